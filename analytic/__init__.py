@@ -1,0 +1,1 @@
+"""The Markov chain and its solvers. Nothing here is shared with `sim`."""

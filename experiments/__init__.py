@@ -1,0 +1,1 @@
+"""Replications, optimisers and the workers that run them."""

@@ -1,0 +1,1 @@
+"""What is modelled: the system, the policy, the metrics and scenario files."""

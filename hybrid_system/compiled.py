@@ -1,0 +1,33 @@
+"""How hot loops are compiled, in `sim` and `analytic` alike."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.integer[Any]]
+Flags = NDArray[np.bool_]
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def compiled(function: _Function) -> _Function:
+    """Compile with Numba, keeping floating-point operations exactly as written."""
+    return _compile(function, fastmath=False)
+
+
+def vectorised(function: _Function) -> _Function:
+    """Compile with Numba, letting it reorder sums so that loops can use vector instructions."""
+    return _compile(function, fastmath={"reassoc", "contract"})
+
+
+def _compile(function: _Function, fastmath: bool | set[str]) -> _Function:
+    options = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
+    try:
+        return cast(_Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:
+        # Neither the install folder nor the user's cache folder can be written: compile on every start.
+        return cast(_Function, numba.njit(**options)(function))

@@ -1,0 +1,109 @@
+"""Checked numbers, and a frozen record that reports a bad one by name."""
+
+import math
+from numbers import Integral
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
+
+from hybrid_system.errors import FieldError, InputError, did_you_mean
+from hybrid_system.text import parse_number
+
+# Products of two such numbers, and their squares, stay far inside the range of a float.
+LARGEST = 1e15
+SMALLEST = 1e-30
+MAX_LEVEL = 100_000
+
+
+def _finite(value: Any) -> float:
+    if isinstance(value, bool):
+        raise InputError(f"must be a number, not {str(value).lower()}.")
+    try:
+        number = parse_number(value) if isinstance(value, str) else float(value)
+    except OverflowError:
+        number = math.inf
+    except TypeError:
+        raise InputError(f"must be a number, not {str(value)[:40]}.") from None
+    if not math.isfinite(number):
+        raise InputError(f"must be finite, not {number}.")
+    if abs(number) > LARGEST or 0 < abs(number) < SMALLEST:
+        raise InputError(f"must be 0 or between {SMALLEST:g} and {LARGEST:g} in size, not {number:g}.")
+    return number + 0.0  # turns −0.0 into 0.0
+
+
+def _not_negative(value: Any) -> float:
+    if (number := _finite(value)) < 0:
+        raise InputError(f"must not be negative, but is {number:g}.")
+    return number
+
+
+def _level(value: Any) -> int:
+    number = _not_negative(value)
+    if not number.is_integer():
+        raise InputError(f"must be a whole number, not {number}.")
+    if number > MAX_LEVEL:
+        raise InputError(f"must be at most {MAX_LEVEL:,}, not {number:,.0f}.")
+    return int(number)
+
+
+Number = Annotated[float, BeforeValidator(_finite)]
+NotNegative = Annotated[float, BeforeValidator(_not_negative)]
+Level = Annotated[int, BeforeValidator(_level)]
+
+
+def not_negative(field: str, value: Any) -> float:
+    """Check an argument that may be zero."""
+    try:
+        return _not_negative(value)
+    except InputError as error:
+        raise FieldError(field, str(error)) from None
+
+
+def positive(field: str, value: Any) -> float:
+    """Check an argument that may not be zero."""
+    if (number := not_negative(field, value)) == 0:
+        raise FieldError(field, "must be above zero.")
+    return number
+
+
+def whole(field: str, value: Any, least: int, most: float = math.inf) -> int:
+    """Check an argument that counts something."""
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise FieldError(field, f"must be a whole number, not {value!r}.")
+    if (count := int(value)) < least:
+        raise FieldError(field, f"must be at least {least}, not {count}.")
+    if count > most:
+        raise FieldError(field, f"must be at most {most:,}, not {count:,}.")
+    return count
+
+
+class Record(BaseModel):
+    """Frozen and validated. A bad field raises `InputError`, under its dotted name."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    def __init__(self, /, **values: Any) -> None:
+        try:
+            super().__init__(**values)
+        except ValidationError as error:
+            raise _first_fault(error, type(self)) from None
+
+    def __str__(self) -> str:
+        return repr(self)
+
+
+def _first_fault(error: ValidationError, record: type[Record]) -> FieldError:
+    # A misspelt key also makes its real name go missing; the misspelling is the cause.
+    fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+    place = [str(part) for part in fault["loc"]]
+    cause = fault.get("ctx", {}).get("error")
+    if isinstance(cause, FieldError):
+        return FieldError(".".join(filter(None, [*place, cause.field])), cause.cause)
+    messages = {
+        "extra_forbidden": f"is not a known key. {did_you_mean(place[-1], record.model_fields)}",
+        "missing": "is missing.",
+        "model_type": "must be a section with keys of its own.",
+    }
+    return FieldError(".".join(place), str(cause or messages.get(fault["type"], f"{fault['msg']}.")))

@@ -1,0 +1,178 @@
+"""The decisions: three levels and two prices, and the limits that optimisers keep to."""
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any, Self
+
+from hybrid_system.errors import FieldError, InputError
+from hybrid_system.fields import Level, NotNegative, Record
+from hybrid_system.system import System
+from hybrid_system.text import fold_name
+
+Triple = tuple[int, int, int]
+
+
+class _Row(Record):
+    """A record that people write on one line, with or without the names."""
+
+    def __init__(self, /, *in_order: Any, **by_name: Any) -> None:
+        names = list(type(self).model_fields)
+        if len(in_order) > len(names):
+            raise self._miscounted(len(in_order))
+        named = dict(zip(names, in_order, strict=False))
+        if twice := named.keys() & by_name.keys():
+            raise FieldError(twice.pop(), "is given twice.")
+        super().__init__(**named, **by_name)
+
+    @classmethod
+    def _miscounted(cls, count: int) -> InputError:
+        return InputError(f"needs {len(cls.model_fields)} values, {','.join(cls.model_fields)}, but has {count}.")
+
+    @classmethod
+    def read(cls, given: "Self | str | Mapping[str, Any] | Iterable[Any]", field: str) -> Self:
+        """From a sequence, a mapping or text such as `16,6,4`, `(16, 6, 4)` or `R=16,S1=6,S2=4`."""
+        if isinstance(given, cls):
+            return given
+        try:
+            if isinstance(given, str):
+                return cls._from_text(given)
+            if hasattr(given, "items"):
+                return cls._from_pairs(given.items())
+            values = list(given) if isinstance(given, Iterable) else [given]
+            if len(values) != len(cls.model_fields):
+                raise cls._miscounted(len(values))
+            return cls(*values)
+        except FieldError as error:
+            raise FieldError(f"{field}.{error.field}", error.cause) from None
+        except InputError as error:
+            raise FieldError(field, str(error)) from None
+
+    @classmethod
+    def _from_text(cls, text: str) -> Self:
+        inner = re.sub(r"\s*=\s*", "=", text.strip().strip("()[]{}").strip()).rstrip(",;")
+        # Semicolons or tabs between the values leave commas free to be decimal marks.
+        separator = next((mark for mark in ";\t," if mark in inner), None)
+        parts = inner.split(separator) if inner else []
+        if parts and all("=" in part for part in parts):
+            return cls._from_pairs(part.split("=", 1) for part in parts)
+        if len(parts) != len(cls.model_fields):
+            raise cls._miscounted(len(parts))
+        return cls(*parts)
+
+    @classmethod
+    def _from_pairs(cls, pairs: Iterable[Any]) -> Self:
+        spelling = {fold_name(name): name for name in cls.model_fields}
+        values = {}
+        for name, value in pairs:
+            key = spelling.get(fold_name(str(name)), str(name).strip())
+            if key in values:
+                raise FieldError(key, "is given twice.")
+            values[key] = value
+        return cls(**values)
+
+    def __str__(self) -> str:
+        return f"({', '.join(f'{value:.6g}' for _, value in self)})"
+
+
+class Policy(_Row):
+    """Keep at most R returns, fill the stocks to S1 and S2, and sell from them at p1 and p2."""
+
+    R: Level
+    S1: Level
+    S2: Level
+    p1: NotNegative
+    p2: NotNegative
+
+    @property
+    def levels(self) -> Triple:
+        return self.R, self.S1, self.S2
+
+    @property
+    def prices(self) -> tuple[float, float]:
+        return self.p1, self.p2
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some values changed."""
+        return type(self)(**self.model_dump() | changes)
+
+
+class MaxLevels(_Row):
+    """The highest R, S1 and S2 that an optimiser may choose."""
+
+    R: Level
+    S1: Level
+    S2: Level
+
+    @property
+    def levels(self) -> Triple:
+        return self.R, self.S1, self.S2
+
+
+class _Start(_Row):
+    returns: Level
+    stock1: Level
+    stock2: Level
+
+
+def starting_state(given: Any, policy: Policy) -> Triple:
+    """The stocks at time zero, which are empty unless given."""
+    if given is None:
+        return 0, 0, 0
+    start = _Start.read(given, "start")
+    for (name, held), (symbol, level) in zip(start, policy, strict=False):
+        if held > level:
+            raise FieldError(f"start.{name}", f"is {held}, above the policy's {symbol} = {level}.")
+    return start.returns, start.stock1, start.stock2
+
+
+def check_demand(system: System, policy: Policy) -> None:
+    """Refuse a price that makes demand negative. One that makes it zero is valid."""
+    for name, demand, price in (("p1", system.demand1, policy.p1), ("p2", system.demand2, policy.p2)):
+        if demand.rate(price) < 0:
+            raise FieldError(
+                f"policy.{name}",
+                f"{price:.12g} makes demand negative ({demand.rate(price):.4g}). "
+                f"Demand reaches zero at a price of {demand.choke_price:.12g}.",
+            )
+
+
+def price_limits(system: System) -> tuple[tuple[float, float], tuple[float, float]]:
+    """The lowest and the highest (p1, p2) that an optimiser may choose, given also that p2 ≥ p1."""
+    s = system.symbols
+    floors = [
+        max((s.p1_min, "p1_min"), (s.c1 + s.p3, "c1 + p3")),
+        max((s.p2_min, "p2_min"), (s.c2 + s.p3, "c2 + p3")),
+    ]
+    ceilings = [
+        min((s.p1_max, "p1_max"), (system.demand1.choke_price, "where demand 1 reaches zero")),
+        min((s.p2_max, "p2_max"), (system.demand2.choke_price, "where demand 2 reaches zero")),
+    ]
+    for low, high in ((0, 0), (1, 1), (0, 1)):
+        (floor, floor_cause), (ceiling, ceiling_cause) = floors[low], ceilings[high]
+        if _below(ceiling, floor):
+            raise InputError(
+                f"No policy is feasible: p{low + 1} must be at least {floor:g} ({floor_cause}), and "
+                f"p{high + 1} at most {ceiling:g} ({ceiling_cause}){', with p2 ≥ p1' if low != high else ''}."
+            )
+    top2 = ceilings[1][0]
+    top1 = min(ceilings[0][0], top2)
+    bottom1 = min(floors[0][0], top1)
+    return (bottom1, min(max(floors[1][0], bottom1), top2)), (top1, top2)
+
+
+def broken_constraints(system: System, policy: Policy) -> list[str]:
+    """The optimisers' price constraints that this policy does not meet."""
+    s, (p1, p2) = system.symbols, policy.prices
+    broken = {
+        "p2 ≥ p1": _below(p2, p1),
+        f"p1 ≥ c1 + p3 = {s.c1 + s.p3:g}": _below(p1, s.c1 + s.p3),
+        f"p2 ≥ c2 + p3 = {s.c2 + s.p3:g}": _below(p2, s.c2 + s.p3),
+        f"{s.p1_min:g} ≤ p1 ≤ {s.p1_max:g}": _below(p1, s.p1_min) or _below(s.p1_max, p1),
+        f"{s.p2_min:g} ≤ p2 ≤ {s.p2_max:g}": _below(p2, s.p2_min) or _below(s.p2_max, p2),
+    }
+    return [constraint for constraint, is_broken in broken.items() if is_broken]
+
+
+def _below(a: float, b: float) -> bool:
+    """a < b by more than the rounding of a sum such as 0.1 + 0.2."""
+    return a < b - 1e-14 * abs(b)

@@ -1,0 +1,105 @@
+"""Scenarios: a named system, perhaps with a policy and maxima, read from a TOML file.
+
+Format 1 has the keys `format`, `name` and `work_in_process`, a section for each part of `System`,
+and the optional sections `policy` and `max_levels`. A file that gives no `format` is format 1.
+"""
+
+import dataclasses
+import os
+from pathlib import Path
+from typing import Any, Self
+
+from hybrid_system.errors import FieldError, InputError, did_you_mean
+from hybrid_system.policy import MaxLevels, Policy
+from hybrid_system.system import KEY_OF_SYMBOL, System, with_symbol
+from hybrid_system.text import fold_name, read_text
+from hybrid_system.toml_text import line_of, parse_toml
+
+FORMAT = 1
+EXAMPLES = ("example1", "example2", "example3")
+MAX_BYTES = 1_000_000
+
+_TOP_KEYS = ["format", "name", *System.model_fields, "policy", "max_levels"]
+_SPELLING = {fold_name(key): key.rpartition(".")[2] for key in [*_TOP_KEYS, *KEY_OF_SYMBOL.values()]}
+
+
+@dataclasses.dataclass(frozen=True)
+class Scenario:
+    """A system with a name, and the policy and maxima to use when none are given."""
+
+    system: System
+    name: str = "scenario"
+    policy: Policy | None = None
+    max_levels: MaxLevels | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.system, System):
+            raise FieldError("system", f"must be a System, not {type(self.system).__name__}.")
+        if self.policy is not None:
+            object.__setattr__(self, "policy", Policy.read(self.policy, "policy"))
+        if self.max_levels is not None:
+            object.__setattr__(self, "max_levels", MaxLevels.read(self.max_levels, "max_levels"))
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some values changed, each named by a dotted scenario key or a parameter's symbol."""
+        own: dict[str, Any] = {"name": self.name, "policy": self.policy, "max_levels": self.max_levels}
+        parameters = {}
+        for name, value in changes.items():
+            section, _, field = name.partition(".")
+            key = _SPELLING.get(fold_name(section), section)
+            if key not in own or (field and key == "name"):
+                parameters[name] = value
+            elif field:
+                kept = {k: v for k, v in dict(own[key] or {}).items() if fold_name(k) != fold_name(field)}
+                own[key] = kept | {field: value}
+            else:
+                own[key] = value
+        return type(self)(self.system.replace(**parameters), **own)
+
+
+def load_scenario(source: str | os.PathLike[str], /, **changes: Any) -> Scenario:
+    """Read a scenario file, or `example1`, `example2` or `example3`, and apply `changes`."""
+    if isinstance(source, str) and fold_name(source) in EXAMPLES:
+        path = Path(__file__).with_name("examples") / f"{fold_name(source)}.toml"
+    else:
+        path = Path(os.path.expanduser(source))  # noqa: PTH111, since Path.expanduser can raise
+        if not os.path.exists(path):  # noqa: PTH110, since Path.exists can raise
+            raise InputError(f"{source}: no such scenario. Give a TOML file, or one of {', '.join(EXAMPLES)}.")
+    text = ""
+    try:
+        text = read_text(path, MAX_BYTES)
+        scenario = _from_document(parse_toml(text), default_name=path.stem)
+    except FieldError as error:
+        line = line_of(text, error.field)
+        place = f"{source}, line {line}" if line else str(source)
+        raise InputError(f"{place}: {with_symbol(error.field)}: {error.cause}") from None
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    return scenario.replace(**changes) if changes else scenario
+
+
+def _from_document(document: dict[str, Any], default_name: str) -> Scenario:
+    if not document:
+        raise InputError("holds no settings.")
+    values = _respelt(document)
+    version = values.pop("format", FORMAT)
+    if str(version).strip() not in (f"{FORMAT}", f"{FORMAT}.0"):
+        raise FieldError("format", f"is {version}, but this version of remansim reads format {FORMAT}.")
+    for key in values:
+        if key not in _TOP_KEYS:
+            dotted = {fold_name(symbol): known for symbol, known in KEY_OF_SYMBOL.items()}.get(fold_name(key))
+            raise FieldError(key, f"is not a known key. {did_you_mean(dotted or key, [dotted] if dotted else _TOP_KEYS)}")
+    name = str(values.pop("name", default_name))
+    policy, max_levels = values.pop("policy", None), values.pop("max_levels", None)
+    return Scenario(System(**values), name, policy, max_levels)
+
+
+def _respelt(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    """The table with each known key in its documented spelling."""
+    result: dict[str, Any] = {}
+    for key, value in table.items():
+        name = _SPELLING.get(fold_name(prefix + key), key)
+        if name in result:
+            raise FieldError(prefix + name, "is given twice.")
+        result[name] = _respelt(value, f"{name}.") if isinstance(value, dict) and not prefix else value
+    return result

@@ -1,0 +1,1 @@
+"""The SimPy model and its compiled twin. Start reading at `sim/model.py`."""

@@ -1,0 +1,1 @@
+"""Simulation against exact values, and the paper's tables against both."""
