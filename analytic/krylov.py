@@ -1,0 +1,190 @@
+"""Iterative solver for wide bands: BiCGSTAB with a diagonal incomplete factorisation.
+
+The preconditioner is (D + L)·D⁻¹·(D + U), applied by Eisenstat's method, so that an iteration costs four
+triangular sweeps and no product with Q. A round stops when the preconditioned residual has 1-norm below
+1e-14 or after 400 iterations. The caller, not this module, decides whether the answer is good enough.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from analytic.chain import Generator
+from hybrid_system.compiled import Floats, Ints, vectorised
+
+_TOLERANCE = 1e-14
+_VALUES_TOLERANCE = 1e-9
+_ITERATIONS = 400
+
+
+class Triangle(NamedTuple):
+    """One side of the diagonal as compressed rows, each divided by its pivot."""
+
+    starts: Ints
+    columns: Ints
+    weights: Floats
+
+
+class KrylovSolver:
+    """Improves estimates of the stationary distribution of an irreducible chain, and of relative values."""
+
+    def __init__(self, generator: Generator) -> None:
+        self._generator = generator
+        self._pivots, self._diagonal = _pivots(generator.targets, generator.rates)
+        self._inflows = self._triangles(transposed=True)
+
+    def _triangles(self, *, transposed: bool) -> tuple[Triangle, Triangle]:
+        g = self._generator
+        lower, upper = (_triangle(g.targets, g.rates, self._pivots, transposed, side) for side in (-1, 1))
+        return Triangle(*lower), Triangle(*upper)
+
+    def improve(self, probabilities: Floats) -> Floats:
+        """One round from this estimate. Rounding can leave tiny negative values, which become zero."""
+        x = probabilities.copy()
+        _bicgstab(*self._inflows, self._diagonal, np.zeros_like(x), x, _TOLERANCE)
+        with np.errstate(all="ignore"):
+            x = np.maximum(x / x.sum(), 0)
+            x /= x.sum()
+        return x if np.isfinite(x).all() else probabilities
+
+    def smooth(self, probabilities: Floats, sweeps: int) -> Floats:
+        """Symmetric Gauss–Seidel, which is slow to finish but never subtracts."""
+        x = probabilities.copy()
+        _gauss_seidel(*self._inflows, self._diagonal, x, sweeps)
+        return x / float(x.sum())
+
+    def relative_values(self, excess: Floats, guess: Floats | None) -> Floats | None:
+        """A solution h of −Q·h = excess, or None if the iteration fails."""
+        h = np.zeros_like(excess) if guess is None else guess.copy()
+        right = excess / self._pivots
+        tolerance = _VALUES_TOLERANCE * float(np.abs(right).sum())
+        outflows = self._triangles(transposed=False)
+        converged = any(_bicgstab(*outflows, self._diagonal, right, h, tolerance) for _ in range(3))
+        return h if converged else None
+
+
+@vectorised
+def _pivots(targets: Ints, rates: Floats) -> tuple[Floats, Floats]:
+    """D, and the diagonal of −Q over D."""
+    n, moves = targets.shape
+    pivots, diagonal = np.empty(n), np.empty(n)
+    for s in range(n):
+        outflow = returning = 0.0
+        for e in range(moves):
+            outflow += rates[s, e]
+            t = targets[s, e]
+            if t < s:
+                back = 0.0
+                for f in range(moves):
+                    back += rates[t, f] if targets[t, f] == s else 0.0
+                returning += rates[s, e] * back / pivots[t]
+        # Where the factorisation is nearly exact, it is nearly singular too, as Q is.
+        pivots[s] = max(outflow - returning, 0.01 * outflow)
+        diagonal[s] = outflow / pivots[s]
+    return pivots, diagonal
+
+
+@vectorised
+def _triangle(
+    targets: Ints, rates: Floats, pivots: Floats, transposed: bool, side: int
+) -> tuple[Ints, Ints, Floats]:
+    n, moves = targets.shape
+    starts = np.zeros(n + 2, dtype=np.uint32)
+    for s in range(n):
+        for e in range(moves):
+            row, column = (np.int64(targets[s, e]), s) if transposed else (s, np.int64(targets[s, e]))
+            if (column - row) * side > 0:
+                starts[row + 2] += 1
+    for s in range(n):
+        starts[s + 2] += starts[s + 1]
+    columns, weights = np.empty(starts[n + 1], dtype=np.uint32), np.empty(starts[n + 1])
+    for s in range(n):
+        for e in range(moves):
+            row, column = (np.int64(targets[s, e]), s) if transposed else (s, np.int64(targets[s, e]))
+            if (column - row) * side > 0:
+                columns[starts[row + 1]] = column
+                weights[starts[row + 1]] = rates[s, e] / pivots[row]
+                starts[row + 1] += 1
+    return starts, columns, weights
+
+
+@vectorised
+def _row(triangle: Triangle, s: int, x: Floats) -> float:
+    starts, columns, weights = triangle
+    total = 0.0
+    at, end = np.uint64(starts[np.uint64(s)]), np.uint64(starts[np.uint64(s + 1)])
+    while at < end:
+        total += weights[at] * x[columns[at]]
+        at += np.uint64(1)
+    return total
+
+
+@vectorised
+def _back_substitute(upper: Triangle, right: Floats, x: Floats) -> None:
+    for s in range(len(x) - 1, -1, -1):
+        x[np.uint64(s)] = right[np.uint64(s)] + _row(upper, s, x)
+
+
+@vectorised
+def _apply(lower: Triangle, upper: Triangle, diagonal: Floats, v: Floats, out: Floats, work: Floats) -> None:
+    """out = (I − L)⁻¹·(diagonal − L − U)·(I − U)⁻¹·v."""
+    _back_substitute(upper, v, out)
+    for s in range(len(v)):
+        work[s] = v[s] + (diagonal[s] - 2) * out[s] + _row(lower, s, work)
+        out[s] += work[s]
+
+
+@vectorised
+def _bicgstab(
+    lower: Triangle, upper: Triangle, diagonal: Floats, right: Floats, x: Floats, tolerance: float
+) -> bool:
+    """Improve x in place toward (diagonal − L − U)·x = right, and say whether it met the tolerance."""
+    n = len(x)
+    r, v, t, work, correction = np.empty(n), np.empty(n), np.empty(n), np.empty(n), np.zeros(n)
+    rho = size = 0.0
+    for s in range(n):
+        r[s] = right[s] - diagonal[s] * x[s] + _row(lower, s, x) + _row(upper, s, x) + _row(lower, s, r)
+        rho += r[s] * r[s]
+        size += abs(r[s])
+    shadow, p = r.copy(), r.copy()
+    for _ in range(_ITERATIONS):
+        if size <= tolerance:
+            break
+        _apply(lower, upper, diagonal, p, v, work)
+        along = 0.0
+        for s in range(n):
+            along += shadow[s] * v[s]
+        alpha = rho / along
+        for s in range(n):
+            r[s] -= alpha * v[s]
+        _apply(lower, upper, diagonal, r, t, work)
+        tr = tt = 0.0
+        for s in range(n):
+            tr += t[s] * r[s]
+            tt += t[s] * t[s]
+        omega = tr / tt if tt != 0 else 0.0
+        if not abs(alpha * omega) < np.inf:
+            break
+        previous, rho, size = rho, 0.0, 0.0
+        for s in range(n):
+            correction[s] += alpha * p[s] + omega * r[s]
+            r[s] -= omega * t[s]
+            rho += shadow[s] * r[s]
+            size += abs(r[s])
+        beta = rho / previous * alpha / omega
+        for s in range(n):
+            p[s] = r[s] + beta * (p[s] - omega * v[s])
+    _back_substitute(upper, correction, work)
+    for s in range(n):
+        x[s] += work[s]
+    return size <= tolerance
+
+
+@vectorised
+def _gauss_seidel(lower: Triangle, upper: Triangle, diagonal: Floats, x: Floats, sweeps: int) -> None:
+    n = len(x)
+    for _ in range(sweeps):
+        for visit in range(2 * n):
+            s = visit if visit < n else 2 * n - 1 - visit
+            # Keeping a little of the old value stops probability from circling for ever.
+            x[s] = 0.05 * x[s] + 0.95 * (_row(lower, s, x) + _row(upper, s, x)) / diagonal[s]
