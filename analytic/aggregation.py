@@ -9,7 +9,7 @@ import numpy as np
 from analytic import banded
 from analytic.balance import crossings
 from analytic.chain import Generator, reach_of
-from hybrid_system.compiled import Floats
+from hybrid_system.arrays import Floats
 
 _TINY = 1e-250
 

@@ -3,7 +3,8 @@
 import numpy as np
 
 from analytic.chain import Generator
-from hybrid_system.compiled import Floats, Ints, vectorised
+from hybrid_system.arrays import Floats, Ints
+from hybrid_system.compiled import vectorised
 
 
 def residual(generator: Generator, probabilities: Floats) -> float:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hybrid_system.compiled import Flags, Floats, Ints
+from hybrid_system.arrays import Flags, Floats, Ints
 from hybrid_system.errors import InputError
 from hybrid_system.policy import Triple
 from hybrid_system.system import System

@@ -8,7 +8,7 @@ import numpy as np
 
 from analytic.chain import Chain, build_chain, clock_rates
 from analytic.long_run import long_run
-from hybrid_system.compiled import Floats
+from hybrid_system.arrays import Floats
 from hybrid_system.errors import one_of
 from hybrid_system.metrics import COSTS, METRICS, REVENUES, STOCKS
 from hybrid_system.policy import Policy, Triple, check_demand

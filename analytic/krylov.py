@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from analytic.chain import Generator
-from hybrid_system.compiled import Floats, Ints, vectorised
+from hybrid_system.arrays import Floats, Ints
+from hybrid_system.compiled import vectorised
 
 _TOLERANCE = 1e-14
 _VALUES_TOLERANCE = 1e-9

@@ -8,7 +8,7 @@ from analytic import banded
 from analytic.balance import residual
 from analytic.chain import Chain, Generator
 from analytic.stationary import solve
-from hybrid_system.compiled import Floats, Ints
+from hybrid_system.arrays import Floats, Ints
 from hybrid_system.errors import SolverError
 from hybrid_system.policy import Triple
 

@@ -12,7 +12,8 @@ import numpy as np
 from analytic.chain import DEMAND_1, DEMAND_2, Chain, Generator, build_chain, clock_rates
 from analytic.long_run import closed_classes, is_irreducible
 from analytic.stationary import Solution, solve
-from hybrid_system.compiled import Flags, Floats, Ints, vectorised
+from hybrid_system.arrays import Flags, Floats, Ints
+from hybrid_system.compiled import vectorised
 from hybrid_system.policy import Triple
 from hybrid_system.system import System
 

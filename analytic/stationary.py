@@ -18,7 +18,7 @@ from analytic.aggregation import Plane, rescale_levels
 from analytic.balance import imbalance, residual
 from analytic.chain import Generator
 from analytic.krylov import KrylovSolver
-from hybrid_system.compiled import Floats
+from hybrid_system.arrays import Floats
 from hybrid_system.errors import SolverError
 
 MAX_RESIDUAL = 1e-12

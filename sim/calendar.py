@@ -1,0 +1,55 @@
+"""Two things that plain SimPy lacks: a timer that can be stopped, and a fixed order for ties.
+
+Interrupting a process would leave its old timeout in the event queue, where dropped jobs of a slow server
+pile up as the run goes on. A `Clock` takes its entry out again, so the queue never holds more than six.
+This is the only file that touches SimPy's private names.
+"""
+
+from heapq import heapify, heappush
+from itertools import chain
+from typing import Any
+
+import simpy
+
+from sim.streams import Stream
+
+_BEFORE_ANY_CLOCK = -1
+
+
+class Clock(simpy.Event):
+    """An event that rings again and again, at times drawn from a stream. Lower ranks win ties."""
+
+    def __init__(self, env: simpy.Environment, rank: int, stream: Stream) -> None:
+        super().__init__(env)
+        self._ok, self._value = True, None
+        self._rank = rank + 1  # SimPy starts processes at priority 0
+        self._draw = chain.from_iterable(block.tolist() for block in stream).__next__
+        self._queue: list[Any] = env._queue
+        self._entry: tuple[float, int, int, Clock] | None = None
+
+    def next_ring(self) -> simpy.Event:
+        """Like `env.timeout(random time)`."""
+        self.callbacks = []
+        heappush(self._queue, (self.env._now + self._draw(), self._rank, 0, self))
+        return self
+
+    def when_it_rings(self) -> simpy.Event:
+        """Wait without starting the clock. Someone else starts it, and may stop it."""
+        self.callbacks = []
+        return self
+
+    def start(self, now: float) -> None:
+        self._entry = entry = (now + self._draw(), self._rank, 0, self)
+        heappush(self._queue, entry)
+
+    def stop(self) -> None:
+        self._queue.remove(self._entry)
+        heapify(self._queue)
+
+
+def alarm(env: simpy.Environment, time: float) -> simpy.Event:
+    """An event at exactly this time, ahead of every clock that rings then."""
+    event = env.event()
+    event._ok, event._value = True, None
+    heappush(env._queue, (time, simpy.events.EventPriority(_BEFORE_ANY_CLOCK), 0, event))
+    return event
