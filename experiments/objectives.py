@@ -1,0 +1,65 @@
+"""What connects the optimisers to a system: its region, and its profit as simulation sees it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from experiments.intervals import controlled_intervals, mean_interval
+from experiments.optimizers.region import Point, Region
+from experiments.replications import RunLength, check_effort, seconds_to_simulate
+from experiments.seeds import derive
+from experiments.workers import Workers
+from hybrid_system.metrics import Estimate
+from hybrid_system.policy import MaxLevels, Policy, price_limits
+from hybrid_system.system import System
+from sim import controls
+from sim.run import Engine, Trial
+from sim.tallies import Tallies
+
+_BATCHES = 64
+
+
+def region_of(system: System, max_levels: MaxLevels) -> Region:
+    """Raises `InputError` if no policy is feasible."""
+    return Region(max_levels.levels, *price_limits(system))
+
+
+@dataclass(frozen=True)
+class LongRun:
+    """A task: one run's profit, with a standard error from its batch means."""
+
+    trial: Trial
+    length: RunLength
+
+    @property
+    def seconds(self) -> float:
+        return seconds_to_simulate(self.trial, self.length.end)
+
+    def run(self) -> Estimate:
+        trial, length = self.trial, self.length
+        ends = np.linspace(length.warmup, length.end, _BATCHES + 1)[1:].tolist()
+        tallies = Tallies(trial.policy.levels, trial.observe(0, length.warmup, ends))
+        if not trial.moments:
+            return mean_interval(tallies.metrics(trial.system)["profit"], 0.95)
+        profits = controls.with_expected_counts(tallies, trial.system, trial.policy).metrics(trial.system)["profit"]
+        return controlled_intervals(profits[:, None], controls.drifts(tallies, trial.system, trial.policy), 0.95)[0]
+
+
+@dataclass(frozen=True)
+class SimulatedProfit:
+    """A noisy objective. One unit of effort is one horizon."""
+
+    system: System
+    length: RunLength
+    seed: int
+    engine: Engine
+    control_variates: bool
+    workers: Workers
+
+    def __call__(self, points: Sequence[Point], effort: int) -> list[Estimate]:
+        seed, length = derive(self.seed, "search", effort), RunLength(effort * self.length.horizon, self.length.warmup)
+        policies = [Policy(*point.levels, *point.prices) for point in points]
+        trials = [Trial(self.system, policy, seed, self.engine, moments=self.control_variates) for policy in policies]
+        check_effort(max(trials, key=lambda trial: trial.event_rate), length, len(trials))
+        return self.workers.run([LongRun(trial, length) for trial in trials], f"Searching, runs of {length.horizon:g}")

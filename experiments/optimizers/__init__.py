@@ -1,0 +1,1 @@
+"""Optimisers. Each takes an objective and a region, and knows nothing of where a profit comes from."""

@@ -1,0 +1,63 @@
+"""Hill climbing over the levels, with the best prices at each triple. This is what `auto` runs.
+
+A climb strides along each level, doubling its step while that pays, and ends where none of the 26
+neighbours is better. Closing a stock altogether is often a separate peak, so climbs also start there.
+"""
+
+import itertools
+from collections.abc import Callable
+
+from experiments.optimizers.complete import finish
+from experiments.optimizers.prices import PriceSearch
+from experiments.optimizers.region import Prices, Scored, Search, ranked
+from hybrid_system.policy import Triple
+
+_STARTS = ((2, 2, 2), (8, 6, 6), (0, 0, 0), (0, 0, 3), (3, 0, 3), (3, 3, 0))
+_NEIGHBOURS = [steps for steps in itertools.product((0, -1, 1), repeat=3) if any(steps)]
+_AXES = [steps for steps in _NEIGHBOURS if sum(map(abs, steps)) == 1]
+
+
+def climb(search: PriceSearch, progress: Callable[[int, int], None] = lambda done, total: None) -> Search:
+    climber = _Climber(search)
+    for done, start in enumerate(_STARTS):
+        progress(done, len(_STARTS))
+        climber.climb(climber.visit(search.region.stepped((0, 0, 0), start), search.region.centre))
+    while True:
+        leader = ranked(climber.seen.values())[0]
+        result = finish(search, [Search(list(climber.seen.values()), 0)])
+        if not _better(result.best, leader, margin=1e-5):
+            progress(len(_STARTS), len(_STARTS))
+            return Search(result.ranking, search.evaluations)
+        # The thorough search found another peak in the prices, so what is known of the neighbours is stale.
+        climber.seen = {result.best.levels: result.best}
+        climber.climb(result.best)
+
+
+def _better(point: Scored, than: Scored, margin: float = 1e-10) -> bool:
+    return point.value > than.value + margin * abs(than.value)
+
+
+class _Climber:
+    def __init__(self, search: PriceSearch) -> None:
+        self._search = search
+        self.seen: dict[Triple, Scored] = {}
+
+    def visit(self, levels: Triple, prices: Prices) -> Scored:
+        if levels not in self.seen:
+            self.seen[levels] = self._search.best(levels, prices)
+        return self.seen[levels]
+
+    def climb(self, here: Scored) -> None:
+        while True:
+            began = here
+            for steps in _AXES:
+                here = self._stride(here, steps)
+            if here is began:
+                here = next((there for steps in _NEIGHBOURS if (there := self._stride(began, steps)) is not began), began)
+            if here is began:
+                return
+
+    def _stride(self, here: Scored, steps: tuple[int, ...]) -> Scored:
+        while _better(there := self.visit(self._search.region.stepped(here.levels, steps), here.prices), here):
+            here, steps = there, tuple(2 * step for step in steps)
+        return here

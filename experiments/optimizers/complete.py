@@ -1,0 +1,38 @@
+"""Complete search: every level triple, each with its own best prices."""
+
+import itertools
+from collections.abc import Sequence
+
+from experiments.optimizers.prices import PriceSearch
+from experiments.optimizers.region import Prices, Scored, Search, ranked
+
+_FINALISTS = 5
+
+
+def search_plane(search: PriceSearch, R: int) -> Search:
+    """All triples with this R. Planes are independent, so they can run on different cores."""
+    _, max_S1, max_S2 = search.region.max_levels
+    found: dict[tuple[int, int], Scored] = {}
+    before = search.evaluations
+    for S1, S2 in itertools.product(range(max_S1 + 1), range(max_S2 + 1)):
+        found[S1, S2] = search.best((R, S1, S2), _likely_prices(search, found, S1, S2))
+    return Search(ranked(found.values()), search.evaluations - before)
+
+
+def _likely_prices(search: PriceSearch, found: dict[tuple[int, int], Scored], S1: int, S2: int) -> Prices:
+    if S1 > 1 and S2 > 1:
+        around = found[S1 - 1, S2].prices, found[S1, S2 - 1].prices, found[S1 - 1, S2 - 1].prices
+        return search.region.repair(a + b - corner for a, b, corner in zip(*around, strict=True))
+    # At a level of zero the best price is the one that turns customers away, which is no guide to the next.
+    if S1 > 1:
+        return found[S1 - 1, S2].prices
+    return found[S1, S2 - 1].prices if S2 > 1 else search.region.centre
+
+
+def finish(search: PriceSearch, parts: Sequence[Search]) -> Search:
+    """Merge the parts, and search the leaders' prices again, thoroughly."""
+    ranking = ranked(point for part in parts for point in part.ranking)
+    before = search.evaluations
+    finalists = [search.thorough(point.levels, point.prices) for point in ranking[:_FINALISTS]]
+    evaluations = sum(part.evaluations for part in parts) + search.evaluations - before
+    return Search(ranked(finalists + ranking[_FINALISTS:]), evaluations)
