@@ -12,6 +12,7 @@ from hybrid_system.arrays import Floats
 from hybrid_system.errors import one_of
 from hybrid_system.metrics import COSTS, METRICS, REVENUES, STOCKS
 from hybrid_system.policy import Policy, Triple, check_demand
+from hybrid_system.result import Result
 from hybrid_system.system import System
 
 if TYPE_CHECKING:
@@ -20,14 +21,17 @@ if TYPE_CHECKING:
 Formula = Literal["corrected", "printed"]
 
 
-@dataclass(frozen=True, eq=False)
-class Evaluation:
+@dataclass(frozen=True, eq=False, repr=False)
+class Evaluation(Result):
     """Exact long-run metrics. `residual` is ‖πQ‖₁ over the total flow of probability."""
 
-    system: System = field(repr=False)
+    command = "evaluate"
+    _shown = ("policy", "profit", "residual")
+
+    system: System
     policy: Policy
-    metrics: dict[str, float] = field(repr=False)
-    distributions: dict[str, Floats] = field(repr=False)
+    metrics: dict[str, float]
+    distributions: dict[str, Floats]
     residual: float
     solver: str
     states: int
@@ -39,6 +43,7 @@ class Evaluation:
 
     def to_dict(self) -> dict[str, Any]:
         return {
+            "system": self.system.model_dump(),
             "policy": self.policy.model_dump(),
             "metrics": {name: {"value": value} for name, value in self.metrics.items()},
             "distributions": {

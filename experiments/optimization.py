@@ -22,6 +22,7 @@ from experiments.simulation import Simulation, simulate
 from experiments.workers import Workers
 from hybrid_system.errors import InputError
 from hybrid_system.policy import MaxLevels, Policy
+from hybrid_system.result import Result
 from hybrid_system.system import System
 from sim.run import Engine, Trial
 
@@ -33,7 +34,7 @@ METHODS = get_args(Method)
 
 MAX_COMPLETE_WORK = 5 * 10**9  # states, summed over all triples
 _SCORING_REPLICATIONS = 100
-_SEARCH_PRECISION = 2e-4
+_SEARCH_PRECISION = 4e-4
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ class Settings:
     seed: int = 0
     price_search: PriceMethod = "newton"
     colony: Colony = field(default_factory=Colony)
-    runs: int = 5
+    runs: int = 10
     draws: int = 250
     engine: Engine = "fast"
     horizon: float | None = None
@@ -60,16 +61,19 @@ class Outcome(NamedTuple):
     seconds: float
 
 
-@dataclass(frozen=True, eq=False)
-class Optimization:
+@dataclass(frozen=True, eq=False, repr=False)
+class Optimization(Result):
     """The best policy found. `score` is exact, or for a simulated search comes from fresh streams."""
+
+    command = "optimize"
+    _shown = ("policy", "profit", "method")
 
     policy: Policy
     method: str
     max_levels: MaxLevels
-    score: Evaluation | Simulation = field(repr=False)
-    candidates: list[Scored] = field(repr=False)
-    histories: list[list[float]] = field(repr=False)
+    score: Evaluation | Simulation
+    candidates: list[Scored]
+    histories: list[list[float]]
     evaluations: int
     seconds: float
     seed: int | None

@@ -13,6 +13,7 @@ from hybrid_system.errors import FieldError
 from hybrid_system.fields import whole
 from hybrid_system.metrics import METRICS, Estimate
 from hybrid_system.policy import Policy, Triple
+from hybrid_system.result import Result
 from hybrid_system.system import System
 from sim import controls
 from sim.events import EVENTS
@@ -26,16 +27,19 @@ if TYPE_CHECKING:
 FEWEST_CONTROLLED = 50
 
 
-@dataclass(frozen=True, eq=False)
-class Simulation:
+@dataclass(frozen=True, eq=False, repr=False)
+class Simulation(Result):
     """Means over replications, with intervals. `samples` holds each replication's own values."""
 
-    system: System = field(repr=False)
+    command = "simulate"
+    _shown = ("policy", "profit", "seed")
+
+    system: System
     policy: Policy
-    metrics: dict[str, Estimate] = field(repr=False)
-    distributions: dict[str, list[Estimate]] = field(repr=False)
-    samples: dict[str, Floats] = field(repr=False)
-    counts: dict[str, int] = field(repr=False)
+    metrics: dict[str, Estimate]
+    distributions: dict[str, list[Estimate]]
+    samples: dict[str, Floats]
+    counts: dict[str, int]
     engine: str
     replications: int
     horizon: float
@@ -65,6 +69,7 @@ class Simulation:
 
     def to_dict(self) -> dict[str, Any]:
         return {
+            "system": self.system.model_dump(),
             "policy": self.policy.model_dump(),
             "metrics": {name: estimate.to_dict() for name, estimate in self.metrics.items()},
             "distributions": {

@@ -24,6 +24,7 @@ _SCREENED = 40
 _GROWTH = 4
 _CLEARLY = 4  # standard errors
 _MOST_MOVES = 40
+_BEYOND = 1.5  # how far past its design a quadratic is trusted, in radii
 
 
 class NoisyObjective(Protocol):
@@ -49,7 +50,7 @@ def staged_search(objective: NoisyObjective, region: Region, seed: int, budget: 
         leader = pool[0]
         spent, evaluations = spent + stage.effort * len(stage.known), evaluations + len(stage.known)
         close = [fit for fit in pool if leader.value - fit.value <= _CLEARLY * math.hypot(leader.error, fit.error)]
-        next_cost = _GROWTH * stage.effort * len(stage.design) * (len(close) + 3)
+        next_cost = _GROWTH * stage.effort * (len(stage.design) + 1) * (len(close) + 3)
         if leader.error <= precision * abs(leader.value) or spent + next_cost > budget:
             return Search([Scored(fit.levels, fit.prices, fit.value) for fit in pool], evaluations)
         dropped |= {fit.levels for fit in pool[len(close) :] if fit.settled and fit not in close}
@@ -122,10 +123,15 @@ class _Stage:
 
     def _tuned(self, fits: list[_Fit]) -> list[_Fit]:
         """Fit each one's prices, and follow for a few steps any whose peak lies beyond its design."""
-        for attempt in range(3):
-            active = [fit for fit in fits if attempt == 0 or not fit.settled]
-            self._estimate([point for fit in active for point in self._design_points(fit)])
-            fits = [self._refitted(fit) if fit in active else fit for fit in fits]
+        fits, active = list(fits), list(range(len(fits)))
+        for _ in range(3):
+            designs = [self._design_points(fits[n]) for n in active]
+            self._estimate([point for design in designs for point in design])
+            models = [self._fitted(fits[n], design) for n, design in zip(active, designs, strict=True)]
+            self._estimate([peak for peak, _ in models])
+            for n, design, (peak, falls) in zip(active, designs, models, strict=True):
+                fits[n] = self._checked(fits[n], design, peak, falls)
+            active = [n for n in active if not fits[n].settled]
         return fits
 
     def _design_points(self, fit: _Fit) -> list[Point]:
@@ -134,42 +140,39 @@ class _Stage:
         centre = np.clip(fit.prices, np.add(self._region.lower, reach), np.subtract(self._region.upper, reach))
         return [Point(fit.levels, self._region.repair(row)) for row in (centre + self.design * reach).tolist()]
 
-    def _refitted(self, fit: _Fit) -> _Fit:
-        region, points = self._region, self._design_points(fit)
-        estimates = self._estimate(points)
+    def _fitted(self, fit: _Fit, design: list[Point]) -> tuple[Point, Floats]:
+        """The peak of the quadratic through the design, and how far it falls at each price's arms."""
+        region, centre = self._region, np.array(design[0].prices)
         reach = np.multiply(fit.radii, region.widths)
-        unit = np.where(reach > 0, reach, 1)
-        centre = np.array(points[0].prices)
-        terms = _quadratic_terms((np.array([point.prices for point in points]) - centre) / unit)
-        base = estimates[0].value
-        model = np.linalg.lstsq(terms, [estimate.value - base for estimate in estimates], rcond=1e-3)[0]
 
-        near, span = centre, 1.5
-        box = replace(
-            region,
-            lower=region.repair((centre - span * reach).tolist()),
-            upper=region.repair((centre + span * reach).tolist()),
-        )
-        for _ in range(4):  # a grid that closes in, since a noisy fit need not be concave
-            offsets = np.array(list(itertools.product((0, -0.5, 0.5, -1, 1), repeat=len(centre))))
-            grid = np.array([box.repair(row) for row in (near + span * offsets * reach).tolist()])
-            values = _quadratic_terms((grid - centre) / unit) @ model
-            near, span = grid[values.argmax()], span / 3
+        def terms(prices: Sequence[Prices]) -> Floats:
+            return _quadratic_terms((np.array(prices) - centre) / np.where(reach > 0, reach, 1))
 
-        error = float(np.mean([estimate.standard_error for estimate in estimates]))
-        gain = float(values.max()) + base - max(estimate.value for estimate in estimates)
-        settled = bool(np.all(np.abs(near - centre) <= 1.2 * reach)) or gain <= error
+        values = np.array([estimate.value for estimate in self._estimate(design)])
+        model = np.linalg.lstsq(terms([point.prices for point in design]), values - values[0], rcond=1e-3)[0]
+        lower, upper = (region.repair((centre + side * _BEYOND * reach).tolist()) for side in (-1, 1))
+        trusted = replace(region, lower=lower, upper=upper)
+        offsets = np.array(list(itertools.product((0, -0.5, 0.5, -1, 1), repeat=len(centre))))
+        peak = design[0].prices
+        for zoom in range(4):  # a grid that closes in, since a noisy fit need not be concave
+            grid = [trusted.repair(row) for row in (peak + _BEYOND / 3**zoom * offsets * reach).tolist()]
+            peak = grid[(terms(grid) @ model).argmax()]
+        return Point(fit.levels, region.repair(peak)), -model[-len(centre) :]
+
+    def _checked(self, fit: _Fit, design: list[Point], peak: Point, falls: Floats) -> _Fit:
+        """Move to the peak, unless simulation there contradicts the quadratic."""
+        error = float(np.mean([estimate.standard_error for estimate in self._estimate(design)]))
+        best = self._best_of(design)
+        misled = self.known[peak].value < self.known[best].value - 2 * error
+        chosen = best if misled else peak
+        value = self.known[chosen].value
+        moves = np.abs(np.subtract(chosen.prices, design[0].prices))
+        inside = bool(np.all(moves <= 0.9 * np.multiply(fit.radii, self._region.widths)))
+        settled = (inside and not misled) or value <= self.known[design[0]].value + error
         # The next design should see a fall of several standard errors at its arms, but no more.
-        falls = np.maximum(-model[-len(centre) :], 1e-300)
-        radii = np.clip(fit.radii * np.clip(np.sqrt(_CLEARLY * error / falls), 0.5, 1.5), 0.005, 0.15)
-        return _Fit(
-            fit.levels,
-            region.repair(near.tolist()),
-            base + float(values.max()),
-            error,
-            tuple(radii.tolist()) if settled else fit.radii,
-            settled,
-        )
+        scale = np.clip(np.sqrt(_CLEARLY * error / np.maximum(falls, 1e-100)), 0.5, 1.5) if settled else 1
+        radii = np.clip(np.multiply(fit.radii, 0.7 if misled else scale), 0.005, 0.15)
+        return _Fit(fit.levels, chosen.prices, value, error, tuple(radii.tolist()), settled)
 
 
 def _quadratic_terms(x: Floats) -> Floats:

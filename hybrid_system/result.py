@@ -1,0 +1,25 @@
+"""What every result has in common."""
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, Any, ClassVar
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Result(ABC):
+    command: ClassVar[str]
+    _shown: ClassVar[tuple[str, ...]]
+
+    @abstractmethod
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints, with NaN where that has null."""
+
+    @abstractmethod
+    def to_frame(self) -> "pd.DataFrame":
+        """The main table."""
+
+    def __repr__(self) -> str:
+        values = {name: getattr(self, name) for name in self._shown}
+        shown = (f"{name}={value:.6g}" if isinstance(value, float) else f"{name}={value}" for name, value in values.items())
+        return f"{type(self).__name__}({', '.join(shown)})"

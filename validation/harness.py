@@ -1,0 +1,186 @@
+"""Simulation against the exact value, for every metric and every level of each stock.
+
+Each comparison gets a Bonferroni interval, so that a correct model is called wrong at most 5% of the time,
+over all comparisons together. Student's interval fails for things that were seldom or never seen, so an
+error must also exceed what 20 events would explain.
+
+    differs        the error is beyond the interval and that allowance
+    agrees         it is not, and both error and interval are within `tolerance` of the quantity's scale
+    inconclusive   too few runs to tell
+
+The whole differs if any comparison does, and otherwise takes profit's verdict.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+
+from analytic.evaluation import Evaluation
+from experiments.intervals import t_quantile
+from experiments.simulation import Simulation
+from hybrid_system.metrics import COSTS, METRICS, REVENUES, STOCKS, Estimate, percent_error
+from hybrid_system.result import Result
+from sim.tallies import RATIOS
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Verdict = Literal["agrees", "differs", "inconclusive"]
+_FEW_EVENTS = 20
+_ROUNDING = 1e-9
+
+# The flows that move each stock, and the stock whose changes start and stop each server.
+_MOVED_BY = {
+    "returns": ("returns_stored", "refurbishing_throughput", "remanufacturing_throughput"),
+    "stock_1": ("sales_1", "refurbishing_throughput"),
+    "stock_2": ("sales_2", "remanufacturing_throughput", "manufacturing_throughput"),
+}
+_SERVERS = ("refurbishing", "remanufacturing", "manufacturing")
+
+
+@dataclass(frozen=True)
+class Comparison:
+    name: str
+    exact: float
+    simulated: Estimate
+    joint_half_width: float
+    verdict: Verdict
+
+    def to_dict(self) -> dict[str, Any]:
+        return self.simulated.to_dict() | {
+            "exact": self.exact,
+            "error": self.simulated.value - self.exact,
+            "percent_error": percent_error(self.simulated.value, self.exact),
+            "joint_half_width": self.joint_half_width,
+            "verdict": self.verdict,
+        }
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Validation(Result):
+    """`comparisons` leaves out what is undefined on both sides, such as the fill rate at zero demand."""
+
+    command = "validate"
+    _shown = ("verdict", "policy")
+
+    exact: Evaluation
+    simulation: Simulation
+    comparisons: dict[str, Comparison]
+    tolerance: float
+    replications_needed: int | None
+
+    @property
+    def policy(self) -> Any:
+        return self.exact.policy
+
+    @property
+    def verdict(self) -> Verdict:
+        differs = any(comparison.verdict == "differs" for comparison in self.comparisons.values())
+        return "differs" if differs else self.comparisons["profit"].verdict
+
+    def to_dict(self) -> dict[str, Any]:
+        rows = {name: comparison.to_dict() for name, comparison in self.comparisons.items()}
+        undefined = dict.fromkeys(rows["profit"])
+        return self.simulation.to_dict() | {
+            "verdict": self.verdict,
+            "metrics": {name: rows.get(name, undefined) for name in METRICS},
+            "distributions": {
+                stock: [rows[_level_name(stock, level)] for level in range(len(shares))]
+                for stock, shares in self.exact.distributions.items()
+            },
+            "comparisons": len(rows),
+            "tolerance": self.tolerance,
+            "replications_needed": self.replications_needed,
+            "residual": self.exact.residual,
+            "formula": self.exact.formula,
+        }
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row per comparison."""
+        import pandas as pd
+
+        return pd.DataFrame({"metric": c.name, **c.to_dict()} for c in self.comparisons.values()).set_index("metric")
+
+
+class _Pair(NamedTuple):
+    exact: float
+    simulated: Estimate
+    scale: float
+    allowance: float
+
+
+def validate(exact: Evaluation, simulation: Simulation, tolerance: float) -> Validation:
+    pairs = {name: pair for name, pair in _pairs(exact, simulation).items() if not math.isnan(pair.exact)}
+    n, joint = simulation.replications, 1 - (1 - simulation.confidence) / len(pairs)
+    widening = t_quantile(joint, n - 1) / t_quantile(simulation.confidence, n - 1) if n > 1 else math.nan
+    comparisons = {}
+    for name, pair in pairs.items():
+        half_width, error = widening * pair.simulated.half_width, abs(pair.simulated.value - pair.exact)
+        verdict: Verdict = "inconclusive"
+        if error > half_width + pair.allowance + _ROUNDING * pair.scale:
+            verdict = "differs"
+        elif half_width <= tolerance * pair.scale and error <= tolerance * pair.scale:
+            verdict = "agrees"
+        comparisons[name] = Comparison(name, pair.exact, pair.simulated, half_width, verdict)
+    needed, profit = None, pairs["profit"]
+    if comparisons["profit"].verdict == "inconclusive" and profit.simulated.standard_error > 0 and profit.scale:
+        shortfall = t_quantile(joint, 30) * profit.simulated.standard_error / (tolerance * profit.scale)
+        needed = max(math.ceil(1.2 * n * shortfall**2), 2 * n, 20)
+    return Validation(exact, simulation, comparisons, tolerance, needed)
+
+
+def _level_name(stock: str, level: int) -> str:
+    return f"P({stock}={level})"
+
+
+def _pairs(exact: Evaluation, simulation: Simulation) -> dict[str, _Pair]:
+    scales, allowances = _scales(exact), _allowances(exact, simulation)
+    pairs = {name: _Pair(exact.metrics[name], simulation.metrics[name], scales[name], allowances[name]) for name in METRICS}
+    for stock in STOCKS:
+        both = zip(exact.distributions[stock].tolist(), simulation.distributions[stock], strict=True)
+        pairs |= {_level_name(stock, n): _Pair(p, seen, 1.0, allowances[stock]) for n, (p, seen) in enumerate(both)}
+    return pairs
+
+
+def _scales(exact: Evaluation) -> dict[str, float]:
+    """What a tolerance is a share of. A quantity's own size will not do, since that can be zero."""
+    values = exact.metrics
+    money = max(sum(abs(values[name]) for name in side) for side in (REVENUES, COSTS))
+    arrivals = sum(values[flow] for flows in RATIOS.values() for flow in flows)
+    by_kind = {"profit": money, "revenue": money, "cost": money, "flow": arrivals, "share": 1.0, "stock": 1.0}
+    scales = {name: by_kind[metric.kind] for name, metric in METRICS.items()}
+    return scales | {f"mean_{stock}": max(level, 1) for stock, level in zip(STOCKS, exact.policy.levels, strict=True)}
+
+
+def _allowances(exact: Evaluation, simulation: Simulation) -> dict[str, float]:
+    """How much of each metric a few events, more or fewer, would account for."""
+    s, policy = exact.system.symbols, exact.policy
+    time = simulation.replications * simulation.horizon
+
+    def share_of(*flows: str) -> float:
+        return _FEW_EVENTS / max(time * sum(simulation.metrics[flow].value for flow in flows), 1)
+
+    flow = _FEW_EVENTS / time
+    found = {name: flow for name, metric in METRICS.items() if metric.kind == "flow"}
+    found |= {stock: share_of(*flows) for stock, flows in _MOVED_BY.items()}
+    found |= {name: share_of(*flows) for name, flows in RATIOS.items()}
+    found |= {f"mean_{stock}": level * found[stock] for stock, level in zip(STOCKS, policy.levels, strict=True)}
+    for server, rate in zip(_SERVERS, (s.mu1, s.mu2, s.mu3), strict=True):
+        found[f"{server}_utilisation"] = flow / rate if rate else max(found[stock] for stock in STOCKS)
+    terms = {
+        "revenue_1": policy.p1 * flow,
+        "revenue_2": policy.p2 * flow,
+        "purchase_cost": abs(s.p3) * flow,
+        "disposal_cost": abs(s.cd) * flow,
+        "refurbishing_cost": s.c1 * flow,
+        "remanufacturing_cost": s.c2 * flow,
+        "manufacturing_cost": s.c3 * flow,
+        "holding_cost_returns": s.h1 * found["mean_returns"],
+        "holding_cost_1": s.h2 * found["mean_stock_1"],
+        "holding_cost_2": s.h3 * found["mean_stock_2"],
+        "lost_sale_cost_1": s.cn1 * flow,
+        "lost_sale_cost_2": s.cn2 * flow,
+    }
+    # A term can excuse only as much of profit's error as it has itself.
+    found["profit"] = sum(min(few, abs(simulation.metrics[n].value - exact.metrics[n])) for n, few in terms.items())
+    return found | terms
