@@ -34,7 +34,12 @@ class Plane:
         codes = outer * (inner.max() + 1) + inner
         _, members, self._lump = np.unique(codes, return_index=True, return_inverse=True)
         # Each stock changes by at most one, so a lump has at most nine kinds of move.
-        kinds = 3 * (outer[generator.targets] - outer[:, None] + 1) + inner[generator.targets] - inner[:, None] + 1
+        kinds = (
+            3 * (outer[generator.targets] - outer[:, None] + 1)
+            + inner[generator.targets]
+            - inner[:, None]
+            + 1
+        )
         self._slot = (9 * self._lump[:, None] + kinds).ravel()
         self._targets = np.repeat(np.arange(len(members), dtype=np.int32)[:, None], 9, axis=1)
         self._targets.reshape(-1)[self._slot] = self._lump[generator.targets].ravel()
@@ -47,7 +52,9 @@ class Plane:
         rates = np.bincount(self._slot, (x[:, None] * self._generator.rates).ravel(), self._targets.size)
         rates = rates.reshape(-1, 9)
         rates[:, 4] = 0  # moves within a lump
-        lumped = Generator(self._stocks, self._targets, rates.astype(float, copy=False), reach_of(self._targets))
+        lumped = Generator(
+            self._stocks, self._targets, rates.astype(float, copy=False), reach_of(self._targets)
+        )
         if not banded.fits(lumped):
             return probabilities
         x *= banded.BandedSolver(lumped, int(weights.argmax())).probabilities[self._lump]

@@ -1,7 +1,7 @@
 """Every metric of one policy, from the long-run distribution."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -89,7 +89,9 @@ def evaluate(
         values["refurbishing_cost"] = system.symbols.c1 * system.symbols.mu1 * has_room
     values["profit"] = math.fsum([*(values[name] for name in REVENUES), *(-values[name] for name in COSTS)])
     metrics = {name: values[name] for name in METRICS}
-    return Evaluation(system, policy, metrics, distributions, solved.residual, solved.solver, len(chain), chosen)
+    return Evaluation(
+        system, policy, metrics, distributions, solved.residual, solved.solver, len(chain), chosen
+    )
 
 
 def _operations(chain: Chain, rates: Floats, probabilities: Floats) -> dict[str, float]:

@@ -86,7 +86,9 @@ class IterativeSolver:
             if self._is_balanced():
                 return True
             if residual(self._generator, self.probabilities) > 1e-8:
-                self.probabilities = rescale_levels(self._generator, self._krylov.smooth(self.probabilities, 2))
+                self.probabilities = rescale_levels(
+                    self._generator, self._krylov.smooth(self.probabilities, 2)
+                )
         return False
 
     def _aggregate(self) -> None:

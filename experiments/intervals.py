@@ -5,15 +5,7 @@ import math
 import numpy as np
 
 from hybrid_system.arrays import Floats
-from hybrid_system.errors import FieldError
-from hybrid_system.fields import positive
 from hybrid_system.metrics import Estimate
-
-
-def check_confidence(confidence: float) -> float:
-    if (level := positive("confidence", confidence)) >= 1:
-        raise FieldError("confidence", f"must be below 1, such as 0.95, not {level:g}.")
-    return level
 
 
 def t_quantile(confidence: float, degrees: float) -> float:

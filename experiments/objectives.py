@@ -42,8 +42,12 @@ class LongRun:
         tallies = Tallies(trial.policy.levels, trial.observe(0, length.warmup, ends))
         if not trial.moments:
             return mean_interval(tallies.metrics(trial.system)["profit"], 0.95)
-        profits = controls.with_expected_counts(tallies, trial.system, trial.policy).metrics(trial.system)["profit"]
-        return controlled_intervals(profits[:, None], controls.drifts(tallies, trial.system, trial.policy), 0.95)[0]
+        profits = controls.with_expected_counts(tallies, trial.system, trial.policy).metrics(trial.system)[
+            "profit"
+        ]
+        return controlled_intervals(
+            profits[:, None], controls.drifts(tallies, trial.system, trial.policy), 0.95
+        )[0]
 
 
 @dataclass(frozen=True)
@@ -58,8 +62,16 @@ class SimulatedProfit:
     workers: Workers
 
     def __call__(self, points: Sequence[Point], effort: int) -> list[Estimate]:
-        seed, length = derive(self.seed, "search", effort), RunLength(effort * self.length.horizon, self.length.warmup)
+        seed, length = (
+            derive(self.seed, "search", effort),
+            RunLength(effort * self.length.horizon, self.length.warmup),
+        )
         policies = [Policy(*point.levels, *point.prices) for point in points]
-        trials = [Trial(self.system, policy, seed, self.engine, moments=self.control_variates) for policy in policies]
+        trials = [
+            Trial(self.system, policy, seed, self.engine, moments=self.control_variates)
+            for policy in policies
+        ]
         check_effort(max(trials, key=lambda trial: trial.event_rate), length, len(trials))
-        return self.workers.run([LongRun(trial, length) for trial in trials], f"Searching, runs of {length.horizon:g}")
+        return self.workers.run(
+            [LongRun(trial, length) for trial in trials], f"Searching, runs of {length.horizon:g}"
+        )

@@ -101,7 +101,12 @@ class Optimization(Result):
         return [name for name, top in self.max_levels if top > 0 and getattr(self.policy, name) == top]
 
     def to_dict(self) -> dict[str, Any]:
-        runs = {"profits": self.run_profits, "mean": self.profit_mean, "sd": self.profit_sd, "histories": self.histories}
+        runs = {
+            "profits": self.run_profits,
+            "mean": self.profit_mean,
+            "sd": self.profit_sd,
+            "histories": self.histories,
+        }
         return self.score.to_dict() | {
             "method": self.method,
             "max_levels": self.max_levels.model_dump(),
@@ -109,6 +114,7 @@ class Optimization(Result):
             "evaluations": self.evaluations,
             "seconds": self.seconds,
             "seed": self.seed,
+            "score_seed": self.score.seed if isinstance(self.score, Simulation) else None,
             "runs": runs if self.histories else None,
         }
 
@@ -127,7 +133,9 @@ class Optimization(Result):
         """The best profit so far in each ABC run, after each cycle."""
         import pandas as pd
 
-        rows = [(run, cycle, best) for run, bests in enumerate(self.histories) for cycle, best in enumerate(bests)]
+        rows = [
+            (run, cycle, best) for run, bests in enumerate(self.histories) for cycle, best in enumerate(bests)
+        ]
         return pd.DataFrame(rows, columns=["run", "cycle", "profit"])
 
 
@@ -168,8 +176,12 @@ def search(system: System, max_levels: MaxLevels, settings: Settings, workers: W
     elif settings.method == "abc":
         check_size(region.max_levels)
         seeds = [derive(settings.seed, "abc", run) for run in range(settings.runs)]
-        flights = workers.run([ColonyRun(system, region, settings.colony, seed) for seed in seeds], "ABC runs")
-        found = Search(ranked(flight.best for flight in flights), sum(flight.evaluations for flight in flights))
+        flights = workers.run(
+            [ColonyRun(system, region, settings.colony, seed) for seed in seeds], "ABC runs"
+        )
+        found = Search(
+            ranked(flight.best for flight in flights), sum(flight.evaluations for flight in flights)
+        )
         histories = [flight.history for flight in flights]
     else:
         found = _simulated(system, region, settings, workers)
@@ -183,7 +195,9 @@ def _length(system: System, settings: Settings) -> RunLength:
 def _simulated(system: System, region: Region, settings: Settings, workers: Workers) -> Search:
     length, seed = _length(system, settings), settings.seed
     if settings.method == "random":
-        literal = SimulatedProfit(system, length, seed, settings.engine, control_variates=False, workers=workers)
+        literal = SimulatedProfit(
+            system, length, seed, settings.engine, control_variates=False, workers=workers
+        )
         return random_draws(literal, region, settings.draws, derive(seed, "draws"))
     first = RunLength(2 * length.horizon, length.warmup)
     objective = SimulatedProfit(system, first, seed, settings.engine, control_variates=True, workers=workers)
@@ -220,7 +234,9 @@ class Plane:
         return (S1 + 1) * (S2 + 1) * per_triple * (1 if self.price_search == "newton" else 8)
 
     def run(self) -> Search:
-        return complete.search_plane(PRICE_SEARCHES[self.price_search](ExactProfit(self.system), self.region), self.R)
+        return complete.search_plane(
+            PRICE_SEARCHES[self.price_search](ExactProfit(self.system), self.region), self.R
+        )
 
 
 @dataclass(frozen=True)

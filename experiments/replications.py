@@ -49,7 +49,9 @@ def run_length(system: System, horizon: float | None, warmup: float | None) -> R
         usual / 10 if warmup is None else not_negative("warmup", warmup),
     )
     if length.horizon < 1e-9 * length.warmup:
-        raise FieldError("horizon", f"{length.horizon:g} is too short to measure after a warm-up of {length.warmup:g}.")
+        raise FieldError(
+            "horizon", f"{length.horizon:g} is too short to measure after a warm-up of {length.warmup:g}."
+        )
     return length
 
 
@@ -87,7 +89,9 @@ class Replications:
         return len(self.numbers) * seconds_to_simulate(self.trial, self.length.end)
 
     def run(self) -> Floats:
-        return np.concatenate([self.trial.observe(n, self.length.warmup, [self.length.end]) for n in self.numbers])
+        return np.concatenate(
+            [self.trial.observe(n, self.length.warmup, [self.length.end]) for n in self.numbers]
+        )
 
 
 def in_chunks(trial: Trial, length: RunLength, numbers: range) -> list[Replications]:

@@ -1,6 +1,6 @@
 """Replications summed up: every metric with its interval."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -64,7 +64,16 @@ class Simulation(Result):
         return sum(self.counts.values())
 
     def settings(self) -> dict[str, Any]:
-        names = "engine", "replications", "horizon", "warmup", "start", "seed", "confidence", "control_variates"
+        names = (
+            "engine",
+            "replications",
+            "horizon",
+            "warmup",
+            "start",
+            "seed",
+            "confidence",
+            "control_variates",
+        )
         return {name: getattr(self, name) for name in names}
 
     def to_dict(self) -> dict[str, Any]:
@@ -73,7 +82,8 @@ class Simulation(Result):
             "policy": self.policy.model_dump(),
             "metrics": {name: estimate.to_dict() for name, estimate in self.metrics.items()},
             "distributions": {
-                stock: [estimate.to_dict() for estimate in shares] for stock, shares in self.distributions.items()
+                stock: [estimate.to_dict() for estimate in shares]
+                for stock, shares in self.distributions.items()
             },
             "events": self.events,
             "counts": self.counts,
@@ -105,7 +115,9 @@ class Simulation(Result):
         return pd.DataFrame(self.samples).rename_axis("replication")
 
 
-def simulate(trial: Trial, length: RunLength, replications: int, confidence: float, workers: Workers) -> Simulation:
+def simulate(
+    trial: Trial, length: RunLength, replications: int, confidence: float, workers: Workers
+) -> Simulation:
     count = whole("replications", replications, 1, MAX_REPLICATIONS)
     if trial.moments and count < FEWEST_CONTROLLED:
         raise FieldError("replications", f"control variates need at least {FEWEST_CONTROLLED}, not {count}.")
@@ -126,7 +138,9 @@ def estimates(trial: Trial, tallies: Tallies, confidence: float) -> dict[str, Es
         tallies = controls.with_expected_counts(tallies, trial.system, trial.policy)
     columns = np.column_stack(list(observations(tallies, trial.system).values()))
     if trial.moments:
-        found = controlled_intervals(columns, controls.controls(tallies, trial.system, trial.policy), confidence)
+        found = controlled_intervals(
+            columns, controls.controls(tallies, trial.system, trial.policy), confidence
+        )
     else:
         found = mean_intervals(columns, confidence)
     return dict(zip(METRICS, found, strict=True))

@@ -18,7 +18,7 @@ Progress = Callable[[str, int, int], None]
 
 _Result = TypeVar("_Result", covariant=True)
 _WORTH_A_POOL = 2.0  # seconds of work, since starting the workers takes about one
-MAX_WORKERS = 1024
+MAX_WORKERS = 256
 
 
 class Task(Protocol[_Result]):
@@ -38,7 +38,7 @@ class Workers:
 
     def __post_init__(self) -> None:
         if self.count is not None:
-            whole("workers", self.count, 1, MAX_WORKERS)
+            object.__setattr__(self, "count", whole("workers", self.count, 1, MAX_WORKERS))
 
     def silent(self) -> "Workers":
         return replace(self, progress=None)

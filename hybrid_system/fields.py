@@ -1,6 +1,7 @@
 """Checked numbers, and a frozen record that reports a bad one by name."""
 
 import math
+from collections.abc import Callable
 from numbers import Integral
 from typing import Annotated, Any
 
@@ -19,31 +20,31 @@ def _finite(value: Any) -> float:
     if isinstance(value, bool):
         raise InputError(f"must be a number, not {str(value).lower()}.")
     try:
-        number = parse_number(value) if isinstance(value, str) else float(value)
+        amount = parse_number(value) if isinstance(value, str) else float(value)
     except OverflowError:
-        number = math.inf
+        amount = math.inf
     except TypeError:
         raise InputError(f"must be a number, not {str(value)[:40]}.") from None
-    if not math.isfinite(number):
-        raise InputError(f"must be finite, not {number}.")
-    if abs(number) > LARGEST or 0 < abs(number) < SMALLEST:
-        raise InputError(f"must be 0 or between {SMALLEST:g} and {LARGEST:g} in size, not {number:g}.")
-    return number + 0.0  # turns −0.0 into 0.0
+    if not math.isfinite(amount):
+        raise InputError(f"must be finite, not {amount}.")
+    if abs(amount) > LARGEST or 0 < abs(amount) < SMALLEST:
+        raise InputError(f"must be 0 or between {SMALLEST:g} and {LARGEST:g} in size, not {amount:g}.")
+    return amount + 0.0  # turns −0.0 into 0.0
 
 
 def _not_negative(value: Any) -> float:
-    if (number := _finite(value)) < 0:
-        raise InputError(f"must not be negative, but is {number:g}.")
-    return number
+    if (amount := _finite(value)) < 0:
+        raise InputError(f"must not be negative, but is {amount:g}.")
+    return amount
 
 
 def _level(value: Any) -> int:
-    number = _not_negative(value)
-    if not number.is_integer():
-        raise InputError(f"must be a whole number, not {number}.")
-    if number > MAX_LEVEL:
-        raise InputError(f"must be at most {MAX_LEVEL:,}, not {number:,.0f}.")
-    return int(number)
+    amount = _not_negative(value)
+    if not amount.is_integer():
+        raise InputError(f"must be a whole number, not {amount}.")
+    if amount > MAX_LEVEL:
+        raise InputError(f"must be at most {MAX_LEVEL:,}, not {amount:,.0f}.")
+    return int(amount)
 
 
 Number = Annotated[float, BeforeValidator(_finite)]
@@ -51,23 +52,43 @@ NotNegative = Annotated[float, BeforeValidator(_not_negative)]
 Level = Annotated[int, BeforeValidator(_level)]
 
 
-def not_negative(field: str, value: Any) -> float:
-    """Check an argument that may be zero."""
+def _checked(check: Callable[[Any], float], field: str, value: Any) -> float:
     try:
-        return _not_negative(value)
+        return check(value)
     except InputError as error:
         raise FieldError(field, str(error)) from None
 
 
+def number(field: str, value: Any) -> float:
+    """Check an argument of either sign. Like the checks below, this also reads text."""
+    return _checked(_finite, field, value)
+
+
+def not_negative(field: str, value: Any) -> float:
+    """Check an argument that may be zero."""
+    return _checked(_not_negative, field, value)
+
+
 def positive(field: str, value: Any) -> float:
     """Check an argument that may not be zero."""
-    if (number := not_negative(field, value)) == 0:
+    if (amount := not_negative(field, value)) == 0:
         raise FieldError(field, "must be above zero.")
-    return number
+    return amount
+
+
+def share(field: str, value: Any) -> float:
+    """Check an argument between 0 and 1, which may be written as `95%`."""
+    text = str(value).strip()
+    amount = positive(field, text[:-1]) / 100 if text.endswith("%") else positive(field, value)
+    if amount >= 1:
+        raise FieldError(field, f"must be a share below 1, such as 0.95 or 95%, not {text}.")
+    return amount
 
 
 def whole(field: str, value: Any, least: int, most: float = math.inf) -> int:
     """Check an argument that counts something."""
+    if isinstance(value, str):
+        value = int(value) if value.isdecimal() and len(value) < 40 else number(field, value)
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     if isinstance(value, bool) or not isinstance(value, Integral):

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from hybrid_system.errors import FieldError, InputError
 from hybrid_system.fields import Level, NotNegative, Record
@@ -26,7 +26,9 @@ class _Row(Record):
 
     @classmethod
     def _miscounted(cls, count: int) -> InputError:
-        return InputError(f"needs {len(cls.model_fields)} values, {','.join(cls.model_fields)}, but has {count}.")
+        return InputError(
+            f"needs {len(cls.model_fields)} values, {','.join(cls.model_fields)}, but has {count}."
+        )
 
     @classmethod
     def read(cls, given: "Self | str | Mapping[str, Any] | Iterable[Any]", field: str) -> Self:
@@ -36,8 +38,8 @@ class _Row(Record):
         try:
             if isinstance(given, str):
                 return cls._from_text(given)
-            if hasattr(given, "items"):
-                return cls._from_pairs(given.items())
+            if items := getattr(given, "items", None):  # a mapping, or a row of a pandas table
+                return cls._from_pairs(items())
             values = list(given) if isinstance(given, Iterable) else [given]
             if len(values) != len(cls.model_fields):
                 raise cls._miscounted(len(values))
@@ -83,6 +85,10 @@ class Policy(_Row):
     p1: NotNegative
     p2: NotNegative
 
+    if TYPE_CHECKING:
+
+        def __init__(self, /, *in_order: Any, **by_name: Any) -> None: ...
+
     @property
     def levels(self) -> Triple:
         return self.R, self.S1, self.S2
@@ -102,6 +108,10 @@ class MaxLevels(_Row):
     R: Level
     S1: Level
     S2: Level
+
+    if TYPE_CHECKING:
+
+        def __init__(self, /, *in_order: Any, **by_name: Any) -> None: ...
 
     @property
     def levels(self) -> Triple:

@@ -64,7 +64,9 @@ def load_scenario(source: str | os.PathLike[str], /, **changes: Any) -> Scenario
     else:
         path = Path(os.path.expanduser(source))  # noqa: PTH111, since Path.expanduser can raise
         if not os.path.exists(path):  # noqa: PTH110, since Path.exists can raise
-            raise InputError(f"{source}: no such scenario. Give a TOML file, or one of {', '.join(EXAMPLES)}.")
+            raise InputError(
+                f"{source}: no such scenario. Give a TOML file, or one of {', '.join(EXAMPLES)}."
+            )
     text = ""
     try:
         text = read_text(path, MAX_BYTES)
@@ -88,7 +90,9 @@ def _from_document(document: dict[str, Any], default_name: str) -> Scenario:
     for key in values:
         if key not in _TOP_KEYS:
             dotted = {fold_name(symbol): known for symbol, known in KEY_OF_SYMBOL.items()}.get(fold_name(key))
-            raise FieldError(key, f"is not a known key. {did_you_mean(dotted or key, [dotted] if dotted else _TOP_KEYS)}")
+            raise FieldError(
+                key, f"is not a known key. {did_you_mean(dotted or key, [dotted] if dotted else _TOP_KEYS)}"
+            )
     name = str(values.pop("name", default_name))
     policy, max_levels = values.pop("policy", None), values.pop("max_levels", None)
     return Scenario(System(**values), name, policy, max_levels)

@@ -1,1 +1,65 @@
+"""Simulate, solve and optimise a plant that manufactures, remanufactures and refurbishes.
+
+>>> import remansim
+>>> round(remansim.evaluate("example1", (16, 6, 4, 35.34, 52.14)).profit, 2)
+468.03
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
 __version__ = "0.1.0"
+
+# Each name loads on first use, so that `remansim --help` need not wait for NumPy and Numba.
+_HOMES = {
+    "System": "hybrid_system.system",
+    "Policy": "hybrid_system.policy",
+    "Scenario": "hybrid_system.scenario",
+    "load_scenario": "hybrid_system.scenario",
+    "evaluate": "remansim.api.exact",
+    "simulate": "remansim.api.simulated",
+    "validate": "remansim.api.checks",
+    "reproduce": "remansim.api.checks",
+    "optimize": "remansim.api.searches",
+    "summary": "remansim.api.presenting",
+    "plot": "remansim.api.presenting",
+    "report": "remansim.api.presenting",
+    "Result": "hybrid_system.result",
+    "Estimate": "hybrid_system.metrics",
+    "InputError": "hybrid_system.errors",
+    "SolverError": "hybrid_system.errors",
+    "RemansimWarning": "hybrid_system.errors",
+}
+__all__ = list(_HOMES)
+
+if TYPE_CHECKING:
+    from hybrid_system.errors import InputError as InputError
+    from hybrid_system.errors import RemansimWarning as RemansimWarning
+    from hybrid_system.errors import SolverError as SolverError
+    from hybrid_system.metrics import Estimate as Estimate
+    from hybrid_system.policy import Policy as Policy
+    from hybrid_system.result import Result as Result
+    from hybrid_system.scenario import Scenario as Scenario
+    from hybrid_system.scenario import load_scenario as load_scenario
+    from hybrid_system.system import System as System
+    from remansim.api.checks import reproduce as reproduce
+    from remansim.api.checks import validate as validate
+    from remansim.api.exact import evaluate as evaluate
+    from remansim.api.presenting import plot as plot
+    from remansim.api.presenting import report as report
+    from remansim.api.presenting import summary as summary
+    from remansim.api.searches import optimize as optimize
+    from remansim.api.simulated import simulate as simulate
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'remansim' has no attribute '{name}'")
+        from remansim.shadowing import refuse_shadows
+
+        refuse_shadows()
+        globals()[name] = found = getattr(import_module(_HOMES[name]), name)
+        return found
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

@@ -29,7 +29,14 @@ _POWERS = [
 ]
 MOMENTS = 10
 CONTROLS = len(_POWERS) - 1
-_ACTS = (events.STORED, events.SALE_1, events.SALE_2, events.REFURBISHED, events.REMANUFACTURED, events.MANUFACTURED)
+_ACTS = (
+    events.STORED,
+    events.SALE_1,
+    events.SALE_2,
+    events.REFURBISHED,
+    events.REMANUFACTURED,
+    events.MANUFACTURED,
+)
 _BLOCKED = (events.DISPOSED, events.LOST_1, events.LOST_2)
 
 
@@ -42,7 +49,10 @@ def _coefficient(effect: tuple[int, ...], low: tuple[int, ...], high: tuple[int,
 
 _DRIFTS = np.array(
     [
-        [[_coefficient(events.EFFECTS[event], low, high) for high in _POWERS[1:]] for low in _POWERS[:MOMENTS]]
+        [
+            [_coefficient(events.EFFECTS[event], low, high) for high in _POWERS[1:]]
+            for low in _POWERS[:MOMENTS]
+        ]
         for event in _ACTS
     ]
 )
@@ -71,6 +81,8 @@ def drifts(tallies: Tallies, system: System, policy: Policy) -> Floats:
 
 def controls(tallies: Tallies, system: System, policy: Policy) -> Floats:
     """Each product's drift less its actual change. The mean is zero over any window, from any start."""
-    first, last = (np.prod(x[:, None, :] ** _POWERS[1:], axis=2) for x in (tallies.first_state, tallies.last_state))
+    first, last = (
+        np.prod(x[:, None, :] ** _POWERS[1:], axis=2) for x in (tallies.first_state, tallies.last_state)
+    )
     result: Floats = drifts(tallies, system, policy) - (last - first) / tallies.duration[:, None]
     return result

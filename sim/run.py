@@ -39,7 +39,12 @@ class Trial:
 
     def begin(self, replication: int) -> Run:
         # Each engine loads only when it is used: Numba alone takes a third of a second.
-        arguments = self.system, self.policy, streams(self.system, self.policy, self.seed, replication), self.start
+        arguments = (
+            self.system,
+            self.policy,
+            streams(self.system, self.policy, self.seed, replication),
+            self.start,
+        )
         if self.engine == "simpy":
             from sim.simpy_engine import SimPyRun
 

@@ -49,7 +49,9 @@ def audit(problem: Problem, optimum: Optimization) -> Audit:
     elif problem.method == "complete" and not by_method.agrees:
         faults.append(f"The printed complete-search policy earns {by_method.exact:.2f}.")
     if claim.value > finding.revenue_ceiling:
-        faults.append(f"All possible revenue at its prices, less the cost of returns, is {finding.revenue_ceiling:.2f}.")
+        faults.append(
+            f"All possible revenue at its prices, less the cost of returns, is {finding.revenue_ceiling:.2f}."
+        )
     if not is_optimum(claim, optimum, finding.exact):
         faults.append(f"The optimum is {optimum.profit:.2f}, at levels {optimum.policy.levels}.")
     return Audit(
@@ -74,7 +76,10 @@ def inconsistent_cells(problem: Problem) -> list[str]:
     """The Error and %Error cells that are more than one last digit from what their own row gives."""
     printed = problem.printed
     method, abc = float(printed["method_profit"]), float(printed["abc_profit"])
-    cells = (("Error", printed["error"], abs(method - abc)), ("%Error", printed["percent_error"], percent_error(method, abc)))
+    cells = (
+        ("Error", printed["error"], abs(method - abc)),
+        ("%Error", printed["percent_error"], percent_error(method, abc)),
+    )
     return [
         f"{name} is printed as {cell}, and the row's own profits give {value:.2f}."
         for name, cell, value in cells
@@ -122,7 +127,10 @@ def best_single_change(claims: Sequence[Claim]) -> Explanation:
         for _ in range(9):
             misses = [_misses(system.replace(**{symbol: value}), claims) for value in grid]
             best = int(np.argmin([math.hypot(*row) for row in misses]))
-            value, grid = grid[best], np.linspace(grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)], 9)
+            value, grid = (
+                grid[best],
+                np.linspace(grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)], 9),
+            )
         fits.append(Explanation(f"{symbol} = {value:.4g}", max(map(abs, misses[best])), len(symbols)))
     return min(fits, key=lambda fit: fit.miss)
 

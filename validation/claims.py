@@ -49,9 +49,14 @@ def check_claim(claim: Claim) -> Finding:
     exact = solved.metrics[claim.metric]
     ranges = [
         (max(price - rounding, 0), min(price + rounding, demand.choke_price))
-        for price, rounding, demand in zip(policy.prices, claim.price_roundings, (system.demand1, system.demand2), strict=True)
+        for price, rounding, demand in zip(
+            policy.prices, claim.price_roundings, (system.demand1, system.demand2), strict=True
+        )
     ]
-    nearby = [evaluate(system, policy.replace(p1=p1, p2=p2)).metrics[claim.metric] for p1, p2 in itertools.product(*ranges)]
+    nearby = [
+        evaluate(system, policy.replace(p1=p1, p2=p2)).metrics[claim.metric]
+        for p1, p2 in itertools.product(*ranges)
+    ]
     tolerance = claim.rounding + max(abs(value - exact) for value in nearby if not math.isnan(value))
     agrees = abs(claim.value - exact) <= tolerance
     return Finding(exact, tolerance, agrees, solved.residual, revenue_ceiling(system, policy))

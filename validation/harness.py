@@ -19,6 +19,7 @@ from analytic.evaluation import Evaluation
 from experiments.intervals import t_quantile
 from experiments.simulation import Simulation
 from hybrid_system.metrics import COSTS, METRICS, REVENUES, STOCKS, Estimate, percent_error
+from hybrid_system.policy import Policy
 from hybrid_system.result import Result
 from sim.tallies import RATIOS
 
@@ -29,7 +30,6 @@ Verdict = Literal["agrees", "differs", "inconclusive"]
 _FEW_EVENTS = 20
 _ROUNDING = 1e-9
 
-# The flows that move each stock, and the stock whose changes start and stop each server.
 _MOVED_BY = {
     "returns": ("returns_stored", "refurbishing_throughput", "remanufacturing_throughput"),
     "stock_1": ("sales_1", "refurbishing_throughput"),
@@ -70,7 +70,7 @@ class Validation(Result):
     replications_needed: int | None
 
     @property
-    def policy(self) -> Any:
+    def policy(self) -> Policy:
         return self.exact.policy
 
     @property
@@ -99,7 +99,9 @@ class Validation(Result):
         """A row per comparison."""
         import pandas as pd
 
-        return pd.DataFrame({"metric": c.name, **c.to_dict()} for c in self.comparisons.values()).set_index("metric")
+        return pd.DataFrame({"metric": c.name, **c.to_dict()} for c in self.comparisons.values()).set_index(
+            "metric"
+        )
 
 
 class _Pair(NamedTuple):
@@ -123,7 +125,11 @@ def validate(exact: Evaluation, simulation: Simulation, tolerance: float) -> Val
             verdict = "agrees"
         comparisons[name] = Comparison(name, pair.exact, pair.simulated, half_width, verdict)
     needed, profit = None, pairs["profit"]
-    if comparisons["profit"].verdict == "inconclusive" and profit.simulated.standard_error > 0 and profit.scale:
+    if (
+        comparisons["profit"].verdict == "inconclusive"
+        and profit.simulated.standard_error > 0
+        and profit.scale
+    ):
         shortfall = t_quantile(joint, 30) * profit.simulated.standard_error / (tolerance * profit.scale)
         needed = max(math.ceil(1.2 * n * shortfall**2), 2 * n, 20)
     return Validation(exact, simulation, comparisons, tolerance, needed)
@@ -135,10 +141,15 @@ def _level_name(stock: str, level: int) -> str:
 
 def _pairs(exact: Evaluation, simulation: Simulation) -> dict[str, _Pair]:
     scales, allowances = _scales(exact), _allowances(exact, simulation)
-    pairs = {name: _Pair(exact.metrics[name], simulation.metrics[name], scales[name], allowances[name]) for name in METRICS}
+    pairs = {
+        name: _Pair(exact.metrics[name], simulation.metrics[name], scales[name], allowances[name])
+        for name in METRICS
+    }
     for stock in STOCKS:
         both = zip(exact.distributions[stock].tolist(), simulation.distributions[stock], strict=True)
-        pairs |= {_level_name(stock, n): _Pair(p, seen, 1.0, allowances[stock]) for n, (p, seen) in enumerate(both)}
+        pairs |= {
+            _level_name(stock, n): _Pair(p, seen, 1.0, allowances[stock]) for n, (p, seen) in enumerate(both)
+        }
     return pairs
 
 
@@ -149,7 +160,9 @@ def _scales(exact: Evaluation) -> dict[str, float]:
     arrivals = sum(values[flow] for flows in RATIOS.values() for flow in flows)
     by_kind = {"profit": money, "revenue": money, "cost": money, "flow": arrivals, "share": 1.0, "stock": 1.0}
     scales = {name: by_kind[metric.kind] for name, metric in METRICS.items()}
-    return scales | {f"mean_{stock}": max(level, 1) for stock, level in zip(STOCKS, exact.policy.levels, strict=True)}
+    return scales | {
+        f"mean_{stock}": max(level, 1) for stock, level in zip(STOCKS, exact.policy.levels, strict=True)
+    }
 
 
 def _allowances(exact: Evaluation, simulation: Simulation) -> dict[str, float]:
@@ -164,7 +177,9 @@ def _allowances(exact: Evaluation, simulation: Simulation) -> dict[str, float]:
     found = {name: flow for name, metric in METRICS.items() if metric.kind == "flow"}
     found |= {stock: share_of(*flows) for stock, flows in _MOVED_BY.items()}
     found |= {name: share_of(*flows) for name, flows in RATIOS.items()}
-    found |= {f"mean_{stock}": level * found[stock] for stock, level in zip(STOCKS, policy.levels, strict=True)}
+    found |= {
+        f"mean_{stock}": level * found[stock] for stock, level in zip(STOCKS, policy.levels, strict=True)
+    }
     for server, rate in zip(_SERVERS, (s.mu1, s.mu2, s.mu3), strict=True):
         found[f"{server}_utilisation"] = flow / rate if rate else max(found[stock] for stock in STOCKS)
     terms = {
@@ -182,5 +197,7 @@ def _allowances(exact: Evaluation, simulation: Simulation) -> dict[str, float]:
         "lost_sale_cost_2": s.cn2 * flow,
     }
     # A term can excuse only as much of profit's error as it has itself.
-    found["profit"] = sum(min(few, abs(simulation.metrics[n].value - exact.metrics[n])) for n, few in terms.items())
+    found["profit"] = sum(
+        min(few, abs(simulation.metrics[n].value - exact.metrics[n])) for n, few in terms.items()
+    )
     return found | terms

@@ -30,7 +30,9 @@ class Problem:
 
     def claim(self, side: str) -> Claim:
         profit, p1, p2 = (self.printed[f"{side}_{name}"] for name in ("profit", "p1", "p2"))
-        return Claim(self.system, self.policy(side), float(profit), half_unit(profit), (half_unit(p1), half_unit(p2)))
+        return Claim(
+            self.system, self.policy(side), float(profit), half_unit(profit), (half_unit(p1), half_unit(p2))
+        )
 
 
 @cache
@@ -53,5 +55,8 @@ def select(names: str | Iterable[str] | None) -> list[Problem]:
     text = names if isinstance(names, str) else ",".join(map(str, names))
     wanted = re.findall(r"[^,;\s]+", re.sub(r"\s*[-–−]\s*", "-", text))
     if unknown := [name for name in wanted if name not in problems()] or ([] if wanted else [text]):
-        raise FieldError("problems", f"'{unknown[0]}' is not in the paper, which has 1-1 to 1-9, 2-1 to 2-9 and 3-1 to 3-9.")
+        raise FieldError(
+            "problems",
+            f"'{unknown[0]}' is not in the paper, which has 1-1 to 1-9, 2-1 to 2-9 and 3-1 to 3-9.",
+        )
     return [problem for name, problem in problems().items() if name in wanted]

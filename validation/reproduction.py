@@ -101,7 +101,9 @@ class Scoring:
     def run(self) -> Score:
         trial = self.trial
         if trial.engine == "simpy":
-            return Score(simulate(trial, SIMPY_LENGTH, SIMPY_REPLICATIONS, 0.95, HERE).profit, SIMPY_REPLICATIONS)
+            return Score(
+                simulate(trial, SIMPY_LENGTH, SIMPY_REPLICATIONS, 0.95, HERE).profit, SIMPY_REPLICATIONS
+            )
         tallies = replicate_until(trial, FAST_LENGTH, FAST_PRECISION, _FAST_COUNTS, 0.95, HERE)
         return Score(estimates(trial, tallies, 0.95)["profit"], len(tallies))
 
@@ -111,7 +113,9 @@ def reproduce(problems: Sequence[Problem], seed: int, workers: Workers) -> Repro
     audits = {p.name: audit(p, optimize(p.system, p.max_levels, Settings(), HERE)) for p in problems}
     searches = _run_groups({p.name: _searches(p, seed) for p in problems}, workers, "Searching (1 of 2)")
 
-    checks: dict[str, Sequence[Task[Any]]] = {p.name: _scorings(p, searches[p.name][0], seed) for p in problems}
+    checks: dict[str, Sequence[Task[Any]]] = {
+        p.name: _scorings(p, searches[p.name][0], seed) for p in problems
+    }
     doubted = {str(p.table): [OtherParameters(p.example)] for p in problems if not audits[p.name].reproduced}
     checked = _run_groups(checks | doubted, workers, "Scoring (2 of 2)")
 
@@ -119,11 +123,16 @@ def reproduce(problems: Sequence[Problem], seed: int, workers: Workers) -> Repro
     for problem in problems:
         by_method, *by_abc = searches[problem.name]
         best = policy_of(ranked(run.search.best for run in by_abc)[0])
-        rows.append(_row(problem, by_method, by_abc, best, checked[problem.name]) | _verdict(problem, audits[problem.name]))
+        rows.append(
+            _row(problem, by_method, by_abc, best, checked[problem.name])
+            | _verdict(problem, audits[problem.name])
+        )
         histories[problem.name] = [run.histories[0] for run in by_abc]
         metrics = evaluate(problem.system, best).metrics
         breakdowns[problem.name] = {name: metrics[name] for name in (*REVENUES, *COSTS, "profit")}
-    explanations = {table: {kind: fit._asdict() for kind, fit in checked[table][0].items()} for table in doubted}
+    explanations = {
+        table: {kind: fit._asdict() for kind, fit in checked[table][0].items()} for table in doubted
+    }
     return Reproduction(rows, histories, breakdowns, explanations, seed, time.perf_counter() - began)
 
 
@@ -135,7 +144,10 @@ def _run_groups(groups: dict[str, Sequence[Task[Any]]], workers: Workers, label:
 def _searches(problem: Problem, seed: int) -> Sequence[WholeSearch]:
     """The row's own method, and then the ABC runs. Seeds go by name, so a row is the same in any selection."""
     own = Settings("complete" if problem.method == "complete" else "simulation", derive(seed, problem.name))
-    runs = [Settings("abc", derive(seed, problem.name, 1 + run), runs=1) for run in range(ABC_RUNS[problem.method])]
+    runs = [
+        Settings("abc", derive(seed, problem.name, 1 + run), runs=1)
+        for run in range(ABC_RUNS[problem.method])
+    ]
     return [WholeSearch(problem.system, problem.max_levels, settings) for settings in (own, *runs)]
 
 
@@ -153,7 +165,9 @@ def _prefixed(prefix: str, values: dict[str, Any]) -> dict[str, Any]:
     return {f"{prefix}_{name}": value for name, value in values.items()}
 
 
-def _row(problem: Problem, by_method: Outcome, by_abc: list[Outcome], best: Policy, scores: list[Score]) -> dict[str, Any]:
+def _row(
+    problem: Problem, by_method: Outcome, by_abc: list[Outcome], best: Policy, scores: list[Score]
+) -> dict[str, Any]:
     policy = policy_of(by_method.search.best)
     exact = evaluate(problem.system, policy)
     profits = [run.search.best.value for run in by_abc]
@@ -198,7 +212,10 @@ def _scored(score: Score | None, abc: float) -> dict[str, Any]:
 
 
 def _verdict(problem: Problem, found: Audit) -> dict[str, Any]:
-    printed = {name: int(text) if name.endswith(("_R", "_S1", "_S2")) else float(text) for name, text in problem.printed.items()}
+    printed = {
+        name: int(text) if name.endswith(("_R", "_S1", "_S2")) else float(text)
+        for name, text in problem.printed.items()
+    }
     return _prefixed("paper", printed) | {
         "exact_at_paper_abc": found.exact_at_abc,
         "exact_at_paper_method": found.exact_at_method,

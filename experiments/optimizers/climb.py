@@ -53,11 +53,16 @@ class _Climber:
             for steps in _AXES:
                 here = self._stride(here, steps)
             if here is began:
-                here = next((there for steps in _NEIGHBOURS if (there := self._stride(began, steps)) is not began), began)
+                here = next(
+                    (there for steps in _NEIGHBOURS if (there := self._stride(began, steps)) is not began),
+                    began,
+                )
             if here is began:
                 return
 
     def _stride(self, here: Scored, steps: tuple[int, ...]) -> Scored:
-        while _better(there := self.visit(self._search.region.stepped(here.levels, steps), here.prices), here):
+        while _better(
+            there := self.visit(self._search.region.stepped(here.levels, steps), here.prices), here
+        ):
             here, steps = there, tuple(2 * step for step in steps)
         return here

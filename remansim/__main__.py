@@ -1,0 +1,5 @@
+"""`python -m remansim`."""
+
+from remansim.cli import main
+
+main()

@@ -1,0 +1,64 @@
+"""Scenarios and policies, in every form that the public functions take."""
+
+import os
+import warnings
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from hybrid_system.errors import FieldError, RemansimWarning
+from hybrid_system.policy import MaxLevels, Policy, broken_constraints, check_demand
+from hybrid_system.scenario import Scenario, load_scenario
+from hybrid_system.system import System
+
+ScenarioLike = Scenario | System | str | os.PathLike[str]
+PolicyLike = Policy | str | Mapping[str, Any] | Iterable[Any]
+LevelsLike = MaxLevels | str | Mapping[str, Any] | Iterable[Any]
+Folder = str | os.PathLike[str]
+
+
+def warn(message: str) -> None:
+    """Warn at the user's own line."""
+    import inspect
+
+    package, level, frame = str(Path(__file__).parent.parent), 1, inspect.currentframe()
+    while frame and frame.f_code.co_filename.startswith(package + os.sep):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, RemansimWarning, stacklevel=level)
+
+
+def scenario_from(given: ScenarioLike) -> Scenario:
+    if isinstance(given, Scenario):
+        return given
+    if isinstance(given, System):
+        return Scenario(given)
+    if isinstance(given, str | os.PathLike):
+        return load_scenario(given)
+    raise FieldError(
+        "scenario", f"must be a Scenario, a System, a file or an example's name, not {type(given).__name__}."
+    )
+
+
+def policy_from(scenario: Scenario, given: PolicyLike | None) -> Policy:
+    """The given policy, or else the scenario's own."""
+    policy = scenario.policy if given is None else Policy.read(given, "policy")
+    if policy is None:
+        raise FieldError(
+            "policy", "is missing. Give R,S1,S2,p1,p2, such as 16,6,4,35.34,52.14, or a [policy] section."
+        )
+    check_demand(scenario.system, policy)
+    if broken := broken_constraints(scenario.system, policy):
+        warn(
+            f"Policy {policy} is outside the optimisers' price constraints: it breaks {' and '.join(broken)}."
+        )
+    return policy
+
+
+def maxima_from(scenario: Scenario, given: LevelsLike | None) -> MaxLevels:
+    """The given maxima, or else the scenario's own."""
+    maxima = scenario.max_levels if given is None else MaxLevels.read(given, "max_levels")
+    if maxima is None:
+        raise FieldError(
+            "max_levels", "is missing. Give R,S1,S2, such as 20,20,20, or a [max_levels] section."
+        )
+    return maxima

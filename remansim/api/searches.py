@@ -1,0 +1,70 @@
+"""The best policy."""
+
+from dataclasses import replace
+from typing import cast
+
+from experiments import optimization
+from experiments.optimization import METHODS, Method, Optimization, Settings
+from experiments.optimizers.bee_colony import Colony
+from experiments.optimizers.prices import PRICE_SEARCHES, PriceMethod
+from experiments.replications import run_length
+from experiments.workers import Progress, Workers
+from hybrid_system.errors import one_of
+from hybrid_system.fields import positive, whole
+from remansim.api.arguments import Folder, LevelsLike, ScenarioLike, maxima_from, scenario_from
+from remansim.api.jobs import conduct
+from remansim.api.simulated import engine_from
+from sim.run import Engine
+
+
+def optimize(
+    scenario: ScenarioLike,
+    max_levels: LevelsLike | None = None,
+    *,
+    method: Method = "auto",
+    price_search: PriceMethod = "newton",
+    runs: int = Settings.runs,
+    sources: int = Colony.sources,
+    cycles: int = Colony.cycles,
+    limit: int = Colony.limit,
+    draws: int = Settings.draws,
+    engine: Engine = "fast",
+    horizon: float | None = None,
+    warmup: float | None = None,
+    max_events: float = Settings.max_events,
+    seed: int | None = None,
+    workers: int | None = None,
+    progress: bool | Progress = True,
+    out: Folder | None = None,
+) -> Optimization:
+    """Find the most profitable policy within the maxima and the price constraints.
+
+    Args:
+        scenario: A `Scenario`, a `System`, a TOML file, or an example's name.
+        max_levels: The highest (R, S1, S2). By default the scenario's own.
+        method: `"auto"`, `"complete"` or `"abc"` on exact profits; `"simulation"` or `"random"` on simulated ones.
+        price_search: For `auto` and `complete`: `"newton"`, or the paper's `"hooke-jeeves"`.
+        runs, sources, cycles, limit: For `abc`: independent runs, and the colony's settings.
+        draws: For `random`: how many policies to try.
+        engine, horizon, warmup: For `simulation` and `random`, as for `simulate`.
+        max_events: For `simulation`: it begins no stage that would take it past this many events.
+        seed, workers, progress, out: As for `simulate`.
+    """
+    case = scenario_from(scenario)
+    maxima, length = maxima_from(case, max_levels), run_length(case.system, horizon, warmup)
+    settings = Settings(
+        method=cast(Method, one_of("method", method, METHODS)),
+        price_search=cast(PriceMethod, one_of("price_search", price_search, PRICE_SEARCHES)),
+        colony=Colony(sources, cycles, limit),
+        runs=whole("runs", runs, 1, 10_000),
+        draws=whole("draws", draws, 1, 1_000_000),
+        engine=engine_from(engine),
+        horizon=length.horizon,
+        warmup=length.warmup,
+        max_events=positive("max_events", max_events),
+    )
+
+    def work(seed: int, pool: Workers) -> Optimization:
+        return optimization.optimize(case.system, maxima, replace(settings, seed=seed), pool)
+
+    return conduct(work, seed=seed, workers=workers, progress=progress, out=out)

@@ -1,0 +1,119 @@
+"""Options that several commands share.
+
+Values stay text, and unset ones stay None. The public functions read them and hold the defaults, so the
+command line and Python accept the same things and give the same messages.
+"""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any
+
+from cyclopts import Group, Parameter
+
+import remansim
+
+if TYPE_CHECKING:
+    from hybrid_system.result import Result
+    from hybrid_system.scenario import Scenario
+
+_RUNS, _OUTPUT = Group("Simulation", sort_key=1), Group("Running and output", sort_key=9)
+
+
+def option(metavar: str, text: str, **more: Any) -> Parameter:
+    return Parameter(metavar=metavar, help=text, allow_leading_hyphen=True, **more)
+
+
+Source = Annotated[str, Parameter(metavar="SCENARIO", help="A TOML file, or example1, example2 or example3.")]
+Sets = Annotated[
+    list[str] | None,
+    option(
+        "NAME=VALUE",
+        "Change a parameter, by symbol (c1=7) or key (returns.rate=12). Repeatable.",
+        name="--set",
+    ),
+]
+PolicyText = Annotated[str | None, option("R,S1,S2,p1,p2", "The policy. By default the scenario's own.")]
+Maxima = Annotated[str | None, option("R,S1,S2", "The highest levels to try. By default the scenario's own.")]
+Start = Annotated[str | None, option("I,J,K", "Returns, stock 1 and stock 2 at time zero. Default 0,0,0.")]
+FormulaName = Annotated[
+    str | None, option("NAME", "corrected (default), or printed for the paper's equation 2.5.")
+]
+
+
+def given(*groups: object, **single: object) -> dict[str, Any]:
+    """The options that the user set, as keyword arguments."""
+    values = {name: value for group in groups if group for name, value in vars(group).items()} | single
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def scenario_of(source: str, sets: list[str] | None) -> "Scenario":
+    return remansim.load_scenario(source, **changes_of(sets))
+
+
+def changes_of(sets: list[str] | None) -> dict[str, str]:
+    changes = {}
+    for setting in sets or ():
+        name, equals, value = setting.partition("=")
+        if not equals:
+            raise remansim.InputError(f"--set: '{setting}' must be NAME=VALUE, such as c1=7.")
+        changes[name.strip()] = value.strip()
+    return changes
+
+
+@Parameter(name="*", group=_RUNS)
+@dataclass(frozen=True, kw_only=True)
+class Length:
+    engine: Annotated[
+        str | None, option("NAME", "simpy, or its compiled twin fast, which gives the same numbers.")
+    ] = None
+    horizon: Annotated[
+        str | None, option("T", "Time observed after the warm-up. Default: 1000 in the examples.")
+    ] = None
+    warmup: Annotated[str | None, option("W", "Time discarded first. Default: 100 in the examples.")] = None
+
+
+@Parameter(name="*", group=_RUNS)
+@dataclass(frozen=True, kw_only=True)
+class Runs(Length):
+    replications: Annotated[str | None, option("N", "Independent runs. Default 30; 100 for validate.")] = None
+    start: Start = None
+    confidence: Annotated[str | None, option("LEVEL", "Level of the intervals. Default 95%.")] = None
+    control_variates: Annotated[bool, Parameter(help="Narrow the intervals, using no exact solution.")] = (
+        False
+    )
+
+
+@Parameter(name="*", group=_OUTPUT)
+@dataclass(frozen=True, kw_only=True)
+class Output:
+    out: Annotated[str | None, option("DIR", "Write a report, plots and tables to this folder.")] = None
+    json: Annotated[bool, Parameter(help="Print one JSON object in place of the summary.")] = False
+    quiet: Annotated[
+        bool, Parameter(help="Show no progress or notices. Results and warnings still appear.")
+    ] = False
+
+    def arguments(self) -> dict[str, Any]:
+        return given(out=self.out)
+
+    def show(self, result: "Result") -> None:
+        import sys
+        from pathlib import Path
+
+        from remansim.output.files import as_json
+
+        print(as_json(result.to_dict()) if self.json else remansim.summary(result))
+        if self.out is not None and not self.quiet:
+            print(f"\nReport: {Path(self.out) / 'report.html'}", file=sys.stderr)
+
+
+@Parameter(name="*", group=_OUTPUT)
+@dataclass(frozen=True, kw_only=True)
+class Job(Output):
+    seed: Annotated[str | None, option("N", "Seed for the random numbers. Drawn and shown if not given.")] = (
+        None
+    )
+    workers: Annotated[
+        str | None, option("N", "Processes. Default: every core. Results do not depend on it.")
+    ] = None
+
+    def arguments(self) -> dict[str, Any]:
+        return given(out=self.out, seed=self.seed, workers=self.workers, progress=not self.quiet)

@@ -1,0 +1,1 @@
+"""Ways to show a page: terminal, HTML, LaTeX, CSV and pictures."""

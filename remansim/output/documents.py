@@ -1,0 +1,46 @@
+"""A page as self-contained HTML, and its tables as LaTeX."""
+
+import base64
+from collections.abc import Mapping
+from functools import cache
+
+import jinja2
+
+from remansim import __version__
+from remansim.output.page import Page
+
+_LATEX = str.maketrans(
+    {mark: f"\\{mark}" for mark in "&%$#_{}"}
+    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}", "*": "{*}"}
+    | {"±": r"$\pm$", "–": "--", "−": "$-$", "≥": r"$\geq$", "≤": r"$\leq$", "\n": " "}
+)
+
+
+@cache
+def templates() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("remansim.output"),
+        autoescape=jinja2.select_autoescape(["html"]),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters["latex"] = lambda text: text.translate(_LATEX)
+    environment.filters["base64"] = lambda data: base64.b64encode(data).decode()
+    environment.filters["kind"] = lambda block: type(block).__name__
+    environment.globals["version"] = __version__
+    return environment
+
+
+def as_html(page: Page, pictures: Mapping[str, bytes]) -> str:
+    return (
+        templates()
+        .get_template("report.html")
+        .render(page=page, blocks=page.shown("report"), pictures=pictures)
+    )
+
+
+def as_latex(page: Page) -> str:
+    return templates().get_template("tables.tex").render(tables=page.latex)

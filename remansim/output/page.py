@@ -1,0 +1,67 @@
+"""What a result looks like, apart from any one medium. All text here is plain, and each medium escapes it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Where = Literal["everywhere", "terminal", "report"]
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+    where: Where = "report"
+
+
+@dataclass(frozen=True)
+class Text:
+    text: str
+    where: Where = "everywhere"
+    strong: bool = False
+
+
+@dataclass(frozen=True)
+class Table:
+    """`align` has a letter for each column: l(eft), r(ight) or w(rapped prose).
+
+    `spans` are headings over runs of columns. Rows whose first cell is empty continue the row above.
+    """
+
+    caption: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    align: str
+    where: Where = "everywhere"
+    spans: Sequence[tuple[str, int]] = ()
+
+
+@dataclass(frozen=True)
+class Plot:
+    name: str
+    caption: str
+    paint: Callable[["Figure"], None]
+    size: tuple[float, float] = (8, 4)
+    where: Where = "report"
+
+
+Block = Heading | Text | Table | Plot
+
+
+@dataclass
+class Page:
+    """`sheets` are tidy rows at full precision, by file name."""
+
+    title: str
+    blocks: list[Block]
+    sheets: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
+    latex: list[Table] = field(default_factory=list)
+
+    @property
+    def plots(self) -> list[Plot]:
+        return [block for block in self.blocks if isinstance(block, Plot)]
+
+    def shown(self, medium: Where) -> list[Block]:
+        return [block for block in self.blocks if block.where in ("everywhere", medium)]

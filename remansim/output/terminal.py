@@ -1,0 +1,45 @@
+"""A page as plain text."""
+
+import re
+import textwrap
+
+from remansim.output.page import Page, Plot, Table
+
+_WIDTH = 100
+
+
+def printable(text: str) -> str:
+    """Users' text with nothing in it that a terminal would act on."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
+
+
+def as_text(page: Page) -> str:
+    parts = [_wrapped(page.title)]
+    for block in page.shown("terminal"):
+        if isinstance(block, Table):
+            parts.append(_table(block))
+        elif not isinstance(block, Plot):
+            parts.append(_wrapped(block.text))
+    return "\n\n".join(parts)
+
+
+def _wrapped(text: str) -> str:
+    return textwrap.fill(printable(text), _WIDTH, break_long_words=False, break_on_hyphens=False)
+
+
+def _table(table: Table) -> str:
+    rows = [[printable(cell) for cell in row] for row in (table.header, *table.rows)]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    if table.align.endswith("w"):
+        widths[-1] = min(widths[-1], max(_WIDTH - sum(widths[:-1]) - 2 * len(widths[:-1]), 36))
+    rows.insert(1, ["-" * width for width in widths])
+    lines = [_wrapped(table.caption)] if table.caption else []
+    for *cells, last in rows:
+        first, *more = (textwrap.wrap(last, widths[-1]) if table.align.endswith("w") else [last]) or [""]
+        for line in ([*cells, first], *([""] * len(cells) + [rest] for rest in more)):
+            padded = (
+                c.rjust(w) if a == "r" else c.ljust(w)
+                for c, w, a in zip(line, widths, table.align, strict=True)
+            )
+            lines.append("  ".join(padded).rstrip())
+    return "\n".join(lines)

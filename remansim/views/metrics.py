@@ -1,0 +1,200 @@
+"""One policy's metrics, exact or simulated."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from hybrid_system.metrics import COSTS, METRICS, REVENUES
+from hybrid_system.system import KEY_OF_SYMBOL
+from remansim.output import style
+from remansim.output.numbers import counted, defined, fixed, interval, percent, plus_minus, policy_text
+from remansim.output.page import Block, Heading, Page, Plot, Table, Text
+from remansim.views import Data
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+STOCK_LABELS = {"returns": "Returns held", "stock_1": "Stock 1", "stock_2": "Stock 2"}
+_GROUPS = {
+    "Money per unit of time": ("profit", "revenue", "cost"),
+    "Stocks and shares": ("stock", "share"),
+    "Items per unit of time": ("flow",),
+}
+
+
+def page(data: Data) -> Page:
+    kind = "Simulation" if is_simulated(data) else "Exact solution"
+    return Page(
+        f"{kind} of policy {policy_text(data['policy'])}", [*headline(data), *details(data)], sheets(data)
+    )
+
+
+def is_simulated(data: Data) -> bool:
+    return "profits" in data
+
+
+def headline(data: Data) -> list[Block]:
+    profit = data["metrics"]["profit"]
+    if not is_simulated(data):
+        misprint = (
+            " Refurbishing is charged as in the misprinted equation 2.5."
+            if data["formula"] == "printed"
+            else ""
+        )
+        solved = (
+            f"{counted(data['states'], 'state')}, {data['solver']} solver, residual {data['residual']:.1e}."
+        )
+        return [
+            Text(f"Profit {fixed(profit['value'], 4)} per unit of time.{misprint}", strong=True),
+            Text(solved),
+        ]
+    level = (
+        f"({percent(data['confidence'])} interval)"
+        if defined(profit["ci_low"])
+        else "(one replication, so no interval)"
+    )
+    return [Text(f"Profit {plus_minus(profit)} per unit of time {level}.", strong=True), Text(run_text(data))]
+
+
+def run_text(data: Data) -> str:
+    controls = ", with control variates" if data["control_variates"] else ""
+    return (
+        f"{counted(data['replications'], 'replication')} of horizon {data['horizon']:g} after a warm-up of "
+        f"{data['warmup']:g}, on the {data['engine']} engine{controls}: {counted(data['events'], 'event')}, "
+        f"seed {data['seed']}."
+    )
+
+
+def metric_tables(
+    data: Data, header: list[str], cells: Callable[[Data], list[str]], align: str
+) -> list[Table]:
+    return [
+        Table(
+            "",
+            [title, *header],
+            [
+                [metric.label, *cells(data["metrics"][name])]
+                for name, metric in METRICS.items()
+                if metric.kind in kinds
+            ],
+            "l" + align,
+        )
+        for title, kinds in _GROUPS.items()
+    ]
+
+
+def details(data: Data) -> list[Block]:
+    if is_simulated(data):
+        header = ["Mean", f"{percent(data['confidence'])} interval"]
+        tables = metric_tables(
+            data, header, lambda m: [fixed(m["value"], 4), interval(m["ci_low"], m["ci_high"], 4)], "rr"
+        )
+    else:
+        tables = metric_tables(data, ["Value"], lambda m: [fixed(m["value"], 4)], "r")
+    return [
+        Plot(
+            "profit_breakdown",
+            "Where the profit comes from and goes.",
+            partial(paint_breakdown, data),
+            (8, 4.2),
+        ),
+        distributions_plot(data),
+        Heading("Metrics"),
+        *tables,
+        *system_blocks(data["system"]),
+    ]
+
+
+def system_blocks(system: Data) -> list[Block]:
+    symbols = {key: symbol for symbol, key in KEY_OF_SYMBOL.items()}
+    rows = []
+    for section, values in system.items():
+        if isinstance(values, dict):
+            named = (
+                f"{name} ({symbols.get(f'{section}.{name}')}) = {value:.10g}"
+                for name, value in values.items()
+            )
+            rows.append([section, ", ".join(named)])
+        else:
+            rows.append([section, str(values)])
+    return [Heading("The system"), Table("", ["Section", "Parameters"], rows, "lw", "report")]
+
+
+def sheets(data: Data) -> dict[str, list[dict[str, Any]]]:
+    found = {
+        "metrics": [{"metric": name, **values} for name, values in data["metrics"].items()],
+        "distributions": [
+            {"stock": stock, "level": level, **values}
+            for stock, shares in data["distributions"].items()
+            for level, values in enumerate(shares)
+        ],
+    }
+    if is_simulated(data):
+        found["replications"] = [
+            {"replication": n, "profit": profit} for n, profit in enumerate(data["profits"])
+        ]
+    return found
+
+
+def half_widths(estimates: list[Data]) -> list[float] | None:
+    """Error bars, or None where there are no intervals."""
+    if not all(defined(estimate.get("ci_high")) for estimate in estimates):
+        return None
+    return [estimate["ci_high"] - estimate["value"] for estimate in estimates]
+
+
+def paint_breakdown(data: Data, figure: "Figure") -> None:
+    axes = figure.subplots()
+    groups = (
+        ("Revenue", REVENUES, +1, style.BLUE),
+        ("Cost", COSTS, -1, style.ORANGE),
+        ("Profit", ("profit",), +1, style.INK),
+    )
+    for _, names, sign, colour in groups:
+        estimates = [data["metrics"][name] for name in names]
+        values = [sign * estimate["value"] for estimate in estimates]
+        labels = [METRICS[name].label for name in names]
+        bars = axes.barh(labels, values, xerr=half_widths(estimates), color=colour, ecolor=style.GREY)
+        axes.bar_label(bars, [fixed(value) for value in values], padding=4, fontsize=9)
+    axes.invert_yaxis()
+    axes.margins(x=0.14, y=0.02)
+    axes.grid(visible=False, axis="y")
+    axes.set_xlabel("Money per unit of time")
+
+
+def distributions_plot(data: Data) -> Plot:
+    return Plot(
+        "distributions",
+        "The share of time that each stock spends at each level.",
+        partial(_paint_stocks, data),
+        (9, 3),
+    )
+
+
+def _paint_stocks(data: Data, figure: "Figure") -> None:
+    from matplotlib.ticker import MaxNLocator
+
+    panels = figure.subplots(1, 3)
+    for axes, (stock, shares) in zip(panels, data["distributions"].items(), strict=True):
+        levels, values, few = range(len(shares)), [share["value"] for share in shares], len(shares) <= 60
+        if few:
+            axes.bar(
+                levels, values, yerr=half_widths(shares), color=style.SKY, label="Simulated", capsize=1.5
+            )
+        else:
+            axes.fill_between(levels, values, step="mid", color=style.SKY, label="Simulated")
+        if "exact" in shares[0]:
+            axes.plot(
+                levels,
+                [share["exact"] for share in shares],
+                "o" if few else "-",
+                color=style.RED,
+                ms=3,
+                label="Exact",
+            )
+        axes.set(xlabel=STOCK_LABELS[stock], xlim=(-0.7, len(shares) - 0.3))
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+        axes.grid(visible=False, axis="x")
+    panels[0].set_ylabel("Share of time")
+    if "exact" in shares[0]:
+        figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
