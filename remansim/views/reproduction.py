@@ -69,7 +69,7 @@ _LAYOUT = (
     "method to the mean ABC profit, and %Error is that over the ABC profit. The ABC policy is the best run's. Times "
     "are for one search on one core; the printed ones come from other software on another machine."
 )
-_CONVERGENCE = "Each ABC run's distance from the best profit found, on the last problem of each example."
+_CONVERGENCE = "Each ABC run's distance from the best profit found, down to a ten-millionth of that profit."
 _BREAKDOWN = "Where the revenue of each optimal policy goes. What is left is profit."
 
 

@@ -1,0 +1,97 @@
+"""Expected values that owe nothing to the product: a slow dense solver, and the files in `data/`."""
+
+import csv
+import itertools
+from pathlib import Path
+
+import numpy as np
+
+import remansim
+
+DATA = Path(__file__).with_name("data")
+BEST = (16, 6, 4, 35.34, 52.14)
+SMALL = (2, 2, 4, 46.82, 53.45)
+
+
+def rows(name):
+    with (DATA / name).open(newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def reference_cases(column):
+    for row in rows("reference_values.csv"):
+        changes = dict(change.split("=") for change in row["changes"].split())
+        policy = remansim.Policy(*(row[name] for name in ("R", "S1", "S2", "p1", "p2")))
+        yield remansim.load_scenario(row["scenario"], **changes).system, policy, float(row[column])
+
+
+def dense_chain(system, policy):
+    """The states, the rates between them, and each state's cash per unit of time."""
+    s, (R, S1, S2), (p1, p2) = system.symbols, policy.levels, policy.prices
+    demand1, demand2 = max(s.alpha1 - s.beta1 * p1, 0), max(s.alpha2 - s.beta2 * p2, 0)
+    states = list(itertools.product(range(R + 1), range(S1 + 1), range(S2 + 1)))
+    number = {state: n for n, state in enumerate(states)}
+    rates, cash = np.zeros((len(states), len(states))), np.zeros(len(states))
+    for n, (i, j, k) in enumerate(states):
+        cash[n] = -(s.h1 * i + s.h2 * j + s.h3 * k)
+        for when, rate, target, amount in [
+            (i < R, s.r, (i + 1, j, k), -s.p3),
+            (i == R, s.r, (i, j, k), -s.p3 - s.cd),
+            (j > 0, demand1, (i, j - 1, k), p1),
+            (j == 0, demand1, (i, j, k), -s.cn1),
+            (k > 0, demand2, (i, j, k - 1), p2),
+            (k == 0, demand2, (i, j, k), -s.cn2),
+            (i > 0 and j < S1, s.mu1, (i - 1, j + 1, k), -s.c1),
+            (i > 0 and k < S2, s.mu2, (i - 1, j, k + 1), -s.c2),
+            (k < S2, s.mu3, (i, j, k + 1), -s.c3),
+        ]:
+            if when:
+                rates[n, number[target]] += rate
+                cash[n] += rate * amount
+    np.fill_diagonal(rates, 0)
+    return states, rates, cash
+
+
+def long_run(rates, start):
+    """A row of the uniformised chain to the power 2^80. Only sums and products, so stiffness does no harm."""
+    fastest = 2 * rates.sum(axis=1).max() or 1
+    step = rates / fastest + np.diag(1 - rates.sum(axis=1) / fastest)
+    for _ in range(80):
+        step = step @ step
+        step[step < 1e-150] = 0  # subnormal numbers are slow
+        step /= step.sum(axis=1, keepdims=True)
+    return step[start]
+
+
+def dense_solution(system, policy, start=(0, 0, 0)):
+    """The profit, and the probability of each (i, j, k)."""
+    states, rates, cash = dense_chain(system, policy)
+    probabilities = long_run(rates, states.index(tuple(start)))
+    return probabilities @ cash, probabilities.reshape([level + 1 for level in policy.levels])
+
+
+def mm1k(arrival, service, capacity):
+    weights = (arrival / service) ** np.arange(capacity + 1)
+    return weights / weights.sum()
+
+
+def random_case(rng, top=4, decades=1.0, zeros=0.0):
+    """Rates spread over 10^±decades, of which a share `zeros` is zero. Demand does not depend on price."""
+    rates = 10 ** rng.uniform(-decades, decades, 6) * (rng.random(6) >= zeros)
+    values = dict(zip(("r", "alpha1", "alpha2", "mu1", "mu2", "mu3"), rates, strict=True))
+    costs = ("p3", "h1", "h2", "h3", "c1", "c2", "c3", "cd", "cn1", "cn2")
+    values |= {name: rng.uniform(0, 15) for name in costs}
+    system = remansim.load_scenario("example1", beta1=0, beta2=0, **values).system
+    return system, remansim.Policy(
+        *rng.integers(0, top, 3, endpoint=True), rng.uniform(30, 45), rng.uniform(45, 60)
+    )
+
+
+def random_market(rng):
+    """Example 1 with every parameter scaled by up to three times either way."""
+    base = remansim.load_scenario("example1").system.symbols._asdict()
+    values = {name: value * 3 ** rng.uniform(-1, 1) for name, value in base.items() if "_m" not in name}
+    for n in "12":
+        values[f"p{n}_max"] = choke = rng.uniform(45, 120)
+        values[f"beta{n}"] = values[f"alpha{n}"] / choke
+    return remansim.load_scenario("example1", **values).system

@@ -1,0 +1,168 @@
+import itertools
+
+import numpy as np
+import pytest
+from reference import random_market
+
+import remansim
+from analytic.objective import ExactProfit
+from experiments.objectives import region_of
+from experiments.optimizers.bee_colony import Colony, bee_colony, fitness
+from experiments.optimizers.climb import climb
+from experiments.optimizers.noisy import random_draws, staged_search
+from experiments.optimizers.prices import PRICE_SEARCHES
+from experiments.optimizers.region import Region
+from hybrid_system.metrics import Estimate
+from hybrid_system.policy import MaxLevels, broken_constraints
+from validation.paper import problems
+
+TABLE_4 = [f"1-{n}" for n in range(1, 10)]
+METHODS = ["auto", "complete", "abc", "simulation", "random"]
+CHEAP = {"runs": 2, "cycles": 30, "horizon": 200, "max_events": 1e7, "seed": 1, "workers": 1}
+
+
+def assert_finds_the_printed_optimum(name, **options):
+    problem = problems()[name]
+    result, printed = remansim.optimize(problem.system, problem.max_levels, **options), problem.policy("abc")
+    assert result.policy.levels == printed.levels
+    assert result.policy.prices == pytest.approx(printed.prices, abs=0.02)
+    assert result.profit == pytest.approx(float(problem.printed["abc_profit"]), abs=0.01)
+    return result
+
+
+@pytest.mark.parametrize("name", TABLE_4)
+@pytest.mark.parametrize("method", ["auto", "complete", "abc"])
+def test_table_4_optima(name, method):
+    runs = 10 if problems()[name].method == "complete" else 2
+    assert_finds_the_printed_optimum(name, method=method, runs=runs, seed=1)
+
+
+@pytest.mark.parametrize("name", TABLE_4[:4])
+def test_hooke_jeeves_finds_them_too(name):
+    result = assert_finds_the_printed_optimum(name, method="complete", price_search="hooke-jeeves", workers=1)
+    triples = itertools.product(*(range(top + 1) for top in result.max_levels.levels))
+    assert sorted(point.levels for point in result.candidates) == list(triples)
+
+
+def test_abc_is_seeded_and_reports_its_runs():
+    a, b = (
+        remansim.optimize("example1", (3, 3, 3), method="abc", runs=3, cycles=8, seed=4, workers=n)
+        for n in (1, 2)
+    )
+    assert a.histories == b.histories
+    assert all(len(history) == 9 and history == sorted(history) for history in a.histories)
+    assert a.profit == pytest.approx(max(a.run_profits))
+    assert (a.profit_mean, a.profit_sd) == pytest.approx(
+        (np.mean(a.run_profits), np.std(a.run_profits, ddof=1))
+    )
+    assert a.profit_sd > 0
+    assert len(a.history_frame()) == 27
+
+
+def test_fitness_is_the_papers():
+    assert [fitness(profit) for profit in (-3, 0, 3)] == [0.25, 1, 4]
+
+
+class Bowl:
+    """Peaks at levels (3, 0, 7) and prices (6, 4). The region's p2 ≥ p1 moves that to (5, 5)."""
+
+    region = Region((5, 4, 9), (1.0, 2.0), (8.0, 9.0))
+
+    def __call__(self, levels, prices):
+        assert all(isinstance(n, int) and 0 <= n <= top for n, top in zip(levels, (5, 4, 9), strict=True))
+        assert 1 <= prices[0] <= 8
+        assert max(2, prices[0]) <= prices[1] <= 9
+        return -100 - sum(
+            (x - best) ** 2 for x, best in zip((*levels, *prices), (3, -1, 7, 6, 4), strict=True)
+        )
+
+    def with_gradient(self, levels, prices):
+        return self(levels, prices), [2 * (6 - prices[0]), 2 * (4 - prices[1])]
+
+    def noisy(self, points, effort):
+        rng, error = np.random.default_rng([effort, len(points)]), 0.1 / effort**0.5
+        return [Estimate(self(*point) + rng.normal(0, error), 2 * error, error) for point in points]
+
+
+@pytest.mark.parametrize(
+    ("search", "tolerance"),
+    [
+        (lambda f: climb(PRICE_SEARCHES["newton"](f, f.region)), 1e-5),
+        (lambda f: climb(PRICE_SEARCHES["hooke-jeeves"](f, f.region)), 1e-5),
+        (lambda f: bee_colony(f, f.region, Colony(), 1), 0.2),
+        (lambda f: staged_search(f.noisy, f.region, 1, 1e6, 2e-5), 0.2),
+    ],
+    ids=["newton", "hooke-jeeves", "abc", "staged"],
+)
+def test_optimisers_need_only_an_objective_and_never_leave_the_region(search, tolerance):
+    best = search(Bowl()).best
+    assert best.levels == (3, 0, 7)
+    assert best.prices == pytest.approx((5, 5), abs=tolerance)
+
+
+def test_random_draws_are_uniform_on_the_region():
+    drawn = random_draws(Bowl().noisy, Bowl.region, 4000, 1).ranking
+    share = np.mean([point.prices[0] < 2 for point in drawn])
+    assert share == pytest.approx(7 / 31, abs=4 * np.sqrt(0.175 / 4000))
+    assert {point.levels[1] for point in drawn} == {0, 1, 2, 3, 4}
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_every_profit_negative(method, example1):
+    system = example1.replace(p3=30, cd=200, h2=90, h3=90)
+    best = remansim.optimize(system, (2, 2, 2), method="complete").profit
+    result = remansim.optimize(system, (2, 2, 2), method=method, **CHEAP)
+    assert not broken_constraints(system, result.policy)
+    assert best < 0
+    assert remansim.evaluate(system, result.policy).profit == pytest.approx(
+        best, rel=0.15 if method == "random" else 0.01
+    )
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(
+    "changes",
+    [{"p1_min": 50, "p2_max": 50}, {"p1_max": 500, "p2_max": 500, "r": 0}, {"p1_min": 40, "p1_max": 40}],
+    ids=["one point", "past zero demand", "fixed p1"],
+)
+def test_awkward_regions(method, changes, example1):
+    system = example1.replace(**changes)
+    result = remansim.optimize(system, (2, 0, 2), method=method, **CHEAP)
+    assert not broken_constraints(system, result.policy)
+    assert (
+        remansim.evaluate(system, result.policy).profit <= remansim.optimize(system, (2, 0, 2)).profit + 1e-6
+    )
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("changes", [{"c1": 70}, {"c2": 100}, {"p1_min": 60, "p2_max": 50}, {"beta1": 3}])
+def test_no_feasible_policy(method, changes, example1):
+    with pytest.raises(remansim.InputError, match="No policy is feasible"):
+        remansim.optimize(example1.replace(**changes), (2, 2, 2), method=method)
+
+
+def test_complete_search_beats_a_grid_and_auto_matches_it():
+    rng = np.random.default_rng(6)
+    for _ in range(12):
+        system = random_market(rng)
+        complete, auto = (remansim.optimize(system, (3, 3, 3), method=m) for m in ("complete", "auto"))
+        region, profit = region_of(system, MaxLevels(3, 3, 3)), ExactProfit(system)
+        grid = {region.at(shares) for shares in itertools.product(np.linspace(0, 1, 7), repeat=2)}
+        on_grid = max(profit(point.levels, prices) for point in complete.candidates for prices in grid)
+        assert complete.profit >= on_grid - 1e-7
+        assert auto.profit == pytest.approx(complete.profit, abs=1e-6)
+
+
+def test_the_simulation_optimiser_sees_no_exact_value_and_rescores_its_winner(monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr("analytic.chain.Chain.generator", lambda *_: pytest.fail("the chain was solved"))
+        result = remansim.optimize("example1", (20, 20, 20), method="simulation", seed=1, workers=1)
+    exact = remansim.evaluate("example1", result.policy).profit
+    assert exact > 468.03 * (1 - 0.0025)
+    assert result.score.seed != result.seed
+    assert abs(result.profit - exact) < 4 * result.score.profit.standard_error
+
+
+def test_the_literal_method_makes_250_draws():
+    result = remansim.optimize("example1", (20, 20, 20), method="random", horizon=100, seed=1)
+    assert result.evaluations == len(result.candidate_frame()) == 250
