@@ -123,6 +123,7 @@ def _shared_chain(levels: Triple) -> Chain:
 
 
 _cached_chain = lru_cache(maxsize=256)(_shared_chain)
+forget_chains = _cached_chain.cache_clear
 
 
 def _strides(levels: Triple) -> list[int]:

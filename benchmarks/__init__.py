@@ -1,0 +1,1 @@
+"""Speed, memory and reliability, measured beside other tools. Run `python -m benchmarks`."""

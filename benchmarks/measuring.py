@@ -1,0 +1,77 @@
+"""The common case, the stopwatch and the table row."""
+
+import json
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import remansim
+
+SYSTEM = remansim.load_scenario("example1").system
+PRICES = (35.34, 52.14)
+POLICY = remansim.Policy(16, 6, 4, *PRICES)
+
+_Answer = TypeVar("_Answer")
+
+
+@dataclass(frozen=True)
+class Row:
+    work: str
+    ours: str
+    beside: str = ""
+    result: str = ""
+    target: str = ""
+    met: bool = True
+    agrees: bool = True
+
+    def __str__(self) -> str:
+        target = (
+            self.target + ("" if self.met else " **missed**") + ("" if self.agrees else " **ANSWERS DIFFER**")
+        )
+        return f"| {self.work} | {self.ours} | {self.beside} | {self.result} | {target} |"
+
+
+def ratio_row(work: str, ours: str, beside: str, ratio: float, target: float | None, agrees: bool) -> Row:
+    shown = f"{ratio:.3g}×" if ratio < 100 else f"{ratio:,.0f}×"
+    return Row(work, ours, beside, shown, f"{target:g}×" if target else "", ratio >= (target or 0), agrees)
+
+
+def timed(work: Callable[[], _Answer], repeats: int = 1) -> tuple[float, _Answer]:
+    """The median time, and the answer."""
+    times = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        answer = work()
+        times.append(time.perf_counter() - began)
+    return statistics.median(times), answer
+
+
+def duration(seconds: float) -> str:
+    return f"{seconds:.3g} s" if seconds >= 0.1 else f"{1000 * seconds:.3g} ms"
+
+
+_CHILD = """
+import json, sys, time, remansim
+remansim.evaluate("example1", (12, 12, 12, 40, 50))
+for engine in ("simpy", "fast"):
+    remansim.simulate("example1", (2, 2, 2, 40, 50), engine=engine, replications=2, horizon=1)
+def peak():
+    return next(int(line.split()[1]) for line in open("/proc/self/status") if line.startswith("VmHWM")) / 1024
+idle, began = peak(), time.perf_counter()
+result = {call}
+seconds = time.perf_counter() - began
+facts = dict(profit=float(result.profit), residual=getattr(result, "residual", None))
+print(json.dumps(dict(seconds=seconds, megabytes=peak(), added=peak() - idle, **facts)))
+"""
+
+
+def in_fresh_process(call: str) -> dict[str, Any]:
+    """The time and the peak memory (on Linux) of one call, once the compiled code has loaded."""
+    done = subprocess.run(
+        [sys.executable, "-c", _CHILD.format(call=call)], capture_output=True, text=True, check=True
+    )
+    return json.loads(done.stdout)
