@@ -12,18 +12,26 @@ def residual(generator: Generator, probabilities: Floats) -> float:
     return _residual(generator.targets, generator.rates, probabilities)
 
 
-def crossings(generator: Generator, probabilities: Floats, axis: int) -> tuple[Floats, Floats]:
-    """The flows up and down between each level of one stock and the next."""
-    return _crossings(generator.stocks, generator.targets, generator.rates, probabilities, axis)
+class Crossings:
+    """How one stock moves: each state's level, and its rates of going up and down."""
 
+    def __init__(self, generator: Generator, axis: int) -> None:
+        self.levels = np.ascontiguousarray(generator.stocks[:, axis])
+        self._size = int(self.levels.max()) + 1
+        self._rates = _level_rates(self.levels, generator.targets, generator.rates)
 
-def imbalance(generator: Generator, probabilities: Floats) -> float:
-    """The worst mismatch of any stock's crossings, over that stock's own flow.
+    def flows(self, probabilities: Floats) -> tuple[Floats, Floats, Floats]:
+        """Each level's probability, and the flows up and down between each level and the next."""
+        weight, up, down = _by_level(self.levels, self._rates, probabilities, self._size).T
+        return weight, up[:-1], down[1:]
 
-    The residual cannot see an error in a stock that moves a million times slower than another. This can.
-    """
-    flows = (crossings(generator, probabilities, axis) for axis in range(3))
-    return max(float(np.abs(up - down).sum() / ((up + down).sum() or 1)) for up, down in flows)
+    def imbalance(self, probabilities: Floats) -> float:
+        """The mismatch of those flows, over their size.
+
+        The residual cannot see an error in a stock that moves a million times slower than another. This can.
+        """
+        _, up, down = self.flows(probabilities)
+        return float(np.abs(up - down).sum() / ((up + down).sum() or 1))
 
 
 @vectorised
@@ -45,18 +53,24 @@ def _residual(targets: Ints, rates: Floats, x: Floats) -> float:
 
 
 @vectorised
-def _crossings(stocks: Ints, targets: Ints, rates: Floats, x: Floats, axis: int) -> tuple[Floats, Floats]:
-    top = 0
-    for s in range(len(x)):
-        top = max(top, stocks[s, axis])
-    up, down = np.zeros(top + 1), np.zeros(top + 1)
-    for s in range(len(x)):
-        level = stocks[s, axis]
+def _level_rates(levels: Ints, targets: Ints, rates: Floats) -> Floats:
+    moves = np.empty((len(levels), 2))
+    for s in range(len(levels)):
         rising = falling = 0.0
         for e in range(targets.shape[1]):
-            reached = stocks[np.uint32(targets[s, e]), axis]
-            rising += rates[s, e] if reached > level else 0.0
-            falling += rates[s, e] if reached < level else 0.0
-        up[level] += x[s] * rising
-        down[level] += x[s] * falling
-    return up[:top], down[1:]
+            reached = levels[np.uint32(targets[s, e])]
+            rising += rates[s, e] if reached > levels[s] else 0.0
+            falling += rates[s, e] if reached < levels[s] else 0.0
+        moves[s, 0], moves[s, 1] = rising, falling
+    return moves
+
+
+@vectorised
+def _by_level(levels: Ints, moves: Floats, x: Floats, size: int) -> Floats:
+    totals = np.zeros((size, 3))
+    for s in range(len(x)):
+        level = np.uint32(levels[s])
+        totals[level, 0] += x[s]
+        totals[level, 1] += x[s] * moves[s, 0]
+        totals[level, 2] += x[s] * moves[s, 1]
+    return totals

@@ -183,9 +183,18 @@ def _bicgstab(
 
 @vectorised
 def _gauss_seidel(lower: Triangle, upper: Triangle, diagonal: Floats, x: Floats, sweeps: int) -> None:
+    """Each half sweep keeps the inflow that it summed, since the next needs the same sum."""
     n = len(x)
+    inflow, share = np.empty(n), 0.98 / diagonal  # keeping 2% stops probability from circling for ever
+    for s in range(n):
+        inflow[s] = _row(upper, s, x)
     for _ in range(sweeps):
-        for visit in range(2 * n):
-            s = visit if visit < n else 2 * n - 1 - visit
-            # Keeping a little of the old value stops probability from circling for ever.
-            x[s] = 0.05 * x[s] + 0.95 * (_row(lower, s, x) + _row(upper, s, x)) / diagonal[s]
+        for s in range(n):
+            from_below = _row(lower, s, x)
+            x[s] = 0.02 * x[s] + share[s] * (inflow[s] + from_below)
+            inflow[s] = from_below
+        for back in range(n):
+            at = np.uint64(n - 1 - back)
+            from_above = _row(upper, n - 1 - back, x)
+            x[at] = 0.02 * x[at] + share[at] * (inflow[at] + from_above)
+            inflow[at] = from_above

@@ -108,12 +108,14 @@ def scipy_lu(levels: Sequence[int], prices: Sequence[float]) -> float:
 
 
 def scipy_bicgstab(levels: Sequence[int], prices: Sequence[float]) -> float:
-    """Jacobi-preconditioned, from the uniform distribution, until the residual's 2-norm is 1e-10."""
+    """Jacobi-preconditioned. Fixing the last state's weight was the quickest of three ways to pose it."""
     matrix, cash = _equations(levels, prices)
-    matrix, uniform = matrix.tocsr(), np.full(len(cash), 1 / len(cash))
-    jacobi = sparse.diags_array(1 / matrix.diagonal())
-    change, _ = linalg.bicgstab(matrix, -(matrix @ uniform), M=jacobi, rtol=0, atol=1e-10, maxiter=5000)
-    return float((uniform + change) @ cash / (uniform + change).sum())
+    rest, inflow = matrix[:-1, :-1].tocsr(), matrix[:-1, [-1]].toarray().ravel()
+    found, _ = linalg.bicgstab(
+        rest, -inflow, M=sparse.diags_array(1 / rest.diagonal()), rtol=1e-9, maxiter=2000
+    )
+    weights = np.append(found, 1)
+    return float(weights @ cash / weights.sum())
 
 
 def mealpy_abc(max_levels: Sequence[int]) -> tuple[tuple[int, ...], float]:

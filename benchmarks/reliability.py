@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-import joblib
+import loky
 import numpy as np
 
 import remansim
@@ -35,7 +35,7 @@ def shortfall(number: int) -> float:
 
 
 def measure() -> Iterator[Row]:
-    gaps = np.array(joblib.Parallel(-1)(joblib.delayed(shortfall)(number) for number in range(SYSTEMS)))
+    gaps = np.array(list(loky.get_reusable_executor().map(shortfall, range(SYSTEMS))))
     work = f"`auto` on {SYSTEMS} random systems, maxima 4 to 12"
     result = f"worst shortfall {max(gaps.max(), 0):.1g}"
     yield Row(

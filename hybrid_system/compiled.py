@@ -13,13 +13,21 @@ def compiled(function: _Function) -> _Function:
     return _compile(function, fastmath=False)
 
 
+def allocation_free(function: _Function) -> _Function:
+    """Like `compiled`, for a function that makes no arrays.
+
+    Numba then counts no references. Those calls would push a loop's variables out of the registers.
+    """
+    return _compile(function, fastmath=False, _nrt=False)
+
+
 def vectorised(function: _Function) -> _Function:
     """Compile with Numba, letting it reorder sums so that loops can use vector instructions."""
     return _compile(function, fastmath={"reassoc", "contract"})
 
 
-def _compile(function: _Function, fastmath: bool | set[str]) -> _Function:
-    options = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
+def _compile(function: _Function, **options: object) -> _Function:
+    options |= {"nogil": True, "error_model": "numpy"}
     try:
         return cast(_Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:

@@ -105,6 +105,17 @@ def test_a_long_thin_chain_neither_overflows_nor_loses_its_tail(example1, rate):
     assert result.residual < 1e-14
 
 
+@pytest.mark.parametrize("decades", [0.3, 2.4, 6])
+def test_aggregation_on_long_chains_matches_elimination(decades):
+    """Their far ends are too unlikely for a float, which must not mislead the lumped chains."""
+    rng = np.random.default_rng(7)
+    for _ in range(40):
+        levels = tuple(rng.permutation([rng.integers(80, 400), rng.integers(3, 10), 5]).tolist())
+        generator = build_chain(levels).generator(10 ** rng.uniform(-decades, decades, 6))
+        expected = banded.BandedSolver(generator, 0).probabilities
+        assert np.abs(stationary.IterativeSolver(generator).probabilities - expected).sum() < 1e-8
+
+
 def test_flows_balance_on_a_wide_chain(example1):
     result = evaluate(example1, Policy(20, 20, 20, *BEST[3:]))
     m = result.metrics
