@@ -10,7 +10,17 @@ import platform
 import sys
 from pathlib import Path
 
-GROUPS = ("engines", "solvers", "searches", "commands", "scaling", "reliability", "reproduction")
+GROUPS = (
+    "engines",
+    "solvers",
+    "searches",
+    "commands",
+    "scaling",
+    "reliability",
+    "coverage",
+    "cluster",
+    "reproduction",
+)
 
 
 def hardware() -> str:

@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
+from experiments.batches import BatchRun
 from experiments.intervals import controlled_intervals, mean_interval
 from experiments.optimizers.region import Point, Region
 from experiments.replications import RunLength, check_effort, seconds_to_simulate
@@ -38,8 +37,7 @@ class LongRun:
 
     def run(self) -> Estimate:
         trial, length = self.trial, self.length
-        ends = np.linspace(length.warmup, length.end, _BATCHES + 1)[1:].tolist()
-        tallies = Tallies(trial.policy.levels, trial.observe(0, length.warmup, ends))
+        tallies = Tallies(trial.policy.levels, BatchRun(trial, length, _BATCHES).run())
         if not trial.moments:
             return mean_interval(tallies.metrics(trial.system)["profit"], 0.95)
         profits = controls.with_expected_counts(tallies, trial.system, trial.policy).metrics(trial.system)[

@@ -18,10 +18,10 @@ from experiments.optimizers.prices import PRICE_SEARCHES, PriceMethod
 from experiments.optimizers.region import Region, Scored, Search, ranked
 from experiments.replications import RunLength, run_length
 from experiments.seeds import derive
-from experiments.simulation import Simulation, simulate
-from experiments.workers import Workers
+from experiments.simulation import Plan, Simulation, simulate
+from experiments.workers import HERE, Workers
 from hybrid_system.errors import InputError
-from hybrid_system.policy import MaxLevels, Policy
+from hybrid_system.policy import MaxLevels, Policy, Triple
 from hybrid_system.result import Result
 from hybrid_system.system import System
 from sim.run import Engine, Trial
@@ -81,6 +81,10 @@ class Optimization(Result):
     @property
     def profit(self) -> float:
         return float(self.score.profit)
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.score.warnings
 
     @property
     def run_profits(self) -> list[float]:
@@ -144,8 +148,11 @@ def optimize(system: System, max_levels: MaxLevels, settings: Settings, workers:
     policy = policy_of(outcome.search.best)
     score: Evaluation | Simulation
     if settings.method in ("simulation", "random"):
-        trial = Trial(system, policy, derive(settings.seed, "score"), settings.engine, moments=True)
-        score = simulate(trial, _length(system, settings), _SCORING_REPLICATIONS, 0.95, workers)
+        length = _length(system, settings)
+        plan = Plan(
+            settings.engine, _SCORING_REPLICATIONS, length.horizon, length.warmup, control_variates=True
+        )
+        score = simulate(system, policy, plan, derive(settings.seed, "score"), workers)
     else:
         score = evaluate(system, policy)
     return Optimization(
@@ -219,6 +226,29 @@ def _complete(system: System, region: Region, settings: Settings, workers: Worke
 
 
 @dataclass(frozen=True)
+class WholeSearch:
+    """A task: one search on one core, with its own time. Only its best point is kept."""
+
+    system: System
+    max_levels: MaxLevels
+    settings: Settings
+
+    @property
+    def seconds(self) -> float:
+        if self.settings.method == "simulation":
+            return 5.0
+        return _colony_seconds(self.settings.colony, self.max_levels.levels)
+
+    def run(self) -> Outcome:
+        found = search(self.system, self.max_levels, self.settings, HERE)
+        return found._replace(search=found.search._replace(ranking=[found.search.best]))
+
+
+def _colony_seconds(colony: Colony, max_levels: Triple) -> float:
+    return colony.sources * colony.cycles * (7e-5 + 5e-8 * math.prod(max_levels))
+
+
+@dataclass(frozen=True)
 class Plane:
     """A task: complete search at one R."""
 
@@ -250,7 +280,7 @@ class ColonyRun:
 
     @property
     def seconds(self) -> float:
-        return self.colony.sources * self.colony.cycles * (7e-5 + 3e-8 * math.prod(self.region.max_levels))
+        return _colony_seconds(self.colony, self.region.max_levels)
 
     def run(self) -> Flight:
         return bee_colony(ExactProfit(self.system), self.region, self.colony, self.seed)

@@ -6,16 +6,20 @@ outcome does not depend on the number of workers.
 
 import math
 from dataclasses import dataclass
+from typing import Literal, Self
 
 import numpy as np
 
-from experiments.replications import RunLength, replicate
-from experiments.simulation import estimates
+from experiments.estimators import estimates
+from experiments.replications import RunLength, most_replications, replicate
 from experiments.workers import Workers
-from hybrid_system.metrics import Estimate
+from hybrid_system.errors import one_of
+from hybrid_system.fields import positive, share
+from hybrid_system.metrics import METRICS, Estimate
 from sim.run import Trial
 from sim.tallies import Tallies
 
+Stop = Literal["met", "budget spent", "mean near zero", "undefined"]
 _MOST_GROWTH = 8
 
 
@@ -26,25 +30,45 @@ class Precision:
     amount: float
     relative: bool
     metric: str = "profit"
+    max_replications: int = 10_000
 
-    def half_width(self, estimate: Estimate) -> float:
-        return self.amount * abs(estimate.value) if self.relative else self.amount
+    @classmethod
+    def read(cls, given: float | str, metric: str, max_replications: int) -> Self:
+        relative = str(given).strip().endswith("%")
+        amount = (share if relative else positive)("precision", given)
+        return cls(amount, relative, one_of("metric", metric, METRICS), max_replications)
 
-    def is_met(self, estimate: Estimate) -> bool:
-        return estimate.half_width <= self.half_width(estimate)
+    def __str__(self) -> str:
+        return f"{100 * self.amount:.15g}%" if self.relative else f"{self.amount:.15g}"
+
+    def half_width(self, size: float) -> float:
+        return self.amount * abs(size) if self.relative else self.amount
 
 
 def replicate_until(
-    trial: Trial, length: RunLength, precision: Precision, counts: range, confidence: float, workers: Workers
-) -> Tallies:
-    """At least `counts.start` replications and at most `counts.stop`."""
-    tallies = replicate(trial, length, range(counts.start), workers)
+    trial: Trial, length: RunLength, precision: Precision, first: int, confidence: float, workers: Workers
+) -> tuple[Tallies, Stop]:
+    budget = min(precision.max_replications, most_replications(trial, length))
+    tallies = replicate(trial, length, range(first), workers)
     while True:
         estimate, done = estimates(trial, tallies, confidence)[precision.metric], len(tallies)
-        if precision.is_met(estimate) or done >= counts.stop or math.isnan(estimate.value):
-            return tallies
-        wanted = precision.half_width(estimate)
+        if stop := _reason_to_stop(precision, estimate, done, budget):
+            return tallies, stop
+        wanted = precision.half_width(estimate.value)
         growth = min(estimate.half_width / wanted, _MOST_GROWTH) ** 2 if wanted else _MOST_GROWTH
-        total = min(math.ceil(done * min(max(growth, 1.1), _MOST_GROWTH)), counts.stop)
+        total = min(math.ceil(done * min(max(growth, 1.1), _MOST_GROWTH)), budget)
         more = replicate(trial, length, range(done, total), workers)
         tallies = Tallies(tallies.levels, np.concatenate([tallies.rows, more.rows]))
+
+
+def _reason_to_stop(precision: Precision, estimate: Estimate, done: int, budget: int) -> Stop | None:
+    if math.isnan(estimate.value):
+        return "undefined"
+    # Where every replication gives the same value, what is left of the half-width is rounding.
+    if estimate.half_width <= max(precision.half_width(estimate.value), 1e-12 * abs(estimate.value)):
+        return "met"
+    if precision.relative and abs(estimate.value) <= estimate.half_width:
+        at_best = precision.half_width(abs(estimate.value) + 2 * estimate.half_width)
+        if estimate.standard_error * math.sqrt(done / budget) > at_best:
+            return "mean near zero"
+    return "budget spent" if done >= budget else None

@@ -1,10 +1,12 @@
 """Independent replications of one trial, cut into tasks."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from experiments.tasks import SECONDS_PER_TASK
 from experiments.workers import Workers
 from hybrid_system.arrays import Floats
 from hybrid_system.errors import FieldError, InputError
@@ -20,7 +22,6 @@ MAX_NUMBERS_KEPT = 200_000_000
 # These only size the tasks. They are constants so that every machine cuts a study in the same places.
 _EVENTS_PER_SECOND = {"simpy": 800_000, "fast": 40_000_000}
 _SECONDS_TO_BEGIN = 0.0003
-_SECONDS_PER_TASK = 0.15
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,11 @@ def seconds_to_simulate(trial: Trial, time: float) -> float:
     return _SECONDS_TO_BEGIN + trial.event_rate * time / _EVENTS_PER_SECOND[trial.engine]
 
 
+def most_replications(trial: Trial, length: RunLength) -> int:
+    by_events = MAX_EVENTS[trial.engine] / max(trial.event_rate * length.end, 1)
+    return int(min(MAX_REPLICATIONS, by_events, MAX_NUMBERS_KEPT / row_length(trial.policy.levels)))
+
+
 def check_effort(trial: Trial, length: RunLength, replications: int) -> None:
     """Refuse at once a study that would take days, or fill the memory."""
     events, limit = trial.event_rate * length.end * replications, MAX_EVENTS[trial.engine]
@@ -95,12 +101,23 @@ class Replications:
 
 
 def in_chunks(trial: Trial, length: RunLength, numbers: range) -> list[Replications]:
-    size = math.ceil(_SECONDS_PER_TASK / seconds_to_simulate(trial, length.end))
+    size = math.ceil(SECONDS_PER_TASK / seconds_to_simulate(trial, length.end))
     return [Replications(trial, length, numbers[at : at + size]) for at in range(0, len(numbers), size)]
 
 
+def replicate_each(
+    trials: Sequence[Trial], length: RunLength, numbers: range, workers: Workers
+) -> list[Tallies]:
+    """For each trial, a tally row for each of these replication numbers."""
+    for trial in trials:
+        check_effort(trial, length, len(numbers) * len(trials))
+    groups = [in_chunks(trial, length, numbers) for trial in trials]
+    found = iter(workers.run([chunk for group in groups for chunk in group], "Simulating"))
+    return [
+        Tallies(group[0].trial.policy.levels, np.concatenate([next(found) for _ in group]))
+        for group in groups
+    ]
+
+
 def replicate(trial: Trial, length: RunLength, numbers: range, workers: Workers) -> Tallies:
-    """A tally row for each of these replication numbers."""
-    check_effort(trial, length, numbers.stop)
-    chunks = workers.run(in_chunks(trial, length, numbers), "Simulating")
-    return Tallies(trial.policy.levels, np.concatenate(chunks))
+    return replicate_each([trial], length, numbers, workers)[0]

@@ -1,35 +1,70 @@
-"""Replications summed up: every metric with its interval."""
+"""One policy simulated to a plan: every metric with its interval."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from experiments.intervals import controlled_intervals, linearised_ratio, mean_intervals
-from experiments.replications import MAX_REPLICATIONS, RunLength, replicate
+from experiments.batches import Autocorrelation, BatchRun, autocorrelation
+from experiments.estimators import estimates
+from experiments.intervals import mean_intervals
+from experiments.precision import Precision, Stop, replicate_until
+from experiments.replications import RunLength, check_effort, replicate
+from experiments.warmup import Pilot, drifting_stock, pilot
 from experiments.workers import Workers
 from hybrid_system.arrays import Floats
-from hybrid_system.errors import FieldError
-from hybrid_system.fields import whole
 from hybrid_system.metrics import METRICS, Estimate
 from hybrid_system.policy import Policy, Triple
 from hybrid_system.result import Result
 from hybrid_system.system import System
-from sim import controls
 from sim.events import EVENTS
-from sim.run import Trial
+from sim.run import Engine, Trial
 from sim.tallies import RATIOS, Tallies
 
 if TYPE_CHECKING:
     import pandas as pd
 
-# With 19 controls, fewer replications leave the regression too little to estimate its own error from.
-FEWEST_CONTROLLED = 50
+_UNMET = {
+    "budget spent": "the budget of replications was spent",
+    "mean near zero": "its mean is too near zero for a relative precision, so give an absolute one",
+    "undefined": "it is undefined here",
+}
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How to simulate. A warm-up of None is found by a pilot. With a precision, `replications` is the first stage."""
+
+    engine: Engine
+    replications: int
+    horizon: float
+    warmup: float | None
+    start: Triple = (0, 0, 0)
+    confidence: float = 0.95
+    control_variates: bool = False
+    precision: Precision | None = None
+    batches: int | None = None
+
+    def trial(self, system: System, policy: Policy, seed: int) -> Trial:
+        return Trial(system, policy, seed, self.engine, self.start, self.control_variates)
+
+    def settings(self) -> dict[str, Any]:
+        names = (
+            "engine",
+            "replications",
+            "horizon",
+            "warmup",
+            "start",
+            "confidence",
+            "control_variates",
+            "batches",
+        )
+        return {name: getattr(self, name) for name in names}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Simulation(Result):
-    """Means over replications, with intervals. `samples` holds each replication's own values."""
+    """Means over replications, with intervals. `samples` holds each replication's, or batch's, own values."""
 
     command = "simulate"
     _shown = ("policy", "profit", "seed")
@@ -40,14 +75,14 @@ class Simulation(Result):
     distributions: dict[str, list[Estimate]]
     samples: dict[str, Floats]
     counts: dict[str, int]
-    engine: str
+    plan: Plan
     replications: int
-    horizon: float
     warmup: float
-    start: Triple
     seed: int
-    confidence: float
-    control_variates: bool
+    stopped: Stop | None
+    pilot: Pilot | None
+    autocorrelation: Autocorrelation | None
+    start_warnings: list[str]
 
     @property
     def profit(self) -> Estimate:
@@ -56,25 +91,26 @@ class Simulation(Result):
     @property
     def profits(self) -> Floats:
         """Each replication's plain count of money, per unit of time."""
-        return self.samples["profit"]
+        return self.samples["profit"].mean(keepdims=True) if self.plan.batches else self.samples["profit"]
 
     @property
     def events(self) -> int:
         """Arrivals, demands and completions after the warm-up, over all replications."""
         return sum(self.counts.values())
 
-    def settings(self) -> dict[str, Any]:
-        names = (
-            "engine",
-            "replications",
-            "horizon",
-            "warmup",
-            "start",
-            "seed",
-            "confidence",
-            "control_variates",
-        )
-        return {name: getattr(self, name) for name in names}
+    @property
+    def warnings(self) -> list[str]:
+        found = list(self.start_warnings)
+        if (precision := self.plan.precision) and self.stopped in _UNMET:
+            found.append(
+                f"The precision of {precision} for {precision.metric} was not met: {_UNMET[self.stopped]}."
+            )
+        if self.autocorrelation and not self.autocorrelation.independent:
+            found.append(
+                "The batch means are correlated, so the intervals are too narrow. "
+                "Use a longer horizon or fewer batches."
+            )
+        return found
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -88,7 +124,17 @@ class Simulation(Result):
             "events": self.events,
             "counts": self.counts,
             "profits": self.profits.tolist(),
-            **self.settings(),
+            **self.plan.settings(),
+            "replications": self.replications,
+            "warmup": self.warmup,
+            "seed": self.seed,
+            "precision": asdict(precision) | {"stopped": self.stopped}
+            if (precision := self.plan.precision)
+            else None,
+            "pilot": asdict(self.pilot) if self.pilot else None,
+            "batch_profits": self.samples["profit"].tolist() if self.plan.batches else None,
+            "autocorrelation": asdict(self.autocorrelation) if self.autocorrelation else None,
+            "warnings": self.warnings,
         }
 
     def to_frame(self) -> "pd.DataFrame":
@@ -109,61 +155,61 @@ class Simulation(Result):
         )
 
     def replication_frame(self) -> "pd.DataFrame":
-        """A row per replication and a column per metric."""
+        """A row per replication, or batch, and a column per metric."""
         import pandas as pd
 
         return pd.DataFrame(self.samples).rename_axis("replication")
 
 
-def simulate(
-    trial: Trial, length: RunLength, replications: int, confidence: float, workers: Workers
-) -> Simulation:
-    count = whole("replications", replications, 1, MAX_REPLICATIONS)
-    if trial.moments and count < FEWEST_CONTROLLED:
-        raise FieldError("replications", f"control variates need at least {FEWEST_CONTROLLED}, not {count}.")
-    return summarise(trial, length, replicate(trial, length, range(count), workers), confidence)
-
-
-def observations(tallies: Tallies, system: System) -> dict[str, Floats]:
-    """For every metric, one number per window whose mean is the estimate."""
-    values = tallies.metrics(system)
-    for name, (part, rest) in RATIOS.items():
-        values[name] = linearised_ratio(values[part], values[part] + values[rest])
-    return {name: values[name] for name in METRICS}
-
-
-def estimates(trial: Trial, tallies: Tallies, confidence: float) -> dict[str, Estimate]:
-    """Every metric, with control variates if the trial recorded what they need."""
-    if trial.moments:
-        tallies = controls.with_expected_counts(tallies, trial.system, trial.policy)
-    columns = np.column_stack(list(observations(tallies, trial.system).values()))
-    if trial.moments:
-        found = controlled_intervals(
-            columns, controls.controls(tallies, trial.system, trial.policy), confidence
+def simulate(system: System, policy: Policy, plan: Plan, seed: int, workers: Workers) -> Simulation:
+    trial = plan.trial(system, policy, seed)
+    check_effort(trial, RunLength(plan.horizon, plan.warmup or 0), plan.replications)
+    found = pilot(trial, plan.horizon / (plan.batches or 1), workers) if plan.warmup is None else None
+    length, stopped = RunLength(plan.horizon, found.warmup if found else plan.warmup or 0.0), None
+    if plan.batches:
+        tallies = Tallies(
+            policy.levels, workers.run([BatchRun(trial, length, plan.batches)], "Simulating")[0]
+        )
+    elif plan.precision:
+        tallies, stopped = replicate_until(
+            trial, length, plan.precision, plan.replications, plan.confidence, workers
         )
     else:
-        found = mean_intervals(columns, confidence)
-    return dict(zip(METRICS, found, strict=True))
-
-
-def summarise(trial: Trial, length: RunLength, tallies: Tallies, confidence: float) -> Simulation:
-    samples = tallies.metrics(trial.system)
+        tallies = replicate(trial, length, range(plan.replications), workers)
+    samples = tallies.metrics(system)
     with np.errstate(invalid="ignore"):
         for name, (part, rest) in RATIOS.items():
             samples[name] = samples[part] / (samples[part] + samples[rest])
     return Simulation(
-        system=trial.system,
-        policy=trial.policy,
-        metrics=estimates(trial, tallies, confidence),
-        distributions={stock: mean_intervals(x, confidence) for stock, x in tallies.distributions().items()},
+        system=system,
+        policy=policy,
+        metrics=estimates(trial, tallies, plan.confidence),
+        distributions={
+            stock: mean_intervals(x, plan.confidence) for stock, x in tallies.distributions().items()
+        },
         samples={name: samples[name] for name in METRICS},
         counts=dict(zip(EVENTS, map(int, tallies.counts.sum(axis=0)), strict=True)),
-        engine=trial.engine,
-        replications=len(tallies),
-        horizon=length.horizon,
+        plan=plan,
+        replications=1 if plan.batches else len(tallies),
         warmup=length.warmup,
-        start=trial.start,
-        seed=trial.seed,
-        confidence=confidence,
-        control_variates=trial.moments,
+        seed=seed,
+        stopped=stopped,
+        pilot=found,
+        autocorrelation=autocorrelation(samples) if plan.batches else None,
+        start_warnings=start_warnings(tallies, length, found),
     )
+
+
+def start_warnings(tallies: Tallies, length: RunLength, found: Pilot | None = None) -> list[str]:
+    if found and not found.settled:
+        return [f"The start had not worn off in pilot runs of {found.length:g}. Use a much longer horizon."]
+    if stock := drifting_stock(tallies):
+        return [
+            f"The start has not worn off: {stock} still drifts during the horizon of {length.horizon:g}, after a "
+            f"warm-up of {length.warmup:g}. The means may be biased, so lengthen the warm-up or the horizon."
+        ]
+    if found and found.warmup > length.horizon:
+        return [
+            f"The horizon of {length.horizon:g} is shorter than the start takes to wear off, {found.warmup:g}."
+        ]
+    return []

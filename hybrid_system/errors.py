@@ -23,6 +23,10 @@ class SolverError(RuntimeError):
     """The exact solver could not reach its tolerance, so it gives no answer."""
 
 
+class RunError(RuntimeError):
+    """The workers, the cluster or the disk failed. Work that was saved is kept."""
+
+
 class RemansimWarning(UserWarning):
     """The result stands, but the user should know something about it."""
 
@@ -30,7 +34,7 @@ class RemansimWarning(UserWarning):
 def did_you_mean(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known word, or all of them if none is near."""
     by_lower = {name.lower(): name for name in known}
-    if near := get_close_matches(word.lower(), by_lower, n=1):
+    if near := get_close_matches(word.lower(), by_lower, n=1, cutoff=0.5):
         return f"Did you mean '{by_lower[near[0]]}'?"
     return f"Choose from {', '.join(by_lower.values())}."
 

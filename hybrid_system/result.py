@@ -11,6 +11,11 @@ class Result(ABC):
     command: ClassVar[str]
     _shown: ClassVar[tuple[str, ...]]
 
+    @property
+    def warnings(self) -> list[str]:
+        """What a reader of this result should be told."""
+        return []
+
     @abstractmethod
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints, with NaN where that has null."""

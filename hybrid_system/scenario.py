@@ -40,6 +40,12 @@ class Scenario:
         if self.max_levels is not None:
             object.__setattr__(self, "max_levels", MaxLevels.read(self.max_levels, "max_levels"))
 
+    def to_dict(self) -> dict[str, Any]:
+        """The scenario as its file would hold it."""
+        own = {"policy": self.policy, "max_levels": self.max_levels}
+        given = {key: value.model_dump() for key, value in own.items() if value}
+        return {"format": FORMAT, "name": self.name, **self.system.model_dump(), **given}
+
     def replace(self, **changes: Any) -> Self:
         """A copy with some values changed, each named by a dotted scenario key or a parameter's symbol."""
         own: dict[str, Any] = {"name": self.name, "policy": self.policy, "max_levels": self.max_levels}
@@ -70,7 +76,7 @@ def load_scenario(source: str | os.PathLike[str], /, **changes: Any) -> Scenario
     text = ""
     try:
         text = read_text(path, MAX_BYTES)
-        scenario = _from_document(parse_toml(text), default_name=path.stem)
+        scenario = from_document(parse_toml(text), default_name=path.stem)
     except FieldError as error:
         line = line_of(text, error.field)
         place = f"{source}, line {line}" if line else str(source)
@@ -80,7 +86,7 @@ def load_scenario(source: str | os.PathLike[str], /, **changes: Any) -> Scenario
     return scenario.replace(**changes) if changes else scenario
 
 
-def _from_document(document: dict[str, Any], default_name: str) -> Scenario:
+def from_document(document: dict[str, Any], default_name: str = "scenario") -> Scenario:
     if not document:
         raise InputError("holds no settings.")
     values = _respelt(document)

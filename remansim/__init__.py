@@ -21,6 +21,11 @@ _HOMES = {
     "validate": "remansim.api.checks",
     "reproduce": "remansim.api.checks",
     "optimize": "remansim.api.searches",
+    "compare": "remansim.api.studies",
+    "sweep": "remansim.api.studies",
+    "sensitivity": "remansim.api.checks",
+    "tune": "remansim.api.searches",
+    "load_study": "remansim.api.saved",
     "summary": "remansim.api.presenting",
     "plot": "remansim.api.presenting",
     "report": "remansim.api.presenting",
@@ -28,6 +33,7 @@ _HOMES = {
     "Estimate": "hybrid_system.metrics",
     "InputError": "hybrid_system.errors",
     "SolverError": "hybrid_system.errors",
+    "RunError": "hybrid_system.errors",
     "RemansimWarning": "hybrid_system.errors",
 }
 __all__ = list(_HOMES)
@@ -35,6 +41,7 @@ __all__ = list(_HOMES)
 if TYPE_CHECKING:
     from hybrid_system.errors import InputError as InputError
     from hybrid_system.errors import RemansimWarning as RemansimWarning
+    from hybrid_system.errors import RunError as RunError
     from hybrid_system.errors import SolverError as SolverError
     from hybrid_system.metrics import Estimate as Estimate
     from hybrid_system.policy import Policy as Policy
@@ -43,13 +50,18 @@ if TYPE_CHECKING:
     from hybrid_system.scenario import load_scenario as load_scenario
     from hybrid_system.system import System as System
     from remansim.api.checks import reproduce as reproduce
+    from remansim.api.checks import sensitivity as sensitivity
     from remansim.api.checks import validate as validate
     from remansim.api.exact import evaluate as evaluate
     from remansim.api.presenting import plot as plot
     from remansim.api.presenting import report as report
     from remansim.api.presenting import summary as summary
+    from remansim.api.saved import load_study as load_study
     from remansim.api.searches import optimize as optimize
+    from remansim.api.searches import tune as tune
     from remansim.api.simulated import simulate as simulate
+    from remansim.api.studies import compare as compare
+    from remansim.api.studies import sweep as sweep
 else:
 
     def __getattr__(name: str) -> object:

@@ -35,7 +35,7 @@ class Trial:
     def event_rate(self) -> float:
         """A bound on events per unit of time in the long run: each completion is paid for by a sale."""
         returns, demand1, demand2, *_ = rates(self.system, self.policy)
-        return returns + 2 * (demand1 + demand2)
+        return returns + 2 * max(demand1 + demand2, 0)
 
     def begin(self, replication: int) -> Run:
         # Each engine loads only when it is used: Numba alone takes a third of a second.

@@ -70,6 +70,10 @@ def dense_solution(system, policy, start=(0, 0, 0)):
     return probabilities @ cash, probabilities.reshape([level + 1 for level in policy.levels])
 
 
+def assert_covers(hits, trials, level=0.95):
+    assert abs(hits / trials - level) <= 3.3 * (level * (1 - level) / trials) ** 0.5
+
+
 def mm1k(arrival, service, capacity):
     weights = (arrival / service) ** np.arange(capacity + 1)
     return weights / weights.sum()

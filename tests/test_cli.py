@@ -61,13 +61,25 @@ def test_validate(cli, options, code, words):
         f"validate {QUICK} --replications 1 --set r=0",
         "optimize example1 --max-levels 2,2,2 --method abc --cycles 5 --runs 1",
         "optimize example1 --max-levels 2,2,2 --method random --draws 5",
+        f"simulate {QUICK} --warmup auto --batches 10 --horizon 500",
+        f"compare example1 example2 {POLICY} --policy 1,1,1,40,50 --horizon 50 --indifference 5",
+        f"compare example1 {POLICY} {POLICY} --horizon 50 --set r=0 --metric disposal_share",
+        "sweep example1 --vary c1=5,6,80 --max-levels 2,2,2",
+        f"sweep example1 {POLICY} --vary p1=40:70:4 --horizon 20",
+        f"sweep example1 {POLICY} --vary work_in_process=shared --vary R=1:3",
+        f"sweep example1 {POLICY} --vary r=5:20 --vary R=1:3 --design lhs --points 5",
+        "sensitivity --parameters r --points 3 --max-levels 3,3,3",
     ],
 )
 def test_out_writes_a_report_and_the_json_that_is_printed(cli, tmp_path, line):
     done = cli(f"{line} --out here --json")
     assert done.code == 0
     assert (tmp_path / "here" / "result.json").read_text() == done.out
-    assert "data:image/png" in (tmp_path / "here" / "report.html").read_text(encoding="utf-8")
+    html = (tmp_path / "here" / "report.html").read_text(encoding="utf-8")
+    assert "data:image/png" in html
+    assert "5.2 Random sampling" in html
+    assert cli("report here --json --out there").out == done.out
+    assert cli("rerun here --json").json | {"seconds": 0} == done.json | {"seconds": 0}
 
 
 def test_a_price_at_zero_demand_is_valid_but_outside_the_constraints(cli):
@@ -102,6 +114,20 @@ def test_a_price_at_zero_demand_is_valid_but_outside_the_constraints(cli):
         (f"simulate {QUICK} --workers 0", "workers: must be at least 1"),
         (f"simulate {QUICK} --confidence 95", "confidence: must be a share"),
         (f"simulate {QUICK} --control-variates --replications 10", "at least 50"),
+        (f"simulate {QUICK} --precision 0", "precision: must be above zero"),
+        (f"simulate {QUICK} --precision 1% --metric proft", "Did you mean 'profit'"),
+        (f"simulate {QUICK} --batches 20 --replications 5", "batches: cuts up one long run"),
+        (f"compare {QUICK}", "takes 2 to"),
+        (f"compare {QUICK} {POLICY} --replications 1", "replications: must be at least 2"),
+        (f"sweep example1 {POLICY} --vary c1", "NAME=VALUES"),
+        (f"sweep example1 {POLICY} --vary c9=1:2:3", "Did you mean"),
+        (f"sweep example1 {POLICY} --vary r=-1:2:3", "must not be negative"),
+        (f"sweep example1 {POLICY} --vary S1=1:2:3", "S1: must be a whole number"),
+        (f"sweep example1 {POLICY} --vary p1=70,80", "No point of the sweep"),
+        (f"sweep example1 {POLICY} --vary r=1:2:999 --vary c1=1:2:999", "at most 200,000"),
+        ("sweep example1 --max-levels 2,2,2 --vary R=1:2", "while the optimiser chooses it"),
+        ("sensitivity --parameters mu3", "parameters: 'mu3' is not known"),
+        ("report nowhere", "holds no saved study"),
         (f"simulate example1 {POLICY} --seed -1", "seed: must be at least 0"),
         (f"simulate example1 {POLICY} --engine fats", "Did you mean 'fast'"),
         (f"simulate example1 {POLICY} --horizn 5", "--horizon"),

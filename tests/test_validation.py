@@ -1,18 +1,10 @@
-import math
-
 import numpy as np
 import pytest
-from reference import BEST, SMALL, random_case, reference_cases
+from reference import BEST, SMALL, assert_covers, random_case, reference_cases
 from scipy import stats
 
 import remansim
 from sim.model import Plant
-
-pytestmark = pytest.mark.filterwarnings("ignore::hybrid_system.errors.RemansimWarning")
-
-
-def assert_covers(hits, trials, level=0.95):
-    assert abs(hits / trials - level) <= 3.3 * math.sqrt(level * (1 - level) / trials)
 
 
 def test_intervals_cover_the_exact_value_95_times_in_100():

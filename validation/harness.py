@@ -74,6 +74,10 @@ class Validation(Result):
         return self.exact.policy
 
     @property
+    def warnings(self) -> list[str]:
+        return self.simulation.warnings
+
+    @property
     def verdict(self) -> Verdict:
         differs = any(comparison.verdict == "differs" for comparison in self.comparisons.values())
         return "differs" if differs else self.comparisons["profit"].verdict
@@ -113,8 +117,9 @@ class _Pair(NamedTuple):
 
 def validate(exact: Evaluation, simulation: Simulation, tolerance: float) -> Validation:
     pairs = {name: pair for name, pair in _pairs(exact, simulation).items() if not math.isnan(pair.exact)}
-    n, joint = simulation.replications, 1 - (1 - simulation.confidence) / len(pairs)
-    widening = t_quantile(joint, n - 1) / t_quantile(simulation.confidence, n - 1) if n > 1 else math.nan
+    n, confidence = len(simulation.samples["profit"]), simulation.plan.confidence
+    joint = 1 - (1 - confidence) / len(pairs)
+    widening = t_quantile(joint, n - 1) / t_quantile(confidence, n - 1) if n > 1 else math.nan
     comparisons = {}
     for name, pair in pairs.items():
         half_width, error = widening * pair.simulated.half_width, abs(pair.simulated.value - pair.exact)
@@ -131,7 +136,7 @@ def validate(exact: Evaluation, simulation: Simulation, tolerance: float) -> Val
         and profit.scale
     ):
         shortfall = t_quantile(joint, 30) * profit.simulated.standard_error / (tolerance * profit.scale)
-        needed = max(math.ceil(1.2 * n * shortfall**2), 2 * n, 20)
+        needed = None if simulation.plan.batches else max(math.ceil(1.2 * n * shortfall**2), 2 * n, 20)
     return Validation(exact, simulation, comparisons, tolerance, needed)
 
 
@@ -168,7 +173,7 @@ def _scales(exact: Evaluation) -> dict[str, float]:
 def _allowances(exact: Evaluation, simulation: Simulation) -> dict[str, float]:
     """How much of each metric a few events, more or fewer, would account for."""
     s, policy = exact.system.symbols, exact.policy
-    time = simulation.replications * simulation.horizon
+    time = simulation.replications * simulation.plan.horizon
 
     def share_of(*flows: str) -> float:
         return _FEW_EVENTS / max(time * sum(simulation.metrics[flow].value for flow in flows), 1)

@@ -8,18 +8,17 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from analytic.evaluation import evaluate
-from experiments.optimization import Outcome, Settings, optimize, policy_of, search
+from experiments.optimization import Outcome, Settings, WholeSearch, optimize, policy_of
 from experiments.optimizers.region import ranked
-from experiments.precision import Precision, replicate_until
-from experiments.replications import RunLength
+from experiments.precision import Precision
 from experiments.seeds import derive
-from experiments.simulation import estimates, simulate
-from experiments.workers import HERE, Task, Workers
+from experiments.simulation import Plan, simulate
+from experiments.tasks import Task
+from experiments.workers import HERE, Workers
 from hybrid_system.metrics import COSTS, REVENUES, Estimate, percent_error
-from hybrid_system.policy import MaxLevels, Policy
+from hybrid_system.policy import Policy
 from hybrid_system.result import Result
 from hybrid_system.system import System
-from sim.run import Trial
 from validation.audit import Audit, OtherParameters, audit
 from validation.paper import Problem
 
@@ -27,11 +26,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
 ABC_RUNS = {"complete": 10, "simulation": 5}
-SIMPY_REPLICATIONS = 250
-SIMPY_LENGTH = RunLength(horizon=400, warmup=50)
-FAST_LENGTH = RunLength(horizon=10_000, warmup=50)
+SIMPY = Plan("simpy", 250, horizon=400, warmup=50)
 FAST_PRECISION = Precision(0.001, relative=True)
-_FAST_COUNTS = range(50, 100_000)
+FAST = Plan("fast", 50, horizon=10_000, warmup=50, precision=FAST_PRECISION)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,8 +55,8 @@ class Reproduction(Result):
 
     def to_dict(self) -> dict[str, Any]:
         return vars(self) | {
-            "simpy": {"replications": SIMPY_REPLICATIONS, **vars(SIMPY_LENGTH)},
-            "fast": {"precision": FAST_PRECISION.amount, **vars(FAST_LENGTH)},
+            "simpy": SIMPY.settings(),
+            "fast": {"precision": FAST_PRECISION.amount, **FAST.settings()},
         }
 
     def to_frame(self) -> "pd.DataFrame":
@@ -67,23 +64,6 @@ class Reproduction(Result):
         import pandas as pd
 
         return pd.DataFrame(self.rows).set_index("problem")
-
-
-@dataclass(frozen=True)
-class WholeSearch:
-    """A task: one search on one core, so that its time can be set beside the paper's."""
-
-    system: System
-    max_levels: MaxLevels
-    settings: Settings
-
-    @property
-    def seconds(self) -> float:
-        return 5.0 if self.settings.method == "simulation" else 0.3 + 3e-4 * math.prod(self.max_levels.levels)
-
-    def run(self) -> Outcome:
-        found = search(self.system, self.max_levels, self.settings, HERE)
-        return found._replace(search=found.search._replace(ranking=[found.search.best]))
 
 
 class Score(NamedTuple):
@@ -95,17 +75,15 @@ class Score(NamedTuple):
 class Scoring:
     """A task: a policy's profit as a plain count of money, on streams that the search never saw."""
 
-    trial: Trial
+    system: System
+    policy: Policy
+    plan: Plan
+    seed: int
     seconds: float = 6.0
 
     def run(self) -> Score:
-        trial = self.trial
-        if trial.engine == "simpy":
-            return Score(
-                simulate(trial, SIMPY_LENGTH, SIMPY_REPLICATIONS, 0.95, HERE).profit, SIMPY_REPLICATIONS
-            )
-        tallies = replicate_until(trial, FAST_LENGTH, FAST_PRECISION, _FAST_COUNTS, 0.95, HERE)
-        return Score(estimates(trial, tallies, 0.95)["profit"], len(tallies))
+        result = simulate(self.system, self.policy, self.plan, self.seed, HERE)
+        return Score(result.profit, result.replications)
 
 
 def reproduce(problems: Sequence[Problem], seed: int, workers: Workers) -> Reproduction:
@@ -156,8 +134,8 @@ def _scorings(problem: Problem, found: Outcome, seed: int) -> list[Scoring]:
         return []
     policy = policy_of(found.search.best)
     return [
-        Scoring(Trial(problem.system, policy, derive(seed, f"{problem.name} {engine}"), engine))
-        for engine in ("simpy", "fast")
+        Scoring(problem.system, policy, plan, derive(seed, f"{problem.name} {plan.engine}"))
+        for plan in (SIMPY, FAST)
     ]
 
 

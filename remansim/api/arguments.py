@@ -8,10 +8,10 @@ from typing import Any
 
 from hybrid_system.errors import FieldError, RemansimWarning
 from hybrid_system.policy import MaxLevels, Policy, broken_constraints, check_demand
-from hybrid_system.scenario import Scenario, load_scenario
+from hybrid_system.scenario import Scenario, from_document, load_scenario
 from hybrid_system.system import System
 
-ScenarioLike = Scenario | System | str | os.PathLike[str]
+ScenarioLike = Scenario | System | str | os.PathLike[str] | Mapping[str, Any]
 PolicyLike = Policy | str | Mapping[str, Any] | Iterable[Any]
 LevelsLike = MaxLevels | str | Mapping[str, Any] | Iterable[Any]
 Folder = str | os.PathLike[str]
@@ -32,6 +32,8 @@ def scenario_from(given: ScenarioLike) -> Scenario:
         return given
     if isinstance(given, System):
         return Scenario(given)
+    if isinstance(given, Mapping):
+        return from_document(dict(given))
     if isinstance(given, str | os.PathLike):
         return load_scenario(given)
     raise FieldError(
@@ -39,15 +41,16 @@ def scenario_from(given: ScenarioLike) -> Scenario:
     )
 
 
-def policy_from(scenario: Scenario, given: PolicyLike | None) -> Policy:
-    """The given policy, or else the scenario's own."""
+def policy_from(scenario: Scenario, given: PolicyLike | None, *, checked: bool = True) -> Policy:
+    """The given policy, or else the scenario's own. A sweep checks prices point by point, not here."""
     policy = scenario.policy if given is None else Policy.read(given, "policy")
     if policy is None:
         raise FieldError(
             "policy", "is missing. Give R,S1,S2,p1,p2, such as 16,6,4,35.34,52.14, or a [policy] section."
         )
-    check_demand(scenario.system, policy)
-    if broken := broken_constraints(scenario.system, policy):
+    if checked:
+        check_demand(scenario.system, policy)
+    if checked and (broken := broken_constraints(scenario.system, policy)):
         warn(
             f"Policy {policy} is outside the optimisers' price constraints: it breaks {' and '.join(broken)}."
         )

@@ -1,79 +1,118 @@
 """One answer against another: simulation against the chain, and the paper against both."""
 
 from collections.abc import Iterable
+from typing import Unpack
 
 from analytic.evaluation import Formula, evaluate
-from experiments.replications import run_length
+from experiments.precision import Precision
 from experiments.simulation import simulate
-from experiments.workers import Progress, Workers
-from hybrid_system.fields import share
-from hybrid_system.policy import starting_state
-from remansim.api.arguments import Folder, LevelsLike, PolicyLike, ScenarioLike, policy_from, scenario_from
-from remansim.api.jobs import conduct
-from remansim.api.simulated import engine_from
-from sim.run import Engine, Trial
+from experiments.workers import Workers
+from hybrid_system.errors import FieldError, one_of
+from hybrid_system.fields import positive, share, whole
+from hybrid_system.policy import MaxLevels
+from hybrid_system.text import fold_name
+from remansim.api.arguments import LevelsLike, PolicyLike, ScenarioLike, policy_from, scenario_from
+from remansim.api.jobs import Running, conduct
+from remansim.api.simulated import Runs, plan_from, plan_inputs, precision_from
 from validation import harness, paper, reproduction
+from validation import sensitivity as section_4_2
 from validation.harness import Validation
 from validation.reproduction import Reproduction
+from validation.sensitivity import STUDIES, Sensitivity
 
 
 def validate(
     scenario: ScenarioLike,
     policy: PolicyLike | None = None,
     *,
-    engine: Engine = "simpy",
-    replications: int = 100,
-    horizon: float | None = None,
-    warmup: float | None = None,
-    start: LevelsLike | None = None,
-    confidence: float = 0.95,
-    control_variates: bool = False,
-    tolerance: float = 0.01,
+    tolerance: float | str = 0.01,
     formula: Formula = "corrected",
+    precision: float | str | None = None,
+    metric: str = "profit",
+    max_replications: int = Precision.max_replications,
+    batches: int | None = None,
+    control_variates: bool = False,
     seed: int | None = None,
-    workers: int | None = None,
-    progress: bool | Progress = True,
-    out: Folder | None = None,
+    **runs: Unpack[Runs],
 ) -> Validation:
     """Set simulation against the exact value of every metric: `agrees`, `differs` or `inconclusive`.
 
     The arguments are those of `simulate` and `evaluate`, except:
 
     Args:
+        replications: By default 100.
         confidence: The level of all the comparisons together.
         tolerance: How narrow an interval must be to show agreement, as a share of the quantity's scale.
     """
     case = scenario_from(scenario)
-    chosen = policy_from(case, policy)
-    length, level = run_length(case.system, horizon, warmup), share("confidence", confidence)
-    first, margin = starting_state(start, chosen), share("tolerance", tolerance)
-    how = engine_from(engine), first, bool(control_variates)
+    chosen, goal = policy_from(case, policy), precision_from(precision, metric, max_replications)
+    runs.setdefault("engine", "simpy")
+    plan, running = plan_from(
+        case.system,
+        chosen,
+        runs,
+        control_variates=control_variates,
+        precision=goal,
+        batches=batches,
+        usual_count=100,
+    )
+    margin, exact = (
+        share("tolerance", tolerance),
+        evaluate(case.system, chosen, start=plan.start, formula=formula),
+    )
 
-    def work(seed: int, pool: Workers) -> Validation:
-        exact = evaluate(case.system, chosen, start=first, formula=formula)
-        simulated = simulate(Trial(case.system, chosen, seed, *how), length, replications, level, pool)
-        return harness.validate(exact, simulated, margin)
+    def work(seed: int, workers: Workers) -> Validation:
+        return harness.validate(exact, simulate(case.system, chosen, plan, seed, workers), margin)
 
-    return conduct(work, seed=seed, workers=workers, progress=progress, out=out)
+    inputs = {"scenario": case.to_dict(), "policy": chosen.model_dump(), **plan_inputs(plan)}
+    return conduct("validate", inputs | {"tolerance": margin, "formula": exact.formula}, work, seed, running)
 
 
 def reproduce(
-    problems: str | Iterable[str] | None = None,
-    *,
-    seed: int | None = None,
-    workers: int | None = None,
-    progress: bool | Progress = True,
-    out: Folder | None = None,
+    problems: str | Iterable[str] | None = None, *, seed: int | None = None, **running: Unpack[Running]
 ) -> Reproduction:
     """Compute the paper's Tables 4–6 again, and give each printed row a verdict.
 
     Args:
         problems: Rows such as `["1-1", "1-6"]`. By default all 27, which takes minutes.
-        seed, workers, progress, out: As for `simulate`.
+        seed, workers, scheduler, progress, out: As for `simulate`.
     """
     chosen = paper.select(problems)
 
-    def work(seed: int, pool: Workers) -> Reproduction:
-        return reproduction.reproduce(chosen, seed, pool)
+    def work(seed: int, workers: Workers) -> Reproduction:
+        return reproduction.reproduce(chosen, seed, workers)
 
-    return conduct(work, seed=seed, workers=workers, progress=progress, out=out)
+    return conduct("reproduce", {"problems": [problem.name for problem in chosen]}, work, seed, running)
+
+
+def sensitivity(
+    parameters: str | Iterable[str] | None = None,
+    *,
+    factor: float = 3,
+    points: int = 13,
+    max_levels: LevelsLike = (60, 30, 30),
+    **running: Unpack[Running],
+) -> Sensitivity:
+    """Test the claims of the paper's section 4.2, optimising again at each value of each parameter.
+
+    Args:
+        parameters: Some of mu1, mu2, r, c1, c2, cn1, cn2, cd, beta1 and beta2. By default all.
+        factor, points: Each parameter takes `points` values, from base / `factor` to base × `factor`.
+        max_levels: The highest (R, S1, S2).
+        workers, scheduler, progress, out: As for `simulate`.
+    """
+    given = parameters.split(",") if isinstance(parameters, str) else parameters
+    names = list(dict.fromkeys(one_of("parameters", fold_name(name), STUDIES) for name in given or STUDIES))
+    spread, count = (
+        positive("factor", factor),
+        whole("points", points, 3, 1001) | 1,
+    )  # odd, to include the base
+    if not 1 < spread <= 100:
+        raise FieldError("factor", f"must be above 1 and at most 100, not {spread:g}.")
+    maxima = MaxLevels.read(max_levels, "max_levels")
+
+    def work(_: int, workers: Workers) -> Sensitivity:
+        return section_4_2.sensitivity(names, spread, count, maxima, workers)
+
+    inputs = {"parameters": names, "factor": spread, "points": count, "max_levels": maxima.model_dump()}
+    return conduct("sensitivity", inputs, work, 0, running)

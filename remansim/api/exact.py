@@ -1,10 +1,12 @@
 """The exact answer for one policy."""
 
+from typing import Unpack
+
 from analytic import evaluation
 from analytic.evaluation import Evaluation, Formula
 from hybrid_system.policy import starting_state
-from remansim.api.arguments import Folder, LevelsLike, PolicyLike, ScenarioLike, policy_from, scenario_from
-from remansim.api.presenting import report
+from remansim.api.arguments import LevelsLike, PolicyLike, ScenarioLike, policy_from, scenario_from
+from remansim.api.jobs import Running, conduct
 
 
 def evaluate(
@@ -13,7 +15,7 @@ def evaluate(
     *,
     start: LevelsLike | None = None,
     formula: Formula = "corrected",
-    out: Folder | None = None,
+    **running: Unpack[Running],
 ) -> Evaluation:
     """Solve the Markov chain for every long-run metric of a policy.
 
@@ -26,7 +28,14 @@ def evaluate(
     """
     case = scenario_from(scenario)
     chosen = policy_from(case, policy)
-    result = evaluation.evaluate(case.system, chosen, start=starting_state(start, chosen), formula=formula)
-    if out is not None:
-        report(result, out)
-    return result
+    first = starting_state(start, chosen)
+    result = evaluation.evaluate(case.system, chosen, start=first, formula=formula)
+    if not running:  # the usual case, and `conduct` takes longer than a small solve
+        return result
+    inputs = {
+        "scenario": case.to_dict(),
+        "policy": chosen.model_dump(),
+        "start": first,
+        "formula": result.formula,
+    }
+    return conduct("evaluate", inputs, lambda *_: result, 0, running)

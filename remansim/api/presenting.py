@@ -8,16 +8,21 @@ from hybrid_system.result import Result
 from remansim.api.arguments import Folder
 from remansim.output.page import Page
 from remansim.output.terminal import as_text
-from remansim.views import page_for
+from remansim.views import Data, page_for
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def _page(result: Result) -> Page:
+def _data(result: Result) -> Data:
     if not isinstance(result, Result):
         raise FieldError("result", f"must come from a remansim function, and is a {type(result).__name__}.")
-    return page_for(result.command, result.to_dict())
+    return result.to_dict()
+
+
+def _page(result: Result) -> Page:
+    data = _data(result)
+    return page_for(result.command, data)
 
 
 def summary(result: Result) -> str:
@@ -34,6 +39,12 @@ def plot(result: Result) -> dict[str, "Figure"]:
 
 def report(result: Result, out: Folder) -> Path:
     """Write the HTML report, the plots, the tables and `result.json` to a folder. Return the report's path."""
+    from experiments.store import FILE_NAME
+    from remansim.api.records import environment
+    from remansim.output.files import writable_folder
     from remansim.output.folder import write_folder
 
-    return write_folder(_page(result), result.to_dict(), out)
+    data, folder = _data(result), writable_folder(out)
+    if (folder / FILE_NAME).exists() and not folder.samefile(getattr(result, "folder", folder.parent)):
+        raise FieldError("out", f"{folder} holds a saved study. Choose another folder.")
+    return write_folder(result.command, data, getattr(result, "record", None) or environment(), folder)

@@ -1,18 +1,19 @@
-"""The best policy."""
+"""The best policy, and the best settings for ABC."""
 
 from dataclasses import replace
-from typing import cast
+from typing import Unpack, cast
 
-from experiments import optimization
+from experiments import optimization, tuning
 from experiments.optimization import METHODS, Method, Optimization, Settings
 from experiments.optimizers.bee_colony import Colony
 from experiments.optimizers.prices import PRICE_SEARCHES, PriceMethod
 from experiments.replications import run_length
-from experiments.workers import Progress, Workers
+from experiments.tuning import Tuning
+from experiments.workers import Workers
 from hybrid_system.errors import one_of
 from hybrid_system.fields import positive, whole
-from remansim.api.arguments import Folder, LevelsLike, ScenarioLike, maxima_from, scenario_from
-from remansim.api.jobs import conduct
+from remansim.api.arguments import LevelsLike, ScenarioLike, maxima_from, scenario_from
+from remansim.api.jobs import Running, conduct
 from remansim.api.simulated import engine_from
 from sim.run import Engine
 
@@ -33,9 +34,7 @@ def optimize(
     warmup: float | None = None,
     max_events: float = Settings.max_events,
     seed: int | None = None,
-    workers: int | None = None,
-    progress: bool | Progress = True,
-    out: Folder | None = None,
+    **running: Unpack[Running],
 ) -> Optimization:
     """Find the most profitable policy within the maxima and the price constraints.
 
@@ -48,7 +47,7 @@ def optimize(
         draws: For `random`: how many policies to try.
         engine, horizon, warmup: For `simulation` and `random`, as for `simulate`.
         max_events: For `simulation`: it begins no stage that would take it past this many events.
-        seed, workers, progress, out: As for `simulate`.
+        seed, workers, scheduler, progress, out: As for `simulate`.
     """
     case = scenario_from(scenario)
     maxima, length = maxima_from(case, max_levels), run_length(case.system, horizon, warmup)
@@ -64,7 +63,41 @@ def optimize(
         max_events=positive("max_events", max_events),
     )
 
-    def work(seed: int, pool: Workers) -> Optimization:
-        return optimization.optimize(case.system, maxima, replace(settings, seed=seed), pool)
+    def work(seed: int, workers: Workers) -> Optimization:
+        return optimization.optimize(case.system, maxima, replace(settings, seed=seed), workers)
 
-    return conduct(work, seed=seed, workers=workers, progress=progress, out=out)
+    inputs = {
+        "scenario": case.to_dict(),
+        "max_levels": maxima.model_dump(),
+        **vars(settings),
+        **vars(settings.colony),
+    }
+    del inputs["seed"], inputs["colony"]
+    return conduct("optimize", inputs, work, seed, running)
+
+
+def tune(
+    scenario: ScenarioLike = "example1",
+    max_levels: LevelsLike | None = None,
+    *,
+    runs: int = 5,
+    seed: int | None = None,
+    **running: Unpack[Running],
+) -> Tuning:
+    """Run the paper's Taguchi L16 design on ABC's sources, cycles and limit.
+
+    Args:
+        scenario: A `Scenario`, a `System`, a TOML file, or an example's name.
+        max_levels: The highest (R, S1, S2). By default the scenario's own, or (10, 10, 10).
+        runs: Independent ABC runs of each of the 16 trials.
+        seed, workers, scheduler, progress, out: As for `simulate`.
+    """
+    case = scenario_from(scenario)
+    maxima = maxima_from(case, max_levels if max_levels is not None else case.max_levels or (10, 10, 10))
+    count = whole("runs", runs, 2, 1000)
+
+    def work(seed: int, workers: Workers) -> Tuning:
+        return tuning.tune(case.system, maxima, count, seed, workers)
+
+    inputs = {"scenario": case.to_dict(), "max_levels": maxima.model_dump(), "runs": count}
+    return conduct("tune", inputs, work, seed, running)

@@ -1,63 +1,149 @@
-"""Replications of one policy."""
+"""Simulating one policy, and the options that every simulated study shares."""
 
-from typing import cast
+from typing import Any, Literal, Unpack, cast
 
 from experiments import simulation
-from experiments.replications import run_length
-from experiments.simulation import Simulation
-from experiments.workers import Progress, Workers
-from hybrid_system.errors import one_of
-from hybrid_system.fields import share
-from hybrid_system.policy import starting_state
-from remansim.api.arguments import Folder, LevelsLike, PolicyLike, ScenarioLike, policy_from, scenario_from
-from remansim.api.jobs import conduct
-from sim.run import ENGINES, Engine, Trial
+from experiments.estimators import FEWEST_CONTROLLED
+from experiments.precision import Precision
+from experiments.replications import MAX_REPLICATIONS, default_horizon, run_length
+from experiments.simulation import Plan, Simulation
+from experiments.workers import Workers
+from hybrid_system.errors import FieldError, one_of
+from hybrid_system.fields import share, whole
+from hybrid_system.policy import Policy, starting_state
+from hybrid_system.system import System
+from remansim.api.arguments import LevelsLike, PolicyLike, ScenarioLike, policy_from, scenario_from
+from remansim.api.jobs import Running, conduct
+from sim.run import ENGINES, Engine
+
+Warmup = float | Literal["auto"] | None
+
+
+class Runs(Running, total=False):
+    """The options of `simulate` that other studies take too."""
+
+    engine: Engine
+    replications: int | None
+    horizon: float | None
+    warmup: Warmup
+    start: LevelsLike | None
+    confidence: float | str
 
 
 def engine_from(given: str) -> Engine:
     return cast(Engine, one_of("engine", given, ENGINES))
 
 
+def plan_from(
+    system: System,
+    policy: Policy,
+    runs: Runs,
+    *,
+    control_variates: bool = False,
+    precision: Precision | None = None,
+    batches: int | None = None,
+    usual_count: int = 30,
+) -> tuple[Plan, Running]:
+    """Check the simulation options, and return them apart from the others."""
+    horizon, warmup, count = runs.get("horizon"), runs.get("warmup"), runs.get("replications")
+    usual_count = max(usual_count, 100) if control_variates else usual_count
+    if batches is not None:
+        batches = whole("batches", batches, 10, 100_000)
+        if precision or str(count) not in ("None", "1"):
+            raise FieldError(
+                "batches", "cuts up one long run, so it goes with neither replications nor precision."
+            )
+        count, horizon = 1, batches * default_horizon(system) if horizon is None else horizon
+    elif count is None and precision:
+        count = min(usual_count, precision.max_replications)
+    count = (
+        usual_count
+        if count is None
+        else whole("replications", count, 2 if precision else 1, MAX_REPLICATIONS)
+    )
+    if precision and count > precision.max_replications:
+        raise FieldError("max_replications", f"is below the {count} replications of the first stage.")
+    if control_variates and (batches or count) < FEWEST_CONTROLLED:
+        field = "batches" if batches else "replications"
+        raise FieldError(
+            field, f"control variates need at least {FEWEST_CONTROLLED}, not {batches or count}."
+        )
+    automatic = str(warmup).strip().lower() == "auto"
+    length = run_length(system, horizon, None if automatic else cast(float | None, warmup))
+    plan = Plan(
+        engine=engine_from(runs.get("engine", "fast")),
+        replications=count,
+        horizon=length.horizon,
+        warmup=None if automatic else length.warmup,
+        start=starting_state(runs.get("start"), policy),
+        confidence=share("confidence", runs.get("confidence", 0.95)),
+        control_variates=bool(control_variates),
+        precision=precision,
+        batches=batches,
+    )
+    own = Runs.__annotations__.keys() - Running.__annotations__
+    return plan, cast(Running, {name: value for name, value in runs.items() if name not in own})
+
+
+def plan_inputs(plan: Plan) -> dict[str, Any]:
+    """The arguments that make this plan again, less those that are switched off."""
+    inputs = plan.settings() | {"warmup": "auto" if plan.warmup is None else plan.warmup}
+    if precision := plan.precision:
+        inputs |= {
+            "precision": str(precision),
+            "metric": precision.metric,
+            "max_replications": precision.max_replications,
+        }
+    return {name: value for name, value in inputs.items() if value is not None and value is not False}
+
+
+def precision_from(precision: float | str | None, metric: str, max_replications: int) -> Precision | None:
+    budget = whole("max_replications", max_replications, 2, MAX_REPLICATIONS)
+    return None if precision is None else Precision.read(precision, metric, budget)
+
+
 def simulate(
     scenario: ScenarioLike,
     policy: PolicyLike | None = None,
     *,
-    engine: Engine = "simpy",
-    replications: int | None = None,
-    horizon: float | None = None,
-    warmup: float | None = None,
-    start: LevelsLike | None = None,
-    confidence: float = 0.95,
+    precision: float | str | None = None,
+    metric: str = "profit",
+    max_replications: int = Precision.max_replications,
+    batches: int | None = None,
     control_variates: bool = False,
     seed: int | None = None,
-    workers: int | None = None,
-    progress: bool | Progress = True,
-    out: Folder | None = None,
+    **runs: Unpack[Runs],
 ) -> Simulation:
-    """Estimate every metric of a policy, with intervals, from independent replications.
+    """Estimate every metric of a policy, with intervals.
 
     Args:
         scenario: A `Scenario`, a `System`, a TOML file, or an example's name.
         policy: (R, S1, S2, p1, p2). By default the scenario's own.
-        engine: `"simpy"`, or its compiled twin `"fast"`, which gives the same numbers.
+        engine: `"simpy"` (the default here), or its compiled twin `"fast"`, which gives the same numbers.
         replications: By default 30, or 100 with control variates. One gives means and no intervals.
         horizon: The time observed after the warm-up. By default about 50,000 arrivals' worth.
-        warmup: The time discarded first. By default a tenth of the default horizon.
+        warmup: The time discarded first, or `"auto"` for MSER-5. By default a tenth of the default horizon.
         start: The three stocks at time zero. By default empty.
-        confidence: The level of each interval.
+        confidence: The level of each interval. By default 0.95.
+        precision: Add replications until `metric` has this half-width, such as `0.5` or `"0.1%"`,
+            or until there are `max_replications`.
+        batches: Make one long run and cut its horizon into this many batches.
         control_variates: Narrow the intervals by regression on quantities of known mean.
         seed: Drawn, and kept in the result, if not given.
         workers: The number of processes. By default every core, if the job is long enough to gain.
+        scheduler: The address of a Dask scheduler, or a Dask client, to use in their place.
         progress: Whether to show a bar on a terminal, or a function of (label, done, total).
-        out: A folder for the report and tables.
+        out: A folder for the study. Work is saved there as it arrives, and the same call resumes it.
     """
     case = scenario_from(scenario)
-    chosen = policy_from(case, policy)
-    length, level = run_length(case.system, horizon, warmup), share("confidence", confidence)
-    how = engine_from(engine), starting_state(start, chosen), bool(control_variates)
-    count = (100 if control_variates else 30) if replications is None else replications
+    chosen, goal = policy_from(case, policy), precision_from(precision, metric, max_replications)
+    runs.setdefault("engine", "simpy")
+    plan, running = plan_from(
+        case.system, chosen, runs, control_variates=control_variates, precision=goal, batches=batches
+    )
 
-    def work(seed: int, pool: Workers) -> Simulation:
-        return simulation.simulate(Trial(case.system, chosen, seed, *how), length, count, level, pool)
+    def work(seed: int, workers: Workers) -> Simulation:
+        return simulation.simulate(case.system, chosen, plan, seed, workers)
 
-    return conduct(work, seed=seed, workers=workers, progress=progress, out=out)
+    inputs = {"scenario": case.to_dict(), "policy": chosen.model_dump(), **plan_inputs(plan)}
+    return conduct("simulate", inputs, work, seed, running)

@@ -31,8 +31,8 @@ def main() -> NoReturn:
 def run(arguments: Sequence[str]) -> int:
     from cyclopts import CycloptsError
 
-    from hybrid_system.errors import InputError, RemansimWarning, SolverError
-    from remansim.cli.commands import app
+    from hybrid_system.errors import InputError, RemansimWarning, RunError, SolverError
+    from remansim.cli.app import app
 
     with warnings.catch_warnings():
         warnings.simplefilter("default", RemansimWarning)
@@ -43,12 +43,16 @@ def run(arguments: Sequence[str]) -> int:
             return int(app(arguments, exit_on_error=False, print_error=False) or 0)
         except (CycloptsError, InputError) as error:
             return _fail(error, 2)
-        except SolverError as error:
+        except (SolverError, RunError) as error:
             return _fail(error, 1)
         except MemoryError:
             return _fail("there is not enough memory for this job. Lower the levels or the replications.", 1)
         except KeyboardInterrupt:
-            print("Interrupted.", file=sys.stderr)
+            saved = any(word.startswith(("--out", "reproduce")) for word in arguments)
+            print(
+                "Interrupted." + " The same command resumes from the work that was saved." * saved,
+                file=sys.stderr,
+            )
             return 130
 
 

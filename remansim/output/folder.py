@@ -1,18 +1,17 @@
 """Everything that `--out` holds for people to read."""
 
-import os
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from remansim.output.documents import as_html, as_latex
-from remansim.output.files import as_csv, as_json, writable_folder, write_whole
-from remansim.output.page import Page
+from remansim.output.files import as_csv, as_json, strict, write_whole
 from remansim.output.style import as_png
+from remansim.views import Data, page_for
+from remansim.views.methods import methods
 
 
-def write_folder(page: Page, data: Mapping[str, Any], out: str | os.PathLike[str]) -> Path:
-    folder = writable_folder(out)
+def write_folder(command: str, data: Data, record: Data, folder: Path) -> Path:
+    page = page_for(command, data)
+    page.blocks += methods(strict(data), page.methods, record)
     write_whole(folder / "result.json", as_json(data) + "\n")
     for name, rows in page.sheets.items():
         write_whole(folder / f"{name}.csv", as_csv(rows))

@@ -52,12 +52,13 @@ Block = Heading | Text | Table | Plot
 
 @dataclass
 class Page:
-    """`sheets` are tidy rows at full precision, by file name."""
+    """`sheets` are tidy rows at full precision, by file name. `methods` overrides items of the methods section."""
 
     title: str
     blocks: list[Block]
     sheets: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
     latex: list[Table] = field(default_factory=list)
+    methods: dict[str, str] = field(default_factory=dict)
 
     @property
     def plots(self) -> list[Plot]:

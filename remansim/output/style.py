@@ -71,3 +71,9 @@ def as_png(plot: Plot) -> bytes:
     with _styled():
         draw(plot).savefig(picture, format="png", dpi=160, metadata={"Software": None})
     return picture.getvalue()
+
+
+def whole_ticks(axis: Any) -> None:
+    from matplotlib.ticker import MaxNLocator
+
+    axis.set_major_locator(MaxNLocator(7, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))

@@ -4,19 +4,26 @@ from importlib import import_module
 from typing import Any
 
 from remansim.output.files import strict
-from remansim.output.page import Page
+from remansim.output.page import Page, Text
 
 Data = dict[str, Any]
 
-_MODULES = {
+COMMANDS = {
     "evaluate": "metrics",
     "simulate": "metrics",
     "validate": "agreement",
     "optimize": "optimum",
+    "compare": "comparison",
+    "sweep": "sweep",
+    "sensitivity": "sensitivity",
+    "tune": "tuning",
     "reproduce": "reproduction",
 }
 
 
 def page_for(command: str, data: Data) -> Page:
-    page: Page = import_module(f"remansim.views.{_MODULES[command]}").page(strict(data))
+    page: Page = import_module(f"remansim.views.{COMMANDS[command]}").page(strict(data))
+    page.blocks[:0] = [
+        Text(f"Warning: {warning}", "report", strong=True) for warning in data.get("warnings", ())
+    ]
     return page

@@ -7,7 +7,7 @@ from hybrid_system.metrics import METRICS
 from remansim.output import style
 from remansim.output.numbers import MISSING, defined, fixed, interval, percent, plus_minus, policy_text
 from remansim.output.page import Block, Heading, Page, Plot, Table, Text
-from remansim.views import Data, metrics
+from remansim.views import Data, diagnostics, metrics
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,6 +28,7 @@ def page(data: Data) -> Page:
         Text(_verdict(data, verdicts), strong=True),
         Text(f"{metrics.run_text(data)} The exact solution has residual {data['residual']:.1e}."),
         metrics.distributions_plot(data),
+        *diagnostics.plots(data),
         Heading("Metrics"),
         *metrics.metric_tables(data, header, _cells, "rrrrrl"),
         Table(
@@ -48,7 +49,7 @@ def page(data: Data) -> Page:
         ),
         *metrics.system_blocks(data["system"]),
     ]
-    if data["replications"] > 1:
+    if defined(data["metrics"]["profit"]["ci_low"]):
         caption = "Each metric's error, as a multiple of its interval for all comparisons together."
         blocks.insert(2, Plot("errors", caption, partial(_paint_errors, data), (8, 6.5)))
     return Page(f"Validation of policy {policy_text(data['policy'])}", blocks, metrics.sheets(data))

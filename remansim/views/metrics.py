@@ -9,7 +9,7 @@ from hybrid_system.system import KEY_OF_SYMBOL
 from remansim.output import style
 from remansim.output.numbers import counted, defined, fixed, interval, percent, plus_minus, policy_text
 from remansim.output.page import Block, Heading, Page, Plot, Table, Text
-from remansim.views import Data
+from remansim.views import Data, diagnostics
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -58,11 +58,19 @@ def headline(data: Data) -> list[Block]:
 
 def run_text(data: Data) -> str:
     controls = ", with control variates" if data["control_variates"] else ""
-    return (
-        f"{counted(data['replications'], 'replication')} of horizon {data['horizon']:g} after a warm-up of "
-        f"{data['warmup']:g}, on the {data['engine']} engine{controls}: {counted(data['events'], 'event')}, "
-        f"seed {data['seed']}."
+    runs = (
+        f"{data['batches']} batches in one run"
+        if data["batches"]
+        else counted(data["replications"], "replication")
     )
+    warmup = (
+        "found by MSER-5"
+        if data["warmup"] is None
+        else f"of {data['warmup']:g}" + " (MSER-5)" * bool(data.get("pilot"))
+    )
+    events = f", {counted(data['events'], 'event')}" if "events" in data else ""
+    text = f"{runs} of horizon {data['horizon']:g} after a warm-up {warmup}, on the {data['engine']} engine{controls}"
+    return " ".join([f"{text}{events}. Seed {data['seed']}.", *diagnostics.sentences(data)])
 
 
 def metric_tables(
@@ -99,6 +107,7 @@ def details(data: Data) -> list[Block]:
             (8, 4.2),
         ),
         distributions_plot(data),
+        *diagnostics.plots(data),
         Heading("Metrics"),
         *tables,
         *system_blocks(data["system"]),
@@ -129,7 +138,9 @@ def sheets(data: Data) -> dict[str, list[dict[str, Any]]]:
             for level, values in enumerate(shares)
         ],
     }
-    if is_simulated(data):
+    if data.get("batches"):
+        found["batches"] = [{"batch": n, "profit": profit} for n, profit in enumerate(data["batch_profits"])]
+    elif is_simulated(data):
         found["replications"] = [
             {"replication": n, "profit": profit} for n, profit in enumerate(data["profits"])
         ]
@@ -172,8 +183,6 @@ def distributions_plot(data: Data) -> Plot:
 
 
 def _paint_stocks(data: Data, figure: "Figure") -> None:
-    from matplotlib.ticker import MaxNLocator
-
     panels = figure.subplots(1, 3)
     for axes, (stock, shares) in zip(panels, data["distributions"].items(), strict=True):
         levels, values, few = range(len(shares)), [share["value"] for share in shares], len(shares) <= 60
@@ -193,7 +202,7 @@ def _paint_stocks(data: Data, figure: "Figure") -> None:
                 label="Exact",
             )
         axes.set(xlabel=STOCK_LABELS[stock], xlim=(-0.7, len(shares) - 0.3))
-        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+        style.whole_ticks(axes.xaxis)
         axes.grid(visible=False, axis="x")
     panels[0].set_ylabel("Share of time")
     if "exact" in shares[0]:

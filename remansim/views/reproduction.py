@@ -61,6 +61,7 @@ def page(data: Data) -> Page:
         blocks,
         {"tables": rows},
         [*tables, *scores, evidence],
+        _methods(data),
     )
 
 
@@ -71,6 +72,19 @@ _LAYOUT = (
 )
 _CONVERGENCE = "Each ABC run's distance from the best profit found, down to a ten-millionth of that profit."
 _BREAKDOWN = "Where the revenue of each optimal policy goes. What is left is profit."
+
+
+def _methods(data: Data) -> dict[str, str]:
+    simpy, fast = data["simpy"], data["fast"]
+    return {
+        "initialisation": f"Every run starts empty. Scoring runs discard a warm-up of {fast['warmup']:g}.",
+        "run length": f"Scoring runs observe {simpy['horizon']:g} in SimPy and {fast['horizon']:g} on the fast engine.",
+        "estimation": (
+            f"Student's 95% intervals over {simpy['replications']} SimPy replications, and over as many on the fast "
+            f"engine as a half-width of {percent(fast['precision'])} takes. Scores use no variance reduction. "
+            "The search uses common random numbers and control variates, on other streams."
+        ),
+    }
 
 
 def _finding(table: int, rows: list[Data]) -> str:

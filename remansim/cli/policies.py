@@ -1,19 +1,21 @@
-"""The commands. Each passes its options to the public function of the same name."""
+"""Commands about one policy: solve it, simulate it, or find the best."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Annotated
 
-from cyclopts import App, Group, Parameter
+from cyclopts import Group, Parameter
 
 import remansim
 from remansim.cli.options import (
+    JOB,
+    OUTPUT,
+    Estimation,
     FormulaName,
     Job,
     Length,
     Maxima,
     Output,
     PolicyText,
-    Runs,
     Sets,
     Source,
     Start,
@@ -22,20 +24,7 @@ from remansim.cli.options import (
     scenario_of,
 )
 
-app = App(
-    name="remansim",
-    help="Simulate, solve and optimise a plant that manufactures, remanufactures and refurbishes.",
-    help_epilogue="Try: remansim evaluate example1 --policy 16,6,4,35.34,52.14",
-    help_format="plaintext",
-    version=remansim.__version__,
-    default_parameter=Parameter(negative=(), show_default=False),
-    result_action="return_value",
-    suppress_keyboard_interrupt=False,
-)
-_JOB, _OUTPUT = Job(), Output()
 
-
-@app.command(sort_key=1)
 def evaluate(
     scenario: Source,
     /,
@@ -44,28 +33,26 @@ def evaluate(
     sets: Sets = None,
     start: Start = None,
     formula: FormulaName = None,
-    output: Output = _OUTPUT,
+    output: Output = OUTPUT,
 ) -> None:
     """Solve the Markov chain for one policy."""
     options = given(start=start, formula=formula) | output.arguments()
     output.show(remansim.evaluate(scenario_of(scenario, sets), policy, **options))
 
 
-@app.command(sort_key=2)
 def simulate(
     scenario: Source,
     /,
     *,
     policy: PolicyText = None,
     sets: Sets = None,
-    runs: Runs | None = None,
-    job: Job = _JOB,
+    runs: Estimation | None = None,
+    job: Job = JOB,
 ) -> None:
     """Simulate one policy, with an interval for every metric."""
     job.show(remansim.simulate(scenario_of(scenario, sets), policy, **given(runs), **job.arguments()))
 
 
-@app.command(sort_key=3)
 def validate(
     scenario: Source,
     /,
@@ -76,8 +63,8 @@ def validate(
     tolerance: Annotated[
         str | None, option("SHARE", "How narrow an interval shows agreement. Default 1%.")
     ] = None,
-    runs: Runs | None = None,
-    job: Job = _JOB,
+    runs: Estimation | None = None,
+    job: Job = JOB,
 ) -> int:
     """Set simulation against the exact values. Exit 1 if they differ."""
     options = given(runs, formula=formula, tolerance=tolerance) | job.arguments()
@@ -105,7 +92,6 @@ class Search:
     max_events: Annotated[str | None, option("N", "simulation: the budget. Default 2e9.")] = None
 
 
-@app.command(sort_key=4)
 def optimize(
     scenario: Source,
     /,
@@ -114,23 +100,9 @@ def optimize(
     sets: Sets = None,
     search: Search | None = None,
     length: Length | None = None,
-    job: Job = _JOB,
+    job: Job = JOB,
 ) -> None:
     """Find the most profitable policy."""
     job.show(
         remansim.optimize(scenario_of(scenario, sets), max_levels, **given(search, length), **job.arguments())
     )
-
-
-@app.command(sort_key=20)
-def reproduce(
-    *,
-    problems: Annotated[str | None, option("1-1,1-6", "The rows to compute. By default all 27.")] = None,
-    job: Job = _JOB,
-) -> None:
-    """Compute the paper's Tables 4-6 again, and give each row a verdict.
-
-    The report goes to the folder 'reproduction' unless --out names another.
-    """
-    job = job if job.out is not None else replace(job, out="reproduction")
-    job.show(remansim.reproduce(problems, **job.arguments()))

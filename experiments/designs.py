@@ -1,0 +1,114 @@
+"""The points of a sweep: factors as people write them, on a grid or a Latin hypercube."""
+
+import itertools
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from hybrid_system.errors import FieldError, InputError
+from hybrid_system.fields import number, whole
+from hybrid_system.policy import MaxLevels, Policy
+from hybrid_system.system import KEY_OF_SYMBOL, parameter_key
+from hybrid_system.text import fold_name
+
+MAX_POINTS = 200_000
+_USUAL_COUNT = 11
+
+Value = float | str
+
+
+@dataclass(frozen=True)
+class Factor:
+    """Something to vary, named by its symbol: either listed `values`, or the two ends of a range."""
+
+    name: str
+    values: tuple[Value, ...]
+    is_range: bool = False
+
+    @classmethod
+    def read(cls, name: str, given: str | Iterable[Any]) -> Self:
+        """From a sequence, or from `5,7,9`, `5:15:11` (11 values from 5 to 15) or `5:15`."""
+        name = _symbol(name.strip())
+        field = f"vary {name}"
+        if isinstance(given, str) and ":" in given:
+            low, high, *count = given.split(":")
+            ends = number(field, low), number(field, high)
+            if len(count) > 1:
+                raise FieldError(field, f"'{given}' must be LOW:HIGH or LOW:HIGH:COUNT.")
+            if not count:
+                return cls(name, tuple(sorted(ends)), is_range=True)
+            given = _evenly(*ends, whole(f"{field}, count", count[0].strip(), 1, MAX_POINTS))
+        elif isinstance(given, str):
+            given = given.strip("()[] ").split(";" if ";" in given else ",")
+        elif not isinstance(given, Iterable):
+            given = [given]
+        values = [str(v).strip() if name == "work_in_process" else number(field, v) for v in given]
+        if not values:
+            raise FieldError(field, "has no values.")
+        return cls(name, tuple(dict.fromkeys(values)))
+
+    @property
+    def is_level(self) -> bool:
+        return self.name in MaxLevels.model_fields
+
+    def as_given(self) -> str | list[Value]:
+        return f"{self.values[0]!r}:{self.values[1]!r}" if self.is_range else list(self.values)
+
+    def on_grid(self) -> Sequence[Value]:
+        if not self.is_range:
+            return self.values
+        low, high = map(float, self.values)
+        if self.is_level:
+            return range(math.ceil(low), math.floor(high) + 1)
+        return list(dict.fromkeys(_evenly(low, high, _USUAL_COUNT)))
+
+    def at(self, share: float) -> Value:
+        """The value at this share of the way through the factor."""
+        if self.is_range and not self.is_level:
+            low, high = map(float, self.values)
+            return low + share * (high - low)
+        choices = self.on_grid()
+        return choices[min(int(share * len(choices)), len(choices) - 1)]
+
+
+def _evenly(low: float, high: float, count: int) -> list[float]:
+    return [float(f"{value:.14g}") for value in np.linspace(low, high, count)]  # 0.3, not 0.30000000000000004
+
+
+def _symbol(name: str) -> str:
+    of_policy = {fold_name(field): field for field in Policy.model_fields}
+    if name != "r" and (field := of_policy.get(fold_name(name).removeprefix("policy."))):
+        return field
+    key = parameter_key(name)
+    return next((symbol for symbol, known in KEY_OF_SYMBOL.items() if known == key), key)
+
+
+def check_factors(factors: Sequence[Factor]) -> None:
+    for factor in factors:
+        if not factor.on_grid():
+            raise FieldError(f"vary {factor.name}", "has no whole number in its range.")
+        if sum(other.name == factor.name for other in factors) > 1:
+            raise FieldError(f"vary {factor.name}", "is given twice.")
+    if not factors:
+        raise FieldError("vary", "is missing. Give a name and its values, such as c1=5:15:11.")
+
+
+def grid(factors: Sequence[Factor]) -> list[tuple[Value, ...]]:
+    axes = [factor.on_grid() for factor in factors]
+    if (size := math.prod(map(len, axes))) > MAX_POINTS:
+        raise InputError(
+            f"The grid has {size:,} points, and a sweep takes at most {MAX_POINTS:,}. Use the design 'lhs'."
+        )
+    return list(itertools.product(*axes))
+
+
+def latin_hypercube(factors: Sequence[Factor], points: int, seed: int) -> list[tuple[Value, ...]]:
+    """Each factor has one point in each of `points` equal slices."""
+    rng = np.random.default_rng(seed)
+    shares = [((rng.permutation(points) + rng.random(points)) / points).tolist() for _ in factors]
+    return list(
+        zip(*(map(factor.at, column) for factor, column in zip(factors, shares, strict=True)), strict=True)
+    )

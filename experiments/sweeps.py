@@ -1,0 +1,197 @@
+"""Every metric at each point of a design: exact or simulated, at a fixed policy or optimising again."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from analytic.evaluation import evaluate
+from experiments.designs import Factor, Value
+from experiments.optimization import Settings, policy_of, search
+from experiments.replications import RunLength, check_effort, seconds_to_simulate
+from experiments.seeds import derive
+from experiments.simulation import Plan, simulate
+from experiments.tasks import SECONDS_PER_TASK
+from experiments.workers import HERE, Workers
+from hybrid_system.errors import FieldError, InputError, SolverError
+from hybrid_system.policy import MaxLevels, Policy, check_demand
+from hybrid_system.result import Result
+from hybrid_system.system import System
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Row = dict[str, Any]
+
+
+class Case(NamedTuple):
+    """A system, with the policy to score or the maxima to optimise within."""
+
+    system: System
+    decision: Policy | MaxLevels
+
+
+@dataclass(frozen=True)
+class Cases:
+    """A task: a row for each of some cases. With no plan they are solved exactly."""
+
+    cases: tuple[Case, ...]
+    plan: Plan | None
+    seed: int
+
+    @property
+    def seconds(self) -> float:
+        return sum(_seconds(case, self.plan) for case in self.cases)
+
+    def run(self) -> list[Row]:
+        return [self._row(case) for case in self.cases]
+
+    def _row(self, case: Case) -> Row:
+        system, plan = case.system, self.plan
+        try:
+            policy = case.decision if isinstance(case.decision, Policy) else self._best(system, case.decision)
+            check_demand(system, policy)
+            if plan is None:
+                solved = evaluate(system, policy)
+                return policy.model_dump() | solved.metrics | {"residual": solved.residual, "note": ""}
+            result = simulate(system, policy, plan, self.seed, HERE)
+        except (InputError, SolverError) as error:
+            return {"profit": math.nan, "note": str(error)}
+        row = policy.model_dump()
+        for name, estimate in result.metrics.items():
+            row |= {
+                name: estimate.value,
+                f"{name}_ci_low": estimate.ci_low,
+                f"{name}_ci_high": estimate.ci_high,
+            }
+        return row | {
+            "replications": result.replications,
+            "warmup": result.warmup,
+            "note": " ".join(result.warnings),
+        }
+
+    def _best(self, system: System, max_levels: MaxLevels) -> Policy:
+        plan, settings = self.plan, Settings()
+        if plan:
+            seed = derive(self.seed, "sweep")
+            settings = Settings(
+                "simulation", seed, engine=plan.engine, horizon=plan.horizon, warmup=plan.warmup
+            )
+        return policy_of(search(system, max_levels, settings, HERE).search.best)
+
+
+def _seconds(case: Case, plan: Plan | None) -> float:
+    if not isinstance(case.decision, Policy):
+        return 5.0 if plan else 0.15
+    if plan is None:
+        return 1e-4 + 1e-6 * math.prod(level + 1 for level in case.decision.levels)
+    return plan.replications * seconds_to_simulate(plan.trial(case.system, case.decision, 0), plan.horizon)
+
+
+def score_cases(cases: Sequence[Case], plan: Plan | None, seed: int, workers: Workers) -> list[Row]:
+    """All cases share their random numbers, so the differences between them are smooth."""
+
+    def chunks() -> Iterator[Cases]:
+        first, seconds = 0, 0.0
+        for end, case in enumerate(cases, start=1):
+            seconds += _seconds(case, plan)
+            if seconds >= SECONDS_PER_TASK or end == len(cases):
+                yield Cases(tuple(cases[first:end]), plan, seed)
+                first, seconds = end, 0.0
+
+    return [row for rows in workers.run(list(chunks()), "Sweeping") for row in rows]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep(Result):
+    """A row per point: the factors, the policy, every metric, and a `note` where something is wrong."""
+
+    command = "sweep"
+    _shown = ("factors", "points", "method")
+
+    base: Case
+    factors: list[str]
+    design: str
+    metric: str
+    rows: list[Row]
+    plan: Plan | None
+    seed: int | None
+
+    @property
+    def points(self) -> int:
+        return len(self.rows)
+
+    @property
+    def method(self) -> str:
+        return "simulation" if self.plan else "exact"
+
+    @property
+    def warnings(self) -> list[str]:
+        notes = [row["note"] for row in self.rows if row["note"]]
+        return (
+            [f"{len(notes):,} of {self.points:,} points have a note. The first: {notes[0]}"] if notes else []
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        fixed = isinstance(self.base.decision, Policy)
+        return {
+            "system": self.base.system.model_dump(),
+            "policy": self.base.decision.model_dump() if fixed else None,
+            "max_levels": None if fixed else self.base.decision.model_dump(),
+            **{
+                name: getattr(self, name)
+                for name in ("factors", "design", "method", "metric", "rows", "seed")
+            },
+            **(self.plan.settings() if self.plan else {}),
+            "warnings": self.warnings,
+        }
+
+    def to_frame(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.DataFrame(self.rows)
+
+
+def cases_at(base: Case, factors: Sequence[Factor], points: Sequence[tuple[Value, ...]]) -> list[Case]:
+    system_with = lru_cache(maxsize=None)(lambda changes: base.system.replace(**dict(changes)))
+    cases = []
+    for point in points:
+        changes = {factor.name: value for factor, value in zip(factors, point, strict=True)}
+        decision = base.decision
+        if of_policy := {name: changes.pop(name) for name in Policy.model_fields if name in changes}:
+            if not isinstance(decision, Policy):
+                raise FieldError(
+                    f"vary {next(iter(of_policy))}", "cannot be varied while the optimiser chooses it."
+                )
+            decision = decision.replace(**of_policy)
+        cases.append(Case(system_with(tuple(changes.items())), decision))
+    return cases
+
+
+def sweep(
+    base: Case,
+    factors: Sequence[Factor],
+    points: Sequence[tuple[Value, ...]],
+    *,
+    design: str,
+    metric: str,
+    plan: Plan | None,
+    seed: int,
+    workers: Workers,
+) -> Sweep:
+    cases, names = cases_at(base, factors, points), [factor.name for factor in factors]
+    if plan and isinstance(base.decision, Policy):
+        trial = plan.trial(cases[0].system, base.decision, seed)
+        check_effort(
+            trial, RunLength(plan.horizon * len(cases), (plan.warmup or 0) * len(cases)), plan.replications
+        )
+    scored = score_cases(cases, plan, seed, workers)
+    if not (valid := [row for row in scored if "R" in row]):
+        raise InputError(f"No point of the sweep can be evaluated. The first: {scored[0]['note']}")
+    blank = dict.fromkeys(valid[0], math.nan)
+    rows = []
+    for point, row in zip(points, scored, strict=True):
+        settings = dict(zip(names, point, strict=True))
+        rows.append(settings | blank | settings | row)
+    return Sweep(base, names, design, metric, rows, plan, seed if plan or design == "lhs" else None)

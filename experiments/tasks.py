@@ -1,0 +1,32 @@
+"""The unit of work that is sent to a worker, and saved."""
+
+from functools import cache
+from typing import Any, Protocol, TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+_Result = TypeVar("_Result", covariant=True)
+
+# Long enough to hide the cost of sending and saving a task, and short enough to share out evenly.
+SECONDS_PER_TASK = 0.15
+
+
+class Task(Protocol[_Result]):
+    """A frozen dataclass. Its `repr` names it in the store, and the annotation of `run` says how to read it back."""
+
+    @property
+    def seconds(self) -> float:
+        """A rough guess at the time it takes, the same on every machine."""
+
+    def run(self) -> _Result: ...
+
+
+@cache
+def _thread_pools() -> Any:
+    return ThreadpoolController()
+
+
+def run_task(index: int, task: Task[_Result]) -> tuple[int, _Result]:
+    # BLAS threads would fight the workers, and their number would change the last digits of sums.
+    with _thread_pools().limit(limits=1):
+        return index, task.run()

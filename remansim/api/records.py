@@ -1,0 +1,53 @@
+"""A study's record: enough to say what was done, and to do it again."""
+
+import json
+import os
+import platform
+from datetime import UTC, datetime
+from importlib import metadata
+from typing import Any
+
+from remansim import __version__
+from remansim.output.files import as_json
+from sim.streams import GENERATOR
+
+_LIBRARIES = ("simpy", "numpy", "scipy", "numba")
+
+
+def environment() -> dict[str, Any]:
+    return {
+        "generator": GENERATOR,
+        "versions": {"remansim": __version__, "python": platform.python_version()}
+        | {name: metadata.version(name) for name in _LIBRARIES},
+        "machine": f"{platform.system()} on {platform.machine()}, {os.cpu_count()} cores",
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+    }
+
+
+def new_record(command: str, inputs: dict[str, Any], seed: int) -> dict[str, Any]:
+    return {"command": command, "inputs": inputs, "seed": seed, **environment()}
+
+
+def describe_difference(saved: dict[str, Any], wanted: dict[str, Any], *, compare_seeds: bool) -> str | None:
+    """The first thing in which two studies differ. With no seed given, the saved one will do."""
+    names = ("command", "inputs", "seed") if compare_seeds else ("command", "inputs")
+    old, new = (
+        _flat(json.loads(as_json({name: record[name] for name in names}))) for record in (saved, wanted)
+    )
+    for key in old | new:
+        if old.get(key) != new.get(key):
+            there, here = (str(values.get(key))[:60].replace("None", "unset") for values in (old, new))
+            return f"its {key.removeprefix('inputs.')} is {there}, not {here}"
+    return None
+
+
+def _flat(value: Any, path: str = "") -> dict[str, Any]:
+    if isinstance(value, list) and value and isinstance(value[0], dict | list):
+        value = {str(n): item for n, item in enumerate(value, start=1)}
+    if not isinstance(value, dict):
+        return {path: value}
+    return {
+        key: leaf
+        for name, item in value.items()
+        for key, leaf in _flat(item, f"{path}.{name}".lstrip(".")).items()
+    }

@@ -1,0 +1,77 @@
+"""Saved studies, opened again."""
+
+import inspect
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Unpack
+
+import remansim
+from experiments.store import FILE_NAME, Store
+from hybrid_system.errors import InputError, one_of
+from hybrid_system.result import Result
+from remansim.api.arguments import Folder
+from remansim.api.jobs import Running
+from remansim.views import COMMANDS, page_for
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study(Result):
+    """What a folder holds. `record` has the inputs, the seed, the generator and the library versions."""
+
+    _shown = ("command", "finished", "seed", "folder")
+
+    folder: Path
+    record: dict[str, Any]
+    _result: dict[str, Any] | None
+
+    @property
+    def command(self) -> str:  # type: ignore[override]
+        return one_of("command", self.record["command"], COMMANDS)
+
+    @property
+    def seed(self) -> int:
+        return int(self.record["seed"])
+
+    @property
+    def finished(self) -> bool:
+        return self._result is not None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as it was saved, with None for what is undefined."""
+        if self._result is None:
+            raise InputError(
+                f"The study in {self.folder} is not finished. Resume it with: remansim rerun DIR --out DIR"
+            )
+        return self._result
+
+    def to_frame(self, table: str | None = None) -> "pd.DataFrame":
+        """One of the study's CSV tables, by name. By default the main one."""
+        import pandas as pd
+
+        sheets = page_for(self.command, self.to_dict()).sheets
+        return pd.DataFrame(sheets[one_of("table", table, sheets) if table else next(iter(sheets))])
+
+    def rerun(self, **running: Unpack[Running]) -> Result:
+        """Do the study again from its record alone. With `out=study.folder` this resumes it."""
+        function = getattr(remansim, self.command)
+        takes = inspect.signature(function).parameters
+        arguments = self.record["inputs"] | ({"seed": self.seed} if "seed" in takes else {})
+        result: Result = function(**arguments, **running)
+        return result
+
+
+def load_study(folder: Folder) -> Study:
+    """Open a folder that was given as `out`."""
+    path = Path(os.path.expanduser(folder))  # noqa: PTH111, since Path.expanduser can raise
+    path = path.parent if path.name == FILE_NAME else path
+    if not os.path.isfile(path / FILE_NAME):  # noqa: PTH113, since Path.is_file can raise
+        raise InputError(f"{path} holds no saved study: it has no {FILE_NAME}.")
+    store = Store(path, remansim.__version__, writing=False)
+    try:
+        return Study(path, store.read("record"), store.read("result"))
+    finally:
+        store.close()

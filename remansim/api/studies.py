@@ -1,0 +1,176 @@
+"""Studies of many policies or systems at once."""
+
+import itertools
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Number
+from typing import Any, Literal, Unpack
+
+from experiments import comparison, designs, sweeps
+from experiments.comparison import MAX_ALTERNATIVES, Alternative, PairedComparison, Selecting
+from experiments.designs import MAX_POINTS, Factor
+from experiments.precision import Precision
+from experiments.replications import MAX_REPLICATIONS
+from experiments.seeds import derive
+from experiments.sweeps import Case, Sweep
+from experiments.workers import Workers
+from hybrid_system.errors import FieldError, one_of
+from hybrid_system.fields import positive, whole
+from hybrid_system.metrics import METRICS
+from hybrid_system.policy import Policy, starting_state
+from remansim.api.arguments import (
+    LevelsLike,
+    PolicyLike,
+    ScenarioLike,
+    maxima_from,
+    policy_from,
+    scenario_from,
+)
+from remansim.api.jobs import Running, conduct
+from remansim.api.simulated import Runs, plan_from, plan_inputs
+
+
+def compare(
+    scenario: ScenarioLike | Sequence[ScenarioLike],
+    policies: Iterable[PolicyLike] | None = None,
+    *,
+    metric: str = "profit",
+    indifference: float | None = None,
+    max_replications: int = Precision.max_replications,
+    seed: int | None = None,
+    **runs: Unpack[Runs],
+) -> PairedComparison:
+    """Simulate alternatives on common random numbers, with simultaneous intervals on their differences.
+
+    Args:
+        scenario: One scenario, or a list. Every scenario runs with every policy.
+        policies: By default each scenario's own.
+        metric: What to compare.
+        indifference: Go on to select the most profitable (Kim–Nelson). If the best leads by this much,
+            it is selected with probability `confidence`. At most `max_replications` are made of each.
+        engine: By default `"fast"`. The other options are those of `simulate`.
+    """
+    sources: Any = scenario if isinstance(scenario, list | tuple) else [scenario]
+    cases = [scenario_from(source) for source in sources]
+    listed: list[Any] = (
+        [policies]
+        if isinstance(policies, str | Policy | Mapping)
+        else list(() if policies is None else policies)
+    )
+    listed = [listed] if listed and isinstance(listed[0], Number) else listed or [None]
+    pairs = [(case, policy_from(case, policy)) for case, policy in itertools.product(cases, listed)]
+    if not 2 <= len(pairs) <= MAX_ALTERNATIVES:
+        raise FieldError(
+            "policies", f"compare takes 2 to {MAX_ALTERNATIVES} policies or scenarios, not {len(pairs)}."
+        )
+    alternatives = [
+        Alternative(f"{n}: {case.name + ' ' if len(cases) > 1 else ''}{policy}", case.system, policy)
+        for n, (case, policy) in enumerate(pairs, start=1)
+    ]
+    plan, running = plan_from(cases[0].system, pairs[0][1], runs)
+    for _, policy in pairs:
+        starting_state(plan.start, policy)
+    whole("replications", plan.replications, 2)
+    measured, selecting = one_of("metric", metric, METRICS), None
+    if indifference is not None:
+        if measured != "profit":
+            raise FieldError(
+                "indifference", f"selects the highest profit, so it cannot go with the metric {measured}."
+            )
+        budget = whole("max_replications", max_replications, plan.replications, MAX_REPLICATIONS)
+        selecting = Selecting(positive("indifference", indifference), budget)
+
+    def work(seed: int, workers: Workers) -> PairedComparison:
+        return comparison.compare(alternatives, measured, plan, selecting, seed, workers)
+
+    inputs = {
+        "scenario": [case.to_dict() for case in cases],
+        "policies": [
+            None if given is None else pair[1].model_dump()
+            for given, pair in zip(listed, pairs, strict=False)
+        ],
+        "metric": measured,
+        **(selecting._asdict() if selecting else {}),
+        **plan_inputs(plan),
+    }
+    return conduct("compare", inputs, work, seed, running)
+
+
+def sweep(
+    scenario: ScenarioLike,
+    vary: Mapping[str, str | Iterable[Any]] | Iterable[tuple[str, str | Iterable[Any]]],
+    *,
+    policy: PolicyLike | None = None,
+    max_levels: LevelsLike | None = None,
+    method: Literal["auto", "exact", "simulation"] = "auto",
+    design: Literal["grid", "lhs"] = "grid",
+    points: int | None = None,
+    metric: str = "profit",
+    control_variates: bool = False,
+    seed: int | None = None,
+    **runs: Unpack[Runs],
+) -> Sweep:
+    """Vary any parameters or policy values, and give every metric at each point.
+
+    Args:
+        scenario: A `Scenario`, a `System`, a TOML file, or an example's name.
+        vary: For each name, a sequence, or text such as `"5,7,9"`, `"5:15:11"` or the range `"5:15"`.
+        policy: Keep this policy at every point.
+        max_levels: Or optimise again at every point, within these. With neither, the scenario's own policy
+            is kept if it has one. Otherwise its maxima, or (20, 20, 20), are used.
+        method: `"auto"` is exact, unless a simulation option is given.
+        design: Every combination, or a Latin hypercube of `points` points (by default 100).
+        metric: What to plot. The table has them all.
+        engine: By default `"fast"`. The other options are those of `simulate`.
+    """
+    case = scenario_from(scenario)
+    factors = [Factor.read(*pair) for pair in (vary.items() if isinstance(vary, Mapping) else vary)]
+    designs.check_factors(factors)
+    if policy is not None and max_levels is not None:
+        raise FieldError("max_levels", "optimises again at each point, so it cannot go with a fixed policy.")
+    keeps_policy = (
+        policy is not None or case.policy or any(factor.name in Policy.model_fields for factor in factors)
+    )
+    if keeps_policy and max_levels is None:
+        base = Case(case.system, policy_from(case, policy, checked=False))
+    else:
+        base = Case(
+            case.system,
+            maxima_from(case, max_levels if max_levels is not None else case.max_levels or (20, 20, 20)),
+        )
+    layout, measured = one_of("design", design, ("grid", "lhs")), one_of("metric", metric, METRICS)
+    if layout == "grid" and points is not None:
+        raise FieldError("points", "is for the design 'lhs'. Give a grid's size in vary, such as c1=5:15:11.")
+    count = whole("points", 100 if points is None else points, 2, MAX_POINTS) if layout == "lhs" else None
+
+    widest = base.decision if isinstance(base.decision, Policy) else Policy(0, 0, 0, 0, 0)
+    plan, running = plan_from(case.system, widest, runs, control_variates=control_variates)
+    simulating = [
+        name for name, value in runs.items() if name not in Running.__annotations__ and value is not None
+    ]
+    simulating += ["control_variates"] if control_variates else []
+    how = one_of("method", method, ("auto", "exact", "simulation"))
+    if how == "exact" and simulating:
+        raise FieldError(simulating[0], "is for simulation, and the method is exact.")
+    used = plan if how == "simulation" or simulating else None
+
+    def work(seed: int, workers: Workers) -> Sweep:
+        where = (
+            designs.latin_hypercube(factors, count, derive(seed, "design"))
+            if count
+            else designs.grid(factors)
+        )
+        return sweeps.sweep(
+            base, factors, where, design=layout, metric=measured, plan=used, seed=seed, workers=workers
+        )
+
+    inputs = {
+        "scenario": case.to_dict(),
+        "vary": [[factor.name, factor.as_given()] for factor in factors],
+        "policy" if isinstance(base.decision, Policy) else "max_levels": base.decision.model_dump(),
+        "method": "simulation" if used else "exact",
+        "design": layout,
+        "points": count,
+        "metric": measured,
+        **(plan_inputs(used) if used else {}),
+    }
+    return conduct("sweep", inputs, work, seed, running)

@@ -1,0 +1,102 @@
+"""Commands for many policies or systems at once, and for saved studies."""
+
+from dataclasses import replace
+from typing import Annotated
+
+from cyclopts import Parameter
+
+import remansim
+from remansim.cli.options import (
+    JOB,
+    OUTPUT,
+    WORK,
+    Budget,
+    Controls,
+    Job,
+    Output,
+    Runs,
+    Sets,
+    Source,
+    Work,
+    given,
+    option,
+    scenario_of,
+)
+
+Saved = Annotated[str, Parameter(metavar="DIR", help="A folder that was given as --out.")]
+
+
+def compare(
+    scenarios: Annotated[
+        list[str], Parameter(metavar="SCENARIO", help="One or more. Each runs with every policy.")
+    ],
+    /,
+    *,
+    policy: Annotated[
+        list[str] | None, option("R,S1,S2,p1,p2", "Repeatable. By default each scenario's own.")
+    ] = None,
+    sets: Sets = None,
+    metric: Annotated[str | None, option("NAME", "What to compare. Default profit.")] = None,
+    indifference: Annotated[
+        str | None,
+        option("PROFIT", "Select the best (Kim-Nelson), with probability --confidence if it leads by this."),
+    ] = None,
+    max_replications: Budget = None,
+    runs: Runs | None = None,
+    job: Job = JOB,
+) -> None:
+    """Compare policies or scenarios on common random numbers."""
+    options = given(runs, metric=metric, indifference=indifference, max_replications=max_replications)
+    job.show(
+        remansim.compare(
+            [scenario_of(name, sets) for name in scenarios], policy, **options, **job.arguments()
+        )
+    )
+
+
+def sweep(
+    scenario: Source,
+    /,
+    *,
+    vary: Annotated[
+        list[str], option("NAME=VALUES", "c1=5:15:11, c1=5,7,9 or the range c1=5:15. Repeatable.")
+    ],
+    policy: Annotated[str | None, option("R,S1,S2,p1,p2", "Keep this policy at every point.")] = None,
+    max_levels: Annotated[
+        str | None,
+        option("R,S1,S2", "Optimise again at every point. With no policy anywhere, default 20,20,20."),
+    ] = None,
+    sets: Sets = None,
+    method: Annotated[
+        str | None, option("NAME", "exact, simulation or auto (default): exact where it can be.")
+    ] = None,
+    design: Annotated[str | None, option("NAME", "grid (default), or lhs for a Latin hypercube.")] = None,
+    points: Annotated[str | None, option("N", "The size of a Latin hypercube. Default 100.")] = None,
+    metric: Annotated[str | None, option("NAME", "What to show and plot. Default profit.")] = None,
+    control_variates: Controls = False,
+    runs: Runs | None = None,
+    job: Job = JOB,
+) -> None:
+    """Vary parameters or policy values, at a fixed policy or optimising again."""
+    for factor in vary:
+        if "=" not in factor:
+            raise remansim.InputError(f"--vary: '{factor}' must be NAME=VALUES, such as c1=5:15:11.")
+    options = given(
+        runs, policy=policy, max_levels=max_levels, method=method, design=design, points=points, metric=metric
+    )
+    factors = [factor.partition("=")[::2] for factor in vary]
+    case = scenario_of(scenario, sets)
+    job.show(remansim.sweep(case, factors, control_variates=control_variates, **options, **job.arguments()))
+
+
+def report(folder: Saved, /, *, output: Output = OUTPUT) -> None:
+    """Show a saved study and write its report again, without running it."""
+    output = output if output.out is not None else replace(output, out=folder)
+    study = remansim.load_study(folder)
+    remansim.report(study, output.out or study.folder)
+    output.show(study)
+
+
+def rerun(folder: Saved, /, *, work: Work = WORK) -> None:
+    """Run a saved study again from its record. With --out its own folder, resume it."""
+    work.show(remansim.load_study(folder).rerun(**work.arguments()))

@@ -1,0 +1,111 @@
+"""Alternatives and their paired differences."""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+from hybrid_system.metrics import METRICS
+from remansim.output import style
+from remansim.output.numbers import counted, defined, fixed, interval, percent, plus_minus
+from remansim.output.page import Block, Page, Plot, Table, Text
+from remansim.views import Data, metrics
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_SHOWN = 28
+
+
+def page(data: Data) -> Page:
+    alternatives, selection, level = data["alternatives"], data["selection"], percent(data["confidence"])
+    label, digits = METRICS[data["metric"]].label, 2 if data["metric"] == "profit" else 4
+    pairs = data["differences"]
+    if len(pairs) > _MOST_SHOWN:
+        pairs = [pair for pair in pairs if data["best"] in (pair["first"], pair["second"])]
+    used = selection["replications"] if selection else [data["replications"]] * len(alternatives)
+    means = [
+        [one["name"], plus_minus(one, digits), *([f"{n:,}"] if selection else [])]
+        for one, n in zip(alternatives, used, strict=True)
+    ]
+    gaps = [
+        [
+            _pair(pair),
+            fixed(pair["value"], digits),
+            interval(pair["ci_low"], pair["ci_high"], digits),
+            "yes" if pair["significant"] else "no",
+        ]
+        for pair in pairs
+    ]
+    together = f"The {level} intervals hold for all pairs together (Bonferroni)."
+    blocks: list[Block] = [
+        Text(_conclusion(data), strong=True),
+        Text(metrics.run_text(data) + " The alternatives share their random numbers."),
+        Table(
+            "",
+            ["Alternative", f"{label}, {level} interval", *(["Runs in selection"] if selection else [])],
+            means,
+            "lrr"[: len(means[0])],
+        ),
+        Table(together, ["Pair", "Difference", "Interval", "Clear of zero"], gaps, "lrrl"),
+        Plot(
+            "differences",
+            f"Paired differences. {together}",
+            partial(_paint, pairs, label),
+            (7.5, 1.2 + 0.3 * len(pairs)),
+        ),
+    ]
+    if all(one["system"] == alternatives[0]["system"] for one in alternatives):
+        blocks += metrics.system_blocks(alternatives[0]["system"])
+    rows = [
+        {
+            "name": one["name"],
+            **one["policy"],
+            **{k: v for k, v in one.items() if not isinstance(v, dict)},
+            "runs_in_selection": n if selection else None,
+        }
+        for one, n in zip(alternatives, used, strict=True)
+    ]
+    estimation = (
+        f"Paired differences over {data['replications']} replications on common random numbers. {together}"
+    )
+    estimation += " Selection is by Kim and Nelson's fully sequential procedure." if selection else ""
+    sheets = {"differences": data["differences"], "alternatives": rows}
+    return Page(
+        f"Comparison of {len(alternatives)} alternatives", blocks, sheets, methods={"estimation": estimation}
+    )
+
+
+def _pair(pair: Data) -> str:
+    return " − ".join(pair[side].partition(":")[0] for side in ("first", "second"))
+
+
+def _conclusion(data: Data) -> str:
+    best, selection = data["best"], data["selection"]
+    if selection and selection["decided"]:
+        return (
+            f"Selected: alternative {best}. With probability at least {percent(selection['probability'])} this picks "
+            f"the best whenever that leads by {selection['indifference']:g} or more."
+        )
+    if selection:
+        return (
+            f"None selected: the budget ended with {len(selection['contenders'])} contenders, led by {best}."
+        )
+    if not all(defined(one["value"]) for one in data["alternatives"]):
+        return f"{data['metric']} is undefined for some alternatives."
+    close = sum(
+        not pair["significant"] for pair in data["differences"] if best in (pair["first"], pair["second"])
+    )
+    lead = (
+        f"but is not clearly above {counted(close, 'other')}" if close else "and is clearly above every other"
+    )
+    return f"Alternative {best} has the highest {data['metric']}, {lead}."
+
+
+def _paint(pairs: list[Data], label: str, figure: "Figure") -> None:
+    axes = figure.subplots()
+    axes.axvline(0, color=style.INK, lw=1)
+    for place, pair in enumerate(pairs):
+        if defined(pair["value"]):
+            look = {"color": style.BLUE} if pair["significant"] else {"color": style.GREY, "mfc": "white"}
+            axes.errorbar(pair["value"], place, xerr=pair["ci_high"] - pair["value"], fmt="o", **look)  # type: ignore[arg-type]
+    axes.set_yticks(range(len(pairs)), [_pair(pair) for pair in pairs])
+    axes.set(xlabel=f"Difference: {label.lower()}", ylabel="Pair", ylim=(len(pairs) - 0.5, -0.5))

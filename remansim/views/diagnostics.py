@@ -1,0 +1,82 @@
+"""How a simulation's sample came about: its precision, its warm-up and its batches."""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hybrid_system.metrics import METRICS
+from remansim.output import style
+from remansim.output.numbers import percent
+from remansim.output.page import Plot
+from remansim.views import Data
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_WELCH_REACH = 5
+
+
+def sentences(data: Data) -> list[str]:
+    found = []
+    if goal := data.get("precision"):
+        width = percent(goal["amount"]) if goal["relative"] else f"{goal['amount']:g}"
+        outcome = "was met" if goal["stopped"] == "met" else f"was not met ({goal['stopped']})"
+        found.append(f"The precision of ±{width} for {goal['metric']} {outcome}.")
+    if check := data.get("autocorrelation"):
+        largest = max(check["lag_one"].values())
+        found.append(
+            f"The batches' largest lag-one correlation is {largest:.2f}; chance explains {check['limit']:.2f}."
+        )
+    return found
+
+
+def plots(data: Data) -> list[Plot]:
+    found = []
+    if data.get("pilot"):
+        caption = (
+            f"Welch plot: the mean of {data['pilot']['replications']} pilot runs, and its moving average."
+        )
+        found.append(Plot("welch", caption, partial(_paint_welch, data), (9, 5)))
+    if len(data.get("batch_profits") or data.get("profits") or ()) > 1:
+        caption = "Each observation of profit as a plain count of money, and their mean so far."
+        found.append(Plot("observations", caption, partial(_paint_observations, data), (8, 3.4)))
+    return found
+
+
+def welch_average(values: list[float], reach: int = _WELCH_REACH) -> list[float]:
+    """A centred moving average whose window shrinks at the start, so that the transient is not smeared."""
+    return [
+        float(np.mean(values[max(n - reach, 0) : n + min(n, reach) + 1])) for n in range(len(values) - reach)
+    ]
+
+
+def _paint_welch(data: Data, figure: "Figure") -> None:
+    pilot, panels = data["pilot"], figure.subplots(2, 2, sharex=True)
+    for axes, (name, values) in zip(panels.flat, pilot["series"].items(), strict=True):
+        times, smooth = (np.arange(len(values)) + 0.5) * pilot["length"] / len(values), welch_average(values)
+        axes.plot(times, values, color=style.SKY, lw=0.6, label="Mean of the pilot runs")
+        axes.plot(times[: len(smooth)], smooth, color=style.BLUE, label="Moving average")
+        axes.axvline(pilot["warmup"], color=style.RED, ls="--", label=f"MSER-5 warm-up, {pilot['warmup']:g}")
+        axes.set_ylabel(METRICS[name].label)
+    for axes in panels[-1]:
+        axes.set_xlabel("Time")
+    figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
+
+
+def _paint_observations(data: Data, figure: "Figure") -> None:
+    axes, profits, estimate = (
+        figure.subplots(),
+        data["batch_profits"] or data["profits"],
+        data["metrics"]["profit"],
+    )
+    counts = np.arange(1, len(profits) + 1)
+    axes.plot(counts, profits, ".", color=style.SKY, ms=6 if len(profits) < 500 else 1.5, label="Observation")
+    axes.plot(counts, np.cumsum(profits) / counts, color=style.BLUE, label="Mean so far")
+    label = f"Final {percent(data['confidence'])} interval"
+    axes.axhspan(
+        estimate["ci_low"], estimate["ci_high"], color=style.ORANGE, alpha=0.35, lw=0, label=label, zorder=3
+    )
+    axes.set(xlabel="Batch" if data["batches"] else "Replication", ylabel=style.PROFIT)
+    style.whole_ticks(axes.xaxis)
+    figure.legend(loc="outside upper center", ncols=3)

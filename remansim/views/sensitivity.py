@@ -1,0 +1,58 @@
+"""The paper's sensitivity claims, with the evidence for each."""
+
+from collections import Counter
+from functools import partial
+
+from hybrid_system.system import KEY_OF_SYMBOL
+from remansim.output.numbers import levels_text
+from remansim.output.page import Block, Page, Plot, Table, Text
+from remansim.views import Data
+from remansim.views.sweep import paint_optima
+
+_READING = (
+    "A claim holds if the quantity moves as claimed at some step and against it at none. It holds in part if it moves "
+    "both ways, as a price does when a whole-number level jumps. The paper does not give its ranges, so a verdict "
+    "speaks for the range shown."
+)
+
+
+def page(data: Data) -> Page:
+    claims, tally = data["claims"], Counter(claim["verdict"] for claim in data["claims"])
+    cells = []
+    for n, claim in enumerate(claims):
+        first = n == 0 or claims[n - 1]["parameter"] != claim["parameter"]
+        about = [claim["parameter"], str(claim["example"]), f"{claim['low']:.3g} to {claim['high']:.3g}"]
+        peak = f" → {claim['highest']:.4g} (at {claim['highest_at']:.3g})" if claim["claim"] == "peak" else ""
+        cells.append(
+            [
+                *(about if first else [""] * 3),
+                f"{claim['quantity'].replace('returns_disposed', 'disposals')} {claim['claim']}",
+                f"{claim['first']:.4g}{peak} → {claim['last']:.4g}",
+                f"{claim['rises']}/{claim['falls']}",
+                claim["verdict"],
+            ]
+        )
+    residual = max(row.get("residual") or 0 for row in data["rows"])
+    blocks: list[Block] = [
+        Text(
+            f"Verdicts on {len(claims)} claims: "
+            + ", ".join(f"{count} “{verdict}”" for verdict, count in tally.most_common())
+            + ".",
+            strong=True,
+        ),
+        Table(
+            "",
+            ["Raise", "Example", "Range", "The paper says", "Found", "Up/down", "Verdict"],
+            cells,
+            "lllllrl",
+        ),
+        Text(_READING),
+        Text(
+            f"Each point is optimised within {levels_text(data['max_levels'])}. Largest residual: {residual:.1e}."
+        ),
+    ]
+    for name, verdict in data["verdicts"].items():
+        rows = [row for row in data["rows"] if row["parameter"] == name]
+        caption = f"{name} ({KEY_OF_SYMBOL[name]}) is {rows[0]['base']:g} in example {rows[0]['example']}: {verdict}."
+        blocks.append(Plot(name, caption, partial(paint_optima, rows, "value", name), (10, 3)))
+    return Page("The sensitivity claims of section 4.2", blocks, {"claims": claims, "points": data["rows"]})

@@ -1,0 +1,68 @@
+"""A real scheduler and two worker processes on loopback, started as docs/studies.md says."""
+
+import json
+import subprocess
+import sys
+
+import pytest
+from processes import result_of, start, wait_for_saved_work, wait_until
+from reference import SMALL
+
+import remansim
+
+distributed = pytest.importorskip("distributed", reason="the extra 'dask' is not installed")
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    def dask(line):
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        return subprocess.Popen([sys.executable, "-m", "dask", *line.split()], cwd=tmp_path, **quiet)
+
+    file, local = (
+        tmp_path / "scheduler.json",
+        "--host 127.0.0.1 --no-dashboard --dashboard-address 127.0.0.1:0",
+    )
+    started = [dask(f"scheduler {local} --port 0 --scheduler-file {file}")]
+    try:
+        wait_until(lambda: file.exists() and file.read_text().endswith("}"))
+        address = json.loads(file.read_text())["address"]
+        started += [dask(f"worker {address} {local} --nthreads 1 --no-nanny") for _ in range(2)]
+        with distributed.Client(address, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=120)
+            yield client, address, started[1]
+    finally:
+        for process in started:
+            process.kill()
+            process.wait()
+
+
+def test_a_cluster_gives_identical_results_though_a_worker_is_killed(cluster, tmp_path):
+    client, address, worker = cluster
+    studies = [
+        lambda **on: remansim.sweep("example1", {"c1": [4, 5, 6]}, max_levels=(3, 3, 3), **on),
+        lambda **on: remansim.compare(
+            "example1", [SMALL, (3, 3, 3, 45, 50)], indifference=1, horizon=50, seed=1, **on
+        ),
+    ]
+    for study in studies:
+        assert study(scheduler=client).to_dict() == study(workers=1).to_dict()
+
+    line = "simulate example1 --policy 2,2,4,46.82,53.45 --replications 200 --horizon 300 --seed 7"
+    process = start(f"{line} --scheduler {address} --out {tmp_path / 'study'}")
+    wait_for_saved_work(tmp_path / "study")
+    worker.kill()
+    assert process.poll() is None
+    assert result_of(process) == result_of(start(line))
+    assert remansim.load_study(tmp_path / "study").record["on_cluster"]
+
+
+def test_an_address_with_no_scheduler_is_bad_input(cli, monkeypatch):
+    import socket
+
+    monkeypatch.setattr("experiments.cluster._PATIENCE", 0.5)
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        done = cli(f"simulate example1 --policy 2,2,4,40,50 --scheduler 127.0.0.1:{unused.getsockname()[1]}")
+    assert done.code == 2
+    assert "scheduler: cannot connect" in done.err
