@@ -24,9 +24,7 @@ def rescale_levels(stocks: list[Crossings], probabilities: Floats) -> Floats:
     for stock in stocks:
         weight, up, down = stock.flows(x)
         known = (np.minimum(weight[:-1], weight[1:]) > _KNOWN) & (up > 0) & (down > 0)
-        steps = np.log(up, where=known, out=np.zeros_like(up)) - np.log(
-            down, where=known, out=np.zeros_like(up)
-        )
+        steps = np.log(up, where=known, out=np.zeros_like(up)) - np.log(down, where=known, out=np.zeros_like(up))
         logs = np.concatenate([[0], np.cumsum(steps)])
         factors = np.exp(logs - logs.max())
         _rescale(x, stock.levels, factors / (factors @ weight))
@@ -68,12 +66,7 @@ class Plane:
         codes = outer * (inner.max() + 1) + inner
         _, members, self._lump = np.unique(codes, return_index=True, return_inverse=True)
         # Each stock changes by at most one, so a lump has at most nine kinds of move.
-        kinds = (
-            3 * (outer[generator.targets] - outer[:, None] + 1)
-            + inner[generator.targets]
-            - inner[:, None]
-            + 1
-        )
+        kinds = 3 * (outer[generator.targets] - outer[:, None] + 1) + inner[generator.targets] - inner[:, None] + 1
         self._slot = (9 * self._lump[:, None] + kinds).ravel()
         self._targets = np.repeat(np.arange(len(members), dtype=np.int32)[:, None], 9, axis=1)
         self._targets.reshape(-1)[self._slot] = self._lump[generator.targets].ravel()

@@ -16,13 +16,14 @@ MAX_STATES = 10_000_000
 _CACHED_STATES = 10_000
 
 RETURN, DEMAND_1, DEMAND_2, REFURBISH, REMANUFACTURE, MANUFACTURE = range(6)
+_EFFECTS = ((+1, 0, 0), (0, -1, 0), (0, 0, -1), (-1, +1, 0), (-1, 0, +1), (0, 0, +1))
 
 
 @dataclass(frozen=True)
 class Generator:
     """A sparse generator Q, by rows: state s moves to `targets[s, e]` at rate `rates[s, e]`.
 
-    A move that cannot happen has rate zero and points at its own state.
+    A move that cannot happen has rate zero.
     """
 
     stocks: Ints
@@ -44,15 +45,6 @@ class Generator:
         matrix.eliminate_zeros()
         return matrix
 
-    def within(self, kept: Ints) -> "Generator":
-        """The generator on the sorted states `kept`, without the moves that leave them."""
-        position = np.full(len(self), -1, dtype=np.int32)
-        position[kept] = np.arange(len(kept))
-        targets = position[self.targets[kept]]
-        rates = np.where(targets >= 0, self.rates[kept], 0.0)
-        targets = np.where(rates > 0, targets, position[kept, None])
-        return Generator(self.stocks[kept], targets, rates, reach_of(targets))
-
 
 def reach_of(targets: Ints) -> tuple[int, int]:
     """How far below and above the diagonal the moves go."""
@@ -60,14 +52,15 @@ def reach_of(targets: Ints) -> tuple[int, int]:
     return max(0, -int(steps.min())), max(0, int(steps.max()))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Chain:
     """What the levels alone decide. Rates, and so prices, come later and are cheap to change."""
 
     levels: Triple
     stocks: Ints  # the (i, j, k) of each state
-    enabled: Flags  # whether each of the six clocks would change the state
+    enabled: Flags  # whether each of the six clocks would change the state: for a server, whether it is busy
     targets: Ints  # and to which
+    rule: str = "shared"
 
     def __len__(self) -> int:
         return len(self.stocks)
@@ -77,10 +70,23 @@ class Chain:
         return reach_of(self.targets)
 
     def generator(self, clock_rates: Floats) -> Generator:
+        """From the six rates, or from six for each state."""
         return Generator(self.stocks, self.targets, self.enabled * clock_rates, self._reach)
 
-    def index(self, state: Triple) -> int:
-        return int(np.dot(state, _strides(self.levels)))
+    def index(self, stocks: Triple) -> int:
+        """The state of a plant that opens with these stocks."""
+        found = (self.stocks == stocks).all(axis=1)
+        if self.rule == "reserved":
+            found &= (self.enabled[:, 3:] == _start_jobs(self.levels, *stocks, 0, 0, 0)).all(axis=1)
+        return int(found.argmax())
+
+    def within(self, kept: Ints) -> "Chain":
+        """The chain on a closed class. Moves out of it must have rate zero."""
+        position = np.full(len(self), -1, dtype=np.int32)
+        position[kept] = np.arange(len(kept))
+        targets = position[self.targets[kept]]
+        targets = np.where(targets >= 0, targets, position[kept, None])
+        return Chain(self.levels, self.stocks[kept], self.enabled[kept], targets, self.rule)
 
 
 def clock_rates(system: System, p1: float, p2: float) -> Floats:
@@ -99,31 +105,58 @@ def check_size(levels: Triple) -> int:
     return states
 
 
-def build_chain(levels: Triple) -> Chain:
+def build_chain(levels: Triple, rule: str = "shared") -> Chain:
     """The chain for these levels. Small ones are kept, since optimisers come back to them."""
-    return (_cached_chain if check_size(levels) <= _CACHED_STATES else _shared_chain)(levels)
+    return (_cached_chain if check_size(levels) <= _CACHED_STATES else _new_chain)(levels, rule)
 
 
-def _shared_chain(levels: Triple) -> Chain:
-    R, S1, S2 = levels
+def _new_chain(levels: Triple, rule: str) -> Chain:
     strides = _strides(levels)
     own = np.arange(check_size(levels), dtype=np.int32)
     i, j, k = (own // stride % (level + 1) for stride, level in zip(strides, levels, strict=True))
-    moves = [
-        (i < R, (+1, 0, 0)),
-        (j > 0, (0, -1, 0)),
-        (k > 0, (0, 0, -1)),
-        ((i > 0) & (j < S1), (-1, +1, 0)),
-        ((i > 0) & (k < S2), (-1, 0, +1)),
-        (k < S2, (0, 0, +1)),
-    ]
-    enabled = np.array([when for when, _ in moves]).T.copy()
-    steps = np.dot([effect for _, effect in moves], strides).astype(np.int32)
+    steps = np.dot(_EFFECTS, strides).astype(np.int32)
+    if rule == "reserved":
+        return _reserved_chain(levels, i, j, k, steps)
+    R, S1, S2 = levels
+    enabled = np.array([i < R, j > 0, k > 0, (i > 0) & (j < S1), (i > 0) & (k < S2), k < S2]).T.copy()
     return Chain(levels, np.array([i, j, k]).T.copy(), enabled, own[:, None] + enabled * steps)
 
 
-_cached_chain = lru_cache(maxsize=256)(_shared_chain)
+_cached_chain = lru_cache(maxsize=256)(_new_chain)
 forget_chains = _cached_chain.cache_clear
+
+
+def _start_jobs(levels: Triple, i: Any, j: Any, k: Any, busy1: Any, busy2: Any, busy3: Any) -> tuple[Any, Any, Any]:
+    """Under `reserved`, which servers are busy once the idle ones have started what they can. Flags are 0 or 1."""
+    _, S1, S2 = levels
+    busy1 = busy1 | ((i > busy2) & (j < S1))
+    busy2 = busy2 | ((i > busy1) & (k + busy3 < S2))
+    return busy1, busy2, busy3 | (k + busy2 < S2)
+
+
+def _reserved_chain(levels: Triple, i: Ints, j: Ints, k: Ints, steps: Ints) -> Chain:
+    """A state is the stocks and three busy flags, with every job covered and no idle server able to start."""
+    R, S1, S2 = levels
+    exists = np.empty((len(i), 8), dtype=bool)
+    for flags in range(8):
+        b1, b2, b3 = before = tuple(np.int8(flags >> bit & 1) for bit in range(3))
+        settled = np.all(
+            [now == was for now, was in zip(_start_jobs(levels, i, j, k, *before), before, strict=True)],
+            axis=0,
+        )
+        exists[:, flags] = settled & (b1 + b2 <= i) & (j + b1 <= S1) & (k + b2 + b3 <= S2)
+    number = (np.cumsum(exists, dtype=np.int32) - 1).reshape(-1, 8)
+    place, flags_of = exists.nonzero()
+    stocks = np.column_stack([i[place], j[place], k[place]])
+    busy = (flags_of[:, None] >> np.arange(3) & 1).astype(np.int8)
+    enabled = np.column_stack([stocks[:, 0] < R, stocks[:, 1:] > 0, busy > 0])
+    targets = np.repeat(np.arange(len(place), dtype=np.int32)[:, None], 6, axis=1)
+    for clock, effect in enumerate(_EFFECTS):
+        rows = enabled[:, clock]
+        still_busy = busy[rows] * (np.arange(3) != clock - 3)
+        after = _start_jobs(levels, *(stocks[rows] + effect).T, *still_busy.T)
+        targets[rows, clock] = number[place[rows] + steps[clock], after[0] + 2 * after[1] + 4 * after[2]]
+    return Chain(levels, stocks, enabled, targets, "reserved")
 
 
 def _strides(levels: Triple) -> list[int]:

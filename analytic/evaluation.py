@@ -8,7 +8,7 @@ import numpy as np
 
 from analytic.chain import Chain, build_chain, clock_rates
 from analytic.long_run import long_run
-from hybrid_system.arrays import Floats
+from hybrid_system.arrays import Flags, Floats
 from hybrid_system.errors import one_of
 from hybrid_system.metrics import COSTS, METRICS, REVENUES, STOCKS
 from hybrid_system.policy import Policy, Triple, check_demand
@@ -43,8 +43,8 @@ class Evaluation(Result):
 
     def to_dict(self) -> dict[str, Any]:
         return {
-            "system": self.system.model_dump(),
-            "policy": self.policy.model_dump(),
+            "system": self.system.to_dict(),
+            "policy": self.policy.to_dict(),
             "metrics": {name: {"value": value} for name, value in self.metrics.items()},
             "distributions": {
                 stock: [{"value": p} for p in shares.tolist()] for stock, shares in self.distributions.items()
@@ -74,59 +74,77 @@ def evaluate(
 ) -> Evaluation:
     """Solve the chain. With `formula="printed"`, refurbishing is charged as in the paper's equation 2.5."""
     chosen = one_of("formula", formula, ("corrected", "printed"))
+    system.require_markov()
     check_demand(system, policy)
-    chain = build_chain(policy.levels)
-    rates = clock_rates(system, *policy.prices)
+    system = policy.apply_to(system)
+    chain = build_chain(policy.levels, system.work_in_process)
+    return measure(system, policy, chain, clock_rates(system, *policy.prices), np.array(policy.prices), start, chosen)
+
+
+def measure(
+    system: System, policy: Policy, chain: Chain, rates: Floats, prices: Floats, start: Triple, formula: str
+) -> Evaluation:
+    """`rates` and `prices` are one row for all states, or a row for each."""
     solved = long_run(chain, rates, start)
     distributions = {
-        stock: np.bincount(chain.stocks[:, axis], solved.probabilities, level + 1).clip(max=1)
+        stock: np.minimum(np.bincount(chain.stocks[:, axis], solved.probabilities, level + 1), 1)
         for axis, (stock, level) in enumerate(zip(STOCKS, policy.levels, strict=True))
     }
-    values = _operations(chain, rates, solved.probabilities)
-    values |= _money(system, policy, values)
-    if chosen == "printed":
-        has_room = float(distributions["stock_1"][: policy.S1].sum())
-        values["refurbishing_cost"] = system.symbols.c1 * system.symbols.mu1 * has_room
-    values["profit"] = math.fsum([*(values[name] for name in REVENUES), *(-values[name] for name in COSTS)])
+    values = _operations(chain, rates, prices, solved.probabilities)
+    values |= costs(system, values)
+    if formula == "printed":
+        values["refurbishing_cost"] = printed_refurbishing_cost(system, distributions)
+    values["profit"] = profit_of(values)
     metrics = {name: values[name] for name in METRICS}
-    return Evaluation(
-        system, policy, metrics, distributions, solved.residual, solved.solver, len(chain), chosen
-    )
+    return Evaluation(system, policy, metrics, distributions, solved.residual, solved.solver, len(chain), formula)
 
 
-def _operations(chain: Chain, rates: Floats, probabilities: Floats) -> dict[str, float]:
-    r, demand_1, demand_2, mu1, mu2, mu3 = rates.tolist()
-    room, has_1, has_2, busy_1, busy_2, busy_3 = (probabilities @ chain.enabled).clip(max=1).tolist()
+def profit_of(terms: dict[str, float]) -> float:
+    return math.fsum([*(terms[name] for name in REVENUES), *(-terms[name] for name in COSTS)])
+
+
+def printed_refurbishing_cost(system: System, distributions: dict[str, Floats]) -> float:
+    return system.symbols.c1 * system.symbols.mu1 * float(distributions["stock_1"][:-1].sum())
+
+
+def _operations(chain: Chain, rates: Floats, prices: Floats, probabilities: Floats) -> dict[str, float]:
+    def mean(values: Floats, where: Flags) -> list[float]:
+        found = probabilities @ where * values if values.ndim == 1 else probabilities @ (where * values)
+        return list(found.tolist())
+
+    stored, sales_1, sales_2, refurbished, remanufactured, manufactured = mean(rates, chain.enabled)
     # Summed directly, since 1 − 0.999999999999 would lose a rare stock-out's digits.
-    full, empty_1, empty_2 = (probabilities @ ~chain.enabled[:, :3]).clip(max=1).tolist()
+    disposed, lost_1, lost_2 = mean(rates[..., :3], ~chain.enabled[:, :3])
+    revenue_1, revenue_2 = mean(rates[..., 1:3] * prices, chain.enabled[:, 1:3])
+    busy_1, busy_2, busy_3 = np.minimum(probabilities @ chain.enabled[:, 3:], 1).tolist()
     mean_returns, mean_1, mean_2 = (probabilities @ chain.stocks).tolist()
     return {
+        "revenue_1": revenue_1,
+        "revenue_2": revenue_2,
         "mean_returns": mean_returns,
         "mean_stock_1": mean_1,
         "mean_stock_2": mean_2,
-        "fill_rate_1": has_1 if demand_1 else math.nan,
-        "fill_rate_2": has_2 if demand_2 else math.nan,
-        "disposal_share": full if r else math.nan,
+        "fill_rate_1": sales_1 / (sales_1 + lost_1 or math.nan),
+        "fill_rate_2": sales_2 / (sales_2 + lost_2 or math.nan),
+        "disposal_share": disposed / (disposed + stored or math.nan),
         "refurbishing_utilisation": busy_1,
         "remanufacturing_utilisation": busy_2,
         "manufacturing_utilisation": busy_3,
-        "returns_stored": r * room,
-        "returns_disposed": r * full,
-        "sales_1": demand_1 * has_1,
-        "lost_sales_1": demand_1 * empty_1,
-        "sales_2": demand_2 * has_2,
-        "lost_sales_2": demand_2 * empty_2,
-        "refurbishing_throughput": mu1 * busy_1,
-        "remanufacturing_throughput": mu2 * busy_2,
-        "manufacturing_throughput": mu3 * busy_3,
+        "returns_stored": stored,
+        "returns_disposed": disposed,
+        "sales_1": sales_1,
+        "lost_sales_1": lost_1,
+        "sales_2": sales_2,
+        "lost_sales_2": lost_2,
+        "refurbishing_throughput": refurbished,
+        "remanufacturing_throughput": remanufactured,
+        "manufacturing_throughput": manufactured,
     }
 
 
-def _money(system: System, policy: Policy, flows: dict[str, float]) -> dict[str, float]:
+def costs(system: System, flows: dict[str, float]) -> dict[str, float]:
     s = system.symbols
     return {
-        "revenue_1": policy.p1 * flows["sales_1"],
-        "revenue_2": policy.p2 * flows["sales_2"],
         "purchase_cost": s.p3 * s.r,
         "disposal_cost": s.cd * flows["returns_disposed"],
         "refurbishing_cost": s.c1 * flows["refurbishing_throughput"],

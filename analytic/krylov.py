@@ -86,9 +86,7 @@ def _pivots(targets: Ints, rates: Floats) -> tuple[Floats, Floats]:
 
 
 @vectorised
-def _triangle(
-    targets: Ints, rates: Floats, pivots: Floats, transposed: bool, side: int
-) -> tuple[Ints, Ints, Floats]:
+def _triangle(targets: Ints, rates: Floats, pivots: Floats, transposed: bool, side: int) -> tuple[Ints, Ints, Floats]:
     n, moves = targets.shape
     starts = np.zeros(n + 2, dtype=np.uint32)
     for s in range(n):
@@ -136,9 +134,7 @@ def _apply(lower: Triangle, upper: Triangle, diagonal: Floats, v: Floats, out: F
 
 
 @vectorised
-def _bicgstab(
-    lower: Triangle, upper: Triangle, diagonal: Floats, right: Floats, x: Floats, tolerance: float
-) -> bool:
+def _bicgstab(lower: Triangle, upper: Triangle, diagonal: Floats, right: Floats, x: Floats, tolerance: float) -> bool:
     """Improve x in place toward (diagonal − L − U)·x = right, and say whether it met the tolerance."""
     n = len(x)
     r, v, t, work, correction = np.empty(n), np.empty(n), np.empty(n), np.empty(n), np.zeros(n)

@@ -21,24 +21,25 @@ class LongRun:
 
 
 def long_run(chain: Chain, rates: Floats, start: Triple) -> LongRun:
-    """The long-run share of time in each state of the chain."""
+    """The long-run share of time in each state. `rates` are the six clocks', or six for each state."""
     generator = chain.generator(rates)
     if is_irreducible(chain, rates):
         solution = solve(generator)
         return LongRun(solution.probabilities, residual(generator, solution.probabilities), solution.name)
     first = chain.index(start)
     reachable, classes = closed_classes(generator, first)
-    probabilities = np.zeros(len(chain))
+    kept = classes[0] if len(classes) == 1 else reachable
+    part = chain.within(kept).generator(rates if rates.ndim == 1 else rates[kept])
     if len(classes) == 1:
-        kept, solution = classes[0], solve(generator.within(classes[0]))
-    else:
-        kept, part = reachable, generator.within(reachable)
-        if not banded.fits(part):
-            raise SolverError(
-                f"From this start the chain can end in {len(classes):,} different classes, and its "
-                f"{len(part):,} states are too many to weigh them. Lower the start, or simulate instead."
-            )
+        solution = solve(part)
+    elif banded.fits(part):
         solution = banded.BandedSolver(part, int(np.searchsorted(reachable, first)))
+    else:
+        raise SolverError(
+            f"From this start the chain can end in {len(classes):,} different classes, and its "
+            f"{len(part):,} states are too many to weigh them. Lower the start, or simulate instead."
+        )
+    probabilities = np.zeros(len(chain))
     probabilities[kept] = solution.probabilities
     probabilities[np.setdiff1d(kept, np.concatenate(classes), assume_unique=True)] = 0
     return LongRun(probabilities, residual(generator, probabilities), solution.name)
@@ -47,7 +48,7 @@ def long_run(chain: Chain, rates: Floats, start: Triple) -> LongRun:
 def is_irreducible(chain: Chain, rates: Floats) -> bool:
     """True where every state certainly reaches every other, which spares a search."""
     R, S1, S2 = chain.levels
-    return R > 0 and S1 + S2 > 0 and bool(rates.all())
+    return chain.rule == "shared" and R > 0 and S1 + S2 > 0 and bool(rates.all())
 
 
 def closed_classes(generator: Generator, start: int) -> tuple[Ints, list[Ints]]:

@@ -5,92 +5,115 @@ dg = π·dρ + π·dQ·h.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
-from analytic.chain import DEMAND_1, DEMAND_2, Chain, Generator, build_chain, clock_rates
-from analytic.long_run import closed_classes, is_irreducible
+from analytic.chain import DEMAND_1, DEMAND_2, RETURN, Chain, build_chain, clock_rates
+from analytic.long_run import closed_classes, is_irreducible, long_run
 from analytic.stationary import Solution, solve
 from hybrid_system.arrays import Flags, Floats, Ints
 from hybrid_system.compiled import vectorised
 from hybrid_system.policy import Triple
 from hybrid_system.system import System
 
-# At zero demand the chain falls apart, so the slope there is taken at this share of the demand intercept.
+# At a rate of zero the chain falls apart, so the slope there is taken at this share of the rate's intercept.
 _TRICKLE = 1e-4
-
-
-@dataclass
-class _Recurrent:
-    """The states that matter in the long run, and the last solution on them."""
-
-    key: tuple[Triple, bytes]
-    chain: Chain
-    kept: Ints | None
-    enabled: Flags
-    solution: Solution | None = None
-
-    def generator(self, rates: Floats) -> Generator:
-        whole = self.chain.generator(rates)
-        return whole if self.kept is None else whole.within(self.kept)
+_EMPTY = (0, 0, 0)
 
 
 class ExactProfit:
-    """The long-run profit from an empty start, as a function of levels and prices."""
+    """The long-run profit from an empty start, as a function of levels and of (p1, p2) or (p1, p2, p3)."""
 
     def __init__(self, system: System) -> None:
+        system.require_markov("Use the method 'simulation'.")
         self._system = system
-        s = system.symbols
-        self._holding = np.array([s.h1, s.h2, s.h3])
-        self._last: _Recurrent | None = None
+        self._recurrent = lru_cache(maxsize=64)(self._find_recurrent)
+        self._last: tuple[Chain, Solution] | None = None
 
     def __call__(self, levels: Triple, prices: Sequence[float]) -> float:
-        _, _, solution, rewards = self._solve(levels, prices)
-        return float(solution.probabilities @ rewards)
+        rates = self._rates(prices)
+        if chain := self._recurrent(levels, tuple(rates > 0)):
+            probabilities = self._solve(chain, rates).probabilities
+        else:
+            chain = build_chain(levels, self._system.work_in_process)
+            probabilities = long_run(chain, rates, _EMPTY).probabilities
+        return float(probabilities @ reward_rates(self._system, chain, rates, prices))
 
     def with_gradient(self, levels: Triple, prices: Sequence[float]) -> tuple[float, list[float]]:
-        demands = self._system.demand1, self._system.demand2
-        inside = [
-            min(price, (1 - _TRICKLE) * demand.choke_price) if demand.intercept else price
-            for price, demand in zip(prices, demands, strict=True)
-        ]
-        enabled, generator, solution, rewards = self._solve(levels, inside)
+        system, inside = self._system, self._inside(prices)
+        rates = self._rates(inside)
+        if not (chain := self._recurrent(levels, tuple(rates > 0))):
+            return self(levels, prices), self._differences(levels, inside)
+        solution, rewards = self._solve(chain, rates), reward_rates(system, chain, rates, inside)
         profit = float(solution.probabilities @ rewards)
         values = solution.relative_values(rewards - profit)
+
+        def effect(clock: int) -> tuple[float, float]:
+            return _effect(solution.probabilities, chain.enabled, chain.targets, values, clock)
+
         gradient = []
-        for clock, demand, price in zip((DEMAND_1, DEMAND_2), demands, inside, strict=True):
-            served, drift = _effect(solution.probabilities, enabled, generator.targets, values, clock)
+        for clock, demand, price in zip((DEMAND_1, DEMAND_2), (system.demand1, system.demand2), inside, strict=False):
+            served, drift = effect(clock)
             per_customer = price * served - demand.lost_sale_cost * (1 - served) + drift
-            gradient.append(demand.rate(price) * served - demand.slope * per_customer)
+            gradient.append(float(rates[clock]) * served - demand.slope * per_customer)
+        for p3 in inside[2:]:
+            stored, drift = effect(RETURN)
+            per_return = drift - p3 - system.returns.disposal_cost * (1 - stored)
+            gradient.append(system.returns.slope * per_return - float(rates[RETURN]))
         return profit if inside == list(prices) else self(levels, prices), gradient
 
-    def _solve(self, levels: Triple, prices: Sequence[float]) -> tuple[Flags, Generator, Solution, Floats]:
-        s, (p1, p2) = self._system.symbols, prices
-        rates = clock_rates(self._system, p1, p2)
-        states = self._recurrent(levels, rates)
-        generator = states.generator(rates)
-        states.solution = solve(generator, states.solution)
-        if_enabled = np.array([-s.p3, p1, p2, -s.c1, -s.c2, -s.c3]) * rates
-        if_not = np.array([-s.p3 - s.cd, -s.cn1, -s.cn2, 0, 0, 0]) * rates
-        rewards = _rewards(states.enabled, generator.stocks, if_enabled, if_not, self._holding)
-        return states.enabled, generator, states.solution, rewards
+    def _inside(self, prices: Sequence[float]) -> list[float]:
+        demands, returns = (self._system.demand1, self._system.demand2), self._system.returns
+        inside = [
+            min(p, (1 - _TRICKLE) * d.choke_price) if d.intercept else p for p, d in zip(prices, demands, strict=False)
+        ]
+        for p3 in prices[2:]:
+            least = (
+                (_TRICKLE * (abs(returns.rate) or returns.slope) - returns.rate) / returns.slope
+                if returns.slope
+                else p3
+            )
+            inside.append(max(p3, least))
+        return inside
 
-    def _recurrent(self, levels: Triple, rates: Floats) -> _Recurrent:
-        key = levels, (rates > 0).tobytes()
-        if self._last is None or self._last.key != key:
-            chain = build_chain(levels)
-            if is_irreducible(chain, rates):
-                self._last = _Recurrent(key, chain, None, chain.enabled)
-            else:
-                # From an empty start no choice is ever final, so there is one closed class.
-                _, (kept,) = closed_classes(chain.generator(rates), chain.index((0, 0, 0)))
-                self._last = _Recurrent(key, chain, kept, chain.enabled[kept])
-        return self._last
+    def _differences(self, levels: Triple, prices: list[float]) -> list[float]:
+        """Where the chain has several closed classes, relative values do not give the derivatives."""
+        steps = np.diag(1e-6 * np.maximum(np.abs(prices), 1e-3))
+        return [(self(levels, prices + step) - self(levels, prices - step)) / (2 * float(step.sum())) for step in steps]
+
+    def _rates(self, prices: Sequence[float]) -> Floats:
+        rates = clock_rates(self._system, prices[0], prices[1])
+        for p3 in prices[2:]:
+            rates[RETURN] = self._system.returns.rate_at(p3)
+        return rates
+
+    def _solve(self, chain: Chain, rates: Floats) -> Solution:
+        solution = solve(chain.generator(rates), self._last[1] if self._last and self._last[0] is chain else None)
+        self._last = chain, solution
+        return solution
+
+    def _find_recurrent(self, levels: Triple, running: tuple[bool, ...]) -> Chain | None:
+        """The one closed class that an empty plant ends in, or None if there are several."""
+        chain, rates = build_chain(levels, self._system.work_in_process), np.array(running, dtype=float)
+        if len(chain) > 50_000:
+            self._recurrent.cache_clear()  # a few such chains would fill the memory
+        if is_irreducible(chain, rates):
+            return chain
+        _, classes = closed_classes(chain.generator(rates), chain.index(_EMPTY))
+        return chain.within(classes[0]) if len(classes) == 1 else None
+
+
+def reward_rates(system: System, chain: Chain, rates: Floats, prices: Sequence[float]) -> Floats:
+    """The expected cash per unit of time in each state."""
+    s, (p1, p2, p3) = system.symbols, (*prices, system.symbols.p3)[:3]
+    if_enabled = np.array([-p3, p1, p2, -s.c1, -s.c2, -s.c3]) * rates
+    if_not = np.array([-p3 - s.cd, -s.cn1, -s.cn2, 0, 0, 0]) * rates
+    return _rewards(chain.enabled, chain.stocks, if_enabled, if_not, (s.h1, s.h2, s.h3))
 
 
 @vectorised
-def _rewards(enabled: Flags, stocks: Ints, if_enabled: Floats, if_not: Floats, holding: Floats) -> Floats:
+def _rewards(enabled: Flags, stocks: Ints, if_enabled: Floats, if_not: Floats, holding: tuple[float, ...]) -> Floats:
     rewards = np.empty(len(stocks))
     for s in range(len(stocks)):
         cash = 0.0

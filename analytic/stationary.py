@@ -89,10 +89,7 @@ class IterativeSolver:
         return max(stock.imbalance(self.probabilities) for stock in self._stocks)
 
     def _is_balanced(self) -> bool:
-        return (
-            residual(self._generator, self.probabilities) <= MAX_RESIDUAL
-            and self._imbalance() <= MAX_IMBALANCE
-        )
+        return residual(self._generator, self.probabilities) <= MAX_RESIDUAL and self._imbalance() <= MAX_IMBALANCE
 
     def _iterate(self) -> bool:
         self.name = "bicgstab"

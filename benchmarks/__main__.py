@@ -26,9 +26,7 @@ GROUPS = (
 def hardware() -> str:
     info = Path("/proc/cpuinfo")
     lines = info.read_text().splitlines() if info.exists() else []
-    name = next(
-        (line.split(":")[1].strip() for line in lines if line.startswith("model name")), platform.processor()
-    )
+    name = next((line.split(":")[1].strip() for line in lines if line.startswith("model name")), platform.processor())
     return f"{name}, {os.cpu_count()} cores, {platform.system()}, Python {platform.python_version()}"
 
 
@@ -40,9 +38,7 @@ def main() -> int:
         parser.error(f"no group is called {unknown.pop()}")
     # Before NumPy loads, so that "one core" holds for the peers too.
     os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MKL_NUM_THREADS="1")
-    print(
-        f"{hardware()}\n\n| Work | remansim | Beside | Result | Target |\n|---|---|---|---|---|", flush=True
-    )
+    print(f"{hardware()}\n\n| Work | remansim | Beside | Result | Target |\n|---|---|---|---|---|", flush=True)
     agreed = True
     for group in chosen:
         try:

@@ -21,6 +21,4 @@ def measure() -> Iterator[Row]:
     ):
         seconds, printed = timed(partial(command, line), 7)
         name = f"`remansim {line.split()[0]}`"
-        yield Row(
-            name, duration(seconds), target=f"{target} s", met=seconds <= target, agrees=expected in printed
-        )
+        yield Row(name, duration(seconds), target=f"{target} s", met=seconds <= target, agrees=expected in printed)

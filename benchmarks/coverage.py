@@ -47,9 +47,6 @@ def _trial(name: str, seed: int) -> bool:
 
 def measure() -> Iterator[Row]:
     for name in _CHECKS:
-        rate = (
-            sum(loky.get_reusable_executor().map(_trial, [name] * TRIALS, range(TRIALS), chunksize=50))
-            / TRIALS
-        )
+        rate = sum(loky.get_reusable_executor().map(_trial, [name] * TRIALS, range(TRIALS), chunksize=50)) / TRIALS
         shown = f"{100 * rate:.1f}% ± {196 * (rate * (1 - rate) / TRIALS) ** 0.5:.1f}"
         yield Row(name, shown, f"the exact chain, {TRIALS:,} trials", "", "93% to 97%", 0.93 <= rate <= 0.97)

@@ -11,9 +11,7 @@ from benchmarks.measuring import POLICY, PRICES, SYSTEM, Row, duration, ratio_ro
 EXACT = remansim.evaluate(SYSTEM, POLICY)
 
 
-def _simulate(
-    engine: str, horizon: float, replications: int, workers: int = 1, **more: bool
-) -> remansim.Result:
+def _simulate(engine: str, horizon: float, replications: int, workers: int = 1, **more: bool) -> remansim.Result:
     options = {"horizon": horizon, "warmup": 20, "replications": replications, "seed": 1, "workers": workers}
     return remansim.simulate(SYSTEM, POLICY, engine=engine, progress=False, **options, **more)
 
@@ -37,9 +35,7 @@ def measure() -> Iterator[Row]:
     ours, result = timed(lambda: _simulate("fast", 100_000, 10), 5)
     theirs, counts = timed(lambda: peers.rebop_counts(POLICY, 200_000, 40), 3)
     flows = np.array(list(EXACT.metrics.values())[-9:])
-    agrees = bool(
-        np.all(np.abs(counts.mean(axis=0) - 5000 * flows) < 5 * counts.std(axis=0, ddof=1) / 40**0.5)
-    )
+    agrees = bool(np.all(np.abs(counts.mean(axis=0) - 5000 * flows) < 5 * counts.std(axis=0, ddof=1) / 40**0.5))
     ratio = result.events / ours / (counts.sum() / theirs)
     beside = f"rebop, {_rate(counts.sum(), theirs)}"
     yield ratio_row("Fast engine", _rate(result.events, ours), beside, ratio, 6, agrees and _is_right(result))
@@ -63,9 +59,7 @@ def _time_to_precision() -> Iterator[Row]:
             "seed": 1,
             "workers": 1,
         }
-        return timed(
-            lambda: remansim.simulate(SYSTEM, POLICY, engine=engine, progress=False, **options, **more)
-        )
+        return timed(lambda: remansim.simulate(SYSTEM, POLICY, engine=engine, progress=False, **options, **more))
 
     slowest, plain = run("simpy")
     for engine, more in (

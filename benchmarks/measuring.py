@@ -29,9 +29,7 @@ class Row:
     agrees: bool = True
 
     def __str__(self) -> str:
-        target = (
-            self.target + ("" if self.met else " **missed**") + ("" if self.agrees else " **ANSWERS DIFFER**")
-        )
+        target = self.target + ("" if self.met else " **missed**") + ("" if self.agrees else " **ANSWERS DIFFER**")
         return f"| {self.work} | {self.ours} | {self.beside} | {self.result} | {target} |"
 
 
@@ -71,7 +69,5 @@ print(json.dumps(dict(seconds=seconds, megabytes=peak(), added=peak() - idle, **
 
 def in_fresh_process(call: str) -> dict[str, Any]:
     """The time and the peak memory (on Linux) of one call, once the compiled code has loaded."""
-    done = subprocess.run(
-        [sys.executable, "-c", _CHILD.format(call=call)], capture_output=True, text=True, check=True
-    )
+    done = subprocess.run([sys.executable, "-c", _CHILD.format(call=call)], capture_output=True, text=True, check=True)
     return json.loads(done.stdout)

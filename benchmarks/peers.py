@@ -61,9 +61,7 @@ def rebop_counts(policy: Policy, horizon: float, windows: int) -> np.ndarray:
     model = rebop.Gillespie()
     for n, (rate, used, made) in enumerate(reactions):
         model.add_reaction(rate, used, [*made, f"n{n}"])
-    found = model.run(
-        {"fi": policy.R, "fj": policy.S1, "fk": policy.S2}, tmax=horizon, nb_steps=windows, rng=1
-    )
+    found = model.run({"fi": policy.R, "fj": policy.S1, "fk": policy.S2}, tmax=horizon, nb_steps=windows, rng=1)
     return np.diff([found[f"n{n}"].to_numpy() for n in range(9)]).T
 
 
@@ -75,9 +73,7 @@ def storm_solver(policy: Policy) -> Callable[[], float]:
 
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "plant.sm"
-        path.write_text(
-            as_prism(SYSTEM, policy) + 'rewards "profit" true : income_rate - cost_rate; endrewards\n'
-        )
+        path.write_text(as_prism(SYSTEM, policy) + 'rewards "profit" true : income_rate - cost_rate; endrewards\n')
         program = stormpy.parse_prism_program(str(path), prism_compatibility=True)
     (query,) = stormpy.parse_properties('R{"profit"}=? [ LRA ]', program)
     model = stormpy.build_model(program, [query])
@@ -111,9 +107,7 @@ def scipy_bicgstab(levels: Sequence[int], prices: Sequence[float]) -> float:
     """Jacobi-preconditioned. Fixing the last state's weight was the quickest of three ways to pose it."""
     matrix, cash = _equations(levels, prices)
     rest, inflow = matrix[:-1, :-1].tocsr(), matrix[:-1, [-1]].toarray().ravel()
-    found, _ = linalg.bicgstab(
-        rest, -inflow, M=sparse.diags_array(1 / rest.diagonal()), rtol=1e-9, maxiter=2000
-    )
+    found, _ = linalg.bicgstab(rest, -inflow, M=sparse.diags_array(1 / rest.diagonal()), rtol=1e-9, maxiter=2000)
     weights = np.append(found, 1)
     return float(weights @ cash / weights.sum())
 

@@ -14,9 +14,7 @@ SYSTEMS = 200
 def random_system(rng: np.random.Generator) -> remansim.System:
     """Example 1 with each rate and cost scaled by up to four times either way."""
     values = {
-        name: value * 4 ** rng.uniform(-1, 1)
-        for name, value in SYSTEM.symbols._asdict().items()
-        if "_m" not in name
+        name: value * 4 ** rng.uniform(-1, 1) for name, value in SYSTEM.symbols._asdict().items() if "_m" not in name
     }
     for n in "12":
         values[f"p{n}_max"] = choke = rng.uniform(45, 120)
@@ -28,8 +26,7 @@ def shortfall(number: int) -> float:
     rng = np.random.default_rng(number)
     system, max_levels = random_system(rng), rng.integers(4, 12, 3, endpoint=True)
     complete, auto = (
-        remansim.optimize(system, max_levels, method=m, workers=1, progress=False)
-        for m in ("complete", "auto")
+        remansim.optimize(system, max_levels, method=m, workers=1, progress=False) for m in ("complete", "auto")
     )
     return complete.profit - auto.profit
 
@@ -38,6 +35,4 @@ def measure() -> Iterator[Row]:
     gaps = np.array(list(loky.get_reusable_executor().map(shortfall, range(SYSTEMS))))
     work = f"`auto` on {SYSTEMS} random systems, maxima 4 to 12"
     result = f"worst shortfall {max(gaps.max(), 0):.1g}"
-    yield Row(
-        work, f"{np.sum(gaps > 1e-4)} misses", "complete search", result, agrees=bool(gaps.min() > -1e-4)
-    )
+    yield Row(work, f"{np.sum(gaps > 1e-4)} misses", "complete search", result, agrees=bool(gaps.min() > -1e-4))

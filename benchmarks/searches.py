@@ -11,9 +11,7 @@ from benchmarks.measuring import SYSTEM, Row, duration, ratio_row, timed
 
 def _optimize(max_levels: tuple[int, int, int], method: str, workers: int = 1) -> remansim.Result:
     chain.forget_chains()
-    return remansim.optimize(
-        SYSTEM, max_levels, method=method, runs=1, seed=1, workers=workers, progress=False
-    )
+    return remansim.optimize(SYSTEM, max_levels, method=method, runs=1, seed=1, workers=workers, progress=False)
 
 
 def measure() -> Iterator[Row]:
@@ -38,6 +36,4 @@ def measure() -> Iterator[Row]:
     )
     seconds, result = timed(partial(_optimize, (20, 20, 20), "complete", workers=2))
     work = "Complete search, (20, 20, 20), two cores"
-    yield Row(
-        work, duration(seconds), target="60 s", met=seconds <= 60, agrees=result.policy.levels == levels
-    )
+    yield Row(work, duration(seconds), target="60 s", met=seconds <= 60, agrees=result.policy.levels == levels)

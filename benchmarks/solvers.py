@@ -45,7 +45,5 @@ def measure() -> Iterator[Row]:
         4,
         agrees,
     )
-    yield Row(
-        "… its peak memory", f"{found['megabytes']:.0f} MB", target="1 GB", met=found["megabytes"] < 1000
-    )
+    yield Row("… its peak memory", f"{found['megabytes']:.0f} MB", target="1 GB", met=found["megabytes"] < 1000)
     yield Row("… its residual", f"{found['residual']:.0e}", target="1e-9", met=found["residual"] <= 1e-9)

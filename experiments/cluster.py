@@ -49,14 +49,10 @@ def _checked(client: Any) -> Any:
     try:
         client.wait_for_workers(1, timeout=_PATIENCE)
     except TimeoutError:
-        raise FieldError(
-            "scheduler", f"has had no worker for {_PATIENCE} s. Start one with 'dask worker'."
-        ) from None
+        raise FieldError("scheduler", f"has had no worker for {_PATIENCE} s. Start one with 'dask worker'.") from None
     for address, version in client.run(installed, on_error="ignore").items():
         if version != installed():
-            raise FieldError(
-                "scheduler", f"worker {address} has remansim {version}, and this is {installed()}."
-            )
+            raise FieldError("scheduler", f"worker {address} has remansim {version}, and this is {installed()}.")
     return client
 
 
@@ -64,9 +60,7 @@ def finished(client: Any, tasks: dict[int, Task[_Result]]) -> Iterator[tuple[int
     from distributed import KilledWorker, as_completed
 
     # Wrapped, because Dask would take a dataclass apart in search of futures.
-    futures = (
-        client.map(_Parcel.open, [_Parcel(*item) for item in tasks.items()], pure=False) if tasks else []
-    )
+    futures = client.map(_Parcel.open, [_Parcel(*item) for item in tasks.items()], pure=False) if tasks else []
     try:
         for future in as_completed(futures, loop=client.loop):
             yield future.result()

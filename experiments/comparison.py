@@ -84,7 +84,7 @@ class PairedComparison(Result):
         return {
             "metric": self.metric,
             "alternatives": [
-                {"name": name, "system": system.model_dump(), "policy": policy.model_dump(), **mean.to_dict()}
+                {"name": name, "system": system.to_dict(), "policy": policy.to_dict(), **mean.to_dict()}
                 for (name, system, policy), mean in zip(self.alternatives, self.means, strict=True)
             ],
             "differences": self._rows(),
@@ -112,32 +112,24 @@ def compare(
     workers: Workers,
 ) -> PairedComparison:
     trials = [plan.trial(system, policy, seed) for _, system, policy in alternatives]
-    warmup = (
-        max(pilot(trial, plan.horizon, workers).warmup for trial in trials)
-        if plan.warmup is None
-        else plan.warmup
-    )
+    warmup = max(pilot(trial, plan.horizon, workers).warmup for trial in trials) if plan.warmup is None else plan.warmup
     length = RunLength(plan.horizon, warmup)
     tallies = replicate_each(trials, length, range(plan.replications), workers)
-    samples = np.column_stack(
-        [observations(t, trial.system)[metric] for t, trial in zip(tallies, trials, strict=True)]
-    )
+    samples = np.column_stack([observations(t, trial.system)[metric] for t, trial in zip(tallies, trials, strict=True)])
     pairs = list(itertools.combinations(range(len(trials)), 2))
     gaps = np.column_stack([samples[:, a] - samples[:, b] for a, b in pairs])
     differences = dict(zip(pairs, mean_intervals(gaps, 1 - (1 - plan.confidence) / len(pairs)), strict=True))
 
     def more(which: Sequence[int], numbers: range) -> Floats:
         found = replicate_each([trials[n] for n in which], length, numbers, workers)
-        return np.column_stack(
-            [t.metrics(trials[n].system)["profit"] for n, t in zip(which, found, strict=True)]
-        )
+        return np.column_stack([t.metrics(trials[n].system)["profit"] for n, t in zip(which, found, strict=True)])
 
     selection = None
     if selecting:
         budget = min(selecting.max_replications, *(most_replications(trial, length) for trial in trials))
         selection = select_best(samples, more, selecting.indifference, plan.confidence, budget)
-    warnings = [warning for t in tallies for warning in start_warnings(t, length)][:1]
+    warnings = [
+        warning for t, trial in zip(tallies, trials, strict=True) for warning in start_warnings(trial.system, t, length)
+    ][:1]
     means = mean_intervals(samples, plan.confidence)
-    return PairedComparison(
-        alternatives, metric, means, differences, samples, selection, plan, warmup, seed, warnings
-    )
+    return PairedComparison(alternatives, metric, means, differences, samples, selection, plan, warmup, seed, warnings)

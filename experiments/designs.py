@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
@@ -10,7 +11,7 @@ import numpy as np
 
 from hybrid_system.errors import FieldError, InputError
 from hybrid_system.fields import number, whole
-from hybrid_system.policy import MaxLevels, Policy
+from hybrid_system.policy import DECISIONS, MaxLevels
 from hybrid_system.system import KEY_OF_SYMBOL, parameter_key
 from hybrid_system.text import fold_name
 
@@ -42,10 +43,13 @@ class Factor:
                 return cls(name, tuple(sorted(ends)), is_range=True)
             given = _evenly(*ends, whole(f"{field}, count", count[0].strip(), 1, MAX_POINTS))
         elif isinstance(given, str):
-            given = given.strip("()[] ").split(";" if ";" in given else ",")
+            inner = given.strip()[1:-1] if given.strip().startswith(("(", "[")) else given
+            given = re.split(rf"{';' if ';' in inner else ','}(?![^()]*\))", inner)  # not within gamma(…)
         elif not isinstance(given, Iterable):
             given = [given]
-        values = [str(v).strip() if name == "work_in_process" else number(field, v) for v in given]
+        values = [
+            str(v).strip() if name.endswith(("work_in_process", ".distribution")) else number(field, v) for v in given
+        ]
         if not values:
             raise FieldError(field, "has no values.")
         return cls(name, tuple(dict.fromkeys(values)))
@@ -79,7 +83,7 @@ def _evenly(low: float, high: float, count: int) -> list[float]:
 
 
 def _symbol(name: str) -> str:
-    of_policy = {fold_name(field): field for field in Policy.model_fields}
+    of_policy = {fold_name(field): field for field in DECISIONS}
     if name != "r" and (field := of_policy.get(fold_name(name).removeprefix("policy."))):
         return field
     key = parameter_key(name)
@@ -109,6 +113,4 @@ def latin_hypercube(factors: Sequence[Factor], points: int, seed: int) -> list[t
     """Each factor has one point in each of `points` equal slices."""
     rng = np.random.default_rng(seed)
     shares = [((rng.permutation(points) + rng.random(points)) / points).tolist() for _ in factors]
-    return list(
-        zip(*(map(factor.at, column) for factor, column in zip(factors, shares, strict=True)), strict=True)
-    )
+    return list(zip(*(map(factor.at, column) for factor, column in zip(factors, shares, strict=True)), strict=True))

@@ -28,9 +28,7 @@ def estimates(trial: Trial, tallies: Tallies, confidence: float) -> dict[str, Es
         tallies = controls.with_expected_counts(tallies, trial.system, trial.policy)
     columns = np.column_stack(list(observations(tallies, trial.system).values()))
     if trial.moments:
-        found = controlled_intervals(
-            columns, controls.controls(tallies, trial.system, trial.policy), confidence
-        )
+        found = controlled_intervals(columns, controls.controls(tallies, trial.system, trial.policy), confidence)
     else:
         found = mean_intervals(columns, confidence)
     return dict(zip(METRICS, found, strict=True))

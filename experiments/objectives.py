@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from experiments.batches import BatchRun
 from experiments.intervals import controlled_intervals, mean_interval
-from experiments.optimizers.region import Point, Region
+from experiments.optimizers.region import Gap, Point, Region
 from experiments.replications import RunLength, check_effort, seconds_to_simulate
 from experiments.seeds import derive
 from experiments.workers import Workers
@@ -16,12 +16,14 @@ from sim import controls
 from sim.run import Engine, Trial
 from sim.tallies import Tallies
 
-_BATCHES = 64
+PLAIN_BATCHES, _CONTROLLED_BATCHES = 16, 64
 
 
 def region_of(system: System, max_levels: MaxLevels) -> Region:
     """Raises `InputError` if no policy is feasible."""
-    return Region(max_levels.levels, *price_limits(system))
+    lower, upper = price_limits(system)
+    covers_cost = (Gap(0, 2, system.symbols.c1), Gap(1, 2, system.symbols.c2)) if len(lower) == 3 else ()
+    return Region(max_levels.levels, lower, upper, (*covers_cost, Gap(1, 0, 0.0)))
 
 
 @dataclass(frozen=True)
@@ -37,15 +39,12 @@ class LongRun:
 
     def run(self) -> Estimate:
         trial, length = self.trial, self.length
-        tallies = Tallies(trial.policy.levels, BatchRun(trial, length, _BATCHES).run())
+        batches = _CONTROLLED_BATCHES if trial.moments else PLAIN_BATCHES
+        tallies = Tallies(trial.policy.levels, BatchRun(trial, length, batches).run())
         if not trial.moments:
             return mean_interval(tallies.metrics(trial.system)["profit"], 0.95)
-        profits = controls.with_expected_counts(tallies, trial.system, trial.policy).metrics(trial.system)[
-            "profit"
-        ]
-        return controlled_intervals(
-            profits[:, None], controls.drifts(tallies, trial.system, trial.policy), 0.95
-        )[0]
+        profits = controls.with_expected_counts(tallies, trial.system, trial.policy).metrics(trial.system)["profit"]
+        return controlled_intervals(profits[:, None], controls.drifts(tallies, trial.system, trial.policy), 0.95)[0]
 
 
 @dataclass(frozen=True)
@@ -65,11 +64,6 @@ class SimulatedProfit:
             RunLength(effort * self.length.horizon, self.length.warmup),
         )
         policies = [Policy(*point.levels, *point.prices) for point in points]
-        trials = [
-            Trial(self.system, policy, seed, self.engine, moments=self.control_variates)
-            for policy in policies
-        ]
+        trials = [Trial(self.system, policy, seed, self.engine, moments=self.control_variates) for policy in policies]
         check_effort(max(trials, key=lambda trial: trial.event_rate), length, len(trials))
-        return self.workers.run(
-            [LongRun(trial, length) for trial in trials], f"Searching, runs of {length.horizon:g}"
-        )
+        return self.workers.run([LongRun(trial, length) for trial in trials], f"Searching, runs of {length.horizon:g}")

@@ -3,20 +3,20 @@
 import math
 import statistics
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, get_args
 
 from analytic.chain import check_size
 from analytic.evaluation import Evaluation, evaluate
 from analytic.objective import ExactProfit
-from experiments.objectives import SimulatedProfit, region_of
+from experiments.objectives import PLAIN_BATCHES, SimulatedProfit, region_of
 from experiments.optimizers import complete
 from experiments.optimizers.bee_colony import Colony, Flight, bee_colony
 from experiments.optimizers.climb import climb
 from experiments.optimizers.noisy import random_draws, staged_search
 from experiments.optimizers.prices import PRICE_SEARCHES, PriceMethod
 from experiments.optimizers.region import Region, Scored, Search, ranked
-from experiments.replications import RunLength, run_length
+from experiments.replications import RunLength, run_length, whole_cycles
 from experiments.seeds import derive
 from experiments.simulation import Plan, Simulation, simulate
 from experiments.workers import HERE, Workers
@@ -113,7 +113,7 @@ class Optimization(Result):
         }
         return self.score.to_dict() | {
             "method": self.method,
-            "max_levels": self.max_levels.model_dump(),
+            "max_levels": self.max_levels.to_dict(),
             "at_maximum": self.at_maximum,
             "evaluations": self.evaluations,
             "seconds": self.seconds,
@@ -131,26 +131,30 @@ class Optimization(Result):
         import pandas as pd
 
         rows = [(*point.levels, *point.prices, point.value) for point in self.candidates]
-        return pd.DataFrame(rows, columns=[*Policy.model_fields, "profit"])
+        return pd.DataFrame(rows, columns=[*self.policy.to_dict(), "profit"])
 
     def history_frame(self) -> "pd.DataFrame":
         """The best profit so far in each ABC run, after each cycle."""
         import pandas as pd
 
-        rows = [
-            (run, cycle, best) for run, bests in enumerate(self.histories) for cycle, best in enumerate(bests)
-        ]
+        rows = [(run, cycle, best) for run, bests in enumerate(self.histories) for cycle, best in enumerate(bests)]
         return pd.DataFrame(rows, columns=["run", "cycle", "profit"])
 
 
 def optimize(system: System, max_levels: MaxLevels, settings: Settings, workers: Workers) -> Optimization:
+    if settings.method == "auto" and system.beyond_markov:
+        settings = replace(settings, method="simulation")
     outcome = search(system, max_levels, settings, workers)
     policy = policy_of(outcome.search.best)
     score: Evaluation | Simulation
     if settings.method in ("simulation", "random"):
         length = _length(system, settings)
         plan = Plan(
-            settings.engine, _SCORING_REPLICATIONS, length.horizon, length.warmup, control_variates=True
+            settings.engine,
+            _SCORING_REPLICATIONS,
+            length.horizon,
+            length.warmup,
+            control_variates=not system.beyond_markov,
         )
         score = simulate(system, policy, plan, derive(settings.seed, "score"), workers)
     else:
@@ -175,6 +179,8 @@ def policy_of(point: Scored) -> Policy:
 def search(system: System, max_levels: MaxLevels, settings: Settings, workers: Workers) -> Outcome:
     region, began = region_of(system, max_levels), time.perf_counter()
     histories = []
+    if settings.method in ("complete", "abc"):
+        system.require_markov("Use the method 'simulation'.")
     if settings.method == "auto":
         price_search = PRICE_SEARCHES[settings.price_search](ExactProfit(system), region)
         found = climb(price_search, lambda done, total: workers.report("Climbing", done, total))
@@ -183,12 +189,8 @@ def search(system: System, max_levels: MaxLevels, settings: Settings, workers: W
     elif settings.method == "abc":
         check_size(region.max_levels)
         seeds = [derive(settings.seed, "abc", run) for run in range(settings.runs)]
-        flights = workers.run(
-            [ColonyRun(system, region, settings.colony, seed) for seed in seeds], "ABC runs"
-        )
-        found = Search(
-            ranked(flight.best for flight in flights), sum(flight.evaluations for flight in flights)
-        )
+        flights = workers.run([ColonyRun(system, region, settings.colony, seed) for seed in seeds], "ABC runs")
+        found = Search(ranked(flight.best for flight in flights), sum(flight.evaluations for flight in flights))
         histories = [flight.history for flight in flights]
     else:
         found = _simulated(system, region, settings, workers)
@@ -202,12 +204,10 @@ def _length(system: System, settings: Settings) -> RunLength:
 def _simulated(system: System, region: Region, settings: Settings, workers: Workers) -> Search:
     length, seed = _length(system, settings), settings.seed
     if settings.method == "random":
-        literal = SimulatedProfit(
-            system, length, seed, settings.engine, control_variates=False, workers=workers
-        )
+        literal = SimulatedProfit(system, length, seed, settings.engine, control_variates=False, workers=workers)
         return random_draws(literal, region, settings.draws, derive(seed, "draws"))
-    first = RunLength(2 * length.horizon, length.warmup)
-    objective = SimulatedProfit(system, first, seed, settings.engine, control_variates=True, workers=workers)
+    first = RunLength(PLAIN_BATCHES * whole_cycles(system, 2 * length.horizon / PLAIN_BATCHES), length.warmup)
+    objective = SimulatedProfit(system, first, seed, settings.engine, not system.beyond_markov, workers)
     events_per_effort = Trial(system, Policy(0, 0, 0, *region.centre), seed).event_rate * first.horizon
     budget = settings.max_events / max(events_per_effort, 1e4)
     return staged_search(objective, region, derive(seed, "screen"), budget, _SEARCH_PRECISION)
@@ -264,9 +264,7 @@ class Plane:
         return (S1 + 1) * (S2 + 1) * per_triple * (1 if self.price_search == "newton" else 8)
 
     def run(self) -> Search:
-        return complete.search_plane(
-            PRICE_SEARCHES[self.price_search](ExactProfit(self.system), self.region), self.R
-        )
+        return complete.search_plane(PRICE_SEARCHES[self.price_search](ExactProfit(self.system), self.region), self.R)
 
 
 @dataclass(frozen=True)

@@ -38,8 +38,17 @@ class RunLength:
 
 def default_horizon(system: System) -> float:
     """The power of ten nearest to 50,000 arrivals at zero prices, so that any unit of time works."""
-    arrivals = system.returns.rate + system.demand1.intercept + system.demand2.intercept
-    return 10.0 ** min(round(math.log10(50_000 / arrivals)), 14) if arrivals else 1000.0
+    arrivals = system.symbols.r + system.demand1.intercept + system.demand2.intercept
+    return whole_cycles(system, 10.0 ** min(round(math.log10(50_000 / arrivals)), 14) if arrivals else 1000.0)
+
+
+def whole_cycles(system: System, time: float) -> float:
+    """This time, rounded up to whole cycles of any seasons."""
+    return system.cycle * math.ceil(time / system.cycle - 1e-9) if system.cycle else time
+
+
+def cuts_a_cycle(system: System, time: float) -> bool:
+    return not math.isclose(time, whole_cycles(system, time))
 
 
 def run_length(system: System, horizon: float | None, warmup: float | None) -> RunLength:
@@ -47,12 +56,10 @@ def run_length(system: System, horizon: float | None, warmup: float | None) -> R
     usual = default_horizon(system)
     length = RunLength(
         usual if horizon is None else positive("horizon", horizon),
-        usual / 10 if warmup is None else not_negative("warmup", warmup),
+        whole_cycles(system, usual / 10) if warmup is None else not_negative("warmup", warmup),
     )
     if length.horizon < 1e-9 * length.warmup:
-        raise FieldError(
-            "horizon", f"{length.horizon:g} is too short to measure after a warm-up of {length.warmup:g}."
-        )
+        raise FieldError("horizon", f"{length.horizon:g} is too short to measure after a warm-up of {length.warmup:g}.")
     return length
 
 
@@ -95,9 +102,7 @@ class Replications:
         return len(self.numbers) * seconds_to_simulate(self.trial, self.length.end)
 
     def run(self) -> Floats:
-        return np.concatenate(
-            [self.trial.observe(n, self.length.warmup, [self.length.end]) for n in self.numbers]
-        )
+        return np.concatenate([self.trial.observe(n, self.length.warmup, [self.length.end]) for n in self.numbers])
 
 
 def in_chunks(trial: Trial, length: RunLength, numbers: range) -> list[Replications]:
@@ -105,18 +110,13 @@ def in_chunks(trial: Trial, length: RunLength, numbers: range) -> list[Replicati
     return [Replications(trial, length, numbers[at : at + size]) for at in range(0, len(numbers), size)]
 
 
-def replicate_each(
-    trials: Sequence[Trial], length: RunLength, numbers: range, workers: Workers
-) -> list[Tallies]:
+def replicate_each(trials: Sequence[Trial], length: RunLength, numbers: range, workers: Workers) -> list[Tallies]:
     """For each trial, a tally row for each of these replication numbers."""
     for trial in trials:
         check_effort(trial, length, len(numbers) * len(trials))
     groups = [in_chunks(trial, length, numbers) for trial in trials]
     found = iter(workers.run([chunk for group in groups for chunk in group], "Simulating"))
-    return [
-        Tallies(group[0].trial.policy.levels, np.concatenate([next(found) for _ in group]))
-        for group in groups
-    ]
+    return [Tallies(group[0].trial.policy.levels, np.concatenate([next(found) for _ in group])) for group in groups]
 
 
 def replicate(trial: Trial, length: RunLength, numbers: range, workers: Workers) -> Tallies:

@@ -9,10 +9,12 @@ from experiments.batches import Autocorrelation, BatchRun, autocorrelation
 from experiments.estimators import estimates
 from experiments.intervals import mean_intervals
 from experiments.precision import Precision, Stop, replicate_until
-from experiments.replications import RunLength, check_effort, replicate
+from experiments.replications import RunLength, check_effort, cuts_a_cycle, replicate
 from experiments.warmup import Pilot, drifting_stock, pilot
 from experiments.workers import Workers
 from hybrid_system.arrays import Floats
+from hybrid_system.decisions import DecisionTable
+from hybrid_system.errors import FieldError
 from hybrid_system.metrics import METRICS, Estimate
 from hybrid_system.policy import Policy, Triple
 from hybrid_system.result import Result
@@ -44,9 +46,14 @@ class Plan:
     control_variates: bool = False
     precision: Precision | None = None
     batches: int | None = None
+    table: DecisionTable | None = None
 
     def trial(self, system: System, policy: Policy, seed: int) -> Trial:
-        return Trial(system, policy, seed, self.engine, self.start, self.control_variates)
+        if self.control_variates and system.beyond_markov:
+            raise FieldError(
+                "control_variates", f"need exponential clocks at steady rates, but {system.beyond_markov}."
+            )
+        return Trial(system, policy, seed, self.engine, self.start, self.control_variates, self.table)
 
     def settings(self) -> dict[str, Any]:
         names = (
@@ -102,9 +109,7 @@ class Simulation(Result):
     def warnings(self) -> list[str]:
         found = list(self.start_warnings)
         if (precision := self.plan.precision) and self.stopped in _UNMET:
-            found.append(
-                f"The precision of {precision} for {precision.metric} was not met: {_UNMET[self.stopped]}."
-            )
+            found.append(f"The precision of {precision} for {precision.metric} was not met: {_UNMET[self.stopped]}.")
         if self.autocorrelation and not self.autocorrelation.independent:
             found.append(
                 "The batch means are correlated, so the intervals are too narrow. "
@@ -114,12 +119,11 @@ class Simulation(Result):
 
     def to_dict(self) -> dict[str, Any]:
         return {
-            "system": self.system.model_dump(),
-            "policy": self.policy.model_dump(),
+            "system": self.system.to_dict(),
+            "policy": self.policy.to_dict(),
             "metrics": {name: estimate.to_dict() for name, estimate in self.metrics.items()},
             "distributions": {
-                stock: [estimate.to_dict() for estimate in shares]
-                for stock, shares in self.distributions.items()
+                stock: [estimate.to_dict() for estimate in shares] for stock, shares in self.distributions.items()
             },
             "events": self.events,
             "counts": self.counts,
@@ -128,9 +132,8 @@ class Simulation(Result):
             "replications": self.replications,
             "warmup": self.warmup,
             "seed": self.seed,
-            "precision": asdict(precision) | {"stopped": self.stopped}
-            if (precision := self.plan.precision)
-            else None,
+            "uses_table": self.plan.table is not None,
+            "precision": asdict(precision) | {"stopped": self.stopped} if (precision := self.plan.precision) else None,
             "pilot": asdict(self.pilot) if self.pilot else None,
             "batch_profits": self.samples["profit"].tolist() if self.plan.batches else None,
             "autocorrelation": asdict(self.autocorrelation) if self.autocorrelation else None,
@@ -163,17 +166,14 @@ class Simulation(Result):
 
 def simulate(system: System, policy: Policy, plan: Plan, seed: int, workers: Workers) -> Simulation:
     trial = plan.trial(system, policy, seed)
+    system = trial.system
     check_effort(trial, RunLength(plan.horizon, plan.warmup or 0), plan.replications)
     found = pilot(trial, plan.horizon / (plan.batches or 1), workers) if plan.warmup is None else None
     length, stopped = RunLength(plan.horizon, found.warmup if found else plan.warmup or 0.0), None
     if plan.batches:
-        tallies = Tallies(
-            policy.levels, workers.run([BatchRun(trial, length, plan.batches)], "Simulating")[0]
-        )
+        tallies = Tallies(policy.levels, workers.run([BatchRun(trial, length, plan.batches)], "Simulating")[0])
     elif plan.precision:
-        tallies, stopped = replicate_until(
-            trial, length, plan.precision, plan.replications, plan.confidence, workers
-        )
+        tallies, stopped = replicate_until(trial, length, plan.precision, plan.replications, plan.confidence, workers)
     else:
         tallies = replicate(trial, length, range(plan.replications), workers)
     samples = tallies.metrics(system)
@@ -184,9 +184,7 @@ def simulate(system: System, policy: Policy, plan: Plan, seed: int, workers: Wor
         system=system,
         policy=policy,
         metrics=estimates(trial, tallies, plan.confidence),
-        distributions={
-            stock: mean_intervals(x, plan.confidence) for stock, x in tallies.distributions().items()
-        },
+        distributions={stock: mean_intervals(x, plan.confidence) for stock, x in tallies.distributions().items()},
         samples={name: samples[name] for name in METRICS},
         counts=dict(zip(EVENTS, map(int, tallies.counts.sum(axis=0)), strict=True)),
         plan=plan,
@@ -196,20 +194,20 @@ def simulate(system: System, policy: Policy, plan: Plan, seed: int, workers: Wor
         stopped=stopped,
         pilot=found,
         autocorrelation=autocorrelation(samples) if plan.batches else None,
-        start_warnings=start_warnings(tallies, length, found),
+        start_warnings=start_warnings(system, tallies, length, found),
     )
 
 
-def start_warnings(tallies: Tallies, length: RunLength, found: Pilot | None = None) -> list[str]:
+def start_warnings(system: System, tallies: Tallies, length: RunLength, found: Pilot | None = None) -> list[str]:
     if found and not found.settled:
         return [f"The start had not worn off in pilot runs of {found.length:g}. Use a much longer horizon."]
+    if cuts_a_cycle(system, window := float(tallies.duration[0])):
+        return [f"An observed time of {window:g} is not whole cycles of {system.cycle:g}, so some seasons count extra."]
     if stock := drifting_stock(tallies):
         return [
             f"The start has not worn off: {stock} still drifts during the horizon of {length.horizon:g}, after a "
             f"warm-up of {length.warmup:g}. The means may be biased, so lengthen the warm-up or the horizon."
         ]
     if found and found.warmup > length.horizon:
-        return [
-            f"The horizon of {length.horizon:g} is shorter than the start takes to wear off, {found.warmup:g}."
-        ]
+        return [f"The horizon of {length.horizon:g} is shorter than the start takes to wear off, {found.warmup:g}."]
     return []

@@ -56,9 +56,7 @@ class Store:
         if self._one("PRAGMA application_id") != _APPLICATION:
             raise InputError(f"{self.path} is not a remansim study.")
         if (found := self._one("PRAGMA user_version")) != FORMAT:
-            raise InputError(
-                f"{self.path} has format {found}, and this version of remansim reads format {FORMAT}."
-            )
+            raise InputError(f"{self.path} has format {found}, and this version of remansim reads format {FORMAT}.")
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -68,9 +66,7 @@ class Store:
             if getattr(error, "sqlite_errorname", "").startswith("SQLITE_BUSY"):
                 raise InputError(f"{self.path.parent} is being written by another process.") from None
             if isinstance(error, sqlite3.OperationalError):
-                raise RunError(
-                    f"Cannot use {self.path}: {error}. If the disk is full, free some space."
-                ) from None
+                raise RunError(f"Cannot use {self.path}: {error}. If the disk is full, free some space.") from None
             raise InputError(f"{self.path} is damaged, or is not a remansim study: {error}.") from None
 
     def _one(self, query: str, *values: object) -> Any:
@@ -98,10 +94,7 @@ class Store:
 
     def saved(self, tasks: Sequence[Task[Any]]) -> dict[int, Any]:
         """The results that are already here, by position."""
-        blobs = (
-            (n, self._one("SELECT result FROM tasks WHERE key = ?", self._key(t)))
-            for n, t in enumerate(tasks)
-        )
+        blobs = ((n, self._one("SELECT result FROM tasks WHERE key = ?", self._key(t))) for n, t in enumerate(tasks))
         return {n: _decode(tasks[n], blob) for n, blob in blobs if blob is not None}
 
     def save(self, task: Task[Any], result: Any) -> None:

@@ -15,7 +15,7 @@ from experiments.simulation import Plan, simulate
 from experiments.tasks import SECONDS_PER_TASK
 from experiments.workers import HERE, Workers
 from hybrid_system.errors import FieldError, InputError, SolverError
-from hybrid_system.policy import MaxLevels, Policy, check_demand
+from hybrid_system.policy import DECISIONS, MaxLevels, Policy, check_demand
 from hybrid_system.result import Result
 from hybrid_system.system import System
 
@@ -54,11 +54,11 @@ class Cases:
             check_demand(system, policy)
             if plan is None:
                 solved = evaluate(system, policy)
-                return policy.model_dump() | solved.metrics | {"residual": solved.residual, "note": ""}
+                return policy.to_dict() | solved.metrics | {"residual": solved.residual, "note": ""}
             result = simulate(system, policy, plan, self.seed, HERE)
         except (InputError, SolverError) as error:
             return {"profit": math.nan, "note": str(error)}
-        row = policy.model_dump()
+        row = policy.to_dict()
         for name, estimate in result.metrics.items():
             row |= {
                 name: estimate.value,
@@ -75,9 +75,7 @@ class Cases:
         plan, settings = self.plan, Settings()
         if plan:
             seed = derive(self.seed, "sweep")
-            settings = Settings(
-                "simulation", seed, engine=plan.engine, horizon=plan.horizon, warmup=plan.warmup
-            )
+            settings = Settings("simulation", seed, engine=plan.engine, horizon=plan.horizon, warmup=plan.warmup)
         return policy_of(search(system, max_levels, settings, HERE).search.best)
 
 
@@ -129,20 +127,15 @@ class Sweep(Result):
     @property
     def warnings(self) -> list[str]:
         notes = [row["note"] for row in self.rows if row["note"]]
-        return (
-            [f"{len(notes):,} of {self.points:,} points have a note. The first: {notes[0]}"] if notes else []
-        )
+        return [f"{len(notes):,} of {self.points:,} points have a note. The first: {notes[0]}"] if notes else []
 
     def to_dict(self) -> dict[str, Any]:
         fixed = isinstance(self.base.decision, Policy)
         return {
-            "system": self.base.system.model_dump(),
-            "policy": self.base.decision.model_dump() if fixed else None,
-            "max_levels": None if fixed else self.base.decision.model_dump(),
-            **{
-                name: getattr(self, name)
-                for name in ("factors", "design", "method", "metric", "rows", "seed")
-            },
+            "system": self.base.system.to_dict(),
+            "policy": self.base.decision.to_dict() if fixed else None,
+            "max_levels": None if fixed else self.base.decision.to_dict(),
+            **{name: getattr(self, name) for name in ("factors", "design", "method", "metric", "rows", "seed")},
             **(self.plan.settings() if self.plan else {}),
             "warnings": self.warnings,
         }
@@ -159,11 +152,10 @@ def cases_at(base: Case, factors: Sequence[Factor], points: Sequence[tuple[Value
     for point in points:
         changes = {factor.name: value for factor, value in zip(factors, point, strict=True)}
         decision = base.decision
-        if of_policy := {name: changes.pop(name) for name in Policy.model_fields if name in changes}:
+        decides_p3 = (decision.p3 if isinstance(decision, Policy) else base.system.returns.min_price) is not None
+        if of_policy := {name: changes.pop(name) for name in (*DECISIONS, *["p3"] * decides_p3) if name in changes}:
             if not isinstance(decision, Policy):
-                raise FieldError(
-                    f"vary {next(iter(of_policy))}", "cannot be varied while the optimiser chooses it."
-                )
+                raise FieldError(f"vary {next(iter(of_policy))}", "cannot be varied while the optimiser chooses it.")
             decision = decision.replace(**of_policy)
         cases.append(Case(system_with(tuple(changes.items())), decision))
     return cases
@@ -183,9 +175,7 @@ def sweep(
     cases, names = cases_at(base, factors, points), [factor.name for factor in factors]
     if plan and isinstance(base.decision, Policy):
         trial = plan.trial(cases[0].system, base.decision, seed)
-        check_effort(
-            trial, RunLength(plan.horizon * len(cases), (plan.warmup or 0) * len(cases)), plan.replications
-        )
+        check_effort(trial, RunLength(plan.horizon * len(cases), (plan.warmup or 0) * len(cases)), plan.replications)
     scored = score_cases(cases, plan, seed, workers)
     if not (valid := [row for row in scored if "R" in row]):
         raise InputError(f"No point of the sweep can be evaluated. The first: {scored[0]['note']}")

@@ -51,8 +51,8 @@ class Tuning(Result):
 
     def to_dict(self) -> dict[str, Any]:
         return vars(self) | {
-            "system": self.system.model_dump(),
-            "max_levels": self.max_levels.model_dump(),
+            "system": self.system.to_dict(),
+            "max_levels": self.max_levels.to_dict(),
             "best": self.best,
         }
 
@@ -106,8 +106,7 @@ def _response(outcomes: list[Outcome], optimum: float) -> dict[str, float]:
         "profit": statistics.fmean(profits),
         "profit_sd": statistics.stdev(profits),
         "shortfall": statistics.fmean(optimum - profit for profit in profits),
-        "signal_to_noise": -10
-        * math.log10(statistics.fmean(max(optimum - p, rounding) ** 2 for p in profits)),
+        "signal_to_noise": -10 * math.log10(statistics.fmean(max(optimum - p, rounding) ** 2 for p in profits)),
         "signal_to_noise_profit": of_profit,
         "evaluations": statistics.fmean(outcome.search.evaluations for outcome in outcomes),
         "seconds": statistics.fmean(outcome.seconds for outcome in outcomes),
@@ -119,6 +118,4 @@ def _effect(trials: list[dict[str, Any]], runs: int) -> dict[str, float]:
     parts = [trial["profit_sd"] ** 2 / runs for trial in trials]
     degrees = (runs - 1) / sum((part / sum(parts)) ** 2 for part in parts) if any(parts) else 1
     half_width = t_quantile(0.95, degrees) * math.sqrt(sum(parts)) / len(trials)
-    return {name: statistics.fmean(trial[name] for trial in trials) for name in _AVERAGED} | {
-        "half_width": half_width
-    }
+    return {name: statistics.fmean(trial[name] for trial in trials) for name in _AVERAGED} | {"half_width": half_width}

@@ -6,11 +6,12 @@ profit and to each mean stock, and the longest answer is kept.
 """
 
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
 from experiments.intervals import mean_intervals
-from experiments.replications import RunLength, check_effort, seconds_to_simulate
+from experiments.replications import RunLength, check_effort, seconds_to_simulate, whole_cycles
 from experiments.seeds import derive
 from experiments.workers import Workers
 from hybrid_system.arrays import Floats
@@ -35,12 +36,16 @@ class Pilot:
 
 @dataclass(frozen=True)
 class Course:
-    """A task: the `SERIES` of some replications, window by window from time zero."""
+    """A task: some replications, window by window from time zero.
+
+    `means` gives each window's `SERIES`. `ends` gives the stocks and the profit so far at each window's end.
+    """
 
     trial: Trial
     end: float
     windows: int
     numbers: range
+    reading: Literal["means", "ends"] = "means"
 
     @property
     def seconds(self) -> float:
@@ -49,10 +54,12 @@ class Course:
     def run(self) -> Floats:
         ends, found = np.linspace(0, self.end, self.windows + 1)[1:].tolist(), []
         for number in self.numbers:
-            metrics = Tallies(self.trial.policy.levels, self.trial.observe(number, 0, ends)).metrics(
-                self.trial.system
+            tallies = Tallies(self.trial.policy.levels, self.trial.observe(number, 0, ends))
+            metrics = tallies.metrics(self.trial.system)
+            so_far = np.cumsum(metrics["profit"] * tallies.duration)
+            found.append(
+                [metrics[name] for name in SERIES] if self.reading == "means" else [*tallies.last_state.T, so_far]
             )
-            found.append([metrics[name] for name in SERIES])
         return np.array(found)
 
 
@@ -68,7 +75,7 @@ def pilot(trial: Trial, horizon: float, workers: Workers) -> Pilot:
     """A pilot as long as the horizon, or up to 64 times as long if MSER-5 would drop nearly half of it."""
     trial = replace(trial, seed=derive(trial.seed, "pilot"), engine="fast", moments=False)
     for attempt in range(_ATTEMPTS):
-        end = horizon * _LONGER**attempt
+        end = _WINDOWS * whole_cycles(trial.system, horizon / _WINDOWS) * _LONGER**attempt
         check_effort(trial, RunLength(end, 0), _PILOTS)
         runs = workers.run(
             [Course(trial, end, _WINDOWS, range(n, n + 1)) for n in range(_PILOTS)], "Finding the warm-up"
@@ -77,9 +84,7 @@ def pilot(trial: Trial, horizon: float, workers: Workers) -> Pilot:
         dropped = max(mser(series) for series in means)
         if settled := dropped < 0.4 * _WINDOWS:
             break
-    return Pilot(
-        end * dropped / _WINDOWS, settled, end, _PILOTS, dict(zip(SERIES, means.tolist(), strict=True))
-    )
+    return Pilot(end * dropped / _WINDOWS, settled, end, _PILOTS, dict(zip(SERIES, means.tolist(), strict=True)))
 
 
 def drifting_stock(tallies: Tallies) -> str | None:

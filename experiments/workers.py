@@ -44,9 +44,7 @@ class Workers:
         """The results of the tasks, in their order."""
         results: dict[int, _Result] = self.store.saved(tasks) if self.store else {}
         self.report(label, 0, len(tasks))
-        with closing(
-            self._finished({n: task for n, task in enumerate(tasks) if n not in results})
-        ) as finished:
+        with closing(self._finished({n: task for n, task in enumerate(tasks) if n not in results})) as finished:
             for index, result in finished:
                 results[index] = result
                 if self.store:
@@ -58,9 +56,7 @@ class Workers:
         # Longest first, so that no core is left alone with a long task at the end.
         ordered = dict(sorted(tasks.items(), key=lambda item: -item[1].seconds))
         seconds = sum(task.seconds for task in tasks.values())
-        brief = self.count is None and seconds < (
-            _WORTH_A_POOL / 20 if processes.are_running() else _WORTH_A_POOL
-        )
+        brief = self.count is None and seconds < (_WORTH_A_POOL / 20 if processes.are_running() else _WORTH_A_POOL)
         if self.client is not None:
             yield from cluster.finished(self.client, ordered)
         elif self.count == 1 or len(tasks) <= 1 or brief:

@@ -1,5 +1,6 @@
 """The errors and the warning that users can meet."""
 
+import unicodedata
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -42,7 +43,7 @@ def did_you_mean(word: str, known: Iterable[str]) -> str:
 def one_of(field: str, value: object, choices: Iterable[str]) -> str:
     """The choice that `value` names, in any letter case."""
     choices = tuple(choices)
-    word = str(value).strip().lower()
+    word = unicodedata.normalize("NFKC", str(value)).strip().lower()
     if word not in choices:
         raise FieldError(field, f"'{value}' is not known. {did_you_mean(word, choices)}")
     return word

@@ -111,11 +111,15 @@ class Record(BaseModel):
         except ValidationError as error:
             raise _first_fault(error, type(self)) from None
 
+    def to_dict(self) -> dict[str, Any]:
+        """The fields as a file would hold them, less those that are left at their defaults."""
+        return self.model_dump(mode="json", exclude_defaults=True)
+
     def __str__(self) -> str:
         return repr(self)
 
 
-def _first_fault(error: ValidationError, record: type[Record]) -> FieldError:
+def _first_fault(error: ValidationError, record: type[Record]) -> InputError:
     # A misspelt key also makes its real name go missing; the misspelling is the cause.
     fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
     place = [str(part) for part in fault["loc"]]
@@ -123,8 +127,11 @@ def _first_fault(error: ValidationError, record: type[Record]) -> FieldError:
     if isinstance(cause, FieldError):
         return FieldError(".".join(filter(None, [*place, cause.field])), cause.cause)
     messages = {
-        "extra_forbidden": f"is not a known key. {did_you_mean(place[-1], record.model_fields)}",
+        "extra_forbidden": f"is not a known key. {did_you_mean(''.join(place[-1:]), record.model_fields)}",
         "missing": "is missing.",
+        "tuple_type": "must be a list, such as [1, 2].",
         "model_type": "must be a section with keys of its own.",
     }
+    if not place:
+        return InputError(str(cause))
     return FieldError(".".join(place), str(cause or messages.get(fault["type"], f"{fault['msg']}.")))

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, Self
 
 from hybrid_system.errors import FieldError, InputError
-from hybrid_system.fields import Level, NotNegative, Record
+from hybrid_system.fields import Level, NotNegative, Number, Record
 from hybrid_system.system import System
 from hybrid_system.text import fold_name
 
@@ -26,9 +26,12 @@ class _Row(Record):
 
     @classmethod
     def _miscounted(cls, count: int) -> InputError:
-        return InputError(
-            f"needs {len(cls.model_fields)} values, {','.join(cls.model_fields)}, but has {count}."
-        )
+        names = cls._required()
+        return InputError(f"needs {len(names)} values, {','.join(names)}, but has {count}.")
+
+    @classmethod
+    def _required(cls) -> list[str]:
+        return [name for name, field in cls.model_fields.items() if field.is_required()]
 
     @classmethod
     def read(cls, given: "Self | str | Mapping[str, Any] | Iterable[Any]", field: str) -> Self:
@@ -41,7 +44,7 @@ class _Row(Record):
             if items := getattr(given, "items", None):  # a mapping, or a row of a pandas table
                 return cls._from_pairs(items())
             values = list(given) if isinstance(given, Iterable) else [given]
-            if len(values) != len(cls.model_fields):
+            if len(values) < len(cls._required()):
                 raise cls._miscounted(len(values))
             return cls(*values)
         except FieldError as error:
@@ -57,7 +60,7 @@ class _Row(Record):
         parts = inner.split(separator) if inner else []
         if parts and all("=" in part for part in parts):
             return cls._from_pairs(part.split("=", 1) for part in parts)
-        if len(parts) != len(cls.model_fields):
+        if len(parts) < len(cls._required()):
             raise cls._miscounted(len(parts))
         return cls(*parts)
 
@@ -73,17 +76,21 @@ class _Row(Record):
         return cls(**values)
 
     def __str__(self) -> str:
-        return f"({', '.join(f'{value:.6g}' for _, value in self)})"
+        return f"({', '.join(f'{value:.6g}' for _, value in self if value is not None)})"
 
 
 class Policy(_Row):
-    """Keep at most R returns, fill the stocks to S1 and S2, and sell from them at p1 and p2."""
+    """Keep at most R returns, fill the stocks to S1 and S2, and sell from them at p1 and p2.
+
+    `p3`, if given, replaces the system's purchase price.
+    """
 
     R: Level
     S1: Level
     S2: Level
     p1: NotNegative
     p2: NotNegative
+    p3: Number | None = None
 
     if TYPE_CHECKING:
 
@@ -97,9 +104,16 @@ class Policy(_Row):
     def prices(self) -> tuple[float, float]:
         return self.p1, self.p2
 
+    def apply_to(self, system: System) -> System:
+        """The system at this policy's purchase price."""
+        return system if self.p3 in (None, system.returns.purchase_price) else system.replace(p3=self.p3)
+
     def replace(self, **changes: Any) -> Self:
         """A copy with some values changed."""
-        return type(self)(**self.model_dump() | changes)
+        return type(self)(**self.to_dict() | changes)
+
+
+DECISIONS = ("R", "S1", "S2", "p1", "p2")
 
 
 class MaxLevels(_Row):
@@ -137,6 +151,7 @@ def starting_state(given: Any, policy: Policy) -> Triple:
 
 def check_demand(system: System, policy: Policy) -> None:
     """Refuse a price that makes demand negative. One that makes it zero is valid."""
+    policy.apply_to(system)
     for name, demand, price in (("p1", system.demand1, policy.p1), ("p2", system.demand2, policy.p2)):
         if demand.rate(price) < 0:
             raise FieldError(
@@ -146,12 +161,17 @@ def check_demand(system: System, policy: Policy) -> None:
             )
 
 
-def price_limits(system: System) -> tuple[tuple[float, float], tuple[float, float]]:
-    """The lowest and the highest (p1, p2) that an optimiser may choose, given also that p2 ≥ p1."""
-    s = system.symbols
+def price_limits(system: System) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    """The lowest and the highest (p1, p2) that an optimiser may choose, and p3 if that has a range."""
+    s, returns = system.symbols, system.returns
+    p3 = s.p3 if returns.min_price is None else returns.min_price
+    if returns.rate_at(p3) < 0:
+        p3 = -returns.rate / returns.slope
+    if returns.max_price is not None and _below(returns.max_price, p3):
+        raise InputError("No policy is feasible: the return rate is negative over the whole range of p3.")
     floors = [
-        max((s.p1_min, "p1_min"), (s.c1 + s.p3, "c1 + p3")),
-        max((s.p2_min, "p2_min"), (s.c2 + s.p3, "c2 + p3")),
+        max((s.p1_min, "p1_min"), (s.c1 + p3, "c1 + p3")),
+        max((s.p2_min, "p2_min"), (s.c2 + p3, "c2 + p3")),
     ]
     ceilings = [
         min((s.p1_max, "p1_max"), (system.demand1.choke_price, "where demand 1 reaches zero")),
@@ -167,12 +187,15 @@ def price_limits(system: System) -> tuple[tuple[float, float], tuple[float, floa
     top2 = ceilings[1][0]
     top1 = min(ceilings[0][0], top2)
     bottom1 = min(floors[0][0], top1)
-    return (bottom1, min(max(floors[1][0], bottom1), top2)), (top1, top2)
+    bottom2 = min(max(floors[1][0], bottom1), top2)
+    if returns.max_price is None:
+        return (bottom1, bottom2), (top1, top2)
+    return (bottom1, bottom2, p3), (top1, top2, max(min(returns.max_price, top1 - s.c1, top2 - s.c2), p3))
 
 
 def broken_constraints(system: System, policy: Policy) -> list[str]:
     """The optimisers' price constraints that this policy does not meet."""
-    s, (p1, p2) = system.symbols, policy.prices
+    s, (p1, p2) = policy.apply_to(system).symbols, policy.prices
     broken = {
         "p2 ≥ p1": _below(p2, p1),
         f"p1 ≥ c1 + p3 = {s.c1 + s.p3:g}": _below(p1, s.c1 + s.p3),
@@ -180,6 +203,9 @@ def broken_constraints(system: System, policy: Policy) -> list[str]:
         f"{s.p1_min:g} ≤ p1 ≤ {s.p1_max:g}": _below(p1, s.p1_min) or _below(s.p1_max, p1),
         f"{s.p2_min:g} ≤ p2 ≤ {s.p2_max:g}": _below(p2, s.p2_min) or _below(s.p2_max, p2),
     }
+    low, high = system.returns.min_price, system.returns.max_price
+    if low is not None and high is not None:
+        broken[f"{low:g} ≤ p3 ≤ {high:g}"] = _below(s.p3, low) or _below(high, s.p3)
     return [constraint for constraint, is_broken in broken.items() if is_broken]
 
 

@@ -27,7 +27,6 @@ class Result(ABC):
     def __repr__(self) -> str:
         values = {name: getattr(self, name) for name in self._shown}
         shown = (
-            f"{name}={value:.6g}" if isinstance(value, float) else f"{name}={value}"
-            for name, value in values.items()
+            f"{name}={value:.6g}" if isinstance(value, float) else f"{name}={value}" for name, value in values.items()
         )
         return f"{type(self).__name__}({', '.join(shown)})"

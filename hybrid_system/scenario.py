@@ -11,7 +11,7 @@ from typing import Any, Self
 
 from hybrid_system.errors import FieldError, InputError, did_you_mean
 from hybrid_system.policy import MaxLevels, Policy
-from hybrid_system.system import KEY_OF_SYMBOL, System, with_symbol
+from hybrid_system.system import KEY_OF_SYMBOL, KEYS, System, with_symbol
 from hybrid_system.text import fold_name, read_text
 from hybrid_system.toml_text import line_of, parse_toml
 
@@ -20,7 +20,7 @@ EXAMPLES = ("example1", "example2", "example3")
 MAX_BYTES = 1_000_000
 
 _TOP_KEYS = ["format", "name", *System.model_fields, "policy", "max_levels"]
-_SPELLING = {fold_name(key): key.rpartition(".")[2] for key in [*_TOP_KEYS, *KEY_OF_SYMBOL.values()]}
+_SPELLING = {fold_name(key): key.rpartition(".")[2] for key in [*_TOP_KEYS, *KEYS]}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -43,8 +43,8 @@ class Scenario:
     def to_dict(self) -> dict[str, Any]:
         """The scenario as its file would hold it."""
         own = {"policy": self.policy, "max_levels": self.max_levels}
-        given = {key: value.model_dump() for key, value in own.items() if value}
-        return {"format": FORMAT, "name": self.name, **self.system.model_dump(), **given}
+        given = {key: value.to_dict() for key, value in own.items() if value}
+        return {"format": FORMAT, "name": self.name, **self.system.to_dict(), **given}
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some values changed, each named by a dotted scenario key or a parameter's symbol."""
@@ -56,7 +56,9 @@ class Scenario:
             if key not in own or (field and key == "name"):
                 parameters[name] = value
             elif field:
-                kept = {k: v for k, v in dict(own[key] or {}).items() if fold_name(k) != fold_name(field)}
+                kept = {
+                    k: v for k, v in dict(own[key] or {}).items() if v is not None and fold_name(k) != fold_name(field)
+                }
                 own[key] = kept | {field: value}
             else:
                 own[key] = value
@@ -70,9 +72,7 @@ def load_scenario(source: str | os.PathLike[str], /, **changes: Any) -> Scenario
     else:
         path = Path(os.path.expanduser(source))  # noqa: PTH111, since Path.expanduser can raise
         if not os.path.exists(path):  # noqa: PTH110, since Path.exists can raise
-            raise InputError(
-                f"{source}: no such scenario. Give a TOML file, or one of {', '.join(EXAMPLES)}."
-            )
+            raise InputError(f"{source}: no such scenario. Give a TOML file, or one of {', '.join(EXAMPLES)}.")
     text = ""
     try:
         text = read_text(path, MAX_BYTES)

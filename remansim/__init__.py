@@ -25,6 +25,8 @@ _HOMES = {
     "sweep": "remansim.api.studies",
     "sensitivity": "remansim.api.checks",
     "tune": "remansim.api.searches",
+    "control": "remansim.api.beyond",
+    "transient": "remansim.api.beyond",
     "load_study": "remansim.api.saved",
     "summary": "remansim.api.presenting",
     "plot": "remansim.api.presenting",
@@ -49,6 +51,8 @@ if TYPE_CHECKING:
     from hybrid_system.scenario import Scenario as Scenario
     from hybrid_system.scenario import load_scenario as load_scenario
     from hybrid_system.system import System as System
+    from remansim.api.beyond import control as control
+    from remansim.api.beyond import transient as transient
     from remansim.api.checks import reproduce as reproduce
     from remansim.api.checks import sensitivity as sensitivity
     from remansim.api.checks import validate as validate

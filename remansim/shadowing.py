@@ -21,9 +21,7 @@ def _shadow(name: str) -> str | None:
 def refuse_shadows() -> None:
     for name in INNER:
         if file := _shadow(name):
-            raise ImportError(
-                f"Your {file} hides remansim's own '{name}' package, so please rename or move it."
-            )
+            raise ImportError(f"Your {file} hides remansim's own '{name}' package, so please rename or move it.")
 
 
 def step_around_shadows() -> None:

@@ -5,6 +5,7 @@ pile up as the run goes on. A `Clock` takes its entry out again, so the queue ne
 This is the only file that touches SimPy's private names.
 """
 
+import math
 from heapq import heapify, heappush
 from itertools import chain
 from typing import Any
@@ -45,6 +46,27 @@ class Clock(simpy.Event):
     def stop(self) -> None:
         self._queue.remove(self._entry)
         heapify(self._queue)
+
+
+class PacedClock(Clock):
+    """A clock whose rate can change. It then draws a new time, which is right only for exponential times."""
+
+    rate = 0.0
+
+    def next_ring(self) -> simpy.Event:
+        self.start(self.env.now)
+        return self.when_it_rings()
+
+    def start(self, now: float) -> None:
+        time = self._draw()
+        self._entry = entry = (now + time / self.rate if self.rate else math.inf, self._rank, 0, self)
+        heappush(self._queue, entry)
+
+    def set_rate(self, rate: float, now: float) -> None:
+        changed, self.rate = rate != self.rate, rate
+        if changed and self.callbacks:
+            self.stop()
+            self.start(now)
 
 
 def alarm(env: simpy.Environment, time: float) -> simpy.Event:

@@ -49,10 +49,7 @@ def _coefficient(effect: tuple[int, ...], low: tuple[int, ...], high: tuple[int,
 
 _DRIFTS = np.array(
     [
-        [
-            [_coefficient(events.EFFECTS[event], low, high) for high in _POWERS[1:]]
-            for low in _POWERS[:MOMENTS]
-        ]
+        [[_coefficient(events.EFFECTS[event], low, high) for high in _POWERS[1:]] for low in _POWERS[:MOMENTS]]
         for event in _ACTS
     ]
 )
@@ -81,8 +78,6 @@ def drifts(tallies: Tallies, system: System, policy: Policy) -> Floats:
 
 def controls(tallies: Tallies, system: System, policy: Policy) -> Floats:
     """Each product's drift less its actual change. The mean is zero over any window, from any start."""
-    first, last = (
-        np.prod(x[:, None, :] ** _POWERS[1:], axis=2) for x in (tallies.first_state, tallies.last_state)
-    )
+    first, last = (np.prod(x[:, None, :] ** _POWERS[1:], axis=2) for x in (tallies.first_state, tallies.last_state))
     result: Floats = drifts(tallies, system, policy) - (last - first) / tallies.duration[:, None]
     return result

@@ -3,9 +3,6 @@
 from hybrid_system.policy import Policy
 from hybrid_system.system import System
 
-# Clocks that ring at the same instant are handled in this order.
-CLOCKS = ("returns", "demand1", "demand2", "refurbishing", "remanufacturing", "manufacturing")
-
 EVENTS = (
     "return stored",
     "return disposed of",

@@ -6,7 +6,7 @@
 
 A return stays in its stock until a job on it finishes. So with one return left, both recovery servers
 race for it and the loser drops its job. A model in which a server first takes a return out of a
-`simpy.Container` is a different system, with a different profit.
+`simpy.Container` is a different system, with a different profit: see `sim/rules.py`.
 """
 
 import simpy
@@ -26,7 +26,7 @@ from sim.events import (
     SALE_2,
     STORED,
 )
-from sim.parts import Books, Server, Stock
+from sim.parts import Books, Customers, Server, Stock
 
 
 class Plant:
@@ -36,13 +36,17 @@ class Plant:
         self.env = env
         self.books = Books()
         self.returns, self.stock1, self.stock2 = map(Stock, policy.levels, start)
-        arrivals, customers1, customers2, *jobs = clocks
+        s = system.symbols
+        arrivals, demand1, demand2, *jobs = clocks
+        self.customers1, self.customers2 = (
+            Customers(demand1, policy.p1, s.cn1),
+            Customers(demand2, policy.p2, s.cn2),
+        )
         self.refurbisher, self.remanufacturer, self.manufacturer = map(Server, jobs)
 
-        s = system.symbols
         env.process(self.receive(arrivals, s.p3, s.cd))
-        env.process(self.sell(customers1, self.stock1, policy.p1, s.cn1, SALE_1, LOST_1))
-        env.process(self.sell(customers2, self.stock2, policy.p2, s.cn2, SALE_2, LOST_2))
+        env.process(self.sell(self.customers1, self.stock1, SALE_1, LOST_1))
+        env.process(self.sell(self.customers2, self.stock2, SALE_2, LOST_2))
         env.process(self.recover(self.refurbisher, self.stock1, s.c1, REFURBISHED))
         env.process(self.recover(self.remanufacturer, self.stock2, s.c2, REMANUFACTURED))
         env.process(self.manufacture(self.manufacturer, s.c3))
@@ -52,7 +56,7 @@ class Plant:
         """Every return is bought. It is stored if there is room, and disposed of if not."""
         while True:
             yield arrivals.next_ring()
-            if self.returns.level < self.returns.capacity:
+            if self.accepts_return():
                 now = self.env.now
                 self.returns.change(+1, now)
                 self.books.enter(STORED, -price)
@@ -60,19 +64,17 @@ class Plant:
             else:
                 self.books.enter(DISPOSED, -price - disposal_cost)
 
-    def sell(
-        self, customers: Clock, stock: Stock, price: float, lost_sale_cost: float, sale: int, lost: int
-    ) -> ProcessGenerator:
+    def sell(self, customers: Customers, stock: Stock, sale: int, lost: int) -> ProcessGenerator:
         """A customer buys one item, or leaves if the stock is empty."""
         while True:
-            yield customers.next_ring()
+            yield customers.arrivals.next_ring()
             if stock.level > 0:
                 now = self.env.now
                 stock.change(-1, now)
-                self.books.enter(sale, +price)
+                self.books.enter(sale, +customers.price)
                 self.dispatch(now)
             else:
-                self.books.enter(lost, -lost_sale_cost)
+                self.books.enter(lost, -customers.lost_sale_cost)
 
     def recover(self, server: Server, stock: Stock, cost: float, recovered: int) -> ProcessGenerator:
         """Refurbishing and remanufacturing each turn a return into an item for sale."""
@@ -94,6 +96,9 @@ class Plant:
             self.stock2.change(+1, now)
             self.books.enter(MANUFACTURED, -cost)
             self.dispatch(now)
+
+    def accepts_return(self) -> bool:
+        return self.returns.level < self.returns.capacity
 
     def dispatch(self, now: float) -> None:
         """The (R, S1, S2) rule: a server is busy exactly while it has material, and room for its product."""

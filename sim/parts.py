@@ -1,5 +1,7 @@
 """The parts of the plant. Each keeps its own statistics, so that the model need not."""
 
+from dataclasses import dataclass
+
 import simpy
 
 from sim.calendar import Clock
@@ -60,6 +62,13 @@ class Server:
         busy_time = self._busy_time + (now - self._since if self.busy else 0.0)
         self._since, self._busy_time = now, 0.0
         return busy_time
+
+
+@dataclass(slots=True)
+class Customers:
+    arrivals: Clock
+    price: float
+    lost_sale_cost: float
 
 
 class Books:

@@ -7,8 +7,9 @@ from typing import Literal, Protocol
 import numpy as np
 
 from hybrid_system.arrays import Floats
+from hybrid_system.decisions import DecisionTable
 from hybrid_system.policy import Policy, Triple
-from hybrid_system.system import System
+from hybrid_system.system import CLOCKS, System
 from sim.streams import rates, streams
 
 Engine = Literal["simpy", "fast"]
@@ -30,28 +31,39 @@ class Trial:
     engine: Engine = "fast"
     start: Triple = (0, 0, 0)
     moments: bool = False
+    table: DecisionTable | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "system", self.policy.apply_to(self.system))
 
     @property
     def event_rate(self) -> float:
         """A bound on events per unit of time in the long run: each completion is paid for by a sale."""
-        returns, demand1, demand2, *_ = rates(self.system, self.policy)
-        return returns + 2 * max(demand1 + demand2, 0)
+        peaks = [max(self.system.seasons[c].factors) if c in self.system.seasons else 1 for c in CLOCKS[:3]]
+        returns, demand1, demand2 = (
+            max(a * b, 0) for a, b in zip(rates(self.system, self.policy), peaks, strict=False)
+        )
+        return returns + 2 * (demand1 + demand2)
 
     def begin(self, replication: int) -> Run:
-        # Each engine loads only when it is used: Numba alone takes a third of a second.
+        clock_rates = list(rates(self.system, self.policy))
+        if self.table and self.table.sets_prices:
+            clock_rates[1:3] = 1.0, 1.0  # the engines divide by the rate of the moment
         arguments = (
             self.system,
             self.policy,
-            streams(self.system, self.policy, self.seed, replication),
+            streams(self.system, clock_rates, self.seed, replication),
             self.start,
         )
+        # Each engine loads only when it is used: Numba alone takes a third of a second.
         if self.engine == "simpy":
             from sim.simpy_engine import SimPyRun
 
-            return SimPyRun(*arguments, moments=self.moments)
+            return SimPyRun(*arguments, moments=self.moments, table=self.table)
+        from sim.table_twin import TableRun
         from sim.twin import FastRun
 
-        return FastRun(*arguments, moments=self.moments)
+        return TableRun(*arguments, self.table) if self.table else FastRun(*arguments, moments=self.moments)
 
     def observe(self, replication: int, warmup: float, window_ends: Iterable[float]) -> Floats:
         """A tally row for each window after the warm-up."""

@@ -1,25 +1,39 @@
 """Runs the SimPy model, and reads its parts at the end of each window."""
 
+from functools import partial
+
 import numpy as np
 import simpy
 
 from hybrid_system.arrays import Floats
+from hybrid_system.decisions import DecisionTable
 from hybrid_system.policy import Policy, Triple
 from hybrid_system.system import System
-from sim.calendar import Clock, alarm
+from sim.calendar import Clock, PacedClock, alarm
 from sim.controls import MOMENTS, products
 from sim.model import Plant
+from sim.rules import ReservedPlant, TablePlant
 from sim.streams import Stream
 from sim.tallies import tally
 
 
 class SimPyRun:
     def __init__(
-        self, system: System, policy: Policy, streams: list[Stream], start: Triple, *, moments: bool
+        self,
+        system: System,
+        policy: Policy,
+        streams: list[Stream],
+        start: Triple,
+        *,
+        moments: bool,
+        table: DecisionTable | None = None,
     ) -> None:
         self.env = simpy.Environment()
-        clocks = [Clock(self.env, rank, stream) for rank, stream in enumerate(streams)]
-        self.plant = plant = Plant(self.env, system, policy, clocks, start)
+        paced = (1, 2) if table and table.sets_prices else ()
+        clocks = [(PacedClock if rank in paced else Clock)(self.env, rank, times) for rank, times in enumerate(streams)]
+        kind = ReservedPlant if system.work_in_process == "reserved" else Plant
+        build = partial(TablePlant, table) if table else kind
+        self.plant = plant = build(self.env, system, policy, clocks, start)
         self._stocks = plant.returns, plant.stock1, plant.stock2
         self._servers = plant.refurbisher, plant.remanufacturer, plant.manufacturer
         self._wants_moments = moments

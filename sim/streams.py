@@ -5,13 +5,15 @@ get the same draws for the same purpose, which is what common random numbers mea
 """
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from hybrid_system.arrays import Floats
+from hybrid_system.distributions import Distribution
 from hybrid_system.policy import Policy
-from hybrid_system.system import System
+from hybrid_system.seasons import Seasons
+from hybrid_system.system import CLOCKS, System
 
 GENERATOR = "PCG64DXSM"
 BLOCK = 8192
@@ -21,32 +23,44 @@ Stream = Iterator[Floats]
 
 
 def rates(system: System, policy: Policy) -> tuple[float, ...]:
-    """The rate of each clock while it runs."""
-    return (
-        system.returns.rate,
-        system.demand1.rate(policy.p1),
-        system.demand2.rate(policy.p2),
-        system.refurbishing.rate,
-        system.remanufacturing.rate,
-        system.manufacturing.rate,
-    )
+    """The rate of each clock while it runs, before any seasons."""
+    s = system.symbols
+    return s.r, system.demand1.rate(policy.p1), system.demand2.rate(policy.p2), s.mu1, s.mu2, s.mu3
 
 
-def streams(system: System, policy: Policy, seed: int, replication: int) -> list[Stream]:
+def streams(system: System, clock_rates: Sequence[float], seed: int, replication: int) -> list[Stream]:
     """For each clock, endless blocks of the times between its rings."""
-    return [
-        _blocks(rate, np.random.SeedSequence(seed, spawn_key=(replication, clock)))
-        for clock, rate in enumerate(rates(system, policy))
-    ]
+    found = []
+    for number, (clock, rate) in enumerate(zip(CLOCKS, clock_rates, strict=True)):
+        own_seed = np.random.SeedSequence(seed, spawn_key=(replication, number))
+        stream = _blocks(getattr(system, clock).distribution, rate, own_seed)
+        found.append(_in_season(stream, system.seasons[clock]) if rate and clock in system.seasons else stream)
+    return found
 
 
-def _blocks(rate: float, seed: np.random.SeedSequence) -> Stream:
+def _blocks(distribution: Distribution, rate: float, seed: np.random.SeedSequence) -> Stream:
     if rate == 0:
         yield from itertools.repeat(np.full(_FIRST_BLOCK, np.inf))
-    generator = np.random.Generator(np.random.PCG64DXSM(seed))
+    draw = distribution.sampler(np.random.Generator(np.random.PCG64DXSM(seed)))
     size = _FIRST_BLOCK
     while True:
-        times = generator.standard_exponential(size)
+        times = draw(size)
         times *= 1 / rate
         yield times
         size = min(2 * size, BLOCK)  # short runs should not pay for draws that they never use
+
+
+def _in_season(stream: Stream, seasons: Seasons) -> Stream:
+    """Let the clock run fast in a high season and slow in a low one. Exponential times give a Poisson process."""
+    lengths, factors = np.array(seasons.lengths), np.array(seasons.factors)
+    ends, paces = np.cumsum(lengths), np.cumsum(lengths * factors)
+    own_time = time = 0.0
+    for block in stream:
+        own_times = own_time + np.cumsum(block)
+        cycles = np.maximum(np.ceil(own_times / paces[-1]) - 1, 0)
+        into = np.clip(own_times - cycles * paces[-1], 1e-300, paces[-1])
+        season = np.searchsorted(paces, into)
+        times = cycles * seasons.cycle + ends[season] - (paces[season] - into) / factors[season]
+        times = np.maximum.accumulate(np.concatenate([[time], times]))
+        own_time, time = own_times[-1], times[-1]
+        yield np.diff(times)

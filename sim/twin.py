@@ -7,7 +7,7 @@ the integers with the same bits, which sort the same way and make the loop a thi
 
 import numpy as np
 
-from hybrid_system.arrays import Floats, Ints
+from hybrid_system.arrays import Flags, Floats, Ints
 from hybrid_system.compiled import allocation_free, compiled
 from hybrid_system.policy import Policy, Triple
 from hybrid_system.system import System
@@ -20,11 +20,12 @@ _BITS = np.array([[pattern >> bit & 1 for pattern in range(64)] for bit in range
 _NEVER = int(np.float64(np.inf).view(np.int64))
 _products = compiled(products)
 
+# Counts, cash, the time at each level, the time with each set of servers busy, and the moments.
+Totals = tuple[Floats, Floats, Floats, Floats, Floats]
+
 
 class FastRun:
-    def __init__(
-        self, system: System, policy: Policy, streams: list[Stream], start: Triple, *, moments: bool
-    ) -> None:
+    def __init__(self, system: System, policy: Policy, streams: list[Stream], start: Triple, *, moments: bool) -> None:
         self._streams = streams
         self._levels = policy.levels
         self._amounts = np.array(cash_per_event(system, policy))
@@ -34,11 +35,20 @@ class FastRun:
         self._due = np.full(6, np.inf)
         self._draws = np.empty((6, BLOCK + 1))
         self._used = np.full(6, BLOCK, dtype=np.int64)
+        self._reserved = system.work_in_process == "reserved"
         self._refill()
-        for clock, runs in enumerate((True, True, True, *_dispatch(*start, *policy.levels))):
+        self._busy = np.array(self._first_jobs(start))
+        for clock, runs in enumerate((True, True, True, *self._busy)):
             if runs:
                 self._due[clock] = self._draws[clock, self._used[clock]]
                 self._used[clock] += 1
+
+    def _first_jobs(self, start: Triple) -> tuple[bool, ...]:
+        return _dispatch(self._reserved, self._levels, start, (False, False, False))
+
+    def _run(self, until: float, totals: Totals) -> float:
+        clocks = self._due.view(np.int64), self._draws, self._used, self._busy
+        return _run(self._now, until, self._state, self._levels, self._reserved, self._amounts, clocks, totals)
 
     def _refill(self) -> None:
         for clock, used in enumerate(self._used.tolist()):
@@ -52,12 +62,8 @@ class FastRun:
         counts, cash = np.zeros(len(EVENTS)), np.zeros(len(EVENTS))
         time_at, time_busy = np.zeros(sum(self._levels) + 3), np.zeros(8)
         moments = np.zeros((64 if self._wants_moments else 0, MOMENTS))
-        clocks, totals = (
-            (self._due.view(np.int64), self._draws, self._used),
-            (counts, cash, time_at, time_busy, moments),
-        )
         while self._now < until:
-            self._now = _run(self._now, until, self._state, self._levels, self._amounts, clocks, totals)
+            self._now = self._run(until, (counts, cash, time_at, time_busy, moments))
             self._refill()
         return tally(
             until - began,
@@ -72,8 +78,15 @@ class FastRun:
 
 
 @compiled
-def _dispatch(i: int, j: int, k: int, R: int, S1: int, S2: int) -> tuple[bool, bool, bool]:
-    return (i > 0) & (j < S1), (i > 0) & (k < S2), k < S2
+def _dispatch(
+    reserved: bool, levels: Triple, state: Triple, working: tuple[bool, bool, bool]
+) -> tuple[bool, bool, bool]:
+    (_, S1, S2), (i, j, k), (busy1, busy2, busy3) = levels, state, working
+    if not reserved:
+        return (i > 0) & (j < S1), (i > 0) & (k < S2), k < S2
+    busy1 |= (i - busy2 > 0) & (j < S1)
+    busy2 |= (i - busy1 > 0) & (k + busy3 < S2)
+    return busy1, busy2, busy3 | (k + busy2 < S2)
 
 
 @allocation_free
@@ -91,20 +104,21 @@ def _run(
     until: float,
     state: Ints,
     levels: Triple,
+    reserved: bool,
     amounts: Floats,
-    clocks: tuple[Ints, Floats, Ints],
-    totals: tuple[Floats, Floats, Floats, Floats, Floats],
+    clocks: tuple[Ints, Floats, Ints, Flags],
+    totals: Totals,
 ) -> float:
     """Go on until the window ends or a clock has used its block, and return the time reached."""
     u = np.uint64
-    due, draws, used = clocks
+    due, draws, used, working = clocks
     counts, cash, time_at, time_busy, moments = totals
-    R, S1, S2 = levels
+    R, S1, _ = levels
     i, j, k = state
     t0, t1, t2, t3, t4, t5 = due
     n0, n1, n2, n3, n4, n5 = used
     d0, d1, d2, d3, d4, d5 = draws[0], draws[1], draws[2], draws[3], draws[4], draws[5]
-    busy1, busy2, busy3 = _dispatch(i, j, k, R, S1, S2)
+    busy1, busy2, busy3 = working
     while (n0 | n1 | n2 | n3 | n4 | n5) < BLOCK:  # BLOCK is a power of two
         t = min(min(min(t0, t1), t2), min(min(t3, t4), t5))
         then = np.float64(np.int64(t).view(np.float64))
@@ -138,7 +152,7 @@ def _run(
         k += (ring4 | ring5) - (ring2 & (k > 0))
 
         ran1, ran2, ran3 = busy1 & (not ring3), busy2 & (not ring4), busy3 & (not ring5)
-        busy1, busy2, busy3 = _dispatch(i, j, k, R, S1, S2)
+        busy1, busy2, busy3 = _dispatch(reserved, levels, (i, j, k), (ran1, ran2, ran3))
         t0, n0 = _wind(t0, n0, d0, now, not ring0, True)
         t1, n1 = _wind(t1, n1, d1, now, not ring1, True)
         t2, n2 = _wind(t2, n2, d2, now, not ring2, True)
@@ -146,6 +160,7 @@ def _run(
         t4, n4 = _wind(t4, n4, d4, now, ran2, busy2)
         t5, n5 = _wind(t5, n5, d5, now, ran3, busy3)
     state[0], state[1], state[2] = i, j, k
+    working[0], working[1], working[2] = busy1, busy2, busy3
     due[0], due[1], due[2], due[3], due[4], due[5] = t0, t1, t2, t3, t4, t5
     used[0], used[1], used[2], used[3], used[4], used[5] = n0, n1, n2, n3, n4, n5
     return now

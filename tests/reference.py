@@ -1,12 +1,15 @@
-"""Expected values that owe nothing to the product: a slow dense solver, and the files in `data/`."""
+"""Shared by the tests: a slow dense solver that owes nothing to the product, the files in `data/`, and checks."""
 
 import csv
 import itertools
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import remansim
+from sim.run import ENGINES, Trial
+from sim.tallies import Tallies
 
 DATA = Path(__file__).with_name("data")
 BEST = (16, 6, 4, 35.34, 52.14)
@@ -74,6 +77,16 @@ def assert_covers(hits, trials, level=0.95):
     assert abs(hits / trials - level) <= 3.3 * (level * (1 - level) / trials) ** 0.5
 
 
+def same_path(system, policy, start, seed, ends, moments=True):
+    a, b = (
+        Tallies(policy.levels, Trial(system, policy, seed, e, start, moments).observe(3, 1.5, ends)) for e in ENGINES
+    )
+    assert np.array_equal(a.counts, b.counts)
+    assert a.metrics(system)["profit"] == pytest.approx(b.metrics(system)["profit"], abs=1e-9, rel=0)
+    assert a.rows == pytest.approx(b.rows, rel=1e-10, abs=1e-10)
+    return a
+
+
 def mm1k(arrival, service, capacity):
     weights = (arrival / service) ** np.arange(capacity + 1)
     return weights / weights.sum()
@@ -86,9 +99,7 @@ def random_case(rng, top=4, decades=1.0, zeros=0.0):
     costs = ("p3", "h1", "h2", "h3", "c1", "c2", "c3", "cd", "cn1", "cn2")
     values |= {name: rng.uniform(0, 15) for name in costs}
     system = remansim.load_scenario("example1", beta1=0, beta2=0, **values).system
-    return system, remansim.Policy(
-        *rng.integers(0, top, 3, endpoint=True), rng.uniform(30, 45), rng.uniform(45, 60)
-    )
+    return system, remansim.Policy(*rng.integers(0, top, 3, endpoint=True), rng.uniform(30, 45), rng.uniform(45, 60))
 
 
 def random_market(rng):

@@ -16,9 +16,7 @@ def test_evaluate(cli):
 
 
 def test_set_takes_symbols_and_keys(cli):
-    done = cli(
-        "evaluate example1 --policy 2,2,2,40,50 --json --set r=0 --set demand1.intercept=0 --set beta1=0"
-    )
+    done = cli("evaluate example1 --policy 2,2,2,40,50 --json --set r=0 --set demand1.intercept=0 --set beta1=0")
     assert done.json["metrics"]["profit"]["value"] == pytest.approx(165)
     assert done.json["metrics"]["fill_rate_1"]["value"] is None
 

@@ -41,9 +41,7 @@ def test_a_cluster_gives_identical_results_though_a_worker_is_killed(cluster, tm
     client, address, worker = cluster
     studies = [
         lambda **on: remansim.sweep("example1", {"c1": [4, 5, 6]}, max_levels=(3, 3, 3), **on),
-        lambda **on: remansim.compare(
-            "example1", [SMALL, (3, 3, 3, 45, 50)], indifference=1, horizon=50, seed=1, **on
-        ),
+        lambda **on: remansim.compare("example1", [SMALL, (3, 3, 3, 45, 50)], indifference=1, horizon=50, seed=1, **on),
     ]
     for study in studies:
         assert study(scheduler=client).to_dict() == study(workers=1).to_dict()

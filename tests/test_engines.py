@@ -3,7 +3,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from reference import BEST, SMALL, dense_chain, random_case
+from reference import BEST, SMALL, dense_chain, random_case, same_path
 from scipy.linalg import expm
 
 import remansim
@@ -15,24 +15,11 @@ from sim.tallies import Tallies
 from sim.twin import FastRun
 
 
-def same_path(system, policy, start, seed, ends, moments=True):
-    a, b = (
-        Tallies(policy.levels, Trial(system, policy, seed, e, start, moments).observe(3, 1.5, ends))
-        for e in ENGINES
-    )
-    assert np.array_equal(a.counts, b.counts)
-    assert a.metrics(system)["profit"] == pytest.approx(b.metrics(system)["profit"], abs=1e-9, rel=0)
-    assert a.rows == pytest.approx(b.rows, rel=1e-10, abs=1e-10)
-    return a
-
-
 def test_engines_follow_one_path_on_random_systems():
     rng = np.random.default_rng(4)
     for seed in range(60):
         system, policy = random_case(rng, zeros=0.15)
-        same_path(
-            system, policy, tuple(rng.integers(0, policy.levels, endpoint=True).tolist()), seed, [9.0, 80.0]
-        )
+        same_path(system, policy, tuple(rng.integers(0, policy.levels, endpoint=True).tolist()), seed, [9.0, 80.0])
 
 
 def test_engines_stay_together_across_many_blocks(example1):
@@ -68,9 +55,7 @@ def test_a_path_worked_by_hand(engine, example1):
 @pytest.mark.parametrize("engine", ENGINES)
 def test_holding_runs_to_the_exact_end_when_nothing_happens(engine, example1):
     still = example1.replace(r=0, mu1=0, mu2=0, mu3=0, alpha1=0, beta1=0, alpha2=0, beta2=0)
-    result = remansim.simulate(
-        still, (3, 3, 3, 40, 50), start=(1, 2, 3), horizon=0.7, engine=engine, replications=2
-    )
+    result = remansim.simulate(still, (3, 3, 3, 40, 50), start=(1, 2, 3), horizon=0.7, engine=engine, replications=2)
     assert result.profit.value == pytest.approx(-(5 + 2 * 10 + 3 * 15))
     assert result.events == 0
 
@@ -82,9 +67,7 @@ def test_a_short_window_matches_the_transient_solution(example1, control_variate
     with_cash[:-1, :-1], with_cash[:-1, -1] = rates - np.diag(rates.sum(axis=1)), cash
     by_end, by_warmup = (expm(with_cash * t)[states.index((2, 0, 1)), -1] for t in (0.25, 0.05))
     options = {"start": (2, 0, 1), "warmup": 0.05, "horizon": 0.2, "control_variates": control_variates}
-    profit = remansim.simulate(
-        example1, SMALL, replications=3000, engine="fast", seed=1, workers=1, **options
-    ).profit
+    profit = remansim.simulate(example1, SMALL, replications=3000, engine="fast", seed=1, workers=1, **options).profit
     assert abs(profit.value - (by_end - by_warmup) / 0.2) < 4 * profit.standard_error
     assert abs(profit.value - 280.03) > 8 * profit.standard_error
 

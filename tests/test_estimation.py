@@ -14,9 +14,7 @@ QUICK = {"engine": "fast", "horizon": 50, "warmup": 5}
 
 @pytest.mark.parametrize(("precision", "width"), [("0.5%", 0.005 * 1.02 * PROFIT), (2, 2)])
 def test_a_precision_is_met_without_waste_on_any_number_of_workers(precision, width):
-    one, two = (
-        remansim.simulate("example1", SMALL, precision=precision, seed=1, workers=n, **QUICK) for n in (1, 2)
-    )
+    one, two = (remansim.simulate("example1", SMALL, precision=precision, seed=1, workers=n, **QUICK) for n in (1, 2))
     assert one.stopped == "met"
     assert 0.8 * width < one.profit.half_width <= width
     assert one.to_dict() == two.to_dict()
@@ -44,10 +42,7 @@ def test_a_mean_of_zero_ends_properly(changes, metric, stopped):
 
 
 def test_sequential_intervals_cover():
-    runs = [
-        remansim.simulate("example1", SMALL, precision="3%", seed=n, workers=1, **QUICK).profit
-        for n in range(300)
-    ]
+    runs = [remansim.simulate("example1", SMALL, precision="3%", seed=n, workers=1, **QUICK).profit for n in range(300)]
     assert_covers(sum(run.ci_low <= PROFIT <= run.ci_high for run in runs), len(runs))
 
 
@@ -77,10 +72,7 @@ def test_an_automatic_warm_up_outlasts_a_slow_start():
     result = remansim.simulate(scenario, policy, warmup="auto", horizon=500, engine="fast", seed=1)
     assert 55 <= result.warmup <= 200
     assert not result.warnings
-    assert (
-        abs(result.profit.value - remansim.evaluate(scenario, policy).profit)
-        < 4 * result.profit.standard_error
-    )
+    assert abs(result.profit.value - remansim.evaluate(scenario, policy).profit) < 4 * result.profit.standard_error
     assert "welch" in remansim.plot(result)
     for options in ({"warmup": 0}, {"warmup": "auto"}):
         with pytest.warns(RemansimWarning, match="wear off|worn off"):
@@ -89,9 +81,6 @@ def test_an_automatic_warm_up_outlasts_a_slow_start():
 
 def test_a_settled_start_is_seldom_warned_of():
     assert (
-        sum(
-            bool(remansim.simulate("example1", SMALL, replications=6, seed=n, **QUICK).warnings)
-            for n in range(500)
-        )
+        sum(bool(remansim.simulate("example1", SMALL, replications=6, seed=n, **QUICK).warnings) for n in range(500))
         <= 3
     )

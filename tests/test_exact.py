@@ -54,9 +54,7 @@ def test_the_sparse_generator_is_the_dense_one(example1):
     states, rates, _ = dense_chain(example1, policy)
     chain = build_chain(policy.levels)
     order = [chain.index(state) for state in states]
-    matrix = (
-        chain.generator(clock_rates(example1, *policy.prices)).to_sparse().toarray()[np.ix_(order, order)]
-    )
+    matrix = chain.generator(clock_rates(example1, *policy.prices)).to_sparse().toarray()[np.ix_(order, order)]
     assert matrix == pytest.approx(rates - np.diag(rates.sum(axis=1)))
 
 
@@ -74,9 +72,7 @@ def test_random_systems_against_the_dense_solver(decades, zeros):
             expected = joint.sum(axis=tuple({0, 1, 2} - {axis}))
             assert result.distributions[stock] == pytest.approx(expected, abs=1e-10)
         from_empty = evaluate(system, policy).profit
-        assert ExactProfit(system)(policy.levels, policy.prices) == pytest.approx(
-            from_empty, rel=1e-9, abs=1e-9
-        )
+        assert ExactProfit(system)(policy.levels, policy.prices) == pytest.approx(from_empty, rel=1e-9, abs=1e-9)
 
 
 @pytest.mark.parametrize(("decades", "path"), [(1, "bicgstab"), (2.4, "bicgstab"), (6, "aggregation")])
@@ -124,9 +120,7 @@ def test_flows_balance_on_a_wide_chain(example1):
         m["refurbishing_throughput"] + m["remanufacturing_throughput"], rel=1e-10
     )
     assert m["sales_1"] == pytest.approx(m["refurbishing_throughput"], rel=1e-10)
-    assert m["sales_2"] == pytest.approx(
-        m["remanufacturing_throughput"] + m["manufacturing_throughput"], rel=1e-10
-    )
+    assert m["sales_2"] == pytest.approx(m["remanufacturing_throughput"] + m["manufacturing_throughput"], rel=1e-10)
 
 
 def test_failure_to_converge_falls_back_or_raises(example1, monkeypatch):

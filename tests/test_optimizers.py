@@ -45,16 +45,11 @@ def test_hooke_jeeves_finds_them_too(name):
 
 
 def test_abc_is_seeded_and_reports_its_runs():
-    a, b = (
-        remansim.optimize("example1", (3, 3, 3), method="abc", runs=3, cycles=8, seed=4, workers=n)
-        for n in (1, 2)
-    )
+    a, b = (remansim.optimize("example1", (3, 3, 3), method="abc", runs=3, cycles=8, seed=4, workers=n) for n in (1, 2))
     assert a.histories == b.histories
     assert all(len(history) == 9 and history == sorted(history) for history in a.histories)
     assert a.profit == pytest.approx(max(a.run_profits))
-    assert (a.profit_mean, a.profit_sd) == pytest.approx(
-        (np.mean(a.run_profits), np.std(a.run_profits, ddof=1))
-    )
+    assert (a.profit_mean, a.profit_sd) == pytest.approx((np.mean(a.run_profits), np.std(a.run_profits, ddof=1)))
     assert a.profit_sd > 0
     assert len(a.history_frame()) == 27
 
@@ -72,9 +67,7 @@ class Bowl:
         assert all(isinstance(n, int) and 0 <= n <= top for n, top in zip(levels, (5, 4, 9), strict=True))
         assert 1 <= prices[0] <= 8
         assert max(2, prices[0]) <= prices[1] <= 9
-        return -100 - sum(
-            (x - best) ** 2 for x, best in zip((*levels, *prices), (3, -1, 7, 6, 4), strict=True)
-        )
+        return -100 - sum((x - best) ** 2 for x, best in zip((*levels, *prices), (3, -1, 7, 6, 4), strict=True))
 
     def with_gradient(self, levels, prices):
         return self(levels, prices), [2 * (6 - prices[0]), 2 * (4 - prices[1])]
@@ -129,9 +122,7 @@ def test_awkward_regions(method, changes, example1):
     system = example1.replace(**changes)
     result = remansim.optimize(system, (2, 0, 2), method=method, **CHEAP)
     assert not broken_constraints(system, result.policy)
-    assert (
-        remansim.evaluate(system, result.policy).profit <= remansim.optimize(system, (2, 0, 2)).profit + 1e-6
-    )
+    assert remansim.evaluate(system, result.policy).profit <= remansim.optimize(system, (2, 0, 2)).profit + 1e-6
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -13,9 +13,7 @@ QUICK = {"engine": "fast", "horizon": 50, "warmup": 5}
 
 
 def test_results_do_not_depend_on_the_workers():
-    one, three = (
-        remansim.simulate("example1", BEST, replications=900, seed=5, workers=n, **QUICK) for n in (1, 3)
-    )
+    one, three = (remansim.simulate("example1", BEST, replications=900, seed=5, workers=n, **QUICK) for n in (1, 3))
     assert one.to_dict() == three.to_dict()
 
 
@@ -28,9 +26,7 @@ def test_workers_run_under_the_spawn_start_method(tmp_path):
         f"    print(remansim.simulate('example1', {SMALL}, replications=6, seed=2, workers=2).profit.value)\n"
     )
     printed = subprocess.run([sys.executable, script], capture_output=True, text=True, check=True).stdout
-    assert (
-        float(printed) == remansim.simulate("example1", SMALL, replications=6, seed=2, workers=1).profit.value
-    )
+    assert float(printed) == remansim.simulate("example1", SMALL, replications=6, seed=2, workers=1).profit.value
 
 
 def test_neighbouring_seeds_share_no_replication():
@@ -67,11 +63,7 @@ def test_one_replication_gives_a_mean_and_no_interval():
 
 def test_both_sides_give_the_same_metrics_to_pandas():
     exact, simulated = remansim.evaluate("example1", BEST), remansim.simulate("example1", BEST, **QUICK)
-    assert (
-        list(exact.to_frame().index)
-        == list(simulated.to_frame().index)
-        == list(simulated.replication_frame())
-    )
+    assert list(exact.to_frame().index) == list(simulated.to_frame().index) == list(simulated.replication_frame())
     assert len(exact.distribution_frame()) == len(simulated.distribution_frame()) == 17 + 7 + 5
 
 
@@ -83,9 +75,7 @@ def test_progress_is_reported_through_a_callback():
 
 def test_control_variates_narrow_the_interval_round_the_truth():
     plain, controlled = (
-        remansim.simulate(
-            "example1", BEST, engine="fast", replications=100, seed=1, control_variates=on
-        ).profit
+        remansim.simulate("example1", BEST, engine="fast", replications=100, seed=1, control_variates=on).profit
         for on in (False, True)
     )
     assert controlled.half_width < plain.half_width / 5

@@ -15,15 +15,9 @@ def audits():
 
 def test_table_4_reproduces_and_the_others_do_not(audits):
     assert [name for name, found in audits.items() if found.reproduced] == [f"1-{n}" for n in range(1, 10)]
-    gaps = [
-        float(p.printed["abc_profit"]) - audits[name].exact_at_abc
-        for name, p in problems().items()
-        if p.table > 4
-    ]
+    gaps = [float(p.printed["abc_profit"]) - audits[name].exact_at_abc for name, p in problems().items() if p.table > 4]
     assert (round(min(gaps)), round(max(gaps))) == (11, 560)
-    assert [name for name in audits if "possible revenue" in audits[name].reason] == [
-        f"2-{n}" for n in range(5, 10)
-    ]
+    assert [name for name in audits if "possible revenue" in audits[name].reason] == [f"2-{n}" for n in range(5, 10)]
 
 
 def test_error_cells_that_disagree_with_their_rows():
@@ -57,9 +51,7 @@ def test_the_command_writes_its_tables_and_report(cli, tmp_path):
     with (tmp_path / "paper" / "tables.csv").open(newline="") as file:
         small, large, wrong = csv.DictReader(file)
     assert [row["verdict"] for row in (small, large, wrong)] == ["reproduced", "reproduced", "not reproduced"]
-    assert (float(small["method_profit"]), float(small["abc_profit"])) == pytest.approx(
-        (280.03, 280.03), abs=0.01
-    )
+    assert (float(small["method_profit"]), float(small["abc_profit"])) == pytest.approx((280.03, 280.03), abs=0.01)
     row = {name: float(text) for name, text in large.items() if re.fullmatch(r"-?[\d.]+(e-\d+)?", text)}
     assert row["percent_error"] == pytest.approx(100 * abs(row["method_profit"] / row["abc_profit"] - 1))
     assert row["percent_error"] == row["fast_percent_error"] <= 0.25

@@ -55,11 +55,7 @@ def test_the_same_command_resumes(how, unbroken, tmp_path):
 def test_a_dead_worker_costs_nothing(unbroken, tmp_path):
     process = start(f"{LONG} --seed 7 --out {tmp_path}")
     wait_for_saved_work(tmp_path)
-    next(
-        child
-        for child in psutil.Process(process.pid).children()
-        if "LokyProcess" in " ".join(child.cmdline())
-    ).kill()
+    next(child for child in psutil.Process(process.pid).children() if "LokyProcess" in " ".join(child.cmdline())).kill()
     assert result_of(process) == unbroken
 
 

@@ -20,20 +20,13 @@ QUICK = {"horizon": 40, "warmup": 5, "workers": 1}
 
 
 def test_paired_intervals_cover_all_together():
-    runs = [
-        remansim.compare("example1", POLICIES, replications=8, seed=n, **QUICK).differences
-        for n in range(400)
-    ]
-    hits = [
-        all(gap.ci_low <= EXACT[a] - EXACT[b] <= gap.ci_high for (a, b), gap in run.items()) for run in runs
-    ]
+    runs = [remansim.compare("example1", POLICIES, replications=8, seed=n, **QUICK).differences for n in range(400)]
+    hits = [all(gap.ci_low <= EXACT[a] - EXACT[b] <= gap.ci_high for (a, b), gap in run.items()) for run in runs]
     assert_covers(sum(hits), len(hits))
 
 
 def test_common_random_numbers_narrow_the_difference():
-    result = remansim.compare(
-        ["example1", remansim.load_scenario("example1", c1=6)], [SMALL], seed=1, **QUICK
-    )
+    result = remansim.compare(["example1", remansim.load_scenario("example1", c1=6)], [SMALL], seed=1, **QUICK)
     refurbished = remansim.evaluate("example1", SMALL).metrics["refurbishing_throughput"]
     gap = result.differences[0, 1]
     assert abs(gap.value - refurbished) < 4 * gap.standard_error
@@ -58,8 +51,7 @@ def test_kim_nelson_keeps_its_promise_in_the_hardest_case():
 def test_selection_finds_the_exactly_best_policy():
     gap = sorted(EXACT)[-1] - sorted(EXACT)[-2]
     runs = [
-        remansim.compare("example1", POLICIES, replications=8, indifference=gap, seed=n, **QUICK)
-        for n in range(100)
+        remansim.compare("example1", POLICIES, replications=8, indifference=gap, seed=n, **QUICK) for n in range(100)
     ]
     assert sum(run.selection.best == np.argmax(EXACT) for run in runs) >= stats.binom.ppf(0.001, 100, 0.95)
 
@@ -154,9 +146,7 @@ def test_the_l16_array_is_orthogonal():
 
 
 def test_tune_reports_effects_ratios_and_cost(monkeypatch, tmp_path):
-    monkeypatch.setattr(
-        tuning, "LEVELS", {"sources": (4, 6, 8, 10), "cycles": (2, 5, 20, 60), "limit": (4, 6, 8, 50)}
-    )
+    monkeypatch.setattr(tuning, "LEVELS", {"sources": (4, 6, 8, 10), "cycles": (2, 5, 20, 60), "limit": (4, 6, 8, 50)})
     result = remansim.tune("example1", (2, 2, 5), runs=2, seed=1, out=tmp_path)
     trials, cycles = result.to_frame(), result.effect_frame().query("setting == 'cycles'")
     assert result.optimum == pytest.approx(280.03, abs=0.005)

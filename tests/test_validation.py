@@ -61,18 +61,18 @@ def test_the_misprinted_equation_is_caught_and_located():
 
 
 def test_a_fault_planted_in_the_simpy_model_is_caught(monkeypatch):
-    sell = Plant.sell
+    recover = Plant.recover
     monkeypatch.setattr(
-        Plant, "sell", lambda self, clock, stock, price, *rest: sell(self, clock, stock, 0.97 * price, *rest)
+        Plant,
+        "recover",
+        lambda self, server, stock, cost, event: recover(self, server, stock, 1.03 * cost, event),
     )
     assert remansim.validate("example1", BEST, replications=20, seed=1, workers=1).verdict == "differs"
 
 
 @pytest.mark.parametrize(("replications", "horizon"), [(1, 1000), (3, 10), (30, 0.001)])
 def test_little_evidence_is_not_agreement(replications, horizon):
-    result = remansim.validate(
-        "example1", BEST, replications=replications, horizon=horizon, engine="fast", seed=1
-    )
+    result = remansim.validate("example1", BEST, replications=replications, horizon=horizon, engine="fast", seed=1)
     assert result.verdict == "inconclusive"
 
 

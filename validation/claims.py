@@ -54,8 +54,7 @@ def check_claim(claim: Claim) -> Finding:
         )
     ]
     nearby = [
-        evaluate(system, policy.replace(p1=p1, p2=p2)).metrics[claim.metric]
-        for p1, p2 in itertools.product(*ranges)
+        evaluate(system, policy.replace(p1=p1, p2=p2)).metrics[claim.metric] for p1, p2 in itertools.product(*ranges)
     ]
     tolerance = claim.rounding + max(abs(value - exact) for value in nearby if not math.isnan(value))
     agrees = abs(claim.value - exact) <= tolerance

@@ -103,9 +103,7 @@ class Validation(Result):
         """A row per comparison."""
         import pandas as pd
 
-        return pd.DataFrame({"metric": c.name, **c.to_dict()} for c in self.comparisons.values()).set_index(
-            "metric"
-        )
+        return pd.DataFrame({"metric": c.name, **c.to_dict()} for c in self.comparisons.values()).set_index("metric")
 
 
 class _Pair(NamedTuple):
@@ -115,10 +113,12 @@ class _Pair(NamedTuple):
     allowance: float
 
 
-def validate(exact: Evaluation, simulation: Simulation, tolerance: float) -> Validation:
+def validate(
+    exact: Evaluation, simulation: Simulation, tolerance: float, false_alarms: float | None = None
+) -> Validation:
     pairs = {name: pair for name, pair in _pairs(exact, simulation).items() if not math.isnan(pair.exact)}
     n, confidence = len(simulation.samples["profit"]), simulation.plan.confidence
-    joint = 1 - (1 - confidence) / len(pairs)
+    joint = 1 - (false_alarms or 1 - confidence) / len(pairs)
     widening = t_quantile(joint, n - 1) / t_quantile(confidence, n - 1) if n > 1 else math.nan
     comparisons = {}
     for name, pair in pairs.items():
@@ -130,11 +130,7 @@ def validate(exact: Evaluation, simulation: Simulation, tolerance: float) -> Val
             verdict = "agrees"
         comparisons[name] = Comparison(name, pair.exact, pair.simulated, half_width, verdict)
     needed, profit = None, pairs["profit"]
-    if (
-        comparisons["profit"].verdict == "inconclusive"
-        and profit.simulated.standard_error > 0
-        and profit.scale
-    ):
+    if comparisons["profit"].verdict == "inconclusive" and profit.simulated.standard_error > 0 and profit.scale:
         shortfall = t_quantile(joint, 30) * profit.simulated.standard_error / (tolerance * profit.scale)
         needed = None if simulation.plan.batches else max(math.ceil(1.2 * n * shortfall**2), 2 * n, 20)
     return Validation(exact, simulation, comparisons, tolerance, needed)
@@ -147,14 +143,11 @@ def _level_name(stock: str, level: int) -> str:
 def _pairs(exact: Evaluation, simulation: Simulation) -> dict[str, _Pair]:
     scales, allowances = _scales(exact), _allowances(exact, simulation)
     pairs = {
-        name: _Pair(exact.metrics[name], simulation.metrics[name], scales[name], allowances[name])
-        for name in METRICS
+        name: _Pair(exact.metrics[name], simulation.metrics[name], scales[name], allowances[name]) for name in METRICS
     }
     for stock in STOCKS:
         both = zip(exact.distributions[stock].tolist(), simulation.distributions[stock], strict=True)
-        pairs |= {
-            _level_name(stock, n): _Pair(p, seen, 1.0, allowances[stock]) for n, (p, seen) in enumerate(both)
-        }
+        pairs |= {_level_name(stock, n): _Pair(p, seen, 1.0, allowances[stock]) for n, (p, seen) in enumerate(both)}
     return pairs
 
 
@@ -165,9 +158,7 @@ def _scales(exact: Evaluation) -> dict[str, float]:
     arrivals = sum(values[flow] for flows in RATIOS.values() for flow in flows)
     by_kind = {"profit": money, "revenue": money, "cost": money, "flow": arrivals, "share": 1.0, "stock": 1.0}
     scales = {name: by_kind[metric.kind] for name, metric in METRICS.items()}
-    return scales | {
-        f"mean_{stock}": max(level, 1) for stock, level in zip(STOCKS, exact.policy.levels, strict=True)
-    }
+    return scales | {f"mean_{stock}": max(level, 1) for stock, level in zip(STOCKS, exact.policy.levels, strict=True)}
 
 
 def _allowances(exact: Evaluation, simulation: Simulation) -> dict[str, float]:
@@ -182,9 +173,7 @@ def _allowances(exact: Evaluation, simulation: Simulation) -> dict[str, float]:
     found = {name: flow for name, metric in METRICS.items() if metric.kind == "flow"}
     found |= {stock: share_of(*flows) for stock, flows in _MOVED_BY.items()}
     found |= {name: share_of(*flows) for name, flows in RATIOS.items()}
-    found |= {
-        f"mean_{stock}": level * found[stock] for stock, level in zip(STOCKS, policy.levels, strict=True)
-    }
+    found |= {f"mean_{stock}": level * found[stock] for stock, level in zip(STOCKS, policy.levels, strict=True)}
     for server, rate in zip(_SERVERS, (s.mu1, s.mu2, s.mu3), strict=True):
         found[f"{server}_utilisation"] = flow / rate if rate else max(found[stock] for stock in STOCKS)
     terms = {
@@ -202,7 +191,5 @@ def _allowances(exact: Evaluation, simulation: Simulation) -> dict[str, float]:
         "lost_sale_cost_2": s.cn2 * flow,
     }
     # A term can excuse only as much of profit's error as it has itself.
-    found["profit"] = sum(
-        min(few, abs(simulation.metrics[n].value - exact.metrics[n])) for n, few in terms.items()
-    )
+    found["profit"] = sum(min(few, abs(simulation.metrics[n].value - exact.metrics[n])) for n, few in terms.items())
     return found | terms

@@ -8,7 +8,7 @@ from functools import cache
 from pathlib import Path
 
 from hybrid_system.errors import FieldError
-from hybrid_system.policy import MaxLevels, Policy
+from hybrid_system.policy import DECISIONS, MaxLevels, Policy
 from hybrid_system.scenario import load_scenario
 from hybrid_system.system import System
 from validation.claims import Claim, half_unit
@@ -26,13 +26,11 @@ class Problem:
 
     def policy(self, side: str) -> Policy:
         """The printed policy of the `method` or the `abc` side of the row."""
-        return Policy(*(self.printed[f"{side}_{name}"] for name in Policy.model_fields))
+        return Policy(*(self.printed[f"{side}_{name}"] for name in DECISIONS))
 
     def claim(self, side: str) -> Claim:
         profit, p1, p2 = (self.printed[f"{side}_{name}"] for name in ("profit", "p1", "p2"))
-        return Claim(
-            self.system, self.policy(side), float(profit), half_unit(profit), (half_unit(p1), half_unit(p2))
-        )
+        return Claim(self.system, self.policy(side), float(profit), half_unit(profit), (half_unit(p1), half_unit(p2)))
 
 
 @cache

@@ -91,9 +91,7 @@ def reproduce(problems: Sequence[Problem], seed: int, workers: Workers) -> Repro
     audits = {p.name: audit(p, optimize(p.system, p.max_levels, Settings(), HERE)) for p in problems}
     searches = _run_groups({p.name: _searches(p, seed) for p in problems}, workers, "Searching (1 of 2)")
 
-    checks: dict[str, Sequence[Task[Any]]] = {
-        p.name: _scorings(p, searches[p.name][0], seed) for p in problems
-    }
+    checks: dict[str, Sequence[Task[Any]]] = {p.name: _scorings(p, searches[p.name][0], seed) for p in problems}
     doubted = {str(p.table): [OtherParameters(p.example)] for p in problems if not audits[p.name].reproduced}
     checked = _run_groups(checks | doubted, workers, "Scoring (2 of 2)")
 
@@ -102,15 +100,12 @@ def reproduce(problems: Sequence[Problem], seed: int, workers: Workers) -> Repro
         by_method, *by_abc = searches[problem.name]
         best = policy_of(ranked(run.search.best for run in by_abc)[0])
         rows.append(
-            _row(problem, by_method, by_abc, best, checked[problem.name])
-            | _verdict(problem, audits[problem.name])
+            _row(problem, by_method, by_abc, best, checked[problem.name]) | _verdict(problem, audits[problem.name])
         )
         histories[problem.name] = [run.histories[0] for run in by_abc]
         metrics = evaluate(problem.system, best).metrics
         breakdowns[problem.name] = {name: metrics[name] for name in (*REVENUES, *COSTS, "profit")}
-    explanations = {
-        table: {kind: fit._asdict() for kind, fit in checked[table][0].items()} for table in doubted
-    }
+    explanations = {table: {kind: fit._asdict() for kind, fit in checked[table][0].items()} for table in doubted}
     return Reproduction(rows, histories, breakdowns, explanations, seed, time.perf_counter() - began)
 
 
@@ -122,10 +117,7 @@ def _run_groups(groups: dict[str, Sequence[Task[Any]]], workers: Workers, label:
 def _searches(problem: Problem, seed: int) -> Sequence[WholeSearch]:
     """The row's own method, and then the ABC runs. Seeds go by name, so a row is the same in any selection."""
     own = Settings("complete" if problem.method == "complete" else "simulation", derive(seed, problem.name))
-    runs = [
-        Settings("abc", derive(seed, problem.name, 1 + run), runs=1)
-        for run in range(ABC_RUNS[problem.method])
-    ]
+    runs = [Settings("abc", derive(seed, problem.name, 1 + run), runs=1) for run in range(ABC_RUNS[problem.method])]
     return [WholeSearch(problem.system, problem.max_levels, settings) for settings in (own, *runs)]
 
 
@@ -134,8 +126,7 @@ def _scorings(problem: Problem, found: Outcome, seed: int) -> list[Scoring]:
         return []
     policy = policy_of(found.search.best)
     return [
-        Scoring(problem.system, policy, plan, derive(seed, f"{problem.name} {plan.engine}"))
-        for plan in (SIMPY, FAST)
+        Scoring(problem.system, policy, plan, derive(seed, f"{problem.name} {plan.engine}")) for plan in (SIMPY, FAST)
     ]
 
 
@@ -156,15 +147,15 @@ def _row(
         "problem": problem.name,
         "example": problem.example,
         "table": problem.table,
-        **_prefixed("max", problem.max_levels.model_dump()),
+        **_prefixed("max", problem.max_levels.to_dict()),
         "method": problem.method,
-        **_prefixed("method", {"profit": profit, "seconds": by_method.seconds, **policy.model_dump()}),
+        **_prefixed("method", {"profit": profit, "seconds": by_method.seconds, **policy.to_dict()}),
         "abc_profit": abc,
         "abc_profit_sd": statistics.stdev(profits),
         "abc_profit_best": max(profits),
         "abc_runs": len(profits),
         "abc_seconds": statistics.fmean(run.seconds for run in by_abc),
-        **_prefixed("abc", best.model_dump()),
+        **_prefixed("abc", best.to_dict()),
         "error": abs(profit - abc),
         "percent_error": percent_error(profit, abc),
         "method_exact_profit": exact.profit,

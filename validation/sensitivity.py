@@ -64,24 +64,16 @@ class Sensitivity(Result):
 
     @property
     def warnings(self) -> list[str]:
-        bound = {
-            row["parameter"]: None
-            for row in self.rows
-            if any(row.get(n) == top for n, top in self.max_levels)
-        }
+        bound = {row["parameter"]: None for row in self.rows if any(row.get(n) == top for n, top in self.max_levels)}
         skipped = [f"{row['parameter']} = {row['value']:.4g}" for row in self.rows if row["note"]]
         return [
             *([f"The maxima {self.max_levels} bind at some values of {', '.join(bound)}."] if bound else []),
-            *(
-                [f"No policy is feasible at {', '.join(skipped)}, so the claims leave those out."]
-                if skipped
-                else []
-            ),
+            *([f"No policy is feasible at {', '.join(skipped)}, so the claims leave those out."] if skipped else []),
         ]
 
     def to_dict(self) -> dict[str, Any]:
         return vars(self) | {
-            "max_levels": self.max_levels.model_dump(),
+            "max_levels": self.max_levels.to_dict(),
             "verdicts": self.verdicts,
             "warnings": self.warnings,
         }

@@ -92,9 +92,7 @@ class _Hive:
 
     def onlookers_choices(self) -> list[int]:
         weights = np.array([fitness(source.value) for source in self._sources])
-        choices: list[int] = self._rng.choice(
-            len(weights), size=len(weights), p=weights / weights.sum()
-        ).tolist()
+        choices: list[int] = self._rng.choice(len(weights), size=len(weights), p=weights / weights.sum()).tolist()
         return choices
 
     def scout(self, limit: int) -> None:

@@ -61,8 +61,6 @@ class _Climber:
                 return
 
     def _stride(self, here: Scored, steps: tuple[int, ...]) -> Scored:
-        while _better(
-            there := self.visit(self._search.region.stepped(here.levels, steps), here.prices), here
-        ):
+        while _better(there := self.visit(self._search.region.stepped(here.levels, steps), here.prices), here):
             here, steps = there, tuple(2 * step for step in steps)
         return here

@@ -39,9 +39,7 @@ def random_draws(objective: NoisyObjective, region: Region, draws: int, seed: in
     return Search(ranked(Scored(*p, e.value) for p, e in zip(points, estimates, strict=True)), draws)
 
 
-def staged_search(
-    objective: NoisyObjective, region: Region, seed: int, budget: float, precision: float
-) -> Search:
+def staged_search(objective: NoisyObjective, region: Region, seed: int, budget: float, precision: float) -> Search:
     """`budget` is the total effort. The first stage always finishes, whatever it costs."""
     stage = _Stage(objective, region, effort=1)
     leader = stage.rough_start(np.random.default_rng(seed))
@@ -51,9 +49,7 @@ def staged_search(
         pool = stage.climb(pool, dropped)
         leader = pool[0]
         spent, evaluations = spent + stage.effort * len(stage.known), evaluations + len(stage.known)
-        close = [
-            fit for fit in pool if leader.value - fit.value <= _CLEARLY * math.hypot(leader.error, fit.error)
-        ]
+        close = [fit for fit in pool if leader.value - fit.value <= _CLEARLY * math.hypot(leader.error, fit.error)]
         next_cost = _GROWTH * stage.effort * (len(stage.design) + 1) * (len(close) + 3)
         if leader.error <= precision * abs(leader.value) or spent + next_cost > budget:
             return Search([Scored(fit.levels, fit.prices, fit.value) for fit in pool], evaluations)
@@ -77,11 +73,7 @@ class _Stage:
         self._objective, self._region, self.effort = objective, region, effort
         self.known: dict[Point, Estimate] = {}
         size = len(region.lower)
-        arms = [
-            np.eye(size)[list(axes)].sum(axis=0)
-            for n in (1, 2)
-            for axes in itertools.combinations(range(size), n)
-        ]
+        arms = [np.eye(size)[list(axes)].sum(axis=0) for n in (1, 2) for axes in itertools.combinations(range(size), n)]
         self.design = np.array([np.zeros(size), *arms, *np.negative(arms)])
 
     def _estimate(self, points: Sequence[Point]) -> list[Estimate]:
@@ -97,9 +89,7 @@ class _Stage:
         region = self._region
         # Profit changes fastest at low levels, so draw them uniformly on a log scale.
         lows = np.expm1(rng.uniform(0, np.log(np.add(region.max_levels, 2)), (_SCREENED, 3))).astype(int)
-        here = self._best_of(
-            [Point(region.stepped((0, 0, 0), n), region.draw(rng).prices) for n in lows.tolist()]
-        )
+        here = self._best_of([Point(region.stepped((0, 0, 0), n), region.draw(rng).prices) for n in lows.tolist()])
         fit = _Fit(*here, -math.inf, 0.0, (0.1,) * len(region.lower), settled=False)
         for _ in range(_MOST_MOVES):
             (fit,) = self._tuned([fit])
@@ -124,9 +114,7 @@ class _Stage:
 
     def _neighbours(self, levels: Triple, shares: Sequence[float]) -> list[Triple]:
         found = [
-            self._region.stepped(
-                levels, [sign * max(1, round(share * n)) * (a == axis) for a, n in enumerate(levels)]
-            )
+            self._region.stepped(levels, [sign * max(1, round(share * n)) * (a == axis) for a, n in enumerate(levels)])
             for axis, sign, share in itertools.product(range(3), (-1, 1), shares)
         ]
         # Opening or closing stock 1 takes returns to work on, so R moves with it.
@@ -149,12 +137,8 @@ class _Stage:
     def _design_points(self, fit: _Fit) -> list[Point]:
         reach = np.multiply(fit.radii, self._region.widths)
         # Step in from a bound, so that each price is still tried at three values.
-        centre = np.clip(
-            fit.prices, np.add(self._region.lower, reach), np.subtract(self._region.upper, reach)
-        )
-        return [
-            Point(fit.levels, self._region.repair(row)) for row in (centre + self.design * reach).tolist()
-        ]
+        centre = np.clip(fit.prices, np.add(self._region.lower, reach), np.subtract(self._region.upper, reach))
+        return [Point(fit.levels, self._region.repair(row)) for row in (centre + self.design * reach).tolist()]
 
     def _fitted(self, fit: _Fit, design: list[Point]) -> tuple[Point, Floats]:
         """The peak of the quadratic through the design, and how far it falls at each price's arms."""

@@ -49,9 +49,7 @@ class PriceSearch:
                 return Scored(levels, prices, value)
             trial = region.repair(price + move for price, move in zip(prices, step, strict=True))
             new_value, new_slope = self._with_gradient(levels, trial)
-            curvature = _updated(
-                curvature, step, [old - new for old, new in zip(slope, new_slope, strict=True)]
-            )
+            curvature = _updated(curvature, step, [old - new for old, new in zip(slope, new_slope, strict=True)])
             if new_value > value:
                 prices, value, slope, trust = trial, new_value, new_slope, min(1.0, 2 * trust)
             else:
@@ -73,18 +71,14 @@ class HookeJeeves(PriceSearch):
             if found is base:
                 share /= 2
             while found.value > base.value:
-                onward = self.region.repair(
-                    2 * new - old for new, old in zip(found.prices, base.prices, strict=True)
-                )
+                onward = self.region.repair(2 * new - old for new, old in zip(found.prices, base.prices, strict=True))
                 base, found = found, self._explore(self._score(levels, onward), share)
                 if self._within(found, base, share / 2):
                     break  # a gain from rounding alone would otherwise creep on for ever
         return base
 
     def _within(self, a: Scored, b: Scored, share: float) -> bool:
-        return all(
-            abs(p - q) <= share * w for p, q, w in zip(a.prices, b.prices, self.region.widths, strict=True)
-        )
+        return all(abs(p - q) <= share * w for p, q, w in zip(a.prices, b.prices, self.region.widths, strict=True))
 
     def _explore(self, point: Scored, share: float) -> Scored:
         region = self.region
@@ -96,10 +90,7 @@ class HookeJeeves(PriceSearch):
                 continue
             for sign in (+1, -1):
                 prices = region.shifted(point.prices, group, sign * step)
-                if (
-                    prices != point.prices
-                    and (trial := self._score(point.levels, prices)).value > point.value
-                ):
+                if prices != point.prices and (trial := self._score(point.levels, prices)).value > point.value:
                     point = trial
                     break
         return point
@@ -133,9 +124,7 @@ def peak_of_quadratic(region: Region, prices: Prices, slope: Sequence[float], cu
 def _first_curvature(slope: Sequence[float], widths: Prices) -> Matrix:
     """A guess that makes the first step at most a tenth of each range."""
     rise = max(abs(g) * w for g, w in zip(slope, widths, strict=True)) or 1.0
-    return [
-        [10 * rise / w**2 if a == b and w else 0.0 for b in range(len(widths))] for a, w in enumerate(widths)
-    ]
+    return [[10 * rise / w**2 if a == b and w else 0.0 for b in range(len(widths))] for a, w in enumerate(widths)]
 
 
 def _dot(a: Sequence[float], b: Sequence[float]) -> float:
@@ -154,6 +143,5 @@ def _updated(curvature: Matrix, step: list[float], fall: list[float]) -> Matrix:
         seen = 0.2 * modelled
     axes = range(len(step))
     return [
-        [curvature[a][b] - expected[a] * expected[b] / modelled + fall[a] * fall[b] / seen for b in axes]
-        for a in axes
+        [curvature[a][b] - expected[a] * expected[b] / modelled + fall[a] * fall[b] / seen for b in axes] for a in axes
     ]

@@ -47,9 +47,7 @@ def ranked(points: Iterable[Scored]) -> list[Scored]:
     """Best first. Among values that differ only by rounding, the lowest levels win."""
     ranking = sorted(points, key=lambda point: -point.value)
     top = ranking[0].value
-    winner = min(
-        (p for p in ranking if p.value >= top - 1e-11 * abs(top)), key=lambda p: (sum(p.levels), p.levels)
-    )
+    winner = min((p for p in ranking if p.value >= top - 1e-11 * abs(top)), key=lambda p: (sum(p.levels), p.levels))
     return [winner, *(point for point in ranking if point is not winner)]
 
 
@@ -86,9 +84,7 @@ class Region:
 
     def at(self, shares: Iterable[float]) -> Prices:
         """The feasible prices at, or just above, these shares of each range."""
-        return self.repair(
-            low + share * w for low, share, w in zip(self.lower, shares, self.widths, strict=False)
-        )
+        return self.repair(low + share * w for low, share, w in zip(self.lower, shares, self.widths, strict=False))
 
     @property
     def centre(self) -> Prices:
@@ -128,7 +124,5 @@ class Region:
 
     def stepped(self, levels: Triple, steps: Iterable[int]) -> Triple:
         """Move the levels, stopping at their bounds."""
-        R, S1, S2 = (
-            min(max(n + step, 0), top) for n, step, top in zip(levels, steps, self.max_levels, strict=True)
-        )
+        R, S1, S2 = (min(max(n + step, 0), top) for n, step, top in zip(levels, steps, self.max_levels, strict=True))
         return R, S1, S2

@@ -45,15 +45,11 @@ def policy_from(scenario: Scenario, given: PolicyLike | None, *, checked: bool =
     """The given policy, or else the scenario's own. A sweep checks prices point by point, not here."""
     policy = scenario.policy if given is None else Policy.read(given, "policy")
     if policy is None:
-        raise FieldError(
-            "policy", "is missing. Give R,S1,S2,p1,p2, such as 16,6,4,35.34,52.14, or a [policy] section."
-        )
+        raise FieldError("policy", "is missing. Give R,S1,S2,p1,p2, such as 16,6,4,35.34,52.14, or a [policy] section.")
     if checked:
         check_demand(scenario.system, policy)
     if checked and (broken := broken_constraints(scenario.system, policy)):
-        warn(
-            f"Policy {policy} is outside the optimisers' price constraints: it breaks {' and '.join(broken)}."
-        )
+        warn(f"Policy {policy} is outside the optimisers' price constraints: it breaks {' and '.join(broken)}.")
     return policy
 
 
@@ -61,7 +57,5 @@ def maxima_from(scenario: Scenario, given: LevelsLike | None) -> MaxLevels:
     """The given maxima, or else the scenario's own."""
     maxima = scenario.max_levels if given is None else MaxLevels.read(given, "max_levels")
     if maxima is None:
-        raise FieldError(
-            "max_levels", "is missing. Give R,S1,S2, such as 20,20,20, or a [max_levels] section."
-        )
+        raise FieldError("max_levels", "is missing. Give R,S1,S2, such as 20,20,20, or a [max_levels] section.")
     return maxima

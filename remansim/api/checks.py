@@ -64,7 +64,7 @@ def validate(
     def work(seed: int, workers: Workers) -> Validation:
         return harness.validate(exact, simulate(case.system, chosen, plan, seed, workers), margin)
 
-    inputs = {"scenario": case.to_dict(), "policy": chosen.model_dump(), **plan_inputs(plan)}
+    inputs = {"scenario": case.to_dict(), "policy": chosen.to_dict(), **plan_inputs(plan)}
     return conduct("validate", inputs | {"tolerance": margin, "formula": exact.formula}, work, seed, running)
 
 
@@ -114,5 +114,5 @@ def sensitivity(
     def work(_: int, workers: Workers) -> Sensitivity:
         return section_4_2.sensitivity(names, spread, count, maxima, workers)
 
-    inputs = {"parameters": names, "factor": spread, "points": count, "max_levels": maxima.model_dump()}
+    inputs = {"parameters": names, "factor": spread, "points": count, "max_levels": maxima.to_dict()}
     return conduct("sensitivity", inputs, work, 0, running)

@@ -34,7 +34,7 @@ def evaluate(
         return result
     inputs = {
         "scenario": case.to_dict(),
-        "policy": chosen.model_dump(),
+        "policy": chosen.to_dict(),
         "start": first,
         "formula": result.formula,
     }

@@ -73,9 +73,7 @@ def conduct(
 
 
 @contextmanager
-def _study(
-    out: Folder, wanted: dict[str, Any], *, seed_given: bool
-) -> Iterator[tuple[Store, dict[str, Any]]]:
+def _study(out: Folder, wanted: dict[str, Any], *, seed_given: bool) -> Iterator[tuple[Store, dict[str, Any]]]:
     folder = writable_folder(out)
     if not (folder / FILE_NAME).exists():
         for name in ("result.json", "report.html"):

@@ -31,9 +31,7 @@ def new_record(command: str, inputs: dict[str, Any], seed: int) -> dict[str, Any
 def describe_difference(saved: dict[str, Any], wanted: dict[str, Any], *, compare_seeds: bool) -> str | None:
     """The first thing in which two studies differ. With no seed given, the saved one will do."""
     names = ("command", "inputs", "seed") if compare_seeds else ("command", "inputs")
-    old, new = (
-        _flat(json.loads(as_json({name: record[name] for name in names}))) for record in (saved, wanted)
-    )
+    old, new = (_flat(json.loads(as_json({name: record[name] for name in names}))) for record in (saved, wanted))
     for key in old | new:
         if old.get(key) != new.get(key):
             there, here = (str(values.get(key))[:60].replace("None", "unset") for values in (old, new))
@@ -47,7 +45,5 @@ def _flat(value: Any, path: str = "") -> dict[str, Any]:
     if not isinstance(value, dict):
         return {path: value}
     return {
-        key: leaf
-        for name, item in value.items()
-        for key, leaf in _flat(item, f"{path}.{name}".lstrip(".")).items()
+        key: leaf for name, item in value.items() for key, leaf in _flat(item, f"{path}.{name}".lstrip(".")).items()
     }

@@ -68,7 +68,7 @@ def optimize(
 
     inputs = {
         "scenario": case.to_dict(),
-        "max_levels": maxima.model_dump(),
+        "max_levels": maxima.to_dict(),
         **vars(settings),
         **vars(settings.colony),
     }
@@ -99,5 +99,5 @@ def tune(
     def work(seed: int, workers: Workers) -> Tuning:
         return tuning.tune(case.system, maxima, count, seed, workers)
 
-    inputs = {"scenario": case.to_dict(), "max_levels": maxima.model_dump(), "runs": count}
+    inputs = {"scenario": case.to_dict(), "max_levels": maxima.to_dict(), "runs": count}
     return conduct("tune", inputs, work, seed, running)

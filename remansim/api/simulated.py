@@ -1,5 +1,7 @@
 """Simulating one policy, and the options that every simulated study shares."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, Literal, Unpack, cast
 
 from experiments import simulation
@@ -8,9 +10,10 @@ from experiments.precision import Precision
 from experiments.replications import MAX_REPLICATIONS, default_horizon, run_length
 from experiments.simulation import Plan, Simulation
 from experiments.workers import Workers
+from hybrid_system.decisions import DecisionTable
 from hybrid_system.errors import FieldError, one_of
 from hybrid_system.fields import share, whole
-from hybrid_system.policy import Policy, starting_state
+from hybrid_system.policy import Policy, check_demand, starting_state
 from hybrid_system.system import System
 from remansim.api.arguments import LevelsLike, PolicyLike, ScenarioLike, policy_from, scenario_from
 from remansim.api.jobs import Running, conduct
@@ -50,24 +53,16 @@ def plan_from(
     if batches is not None:
         batches = whole("batches", batches, 10, 100_000)
         if precision or str(count) not in ("None", "1"):
-            raise FieldError(
-                "batches", "cuts up one long run, so it goes with neither replications nor precision."
-            )
+            raise FieldError("batches", "cuts up one long run, so it goes with neither replications nor precision.")
         count, horizon = 1, batches * default_horizon(system) if horizon is None else horizon
     elif count is None and precision:
         count = min(usual_count, precision.max_replications)
-    count = (
-        usual_count
-        if count is None
-        else whole("replications", count, 2 if precision else 1, MAX_REPLICATIONS)
-    )
+    count = usual_count if count is None else whole("replications", count, 2 if precision else 1, MAX_REPLICATIONS)
     if precision and count > precision.max_replications:
         raise FieldError("max_replications", f"is below the {count} replications of the first stage.")
     if control_variates and (batches or count) < FEWEST_CONTROLLED:
         field = "batches" if batches else "replications"
-        raise FieldError(
-            field, f"control variates need at least {FEWEST_CONTROLLED}, not {batches or count}."
-        )
+        raise FieldError(field, f"control variates need at least {FEWEST_CONTROLLED}, not {batches or count}.")
     automatic = str(warmup).strip().lower() == "auto"
     length = run_length(system, horizon, None if automatic else cast(float | None, warmup))
     plan = Plan(
@@ -102,6 +97,21 @@ def precision_from(precision: float | str | None, metric: str, max_replications:
     return None if precision is None else Precision.read(precision, metric, budget)
 
 
+def _table_from(system: System, given: DecisionTable | Mapping[str, Any], *, clashes: bool) -> DecisionTable:
+    table = DecisionTable.read(given)
+    if clashes:
+        raise FieldError("table", "goes with neither a policy nor control variates.")
+    if system.work_in_process != "shared":
+        raise FieldError("table", "drops jobs when it stops a server, so it needs work_in_process = shared.")
+    if table.sets_prices and any(
+        d.seasons or not d.distribution.is_exponential for d in (system.demand1, system.demand2)
+    ):
+        raise FieldError("table", "changes prices with the state, so it needs exponential demand with no seasons.")
+    highest = table.prices.max(axis=(0, 1, 2))
+    check_demand(system, table.frame.replace(p1=highest[0], p2=highest[1]))
+    return table
+
+
 def simulate(
     scenario: ScenarioLike,
     policy: PolicyLike | None = None,
@@ -111,6 +121,7 @@ def simulate(
     max_replications: int = Precision.max_replications,
     batches: int | None = None,
     control_variates: bool = False,
+    table: DecisionTable | Mapping[str, Any] | None = None,
     seed: int | None = None,
     **runs: Unpack[Runs],
 ) -> Simulation:
@@ -129,6 +140,7 @@ def simulate(
             or until there are `max_replications`.
         batches: Make one long run and cut its horizon into this many batches.
         control_variates: Narrow the intervals by regression on quantities of known mean.
+        table: In place of a policy, the `table` of a `control` result.
         seed: Drawn, and kept in the result, if not given.
         workers: The number of processes. By default every core, if the job is long enough to gain.
         scheduler: The address of a Dask scheduler, or a Dask client, to use in their place.
@@ -136,14 +148,17 @@ def simulate(
         out: A folder for the study. Work is saved there as it arrives, and the same call resumes it.
     """
     case = scenario_from(scenario)
-    chosen, goal = policy_from(case, policy), precision_from(precision, metric, max_replications)
+    rule = None if table is None else _table_from(case.system, table, clashes=policy is not None or control_variates)
+    chosen = policy_from(case, rule.frame if rule else policy)
+    goal = precision_from(precision, metric, max_replications)
     runs.setdefault("engine", "simpy")
     plan, running = plan_from(
         case.system, chosen, runs, control_variates=control_variates, precision=goal, batches=batches
     )
 
     def work(seed: int, workers: Workers) -> Simulation:
-        return simulation.simulate(case.system, chosen, plan, seed, workers)
+        return simulation.simulate(case.system, chosen, replace(plan, table=rule), seed, workers)
 
-    inputs = {"scenario": case.to_dict(), "policy": chosen.model_dump(), **plan_inputs(plan)}
+    decisions = {"table": rule.to_dict()} if rule else {"policy": chosen.to_dict()}
+    inputs = {"scenario": case.to_dict(), **decisions, **plan_inputs(plan)}
     return conduct("simulate", inputs, work, seed, running)

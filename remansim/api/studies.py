@@ -16,7 +16,7 @@ from experiments.workers import Workers
 from hybrid_system.errors import FieldError, one_of
 from hybrid_system.fields import positive, whole
 from hybrid_system.metrics import METRICS
-from hybrid_system.policy import Policy, starting_state
+from hybrid_system.policy import DECISIONS, Policy, starting_state
 from remansim.api.arguments import (
     LevelsLike,
     PolicyLike,
@@ -52,16 +52,12 @@ def compare(
     sources: Any = scenario if isinstance(scenario, list | tuple) else [scenario]
     cases = [scenario_from(source) for source in sources]
     listed: list[Any] = (
-        [policies]
-        if isinstance(policies, str | Policy | Mapping)
-        else list(() if policies is None else policies)
+        [policies] if isinstance(policies, str | Policy | Mapping) else list(() if policies is None else policies)
     )
     listed = [listed] if listed and isinstance(listed[0], Number) else listed or [None]
     pairs = [(case, policy_from(case, policy)) for case, policy in itertools.product(cases, listed)]
     if not 2 <= len(pairs) <= MAX_ALTERNATIVES:
-        raise FieldError(
-            "policies", f"compare takes 2 to {MAX_ALTERNATIVES} policies or scenarios, not {len(pairs)}."
-        )
+        raise FieldError("policies", f"compare takes 2 to {MAX_ALTERNATIVES} policies or scenarios, not {len(pairs)}.")
     alternatives = [
         Alternative(f"{n}: {case.name + ' ' if len(cases) > 1 else ''}{policy}", case.system, policy)
         for n, (case, policy) in enumerate(pairs, start=1)
@@ -73,9 +69,7 @@ def compare(
     measured, selecting = one_of("metric", metric, METRICS), None
     if indifference is not None:
         if measured != "profit":
-            raise FieldError(
-                "indifference", f"selects the highest profit, so it cannot go with the metric {measured}."
-            )
+            raise FieldError("indifference", f"selects the highest profit, so it cannot go with the metric {measured}.")
         budget = whole("max_replications", max_replications, plan.replications, MAX_REPLICATIONS)
         selecting = Selecting(positive("indifference", indifference), budget)
 
@@ -84,15 +78,18 @@ def compare(
 
     inputs = {
         "scenario": [case.to_dict() for case in cases],
-        "policies": [
-            None if given is None else pair[1].model_dump()
-            for given, pair in zip(listed, pairs, strict=False)
-        ],
+        "policies": [None if given is None else pair[1].to_dict() for given, pair in zip(listed, pairs, strict=False)],
         "metric": measured,
         **(selecting._asdict() if selecting else {}),
         **plan_inputs(plan),
     }
     return conduct("compare", inputs, work, seed, running)
+
+
+def _shares(factor: Factor) -> list[float]:
+    """Where to look at a factor, to learn whether any of its values rules out an exact solution."""
+    count = len(factor.values) if isinstance(factor.values[0], str) else 2
+    return [n / max(count - 1, 1) for n in range(count)]
 
 
 def sweep(
@@ -117,7 +114,7 @@ def sweep(
         policy: Keep this policy at every point.
         max_levels: Or optimise again at every point, within these. With neither, the scenario's own policy
             is kept if it has one. Otherwise its maxima, or (20, 20, 20), are used.
-        method: `"auto"` is exact, unless a simulation option is given.
+        method: `"auto"` is exact where that is possible and no simulation option is given.
         design: Every combination, or a Latin hypercube of `points` points (by default 100).
         metric: What to plot. The table has them all.
         engine: By default `"fast"`. The other options are those of `simulate`.
@@ -127,9 +124,7 @@ def sweep(
     designs.check_factors(factors)
     if policy is not None and max_levels is not None:
         raise FieldError("max_levels", "optimises again at each point, so it cannot go with a fixed policy.")
-    keeps_policy = (
-        policy is not None or case.policy or any(factor.name in Policy.model_fields for factor in factors)
-    )
+    keeps_policy = policy is not None or case.policy or any(factor.name in DECISIONS for factor in factors)
     if keeps_policy and max_levels is None:
         base = Case(case.system, policy_from(case, policy, checked=False))
     else:
@@ -144,29 +139,29 @@ def sweep(
 
     widest = base.decision if isinstance(base.decision, Policy) else Policy(0, 0, 0, 0, 0)
     plan, running = plan_from(case.system, widest, runs, control_variates=control_variates)
-    simulating = [
-        name for name, value in runs.items() if name not in Running.__annotations__ and value is not None
-    ]
+    simulating = [name for name, value in runs.items() if name not in Running.__annotations__ and value is not None]
     simulating += ["control_variates"] if control_variates else []
     how = one_of("method", method, ("auto", "exact", "simulation"))
     if how == "exact" and simulating:
         raise FieldError(simulating[0], "is for simulation, and the method is exact.")
-    used = plan if how == "simulation" or simulating else None
+    ends = [
+        tuple(factor.at(share) if factor is one else factor.at(0) for factor in factors)
+        for one in factors
+        for share in _shares(one)
+    ]
+    beyond = next((c.system for c in sweeps.cases_at(base, factors, ends) if c.system.beyond_markov), None)
+    if beyond and how == "exact":
+        beyond.require_markov("Use the method 'simulation'.")
+    used = plan if how == "simulation" or simulating or beyond else None
 
     def work(seed: int, workers: Workers) -> Sweep:
-        where = (
-            designs.latin_hypercube(factors, count, derive(seed, "design"))
-            if count
-            else designs.grid(factors)
-        )
-        return sweeps.sweep(
-            base, factors, where, design=layout, metric=measured, plan=used, seed=seed, workers=workers
-        )
+        where = designs.latin_hypercube(factors, count, derive(seed, "design")) if count else designs.grid(factors)
+        return sweeps.sweep(base, factors, where, design=layout, metric=measured, plan=used, seed=seed, workers=workers)
 
     inputs = {
         "scenario": case.to_dict(),
         "vary": [[factor.name, factor.as_given()] for factor in factors],
-        "policy" if isinstance(base.decision, Policy) else "max_levels": base.decision.model_dump(),
+        "policy" if isinstance(base.decision, Policy) else "max_levels": base.decision.to_dict(),
         "method": "simulation" if used else "exact",
         "design": layout,
         "points": count,

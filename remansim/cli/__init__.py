@@ -36,9 +36,7 @@ def run(arguments: Sequence[str]) -> int:
 
     with warnings.catch_warnings():
         warnings.simplefilter("default", RemansimWarning)
-        warnings.showwarning = lambda message, *_, **__: print(
-            f"Warning: {printable(str(message))}", file=sys.stderr
-        )
+        warnings.showwarning = lambda message, *_, **__: print(f"Warning: {printable(str(message))}", file=sys.stderr)
         try:
             return int(app(arguments, exit_on_error=False, print_error=False) or 0)
         except (CycloptsError, InputError) as error:

@@ -17,11 +17,12 @@ app = App(
 )
 
 _GROUPS = {
-    "One policy": (policies.evaluate, policies.simulate, policies.validate, policies.optimize),
+    "One policy": (policies.evaluate, policies.simulate, policies.validate, policies.transient),
+    "The best policy": (policies.optimize, policies.control),
     "Studies": (studies.compare, studies.sweep, studies.report, studies.rerun),
     "The paper": (paper.reproduce, paper.sensitivity, paper.tune),
 }
 for _place, (_title, _commands) in enumerate(_GROUPS.items()):
     _group = Group(_title, sort_key=_place)
     for _order, _command in enumerate(_commands):
-        app.command(_command, group=_group, sort_key=_order)  # type: ignore[call-overload]
+        app.command(_command, group=_group, sort_key=_order)

@@ -34,11 +34,11 @@ Sets = Annotated[
 PolicyText = Annotated[str | None, option("R,S1,S2,p1,p2", "The policy. By default the scenario's own.")]
 Maxima = Annotated[str | None, option("R,S1,S2", "The highest levels to try. By default the scenario's own.")]
 Start = Annotated[str | None, option("I,J,K", "Returns, stock 1 and stock 2 at time zero. Default 0,0,0.")]
+EngineName = Annotated[str | None, option("NAME", "simpy, or its compiled twin fast: the same numbers.")]
+Confidence = Annotated[str | None, option("LEVEL", "Level of the intervals. Default 95%.")]
 Budget = Annotated[str | None, option("N", "The most replications to make. Default 10000.")]
 Controls = Annotated[bool, Parameter(help="Narrow the intervals, using no exact solution.")]
-FormulaName = Annotated[
-    str | None, option("NAME", "corrected (default), or printed for the paper's equation 2.5.")
-]
+FormulaName = Annotated[str | None, option("NAME", "corrected (default), or printed for the paper's equation 2.5.")]
 
 
 def given(*groups: object, **single: object) -> dict[str, Any]:
@@ -64,52 +64,38 @@ def changes_of(sets: list[str] | None) -> dict[str, str]:
 @Parameter(name="*", group=_RUNS)
 @dataclass(frozen=True, kw_only=True)
 class Length:
-    engine: Annotated[str | None, option("NAME", "simpy, or its compiled twin fast: the same numbers.")] = (
+    engine: EngineName = None
+    horizon: Annotated[str | None, option("T", "Time observed after the warm-up. Default: 1000 in the examples.")] = (
         None
     )
-    horizon: Annotated[
-        str | None, option("T", "Time observed after the warm-up. Default: 1000 in the examples.")
-    ] = None
     warmup: Annotated[str | None, option("W", "Time discarded first. Default: 100 in the examples.")] = None
 
 
 @Parameter(name="*", group=_RUNS)
 @dataclass(frozen=True, kw_only=True)
 class Runs(Length):
-    warmup: Annotated[
-        str | None, option("W", "Time discarded first, or auto. Default: 100 in the examples.")
-    ] = None
-    replications: Annotated[str | None, option("N", "Independent runs. Default 30; 100 for validate.")] = None
+    warmup: Annotated[str | None, option("W", "Time discarded first, or auto. Default: 100 in the examples.")] = None
+    replications: Annotated[str | None, option("N", "Independent runs. Default 30; validate 100, control 200.")] = None
     start: Start = None
-    confidence: Annotated[str | None, option("LEVEL", "Level of the intervals. Default 95%.")] = None
+    confidence: Confidence = None
 
 
 @Parameter(name="*", group=_RUNS)
 @dataclass(frozen=True, kw_only=True)
 class Estimation(Runs):
-    precision: Annotated[
-        str | None, option("WIDTH", "Add runs until this half-width, such as 0.5 or 0.1%.")
-    ] = None
-    metric: Annotated[str | None, option("NAME", "The metric that --precision is for. Default profit.")] = (
-        None
-    )
+    precision: Annotated[str | None, option("WIDTH", "Add runs until this half-width, such as 0.5 or 0.1%.")] = None
+    metric: Annotated[str | None, option("NAME", "The metric that --precision is for. Default profit.")] = None
     max_replications: Budget = None
-    batches: Annotated[str | None, option("N", "Make one long run, and cut it into this many batches.")] = (
-        None
-    )
+    batches: Annotated[str | None, option("N", "Make one long run, and cut it into this many batches.")] = None
     control_variates: Controls = False
 
 
 @Parameter(name="*", group=_OUTPUT)
 @dataclass(frozen=True, kw_only=True)
 class Output:
-    out: Annotated[
-        str | None, option("DIR", "Save the study here, with a report. The same command resumes it.")
-    ] = None
+    out: Annotated[str | None, option("DIR", "Save the study here, with a report. The same command resumes it.")] = None
     json: Annotated[bool, Parameter(help="Print one JSON object in place of the summary.")] = False
-    quiet: Annotated[
-        bool, Parameter(help="Show no progress or notices. Results and warnings still appear.")
-    ] = False
+    quiet: Annotated[bool, Parameter(help="Show no progress or notices. Results and warnings still appear.")] = False
 
     def arguments(self) -> dict[str, Any]:
         return given(out=self.out)
@@ -128,9 +114,7 @@ class Output:
 @Parameter(name="*", group=_OUTPUT)
 @dataclass(frozen=True, kw_only=True)
 class Work(Output):
-    workers: Annotated[
-        str | None, option("N", "Processes. Default: every core. Results do not depend on it.")
-    ] = None
+    workers: Annotated[str | None, option("N", "Processes. Default: every core. Results do not depend on it.")] = None
     scheduler: Annotated[str | None, option("ADDRESS", "Run on this Dask cluster.")] = None
 
     def arguments(self) -> dict[str, Any]:
@@ -140,9 +124,7 @@ class Work(Output):
 @Parameter(name="*", group=_OUTPUT)
 @dataclass(frozen=True, kw_only=True)
 class Job(Work):
-    seed: Annotated[str | None, option("N", "Seed for the random numbers. Drawn and shown if not given.")] = (
-        None
-    )
+    seed: Annotated[str | None, option("N", "Seed for the random numbers. Drawn and shown if not given.")] = None
 
     def arguments(self) -> dict[str, Any]:
         return super().arguments() | given(seed=self.seed)

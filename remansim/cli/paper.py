@@ -28,12 +28,8 @@ def sensitivity(
     *,
     parameters: Annotated[str | None, option("mu1,r", "The parameters to vary. By default all ten.")] = None,
     factor: Annotated[str | None, option("F", "Each runs from base / F to base * F. Default 3.")] = None,
-    points: Annotated[
-        str | None, option("N", "Values of each, rounded up to an odd number. Default 13.")
-    ] = None,
-    max_levels: Annotated[
-        str | None, option("R,S1,S2", "The highest levels to try. Default 60,30,30.")
-    ] = None,
+    points: Annotated[str | None, option("N", "Values of each, rounded up to an odd number. Default 13.")] = None,
+    max_levels: Annotated[str | None, option("R,S1,S2", "The highest levels to try. Default 60,30,30.")] = None,
     work: Work = WORK,
 ) -> None:
     """Test the sensitivity claims of section 4.2."""
@@ -45,9 +41,7 @@ def tune(
     scenario: Source = "example1",
     /,
     *,
-    max_levels: Annotated[
-        str | None, option("R,S1,S2", "The highest levels to try. Default 10,10,10.")
-    ] = None,
+    max_levels: Annotated[str | None, option("R,S1,S2", "The highest levels to try. Default 10,10,10.")] = None,
     runs: Annotated[str | None, option("N", "ABC runs of each of the 16 trials. Default 5.")] = None,
     sets: Sets = None,
     job: Job = JOB,

@@ -9,6 +9,8 @@ import remansim
 from remansim.cli.options import (
     JOB,
     OUTPUT,
+    Confidence,
+    EngineName,
     Estimation,
     FormulaName,
     Job,
@@ -16,6 +18,7 @@ from remansim.cli.options import (
     Maxima,
     Output,
     PolicyText,
+    Runs,
     Sets,
     Source,
     Start,
@@ -46,11 +49,15 @@ def simulate(
     *,
     policy: PolicyText = None,
     sets: Sets = None,
+    table: Annotated[
+        str | None, option("DIR", "In place of a policy, the decision table that control saved here.")
+    ] = None,
     runs: Estimation | None = None,
     job: Job = JOB,
 ) -> None:
     """Simulate one policy, with an interval for every metric."""
-    job.show(remansim.simulate(scenario_of(scenario, sets), policy, **given(runs), **job.arguments()))
+    rule = None if table is None else remansim.load_study(table).to_dict().get("table", {})
+    job.show(remansim.simulate(scenario_of(scenario, sets), policy, **given(runs, table=rule), **job.arguments()))
 
 
 def validate(
@@ -60,9 +67,7 @@ def validate(
     policy: PolicyText = None,
     sets: Sets = None,
     formula: FormulaName = None,
-    tolerance: Annotated[
-        str | None, option("SHARE", "How narrow an interval shows agreement. Default 1%.")
-    ] = None,
+    tolerance: Annotated[str | None, option("SHARE", "How narrow an interval shows agreement. Default 1%.")] = None,
     runs: Estimation | None = None,
     job: Job = JOB,
 ) -> int:
@@ -76,18 +81,12 @@ def validate(
 @Parameter(name="*", group=Group("Search", sort_key=0))
 @dataclass(frozen=True, kw_only=True)
 class Search:
-    method: Annotated[str | None, option("NAME", "auto (default), complete, abc, simulation or random.")] = (
-        None
-    )
-    price_search: Annotated[
-        str | None, option("NAME", "auto, complete: newton (default) or hooke-jeeves.")
-    ] = None
+    method: Annotated[str | None, option("NAME", "auto (default), complete, abc, simulation or random.")] = None
+    price_search: Annotated[str | None, option("NAME", "auto, complete: newton (default) or hooke-jeeves.")] = None
     runs: Annotated[str | None, option("N", "abc: independent runs. Default 10.")] = None
     sources: Annotated[str | None, option("N", "abc: food sources. Default 50.")] = None
     cycles: Annotated[str | None, option("N", "abc: cycles. Default 100.")] = None
-    limit: Annotated[str | None, option("N", "abc: failures before a source is abandoned. Default 40.")] = (
-        None
-    )
+    limit: Annotated[str | None, option("N", "abc: failures before a source is abandoned. Default 40.")] = None
     draws: Annotated[str | None, option("N", "random: policies to try. Default 250.")] = None
     max_events: Annotated[str | None, option("N", "simulation: the budget. Default 2e9.")] = None
 
@@ -103,6 +102,51 @@ def optimize(
     job: Job = JOB,
 ) -> None:
     """Find the most profitable policy."""
-    job.show(
-        remansim.optimize(scenario_of(scenario, sets), max_levels, **given(search, length), **job.arguments())
+    job.show(remansim.optimize(scenario_of(scenario, sets), max_levels, **given(search, length), **job.arguments()))
+
+
+def transient(
+    scenario: Source,
+    /,
+    *,
+    policy: PolicyText = None,
+    sets: Sets = None,
+    start: Start = None,
+    horizon: Annotated[str | None, option("T", "How far to look. Default: 10 in the examples.")] = None,
+    points: Annotated[str | None, option("N", "Even steps in the horizon. Default 50.")] = None,
+    replications: Annotated[str | None, option("N", "Independent runs. Default 400.")] = None,
+    engine: EngineName = None,
+    confidence: Confidence = None,
+    job: Job = JOB,
+) -> None:
+    """Follow stocks and profit over time from a given start."""
+    options = given(
+        start=start,
+        horizon=horizon,
+        points=points,
+        replications=replications,
+        engine=engine,
+        confidence=confidence,
     )
+    job.show(remansim.transient(scenario_of(scenario, sets), policy, **options, **job.arguments()))
+
+
+def control(
+    scenario: Source,
+    /,
+    *,
+    max_levels: Maxima = None,
+    policy: Annotated[str | None, option("R,S1,S2,p1,p2", "Use its prices. Default: the best policy's.")] = None,
+    state_prices: Annotated[bool, Parameter(help="Let the prices depend on the state too.")] = False,
+    sets: Sets = None,
+    runs: Runs | None = None,
+    job: Job = JOB,
+) -> int:
+    """Find the best possible rule, and its gain over base stocks.
+
+    Simulation confirms its profit. Exit 1 if the two differ.
+    """
+    options = given(runs, policy=policy, state_prices=state_prices) | job.arguments()
+    result = remansim.control(scenario_of(scenario, sets), max_levels, **options)
+    job.show(result)
+    return int(result.confirmation.verdict == "differs")

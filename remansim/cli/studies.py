@@ -27,14 +27,10 @@ Saved = Annotated[str, Parameter(metavar="DIR", help="A folder that was given as
 
 
 def compare(
-    scenarios: Annotated[
-        list[str], Parameter(metavar="SCENARIO", help="One or more. Each runs with every policy.")
-    ],
+    scenarios: Annotated[list[str], Parameter(metavar="SCENARIO", help="One or more. Each runs with every policy.")],
     /,
     *,
-    policy: Annotated[
-        list[str] | None, option("R,S1,S2,p1,p2", "Repeatable. By default each scenario's own.")
-    ] = None,
+    policy: Annotated[list[str] | None, option("R,S1,S2,p1,p2", "Repeatable. By default each scenario's own.")] = None,
     sets: Sets = None,
     metric: Annotated[str | None, option("NAME", "What to compare. Default profit.")] = None,
     indifference: Annotated[
@@ -47,29 +43,21 @@ def compare(
 ) -> None:
     """Compare policies or scenarios on common random numbers."""
     options = given(runs, metric=metric, indifference=indifference, max_replications=max_replications)
-    job.show(
-        remansim.compare(
-            [scenario_of(name, sets) for name in scenarios], policy, **options, **job.arguments()
-        )
-    )
+    job.show(remansim.compare([scenario_of(name, sets) for name in scenarios], policy, **options, **job.arguments()))
 
 
 def sweep(
     scenario: Source,
     /,
     *,
-    vary: Annotated[
-        list[str], option("NAME=VALUES", "c1=5:15:11, c1=5,7,9 or the range c1=5:15. Repeatable.")
-    ],
+    vary: Annotated[list[str], option("NAME=VALUES", "c1=5:15:11, c1=5,7,9 or the range c1=5:15. Repeatable.")],
     policy: Annotated[str | None, option("R,S1,S2,p1,p2", "Keep this policy at every point.")] = None,
     max_levels: Annotated[
         str | None,
         option("R,S1,S2", "Optimise again at every point. With no policy anywhere, default 20,20,20."),
     ] = None,
     sets: Sets = None,
-    method: Annotated[
-        str | None, option("NAME", "exact, simulation or auto (default): exact where it can be.")
-    ] = None,
+    method: Annotated[str | None, option("NAME", "exact, simulation or auto (default): exact where it can be.")] = None,
     design: Annotated[str | None, option("NAME", "grid (default), or lhs for a Latin hypercube.")] = None,
     points: Annotated[str | None, option("N", "The size of a Latin hypercube. Default 100.")] = None,
     metric: Annotated[str | None, option("NAME", "What to show and plot. Default profit.")] = None,

@@ -35,11 +35,7 @@ def templates() -> jinja2.Environment:
 
 
 def as_html(page: Page, pictures: Mapping[str, bytes]) -> str:
-    return (
-        templates()
-        .get_template("report.html")
-        .render(page=page, blocks=page.shown("report"), pictures=pictures)
-    )
+    return templates().get_template("report.html").render(page=page, blocks=page.shown("report"), pictures=pictures)
 
 
 def as_latex(page: Page) -> str:

@@ -52,7 +52,6 @@ def levels_text(policy: Mapping[str, Any]) -> str:
 
 
 def policy_text(policy: Mapping[str, Any]) -> str:
-    prices = (
-        fixed(price) if price >= 1 or price == 0 else f"{price:.3g}" for price in (policy["p1"], policy["p2"])
-    )
+    given = [policy[name] for name in ("p1", "p2", "p3") if policy.get(name) is not None]
+    prices = (fixed(price) if abs(price) >= 1 or price == 0 else f"{price:.3g}" for price in given)
     return f"{levels_text(policy)[:-1]}, {', '.join(prices)})"

@@ -37,9 +37,6 @@ def _table(table: Table) -> str:
     for *cells, last in rows:
         first, *more = (textwrap.wrap(last, widths[-1]) if table.align.endswith("w") else [last]) or [""]
         for line in ([*cells, first], *([""] * len(cells) + [rest] for rest in more)):
-            padded = (
-                c.rjust(w) if a == "r" else c.ljust(w)
-                for c, w, a in zip(line, widths, table.align, strict=True)
-            )
+            padded = (c.rjust(w) if a == "r" else c.ljust(w) for c, w, a in zip(line, widths, table.align, strict=True))
             lines.append("  ".join(padded).rstrip())
     return "\n".join(lines)

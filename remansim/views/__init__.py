@@ -17,13 +17,13 @@ COMMANDS = {
     "sweep": "sweep",
     "sensitivity": "sensitivity",
     "tune": "tuning",
+    "control": "best_rule",
+    "transient": "short_run",
     "reproduce": "reproduction",
 }
 
 
 def page_for(command: str, data: Data) -> Page:
     page: Page = import_module(f"remansim.views.{COMMANDS[command]}").page(strict(data))
-    page.blocks[:0] = [
-        Text(f"Warning: {warning}", "report", strong=True) for warning in data.get("warnings", ())
-    ]
+    page.blocks[:0] = [Text(f"Warning: {warning}", "report", strong=True) for warning in data.get("warnings", ())]
     return page

@@ -38,11 +38,7 @@ def page(data: Data) -> Page:
             "lrrrrrl",
             "report",
         ),
-        *(
-            [Table("", ["Share of time", *header], differing[:20], "lrrrrrl", "terminal")]
-            if differing
-            else []
-        ),
+        *([Table("", ["Share of time", *header], differing[:20], "lrrrrrl", "terminal")] if differing else []),
         Text(
             f"Verdicts use wider intervals than those shown, which hold for all {data['comparisons']} comparisons "
             f"together. {len(levels)} of these are the shares of time at each level of each stock."
@@ -75,11 +71,7 @@ def _verdict(data: Data, verdicts: list[str]) -> str:
         caveat = f", though {loose} of them would need more runs to settle" if loose else ""
         return f"Agrees: none of the {total} comparisons differs{caveat}. {both}"
     needed = data["replications_needed"]
-    advice = (
-        f"About {needed:,} replications would settle it."
-        if needed
-        else "Make more replications, or longer ones."
-    )
+    advice = f"About {needed:,} replications would settle it." if needed else "Make more replications, or longer ones."
     return f"Too few runs to tell. {both} {advice}"
 
 

@@ -64,14 +64,10 @@ def page(data: Data) -> Page:
         }
         for one, n in zip(alternatives, used, strict=True)
     ]
-    estimation = (
-        f"Paired differences over {data['replications']} replications on common random numbers. {together}"
-    )
+    estimation = f"Paired differences over {data['replications']} replications on common random numbers. {together}"
     estimation += " Selection is by Kim and Nelson's fully sequential procedure." if selection else ""
     sheets = {"differences": data["differences"], "alternatives": rows}
-    return Page(
-        f"Comparison of {len(alternatives)} alternatives", blocks, sheets, methods={"estimation": estimation}
-    )
+    return Page(f"Comparison of {len(alternatives)} alternatives", blocks, sheets, methods={"estimation": estimation})
 
 
 def _pair(pair: Data) -> str:
@@ -86,17 +82,11 @@ def _conclusion(data: Data) -> str:
             f"the best whenever that leads by {selection['indifference']:g} or more."
         )
     if selection:
-        return (
-            f"None selected: the budget ended with {len(selection['contenders'])} contenders, led by {best}."
-        )
+        return f"None selected: the budget ended with {len(selection['contenders'])} contenders, led by {best}."
     if not all(defined(one["value"]) for one in data["alternatives"]):
         return f"{data['metric']} is undefined for some alternatives."
-    close = sum(
-        not pair["significant"] for pair in data["differences"] if best in (pair["first"], pair["second"])
-    )
-    lead = (
-        f"but is not clearly above {counted(close, 'other')}" if close else "and is clearly above every other"
-    )
+    close = sum(not pair["significant"] for pair in data["differences"] if best in (pair["first"], pair["second"]))
+    lead = f"but is not clearly above {counted(close, 'other')}" if close else "and is clearly above every other"
     return f"Alternative {best} has the highest {data['metric']}, {lead}."
 
 

@@ -34,9 +34,7 @@ def sentences(data: Data) -> list[str]:
 def plots(data: Data) -> list[Plot]:
     found = []
     if data.get("pilot"):
-        caption = (
-            f"Welch plot: the mean of {data['pilot']['replications']} pilot runs, and its moving average."
-        )
+        caption = f"Welch plot: the mean of {data['pilot']['replications']} pilot runs, and its moving average."
         found.append(Plot("welch", caption, partial(_paint_welch, data), (9, 5)))
     if len(data.get("batch_profits") or data.get("profits") or ()) > 1:
         caption = "Each observation of profit as a plain count of money, and their mean so far."
@@ -46,9 +44,7 @@ def plots(data: Data) -> list[Plot]:
 
 def welch_average(values: list[float], reach: int = _WELCH_REACH) -> list[float]:
     """A centred moving average whose window shrinks at the start, so that the transient is not smeared."""
-    return [
-        float(np.mean(values[max(n - reach, 0) : n + min(n, reach) + 1])) for n in range(len(values) - reach)
-    ]
+    return [float(np.mean(values[max(n - reach, 0) : n + min(n, reach) + 1])) for n in range(len(values) - reach)]
 
 
 def _paint_welch(data: Data, figure: "Figure") -> None:
@@ -74,9 +70,7 @@ def _paint_observations(data: Data, figure: "Figure") -> None:
     axes.plot(counts, profits, ".", color=style.SKY, ms=6 if len(profits) < 500 else 1.5, label="Observation")
     axes.plot(counts, np.cumsum(profits) / counts, color=style.BLUE, label="Mean so far")
     label = f"Final {percent(data['confidence'])} interval"
-    axes.axhspan(
-        estimate["ci_low"], estimate["ci_high"], color=style.ORANGE, alpha=0.35, lw=0, label=label, zorder=3
-    )
+    axes.axhspan(estimate["ci_low"], estimate["ci_high"], color=style.ORANGE, alpha=0.35, lw=0, label=label, zorder=3)
     axes.set(xlabel="Batch" if data["batches"] else "Replication", ylabel=style.PROFIT)
     style.whole_ticks(axes.xaxis)
     figure.legend(loc="outside upper center", ncols=3)

@@ -57,16 +57,10 @@ def _experimentation(data: Data) -> dict[str, str]:
     else:
         warmup = f"A warm-up of {data['warmup']:g} is discarded."
     sample = (
-        f"{data['batches']} batch means of one run"
-        if data["batches"]
-        else counted(data["replications"], "replication")
+        f"{data['batches']} batch means of one run" if data["batches"] else counted(data["replications"], "replication")
     )
     stopping = ", added in stages until the precision was met or given up" if data.get("precision") else ""
-    reduction = (
-        "Counts are replaced by expected counts, with 19 control variates."
-        if data["control_variates"]
-        else ""
-    )
+    reduction = "Counts are replaced by expected counts, with 19 control variates." if data["control_variates"] else ""
     return {
         "initialisation": f"Each run starts with (returns, stock 1, stock 2) = {tuple(data['start'])}. {warmup}",
         "run length": f"{data['horizon']:g} units of time after the warm-up, in the unit of the scenario's rates.",

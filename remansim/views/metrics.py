@@ -5,9 +5,18 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from hybrid_system.metrics import COSTS, METRICS, REVENUES
-from hybrid_system.system import KEY_OF_SYMBOL
+from hybrid_system.system import with_symbol
 from remansim.output import style
-from remansim.output.numbers import counted, defined, fixed, interval, percent, plus_minus, policy_text
+from remansim.output.numbers import (
+    counted,
+    defined,
+    fixed,
+    interval,
+    levels_text,
+    percent,
+    plus_minus,
+    policy_text,
+)
 from remansim.output.page import Block, Heading, Page, Plot, Table, Text
 from remansim.views import Data, diagnostics
 
@@ -24,9 +33,12 @@ _GROUPS = {
 
 def page(data: Data) -> Page:
     kind = "Simulation" if is_simulated(data) else "Exact solution"
-    return Page(
-        f"{kind} of policy {policy_text(data['policy'])}", [*headline(data), *details(data)], sheets(data)
+    rule = (
+        f"a decision table within {levels_text(data['policy'])}"
+        if data.get("uses_table")
+        else f"policy {policy_text(data['policy'])}"
     )
+    return Page(f"{kind} of {rule}", [*headline(data), *details(data)], sheets(data))
 
 
 def is_simulated(data: Data) -> bool:
@@ -36,14 +48,8 @@ def is_simulated(data: Data) -> bool:
 def headline(data: Data) -> list[Block]:
     profit = data["metrics"]["profit"]
     if not is_simulated(data):
-        misprint = (
-            " Refurbishing is charged as in the misprinted equation 2.5."
-            if data["formula"] == "printed"
-            else ""
-        )
-        solved = (
-            f"{counted(data['states'], 'state')}, {data['solver']} solver, residual {data['residual']:.1e}."
-        )
+        misprint = " Refurbishing is charged as in the misprinted equation 2.5." if data["formula"] == "printed" else ""
+        solved = f"{counted(data['states'], 'state')}, {data['solver']} solver, residual {data['residual']:.1e}."
         return [
             Text(f"Profit {fixed(profit['value'], 4)} per unit of time.{misprint}", strong=True),
             Text(solved),
@@ -58,11 +64,7 @@ def headline(data: Data) -> list[Block]:
 
 def run_text(data: Data) -> str:
     controls = ", with control variates" if data["control_variates"] else ""
-    runs = (
-        f"{data['batches']} batches in one run"
-        if data["batches"]
-        else counted(data["replications"], "replication")
-    )
+    runs = f"{data['batches']} batches in one run" if data["batches"] else counted(data["replications"], "replication")
     warmup = (
         "found by MSER-5"
         if data["warmup"] is None
@@ -73,18 +75,12 @@ def run_text(data: Data) -> str:
     return " ".join([f"{text}{events}. Seed {data['seed']}.", *diagnostics.sentences(data)])
 
 
-def metric_tables(
-    data: Data, header: list[str], cells: Callable[[Data], list[str]], align: str
-) -> list[Table]:
+def metric_tables(data: Data, header: list[str], cells: Callable[[Data], list[str]], align: str) -> list[Table]:
     return [
         Table(
             "",
             [title, *header],
-            [
-                [metric.label, *cells(data["metrics"][name])]
-                for name, metric in METRICS.items()
-                if metric.kind in kinds
-            ],
+            [[metric.label, *cells(data["metrics"][name])] for name, metric in METRICS.items() if metric.kind in kinds],
             "l" + align,
         )
         for title, kinds in _GROUPS.items()
@@ -114,18 +110,26 @@ def details(data: Data) -> list[Block]:
     ]
 
 
+def _shown(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key} {_shown(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_shown, value[:12]))}{f', … {len(value):,} in all' * (len(value) > 12)}]"
+    return value if isinstance(value, str) else f"{value:.10g}"
+
+
 def system_blocks(system: Data) -> list[Block]:
-    symbols = {key: symbol for symbol, key in KEY_OF_SYMBOL.items()}
-    rows = []
-    for section, values in system.items():
-        if isinstance(values, dict):
-            named = (
-                f"{name} ({symbols.get(f'{section}.{name}')}) = {value:.10g}"
-                for name, value in values.items()
-            )
-            rows.append([section, ", ".join(named)])
-        else:
-            rows.append([section, str(values)])
+    rows = [
+        [
+            section,
+            ", ".join(
+                f"{with_symbol(f'{section}.{key}').partition('.')[2]} = {_shown(v)}" for key, v in values.items()
+            ),
+        ]
+        if isinstance(values, dict)
+        else [section, values]
+        for section, values in system.items()
+    ]
     return [Heading("The system"), Table("", ["Section", "Parameters"], rows, "lw", "report")]
 
 
@@ -138,12 +142,10 @@ def sheets(data: Data) -> dict[str, list[dict[str, Any]]]:
             for level, values in enumerate(shares)
         ],
     }
-    if data.get("batches"):
+    if data.get("batch_profits"):
         found["batches"] = [{"batch": n, "profit": profit} for n, profit in enumerate(data["batch_profits"])]
     elif is_simulated(data):
-        found["replications"] = [
-            {"replication": n, "profit": profit} for n, profit in enumerate(data["profits"])
-        ]
+        found["replications"] = [{"replication": n, "profit": profit} for n, profit in enumerate(data["profits"])]
     return found
 
 
@@ -187,9 +189,7 @@ def _paint_stocks(data: Data, figure: "Figure") -> None:
     for axes, (stock, shares) in zip(panels, data["distributions"].items(), strict=True):
         levels, values, few = range(len(shares)), [share["value"] for share in shares], len(shares) <= 60
         if few:
-            axes.bar(
-                levels, values, yerr=half_widths(shares), color=style.SKY, label="Simulated", capsize=1.5
-            )
+            axes.bar(levels, values, yerr=half_widths(shares), color=style.SKY, label="Simulated", capsize=1.5)
         else:
             axes.fill_between(levels, values, step="mid", color=style.SKY, label="Simulated")
         if "exact" in shares[0]:

@@ -32,20 +32,16 @@ def page(data: Data) -> Page:
     if runs := data["runs"]:
         spread = f"SD {runs['sd']:.2g}" if defined(runs["sd"]) else "no SD"
         blocks.append(
-            Text(
-                f"Over {counted(len(runs['profits']), 'run')}: mean profit {fixed(runs['mean'], 4)}, {spread}."
-            )
+            Text(f"Over {counted(len(runs['profits']), 'run')}: mean profit {fixed(runs['mean'], 4)}, {spread}.")
         )
-        blocks.append(
-            Plot("convergence", "Each ABC run's distance from the best profit found.", partial(_paint, runs))
-        )
+        blocks.append(Plot("convergence", "Each ABC run's distance from the best profit found.", partial(_paint, runs)))
         sheets["history"] = [
             {"run": run, "cycle": cycle, "profit": profit}
             for run, history in enumerate(runs["histories"])
             for cycle, profit in enumerate(history)
         ]
     return Page(
-        f"Best policy (R, S1, S2, p1, p2) = {policy_text(data['policy'])}",
+        f"Best policy ({', '.join(data['policy'])}) = {policy_text(data['policy'])}",
         blocks + metrics.details(data),
         sheets,
     )

@@ -25,8 +25,7 @@ _SOURCE = (
 def page(data: Data) -> Page:
     rows = data["rows"]
     by_table = {
-        table: [row for row in rows if row["table"] == table]
-        for table in sorted({row["table"] for row in rows})
+        table: [row for row in rows if row["table"] == table] for table in sorted({row["table"] for row in rows})
     }
     large = [row for row in rows if row["method"] == "simulation"]
     tables = [_paper_table(table, part) for table, part in by_table.items()]
@@ -101,9 +100,7 @@ def _finding(table: int, rows: list[Data]) -> str:
         f"{counted(len(rows), 'row')} checked, the printed ABC profit exceeds what its policy earns, by {size}."
     )
     if impossible := [row["problem"] for row in failed if row["paper_abc_profit"] > row["revenue_ceiling"]]:
-        text += (
-            f" In {', '.join(impossible)} it exceeds all possible revenue less the cost of buying returns."
-        )
+        text += f" In {', '.join(impossible)} it exceeds all possible revenue less the cost of buying returns."
     return text + " The figures computed here are the corrected ones."
 
 
@@ -232,9 +229,7 @@ def _scores_table(large: list[Data], data: Data) -> Table:
 
 
 def _simulation_plots(large: list[Data]) -> list[Block]:
-    against = (
-        "Simulated less exact profit of the same policy, with 95% intervals. About 1 in 20 should miss zero."
-    )
+    against = "Simulated less exact profit of the same policy, with 95% intervals. About 1 in 20 should miss zero."
     return [
         Plot("simulated_vs_exact", against, partial(plots.against_exact, large), (9, 3.8)),
         Plot(
@@ -252,10 +247,7 @@ def _evidence_table(rows: list[Data]) -> Table:
         "Each printed ABC profit beside what its own policy earns. The ceiling is all possible revenue at its prices, "
         f"less the cost of buying returns. The largest residual is {max(row['audit_residual'] for row in rows):.1e}.",
         ["Problem", "Printed", "Exact", "Eq. 2.5 as printed", "Ceiling", "Verdict", "Why"],
-        [
-            [row["problem"], *(fixed(row[column]) for column in columns), row["verdict"], row["reason"]]
-            for row in rows
-        ],
+        [[row["problem"], *(fixed(row[column]) for column in columns), row["verdict"], row["reason"]] for row in rows],
         "lrrrrlw",
         "report",
     )

@@ -28,9 +28,7 @@ def _column(rows: list[Data], name: str) -> np.ndarray:
 
 
 def _by_problem(figure: "Figure", axes: "Axes", rows: list[Data], ylabel: str) -> None:
-    axes.set_xticks(
-        range(len(rows)), [row["problem"] for row in rows], fontsize=8.5 if len(rows) > 16 else 10
-    )
+    axes.set_xticks(range(len(rows)), [row["problem"] for row in rows], fontsize=8.5 if len(rows) > 16 else 10)
     axes.set(xlabel="Problem", ylabel=ylabel, xlim=(-0.7, len(rows) - 0.3))
     axes.grid(visible=False, axis="x")
     figure.legend(loc="outside upper center", ncols=4)
@@ -47,9 +45,7 @@ def profits(rows: list[Data], figure: "Figure") -> None:
         mew=1.6,
         label="As printed",
     )
-    axes.plot(
-        _column(rows, "exact_at_paper_abc"), "x", color=style.INK, ms=6, label="What the printed policy earns"
-    )
+    axes.plot(_column(rows, "exact_at_paper_abc"), "x", color=style.INK, ms=6, label="What the printed policy earns")
     axes.plot(_column(rows, "abc_profit"), "o", color=style.BLUE, label="Optimum computed here")
     _by_problem(figure, axes, rows, style.PROFIT)
 
@@ -72,9 +68,7 @@ def errors(rows: list[Data], figure: "Figure") -> None:
     axes.bar(places, _column(rows, "paper_percent_error"), 0.7, color="#D4D4D4", label="Paper, as printed")
     for engine, label, shift, marker, colour in _ENGINES:
         error, low, high = (_column(rows, f"{engine}_percent_error{end}") for end in ("", "_low", "_high"))
-        axes.errorbar(
-            places + shift, error, [error - low, high - error], fmt=marker, color=colour, label=label
-        )
+        axes.errorbar(places + shift, error, [error - low, high - error], fmt=marker, color=colour, label=label)
     _by_problem(figure, axes, rows, "%Error")
 
 
@@ -96,9 +90,7 @@ def breakdown(data: Data, figure: "Figure") -> None:
         axes.barh(problems, amounts, left=spent, color=colour, edgecolor="white", lw=0.6, label=label)
         spent += amounts
     gains = _column(rows, "profit")
-    axes.barh(
-        problems, gains.clip(min=0), left=spent, color=style.BLUE, edgecolor="white", lw=0.6, label="Profit"
-    )
+    axes.barh(problems, gains.clip(min=0), left=spent, color=style.BLUE, edgecolor="white", lw=0.6, label="Profit")
     axes.plot(spent + gains, problems, "|", color=style.INK, ms=13, mew=2, label="Revenue")
     axes.set(xlabel="Money per unit of time", ylabel="Problem", ylim=(len(rows) - 0.4, -0.6))
     axes.grid(visible=False, axis="y")

@@ -47,9 +47,7 @@ def page(data: Data) -> Page:
             "lllllrl",
         ),
         Text(_READING),
-        Text(
-            f"Each point is optimised within {levels_text(data['max_levels'])}. Largest residual: {residual:.1e}."
-        ),
+        Text(f"Each point is optimised within {levels_text(data['max_levels'])}. Largest residual: {residual:.1e}."),
     ]
     for name, verdict in data["verdicts"].items():
         rows = [row for row in data["rows"] if row["parameter"] == name]

@@ -34,9 +34,7 @@ def page(data: Data) -> Page:
     shown, caption = rows, ""
     if len(rows) > _MOST_SHOWN:
         shown = sorted((row for row in rows if defined(row[metric])), key=lambda row: -row[metric])[:20]
-        caption = (
-            f"The {len(shown)} points with the highest {metric}. The file sweep.csv, or --json, has them all."
-        )
+        caption = f"The {len(shown)} points with the highest {metric}. The file sweep.csv, or --json, has them all."
     cells = [
         [
             *(_setting(row[name]) for name in factors),
@@ -48,7 +46,7 @@ def page(data: Data) -> Page:
     blocks: list[Block] = [
         Text(f"{counted(len(rows), 'point')} {design}, {decision}. {how}"),
         _plot(data),
-        Table(caption, [*factors, label, "(R, S1, S2, p1, p2)"], cells, "r" * len(factors) + "rl"),
+        Table(caption, [*factors, label, "Policy"], cells, "r" * len(factors) + "rl"),
         *metrics.system_blocks(data["system"]),
     ]
     return Page(f"Sweep of {', '.join(factors)}", blocks, {"sweep": rows})
@@ -70,9 +68,7 @@ def _plot(data: Data) -> Plot:
     caption = f"{label} against {' and '.join(factors)}."
     if len(factors) == 1 and data["max_levels"]:
         painter = partial(paint_optima, data["rows"], factors[0], factors[0], metric=data["metric"])
-        return Plot(
-            "sweep", f"{label}, the best levels and the best prices against {factors[0]}.", painter, (10, 3.3)
-        )
+        return Plot("sweep", f"{label}, the best levels and the best prices against {factors[0]}.", painter, (10, 3.3))
     if len(factors) == 2:
         return Plot("sweep", caption, partial(_paint_map, data), (7.5, 5))
     return Plot(
@@ -101,9 +97,10 @@ def paint_optima(rows: list[Data], x: str, xlabel: str, figure: "Figure", metric
     rows = sorted(rows, key=lambda row: row[x])
     panels = first, levels, prices = figure.subplots(1, 3, sharex=True)
     _paint_metric(first, rows, x, metric, joined=True)
+    decided = ("p3", "p1", "p2") if "p3" in rows[0] and x != "p3" else ("p1", "p2")
     for axes, names, ylabel in (
         (levels, ("R", "S1", "S2"), "Best level"),
-        (prices, ("p1", "p2"), "Best price"),
+        (prices, decided, "Best price"),
     ):
         colours = style.COLOURS[3 - len(names) :]  # stock 1 and its price share a colour
         for name, colour, marker in zip(names, colours, style.MARKERS[3 - len(names) :], strict=False):
@@ -136,9 +133,7 @@ def _paint_map(data: Data, figure: "Figure") -> None:
     if data["design"] == "grid":
         xs, ys = (sorted({row[name] for row in rows}) for name in (x, y))
         values = _column(sorted(rows, key=lambda row: (row[y], row[x])), metric).reshape(len(ys), len(xs))
-        colours = axes.pcolormesh(
-            _edges(axes.xaxis, xs), _edges(axes.yaxis, ys), np.ma.masked_invalid(values)
-        )
+        colours = axes.pcolormesh(_edges(axes.xaxis, xs), _edges(axes.yaxis, ys), np.ma.masked_invalid(values))
     else:
         colours = axes.scatter(
             _column(rows, x), _column(rows, y), c=_column(rows, metric), s=45 if len(rows) < 500 else 8

@@ -43,13 +43,9 @@ def page(data: Data) -> Page:
     ]
     best = ", ".join(f"{setting} {level}" for setting, level in data["best"].items())
     worst = max(row["shortfall"] for row in data["trials"])
-    estimation = (
-        f"Means over {data['runs']} ABC runs of each trial, on exact profits, with Welch's 95% intervals."
-    )
+    estimation = f"Means over {data['runs']} ABC runs of each trial, on exact profits, with Welch's 95% intervals."
     blocks: list[Block] = [
-        Text(
-            f"The highest signal-to-noise ratios are at {best}. The paper chose 50, 100 and 40.", strong=True
-        ),
+        Text(f"The highest signal-to-noise ratios are at {best}. The paper chose 50, 100 and 40.", strong=True),
         Text(
             f"The optimum within {levels_text(data['max_levels'])} is {fixed(data['optimum'], 4)}, and the worst "
             f"trial falls short by {worst:.2g} on average. S/N is −10·log10 of the mean squared shortfall, so higher "
@@ -70,9 +66,7 @@ def page(data: Data) -> Page:
         ),
     ]
     sheets = {"trials": data["trials"], "effects": data["effects"]}
-    return Page(
-        "Taguchi design for the Artificial Bee Colony", blocks, sheets, methods={"estimation": estimation}
-    )
+    return Page("Taguchi design for the Artificial Bee Colony", blocks, sheets, methods={"estimation": estimation})
 
 
 def _paint(data: Data, figure: "Figure") -> None:
@@ -82,8 +76,6 @@ def _paint(data: Data, figure: "Figure") -> None:
             effects = [effect for effect in data["effects"] if effect["setting"] == setting]
             levels = [effect["level"] for effect in effects]
             errors = [effect["half_width"] for effect in effects] if response == "shortfall" else None
-            axes.errorbar(
-                levels, [effect[response] for effect in effects], errors, fmt="o-", color=style.BLUE
-            )
+            axes.errorbar(levels, [effect[response] for effect in effects], errors, fmt="o-", color=style.BLUE)
             axes.set(xticks=levels, xlabel=setting.capitalize(), ylabel=label)
             axes.label_outer()

@@ -1,0 +1,140 @@
+"""The best possible rule: relative value iteration on the average-profit Markov decision process.
+
+In every state it chooses whether to accept a return, which servers to run and, if asked, both prices. At any
+values h, the best drift of reward and h in each state brackets the optimal profit, between its least and its
+greatest (Odoni's bounds). The exact profit of the table that h suggests is a lower bound too. Iteration stops
+when the bounds are within 1e-8 of the money that flows, or after 2e10 state updates with wider bounds.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from analytic.chain import Chain, build_chain, clock_rates
+from analytic.evaluation import Evaluation, measure
+from hybrid_system.arrays import Flags, Floats, Ints
+from hybrid_system.compiled import vectorised
+from hybrid_system.decisions import DecisionTable
+from hybrid_system.errors import FieldError
+from hybrid_system.policy import Policy
+from hybrid_system.system import System
+
+Pricing = Literal["fixed", "in stock", "always"]  # when a price may depend on the state
+MAX_STATES = 1_100_000
+_TOLERANCE = 1e-8
+_MOST_UPDATES = 2e10
+_MOST_SWEEPS = 5_000_000
+_CHOICES = [0, 3, 4, 5]
+
+
+@dataclass(frozen=True)
+class BestRule:
+    table: DecisionTable
+    exact: Evaluation
+    upper_bound: float
+    converged: bool
+    iterations: int
+
+
+def check_controllable(system: System, levels: tuple[int, ...]) -> None:
+    system.require_markov("The best rule can be found only for the Markov case.")
+    if system.work_in_process != "shared":
+        raise FieldError("work_in_process", "is reserved, and a decision table needs jobs that can be dropped: shared.")
+    if (states := int(np.prod(np.add(levels, 1)))) > MAX_STATES:
+        raise FieldError("max_levels", f"make {states:,} states, and control takes at most {MAX_STATES:,}. Lower them.")
+
+
+def best_rule(system: System, frame: Policy, pricing: Pricing) -> BestRule:
+    """`frame` holds the maxima, and the prices for wherever they are fixed."""
+    system = frame.apply_to(system)
+    s, chain = system.symbols, build_chain(frame.levels)
+    markets = np.array([_market(system, frame, n, pricing) for n in (0, 1)])
+    rates = clock_rates(system, *markets[:, 3])  # at the lowest prices, so the highest
+    rates[1:3] = np.maximum(rates[1:3], clock_rates(system, *markets[:, 5])[1:3])
+    gains = np.array([s.cd, 0, 0, -s.c1, -s.c2, -s.c3])  # of acting, over not acting
+    idle = -(chain.stocks @ [s.h1, s.h2, s.h3]) - s.r * (s.p3 + s.cd)
+    tolerance = _TOLERANCE * float(rates[1:3] @ markets[:, 4] + np.abs(idle).min() + s.h1 + s.h2 + s.h3)
+    values, acts, prices = np.zeros(len(chain)), chain.enabled.copy(), np.empty((len(chain), 2))
+    done, sweeps = 0, 4000
+    while True:
+        count, upper = _iterate(
+            chain.targets, chain.enabled, rates, gains, idle, markets, values, acts, prices, sweeps, tolerance
+        )
+        done, sweeps = done + count, 2 * sweeps
+        exact = _evaluate(system, frame, chain, acts, prices)
+        converged = upper - exact.profit <= tolerance
+        if converged or count < sweeps // 2 or (done + sweeps) * len(chain) > _MOST_UPDATES or done > _MOST_SWEEPS:
+            break
+    order, shape = np.lexsort(chain.stocks.T[::-1]), [level + 1 for level in frame.levels]
+    table = DecisionTable(frame, acts[order][:, _CHOICES].reshape(*shape, 4).copy(), prices[order].reshape(*shape, 2))
+    return BestRule(table, exact, max(upper, exact.profit), converged, done)
+
+
+def _market(system: System, frame: Policy, n: int, pricing: Pricing) -> list[float]:
+    """α, β, the lost-sale cost, the lowest and highest price while in stock, and the price while out of it."""
+    s, demand, fixed = system.symbols, (system.demand1, system.demand2)[n], frame.prices[n]
+    low, high = max(demand.min_price, (s.c1, s.c2)[n] + s.p3), min(demand.max_price, demand.choke_price)
+    if pricing != "fixed" and not low <= fixed <= high:
+        raise FieldError(f"policy.p{n + 1}", f"must be from {low:g} to {high:g} when prices depend on the state.")
+    limits = (fixed, fixed) if pricing == "fixed" else (low, high)
+    return [
+        demand.intercept,
+        demand.slope,
+        demand.lost_sale_cost,
+        *limits,
+        high if pricing == "always" else fixed,
+    ]
+
+
+def _evaluate(system: System, frame: Policy, chain: Chain, acts: Flags, prices: Floats) -> Evaluation:
+    targets = np.where(acts, chain.targets, np.arange(len(chain), dtype=np.int32)[:, None])
+    rates = np.tile(clock_rates(system, *frame.prices), (len(chain), 1))
+    for n, demand in enumerate((system.demand1, system.demand2)):
+        rates[:, 1 + n] = np.vectorize(demand.rate, otypes=[float])(prices[:, n])
+    ruled = Chain(chain.levels, chain.stocks, acts.copy(), targets, "table")
+    return measure(system, frame, ruled, rates, prices, (0, 0, 0), "corrected")
+
+
+@vectorised
+def _iterate(
+    targets: Ints,
+    possible: Flags,
+    rates: Floats,
+    gains: Floats,
+    idle: Floats,
+    markets: Floats,
+    values: Floats,
+    acts: Flags,
+    prices: Floats,
+    sweeps: int,
+    tolerance: float,
+) -> tuple[int, float]:
+    """Improve `values`, and fill `acts` and `prices`. Return the sweeps made and the upper bound."""
+    step = 0.98 / max(rates.sum(), 1e-30)  # a little short of uniformisation's limit, so nothing is periodic
+    drift, upper = np.empty(len(values)), np.inf
+    for sweep in range(sweeps):
+        for s in range(len(values)):
+            total = idle[s]
+            for clock in (0, 3, 4, 5):
+                worth = gains[clock] + values[np.uint32(targets[s, clock])] - values[s]
+                acts[s, clock] = act = possible[s, clock] & (worth > 0)
+                total += rates[clock] * worth * act
+            for n in range(2):
+                alpha, beta, low, high = markets[n, 0], markets[n, 1], markets[n, 3], markets[n, 4]
+                if possible[s, 1 + n]:
+                    loss = values[s] - values[np.uint32(targets[s, 1 + n])]
+                    price = min(max((alpha / beta + loss) / 2, low), high) if beta > 0 and low < high else high
+                    total += (alpha - beta * price) * (price - loss)
+                else:
+                    price = markets[n, 5]
+                    total -= (alpha - beta * price) * markets[n, 2]
+                prices[s, n] = price
+            drift[s] = total
+        lower, upper = np.inf, -np.inf
+        for s in range(len(values)):
+            lower, upper = min(lower, drift[s]), max(upper, drift[s])
+            values[s] += step * (drift[s] - drift[0])
+        if upper - lower <= tolerance / 2:
+            return sweep + 1, upper
+    return sweeps, upper

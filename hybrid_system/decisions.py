@@ -1,0 +1,59 @@
+"""A rule that may depend on the whole state, in place of three levels."""
+
+import hashlib
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from hybrid_system.arrays import Flags, Floats
+from hybrid_system.errors import FieldError
+from hybrid_system.policy import Policy
+
+ACTIONS = ("accept", "refurbish", "remanufacture", "manufacture")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DecisionTable:
+    """`actions[i, j, k]` holds the four `ACTIONS`, and `prices[i, j, k]` holds p1 and p2.
+
+    `frame` has the highest levels that the table covers, and the prices that it started from.
+    """
+
+    frame: Policy
+    actions: Flags
+    prices: Floats
+
+    def __repr__(self) -> str:
+        digest = hashlib.sha256(self.actions.tobytes() + self.prices.tobytes()).hexdigest()[:16]
+        return f"DecisionTable({self.frame}, {digest})"
+
+    @cached_property
+    def sets_prices(self) -> bool:
+        return bool((self.prices != self.frame.prices).any())
+
+    def to_dict(self) -> dict[str, Any]:
+        """Flat columns, with k changing fastest."""
+        columns = dict(zip(ACTIONS, self.actions.reshape(-1, 4).T.astype(int).tolist(), strict=True))
+        p1, p2 = self.prices.reshape(-1, 2).T.tolist()
+        return {"frame": self.frame.to_dict(), **columns, "p1": p1, "p2": p2}
+
+    @classmethod
+    def read(cls, given: "Self | Mapping[str, Any]") -> Self:
+        if isinstance(given, DecisionTable):
+            return given
+        try:
+            frame = Policy(**given["frame"])
+            shape = [level + 1 for level in frame.levels]
+            actions = np.array([given[name] for name in ACTIONS], dtype=bool).T.reshape(*shape, 4).copy()
+            prices = np.array([given["p1"], given["p2"]], dtype=float).T.reshape(*shape, 2).copy()
+        except (KeyError, TypeError, ValueError):
+            raise FieldError("table", "must be the decision table of a `control` result.") from None
+        i, j, k = np.indices(shape)
+        possible = np.stack([i < frame.R, (i > 0) & (j < frame.S1), (i > 0) & (k < frame.S2), k < frame.S2], axis=-1)
+        if (actions & ~possible).any() or not 0 <= prices.min() <= prices.max() < math.inf:
+            raise FieldError("table", "has an action that is impossible in its state, or a negative price.")
+        return cls(frame, actions, prices)

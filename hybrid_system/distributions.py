@@ -1,0 +1,175 @@
+"""The shape of a clock's times. The clock's rate sets their mean, so only proportions matter here."""
+
+import hashlib
+import math
+import re
+from typing import Any, Self
+
+import numpy as np
+from pydantic import Field, model_serializer, model_validator
+
+from hybrid_system.arrays import Floats
+from hybrid_system.errors import FieldError, InputError, one_of
+from hybrid_system.fields import NotNegative, Number, Record
+from hybrid_system.text import fold_name
+
+# For each name, the ways in which it can be given.
+NEEDS: dict[str, list[tuple[str, ...]]] = {
+    "exponential": [()],
+    "deterministic": [()],
+    "erlang": [("shape",)],
+    "gamma": [("cv",), ("shape",)],
+    "lognormal": [("cv",)],
+    "weibull": [("shape",)],
+    "uniform": [("low", "high")],
+    "triangular": [("low", "mode", "high")],
+    "empirical": [("times",)],
+    "scipy": [("family", "parameters"), ("fingerprint", "frozen")],
+}
+
+
+class Distribution(Record):
+    """`cv` is the standard deviation over the mean. Erlang's `shape` is its number of phases."""
+
+    name: str = "exponential"
+    cv: NotNegative | None = None
+    shape: NotNegative | None = None
+    low: NotNegative | None = None
+    mode: NotNegative | None = None
+    high: NotNegative | None = None
+    times: tuple[NotNegative, ...] | None = None
+    family: str | None = None
+    parameters: tuple[Number, ...] | None = None  # SciPy's shapes, then loc and scale
+    fingerprint: str | None = None
+    frozen: Any = Field(default=None, exclude=True, repr=False)
+
+    @classmethod
+    def read(cls, given: Any) -> Self:
+        """From a table, text such as `lognormal(cv=0.5)`, a list of observed times, or a frozen SciPy distribution."""
+        if isinstance(given, cls):
+            return given
+        if isinstance(given, str):
+            given = _from_text(given)
+        elif hasattr(given, "rvs"):
+            given = _from_scipy(given)
+        elif isinstance(given, list | tuple) or hasattr(given, "tolist"):
+            given = {"name": "empirical", "times": np.ravel(given).tolist()}
+        elif not isinstance(given, dict):
+            raise InputError('must be a name such as "deterministic", or a table such as {name = "gamma", cv = 0.5}.')
+        values = {fold_name(key): value for key, value in given.items()}
+        values["name"] = one_of("name", fold_name(str(values.get("name", ""))), NEEDS)
+        return cls(**values)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        given = {key for key, value in self if value is not None} - {"name"}
+        if given == {"fingerprint"}:
+            raise InputError("was a SciPy object of the user's own, which a file cannot hold. Pass it from Python.")
+        if given not in map(set, NEEDS[self.name]):
+            ways = " or ".join(", ".join(way) or "no parameters" for way in NEEDS[self.name])
+            raise InputError(f"{self.name} takes {ways}, but has {', '.join(sorted(given)) or 'none'}.")
+        for key, least, most in (("cv", 1e-6, 100), ("shape", 0.1 if self.name == "weibull" else 1e-4, 1e12)):
+            if (value := getattr(self, key)) is not None and not least <= value <= most:
+                raise FieldError(key, f"must be from {least:g} to {most:g}, not {value:g}.")
+        if self.name == "erlang" and not float(self.shape or 0).is_integer():
+            raise FieldError("shape", "counts Erlang's phases, so it must be a whole number. Otherwise use gamma.")
+        points = [point for point in (self.low, self.mode, self.high) if point is not None]
+        if points and (points != sorted(points) or self.low == self.high):
+            raise InputError("needs low below high, and any mode between them.")
+        if self.times is not None and not any(self.times):
+            raise FieldError("times", "needs at least one time above zero.")
+        if self.name == "scipy" and not (self._scipy().support()[0] >= 0 and 0 < self._scipy().mean() < math.inf):
+            raise InputError("must have a finite mean above zero, and no negative times.")
+        return self
+
+    @model_serializer(mode="wrap")
+    def _named(self, dump: Any) -> Any:
+        return {"name": self.name, **dump(self)}
+
+    def _scipy(self) -> Any:
+        from scipy import stats
+
+        if self.frozen is not None:
+            return self.frozen
+        if not isinstance(family := getattr(stats, str(self.family), None), stats.rv_continuous | stats.rv_discrete):
+            raise FieldError("family", f"'{self.family}' is not a distribution in scipy.stats.")
+        try:
+            return family(*self.parameters or ())
+        except TypeError:
+            raise FieldError("parameters", f"must be {family.shapes or 'no shapes'}, then loc and scale.") from None
+
+    @property
+    def is_exponential(self) -> bool:
+        if self.name == "scipy":
+            return self.family == "expon" and not any((self.parameters or ())[:1])
+        return self.name == "exponential" or (self.name != "lognormal" and 1 in (self.cv, self.shape))
+
+    def sampler(self, rng: np.random.Generator) -> Any:
+        """A function from a count to that many times, with mean 1."""
+        match self.name:
+            case "exponential":
+                return rng.standard_exponential
+            case "deterministic":
+                return np.ones
+            case "erlang" | "gamma":
+                shape = self.shape or float(self.cv or 1) ** -2
+                return lambda count: rng.gamma(shape, 1 / shape, count)
+            case "lognormal":
+                variance = math.log1p(float(self.cv or 0) ** 2)
+                return lambda count: rng.lognormal(-variance / 2, math.sqrt(variance), count)
+            case "weibull":
+                power = self.shape or 1
+                return lambda count: rng.weibull(power, count) / math.gamma(1 + 1 / power)
+            case "uniform" | "triangular":
+                points = _with_mean_1([point for point in (self.low, self.mode, self.high) if point is not None])
+                return lambda count: getattr(rng, self.name)(*points, count)
+            case "empirical":
+                times = _with_mean_1(self.times)
+                return lambda count: rng.choice(times, count)
+        frozen = self._scipy()
+        mean = float(frozen.mean())
+        return lambda count: frozen.rvs(size=count, random_state=rng) / mean
+
+
+def _with_mean_1(values: Any) -> Floats:
+    scaled: Floats = np.divide(values, np.mean(values))
+    return scaled
+
+
+def _from_text(text: str) -> dict[str, Any]:
+    name, _, rest = text.strip().removesuffix(")").partition("(")
+    name, parts = (
+        one_of("name", fold_name(name), NEEDS),
+        [part for part in re.split(";" if ";" in rest else ",", rest) if part.strip()],
+    )
+    if name == "empirical":
+        return {"name": name, "times": parts}
+    if all("=" in part for part in parts):
+        return {"name": name, **{key: value for key, _, value in (part.partition("=") for part in parts)}}
+    if len(parts) != len(usual := NEEDS[name][0]):
+        raise InputError(f"{name} takes {', '.join(usual) or 'no parameters'}, but has {len(parts)} values.")
+    return {"name": name, **dict(zip(usual, parts, strict=True))}
+
+
+def _from_scipy(frozen: Any) -> dict[str, Any]:
+    """By name where SciPy has one, so that a saved study can be run again from its record."""
+    from scipy import stats
+
+    family: Any = getattr(frozen, "dist", None)
+    if family is not None and type(getattr(stats, str(family.name), None)) is type(family):
+        names = [
+            *re.findall(r"\w+", family.shapes or ""),
+            "loc",
+            *(["scale"] if hasattr(family, "pdf") else []),
+        ]
+        values = {"loc": 0, "scale": 1} | dict(zip(names, frozen.args, strict=False)) | frozen.kwds
+        return {"name": "scipy", "family": family.name, "parameters": [values[name] for name in names]}
+    try:
+        quantiles = np.asarray(frozen.ppf(np.linspace(0.01, 0.99, 25)), dtype=float)
+    except (TypeError, AttributeError):
+        raise InputError("must be a frozen SciPy distribution of one variable, such as stats.pareto(3).") from None
+    return {
+        "name": "scipy",
+        "fingerprint": hashlib.sha256(quantiles.tobytes()).hexdigest()[:16],
+        "frozen": frozen,
+    }

@@ -1,0 +1,38 @@
+"""A repeating, piecewise-constant factor on a rate."""
+
+import math
+from typing import Self
+
+from pydantic import model_validator
+
+from hybrid_system.errors import FieldError, InputError
+from hybrid_system.fields import NotNegative, Record
+
+
+class Seasons(Record):
+    """The rate is multiplied by each factor in turn, for equal parts of `period` or for the given `durations`."""
+
+    factors: tuple[NotNegative, ...]
+    period: NotNegative | None = None
+    durations: tuple[NotNegative, ...] | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.period is None) == (self.durations is None):
+            raise InputError("needs either a period, or the durations of its seasons.")
+        if not any(self.factors):
+            raise FieldError("factors", "needs at least one above zero.")
+        if len(self.lengths) != len(self.factors):
+            raise FieldError("durations", f"has {len(self.lengths)} values, and factors has {len(self.factors)}.")
+        if not all(self.lengths):
+            raise FieldError("period" if self.durations is None else "durations", "must be above zero.")
+        return self
+
+    @property
+    def lengths(self) -> tuple[float, ...]:
+        count = len(self.factors)
+        return ((self.period or 0) / count,) * count if self.durations is None else self.durations
+
+    @property
+    def cycle(self) -> float:
+        return self.period or math.fsum(self.lengths)

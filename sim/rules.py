@@ -1,0 +1,61 @@
+"""The same plant under other rules. Only the decisions differ from `sim/model.py`."""
+
+import simpy
+
+from hybrid_system.decisions import DecisionTable
+from hybrid_system.policy import Policy, Triple
+from hybrid_system.system import System
+from sim.calendar import Clock, PacedClock
+from sim.model import Plant
+
+
+class ReservedPlant(Plant):
+    """A server takes its return when it starts, and finishes every job. That return still counts toward R."""
+
+    def dispatch(self, now: float) -> None:
+        if not self.refurbisher.busy and self.returns_waiting() and self.stock1.level < self.stock1.capacity:
+            self.refurbisher.switch(now)
+        if not self.remanufacturer.busy and self.returns_waiting() and self.stock2_needs_more():
+            self.remanufacturer.switch(now)
+        if not self.manufacturer.busy and self.stock2_needs_more():
+            self.manufacturer.switch(now)
+
+    def returns_waiting(self) -> int:
+        return self.returns.level - self.refurbisher.busy - self.remanufacturer.busy
+
+    def stock2_needs_more(self) -> bool:
+        return self.stock2.level + self.remanufacturer.busy + self.manufacturer.busy < self.stock2.capacity
+
+
+class TablePlant(Plant):
+    """Every decision is looked up by the state. Work in process is shared."""
+
+    def __init__(
+        self,
+        table: DecisionTable,
+        env: simpy.Environment,
+        system: System,
+        policy: Policy,
+        clocks: list[Clock],
+        start: Triple,
+    ) -> None:
+        self._table, self._demands = table, (system.demand1, system.demand2)
+        super().__init__(env, system, policy, clocks, start)
+
+    def accepts_return(self) -> bool:
+        return self._accepting
+
+    def dispatch(self, now: float) -> None:
+        state = self.returns.level, self.stock1.level, self.stock2.level
+        self._accepting: bool
+        self._accepting, *wanted = self._table.actions[state].tolist()
+        for server, runs in zip((self.refurbisher, self.remanufacturer, self.manufacturer), wanted, strict=True):
+            if server.busy != runs:
+                server.switch(now)
+        markets = zip(
+            (self.customers1, self.customers2), self._demands, self._table.prices[state].tolist(), strict=True
+        )
+        for customers, demand, price in markets:
+            if isinstance(customers.arrivals, PacedClock):
+                customers.price = price
+                customers.arrivals.set_rate(demand.rate(price), now)

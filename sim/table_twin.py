@@ -1,0 +1,85 @@
+"""The compiled twin of `TablePlant`. Tables are simulated seldom, so this loop is plain rather than tuned."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from hybrid_system.arrays import Flags, Floats, Ints
+from hybrid_system.compiled import compiled
+from hybrid_system.decisions import DecisionTable
+from hybrid_system.policy import Policy, Triple
+from hybrid_system.system import System
+from sim.events import EFFECTS
+from sim.streams import BLOCK, Stream
+from sim.twin import FastRun, Totals
+
+_EFFECTS = np.array(EFFECTS)
+
+
+@lru_cache(maxsize=1)
+def _paces(system: System, table: DecisionTable) -> Floats:
+    """In each state, what each clock's draws are divided by. Zero stops the clock."""
+    paces = np.ones((*table.actions.shape[:3], 6))
+    paces[..., 3:] = table.actions[..., 1:]
+    if table.sets_prices:
+        for n, demand in enumerate((system.demand1, system.demand2)):
+            paces[..., 1 + n] = np.vectorize(demand.rate, otypes=[float])(table.prices[..., n])
+    return paces
+
+
+class TableRun(FastRun):
+    def __init__(
+        self, system: System, policy: Policy, streams: list[Stream], start: Triple, table: DecisionTable
+    ) -> None:
+        self._table, self._paces = table, _paces(system, table)
+        super().__init__(system, policy, streams, start, moments=False)
+        with np.errstate(divide="ignore"):
+            self._due /= self._paces[start]
+
+    def _first_jobs(self, start: Triple) -> tuple[bool, ...]:
+        return tuple(self._table.actions[start][1:].tolist())
+
+    def _run(self, until: float, totals: Totals) -> float:
+        rule, clocks = (
+            (self._table.actions, self._table.prices, self._paces),
+            (self._due, self._draws, self._used),
+        )
+        return _run(self._now, until, self._state, self._levels, self._amounts, rule, clocks, totals)
+
+
+@compiled
+def _run(
+    now: float,
+    until: float,
+    state: Ints,
+    levels: Triple,
+    amounts: Floats,
+    rule: tuple[Flags, Floats, Floats],
+    clocks: tuple[Floats, Floats, Ints],
+    totals: Totals,
+) -> float:
+    (actions, prices, paces), (due, draws, used), (counts, cash, time_at, time_busy, _) = rule, clocks, totals
+    while used.max() < BLOCK:
+        (i, j, k), clock = state, int(due.argmin())
+        accept, busy1, busy2, busy3 = actions[i, j, k]
+        elapsed = min(due[clock], until) - now
+        for place in (i, levels[0] + 1 + j, levels[0] + levels[1] + 2 + k):
+            time_at[place] += elapsed
+        time_busy[busy1 + 2 * busy2 + 4 * busy3] += elapsed
+        if due[clock] >= until:
+            return until
+        now = due[clock]
+
+        blocked = (clock == 0 and not accept) or (clock == 1 and j == 0) or (clock == 2 and k == 0)
+        event = clock + min(clock, 3) + blocked
+        counts[event] += 1
+        cash[event] += prices[i, j, k, clock - 1] if clock in (1, 2) and not blocked else amounts[event]
+        for axis in range(3):
+            state[axis] += _EFFECTS[event, axis]
+
+        for other in range(6):
+            pace = paces[state[0], state[1], state[2], other]
+            if other == clock or pace != paces[i, j, k, other]:
+                due[other] = now + draws[other, used[other]] / pace if pace else np.inf
+                used[other] += pace > 0 or other < 3
+    return now
