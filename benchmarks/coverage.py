@@ -10,7 +10,7 @@ from benchmarks.measuring import POLICY, SYSTEM, Row
 
 TRIALS = 2000
 _RUNS = {"engine": "fast", "horizon": 100, "warmup": 30, "workers": 1, "progress": False}
-_RIVALS = [POLICY, POLICY.replace(R=8), POLICY.replace(S1=4)]
+_RIVALS = [POLICY, POLICY.replace(R=10), POLICY.replace(S1=4)]
 _EXACT = [remansim.evaluate(SYSTEM, policy).profit for policy in _RIVALS]
 
 
@@ -25,8 +25,8 @@ def _pairs_cover(seed: int) -> bool:
 
 
 def _selects(seed: int) -> bool:
-    """The hardest case that the promise covers: the best leads by exactly the indifference zone."""
-    options = _RUNS | {"horizon": 20, "replications": 20, "indifference": _EXACT[0] - _EXACT[1]}
+    """The hardest case: the best leads by exactly the zone, too little for the first stage."""
+    options = _RUNS | {"horizon": 20, "replications": 10, "indifference": _EXACT[0] - _EXACT[1]}
     return remansim.compare(SYSTEM, _RIVALS[:2], seed=seed, **options).selection.best == 0
 
 

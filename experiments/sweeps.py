@@ -1,7 +1,7 @@
 """Every metric at each point of a design: exact or simulated, at a fixed policy or optimising again."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -12,7 +12,7 @@ from experiments.optimization import Settings, policy_of, search
 from experiments.replications import RunLength, check_effort, seconds_to_simulate
 from experiments.seeds import derive
 from experiments.simulation import Plan, simulate
-from experiments.tasks import SECONDS_PER_TASK
+from experiments.tasks import in_tasks
 from experiments.workers import HERE, Workers
 from hybrid_system.errors import FieldError, InputError, SolverError
 from hybrid_system.policy import DECISIONS, MaxLevels, Policy, check_demand
@@ -39,10 +39,7 @@ class Cases:
     cases: tuple[Case, ...]
     plan: Plan | None
     seed: int
-
-    @property
-    def seconds(self) -> float:
-        return sum(_seconds(case, self.plan) for case in self.cases)
+    seconds: float
 
     def run(self) -> list[Row]:
         return [self._row(case) for case in self.cases]
@@ -90,15 +87,8 @@ def _seconds(case: Case, plan: Plan | None) -> float:
 def score_cases(cases: Sequence[Case], plan: Plan | None, seed: int, workers: Workers) -> list[Row]:
     """All cases share their random numbers, so the differences between them are smooth."""
 
-    def chunks() -> Iterator[Cases]:
-        first, seconds = 0, 0.0
-        for end, case in enumerate(cases, start=1):
-            seconds += _seconds(case, plan)
-            if seconds >= SECONDS_PER_TASK or end == len(cases):
-                yield Cases(tuple(cases[first:end]), plan, seed)
-                first, seconds = end, 0.0
-
-    return [row for rows in workers.run(list(chunks()), "Sweeping") for row in rows]
+    tasks = [Cases(some, plan, seed, seconds) for some, seconds in in_tasks(cases, lambda case: _seconds(case, plan))]
+    return [row for rows in workers.run(tasks, "Sweeping") for row in rows]
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -1,10 +1,12 @@
 """The unit of work that is sent to a worker, and saved."""
 
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from typing import Any, Protocol, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
+_Item = TypeVar("_Item")
 _Result = TypeVar("_Result", covariant=True)
 
 # Long enough to hide the cost of sending and saving a task, and short enough to share out evenly.
@@ -19,6 +21,16 @@ class Task(Protocol[_Result]):
         """A rough guess at the time it takes, the same on every machine."""
 
     def run(self) -> _Result: ...
+
+
+def in_tasks(items: Sequence[_Item], seconds: Callable[[_Item], float]) -> Iterator[tuple[tuple[_Item, ...], float]]:
+    """Consecutive items that make about one task's work, and the time that they take."""
+    first, total = 0, 0.0
+    for end, item in enumerate(items, start=1):
+        total += seconds(item)
+        if total >= SECONDS_PER_TASK or end == len(items):
+            yield tuple(items[first:end]), total
+            first, total = end, 0.0
 
 
 @cache

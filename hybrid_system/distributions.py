@@ -155,8 +155,8 @@ def _from_scipy(frozen: Any) -> dict[str, Any]:
     """By name where SciPy has one, so that a saved study can be run again from its record."""
     from scipy import stats
 
-    family: Any = getattr(frozen, "dist", None)
-    if family is not None and type(getattr(stats, str(family.name), None)) is type(family):
+    family = getattr(frozen, "dist", frozen)
+    if family is not frozen and type(getattr(stats, str(family.name), None)) is type(family):
         names = [
             *re.findall(r"\w+", family.shapes or ""),
             "loc",

@@ -12,7 +12,7 @@ from typing import Any, Self
 from hybrid_system.errors import FieldError, InputError, did_you_mean
 from hybrid_system.policy import MaxLevels, Policy
 from hybrid_system.system import KEY_OF_SYMBOL, KEYS, System, with_symbol
-from hybrid_system.text import fold_name, read_text
+from hybrid_system.text import decode_text, fold_name, read_bytes, user_path
 from hybrid_system.toml_text import line_of, parse_toml
 
 FORMAT = 1
@@ -70,12 +70,12 @@ def load_scenario(source: str | os.PathLike[str], /, **changes: Any) -> Scenario
     if isinstance(source, str) and fold_name(source) in EXAMPLES:
         path = Path(__file__).with_name("examples") / f"{fold_name(source)}.toml"
     else:
-        path = Path(os.path.expanduser(source))  # noqa: PTH111, since Path.expanduser can raise
+        path = user_path(source)
         if not os.path.exists(path):  # noqa: PTH110, since Path.exists can raise
             raise InputError(f"{source}: no such scenario. Give a TOML file, or one of {', '.join(EXAMPLES)}.")
     text = ""
     try:
-        text = read_text(path, MAX_BYTES)
+        text = decode_text(read_bytes(path, MAX_BYTES))
         scenario = from_document(parse_toml(text), default_name=path.stem)
     except FieldError as error:
         line = line_of(text, error.field)

@@ -1,8 +1,10 @@
 """Text as people save and type it: encodings, names and numbers."""
 
 import codecs
+import os
 import re
 import unicodedata
+from functools import lru_cache
 from pathlib import Path
 
 from hybrid_system.errors import InputError
@@ -15,11 +17,16 @@ _MARKS = (
 )
 _PLAIN = str.maketrans({"−": "-", "–": "-", "’": "'", "\u200b": None, "\ufeff": None})
 _GREEK = str.maketrans({"μ": "mu", "α": "alpha", "β": "beta"})
-_GROUPED = r"[+-]?[1-9]\d{{0,2}}(?:{0}\d{{3}})+"
+_PLAIN_NUMBER = re.compile(r"-?[0-9]{1,30}(\.[0-9]{1,30})?")
 
 
-def read_text(path: Path, max_bytes: int) -> str:
-    """The file's text, whatever its encoding and line ends."""
+def user_path(given: str | os.PathLike[str]) -> Path:
+    if not isinstance(given, str | os.PathLike) or "\0" in os.fspath(given):
+        raise InputError(f"{str(given)[:60]!r} is not the name of a file or a folder.")
+    return Path(os.path.expanduser(given))  # noqa: PTH111, since Path.expanduser raises on an unknown user
+
+
+def read_bytes(path: Path, max_bytes: int) -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(max_bytes + 1)
@@ -27,13 +34,18 @@ def read_text(path: Path, max_bytes: int) -> str:
         raise InputError(f"cannot be read: {error.strerror}.") from None
     if len(data) > max_bytes:
         raise InputError(f"is larger than the limit of {max_bytes:,} bytes.")
+    return data
+
+
+def decode_text(data: bytes) -> str:
+    """A file's text, whatever its encoding and line ends."""
     try:
         text = _decode(data)
     except UnicodeDecodeError:
         text = "\0"
     if "\0" in text:
         raise InputError("is not a text file in UTF-8, UTF-16 or Windows-1252.")
-    return re.sub(r"\r+\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+    return re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", "").rstrip("\x1a"))
 
 
 def _decode(data: bytes) -> str:
@@ -48,26 +60,41 @@ def _decode(data: bytes) -> str:
         return data.decode("cp1252")
 
 
+@lru_cache(maxsize=4096)
 def fold_name(name: str) -> str:
     """One spelling for `μ1`, `mu_1` and `Mu 1`, or for `Unit cost` and `unit_cost`."""
     plain = unicodedata.normalize("NFKC", name).translate(_PLAIN).lower().translate(_GREEK)
     return re.sub(r"[\s_-]", "", plain)
 
 
-def parse_number(text: str) -> float:
-    """Read `1.5`, `1,5`, `1 500,25`, `€5` or `−3`. Refuse `1,500`, which reads two ways."""
-    signs_dropped = "".join(c for c in text if unicodedata.category(c) != "Sc")
-    plain = re.sub(r"\s", " ", signs_dropped.translate(_PLAIN)).strip()
-    if re.fullmatch(_GROUPED.format(","), plain) and plain.count(",") == 1:
-        raise InputError(
-            f"'{text}' could mean {plain.replace(',', '')} or {plain.replace(',', '.')}. Write one of those."
-        )
-    for separator, decimal in ((",", r"\."), (r"\.", ","), ("[ ']", "[.,]")):
-        whole_with_one_point = separator == r"\." and plain.count(".") == 1 and "," not in plain
-        if not whole_with_one_point and re.fullmatch(_GROUPED.format(separator) + rf"({decimal}\d*)?", plain):
+def bare_number(text: str) -> str:
+    """Without its currency, and with a plain minus for `−3` or an accountant's `(3)`."""
+    plain = unicodedata.normalize("NFKC", text).translate(_PLAIN)
+    plain = re.sub(r"\b(USD|EUR|GBP|CHF|JPY)\b|\b(US|R|A|C)(?=\$)", "", plain)
+    plain = "".join(" " if c.isspace() else c for c in plain if unicodedata.category(c) != "Sc").strip().lstrip("'")
+    return re.sub(r"^([+-]) +", r"\1", re.sub(r"^\( *([\d.,][^()]*?) *\)$", r"-\1", plain))
+
+
+def plain_number(text: str, decimal: str | None) -> str:
+    """The same digits as Python writes them. `decimal` settles `1,500` and `1.500`, which read two ways."""
+    if decimal == "." and _PLAIN_NUMBER.fullmatch(text):
+        return text
+    plain = bare_number(text[:400])
+    if either_way := re.fullmatch(r"([+-]?[1-9]\d{0,2})([.,])(\d{3})", plain):
+        whole, mark, rest = either_way.groups()
+        if decimal is None:
+            raise InputError(f"'{text}' could mean {whole}{rest} or {whole}.{rest}0. Write one of those.")
+        return f"{whole}.{rest}" if mark == decimal else whole + rest
+    for separator, mark in ((",", r"\."), (r"\.", ","), ("[ ']", "[.,]")):
+        if re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}({separator}\d{{3}})+({mark}\d*)?", plain):
             plain = re.sub(separator, "", plain)
             break
-    try:
-        return float(plain.replace(",", "."))
-    except ValueError:
-        raise InputError(f"must be a number, not '{text[:40]}'.") from None
+    plain = plain.replace(",", ".")
+    if not re.fullmatch(r"[+-]?((\d+(_\d+)*\.?\d*|\.\d+)(e[+-]?\d{1,4})?|inf|infinity|nan)", plain, re.IGNORECASE):
+        raise InputError(f"must be a number, not '{text[:40]}'.")
+    return plain
+
+
+def parse_number(text: str) -> float:
+    """Read one number by itself: `1.5`, `1,5`, `1 500,25`, `€5` or `−3`. A lone point is a decimal point."""
+    return float(plain_number(text, None if "," in text else "."))

@@ -48,6 +48,8 @@ def _is_toml(line: str) -> bool:
 def _tidy(line: str) -> str:
     if _is_toml(line):
         return line
+    if line.lstrip().startswith("```"):  # pasted from a page
+        return ""
     line = line.translate(_LOOKALIKES)
     if section := _SECTION.fullmatch(line):
         return f"[{_quoted_key(section[1])}]"

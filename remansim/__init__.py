@@ -27,6 +27,10 @@ _HOMES = {
     "tune": "remansim.api.searches",
     "control": "remansim.api.beyond",
     "transient": "remansim.api.beyond",
+    "check": "remansim.api.claims",
+    "check_function": "remansim.api.claims",
+    "export": "remansim.api.files",
+    "init": "remansim.api.files",
     "load_study": "remansim.api.saved",
     "summary": "remansim.api.presenting",
     "plot": "remansim.api.presenting",
@@ -56,7 +60,11 @@ if TYPE_CHECKING:
     from remansim.api.checks import reproduce as reproduce
     from remansim.api.checks import sensitivity as sensitivity
     from remansim.api.checks import validate as validate
+    from remansim.api.claims import check as check
+    from remansim.api.claims import check_function as check_function
     from remansim.api.exact import evaluate as evaluate
+    from remansim.api.files import export as export
+    from remansim.api.files import init as init
     from remansim.api.presenting import plot as plot
     from remansim.api.presenting import report as report
     from remansim.api.presenting import summary as summary

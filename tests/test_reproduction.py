@@ -36,7 +36,7 @@ def test_no_single_change_or_swap_explains_the_later_tables(example):
 
 def test_the_fit_would_find_a_real_misprint():
     claims = [problems()[f"1-{n}"].claim("abc") for n in range(1, 5)]
-    misprinted = [type(claim)(**vars(claim) | {"system": claim.system.replace(cn1=16)}) for claim in claims]
+    misprinted = [claim._replace(system=claim.system.replace(cn1=16)) for claim in claims]
     fit = best_single_change(misprinted)
     symbol, value = fit.change.split(" = ")
     assert (symbol, float(value)) == ("cn1", pytest.approx(60, abs=0.05))

@@ -60,7 +60,7 @@ def test_files_as_people_save_them(saved, tmp_path, example1):
         ("rate = 20", "rate = inf", r"line 13: refurbishing.rate \(mu1\): must be finite"),
         ("rate = 20", "rate = true", "must be a number, not true"),
         ("rate = 20", "rate = [1]", "must be a number"),
-        ("rate = 20", "rate = 1,500", "could mean 1500 or 1.500"),
+        ("rate = 20", "rate = 1,500", "could mean 1500 or 1.5000"),
         ("rate = 20", "rat = 20", "line 13: refurbishing.rat: is not a known key. Did you mean 'rate'"),
         ("rate = 20", "", r"line 12: refurbishing.rate \(mu1\): is missing"),
         ("rate = 20", "rate = 20\nRate = 21", "given twice"),

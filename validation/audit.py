@@ -15,8 +15,10 @@ from hybrid_system.errors import InputError
 from hybrid_system.metrics import percent_error
 from hybrid_system.policy import check_demand
 from hybrid_system.system import KEY_OF_SYMBOL, System
-from validation.claims import Claim, check_claim, half_unit
+from validation.claims import Claim, check_claim, revenue_ceiling
+from validation.figures import read_figure
 from validation.paper import Problem, problems
+from validation.slips import explanations
 
 # The paper prints cents, and cuts some prices off rather than rounding them.
 PROFIT_TOLERANCE, PRICE_TOLERANCE = 0.01, 0.02
@@ -39,19 +41,19 @@ def audit(problem: Problem, optimum: Optimization) -> Audit:
     """A row is reproduced if its ABC profit follows from its policy, and that policy is the optimum."""
     claim = problem.claim("abc")
     finding, by_method = check_claim(claim), check_claim(problem.claim("method"))
-    faults = []
+    faults, ceiling = [], revenue_ceiling(claim.system, claim.policy)
     if not finding.agrees:
         gap = claim.value - finding.exact
         faults.append(
             f"The printed ABC policy earns {finding.exact:.2f}, so the printed profit is "
             f"{abs(gap):.2f} too {'high' if gap > 0 else 'low'}."
         )
+        slips = explanations(finding.solved, "profit", claim.value, finding.tolerance)
+        faults.append(f"It matches {'; or '.join(slips)}." if slips else "None of the usual slips explains it.")
     elif problem.method == "complete" and not by_method.agrees:
         faults.append(f"The printed complete-search policy earns {by_method.exact:.2f}.")
-    if claim.value > finding.revenue_ceiling:
-        faults.append(
-            f"All possible revenue at its prices, less the cost of returns, is {finding.revenue_ceiling:.2f}."
-        )
+    if claim.value > ceiling:
+        faults.append(f"All possible revenue at its prices, less the cost of returns, is {ceiling:.2f}.")
     if not is_optimum(claim, optimum, finding.exact):
         faults.append(f"The optimum is {optimum.profit:.2f}, at levels {optimum.policy.levels}.")
     return Audit(
@@ -61,8 +63,8 @@ def audit(problem: Problem, optimum: Optimization) -> Audit:
         exact_at_abc=finding.exact,
         exact_at_method=by_method.exact,
         misprinted_at_abc=evaluate(problem.system, claim.policy, formula="printed").profit,
-        revenue_ceiling=finding.revenue_ceiling,
-        residual=max(finding.residual, optimum.to_dict()["residual"]),
+        revenue_ceiling=ceiling,
+        residual=max(finding.solved.residual, optimum.to_dict()["residual"]),
     )
 
 
@@ -83,7 +85,7 @@ def inconsistent_cells(problem: Problem) -> list[str]:
     return [
         f"{name} is printed as {cell}, and the row's own profits give {value:.2f}."
         for name, cell, value in cells
-        if abs(float(cell) - value) > 2 * half_unit(cell) + 1e-9
+        if abs(float(cell) - value) > 2 * read_figure(cell).rounding + 1e-9
     ]
 
 

@@ -3,59 +3,60 @@
 import itertools
 import math
 from dataclasses import dataclass
-from decimal import Decimal
+from typing import NamedTuple
 
-from analytic.evaluation import evaluate
+from analytic.evaluation import Evaluation, evaluate
+from hybrid_system.errors import FieldError
 from hybrid_system.policy import Policy
 from hybrid_system.system import System
 
-
-def half_unit(printed: str) -> float:
-    """Half of the last printed digit: 0.005 for `280.03`."""
-    return 0.5 * 10.0 ** int(Decimal(printed).as_tuple().exponent)
+_SOLVERS = 1e-9  # two correct solvers may differ by this share
 
 
-@dataclass(frozen=True)
-class Claim:
-    """Someone's value of a metric. The roundings are how far the unrounded figures may lie from those given."""
+class Claim(NamedTuple):
+    """Someone's value of a metric. A rounding is how far the unrounded figure may lie from the one given."""
 
     system: System
     policy: Policy
     value: float
     rounding: float
-    price_roundings: tuple[float, float]
+    price_rounding: float
     metric: str = "profit"
 
 
 @dataclass(frozen=True)
 class Finding:
+    solved: Evaluation
     exact: float
     tolerance: float
     agrees: bool
-    residual: float
-    revenue_ceiling: float
 
 
 def revenue_ceiling(system: System, policy: Policy) -> float:
     """The profit if every customer were served and nothing but the returns cost anything."""
-    s = system.symbols
+    s = policy.apply_to(system).symbols
     revenue = policy.p1 * system.demand1.rate(policy.p1) + policy.p2 * system.demand2.rate(policy.p2)
     return revenue - s.r * (s.p3 + min(s.cd, 0))
 
 
-def check_claim(claim: Claim) -> Finding:
+def price_effect(claim: Claim, exact: float, rounding: float) -> float:
+    """The most that the metric moves when each price moves by `rounding`."""
+    if not rounding:
+        return 0.0
     system, policy = claim.system, claim.policy
-    solved = evaluate(system, policy)
-    exact = solved.metrics[claim.metric]
-    ranges = [
+    ends = [
         (max(price - rounding, 0), min(price + rounding, demand.choke_price))
-        for price, rounding, demand in zip(
-            policy.prices, claim.price_roundings, (system.demand1, system.demand2), strict=True
-        )
+        for price, demand in zip(policy.prices, (system.demand1, system.demand2), strict=True)
     ]
-    nearby = [
-        evaluate(system, policy.replace(p1=p1, p2=p2)).metrics[claim.metric] for p1, p2 in itertools.product(*ranges)
-    ]
-    tolerance = claim.rounding + max(abs(value - exact) for value in nearby if not math.isnan(value))
-    agrees = abs(claim.value - exact) <= tolerance
-    return Finding(exact, tolerance, agrees, solved.residual, revenue_ceiling(system, policy))
+    nearby = (evaluate(system, Policy(*policy.levels, *prices, policy.p3)) for prices in itertools.product(*ends))
+    moves = [abs(solved.metrics[claim.metric] - exact) for solved in nearby]
+    return max((move for move in moves if not math.isnan(move)), default=0.0)
+
+
+def check_claim(claim: Claim, extra: float = 0.0) -> Finding:
+    """`extra` widens the tolerance."""
+    solved = evaluate(claim.system, claim.policy)
+    if math.isnan(exact := solved.metrics[claim.metric]):
+        raise FieldError(claim.metric, "is undefined here, since nothing arrives.")
+    tolerance = claim.rounding + price_effect(claim, exact, claim.price_rounding) + _SOLVERS * abs(exact) + extra
+    return Finding(solved, exact, tolerance, abs(claim.value - exact) <= tolerance)

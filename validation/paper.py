@@ -11,7 +11,8 @@ from hybrid_system.errors import FieldError
 from hybrid_system.policy import DECISIONS, MaxLevels, Policy
 from hybrid_system.scenario import load_scenario
 from hybrid_system.system import System
-from validation.claims import Claim, half_unit
+from validation.claims import Claim
+from validation.figures import read_figure
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,8 +30,8 @@ class Problem:
         return Policy(*(self.printed[f"{side}_{name}"] for name in DECISIONS))
 
     def claim(self, side: str) -> Claim:
-        profit, p1, p2 = (self.printed[f"{side}_{name}"] for name in ("profit", "p1", "p2"))
-        return Claim(self.system, self.policy(side), float(profit), half_unit(profit), (half_unit(p1), half_unit(p2)))
+        profit, price = (read_figure(self.printed[f"{side}_{name}"]) for name in ("profit", "p1"))
+        return Claim(self.system, self.policy(side), *profit, price.rounding)
 
 
 @cache

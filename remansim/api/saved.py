@@ -10,6 +10,7 @@ import remansim
 from experiments.store import FILE_NAME, Store
 from hybrid_system.errors import InputError, one_of
 from hybrid_system.result import Result
+from hybrid_system.text import user_path
 from remansim.api.arguments import Folder
 from remansim.api.jobs import Running
 from remansim.views import COMMANDS, page_for
@@ -66,7 +67,7 @@ class Study(Result):
 
 def load_study(folder: Folder) -> Study:
     """Open a folder that was given as `out`."""
-    path = Path(os.path.expanduser(folder))  # noqa: PTH111, since Path.expanduser can raise
+    path = user_path(folder)
     path = path.parent if path.name == FILE_NAME else path
     if not os.path.isfile(path / FILE_NAME):  # noqa: PTH113, since Path.is_file can raise
         raise InputError(f"{path} holds no saved study: it has no {FILE_NAME}.")

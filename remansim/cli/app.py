@@ -3,7 +3,7 @@
 from cyclopts import App, Group, Parameter
 
 import remansim
-from remansim.cli import paper, policies, studies
+from remansim.cli import files, paper, policies, studies
 
 app = App(
     name="remansim",
@@ -20,6 +20,7 @@ _GROUPS = {
     "One policy": (policies.evaluate, policies.simulate, policies.validate, policies.transient),
     "The best policy": (policies.optimize, policies.control),
     "Studies": (studies.compare, studies.sweep, studies.report, studies.rerun),
+    "Your own files": (files.init, files.check, files.export),
     "The paper": (paper.reproduce, paper.sensitivity, paper.tune),
 }
 for _place, (_title, _commands) in enumerate(_GROUPS.items()):

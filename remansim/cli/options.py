@@ -48,17 +48,17 @@ def given(*groups: object, **single: object) -> dict[str, Any]:
 
 
 def scenario_of(source: str, sets: list[str] | None) -> "Scenario":
-    return remansim.load_scenario(source, **changes_of(sets))
+    return remansim.load_scenario(source, **pairs_of("--set", sets))
 
 
-def changes_of(sets: list[str] | None) -> dict[str, str]:
-    changes = {}
-    for setting in sets or ():
-        name, equals, value = setting.partition("=")
+def pairs_of(flag: str, settings: list[str] | None) -> dict[str, str]:
+    pairs = {}
+    for setting in settings or ():
+        name, equals, value = (part.strip() for part in setting.partition("="))
         if not equals:
-            raise remansim.InputError(f"--set: '{setting}' must be NAME=VALUE, such as c1=7.")
-        changes[name.strip()] = value.strip()
-    return changes
+            raise remansim.InputError(f"{flag}: '{setting}' must be NAME=VALUE, with an equals sign.")
+        pairs[name] = value
+    return pairs
 
 
 @Parameter(name="*", group=_RUNS)

@@ -1,6 +1,8 @@
 """A page as self-contained HTML, and its tables as LaTeX."""
 
 import base64
+import re
+import unicodedata
 from collections.abc import Mapping
 from functools import cache
 
@@ -13,8 +15,25 @@ _LATEX = str.maketrans(
     {mark: f"\\{mark}" for mark in "&%$#_{}"}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
     | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}", "*": "{*}"}
-    | {"±": r"$\pm$", "–": "--", "−": "$-$", "≥": r"$\geq$", "≤": r"$\leq$", "\n": " "}
+    | {
+        "±": r"$\pm$",
+        "–": "--",
+        "−": "$-$",
+        "≥": r"$\geq$",
+        "≤": r"$\leq$",
+        "μ": r"$\mu$",
+        "€": r"\texteuro{}",
+        '"': "''",
+    }
 )
+
+
+def _as_latex_text(text: str) -> str:
+    """Escaped, and with nothing that pdfLaTeX would stop at: other scripts are spelt by their code points."""
+    escaped = unicodedata.normalize("NFC", text).translate(_LATEX)
+    return re.sub(
+        r"[^ -~À-ÏÑ-Ýß-ïñ-ýÿ]", lambda c: " " if c[0] < "¡" else f"<U+{ord(c[0]):04X}>".translate(_LATEX), escaped
+    )
 
 
 @cache
@@ -27,7 +46,7 @@ def templates() -> jinja2.Environment:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    environment.filters["latex"] = lambda text: text.translate(_LATEX)
+    environment.filters["latex"] = _as_latex_text
     environment.filters["base64"] = lambda data: base64.b64encode(data).decode()
     environment.filters["kind"] = lambda block: type(block).__name__
     environment.globals["version"] = __version__

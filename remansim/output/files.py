@@ -12,11 +12,12 @@ from pathlib import Path
 from typing import Any
 
 from hybrid_system.errors import FieldError
+from hybrid_system.text import user_path
 
 
 def writable_folder(out: str | os.PathLike[str]) -> Path:
     """Make the folder and try it, so that a long job does not end with nowhere to write."""
-    folder = Path(os.path.expanduser(out))  # noqa: PTH111, since Path.expanduser can raise
+    folder = user_path(out)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()

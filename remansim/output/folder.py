@@ -15,6 +15,10 @@ def write_folder(command: str, data: Data, record: Data, folder: Path) -> Path:
     write_whole(folder / "result.json", as_json(data) + "\n")
     for name, rows in page.sheets.items():
         write_whole(folder / f"{name}.csv", as_csv(rows))
+    if page.workbook:
+        from remansim.output.workbook import as_workbook
+
+        write_whole(folder / f"{page.workbook}.xlsx", as_workbook(page.sheets[page.workbook]))
     if page.latex:
         write_whole(folder / "tables.tex", as_latex(page))
     pictures = {plot.name: as_png(plot) for plot in page.plots}

@@ -19,6 +19,8 @@ COMMANDS = {
     "tune": "tuning",
     "control": "best_rule",
     "transient": "short_run",
+    "check": "claims",
+    "check_function": "function",
     "reproduce": "reproduction",
 }
 

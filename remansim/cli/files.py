@@ -1,0 +1,72 @@
+"""Commands that read or write the user's files."""
+
+from collections.abc import Sequence
+from typing import Annotated
+
+from cyclopts import Parameter
+
+import remansim
+from remansim.cli.options import JOB, Job, PolicyText, Sets, Source, given, option, pairs_of, scenario_of
+
+Json = Annotated[bool, Parameter(help="Print the paths as one JSON object.")]
+
+
+def check(
+    file: Annotated[str, Parameter(metavar="FILE", help="A CSV or Excel table: R, S1, S2, p1, p2 and a claim.")],
+    /,
+    *,
+    scenario: Annotated[str | None, option("SCENARIO", "The system, where the table's columns do not give it.")] = None,
+    sets: Sets = None,
+    column: Annotated[list[str] | None, option("NAME=HEADER", "Read NAME from this column. Repeatable.")] = None,
+    sheet: Annotated[str | None, option("NAME", "The sheet of a workbook.")] = None,
+    decimal: Annotated[str | None, option("MARK", "A point or a comma, if the table does not show which.")] = None,
+    tolerance: Annotated[str | None, option("AMOUNT", "Allow this beyond rounding, such as 0.5 or 1%.")] = None,
+    optimum: Annotated[bool, Parameter(help="Also test that each policy is optimal.")] = False,
+    max_levels: Annotated[str | None, option("R,S1,S2", "The maxima for --optimum. Default: at least 20.")] = None,
+    simulate: Annotated[bool, Parameter(help="Add a simulated interval, from 30 replications.")] = False,
+    replications: Annotated[str | None, option("N", "Add a simulated interval from this many.")] = None,
+    job: Job = JOB,
+) -> int:
+    """Check a table of claimed results, and say why any differs.
+
+    Exit 1 if any row differs, and 2 if any is invalid.
+    """
+    options = given(sheet=sheet, decimal=decimal, tolerance=tolerance, optimum=optimum, max_levels=max_levels)
+    options |= given(replications=replications or (30 if simulate else None)) | job.arguments()
+    result = remansim.check(
+        file, scenario, changes=pairs_of("--set", sets), columns=pairs_of("--column", column), **options
+    )
+    job.show(result)
+    return 2 if result.counts["invalid"] else int(result.counts["differs"] > 0)
+
+
+def export(
+    scenario: Source,
+    /,
+    *,
+    policy: PolicyText = None,
+    sets: Sets = None,
+    out: Annotated[str, option("DIR", "The folder to write to. Default: chain.")] = "chain",
+    json: Json = False,
+) -> None:
+    """Write the chain for PRISM, Storm, MATLAB and other tools."""
+    _list(remansim.export(scenario_of(scenario, sets), policy, out=out), json)
+
+
+def init(
+    file: Annotated[str, Parameter(metavar="FILE", help="Default: scenario.toml.")] = "scenario.toml",
+    /,
+    *,
+    example: Annotated[str, option("NAME", "Start from example1 (default), example2 or example3.")] = "example1",
+    force: Annotated[bool, Parameter(help="Replace the file if it exists.")] = False,
+    json: Json = False,
+) -> None:
+    """Write a commented scenario file to start from."""
+    _list([remansim.init(file, example=example, force=force)], json)
+
+
+def _list(paths: Sequence[object], json: bool) -> None:
+    from remansim.output.files import as_json
+
+    names = [str(path) for path in paths]
+    print(as_json({"files": names}) if json else "\n".join(f"Wrote {name}" for name in names))

@@ -1,0 +1,188 @@
+"""A verdict for every row of a table of claims."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any
+
+from analytic.evaluation import evaluate
+from experiments.optimization import Settings, policy_of, search
+from experiments.replications import run_length
+from experiments.seeds import derive
+from experiments.simulation import Plan, simulate
+from experiments.tasks import in_tasks
+from experiments.workers import HERE, Workers
+from hybrid_system.errors import InputError, SolverError
+from hybrid_system.metrics import percent_error
+from hybrid_system.policy import MaxLevels, Policy, broken_constraints
+from hybrid_system.result import Result
+from hybrid_system.system import System
+from validation.claim_files import ClaimTable, Entry
+from validation.claims import Claim, Finding, check_claim, price_effect, revenue_ceiling
+from validation.slips import explanations
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Row = dict[str, Any]
+_BLANK: Row = dict.fromkeys(("metric", "claimed", "exact", "error", "percent_error", "tolerance"))
+
+
+@dataclass(frozen=True)
+class Tests:
+    """`tolerance` is added to what rounding allows: a share of the claim if `relative`."""
+
+    tolerance: float = 0.0
+    relative: bool = False
+    optimum: bool = False
+    max_levels: MaxLevels | None = None
+    replications: int | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Check(Result):
+    """A row's own figures are those of its first claim, which is profit if it has one. `claims` holds them all."""
+
+    command = "check"
+    _shown = ("file", "counts")
+
+    file: str
+    rows: list[Row]
+    ignored_columns: list[str]
+    reading_warnings: list[str]
+    seed: int | None
+
+    @property
+    def counts(self) -> dict[str, int]:
+        found = Counter(row["verdict"] for row in self.rows)
+        return {verdict: found[verdict] for verdict in ("agrees", "differs", "invalid")}
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.reading_warnings
+
+    def to_dict(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("file", "counts", "rows", "ignored_columns", "seed", "warnings")}
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row per claim."""
+        import pandas as pd
+
+        return pd.DataFrame(flat_rows(self.rows))
+
+
+def flat_rows(rows: Sequence[Row]) -> list[Row]:
+    flat = []
+    for row in rows:
+        about = {"line": row["line"], "label": row["label"], **(row["policy"] or {})}
+        best = {f"optimum_{name}": value for name, value in (row["optimum"] or {}).items()}
+        for claim in row["claims"] or [{name: row[name] for name in (*_BLANK, "verdict", "reason")}]:
+            flat.append(about | {name: value for name, value in claim.items() if name != "explanations"} | best)
+    return flat
+
+
+def check(file: str, table: ClaimTable, tests: Tests, seed: int, workers: Workers) -> Check:
+    def seconds(entry: Entry) -> float:
+        solves = sum(1e-3 + 1e-5 * math.prod(level + 1 for level in claim.policy.levels) for claim in entry.claims)
+        return solves + 0.1 * tests.optimum + 0.002 * (tests.replications or 0)
+
+    tasks = [Entries(entries, tests, seed, total) for entries, total in in_tasks(table.entries, seconds)]
+    rows = [row for found in workers.run(tasks, "Checking") for row in found]
+    return Check(file, rows, table.ignored, table.warnings, seed if tests.replications else None)
+
+
+@dataclass(frozen=True)
+class Entries:
+    """A task: the verdicts on some rows."""
+
+    entries: tuple[Entry, ...]
+    tests: Tests
+    seed: int
+    seconds: float
+
+    def run(self) -> list[Row]:
+        return [{"line": entry.line, "label": entry.label, **self._judged(entry)} for entry in self.entries]
+
+    def _judged(self, entry: Entry) -> Row:
+        try:
+            if entry.fault:
+                raise InputError(entry.fault)
+            return self._valid(entry)
+        except (InputError, SolverError) as error:
+            nothing: Row = {"explanations": [], "policy": None, "claims": [], "optimum": None}
+            return _BLANK | {"verdict": "invalid", "reason": f"line {entry.line}, {error}"} | nothing
+
+    def _valid(self, entry: Entry) -> Row:
+        tests, first = self.tests, entry.claims[0]
+        findings = [check_claim(c, tests.tolerance * (abs(c.value) if tests.relative else 1)) for c in entry.claims]
+        claims = [_claim_row(claim, finding) for claim, finding in zip(entry.claims, findings, strict=True)]
+        if tests.replications:
+            length = run_length(first.system, None, None)
+            plan = Plan("fast", tests.replications, length.horizon, length.warmup)
+            simulated = simulate(first.system, first.policy, plan, derive(self.seed, "check", entry.line), HERE).metrics
+            for claim in claims:
+                mean = simulated[claim["metric"]]
+                claim |= {"simulated": mean.value, "ci_low": mean.ci_low, "ci_high": mean.ci_high}
+        optimum = None
+        if tests.optimum:
+            optimum, fault = _optimum(first, findings[0], entry.max_levels or tests.max_levels)
+            if fault:
+                claims[0] |= {"verdict": "differs", "reason": f"{claims[0]['reason']} {fault}".strip()}
+        reasons = [f"{c['metric']}: " * (len(claims) > 1) + c["reason"] for c in claims if c["verdict"] == "differs"]
+        whole = {"verdict": "differs" if reasons else "agrees", "reason": " ".join(reasons)}
+        return claims[0] | whole | {"policy": first.policy.to_dict(), "claims": claims, "optimum": optimum}
+
+
+def _claim_row(claim: Claim, finding: Finding) -> Row:
+    slips, reason = [], ""
+    ceiling = revenue_ceiling(claim.system, claim.policy)
+    impossible = claim.metric == "profit" and claim.value > ceiling + finding.tolerance
+    if not finding.agrees:
+        slips = explanations(finding.solved, claim.metric, claim.value, finding.tolerance)
+        reason = f"It matches {'; or '.join(slips)}." if slips else "None of the usual slips explains it."
+        gap = abs(claim.value - finding.exact)
+        if (
+            not slips
+            and not claim.price_rounding
+            and gap <= finding.tolerance + price_effect(claim, finding.exact, 0.5)
+        ):
+            reason += " It could be right if the prices were rounded to whole numbers."
+        if impossible:
+            reason = f"It is above {ceiling:.2f}, all possible revenue less the cost of returns. {reason}"
+    return {
+        "metric": claim.metric,
+        "claimed": claim.value,
+        "exact": finding.exact,
+        "error": claim.value - finding.exact,
+        "percent_error": percent_error(claim.value, finding.exact),
+        "tolerance": finding.tolerance,
+        "residual": finding.solved.residual,
+        "above_revenue": impossible,
+        "verdict": "agrees" if finding.agrees else "differs",
+        "reason": reason,
+        "explanations": slips,
+    }
+
+
+@lru_cache(maxsize=256)
+def _best(system: System, max_levels: MaxLevels) -> tuple[Policy, float]:
+    policy = policy_of(search(system, max_levels, Settings(), HERE).search.best)
+    return policy, evaluate(system, policy).profit
+
+
+def _optimum(claim: Claim, finding: Finding, max_levels: MaxLevels | None) -> tuple[Row, str]:
+    """The optimum, and why the claimed policy is not it. Falling short by no more than rounding is no fault."""
+    maxima = max_levels or MaxLevels(*(max(20, level + 5) for level in claim.policy.levels))
+    policy, profit = _best(claim.system, maxima)
+    own = finding.solved.profit
+    rounding = finding.tolerance if claim.metric == "profit" else 0.0
+    broken = broken_constraints(claim.system, claim.policy)
+    broken += [f"{name} ≤ {top}" for name, top in maxima if getattr(claim.policy, name) > top]
+    fault = ""
+    if broken:
+        fault = f"The policy is not feasible: it breaks {' and '.join(broken)}."
+    elif profit - own > max(rounding, 1e-5 * abs(profit)):
+        fault = f"The policy is not optimal within {maxima}: {policy} earns {profit:.2f}, or {profit - own:.3g} more."
+    return policy.to_dict() | {"profit": profit, "confirmed": not fault}, fault

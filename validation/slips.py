@@ -1,0 +1,70 @@
+"""The usual mistakes in working out this model, tried one at a time against a claim that differs."""
+
+import itertools
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import lru_cache
+
+from analytic.evaluation import Evaluation, evaluate, printed_refurbishing_cost, profit_of
+from hybrid_system.errors import InputError, SolverError
+from hybrid_system.metrics import COSTS, METRICS, STOCKS
+from hybrid_system.system import System
+
+Metrics = dict[str, float]
+
+_HOLDING = tuple(name for name in COSTS if name.startswith("holding"))
+_LOST_SALES = tuple(name for name in COSTS if name.startswith("lost"))
+_LEVELS = ("R", "S1", "S2")
+
+
+def explanations(solved: Evaluation, metric: str, claimed: float, tolerance: float) -> list[str]:
+    """The slips that would give the claimed value."""
+    found = itertools.chain(_slips_in_money(solved), _slips_in_the_chain(solved))
+    return [slip for slip, metrics in found if abs(metrics[metric] - claimed) <= tolerance]
+
+
+def _slips_in_money(solved: Evaluation) -> Iterator[tuple[str, Metrics]]:
+    s, right = solved.system.symbols, solved.metrics
+
+    def with_terms(**terms: float) -> Metrics:
+        return right | terms | {"profit": profit_of(right | terms)}
+
+    misprinted = printed_refurbishing_cost(solved.system, solved.distributions)
+    yield (
+        "equation 2.5 as printed, which charges for refurbishing with no return",
+        with_terms(refurbishing_cost=misprinted),
+    )
+    yield "disposed returns not paid for", with_terms(purchase_cost=s.p3 * right["returns_stored"])
+    for order in list(itertools.permutations(("h1", "h2", "h3")))[1:]:
+        costs = (getattr(s, h) * right[f"mean_{stock}"] for h, stock in zip(order, STOCKS, strict=True))
+        slip = "holding costs on the wrong stocks: {} on returns, {} on stock 1, {} on stock 2".format(*order)
+        yield slip, with_terms(**dict(zip(_HOLDING, costs, strict=True)))
+    groups = {METRICS[name].label.lower(): (name,) for name in COSTS} | {
+        "all holding": _HOLDING,
+        "all lost sales": _LOST_SALES,
+    }
+    for label, names in groups.items():
+        yield f"a cost term left out: {label}", with_terms(**dict.fromkeys(names, 0.0))
+
+
+@lru_cache(maxsize=64)
+def _other_systems(system: System) -> dict[str, System]:
+    s, other = system.symbols, "shared" if system.work_in_process == "reserved" else "reserved"
+    found = {f"the other work-in-process rule, {other}": system.replace(work_in_process=other)}
+    for names in (("mu1",), ("mu2",), ("mu3",), ("mu1", "mu2", "mu3"), ("r",), ("r", "mu1", "mu2", "mu3")):
+        with suppress(ZeroDivisionError, InputError):
+            inverted = system.replace(**{name: 1 / getattr(s, name) for name in names})
+            found[f"a rate taken for a mean time: {', '.join(names)}"] = inverted
+    return found
+
+
+def _slips_in_the_chain(solved: Evaluation) -> Iterator[tuple[str, Metrics]]:
+    system, policy = solved.system, solved.policy
+    for slip, other in _other_systems(system).items():
+        with suppress(InputError, SolverError):
+            yield slip, evaluate(other, policy).metrics
+    for names, step in itertools.product((*zip(_LEVELS), _LEVELS[1:], _LEVELS), (-1, 1)):
+        levels = {name: getattr(policy, name) + step for name in names}
+        with suppress(InputError, SolverError):
+            slip = f"a level off by one: {', '.join(f'{name} = {level}' for name, level in levels.items())}"
+            yield slip, evaluate(system, policy.replace(**levels)).metrics
