@@ -60,17 +60,18 @@ def _fill(targets: Ints, rates: Floats, below: int, above: int, anchor: int) -> 
     exits = np.ones(n + _PANEL)
     fastest = 1e-30
     for s in range(n):
+        leaving = to_anchor = 0.0
         for e in range(moves):
-            fastest = max(fastest, rates[s, e])
+            target, rate = targets[s, e], rates[s, e]
+            leaving += rate
+            if target == anchor:
+                to_anchor += rate
+            elif s != anchor:
+                band[s, np.uint64(target - s + below)] += rate
+        exits[s], fastest = to_anchor, max(fastest, leaving)
     for s in range(n):
-        if s == anchor:
-            continue
-        exits[s] = _LEAK * fastest
-        for e in range(moves):
-            if targets[s, e] == anchor:
-                exits[s] += rates[s, e]
-            else:
-                band[s, targets[s, e] - s + below] += rates[s, e]
+        exits[s] += _LEAK * fastest
+    exits[anchor] = 1
     return band, exits
 
 

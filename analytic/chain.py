@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from hybrid_system.arrays import Flags, Floats, Ints
+from hybrid_system.compiled import vectorised
 from hybrid_system.errors import InputError
 from hybrid_system.policy import Triple
 from hybrid_system.system import System
@@ -71,7 +72,9 @@ class Chain:
 
     def generator(self, clock_rates: Floats) -> Generator:
         """From the six rates, or from six for each state."""
-        return Generator(self.stocks, self.targets, self.enabled * clock_rates, self._reach)
+        return Generator(
+            self.stocks, self.targets, _where_enabled(self.enabled, clock_rates.reshape(-1, 6)), self._reach
+        )
 
     def index(self, stocks: Triple) -> int:
         """The state of a plant that opens with these stocks."""
@@ -87,6 +90,16 @@ class Chain:
         targets = position[self.targets[kept]]
         targets = np.where(targets >= 0, targets, position[kept, None])
         return Chain(self.levels, self.stocks[kept], self.enabled[kept], targets, self.rule)
+
+
+@vectorised
+def _where_enabled(enabled: Flags, rates: Floats) -> Floats:
+    found = np.empty(enabled.shape)
+    for s in range(len(enabled)):
+        row = min(s, len(rates) - 1)
+        for clock in range(6):
+            found[s, clock] = rates[row, clock] * enabled[s, clock]
+    return found
 
 
 def clock_rates(system: System, p1: float, p2: float) -> Floats:
@@ -122,7 +135,7 @@ def _new_chain(levels: Triple, rule: str) -> Chain:
     return Chain(levels, np.array([i, j, k]).T.copy(), enabled, own[:, None] + enabled * steps)
 
 
-_cached_chain = lru_cache(maxsize=256)(_new_chain)
+_cached_chain = lru_cache(maxsize=512)(_new_chain)
 forget_chains = _cached_chain.cache_clear
 
 

@@ -28,7 +28,7 @@ from hybrid_system.errors import SolverError
 
 MAX_RESIDUAL = 1e-12
 MAX_IMBALANCE = 1e-9
-_NARROW = 110
+_NARROW = 90
 _STIFF = 1e5
 _LONG = 70
 _ROUNDS = 3
@@ -81,7 +81,8 @@ class IterativeSolver:
 
     def _mean_field(self) -> Floats:
         x = np.full(len(self._generator), 1 / len(self._generator))
-        for _ in range(3):
+        # On small chains the passes cost more than the iterations that they save.
+        for _ in range(3 if len(x) > 10_000 else 0):
             x = rescale_levels(self._stocks, x)
         return x
 

@@ -155,15 +155,15 @@ def _from_scipy(frozen: Any) -> dict[str, Any]:
     """By name where SciPy has one, so that a saved study can be run again from its record."""
     from scipy import stats
 
-    family = getattr(frozen, "dist", frozen)
+    family = frozen.dist if hasattr(frozen, "dist") else frozen
     if family is not frozen and type(getattr(stats, str(family.name), None)) is type(family):
         names = [
-            *re.findall(r"\w+", family.shapes or ""),
+            *re.findall(r"\w+", frozen.dist.shapes or ""),
             "loc",
             *(["scale"] if hasattr(family, "pdf") else []),
         ]
         values = {"loc": 0, "scale": 1} | dict(zip(names, frozen.args, strict=False)) | frozen.kwds
-        return {"name": "scipy", "family": family.name, "parameters": [values[name] for name in names]}
+        return {"name": "scipy", "family": frozen.dist.name, "parameters": [values[name] for name in names]}
     try:
         quantiles = np.asarray(frozen.ppf(np.linspace(0.01, 0.99, 25)), dtype=float)
     except (TypeError, AttributeError):

@@ -1,6 +1,7 @@
 """What every result has in common."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, ClassVar
 
 if TYPE_CHECKING:
@@ -10,6 +11,15 @@ if TYPE_CHECKING:
 class Result(ABC):
     command: ClassVar[str]
     _shown: ClassVar[tuple[str, ...]]
+
+    # Only the front door draws, so it fills this in: a function from a result and "text" or "html" to that form.
+    presenter: ClassVar[Callable[["Result", str], str] | None] = None
+
+    def __str__(self) -> str:
+        return Result.presenter(self, "text") if Result.presenter else repr(self)
+
+    def _repr_html_(self) -> str | None:
+        return Result.presenter(self, "html") if Result.presenter else None
 
     @property
     def warnings(self) -> list[str]:

@@ -32,7 +32,8 @@ _HOMES = {
     "export": "remansim.api.files",
     "init": "remansim.api.files",
     "load_study": "remansim.api.saved",
-    "summary": "remansim.api.presenting",
+    "trace": "remansim.api.teaching",
+    "explore": "remansim.api.teaching",
     "plot": "remansim.api.presenting",
     "report": "remansim.api.presenting",
     "Result": "hybrid_system.result",
@@ -67,13 +68,14 @@ if TYPE_CHECKING:
     from remansim.api.files import init as init
     from remansim.api.presenting import plot as plot
     from remansim.api.presenting import report as report
-    from remansim.api.presenting import summary as summary
     from remansim.api.saved import load_study as load_study
     from remansim.api.searches import optimize as optimize
     from remansim.api.searches import tune as tune
     from remansim.api.simulated import simulate as simulate
     from remansim.api.studies import compare as compare
     from remansim.api.studies import sweep as sweep
+    from remansim.api.teaching import explore as explore
+    from remansim.api.teaching import trace as trace
 else:
 
     def __getattr__(name: str) -> object:

@@ -35,7 +35,7 @@ class FastRun:
         self._due = np.full(6, np.inf)
         self._draws = np.empty((6, BLOCK + 1))
         self._used = np.full(6, BLOCK, dtype=np.int64)
-        self._reserved = system.work_in_process == "reserved"
+        self._reserved = system.work_in_process == "reserved" or None
         self._refill()
         self._busy = np.array(self._first_jobs(start))
         for clock, runs in enumerate((True, True, True, *self._busy)):
@@ -79,10 +79,10 @@ class FastRun:
 
 @compiled
 def _dispatch(
-    reserved: bool, levels: Triple, state: Triple, working: tuple[bool, bool, bool]
+    reserved: bool | None, levels: Triple, state: Triple, working: tuple[bool, bool, bool]
 ) -> tuple[bool, bool, bool]:
     (_, S1, S2), (i, j, k), (busy1, busy2, busy3) = levels, state, working
-    if not reserved:
+    if reserved is None:  # known when compiling, so the paper's rule gets a loop of its own
         return (i > 0) & (j < S1), (i > 0) & (k < S2), k < S2
     busy1 |= (i - busy2 > 0) & (j < S1)
     busy2 |= (i - busy1 > 0) & (k + busy3 < S2)
@@ -104,7 +104,7 @@ def _run(
     until: float,
     state: Ints,
     levels: Triple,
-    reserved: bool,
+    reserved: bool | None,
     amounts: Floats,
     clocks: tuple[Ints, Floats, Ints, Flags],
     totals: Totals,

@@ -297,7 +297,7 @@ def test_a_wrong_function_is_shrunk_and_explained():
     found = result.counterexample
     assert (found.policy.levels, found.system.symbols.c1, found.system.symbols.h1) == ((0, 1, 0), 1, 0)
     assert found.claimed == pytest.approx(found.exact - found.system.symbols.mu1)
-    assert "equation 2.5" in remansim.summary(result)
+    assert "equation 2.5" in str(result)
 
 
 def test_a_fault_that_needs_a_large_case_and_a_crash_on_an_edge():

@@ -105,17 +105,23 @@ PRICE_SEARCHES: dict[str, type[PriceSearch]] = {"newton": PriceSearch, "hooke-je
 
 def peak_of_quadratic(region: Region, prices: Prices, slope: Sequence[float], curvature: Matrix) -> Prices:
     """Maximise slope·d − d·curvature·d / 2 within the region, by exact searches along its edge directions."""
+    if len(prices) == 2:  # the usual case, where the peak is inside the region, has a formula
+        ((a, b), (_, c)), (g1, g2) = curvature, slope
+        if (det := a * c - b * b) > 0:
+            peak = prices[0] + (c * g1 - b * g2) / det, prices[1] + (a * g2 - b * g1) / det
+            if region.repair(peak) == peak:
+                return peak
     point, rise = list(prices), list(slope)
     for _ in range(50):
         moved = False
         for group in region.groups:
-            bend = sum(curvature[a][b] for a in group for b in group)
+            bend = sum(curvature[m][n] for m in group for n in group)
             down, up = region.room(point, group)
-            step = min(max(sum(rise[a] for a in group) / bend, down), up) if bend > 0 else 0.0
-            for a in group:
-                point[a] += step
-                rise = [r - step * c for r, c in zip(rise, curvature[a], strict=True)]
-                moved |= abs(step) > 1e-3 * abs(point[a] - prices[a])
+            step = min(max(sum(rise[m] for m in group) / bend, down), up) if bend > 0 else 0.0
+            for m in group:
+                point[m] += step
+                rise = [r - step * bent for r, bent in zip(rise, curvature[m], strict=True)]
+                moved |= abs(step) > 1e-3 * abs(point[m] - prices[m])
         if not moved:
             break
     return region.repair(point)

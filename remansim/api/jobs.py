@@ -1,6 +1,7 @@
 """What surrounds every piece of work: its seed, its workers, its progress bar and its folder."""
 
 import json
+import os
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -12,6 +13,7 @@ from experiments.store import FILE_NAME, Store
 from experiments.workers import Progress, Workers
 from hybrid_system.errors import FieldError, RunError, did_you_mean
 from hybrid_system.result import Result
+from hybrid_system.text import user_path
 from remansim import __version__
 from remansim.api.arguments import Folder, warn
 from remansim.api.records import describe_difference, new_record
@@ -74,6 +76,7 @@ def conduct(
 
 @contextmanager
 def _study(out: Folder, wanted: dict[str, Any], *, seed_given: bool) -> Iterator[tuple[Store, dict[str, Any]]]:
+    is_new = not os.path.lexists(user_path(out))
     folder = writable_folder(out)
     if not (folder / FILE_NAME).exists():
         for name in ("result.json", "report.html"):
@@ -101,6 +104,8 @@ def _study(out: Folder, wanted: dict[str, Any], *, seed_given: bool) -> Iterator
             raise
     finally:
         store.close(keep=keep)
+        if is_new and not any(folder.iterdir()):
+            folder.rmdir()
 
 
 def _finish(store: Store, record: dict[str, Any], result: Result) -> None:

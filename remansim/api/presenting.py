@@ -1,5 +1,6 @@
 """Any result as text, as figures, or as a folder of files."""
 
+import html
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -25,9 +26,16 @@ def _page(result: Result) -> Page:
     return page_for(result.command, data)
 
 
-def summary(result: Result) -> str:
-    """The text that the command prints."""
-    return as_text(_page(result))
+def present(result: Result, form: str) -> str:
+    """What `print` and a notebook show. A notebook gets the command's summary, and the first plot."""
+    if not getattr(result, "finished", True):
+        return repr(result) if form == "text" else html.escape(repr(result))
+    page = _page(result)
+    if form == "text":
+        return as_text(page)
+    from remansim.output.documents import as_fragment
+
+    return as_fragment(page)
 
 
 def plot(result: Result) -> dict[str, "Figure"]:

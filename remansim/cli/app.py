@@ -3,7 +3,7 @@
 from cyclopts import App, Group, Parameter
 
 import remansim
-from remansim.cli import files, paper, policies, studies
+from remansim.cli import files, paper, policies, studies, teaching
 
 app = App(
     name="remansim",
@@ -21,6 +21,7 @@ _GROUPS = {
     "The best policy": (policies.optimize, policies.control),
     "Studies": (studies.compare, studies.sweep, studies.report, studies.rerun),
     "Your own files": (files.init, files.check, files.export),
+    "Teaching": (teaching.trace, teaching.explore),
     "The paper": (paper.reproduce, paper.sensitivity, paper.tune),
 }
 for _place, (_title, _commands) in enumerate(_GROUPS.items()):

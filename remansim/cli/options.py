@@ -34,6 +34,7 @@ Sets = Annotated[
 PolicyText = Annotated[str | None, option("R,S1,S2,p1,p2", "The policy. By default the scenario's own.")]
 Maxima = Annotated[str | None, option("R,S1,S2", "The highest levels to try. By default the scenario's own.")]
 Start = Annotated[str | None, option("I,J,K", "Returns, stock 1 and stock 2 at time zero. Default 0,0,0.")]
+Seed = Annotated[str | None, option("N", "Seed for the random numbers. Drawn and shown if not given.")]
 EngineName = Annotated[str | None, option("NAME", "simpy, or its compiled twin fast: the same numbers.")]
 Confidence = Annotated[str | None, option("LEVEL", "Level of the intervals. Default 95%.")]
 Budget = Annotated[str | None, option("N", "The most replications to make. Default 10000.")]
@@ -100,15 +101,15 @@ class Output:
     def arguments(self) -> dict[str, Any]:
         return given(out=self.out)
 
-    def show(self, result: "Result") -> None:
+    def show(self, result: "Result", page: str = "report.html") -> None:
         import sys
         from pathlib import Path
 
         from remansim.output.files import as_json
 
-        print(as_json(result.to_dict()) if self.json else remansim.summary(result))
+        print(as_json(result.to_dict()) if self.json else result)
         if self.out is not None and not self.quiet:
-            print(f"\nReport: {Path(self.out) / 'report.html'}", file=sys.stderr)
+            print(f"\nOpen {Path(self.out) / page}", file=sys.stderr)
 
 
 @Parameter(name="*", group=_OUTPUT)
@@ -124,7 +125,7 @@ class Work(Output):
 @Parameter(name="*", group=_OUTPUT)
 @dataclass(frozen=True, kw_only=True)
 class Job(Work):
-    seed: Annotated[str | None, option("N", "Seed for the random numbers. Drawn and shown if not given.")] = None
+    seed: Seed = None
 
     def arguments(self) -> dict[str, Any]:
         return super().arguments() | given(seed=self.seed)

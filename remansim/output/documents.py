@@ -10,6 +10,7 @@ import jinja2
 
 from remansim import __version__
 from remansim.output.page import Page
+from remansim.output.style import as_png
 
 _LATEX = str.maketrans(
     {mark: f"\\{mark}" for mark in "&%$#_{}"}
@@ -55,6 +56,14 @@ def templates() -> jinja2.Environment:
 
 def as_html(page: Page, pictures: Mapping[str, bytes]) -> str:
     return templates().get_template("report.html").render(page=page, blocks=page.shown("report"), pictures=pictures)
+
+
+def as_fragment(page: Page) -> str:
+    first = page.plots[:1]
+    pictures = {plot.name: as_png(plot) for plot in first}
+    blocks = page.shown("terminal")
+    blocks[1:1] = first
+    return templates().get_template("notebook.html").render(page=page, blocks=blocks, pictures=pictures)
 
 
 def as_latex(page: Page) -> str:

@@ -19,6 +19,8 @@ def write_folder(command: str, data: Data, record: Data, folder: Path) -> Path:
         from remansim.output.workbook import as_workbook
 
         write_whole(folder / f"{page.workbook}.xlsx", as_workbook(page.sheets[page.workbook]))
+    for name, render in page.documents.items():
+        write_whole(folder / name, render())
     if page.latex:
         write_whole(folder / "tables.tex", as_latex(page))
     pictures = {plot.name: as_png(plot) for plot in page.plots}

@@ -59,6 +59,7 @@ class Page:
     sheets: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
     latex: list[Table] = field(default_factory=list)
     methods: dict[str, str] = field(default_factory=dict)
+    documents: dict[str, Callable[[], str]] = field(default_factory=dict)  # further files, by name
     workbook: str | None = None  # the sheet to write as a workbook too
 
     @property

@@ -1,9 +1,11 @@
-"""One look for every plot. The colours are Okabe and Ito's, which colour-blind readers can tell apart."""
+"""One look for every plot, set in `remansim/plots.mplstyle`. These are its colours by name."""
 
 import io
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from remansim.output.page import Plot
@@ -25,33 +27,12 @@ GREY = "#8A8A8A"
 MARKERS = "osD^vPX*"
 PROFIT = "Profit per unit of time"
 
-_SETTINGS: dict[Any, Any] = {
-    "font.size": 10,
-    "axes.titlesize": 10.5,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.grid": True,
-    "axes.axisbelow": True,
-    "axes.formatter.useoffset": False,
-    "grid.color": "#E6E6E6",
-    "legend.frameon": False,
-    "lines.markersize": 4.5,
-    "errorbar.capsize": 2.5,
-    "image.cmap": "viridis",
-    "text.parse_math": False,  # a user's `$x_` is a name, not a formula
-    "text.usetex": False,
-}
-
 
 @contextmanager
 def _styled() -> Iterator[None]:
-    import matplotlib
-    from cycler import cycler
+    from matplotlib import style
 
-    with (
-        matplotlib.rc_context(_SETTINGS | {"axes.prop_cycle": cycler(color=COLOURS)}),
-        warnings.catch_warnings(),
-    ):
+    with style.context(["default", Path(__file__).parent.with_name("plots.mplstyle")]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield
 
@@ -61,16 +42,21 @@ def draw(plot: Plot) -> "Figure":
     from matplotlib.figure import Figure
 
     with _styled():
-        figure = Figure(figsize=plot.size, layout="constrained")
+        figure = Figure(figsize=plot.size)
         plot.paint(figure)
+    figure._repr_png_ = partial(_png, figure, 100)  # type: ignore[attr-defined]
     return figure
 
 
-def as_png(plot: Plot) -> bytes:
+def _png(figure: "Figure", dpi: int) -> bytes:
     picture = io.BytesIO()
     with _styled():
-        draw(plot).savefig(picture, format="png", dpi=160, metadata={"Software": None})
+        figure.savefig(picture, format="png", dpi=dpi, metadata={"Software": None})
     return picture.getvalue()
+
+
+def as_png(plot: Plot) -> bytes:
+    return _png(draw(plot), 160)
 
 
 def whole_ticks(axis: Any) -> None:

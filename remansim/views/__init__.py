@@ -21,6 +21,7 @@ COMMANDS = {
     "transient": "short_run",
     "check": "claims",
     "check_function": "function",
+    "trace": "trace",
     "reproduce": "reproduction",
 }
 

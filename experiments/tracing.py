@@ -1,0 +1,62 @@
+"""A traced run, beside the exact profit that it closes in on."""
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from analytic.chain import MAX_STATES
+from analytic.evaluation import evaluate
+from hybrid_system.policy import Policy
+from hybrid_system.result import Result
+from hybrid_system.system import System
+from sim.run import Trial
+from sim.trace import Step, record
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Trace(Result):
+    """`exact_profit` is NaN where there is none."""
+
+    command = "trace"
+    _shown = ("policy", "events", "profit", "seed")
+
+    system: System
+    policy: Policy
+    steps: list[Step]
+    exact_profit: float
+    residual: float
+    seed: int
+
+    @property
+    def events(self) -> int:
+        return len(self.steps) - 2
+
+    @property
+    def profit(self) -> float:
+        """Per unit of time, over this one run."""
+        return self.steps[-1].cumulative_profit / self.steps[-1].time
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "system": self.system.to_dict(),
+            "policy": self.policy.to_dict(),
+            **{name: getattr(self, name) for name in ("events", "profit", "exact_profit", "residual", "seed")},
+            "steps": dict(zip(Step._fields, map(list, zip(*self.steps, strict=True)), strict=True)),
+        }
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row per event, with the state just after it."""
+        import pandas as pd
+
+        return pd.DataFrame(self.steps)
+
+
+def trace(trial: Trial, horizon: float) -> Trace:
+    steps, profit, residual = record(trial, horizon), math.nan, math.nan
+    if not trial.system.beyond_markov and math.prod(level + 1 for level in trial.policy.levels) <= MAX_STATES:
+        exact = evaluate(trial.system, trial.policy, start=trial.start)
+        profit, residual = exact.profit, exact.residual
+    return Trace(trial.system, trial.policy, steps, profit, residual, trial.seed)

@@ -1,0 +1,59 @@
+"""One run of the SimPy model, event by event. It watches from outside, so the model pays nothing for it."""
+
+from typing import NamedTuple
+
+from hybrid_system.errors import FieldError
+from sim.events import EVENTS, cash_per_event
+from sim.run import Trial
+from sim.simpy_engine import SimPyRun
+from sim.streams import rates, streams
+
+MAX_EVENTS = 200_000
+
+
+class Step(NamedTuple):
+    """The plant just after an event. `cumulative_profit` includes holding costs, which no event pays."""
+
+    time: float
+    event: str
+    returns: int
+    stock_1: int
+    stock_2: int
+    refurbishing_busy: int
+    remanufacturing_busy: int
+    manufacturing_busy: int
+    cash: float
+    cumulative_profit: float
+
+
+def record(trial: Trial, horizon: float) -> list[Step]:
+    """Replication 0, between a row for the start and one for the end."""
+    system, policy, s = trial.system, trial.policy, trial.system.symbols
+    if (expected := trial.event_rate * horizon) > MAX_EVENTS:
+        raise FieldError(
+            "horizon",
+            f"{horizon:g} makes up to {expected:,.0f} events, and a trace holds at most {MAX_EVENTS:,}. "
+            f"Keep it to {0.99 * MAX_EVENTS / trial.event_rate:.3g}, or use simulate.",
+        )
+    run = SimPyRun(system, policy, streams(system, rates(system, policy), trial.seed, 0), trial.start, moments=False)
+    amounts, counts = cash_per_event(system, policy), run.plant.books.counts
+    steps: list[Step] = []
+
+    def note(time: float, event: str, cash: float) -> None:
+        profit = cash
+        if steps:
+            last = steps[-1]
+            holding = s.h1 * last.returns + s.h2 * last.stock_1 + s.h3 * last.stock_2
+            profit += last.cumulative_profit - holding * (time - last.time)
+        busy1, busy2, busy3 = map(int, run.busy)
+        steps.append(Step(time, event, *run.state, busy1, busy2, busy3, cash + 0.0, profit))
+
+    note(0.0, "start", 0.0)
+    while run.env.peek() < horizon:
+        before = counts.copy()
+        run.env.step()
+        for event, name in enumerate(EVENTS):
+            if counts[event] != before[event]:
+                note(run.env.now, name, amounts[event])
+    note(horizon, "end", 0.0)
+    return steps
