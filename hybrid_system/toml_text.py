@@ -3,6 +3,7 @@
 import json
 import re
 import tomllib
+from itertools import accumulate
 from typing import Any
 
 from hybrid_system.errors import InputError
@@ -11,21 +12,34 @@ from hybrid_system.text import fold_name
 _LOOKALIKES = str.maketrans(
     {"“": '"', "”": '"', "‘": "'", "’": "'", "\u00a0": " ", "\u202f": " ", "\u200b": None, "\ufeff": None}
 )
+MAX_NESTING = 20
+_TEXT_OR_COMMENT = re.compile(r""""[^"]*"|'[^']*'|#.*""")
 _SECTION = re.compile(r"\s*\[([^\[\]#]+)\]\s*(?:#.*)?")
 _SETTING = re.compile(r"([^=#\[]+)=(.*)")
 
 
 def parse_toml(text: str) -> dict[str, Any]:
     """Parse TOML, allowing spaces in keys, curly quotes, and bare values such as `1,5` or `shared`."""
+    _check_nesting(text)
     try:
         try:
             return tomllib.loads(text)
         except tomllib.TOMLDecodeError:
             return tomllib.loads("\n".join(map(_tidy, text.split("\n"))) + "\n")
-    except RecursionError:
-        raise InputError("is nested too deeply to be a scenario.") from None
     except ValueError as error:
         raise InputError(f"is not valid TOML: {_explain(error, text)}") from None
+
+
+def _check_nesting(text: str) -> None:
+    """The parser recurses on brackets, and takes quadratic time on a key with very many dots."""
+    depth = 0
+    for number, line in enumerate(text.split("\n"), start=1):
+        code = _TEXT_OR_COMMENT.sub("", line)
+        depths = list(accumulate((1 if mark in "[{" else -1 for mark in re.findall(r"[][{}]", code)), initial=depth))
+        key_dots = max((key.count(".") for key in re.split(r"[,=]", code)), default=0)
+        depth = max(depths[-1], 0)
+        if max(*depths, key_dots) > MAX_NESTING:
+            raise InputError(f"line {number} is nested too deeply: a scenario has at most {MAX_NESTING} levels.")
 
 
 def _explain(error: ValueError, text: str) -> str:

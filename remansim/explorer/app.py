@@ -105,7 +105,7 @@ def _results(case: Scenario, *, simulating: bool) -> dict[str, Any]:
         simulated = simulate(
             system, policy, Plan("fast", 100, length.horizon, length.warmup), choose_seed(None), HERE
         ).to_dict()
-        found |= {f"{name}-simulated": f"simulated {_interval(name, simulated['metrics'][name])}" for name in HEADLINES}
+        found |= {f"{name}-simulated": f"sim. {_interval(name, simulated['metrics'][name])}" for name in HEADLINES}
         found["message"] = " ".join(simulated["warnings"])
         evidence.append(f"Circles and 95% intervals: {run_text(simulated)}")
     if exact or simulated:

@@ -31,7 +31,7 @@ def _slider(name: str, slider: Slider) -> Any:
 
 
 def _choice(axis: str, label: str, value: str) -> Any:
-    options = [{"label": text, "value": name} for name, text in LABELS.items()]
+    options = [{"label": ": ".join(text.rsplit(", ", 1)[::-1]), "value": name} for name, text in LABELS.items()]
     return html.Label([label, dcc.Dropdown(options, value, id=f"map-{axis}", clearable=False, searchable=False)])
 
 

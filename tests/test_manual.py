@@ -1,0 +1,69 @@
+"""The manual's examples, the lessons and the worked example all run."""
+
+import doctest
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import remansim
+from hybrid_system.distributions import Distribution
+from hybrid_system.metrics import METRICS
+from hybrid_system.seasons import Seasons
+from hybrid_system.toml_text import parse_toml
+from remansim.cli.app import app
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+LESSONS = sorted((ROOT / "examples" / "lessons").glob("*.py"))
+
+
+def text_of(page):
+    return (ROOT / "docs" / page).read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_pages_examples_run_and_its_links_lead_somewhere(page, cli, tmp_path, monkeypatch):
+    monkeypatch.setattr("secrets.randbelow", lambda _: 1)  # the seed that is drawn when none is given
+    for language, block in re.findall(r"```(\w*)\n(.*?)```", text_of(page), re.DOTALL):
+        if language == "csv":
+            (tmp_path / "claims.csv").write_text(block)
+        elif language == "pycon":
+            example = doctest.DocTestParser().get_doctest(block, {}, page.name, str(page), 0)
+            assert doctest.DocTestRunner().run(example).failed == 0
+        elif language == "toml":
+            assert all(Seasons(**parse_toml(line)["seasons"]).cycle for line in block.splitlines())
+        for line in re.findall(r"(?m)^remansim (.*)", block) if language == "sh" else ():
+            done = cli("", *shlex.split(line, comments=True))
+            assert done.code == int(line.endswith("# exits 1")), (line, done.err)
+    for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", text_of(page)):
+        assert (page.parent / target).exists()
+        assert not anchor or f"# {anchor.replace('-', ' ')}\n" in text_of(page.parent / target).lower()
+
+
+def test_the_reference_pages_are_complete():
+    assert [name for name in remansim.__all__ if not re.search(rf"`{name}[`(]", text_of("python.md"))] == []
+    assert [name for name in app if name[0] != "-" and f"`{name}" not in text_of("commands.md")] == []
+    assert [name for name in METRICS if f"`{name}`" not in text_of("model.md")] == []
+    shapes = re.findall(r'(?m)^\| `([{"\[].*?)` \|', text_of("scenarios.md"))
+    assert len({Distribution.read(parse_toml(f"x = {shape}")["x"]).name for shape in shapes}) == 10
+
+
+@pytest.mark.parametrize("lesson", LESSONS, ids=lambda lesson: lesson.stem)
+def test_a_lesson_runs_as_a_notebook_that_matches_its_script(lesson, tmp_path):
+    jupytext, nbclient = pytest.importorskip("jupytext"), pytest.importorskip("nbclient")
+    script, notebook = jupytext.read(lesson), jupytext.read(lesson.with_suffix(".ipynb"))
+    assert [cell.source for cell in notebook.cells] == [cell.source for cell in script.cells]
+    nbclient.execute(notebook, cwd=str(tmp_path), kernel_name="python3")
+    assert any("image/png" in output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", ()))
+
+
+def test_the_worked_example_finds_a_better_policy():
+    script = ROOT / "examples" / "phone_refurbisher.py"
+    printed = subprocess.run([sys.executable, script], capture_output=True, text=True, check=True).stdout
+    loss, half_width = map(float, re.search(r"loses ([\d.]+) ± ([\d.]+)", printed).groups())
+    assert loss > half_width
+    assert "invented" in printed
