@@ -8,7 +8,7 @@ import numpy as np
 
 from analytic import banded
 from analytic.balance import Crossings
-from analytic.chain import Generator, reach_of
+from analytic.generator import Generator, reach_of
 from hybrid_system.arrays import Floats, Ints
 from hybrid_system.compiled import vectorised
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from analytic.chain import Generator
+from analytic.generator import Generator
 from hybrid_system.arrays import Floats, Ints
 from hybrid_system.compiled import vectorised
 

@@ -7,7 +7,7 @@ is non-negative and has full relative accuracy, however stiff the rates. There i
 
 import numpy as np
 
-from analytic.chain import Generator
+from analytic.generator import Generator
 from hybrid_system.arrays import Floats, Ints
 from hybrid_system.compiled import vectorised
 

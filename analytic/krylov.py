@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analytic.chain import Generator
+from analytic.generator import Generator
 from hybrid_system.arrays import Floats, Ints
 from hybrid_system.compiled import vectorised
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from analytic import banded
 from analytic.balance import residual
-from analytic.chain import Chain, Generator
+from analytic.chain import Chain
+from analytic.generator import Generator
 from analytic.stationary import solve
 from hybrid_system.arrays import Floats, Ints
 from hybrid_system.errors import SolverError

@@ -21,7 +21,7 @@ import numpy as np
 from analytic import banded
 from analytic.aggregation import Anderson, Plane, rescale_levels
 from analytic.balance import Crossings, residual
-from analytic.chain import Generator
+from analytic.generator import Generator
 from analytic.krylov import KrylovSolver
 from hybrid_system.arrays import Floats
 from hybrid_system.errors import SolverError

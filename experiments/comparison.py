@@ -9,9 +9,10 @@ import numpy as np
 
 from experiments.estimators import observations
 from experiments.intervals import mean_intervals
+from experiments.plans import Plan
 from experiments.replications import RunLength, most_replications, replicate_each
 from experiments.selection import Selection, select_best
-from experiments.simulation import Plan, start_warnings
+from experiments.simulation import start_warnings
 from experiments.warmup import pilot
 from experiments.workers import Workers
 from hybrid_system.arrays import Floats

@@ -11,8 +11,8 @@ import numpy as np
 
 from hybrid_system.errors import FieldError, InputError
 from hybrid_system.fields import number, whole
+from hybrid_system.names import KEY_OF_SYMBOL, parameter_key
 from hybrid_system.policy import DECISIONS, MaxLevels
-from hybrid_system.system import KEY_OF_SYMBOL, parameter_key
 from hybrid_system.text import fold_name
 
 MAX_POINTS = 200_000

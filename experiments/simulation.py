@@ -8,19 +8,17 @@ import numpy as np
 from experiments.batches import Autocorrelation, BatchRun, autocorrelation
 from experiments.estimators import estimates
 from experiments.intervals import mean_intervals
-from experiments.precision import Precision, Stop, replicate_until
+from experiments.plans import Plan
+from experiments.precision import Stop, replicate_until
 from experiments.replications import RunLength, check_effort, cuts_a_cycle, replicate
 from experiments.warmup import Pilot, drifting_stock, pilot
 from experiments.workers import Workers
 from hybrid_system.arrays import Floats
-from hybrid_system.decisions import DecisionTable
-from hybrid_system.errors import FieldError
 from hybrid_system.metrics import METRICS, Estimate
-from hybrid_system.policy import Policy, Triple
+from hybrid_system.policy import Policy
 from hybrid_system.result import Result
 from hybrid_system.system import System
 from sim.events import EVENTS
-from sim.run import Engine, Trial
 from sim.tallies import RATIOS, Tallies
 
 if TYPE_CHECKING:
@@ -31,42 +29,6 @@ _UNMET = {
     "mean near zero": "its mean is too near zero for a relative precision, so give an absolute one",
     "undefined": "it is undefined here",
 }
-
-
-@dataclass(frozen=True)
-class Plan:
-    """How to simulate. A warm-up of None is found by a pilot. With a precision, `replications` is the first stage."""
-
-    engine: Engine
-    replications: int
-    horizon: float
-    warmup: float | None
-    start: Triple = (0, 0, 0)
-    confidence: float = 0.95
-    control_variates: bool = False
-    precision: Precision | None = None
-    batches: int | None = None
-    table: DecisionTable | None = None
-
-    def trial(self, system: System, policy: Policy, seed: int) -> Trial:
-        if self.control_variates and system.beyond_markov:
-            raise FieldError(
-                "control_variates", f"need exponential clocks at steady rates, but {system.beyond_markov}."
-            )
-        return Trial(system, policy, seed, self.engine, self.start, self.control_variates, self.table)
-
-    def settings(self) -> dict[str, Any]:
-        names = (
-            "engine",
-            "replications",
-            "horizon",
-            "warmup",
-            "start",
-            "confidence",
-            "control_variates",
-            "batches",
-        )
-        return {name: getattr(self, name) for name in names}
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from analytic.evaluation import evaluate
 from experiments.designs import Factor, Value
-from experiments.optimization import Settings, policy_of, search
+from experiments.plans import Plan
 from experiments.replications import RunLength, check_effort, seconds_to_simulate
+from experiments.searches import Settings, policy_of, search
 from experiments.seeds import derive
-from experiments.simulation import Plan, simulate
+from experiments.simulation import simulate
 from experiments.tasks import in_tasks
 from experiments.workers import HERE, Workers
 from hybrid_system.errors import FieldError, InputError, SolverError

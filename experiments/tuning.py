@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from experiments.intervals import t_quantile
-from experiments.optimization import Outcome, Settings, WholeSearch, search
 from experiments.optimizers.bee_colony import Colony
+from experiments.searches import Outcome, Settings, WholeSearch, search
 from experiments.seeds import derive
 from experiments.workers import HERE, Workers
 from hybrid_system.policy import MaxLevels

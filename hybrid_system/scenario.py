@@ -10,8 +10,9 @@ from pathlib import Path
 from typing import Any, Self
 
 from hybrid_system.errors import FieldError, InputError, did_you_mean
+from hybrid_system.names import KEY_OF_SYMBOL, KEYS, with_symbol
 from hybrid_system.policy import MaxLevels, Policy
-from hybrid_system.system import KEY_OF_SYMBOL, KEYS, System, with_symbol
+from hybrid_system.system import System
 from hybrid_system.text import decode_text, fold_name, read_bytes, user_path
 from hybrid_system.toml_text import line_of, parse_toml
 

@@ -8,8 +8,9 @@ import numpy as np
 
 from hybrid_system.arrays import Floats
 from hybrid_system.decisions import DecisionTable
+from hybrid_system.names import CLOCKS
 from hybrid_system.policy import Policy, Triple
-from hybrid_system.system import CLOCKS, System
+from hybrid_system.system import System
 from sim.streams import rates, streams
 
 Engine = Literal["simpy", "fast"]

@@ -11,9 +11,10 @@ import numpy as np
 
 from hybrid_system.arrays import Floats
 from hybrid_system.distributions import Distribution
+from hybrid_system.names import CLOCKS
 from hybrid_system.policy import Policy
 from hybrid_system.seasons import Seasons
-from hybrid_system.system import CLOCKS, System
+from hybrid_system.system import System
 
 GENERATOR = "PCG64DXSM"
 BLOCK = 8192

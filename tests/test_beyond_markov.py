@@ -11,8 +11,8 @@ from scipy import integrate, stats
 import remansim
 from analytic.objective import ExactProfit
 from hybrid_system.distributions import Distribution
+from hybrid_system.names import CLOCKS
 from hybrid_system.policy import broken_constraints
-from hybrid_system.system import CLOCKS
 from remansim import InputError, Policy
 from sim.events import EVENTS
 from sim.run import ENGINES, Trial

@@ -13,8 +13,9 @@ from analytic.objective import ExactProfit
 from experiments.optimization import Optimization
 from hybrid_system.errors import InputError
 from hybrid_system.metrics import percent_error
+from hybrid_system.names import KEY_OF_SYMBOL
 from hybrid_system.policy import check_demand
-from hybrid_system.system import KEY_OF_SYMBOL, System
+from hybrid_system.system import System
 from validation.claims import Claim, check_claim, revenue_ceiling
 from validation.figures import read_figure
 from validation.paper import Problem, problems

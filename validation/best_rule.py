@@ -7,11 +7,12 @@ from analytic.control import BestRule, Pricing, best_rule, check_controllable
 from analytic.evaluation import Evaluation, evaluate
 from analytic.objective import ExactProfit
 from experiments.objectives import region_of
-from experiments.optimization import policy_of
 from experiments.optimizers.climb import climb
 from experiments.optimizers.prices import PriceSearch
 from experiments.optimizers.region import Region
-from experiments.simulation import Plan, simulate
+from experiments.plans import Plan
+from experiments.searches import policy_of
+from experiments.simulation import simulate
 from experiments.workers import Workers
 from hybrid_system.decisions import DecisionTable
 from hybrid_system.metrics import STOCKS

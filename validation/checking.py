@@ -8,10 +8,11 @@ from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 from analytic.evaluation import evaluate
-from experiments.optimization import Settings, policy_of, search
+from experiments.plans import Plan
 from experiments.replications import run_length
+from experiments.searches import Settings, policy_of, search
 from experiments.seeds import derive
-from experiments.simulation import Plan, simulate
+from experiments.simulation import simulate
 from experiments.tasks import in_tasks
 from experiments.workers import HERE, Workers
 from hybrid_system.errors import InputError, SolverError

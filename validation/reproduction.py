@@ -8,11 +8,13 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from analytic.evaluation import evaluate
-from experiments.optimization import Outcome, Settings, WholeSearch, optimize, policy_of
+from experiments.optimization import optimize
 from experiments.optimizers.region import ranked
+from experiments.plans import Plan
 from experiments.precision import Precision
+from experiments.searches import Outcome, Settings, WholeSearch, policy_of
 from experiments.seeds import derive
-from experiments.simulation import Plan, simulate
+from experiments.simulation import simulate
 from experiments.tasks import Task
 from experiments.workers import HERE, Workers
 from hybrid_system.metrics import COSTS, REVENUES, Estimate, percent_error

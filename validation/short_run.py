@@ -7,8 +7,8 @@ import numpy as np
 
 from analytic.transient import expected_course
 from experiments.intervals import mean_intervals
+from experiments.plans import Plan
 from experiments.replications import RunLength, check_effort
-from experiments.simulation import Plan
 from experiments.warmup import Course
 from experiments.workers import Workers
 from hybrid_system.errors import InputError

@@ -9,8 +9,8 @@ from experiments.workers import Workers
 from hybrid_system.errors import FieldError, one_of
 from hybrid_system.fields import not_negative, positive, whole
 from hybrid_system.metrics import METRICS
+from hybrid_system.names import RULES
 from hybrid_system.policy import MaxLevels
-from hybrid_system.system import RULES
 from remansim.api.arguments import LevelsLike, ScenarioLike, scenario_from
 from remansim.api.jobs import Running, conduct
 from validation import checking

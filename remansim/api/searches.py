@@ -4,10 +4,11 @@ from dataclasses import replace
 from typing import Unpack, cast
 
 from experiments import optimization, tuning
-from experiments.optimization import METHODS, Method, Optimization, Settings
+from experiments.optimization import Optimization
 from experiments.optimizers.bee_colony import Colony
 from experiments.optimizers.prices import PRICE_SEARCHES, PriceMethod
 from experiments.replications import run_length
+from experiments.searches import METHODS, Method, Settings
 from experiments.tuning import Tuning
 from experiments.workers import Workers
 from hybrid_system.errors import one_of

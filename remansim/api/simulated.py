@@ -6,9 +6,10 @@ from typing import Any, Literal, Unpack, cast
 
 from experiments import simulation
 from experiments.estimators import FEWEST_CONTROLLED
+from experiments.plans import Plan
 from experiments.precision import Precision
 from experiments.replications import MAX_REPLICATIONS, default_horizon, run_length
-from experiments.simulation import Plan, Simulation
+from experiments.simulation import Simulation
 from experiments.workers import Workers
 from hybrid_system.decisions import DecisionTable
 from hybrid_system.errors import FieldError, one_of

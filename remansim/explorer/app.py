@@ -6,10 +6,12 @@ import tomli_w
 from dash import Dash, Input, Output, State, ctx, dcc, no_update
 
 from analytic.evaluation import evaluate
-from experiments.optimization import Settings, optimize
+from experiments.optimization import optimize
+from experiments.plans import Plan
 from experiments.replications import run_length
+from experiments.searches import Settings
 from experiments.seeds import choose_seed
-from experiments.simulation import Plan, simulate
+from experiments.simulation import simulate
 from experiments.workers import HERE
 from hybrid_system.errors import InputError, SolverError
 from hybrid_system.metrics import STOCKS

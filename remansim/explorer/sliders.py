@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import remansim
 from hybrid_system.errors import InputError
+from hybrid_system.names import CLOCKS
 from hybrid_system.policy import DECISIONS, Policy, check_demand
 from hybrid_system.scenario import Scenario
-from hybrid_system.system import CLOCKS
 
 Values = Mapping[str, float]
 

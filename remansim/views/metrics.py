@@ -5,7 +5,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from hybrid_system.metrics import COSTS, METRICS, REVENUES
-from hybrid_system.system import with_symbol
+from hybrid_system.names import with_symbol
 from remansim.output import style
 from remansim.output.numbers import (
     counted,

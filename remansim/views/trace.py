@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hybrid_system.metrics import STOCKS
-from hybrid_system.system import RULES
+from hybrid_system.names import RULES
 from remansim.output import style
 from remansim.output.numbers import counted, defined, fixed, policy_text
 from remansim.output.page import Block, Page, Plot, Table, Text

@@ -1,0 +1,47 @@
+"""How to simulate, apart from what."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from experiments.precision import Precision
+from hybrid_system.decisions import DecisionTable
+from hybrid_system.errors import FieldError
+from hybrid_system.policy import Policy, Triple
+from hybrid_system.system import System
+from sim.run import Engine, Trial
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How to simulate. A warm-up of None is found by a pilot. With a precision, `replications` is the first stage."""
+
+    engine: Engine
+    replications: int
+    horizon: float
+    warmup: float | None
+    start: Triple = (0, 0, 0)
+    confidence: float = 0.95
+    control_variates: bool = False
+    precision: Precision | None = None
+    batches: int | None = None
+    table: DecisionTable | None = None
+
+    def trial(self, system: System, policy: Policy, seed: int) -> Trial:
+        if self.control_variates and system.beyond_markov:
+            raise FieldError(
+                "control_variates", f"need exponential clocks at steady rates, but {system.beyond_markov}."
+            )
+        return Trial(system, policy, seed, self.engine, self.start, self.control_variates, self.table)
+
+    def settings(self) -> dict[str, Any]:
+        names = (
+            "engine",
+            "replications",
+            "horizon",
+            "warmup",
+            "start",
+            "confidence",
+            "control_variates",
+            "batches",
+        )
+        return {name: getattr(self, name) for name in names}

@@ -1,0 +1,164 @@
+"""Each of the five methods set to work on a system, and cut into tasks."""
+
+import math
+import time
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple, get_args
+
+from analytic.chain import check_size
+from analytic.objective import ExactProfit
+from experiments.objectives import PLAIN_BATCHES, SimulatedProfit, region_of
+from experiments.optimizers import complete
+from experiments.optimizers.bee_colony import Colony, Flight, bee_colony
+from experiments.optimizers.climb import climb
+from experiments.optimizers.noisy import random_draws, staged_search
+from experiments.optimizers.prices import PRICE_SEARCHES, PriceMethod
+from experiments.optimizers.region import Region, Scored, Search, ranked
+from experiments.replications import RunLength, run_length, whole_cycles
+from experiments.seeds import derive
+from experiments.workers import HERE, Workers
+from hybrid_system.errors import InputError
+from hybrid_system.policy import MaxLevels, Policy, Triple
+from hybrid_system.system import System
+from sim.run import Engine, Trial
+
+Method = Literal["auto", "complete", "abc", "simulation", "random"]
+METHODS = get_args(Method)
+
+
+MAX_COMPLETE_WORK = 5 * 10**9  # states, summed over all triples
+
+
+_SEARCH_PRECISION = 4e-4
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How to search. Each method reads only its own."""
+
+    method: Method = "auto"
+    seed: int = 0
+    price_search: PriceMethod = "newton"
+    colony: Colony = field(default_factory=Colony)
+    runs: int = 10
+    draws: int = 250
+    engine: Engine = "fast"
+    horizon: float | None = None
+    warmup: float | None = None
+    max_events: float = 2e9
+
+
+class Outcome(NamedTuple):
+    """What a search found, before its winner is scored."""
+
+    search: Search
+    histories: list[list[float]]
+    seconds: float
+
+
+def policy_of(point: Scored) -> Policy:
+    return Policy(*point.levels, *point.prices)
+
+
+def search(system: System, max_levels: MaxLevels, settings: Settings, workers: Workers) -> Outcome:
+    region, began = region_of(system, max_levels), time.perf_counter()
+    histories = []
+    if settings.method in ("complete", "abc"):
+        system.require_markov("Use the method 'simulation'.")
+    if settings.method == "auto":
+        price_search = PRICE_SEARCHES[settings.price_search](ExactProfit(system), region)
+        found = climb(price_search, lambda done, total: workers.report("Climbing", done, total))
+    elif settings.method == "complete":
+        found = _complete(system, region, settings, workers)
+    elif settings.method == "abc":
+        check_size(region.max_levels)
+        seeds = [derive(settings.seed, "abc", run) for run in range(settings.runs)]
+        flights = workers.run([ColonyRun(system, region, settings.colony, seed) for seed in seeds], "ABC runs")
+        found = Search(ranked(flight.best for flight in flights), sum(flight.evaluations for flight in flights))
+        histories = [flight.history for flight in flights]
+    else:
+        found = _simulated(system, region, settings, workers)
+    return Outcome(found, histories, time.perf_counter() - began)
+
+
+def _simulated(system: System, region: Region, settings: Settings, workers: Workers) -> Search:
+    length, seed = run_length(system, settings.horizon, settings.warmup), settings.seed
+    if settings.method == "random":
+        literal = SimulatedProfit(system, length, seed, settings.engine, control_variates=False, workers=workers)
+        return random_draws(literal, region, settings.draws, derive(seed, "draws"))
+    first = RunLength(PLAIN_BATCHES * whole_cycles(system, 2 * length.horizon / PLAIN_BATCHES), length.warmup)
+    objective = SimulatedProfit(system, first, seed, settings.engine, not system.beyond_markov, workers)
+    events_per_effort = Trial(system, Policy(0, 0, 0, *region.centre), seed).event_rate * first.horizon
+    budget = settings.max_events / max(events_per_effort, 1e4)
+    return staged_search(objective, region, derive(seed, "screen"), budget, _SEARCH_PRECISION)
+
+
+def _complete(system: System, region: Region, settings: Settings, workers: Workers) -> Search:
+    work = math.prod((top + 1) * (top + 2) // 2 for top in region.max_levels)
+    if work > MAX_COMPLETE_WORK:
+        raise InputError(
+            f"Complete search up to {region.max_levels} would solve chains with {work:.1e} states in all, and it "
+            f"takes at most {MAX_COMPLETE_WORK:.0e}. Lower the maxima, or use the method 'auto'."
+        )
+    planes = [Plane(system, region, settings.price_search, R) for R in range(region.max_levels[0] + 1)]
+    parts = workers.run(planes, "Complete search")
+    return complete.finish(PRICE_SEARCHES[settings.price_search](ExactProfit(system), region), parts)
+
+
+@dataclass(frozen=True)
+class WholeSearch:
+    """A task: one search on one core, with its own time. Only its best point is kept."""
+
+    system: System
+    max_levels: MaxLevels
+    settings: Settings
+
+    @property
+    def seconds(self) -> float:
+        if self.settings.method == "simulation":
+            return 5.0
+        return _colony_seconds(self.settings.colony, self.max_levels.levels)
+
+    def run(self) -> Outcome:
+        found = search(self.system, self.max_levels, self.settings, HERE)
+        return found._replace(search=found.search._replace(ranking=[found.search.best]))
+
+
+def _colony_seconds(colony: Colony, max_levels: Triple) -> float:
+    return colony.sources * colony.cycles * (7e-5 + 5e-8 * math.prod(max_levels))
+
+
+@dataclass(frozen=True)
+class Plane:
+    """A task: complete search at one R."""
+
+    system: System
+    region: Region
+    price_search: PriceMethod
+    R: int
+
+    @property
+    def seconds(self) -> float:
+        _, S1, S2 = self.region.max_levels
+        per_triple = 5e-4 + 1e-6 * (self.R + 1) * (S1 + 2) * (S2 + 2)
+        return (S1 + 1) * (S2 + 1) * per_triple * (1 if self.price_search == "newton" else 8)
+
+    def run(self) -> Search:
+        return complete.search_plane(PRICE_SEARCHES[self.price_search](ExactProfit(self.system), self.region), self.R)
+
+
+@dataclass(frozen=True)
+class ColonyRun:
+    """A task: one ABC run."""
+
+    system: System
+    region: Region
+    colony: Colony
+    seed: int
+
+    @property
+    def seconds(self) -> float:
+        return _colony_seconds(self.colony, self.region.max_levels)
+
+    def run(self) -> Flight:
+        return bee_colony(ExactProfit(self.system), self.region, self.colony, self.seed)
