@@ -28,7 +28,7 @@ class ExactProfit:
     def __init__(self, system: System) -> None:
         system.require_markov("Use the method 'simulation'.")
         self._system = system
-        self._recurrent = lru_cache(maxsize=64)(self._find_recurrent)
+        self._recurrent = lru_cache(maxsize=256)(self._find_recurrent)
         self._last: tuple[Chain, Solution] | None = None
 
     def __call__(self, levels: Triple, prices: Sequence[float]) -> float:
@@ -89,14 +89,14 @@ class ExactProfit:
         return rates
 
     def _solve(self, chain: Chain, rates: Floats) -> Solution:
-        solution = solve(chain.generator(rates), self._last[1] if self._last and self._last[0] is chain else None)
+        solution = solve(chain.generator(rates), last[1] if (last := self._last) and last[0] is chain else None)
         self._last = chain, solution
         return solution
 
     def _find_recurrent(self, levels: Triple, running: tuple[bool, ...]) -> Chain | None:
         """The one closed class that an empty plant ends in, or None if there are several."""
         chain, rates = build_chain(levels, self._system.work_in_process), np.array(running, dtype=float)
-        if len(chain) > 50_000:
+        if len(chain) > 10_000:
             self._recurrent.cache_clear()  # a few such chains would fill the memory
         if is_irreducible(chain, rates):
             return chain

@@ -28,7 +28,7 @@ def expected_course(system: System, policy: Policy, start: Triple, horizon: floa
     pace = float(rates.sum()) or 1 / horizon
     mean = pace * horizon / steps
     jumps = math.ceil(mean + 10 * math.sqrt(mean) + 20)
-    if jumps * steps * max(len(chain), 2000) > MAX_WORK:
+    if jumps * steps * max(len(chain), 20_000) > MAX_WORK:
         raise InputError(
             f"The exact short run would take {jumps * steps:.1e} steps on {len(chain):,} states. "
             "Shorten the horizon, or lower the levels."

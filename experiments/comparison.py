@@ -16,7 +16,7 @@ from experiments.simulation import start_warnings
 from experiments.warmup import pilot
 from experiments.workers import Workers
 from hybrid_system.arrays import Floats
-from hybrid_system.metrics import Estimate
+from hybrid_system.metrics import Estimate, less_is_better
 from hybrid_system.policy import Policy
 from hybrid_system.result import Result
 from hybrid_system.system import System
@@ -40,7 +40,7 @@ class Selecting(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PairedComparison(Result):
-    """`differences[a, b]` is alternative a less alternative b. Its intervals hold all together."""
+    """`differences[a, b]` is alternative a less alternative b, for a < b counted from 0."""
 
     command = "compare"
     _shown = ("best", "metric", "seed")
@@ -58,8 +58,9 @@ class PairedComparison(Result):
 
     @property
     def best(self) -> str:
-        """The selected alternative, or else the one with the highest mean."""
-        leader = max(range(len(self.means)), key=lambda n: self.means[n].value)
+        """The selected alternative, or else the one with the best mean: the lowest, for a cost, a stock or a loss."""
+        sign = -1 if less_is_better(self.metric) else 1
+        leader = max(range(len(self.means)), key=lambda n: sign * self.means[n].value)
         return self.alternatives[self.selection.best if self.selection else leader].name
 
     @property
@@ -113,7 +114,8 @@ def compare(
     workers: Workers,
 ) -> PairedComparison:
     trials = [plan.trial(system, policy, seed) for _, system, policy in alternatives]
-    warmup = max(pilot(trial, plan.horizon, workers).warmup for trial in trials) if plan.warmup is None else plan.warmup
+    pilots = [pilot(trial, plan.horizon, workers) if plan.warmup is None else None for trial in trials]
+    warmup = max(found.warmup if found else plan.warmup or 0.0 for found in pilots)
     length = RunLength(plan.horizon, warmup)
     tallies = replicate_each(trials, length, range(plan.replications), workers)
     samples = np.column_stack([observations(t, trial.system)[metric] for t, trial in zip(tallies, trials, strict=True)])
@@ -129,8 +131,7 @@ def compare(
     if selecting:
         budget = min(selecting.max_replications, *(most_replications(trial, length) for trial in trials))
         selection = select_best(samples, more, selecting.indifference, plan.confidence, budget)
-    warnings = [
-        warning for t, trial in zip(tallies, trials, strict=True) for warning in start_warnings(trial.system, t, length)
-    ][:1]
+    each = zip(trials, tallies, pilots, strict=True)
+    warnings = [warning for trial, t, found in each for warning in start_warnings(trial.system, t, length, found)][:1]
     means = mean_intervals(samples, plan.confidence)
     return PairedComparison(alternatives, metric, means, differences, samples, selection, plan, warmup, seed, warnings)

@@ -64,6 +64,8 @@ def replicate_until(
 def _reason_to_stop(precision: Precision, estimate: Estimate, done: int, budget: int) -> Stop | None:
     if math.isnan(estimate.value):
         return "undefined"
+    if precision.relative and estimate.value == 0 == estimate.half_width:
+        return "mean near zero"  # never seen, which is not the same as zero
     # Where every replication gives the same value, what is left of the half-width is rounding.
     if estimate.half_width <= max(precision.half_width(estimate.value), 1e-12 * abs(estimate.value)):
         return "met"

@@ -16,9 +16,10 @@ from experiments.simulation import simulate
 from experiments.tasks import in_tasks
 from experiments.workers import HERE, Workers
 from hybrid_system.errors import FieldError, InputError, SolverError
-from hybrid_system.policy import DECISIONS, MaxLevels, Policy, check_demand
+from hybrid_system.policy import DECISIONS, MaxLevels, Policy, broken_constraints, check_demand
 from hybrid_system.result import Result
 from hybrid_system.system import System
+from sim.run import Trial
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -50,9 +51,11 @@ class Cases:
         try:
             policy = case.decision if isinstance(case.decision, Policy) else self._best(system, case.decision)
             check_demand(system, policy)
+            broken = broken_constraints(system, policy)
+            notes = [f"The policy breaks {' and '.join(broken)}."] if broken else []
             if plan is None:
                 solved = evaluate(system, policy)
-                return policy.to_dict() | solved.metrics | {"residual": solved.residual, "note": ""}
+                return policy.to_dict() | solved.metrics | {"residual": solved.residual, "note": " ".join(notes)}
             result = simulate(system, policy, plan, self.seed, HERE)
         except (InputError, SolverError) as error:
             return {"profit": math.nan, "note": str(error)}
@@ -66,7 +69,7 @@ class Cases:
         return row | {
             "replications": result.replications,
             "warmup": result.warmup,
-            "note": " ".join(result.warnings),
+            "note": " ".join(notes + result.warnings),
         }
 
     def _best(self, system: System, max_levels: MaxLevels) -> Policy:
@@ -82,7 +85,7 @@ def _seconds(case: Case, plan: Plan | None) -> float:
         return 5.0 if plan else 0.15
     if plan is None:
         return 1e-4 + 1e-6 * math.prod(level + 1 for level in case.decision.levels)
-    return plan.replications * seconds_to_simulate(plan.trial(case.system, case.decision, 0), plan.horizon)
+    return plan.replications * seconds_to_simulate(Trial(case.system, case.decision, 0, plan.engine), plan.horizon)
 
 
 def score_cases(cases: Sequence[Case], plan: Plan | None, seed: int, workers: Workers) -> list[Row]:
@@ -118,7 +121,11 @@ class Sweep(Result):
     @property
     def warnings(self) -> list[str]:
         notes = [row["note"] for row in self.rows if row["note"]]
-        return [f"{len(notes):,} of {self.points:,} points have a note. The first: {notes[0]}"] if notes else []
+        found = [f"{len(notes):,} of {self.points:,} points have a note. The first: {notes[0]}"] if notes else []
+        maxima = self.base.decision if isinstance(self.base.decision, MaxLevels) else ()
+        if bound := [name for name, top in maxima if top and any(row[name] == top for row in self.rows)]:
+            found.append(f"At some points a higher maximum for {' and '.join(bound)} might earn more.")
+        return found
 
     def to_dict(self) -> dict[str, Any]:
         fixed = isinstance(self.base.decision, Policy)

@@ -1,6 +1,7 @@
 """The unit of work that is sent to a worker, and saved."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager
 from functools import cache
 from typing import Any, Protocol, TypeVar
 
@@ -38,7 +39,12 @@ def _thread_pools() -> Any:
     return ThreadpoolController()
 
 
+def one_thread() -> AbstractContextManager[object]:
+    """BLAS threads would fight the workers, and their number would change the last digits of sums."""
+    limit: AbstractContextManager[object] = _thread_pools().limit(limits=1)
+    return limit
+
+
 def run_task(index: int, task: Task[_Result]) -> tuple[int, _Result]:
-    # BLAS threads would fight the workers, and their number would change the last digits of sums.
-    with _thread_pools().limit(limits=1):
+    with one_thread():
         return index, task.run()

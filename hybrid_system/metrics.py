@@ -87,6 +87,10 @@ class Estimate:
         return format(self)
 
 
+def less_is_better(metric: str) -> bool:
+    return METRICS[metric].kind in ("cost", "stock") or "dispos" in metric or "lost" in metric
+
+
 def percent_error(value: float, reference: float) -> float:
     """The paper's %Error, over the size of the reference so that a loss gives a positive figure too."""
     return 100 * abs(value - reference) / abs(reference) if reference else math.nan

@@ -41,8 +41,9 @@ class _Row(Record):
         try:
             if isinstance(given, str):
                 return cls._from_text(given)
-            if items := getattr(given, "items", None):  # a mapping, or a row of a pandas table
-                return cls._from_pairs(items())
+            if items := getattr(given, "items", None):
+                is_a_row = not isinstance(given, Mapping)  # of a pandas table, which has other columns too
+                return cls._from_pairs(pair for pair in items() if not is_a_row or pair[0] in cls.model_fields)
             values = list(given) if isinstance(given, Iterable) else [given]
             if len(values) < len(cls._required()):
                 raise cls._miscounted(len(values))

@@ -19,6 +19,7 @@ from hybrid_system.names import (
 )
 from hybrid_system.seasons import Seasons
 from hybrid_system.sections import Demand, Returns, Server, Stock
+from hybrid_system.toml_text import parse_toml
 
 
 class System(Record):
@@ -51,7 +52,8 @@ class System(Record):
     @classmethod
     def _build(cls, sections: dict[str, Any], parameters: dict[str, Any]) -> Self:
         for name, value in parameters.items():
-            sections = _with(sections, parameter_key(name).split("."), value)
+            key = parameter_key(name)
+            sections = _with(sections, key.split("."), _structured(key, value))
         try:
             return cls(**sections)
         except FieldError as error:
@@ -90,11 +92,24 @@ class System(Record):
             raise InputError(f"This system has no exact solution: {self.beyond_markov}. {instead}")
 
 
+def _structured(key: str, value: Any) -> Any:
+    """Text for a list or a table, as `--set` gives it, read as a scenario file would read it."""
+    if not isinstance(value, str):
+        return value
+    text = value.strip()
+    if key.endswith((".factors", ".durations", ".times", ".parameters")) and not text.startswith("["):
+        text = f"[{text}]"
+    try:
+        return parse_toml(f"value = {text}")["value"] if text.startswith(("[", "{")) else value
+    except InputError as error:
+        raise FieldError(key, str(error).replace("line 1: ", "")) from None
+
+
 def _with(table: Any, path: list[str], value: Any) -> Any:
     """A copy of nested tables or records, with one value replaced."""
     if not path:
         return value
-    if isinstance(table, str):
+    if not isinstance(table, Record | dict | None):
         table = Distribution.read(table)
     if isinstance(table, Record):
         table = {key: getattr(table, key) for key in type(table).model_fields}

@@ -21,6 +21,7 @@ _SETTING = re.compile(r"([^=#\[]+)=(.*)")
 def parse_toml(text: str) -> dict[str, Any]:
     """Parse TOML, allowing spaces in keys, curly quotes, and bare values such as `1,5` or `shared`."""
     _check_nesting(text)
+    _check_lists(text)
     try:
         try:
             return tomllib.loads(text)
@@ -40,6 +41,15 @@ def _check_nesting(text: str) -> None:
         depth = max(depths[-1], 0)
         if max(*depths, key_dots) > MAX_NESTING:
             raise InputError(f"line {number} is nested too deeply: a scenario has at most {MAX_NESTING} levels.")
+
+
+def _check_lists(text: str) -> None:
+    """`[0,8, 1,2]` is valid TOML for four numbers, and was surely meant as two."""
+    code = "\n".join(_TEXT_OR_COMMENT.sub("", line) for line in text.split("\n"))
+    for found in re.finditer(r"\[([\d\s,;+-]*)\]", code):
+        if re.search(r"\d,\d", found[1]) and re.search(r"\d(, |\s*;\s*)\s*\d", found[1]):
+            line = code.count("\n", 0, found.start()) + 1
+            raise InputError(f"line {line}: commas in a list cannot be decimal marks too. Write it like [0.8, 1.2].")
 
 
 def _explain(error: ValueError, text: str) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 
 from hybrid_system.arrays import Floats
 from hybrid_system.decisions import DecisionTable
+from hybrid_system.errors import FieldError
 from hybrid_system.names import CLOCKS
 from hybrid_system.policy import Policy, Triple
 from hybrid_system.system import System
@@ -36,6 +37,9 @@ class Trial:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "system", self.policy.apply_to(self.system))
+        # The compiled engines do not check their indices.
+        if not all(0 <= held <= level for held, level in zip(self.start, self.policy.levels, strict=True)):
+            raise FieldError("start", f"{self.start} is above the levels {self.policy.levels}.")
 
     @property
     def event_rate(self) -> float:

@@ -1,5 +1,6 @@
 """One run of the SimPy model, event by event. It watches from outside, so the model pays nothing for it."""
 
+import math
 from typing import NamedTuple
 
 from hybrid_system.errors import FieldError
@@ -26,6 +27,11 @@ class Step(NamedTuple):
     cumulative_profit: float
 
 
+def longest(trial: Trial) -> float:
+    """A round horizon just within the limit."""
+    return float(f"{0.99 * MAX_EVENTS / trial.event_rate:.3g}") if trial.event_rate else math.inf
+
+
 def record(trial: Trial, horizon: float) -> list[Step]:
     """Replication 0, between a row for the start and one for the end."""
     system, policy, s = trial.system, trial.policy, trial.system.symbols
@@ -33,7 +39,7 @@ def record(trial: Trial, horizon: float) -> list[Step]:
         raise FieldError(
             "horizon",
             f"{horizon:g} makes up to {expected:,.0f} events, and a trace holds at most {MAX_EVENTS:,}. "
-            f"Keep it to {0.99 * MAX_EVENTS / trial.event_rate:.3g}, or use simulate.",
+            f"Keep it to {longest(trial):g}, or use simulate.",
         )
     run = SimPyRun(system, policy, streams(system, rates(system, policy), trial.seed, 0), trial.start, moments=False)
     amounts, counts = cash_per_event(system, policy), run.plant.books.counts

@@ -200,6 +200,8 @@ def test_a_number_that_reads_two_ways_is_not_guessed(check):
         ("R,S1,S2,p1,p2,profit (k€)\n2,2,4,40,50,1", "in multiples"),
         ('R,S1,S2,p1,p2,profit,name\n2,2,4,40,50,1,"a\n2,2,4,40,50,1,b\n', "line 2: a quotation mark"),
         ("R,S1,S2,p1,p2,profit\n", "no rows"),
+        ("R,S1,S2,p1,p2,r (%),profit\n2,2,4,40,50,15,1", "not a share"),
+        ("R,S1,S2,p1,p2,mu1 (mean time),profit\n2,2,4,40,50,0.05,1", "must be a rate"),
         ("", "no header"),
         (b"PK\3\4broken", "not a readable .xlsx"),
         (b"\xd0\xcf\x11\xe0", "old .xls"),
@@ -311,3 +313,40 @@ def test_a_fault_that_needs_a_large_case_and_a_crash_on_an_edge():
     crash = remansim.check_function(brittle).counterexample
     assert (crash.system.symbols.r, crash.raised.partition(":")[0]) == (0, "ZeroDivisionError")
     assert remansim.check_function(brittle, edge_cases=False).verdict == "agrees"
+
+
+@pytest.mark.parametrize(
+    ("table", "verdicts"),
+    [
+        ("R,S1,S2,p1,p2,profit\n2,2,4,46.82,53.45,280¹", ["invalid"]),
+        (
+            "R,S1,S2,p1,p2,profit\n2,2,4,46.82,53.45,280\nB 2 5 4 41.89 54.81 999 (ABC)\nSource: Table 4",
+            ["agrees", "invalid"],
+        ),
+        ("R;S1;S2;p1;p2;profit\n2;2;4;46.82;53.45;280.03\n2;2;4;46,82;53,45;280,025", ["agrees", "invalid"]),
+        ('policy,p3,profit\n"(2,2,4,46.82,53.45,5)",9,280.03', ["invalid"]),
+        ("R,S1,S2,p1,p2,profit,fill_rate_1\n2,2,4,46.82,53.45,280.03,–", ["agrees"]),
+    ],
+    ids=["footnote mark", "row in one cell", "mixed marks", "p3 twice", "dash for no claim"],
+)
+def test_nothing_is_misread_in_silence(check, table, verdicts):
+    assert [row["verdict"] for row in check(table).rows] == verdicts
+
+
+def test_a_chosen_purchase_price_is_rounded_too(check, example1):
+    changes = {"r": 5, "returns.slope": 2}
+    profit = remansim.evaluate(example1.replace(**changes), (16, 6, 4, 35.34, 52.14, 4.43)).profit
+    table = f"R,S1,S2,p1,p2,p3,profit\n16,6,4,35.34,52.14,4.4,{profit:.2f}\n16,6,4,35.34,52.14,4.40,{profit:.2f}"
+    assert [row["verdict"] for row in check(table, changes=changes).rows] == ["agrees", "differs"]
+
+
+def test_a_rough_claim_does_not_make_a_policy_optimal(check):
+    assert "not optimal" in check("R,S1,S2,p1,p2,profit\n15,6,4,35.34,52.14,468", optimum=True).rows[0]["reason"]
+
+
+def test_a_saved_check_keeps_its_scenarios_and_its_exit_code(cli, tmp_path):
+    (tmp_path / "t.csv").write_text("scenario,R,S1,S2,p1,p2,profit\nscenario.toml,2,2,4,46.82,53.45,263.00")
+    cli("init")
+    first = cli("check t.csv --out a")
+    (tmp_path / "scenario.toml").unlink()
+    assert cli("rerun a")[:2] == (1, first.out)

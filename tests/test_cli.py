@@ -30,6 +30,12 @@ def test_simulate(cli):
     assert done.err == ""
 
 
+def test_small_units_keep_their_figures(cli, example1):
+    per_time = ("r", "mu1", "mu2", "mu3", "alpha1", "alpha2", "beta1", "beta2", "h1", "h2", "h3")
+    sets = " ".join(f"--set {name}={getattr(example1.symbols, name) * 1e-8}" for name in per_time)
+    assert "Profit is 2.800e-06 exactly" in cli(f"validate {QUICK} {sets}").out
+
+
 def test_one_replication(cli):
     assert cli(f"simulate {QUICK} --replications 1 --json").json["metrics"]["profit"]["ci_low"] is None
     assert "no interval" in cli(f"simulate {QUICK} --replications 1").out

@@ -30,7 +30,8 @@ def test_a_spent_budget_is_reported():
     ("changes", "metric", "stopped"),
     [
         ({"p3": 5 + PROFIT / 15}, "profit", "mean near zero"),
-        ({"r": 0}, "sales_1", "met"),
+        ({"r": 0}, "sales_1", "mean near zero"),
+        ({"r": 1e-4}, "returns_disposed", "mean near zero"),
         ({"r": 0}, "disposal_share", "undefined"),
     ],
 )

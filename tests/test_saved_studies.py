@@ -132,6 +132,23 @@ def test_someone_elses_file_is_left_alone(name, cli, tmp_path):
     assert (cli(f"{QUICK} --out .").code, snapshot(tmp_path)) == (2, before)
 
 
+def test_a_users_file_with_a_tables_name_is_not_overwritten(cli, tmp_path):
+    (mine := tmp_path / "metrics.csv").write_text("mine")
+    assert [cli(f"{QUICK} --out .").code for _ in range(2)] == [2, 2]
+    assert mine.read_text() == "mine"
+    mine.unlink()
+    assert cli(f"{QUICK} --out .").code == 0
+
+
+def test_an_interrupted_study_keeps_its_folder_and_rerun_resumes_it(cli, tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr("sim.run.Trial.observe", lambda *_: signal.raise_signal(signal.SIGINT))
+        assert cli(f"{QUICK} --out a").code == 130
+    assert cli(f"{QUICK} --set r=1 --out a").code == 2
+    assert cli("rerun a").code == 0
+    assert remansim.load_study(tmp_path / "a").finished
+
+
 def test_a_refused_command_does_not_claim_the_folder(cli):
     assert cli(f"{QUICK.replace('20', '1e14')} --out here").code == 2
     assert cli(f"{QUICK} --out here").code == 0

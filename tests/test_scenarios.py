@@ -58,6 +58,8 @@ def test_files_as_people_save_them(saved, tmp_path, example1):
     [
         ("rate = 15 ", "rate = -15 ", r"line 7: returns.rate \(r\): must not be negative"),
         ("rate = 20", "rate = inf", r"line 13: refurbishing.rate \(mu1\): must be finite"),
+        ("rate = 20", "rate = 20²", "must be a number"),
+        ("rate = 20", "rate = 20\ndistribution = [2,5, 3,5]", "line 14: commas in a list"),
         ("rate = 20", "rate = true", "must be a number, not true"),
         ("rate = 20", "rate = [1]", "must be a number"),
         ("rate = 20", "rate = 1,500", "could mean 1500 or 1.5000"),
@@ -73,7 +75,7 @@ def test_files_as_people_save_them(saved, tmp_path, example1):
         ('"shared"', '"sharde"', "work_in_process.*Did you mean 'shared'"),
         ("format = 1", "x = " + "[" * 5000, "nested too deeply"),
     ],
-    ids=range(16),
+    ids=range(18),
 )
 def test_bad_files_name_the_place_and_the_cause(old, new, message, tmp_path):
     (path := tmp_path / "plant.toml").write_text(CLEAN.replace(old, new, 1))
@@ -120,3 +122,9 @@ def test_ways_to_write_a_policy(given):
 def test_grouped_numbers_read_back(cents, marks):
     text = f"{cents / 100:,.2f}".translate(str.maketrans(",.-", marks + "−"))
     assert parse_number(f"{text} €") == cents / 100
+
+
+def test_lists_and_tables_can_be_set_as_text(example1):
+    as_text = {"returns.seasons.period": "5", "returns.seasons.factors": "1,2", "demand1.distribution": "[2.1, 3]"}
+    as_values = {"returns.seasons": {"period": 5, "factors": [1, 2]}, "demand1.distribution": [2.1, 3]}
+    assert example1.replace(**as_text) == example1.replace(**as_values)

@@ -157,3 +157,23 @@ def test_tune_reports_effects_ratios_and_cost(monkeypatch, tmp_path):
     assert cycles.evaluations.is_monotonic_increasing
     assert result.best["cycles"] == 60
     assert "Main effects" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("engine", ["simpy", "fast"])
+def test_a_start_above_a_swept_level_is_noted(engine):
+    rows = remansim.sweep("example1", "R=0,2", policy=SMALL, start=(2, 0, 0), engine=engine, **QUICK).rows
+    assert "start: (2, 0, 0) is above" in rows[0]["note"]
+    assert rows[1]["profit"] > 0
+
+
+def test_pandas_rows_are_policies_and_the_best_cost_is_the_lowest():
+    candidates = remansim.optimize("example1", (2, 5, 2), method="complete").candidate_frame()
+    table = candidates.query("R == 2 and S2 == 2 and S1 in (1, 5)").sort_values("S1")
+    assert remansim.compare("example1", table, metric="holding_cost_1", **QUICK).best.startswith("1: (2, 1, 2")
+
+
+def test_options_with_no_effect_are_pointed_out():
+    with pytest.warns(remansim.RemansimWarning, match="runs, cycles had no effect"):
+        remansim.optimize("example1", (1, 1, 1), runs=3, cycles=5)
+    with pytest.warns(remansim.RemansimWarning, match="max_replications had no effect"):
+        remansim.simulate("example1", SMALL, max_replications=5, **QUICK)

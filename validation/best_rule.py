@@ -61,6 +61,11 @@ class Control(Result):
         return self.profit - self.base_stock.profit
 
     @property
+    def verdict(self) -> str:
+        """Whether simulation confirms the profit."""
+        return self.confirmation.verdict
+
+    @property
     def binding(self) -> list[str]:
         tops = (self.rule.exact.distributions[stock] for stock in STOCKS)
         return [

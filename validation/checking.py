@@ -16,13 +16,13 @@ from experiments.simulation import simulate
 from experiments.tasks import in_tasks
 from experiments.workers import HERE, Workers
 from hybrid_system.errors import InputError, SolverError
-from hybrid_system.metrics import percent_error
+from hybrid_system.metrics import METRICS, Estimate, percent_error
 from hybrid_system.policy import MaxLevels, Policy, broken_constraints
 from hybrid_system.result import Result
 from hybrid_system.system import System
 from validation.claim_files import ClaimTable, Entry
 from validation.claims import Claim, Finding, check_claim, price_effect, revenue_ceiling
-from validation.slips import explanations
+from validation.slips import MOST_STATES, explanations
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -61,11 +61,19 @@ class Check(Result):
         return {verdict: found[verdict] for verdict in ("agrees", "differs", "invalid")}
 
     @property
+    def verdict(self) -> str:
+        """The worst of any row."""
+        return [verdict for verdict, count in self.counts.items() if count][-1]
+
+    @property
     def warnings(self) -> list[str]:
         return self.reading_warnings
 
     def to_dict(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("file", "counts", "rows", "ignored_columns", "seed", "warnings")}
+        return {
+            name: getattr(self, name)
+            for name in ("file", "verdict", "counts", "rows", "ignored_columns", "seed", "warnings")
+        }
 
     def to_frame(self) -> "pd.DataFrame":
         """A row per claim."""
@@ -115,14 +123,21 @@ class Entries:
             nothing: Row = {"explanations": [], "policy": None, "claims": [], "optimum": None}
             return _BLANK | {"verdict": "invalid", "reason": f"line {entry.line}, {error}"} | nothing
 
+    def _simulated(self, entry: Entry) -> dict[str, Estimate]:
+        system, policy, *_ = entry.claims[0]
+        length = run_length(system, None, None)
+        plan = Plan("fast", self.tests.replications or 1, length.horizon, length.warmup)
+        return simulate(system, policy, plan, derive(self.seed, "check", entry.line), HERE).metrics
+
     def _valid(self, entry: Entry) -> Row:
         tests, first = self.tests, entry.claims[0]
+        if cause := first.system.beyond_markov:
+            seen = f" Simulation gives {self._simulated(entry)[first.metric]}." if tests.replications else ""
+            raise InputError(f"there is no exact value to check against: {cause}.{seen}")
         findings = [check_claim(c, tests.tolerance * (abs(c.value) if tests.relative else 1)) for c in entry.claims]
         claims = [_claim_row(claim, finding) for claim, finding in zip(entry.claims, findings, strict=True)]
         if tests.replications:
-            length = run_length(first.system, None, None)
-            plan = Plan("fast", tests.replications, length.horizon, length.warmup)
-            simulated = simulate(first.system, first.policy, plan, derive(self.seed, "check", entry.line), HERE).metrics
+            simulated = self._simulated(entry)
             for claim in claims:
                 mean = simulated[claim["metric"]]
                 claim |= {"simulated": mean.value, "ci_low": mean.ci_low, "ci_high": mean.ci_high}
@@ -143,6 +158,10 @@ def _claim_row(claim: Claim, finding: Finding) -> Row:
     if not finding.agrees:
         slips = explanations(finding.solved, claim.metric, claim.value, finding.tolerance)
         reason = f"It matches {'; or '.join(slips)}." if slips else "None of the usual slips explains it."
+        if not slips and finding.solved.states > MOST_STATES:
+            reason += f" Those that change the chain are tried only up to {MOST_STATES:,} states."
+        if METRICS[claim.metric].kind == "share" and claim.value > 1:
+            reason += " A share is at most 1: if it is a percentage, add % to it or (%) to its header."
         gap = abs(claim.value - finding.exact)
         if (
             not slips
@@ -174,11 +193,11 @@ def _best(system: System, max_levels: MaxLevels) -> tuple[Policy, float]:
 
 
 def _optimum(claim: Claim, finding: Finding, max_levels: MaxLevels | None) -> tuple[Row, str]:
-    """The optimum, and why the claimed policy is not it. Falling short by no more than rounding is no fault."""
+    """The optimum, and why the claimed policy is not it. Falling short by what rounded prices explain is no fault."""
     maxima = max_levels or MaxLevels(*(max(20, level + 5) for level in claim.policy.levels))
     policy, profit = _best(claim.system, maxima)
     own = finding.solved.profit
-    rounding = finding.tolerance if claim.metric == "profit" else 0.0
+    rounding = price_effect(claim._replace(metric="profit"), own, claim.price_rounding)
     broken = broken_constraints(claim.system, claim.policy)
     broken += [f"{name} ≤ {top}" for name, top in maxima if getattr(claim.policy, name) > top]
     fault = ""

@@ -19,7 +19,7 @@ _ROLES = (
     {fold_name(name): name for name in (*KEYS, *METRICS, *DECISIONS[1:], *MAXIMA, *WORDS)}
     | {fold_name(symbol): key for symbol, key in KEY_OF_SYMBOL.items()}
     | {fold_name(f"claimed {name}"): name for name in METRICS}
-    | {"r,s1,s2,p1,p2": "policy"}
+    | {"r,s1,s2,p1,p2": "policy", "returnrate": "returns.rate", "purchaseprice": "returns.purchase_price"}
 )
 _UNIT = re.compile(r"(?<=\S)\s*[(\[]([^()\[\]]*)[)\]]\s*$")
 _MULTIPLES = re.compile(r"000|thousand|million|\b[kM] ?[$€£]|[$€£] ?[kmM]\b")
@@ -28,6 +28,10 @@ _MULTIPLES = re.compile(r"000|thousand|million|\b[kM] ?[$€£]|[$€£] ?[kmM]\
 def _usual_role(header: str) -> str | None:
     name = re.sub(r"[\\{}]", "", _UNIT.sub("", header[:200])).strip().strip("()*:$\u200b ")
     return "R" if fold_name(name) == "r" and name.isupper() else _ROLES.get(fold_name(name))
+
+
+def is_share(role: str) -> bool:
+    return role in METRICS and METRICS[role].kind == "share"
 
 
 class Naming:
@@ -59,8 +63,8 @@ class Header:
         self.columns: dict[str, int] = {}
         for column, role in enumerate(map(naming.role, self.names)):
             if role in self.columns and role not in LABELS:
-                trap = " Write R for the level and r for the return rate." if role in ("R", "returns.rate") else ""
-                raise self.fault(f"{self.place(role)} and column {column + 1} mean the same.{trap}")
+                trap = ", or write R for the level and r for the return rate" if role in ("R", "returns.rate") else ""
+                raise self.fault(f"{self.place(role)} and column {column + 1} mean the same. Keep one{trap}.")
             if role:
                 self.columns.setdefault(role, column)
         self._check_policy()
@@ -78,7 +82,7 @@ class Header:
 
     def near_misses(self) -> list[str]:
         """Warnings about unused columns that look meant."""
-        known = [*KEY_OF_SYMBOL, "profit", "scenario"]
+        known = [*KEY_OF_SYMBOL, *KEYS, "profit", "scenario"]
         near = {name: get_close_matches(fold_name(name), known, n=1, cutoff=0.8) for name in self.ignored}
         return [f"The column '{name}' was not used. If it is {it[0]}, rename it." for name, it in near.items() if it]
 
@@ -109,3 +113,7 @@ class Header:
         for role in self.columns:
             if _MULTIPLES.search(self.unit(role)):
                 raise self.fault(f"{self.place(role)} is in multiples. Give it in the unit of the other columns.")
+            if self.unit(role) == "%" and not is_share(role):
+                raise self.fault(f"{self.place(role)} is not a share, so it cannot be in per cent.")
+            if role.endswith(".rate") and re.search(r"mean|average|duration", self.unit(role), re.IGNORECASE):
+                raise self.fault(f"{self.place(role)} must be a rate, which is 1 over the mean time.")

@@ -12,15 +12,17 @@ from hybrid_system.errors import FieldError, InputError
 from hybrid_system.metrics import METRICS
 from hybrid_system.names import KEY_OF_SYMBOL, KEYS, parameter_key
 from hybrid_system.policy import DECISIONS, MaxLevels, Policy, check_demand
-from hybrid_system.scenario import EXAMPLES, Scenario, load_scenario
+from hybrid_system.scenario import EXAMPLES, Scenario, from_document, load_scenario
 from hybrid_system.system import System
 from hybrid_system.text import fold_name
-from validation.claim_columns import LABELS, MAXIMA, WORDS, Header, Naming
+from validation.claim_columns import LABELS, MAXIMA, WORDS, Header, Naming, is_share
 from validation.claims import Claim
 from validation.figures import Figure, decimal_marks, read_figure
 from validation.sheets import Cell, Line, Sheet, Source, read_sheet
 
 _RANGES = {"p1_min": 0, "p1_max": 1e15, "p2_min": 0, "p2_max": 1e15}  # only a test of optimality uses them
+_NUMBER = re.compile(r"\b\d+(?:\.\d+)?\b")
+_NO_VALUE = ("-", "–", "—", "n/a", "na")
 _PARAMETERS = frozenset(KEYS)
 
 
@@ -55,14 +57,14 @@ def read_claims(source: Source, reading: Reading) -> ClaimTable:
     naming = Naming(reading.columns)
     try:
         sheet = read_sheet(source.data, reading.sheet, naming.score)
-        return _Reader(sheet, Header(sheet.header, naming), reading, Path(source.name).parent).table()
+        return _Reader(sheet, Header(sheet.header, naming), reading, source).table()
     except InputError as error:
         raise InputError(f"{source.name}: {error}") from None
 
 
 class _Reader:
-    def __init__(self, sheet: Sheet, header: Header, reading: Reading, folder: Path) -> None:
-        self._sheet, self._header, self._reading, self._folder = sheet, header, reading, folder
+    def __init__(self, sheet: Sheet, header: Header, reading: Reading, source: Source) -> None:
+        self._sheet, self._header, self._reading, self._source = sheet, header, reading, source
         self._names, self._columns = header.names, header.columns
         absent = _absent(self._columns.keys() | set(map(parameter_key, reading.changes)))
         if absent and not reading.scenario and not self._columns.keys() & {"scenario", "example"}:
@@ -79,6 +81,7 @@ class _Reader:
             if role not in WORDS
         }
         whole = set().union(*marks.values()) or ({"."} if self._sheet.separator == "," else set())
+        self._mixed = len(whole) > 1
         evidence = {role: own or whole for role, own in marks.items()}
         return {
             role: self._reading.decimal or (min(seen) if len(seen) == 1 else None) for role, seen in evidence.items()
@@ -90,7 +93,7 @@ class _Reader:
             filled = [str(cell).strip() for cell in line.cells if str(cell).strip()]
             if filled == [name for name in self._names if name] or not re.search(r"[^-:=+ ]", "".join(filled)):
                 continue  # the header again, or a rule
-            if len(filled) == 1 and re.search(r"[^\W\d]{3}", filled[0]) and len(re.findall(r"[,;\t]", filled[0])) < 4:
+            if len(filled) == 1 and re.search(r"[^\W\d]{3}", filled[0]) and len(_NUMBER.findall(filled[0])) < 5:
                 notes.append(line.number)
             else:
                 entries.append(self._entry(line))
@@ -120,16 +123,23 @@ class _Reader:
         except InputError as error:
             return Entry(line.number, label, fault=str(error))
 
+    def _decimal(self, cells: dict[str, Cell], role: str) -> str | None:
+        """The column's mark, unless this row's own numbers use the other."""
+        mark = self._decimals[role]
+        if self._mixed and decimal_marks(cell for name, cell in cells.items() if name not in WORDS) - {mark}:
+            return self._reading.decimal
+        return mark
+
     def _figure(self, cells: dict[str, Cell], role: str) -> Figure:
         if role not in cells:
             raise FieldError(
                 role, "is empty." if self._sheet.separator else "is empty, or a formula with no saved value."
             )
         cell = cells[role]
-        if (percent := str(cell).strip().endswith("%")) and (role not in METRICS or METRICS[role].kind != "share"):
+        if (percent := str(cell).strip().endswith("%")) and not is_share(role):
             raise FieldError(role, f"is not a share, so it cannot be '{cell}'.")
         try:
-            figure = read_figure(cell, self._decimals[role])
+            figure = read_figure(cell, self._decimal(cells, role))
         except InputError as error:
             raise FieldError(role, str(error)) from None
         in_percent = (
@@ -163,19 +173,29 @@ class _Reader:
         source = next((role for role in ("scenario", "example") if role in cells), "")
         system, max_levels = self._system(source, _text(cells.get(source, "")), parameters)
         check_demand(system, policy)
-        claimed = [name for name in METRICS if name in cells] or [
-            next(name for name in METRICS if name in self._columns)
-        ]
-        claims = tuple(Claim(system, policy, *self._figure(cells, name), finest, name) for name in claimed)
+        columns = [name for name in METRICS if name in self._columns]
+        claimed = [name for name in columns if name in cells and _text(cells[name]).lower() not in _NO_VALUE]
+        if "returns.purchase_price" in cells and policy.p3 not in (None, system.returns.purchase_price):
+            raise FieldError("returns.purchase_price", f"differs from the policy's own p3, {policy.p3:g}.")
+        of_p3 = finest if policy.p3 is not None else 0.0
+        if system.returns.slope and "returns.purchase_price" in cells:  # p3 is then a decision, and rounded like one
+            digits = self._figure(cells, "returns.purchase_price").rounding
+            of_p3 = digits if digits < 0.5 else 0.0
+        claims = tuple(
+            Claim(system, policy, *self._figure(cells, name), finest, name, of_p3) for name in claimed or columns[:1]
+        )
         if cells.keys() & set(MAXIMA):
             max_levels = MaxLevels.read([self._figure(cells, name).value for name in MAXIMA], "max_levels")
         return claims, max_levels
 
     def _load(self, source: str, name: str) -> Scenario:
         name = f"example{name}" if f"example{name}" in EXAMPLES else name
-        beside = [path for path in (self._folder / name, self._folder / f"{name}.toml") if os.path.isfile(path)]  # noqa: PTH113
+        folder, kept = Path(self._source.name).parent, self._source.scenarios
+        beside = [path for path in (folder / name, folder / f"{name}.toml") if os.path.isfile(path)]  # noqa: PTH113
         try:
-            return load_scenario(name if fold_name(name) in EXAMPLES or not beside else beside[0])
+            if name not in kept:
+                kept[name] = load_scenario(name if fold_name(name) in EXAMPLES or not beside else beside[0]).to_dict()
+            return from_document(kept[name])
         except InputError as error:
             raise FieldError(source, str(error)) from None
 

@@ -22,6 +22,7 @@ class Claim(NamedTuple):
     rounding: float
     price_rounding: float
     metric: str = "profit"
+    p3_rounding: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -53,10 +54,20 @@ def price_effect(claim: Claim, exact: float, rounding: float) -> float:
     return max((move for move in moves if not math.isnan(move)), default=0.0)
 
 
+def _p3_effect(claim: Claim, solved: Evaluation) -> float:
+    if not claim.p3_rounding:
+        return 0.0
+    returns = solved.system.returns
+    prices = [p for side in (-1, 1) if returns.rate_at(p := returns.purchase_price + side * claim.p3_rounding) >= 0]
+    nearby = (evaluate(claim.system, claim.policy.replace(p3=price)).metrics[claim.metric] for price in prices)
+    return max((abs(value - solved.metrics[claim.metric]) for value in nearby if not math.isnan(value)), default=0.0)
+
+
 def check_claim(claim: Claim, extra: float = 0.0) -> Finding:
     """`extra` widens the tolerance."""
     solved = evaluate(claim.system, claim.policy)
     if math.isnan(exact := solved.metrics[claim.metric]):
         raise FieldError(claim.metric, "is undefined here, since nothing arrives.")
-    tolerance = claim.rounding + price_effect(claim, exact, claim.price_rounding) + _SOLVERS * abs(exact) + extra
+    of_prices = price_effect(claim, exact, claim.price_rounding) + _p3_effect(claim, solved)
+    tolerance = claim.rounding + of_prices + _SOLVERS * abs(exact) + extra
     return Finding(solved, exact, tolerance, abs(claim.value - exact) <= tolerance)

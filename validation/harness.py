@@ -132,7 +132,11 @@ def validate(
     needed, profit = None, pairs["profit"]
     if comparisons["profit"].verdict == "inconclusive" and profit.simulated.standard_error > 0 and profit.scale:
         shortfall = t_quantile(joint, 30) * profit.simulated.standard_error / (tolerance * profit.scale)
-        needed = None if simulation.plan.batches else max(math.ceil(1.2 * n * shortfall**2), 2 * n, 20)
+        needed = (
+            None
+            if simulation.plan.batches or simulation.warnings
+            else max(math.ceil(1.2 * n * shortfall**2), 2 * n, 20)
+        )
     return Validation(exact, simulation, comparisons, tolerance, needed)
 
 

@@ -10,7 +10,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
 from hybrid_system.errors import FieldError, InputError, did_you_mean
@@ -50,24 +50,30 @@ class Sheet:
 
 @dataclass(frozen=True)
 class Source:
-    """A file's name and content. A saved study keeps both, so that it can run again without the file."""
+    """A file's name and content. A saved study keeps all of this, so that it can run again without any file."""
 
     name: str
     data: bytes
+    scenarios: dict[str, Any] = field(default_factory=dict)  # those that its rows name, as they were read
 
     @classmethod
-    def read(cls, given: str | os.PathLike[str] | Mapping[str, str]) -> Self:
+    def read(cls, given: str | os.PathLike[str] | Mapping[str, Any]) -> Self:
         if isinstance(given, Mapping):
-            return cls(given["name"], base64.b64decode(given["content"]))
+            return cls(given["name"], base64.b64decode(given["content"]), dict(given["scenarios"]))
         path = user_path(given)
         try:
             return cls(str(path), read_bytes(path, MAX_BYTES))
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
 
-    def to_dict(self) -> dict[str, str]:
+    def to_dict(self) -> dict[str, Any]:
         digest = hashlib.sha256(self.data).hexdigest()[:12]
-        return {"name": self.name, "checksum": digest, "content": base64.b64encode(self.data).decode()}
+        return {
+            "name": self.name,
+            "checksum": digest,
+            "content": base64.b64encode(self.data).decode(),
+            "scenarios": self.scenarios,
+        }
 
 
 def read_sheet(data: bytes, sheet: str | None, score: HeaderScore) -> Sheet:
@@ -75,6 +81,8 @@ def read_sheet(data: bytes, sheet: str | None, score: HeaderScore) -> Sheet:
         return _from_workbook(data, sheet, score)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("is an old .xls workbook, or has a password. Save it as a plain .xlsx or as CSV.")
+    if sheet is not None:
+        raise InputError("is not a workbook, so it has no sheets.")
     return _from_text(decode_text(data), score)
 
 
@@ -86,7 +94,10 @@ def _header(lines: Iterable[Line], score: HeaderScore) -> tuple[int, Line | None
 
 def _table(lines: Iterable[Line], header: Line | None, separator: str) -> Sheet:
     if header is None:
-        raise InputError("has no header row. It needs the columns R, S1, S2, p1, p2 and a claim such as profit.")
+        raise InputError(
+            "has no header row with R, S1, S2, p1, p2 and a claim such as profit. "
+            "For other headers, give --column R=HEADER and so on."
+        )
     if len(header.cells) > MAX_COLUMNS:
         raise InputError(f"has more than {MAX_COLUMNS:,} columns.")
     below = (line for line in lines if line.number > header.number and any(str(cell).strip() for cell in line.cells))

@@ -6,12 +6,16 @@ from contextlib import suppress
 from functools import lru_cache
 
 from analytic.evaluation import Evaluation, evaluate, printed_refurbishing_cost, profit_of
+from analytic.objective import ExactProfit
 from hybrid_system.errors import InputError, SolverError
 from hybrid_system.metrics import COSTS, METRICS, STOCKS
+from hybrid_system.policy import Policy, Triple
 from hybrid_system.system import System
 
 Metrics = dict[str, float]
 
+MOST_STATES = 50_000  # past this, sixteen more solves for each row would take minutes
+_profit = lru_cache(maxsize=16)(ExactProfit)
 _HOLDING = tuple(name for name in COSTS if name.startswith("holding"))
 _LOST_SALES = tuple(name for name in COSTS if name.startswith("lost"))
 _LEVELS = ("R", "S1", "S2")
@@ -19,8 +23,14 @@ _LEVELS = ("R", "S1", "S2")
 
 def explanations(solved: Evaluation, metric: str, claimed: float, tolerance: float) -> list[str]:
     """The slips that would give the claimed value."""
-    found = itertools.chain(_slips_in_money(solved), _slips_in_the_chain(solved))
-    return [slip for slip, metrics in found if abs(metrics[metric] - claimed) <= tolerance]
+    values = {slip: metrics[metric] for slip, metrics in _slips_in_money(solved)}
+    for slip, system, levels in _slips_in_the_chain(solved) if solved.states <= MOST_STATES else ():
+        with suppress(InputError, SolverError):
+            if metric == "profit":
+                values[slip] = _profit(system)(levels, solved.policy.prices)
+            else:
+                values[slip] = evaluate(system, Policy(*levels, *solved.policy.prices)).metrics[metric]
+    return [slip for slip, value in values.items() if abs(value - claimed) <= tolerance]
 
 
 def _slips_in_money(solved: Evaluation) -> Iterator[tuple[str, Metrics]]:
@@ -58,13 +68,11 @@ def _other_systems(system: System) -> dict[str, System]:
     return found
 
 
-def _slips_in_the_chain(solved: Evaluation) -> Iterator[tuple[str, Metrics]]:
-    system, policy = solved.system, solved.policy
+def _slips_in_the_chain(solved: Evaluation) -> Iterator[tuple[str, System, Triple]]:
+    system, levels = solved.system, solved.policy.levels
     for slip, other in _other_systems(system).items():
-        with suppress(InputError, SolverError):
-            yield slip, evaluate(other, policy).metrics
-    for names, step in itertools.product((*zip(_LEVELS), _LEVELS[1:], _LEVELS), (-1, 1)):
-        levels = {name: getattr(policy, name) + step for name in names}
-        with suppress(InputError, SolverError):
-            slip = f"a level off by one: {', '.join(f'{name} = {level}' for name, level in levels.items())}"
-            yield slip, evaluate(system, policy.replace(**levels)).metrics
+        yield slip, other, levels
+    for axes, step in itertools.product(((0,), (1,), (2,), (1, 2), (0, 1, 2)), (-1, 1)):
+        moved = R, S1, S2 = [level + step * (axis in axes) for axis, level in enumerate(levels)]
+        if min(moved) >= 0:
+            yield f"a level off by one: {', '.join(f'{_LEVELS[n]} = {moved[n]}' for n in axes)}", system, (R, S1, S2)

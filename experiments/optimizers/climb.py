@@ -7,7 +7,7 @@ neighbours is better. Closing a stock altogether is often a separate peak, so cl
 import itertools
 from collections.abc import Callable
 
-from experiments.optimizers.complete import finish
+from experiments.optimizers.complete import finish, is_large
 from experiments.optimizers.prices import PriceSearch
 from experiments.optimizers.region import Prices, Scored, Search, ranked
 from hybrid_system.policy import Triple
@@ -33,13 +33,14 @@ def climb(search: PriceSearch, progress: Callable[[int, int], None] = lambda don
         climber.climb(result.best)
 
 
-def _better(point: Scored, than: Scored, margin: float = 1e-10) -> bool:
+def _better(point: Scored, than: Scored, margin: float = 1e-9) -> bool:
     return point.value > than.value + margin * abs(than.value)
 
 
 class _Climber:
     def __init__(self, search: PriceSearch) -> None:
         self._search = search
+        self._peaks: list[Scored] = []
         self.seen: dict[Triple, Scored] = {}
 
     def visit(self, levels: Triple, prices: Prices) -> Scored:
@@ -49,6 +50,8 @@ class _Climber:
 
     def climb(self, here: Scored) -> None:
         while True:
+            if is_large(here.levels) and any(_better(peak, here) and is_large(peak.levels) for peak in self._peaks):
+                return  # an earlier climb has been up this slope
             began = here
             for steps in _AXES:
                 here = self._stride(here, steps)
@@ -58,6 +61,7 @@ class _Climber:
                     began,
                 )
             if here is began:
+                self._peaks.append(here)
                 return
 
     def _stride(self, here: Scored, steps: tuple[int, ...]) -> Scored:

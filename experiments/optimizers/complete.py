@@ -1,12 +1,19 @@
 """Complete search: every level triple, each with its own best prices."""
 
 import itertools
+import math
 from collections.abc import Sequence
 
 from experiments.optimizers.prices import PriceSearch
 from experiments.optimizers.region import Prices, Scored, Search, ranked
+from hybrid_system.policy import Triple
 
 _FINALISTS = 5
+
+
+def is_large(levels: Triple) -> bool:
+    """High levels are slow to score, and one more or less makes little difference to the best prices."""
+    return math.prod(level + 1 for level in levels) > 3000
 
 
 def search_plane(search: PriceSearch, R: int) -> Search:
@@ -33,6 +40,7 @@ def finish(search: PriceSearch, parts: Sequence[Search]) -> Search:
     """Merge the parts, and search the leaders' prices again, thoroughly."""
     ranking = ranked(point for part in parts for point in part.ranking)
     before = search.evaluations
-    finalists = [search.thorough(point.levels, point.prices) for point in ranking[:_FINALISTS]]
+    count = 1 if is_large(ranking[0].levels) else _FINALISTS
+    finalists = [search.thorough(point.levels, point.prices) for point in ranking[:count]]
     evaluations = sum(part.evaluations for part in parts) + search.evaluations - before
-    return Search(ranked(finalists + ranking[_FINALISTS:]), evaluations)
+    return Search(ranked(finalists + ranking[count:]), evaluations)

@@ -27,6 +27,12 @@ def warn(message: str) -> None:
     warnings.warn(message, RemansimWarning, stacklevel=level)
 
 
+def warn_of_unused(options: Mapping[str, Any], defaults: Mapping[str, Any], needs: str) -> None:
+    """`options` have no effect here, so say so of any that the user has changed."""
+    if changed := [name for name, value in options.items() if value != defaults[name]]:
+        warn(f"{', '.join(changed)} had no effect: that needs {needs}.")
+
+
 def scenario_from(given: ScenarioLike) -> Scenario:
     if isinstance(given, Scenario):
         return given

@@ -1,12 +1,14 @@
 """Other people's results against the exact chain."""
 
+import inspect
 import os
+import warnings
 from collections.abc import Mapping
 from typing import Any, Literal, Unpack
 
 from experiments.seeds import choose_seed
 from experiments.workers import Workers
-from hybrid_system.errors import FieldError, one_of
+from hybrid_system.errors import FieldError, RemansimWarning, one_of
 from hybrid_system.fields import not_negative, positive, whole
 from hybrid_system.metrics import METRICS
 from hybrid_system.names import RULES
@@ -21,7 +23,7 @@ from validation.sheets import Source
 
 
 def check(
-    file: str | os.PathLike[str] | Mapping[str, str],
+    file: str | os.PathLike[str] | Mapping[str, Any],
     scenario: ScenarioLike | None = None,
     *,
     changes: Mapping[str, Any] | None = None,
@@ -103,8 +105,12 @@ def check_function(
         tolerance: The error allowed, as a share of all the money that flows, or of the metric.
         seed: For the random systems.
     """
-    if not callable(function):
-        raise FieldError("function", "must be a function of (system, policy).")
+    try:
+        inspect.signature(function).bind("system", "policy")
+    except (TypeError, ValueError):
+        raise FieldError("function", "must be a function of two arguments, (system, policy).") from None
     examiner = Examiner(function, one_of("metric", metric, METRICS), positive("tolerance", tolerance))
     rule, chosen = one_of("work_in_process", work_in_process, RULES), choose_seed(seed)
-    return examiner.examine(cases_to_try(whole("cases", cases, 1, 100_000), edge_cases, rule, chosen), chosen)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RemansimWarning)  # about the edge cases, which are not the user's choice
+        return examiner.examine(cases_to_try(whole("cases", cases, 1, 100_000), edge_cases, rule, chosen), chosen)

@@ -48,7 +48,7 @@ def conduct(
 ) -> _Result:
     """`inputs` are the arguments with which the public function `command` would do this work again."""
     for name in running.keys() - Running.__annotations__:
-        known = did_you_mean(name, [*inputs, *Running.__annotations__])
+        known = did_you_mean(name, [*inputs, "seed", *Running.__annotations__])
         raise TypeError(f"{command}() has no argument '{name}'. {known}")
     count, out, chosen = Workers(running.get("workers")).count, running.get("out"), choose_seed(seed)
     with (
@@ -87,7 +87,7 @@ def _study(out: Folder, wanted: dict[str, Any], *, seed_given: bool) -> Iterator
     store, keep = Store(folder, __version__, writing=True), True
     try:
         record = store.read("record")
-        if record is None or not (store.tasks_saved or store.read("result")):
+        if record is None:
             record = json.loads(as_json(wanted))
             store.write(record=as_json(record))
         elif difference := describe_difference(record, wanted, compare_seeds=seed_given):
@@ -109,9 +109,13 @@ def _study(out: Folder, wanted: dict[str, Any], *, seed_given: bool) -> Iterator
 
 
 def _finish(store: Store, record: dict[str, Any], result: Result) -> None:
-    from remansim.output.folder import write_folder
+    from remansim.output.folder import report_files, write_files
 
-    data = result.to_dict()
-    if store.read("result") is None or "earlier_versions" in record:
-        store.write(record=as_json(record), result=as_json(data))
-    write_folder(result.command, data, store.read("record"), store.path.parent)
+    data, folder, is_first = result.to_dict(), store.path.parent, store.read("result") is None
+    record = record if is_first or "earlier_versions" in record else store.read("record")
+    files = report_files(result.command, data, record)
+    # A study writes no file before its result is in the store, so until then any that is there is someone else's.
+    if is_first and (theirs := [name for name in files if os.path.lexists(folder / name)]):
+        raise FieldError("out", f"{folder / theirs[0]} would be overwritten. Move it, and give the same command again.")
+    store.write(record=as_json(record), result=as_json(data))
+    write_files(files, folder)

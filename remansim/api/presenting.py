@@ -50,9 +50,10 @@ def report(result: Result, out: Folder) -> Path:
     from experiments.store import FILE_NAME
     from remansim.api.records import environment
     from remansim.output.files import writable_folder
-    from remansim.output.folder import write_folder
+    from remansim.output.folder import report_files, write_files
 
     data, folder = _data(result), writable_folder(out)
     if (folder / FILE_NAME).exists() and not folder.samefile(getattr(result, "folder", folder.parent)):
         raise FieldError("out", f"{folder} holds a saved study. Choose another folder.")
-    return write_folder(result.command, data, getattr(result, "record", None) or environment(), folder)
+    write_files(report_files(result.command, data, getattr(result, "record", None) or environment()), folder)
+    return folder / "report.html"

@@ -45,7 +45,7 @@ class Study(Result):
         """The result as it was saved, with None for what is undefined."""
         if self._result is None:
             raise InputError(
-                f"The study in {self.folder} is not finished. Resume it with: remansim rerun DIR --out DIR"
+                f"The study in {self.folder} is not finished. Resume it with: remansim rerun {self.folder}"
             )
         return self._result
 
@@ -56,11 +56,16 @@ class Study(Result):
         sheets = page_for(self.command, self.to_dict()).sheets
         return pd.DataFrame(sheets[one_of("table", table, sheets) if table else next(iter(sheets))])
 
-    def rerun(self, **running: Unpack[Running]) -> Result:
-        """Do the study again from its record alone. With `out=study.folder` this resumes it."""
+    def rerun(self, *, seed: int | None = None, **running: Unpack[Running]) -> Result:
+        """Do the study again from its record alone, on another seed if one is given.
+
+        An unfinished study is resumed in its own folder, unless `out` names another.
+        """
+        if not self.finished and seed is None and running.get("out") is None:
+            running["out"] = self.folder
         function = getattr(remansim, self.command)
         takes = inspect.signature(function).parameters
-        arguments = self.record["inputs"] | ({"seed": self.seed} if "seed" in takes else {})
+        arguments = self.record["inputs"] | ({"seed": self.seed if seed is None else seed} if "seed" in takes else {})
         result: Result = function(**arguments, **running)
         return result
 

@@ -13,10 +13,18 @@ from experiments.tuning import Tuning
 from experiments.workers import Workers
 from hybrid_system.errors import one_of
 from hybrid_system.fields import positive, whole
-from remansim.api.arguments import LevelsLike, ScenarioLike, maxima_from, scenario_from
+from remansim.api.arguments import LevelsLike, ScenarioLike, maxima_from, scenario_from, warn_of_unused
 from remansim.api.jobs import Running, conduct
 from remansim.api.simulated import engine_from
 from sim.run import Engine
+
+_OPTIONS = {
+    "auto": ("price_search",),
+    "complete": ("price_search",),
+    "abc": ("runs", "sources", "cycles", "limit"),
+    "simulation": ("engine", "horizon", "warmup", "max_events"),
+    "random": ("engine", "horizon", "warmup", "draws"),
+}
 
 
 def optimize(
@@ -46,7 +54,7 @@ def optimize(
         price_search: For `auto` and `complete`: `"newton"`, or the paper's `"hooke-jeeves"`.
         runs, sources, cycles, limit: For `abc`: independent runs, and the colony's settings.
         draws: For `random`: how many policies to try.
-        engine, horizon, warmup: For `simulation` and `random`, as for `simulate`.
+        engine, horizon, warmup: For `simulation` and `random`, as for `simulate`, but with no `"auto"`.
         max_events: For `simulation`: it begins no stage that would take it past this many events.
         seed, workers, scheduler, progress, out: As for `simulate`.
     """
@@ -67,13 +75,13 @@ def optimize(
     def work(seed: int, workers: Workers) -> Optimization:
         return optimization.optimize(case.system, maxima, replace(settings, seed=seed), workers)
 
-    inputs = {
-        "scenario": case.to_dict(),
-        "max_levels": maxima.to_dict(),
-        **vars(settings),
-        **vars(settings.colony),
-    }
-    del inputs["seed"], inputs["colony"]
+    usual = run_length(case.system, None, None)
+    options, defaults = vars(settings) | vars(settings.colony), vars(Settings()) | vars(Colony()) | vars(usual)
+    runs_as = "simulation" if settings.method == "auto" and case.system.beyond_markov else settings.method
+    others = {name: options[name] for names in _OPTIONS.values() for name in names if name not in _OPTIONS[runs_as]}
+    warn_of_unused(others, defaults, f"a method other than {runs_as}")
+    inputs = {"scenario": case.to_dict(), "max_levels": maxima.to_dict(), "method": settings.method}
+    inputs |= {name: options[name] for name in _OPTIONS[runs_as]}
     return conduct("optimize", inputs, work, seed, running)
 
 

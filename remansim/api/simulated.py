@@ -14,9 +14,10 @@ from experiments.workers import Workers
 from hybrid_system.decisions import DecisionTable
 from hybrid_system.errors import FieldError, one_of
 from hybrid_system.fields import share, whole
+from hybrid_system.metrics import METRICS
 from hybrid_system.policy import Policy, check_demand, starting_state
 from hybrid_system.system import System
-from remansim.api.arguments import LevelsLike, PolicyLike, ScenarioLike, policy_from, scenario_from
+from remansim.api.arguments import LevelsLike, PolicyLike, ScenarioLike, policy_from, scenario_from, warn_of_unused
 from remansim.api.jobs import Running, conduct
 from sim.run import ENGINES, Engine
 
@@ -95,7 +96,11 @@ def plan_inputs(plan: Plan) -> dict[str, Any]:
 
 def precision_from(precision: float | str | None, metric: str, max_replications: int) -> Precision | None:
     budget = whole("max_replications", max_replications, 2, MAX_REPLICATIONS)
-    return None if precision is None else Precision.read(precision, metric, budget)
+    if precision is not None:
+        return Precision.read(precision, metric, budget)
+    unused = {"metric": one_of("metric", metric, METRICS), "max_replications": budget}
+    warn_of_unused(unused, vars(Precision), "a precision")
+    return None
 
 
 def _table_from(system: System, given: DecisionTable | Mapping[str, Any], *, clashes: bool) -> DecisionTable:

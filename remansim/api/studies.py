@@ -17,6 +17,7 @@ from hybrid_system.errors import FieldError, one_of
 from hybrid_system.fields import positive, whole
 from hybrid_system.metrics import METRICS
 from hybrid_system.policy import DECISIONS, Policy, starting_state
+from hybrid_system.scenario import Scenario
 from remansim.api.arguments import (
     LevelsLike,
     PolicyLike,
@@ -24,6 +25,8 @@ from remansim.api.arguments import (
     maxima_from,
     policy_from,
     scenario_from,
+    warn,
+    warn_of_unused,
 )
 from remansim.api.jobs import Running, conduct
 from remansim.api.simulated import Runs, plan_from, plan_inputs
@@ -47,10 +50,13 @@ def compare(
         metric: What to compare.
         indifference: Go on to select the most profitable (Kim–Nelson). If the best leads by this much,
             it is selected with probability `confidence`. At most `max_replications` are made of each.
-        engine: By default `"fast"`. The other options are those of `simulate`.
+        engine: By default `"fast"`.
+        replications, horizon, warmup, start, confidence, seed, workers, scheduler, progress, out: As for `simulate`.
     """
     sources: Any = scenario if isinstance(scenario, list | tuple) else [scenario]
     cases = [scenario_from(source) for source in sources]
+    if iterrows := getattr(policies, "iterrows", None):  # a pandas table
+        policies = [row for _, row in iterrows()]
     listed: list[Any] = (
         [policies] if isinstance(policies, str | Policy | Mapping) else list(() if policies is None else policies)
     )
@@ -59,7 +65,7 @@ def compare(
     if not 2 <= len(pairs) <= MAX_ALTERNATIVES:
         raise FieldError("policies", f"compare takes 2 to {MAX_ALTERNATIVES} policies or scenarios, not {len(pairs)}.")
     alternatives = [
-        Alternative(f"{n}: {case.name + ' ' if len(cases) > 1 else ''}{policy}", case.system, policy)
+        Alternative(f"{n}: {_label(case, cases)}{policy}", case.system, policy)
         for n, (case, policy) in enumerate(pairs, start=1)
     ]
     plan, running = plan_from(cases[0].system, pairs[0][1], runs)
@@ -72,6 +78,8 @@ def compare(
             raise FieldError("indifference", f"selects the highest profit, so it cannot go with the metric {measured}.")
         budget = whole("max_replications", max_replications, plan.replications, MAX_REPLICATIONS)
         selecting = Selecting(positive("indifference", indifference), budget)
+    else:
+        warn_of_unused({"max_replications": max_replications}, vars(Precision), "an indifference zone")
 
     def work(seed: int, workers: Workers) -> PairedComparison:
         return comparison.compare(alternatives, measured, plan, selecting, seed, workers)
@@ -86,6 +94,28 @@ def compare(
     return conduct("compare", inputs, work, seed, running)
 
 
+def _label(case: Scenario, cases: Sequence[Scenario]) -> str:
+    """What tells this scenario from the others: its name, or where names are shared, the symbols that differ."""
+    namesakes = [other.system.symbols._asdict() for other in cases if other.name == case.name]
+    own = case.system.symbols._asdict()
+    differing = [f"{name}={value:g}" for name, value in own.items() if any(other[name] != value for other in namesakes)]
+    return "" if len(cases) == 1 else " ".join([case.name, *differing[:3], ""])
+
+
+def _factors(vary: Any, design: str) -> list[Factor]:
+    given = vary.items() if hasattr(vary, "items") else [vary] if isinstance(vary, str) else vary
+    factors = []
+    for item in given:
+        if isinstance(item, str) and "=" not in item:
+            raise FieldError("vary", f"'{item}' must be NAME=VALUES, such as c1=5:15:11.")
+        name, values = item.split("=", 1) if isinstance(item, str) else item
+        if design == "lhs" and isinstance(values, tuple) and len(values) == 2:
+            warn(f"{name} takes only the values {values}. For the range, write '{values[0]}:{values[1]}'.")
+        factors.append(Factor.read(name, values))
+    designs.check_factors(factors)
+    return factors
+
+
 def _shares(factor: Factor) -> list[float]:
     """Where to look at a factor, to learn whether any of its values rules out an exact solution."""
     count = len(factor.values) if isinstance(factor.values[0], str) else 2
@@ -94,7 +124,7 @@ def _shares(factor: Factor) -> list[float]:
 
 def sweep(
     scenario: ScenarioLike,
-    vary: Mapping[str, str | Iterable[Any]] | Iterable[tuple[str, str | Iterable[Any]]],
+    vary: Mapping[str, str | Iterable[Any]] | str | Iterable[str | tuple[str, Any]],
     *,
     policy: PolicyLike | None = None,
     max_levels: LevelsLike | None = None,
@@ -111,17 +141,18 @@ def sweep(
     Args:
         scenario: A `Scenario`, a `System`, a TOML file, or an example's name.
         vary: For each name, a sequence, or text such as `"5,7,9"`, `"5:15:11"` or the range `"5:15"`.
+            Text as on the command line, `"c1=5:15:11"`, will do too.
         policy: Keep this policy at every point.
         max_levels: Or optimise again at every point, within these. With neither, the scenario's own policy
             is kept if it has one. Otherwise its maxima, or (20, 20, 20), are used.
         method: `"auto"` is exact where that is possible and no simulation option is given.
         design: Every combination, or a Latin hypercube of `points` points (by default 100).
         metric: What to plot. The table has them all.
-        engine: By default `"fast"`. The other options are those of `simulate`.
+        engine: By default `"fast"`.
+        replications, horizon, warmup, start, confidence, seed, workers, scheduler, progress, out: As for `simulate`.
     """
     case = scenario_from(scenario)
-    factors = [Factor.read(*pair) for pair in (vary.items() if isinstance(vary, Mapping) else vary)]
-    designs.check_factors(factors)
+    factors = _factors(vary, design)
     if policy is not None and max_levels is not None:
         raise FieldError("max_levels", "optimises again at each point, so it cannot go with a fixed policy.")
     keeps_policy = policy is not None or case.policy or any(factor.name in DECISIONS for factor in factors)
@@ -137,7 +168,7 @@ def sweep(
         raise FieldError("points", "is for the design 'lhs'. Give a grid's size in vary, such as c1=5:15:11.")
     count = whole("points", 100 if points is None else points, 2, MAX_POINTS) if layout == "lhs" else None
 
-    widest = base.decision if isinstance(base.decision, Policy) else Policy(0, 0, 0, 0, 0)
+    widest = base.decision if isinstance(base.decision, Policy) else Policy(*base.decision.levels, 0, 0)
     plan, running = plan_from(case.system, widest, runs, control_variates=control_variates)
     simulating = [name for name, value in runs.items() if name not in Running.__annotations__ and value is not None]
     simulating += ["control_variates"] if control_variates else []

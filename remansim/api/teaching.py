@@ -11,6 +11,7 @@ from hybrid_system.policy import starting_state
 from remansim.api.arguments import LevelsLike, PolicyLike, ScenarioLike, policy_from, scenario_from
 from remansim.api.jobs import Running, conduct
 from sim.run import Trial
+from sim.trace import longest
 
 
 def trace(
@@ -30,11 +31,8 @@ def trace(
     """
     case = scenario_from(scenario)
     chosen = policy_from(case, policy)
-    end = (
-        whole_cycles(case.system, default_horizon(case.system) / 10)
-        if horizon is None
-        else positive("horizon", horizon)
-    )
+    usual = whole_cycles(case.system, default_horizon(case.system) / 10)
+    end = min(usual, longest(Trial(case.system, chosen, 0))) if horizon is None else positive("horizon", horizon)
     first = starting_state(start, chosen)
     inputs = {"scenario": case.to_dict(), "policy": chosen.to_dict(), "horizon": end, "start": first}
     return conduct(

@@ -8,6 +8,7 @@ from cyclopts import Parameter
 import remansim
 from remansim.cli.options import JOB, Job, PolicyText, Sets, Source, given, option, pairs_of, scenario_of
 
+Quiet = Annotated[bool, Parameter(help="Do not list the files.")]
 Json = Annotated[bool, Parameter(help="Print the paths as one JSON object.")]
 
 
@@ -36,8 +37,7 @@ def check(
     result = remansim.check(
         file, scenario, changes=pairs_of("--set", sets), columns=pairs_of("--column", column), **options
     )
-    job.show(result)
-    return 2 if result.counts["invalid"] else int(result.counts["differs"] > 0)
+    return job.show(result)
 
 
 def export(
@@ -48,9 +48,10 @@ def export(
     sets: Sets = None,
     out: Annotated[str, option("DIR", "The folder to write to. Default: chain.")] = "chain",
     json: Json = False,
+    quiet: Quiet = False,
 ) -> None:
     """Write the chain for PRISM, Storm, MATLAB and other tools."""
-    _list(remansim.export(scenario_of(scenario, sets), policy, out=out), json)
+    _list(remansim.export(scenario_of(scenario, sets), policy, out=out), json=json, quiet=quiet)
 
 
 def init(
@@ -60,13 +61,15 @@ def init(
     example: Annotated[str, option("NAME", "Start from example1 (default), example2 or example3.")] = "example1",
     force: Annotated[bool, Parameter(help="Replace the file if it exists.")] = False,
     json: Json = False,
+    quiet: Quiet = False,
 ) -> None:
     """Write a commented scenario file to start from."""
-    _list([remansim.init(file, example=example, force=force)], json)
+    _list([remansim.init(file, example=example, force=force)], json=json, quiet=quiet)
 
 
-def _list(paths: Sequence[object], json: bool) -> None:
+def _list(paths: Sequence[object], *, json: bool, quiet: bool) -> None:
     from remansim.output.files import as_json
 
     names = [str(path) for path in paths]
-    print(as_json({"files": names}) if json else "\n".join(f"Wrote {name}" for name in names))
+    if json or not quiet:
+        print(as_json({"files": names}) if json else "\n".join(f"Wrote {name}" for name in names))

@@ -101,7 +101,8 @@ class Output:
     def arguments(self) -> dict[str, Any]:
         return given(out=self.out)
 
-    def show(self, result: "Result", page: str = "report.html") -> None:
+    def show(self, result: "Result", page: str = "report.html") -> int:
+        """Print the result, and return the exit code that it calls for."""
         import sys
         from pathlib import Path
 
@@ -110,6 +111,7 @@ class Output:
         print(as_json(result.to_dict()) if self.json else result)
         if self.out is not None and not self.quiet:
             print(f"\nOpen {Path(self.out) / page}", file=sys.stderr)
+        return {"differs": 1, "invalid": 2}.get(getattr(result, "verdict", ""), 0)
 
 
 @Parameter(name="*", group=_OUTPUT)

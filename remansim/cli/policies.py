@@ -1,5 +1,6 @@
 """Commands about one policy: solve it, simulate it, or find the best."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -56,8 +57,13 @@ def simulate(
     job: Job = JOB,
 ) -> None:
     """Simulate one policy, with an interval for every metric."""
-    rule = None if table is None else remansim.load_study(table).to_dict().get("table", {})
-    job.show(remansim.simulate(scenario_of(scenario, sets), policy, **given(runs, table=rule), **job.arguments()))
+    case, rule = scenario_of(scenario, sets), None
+    if table is not None:
+        saved = remansim.load_study(table).to_dict()
+        rule = saved.get("table", {})
+        if rule and saved["system"] != remansim.Policy(**rule["frame"]).apply_to(case.system).to_dict():
+            warnings.warn(f"The table in {table} was made for another system.", remansim.RemansimWarning, stacklevel=1)
+    job.show(remansim.simulate(case, policy, **given(runs, table=rule), **job.arguments()))
 
 
 def validate(
@@ -73,9 +79,7 @@ def validate(
 ) -> int:
     """Set simulation against the exact values. Exit 1 if they differ."""
     options = given(runs, formula=formula, tolerance=tolerance) | job.arguments()
-    result = remansim.validate(scenario_of(scenario, sets), policy, **options)
-    job.show(result)
-    return int(result.verdict == "differs")
+    return job.show(remansim.validate(scenario_of(scenario, sets), policy, **options))
 
 
 @Parameter(name="*", group=Group("Search", sort_key=0))
@@ -147,6 +151,4 @@ def control(
     Simulation confirms its profit. Exit 1 if the two differ.
     """
     options = given(runs, policy=policy, state_prices=state_prices) | job.arguments()
-    result = remansim.control(scenario_of(scenario, sets), max_levels, **options)
-    job.show(result)
-    return int(result.confirmation.verdict == "differs")
+    return job.show(remansim.control(scenario_of(scenario, sets), max_levels, **options))

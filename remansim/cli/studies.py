@@ -66,15 +66,11 @@ def sweep(
     job: Job = JOB,
 ) -> None:
     """Vary parameters or policy values, at a fixed policy or optimising again."""
-    for factor in vary:
-        if "=" not in factor:
-            raise remansim.InputError(f"--vary: '{factor}' must be NAME=VALUES, such as c1=5:15:11.")
     options = given(
         runs, policy=policy, max_levels=max_levels, method=method, design=design, points=points, metric=metric
     )
-    factors = [factor.partition("=")[::2] for factor in vary]
     case = scenario_of(scenario, sets)
-    job.show(remansim.sweep(case, factors, control_variates=control_variates, **options, **job.arguments()))
+    job.show(remansim.sweep(case, vary, control_variates=control_variates, **options, **job.arguments()))
 
 
 def report(folder: Saved, /, *, output: Output = OUTPUT) -> None:
@@ -85,6 +81,8 @@ def report(folder: Saved, /, *, output: Output = OUTPUT) -> None:
     output.show(study)
 
 
-def rerun(folder: Saved, /, *, work: Work = WORK) -> None:
-    """Run a saved study again from its record. With --out its own folder, resume it."""
-    work.show(remansim.load_study(folder).rerun(**work.arguments()))
+def rerun(
+    folder: Saved, /, *, seed: Annotated[str | None, option("N", "Use another seed.")] = None, work: Work = WORK
+) -> int:
+    """Run a saved study again from its record, or resume an unfinished one."""
+    return work.show(remansim.load_study(folder).rerun(**given(seed=seed), **work.arguments()))

@@ -20,7 +20,7 @@ from hybrid_system.scenario import Scenario
 from remansim.explorer import figures
 from remansim.explorer.layout import HEADLINES, layout
 from remansim.explorer.sliders import LABELS, Values, case_at, sliders_for
-from remansim.output.numbers import MISSING, defined, fixed, plus_minus, policy_text
+from remansim.output.numbers import MISSING, amount, defined, plus_minus, policy_text
 from remansim.views import Data
 from remansim.views.metrics import run_text
 
@@ -117,7 +117,7 @@ def _results(case: Scenario, *, simulating: bool) -> dict[str, Any]:
 
 
 def _headline(name: str, value: float) -> str:
-    return fixed(value) if name == "profit" or not defined(value) else f"{100 * value:.2f}%"
+    return amount(value) if name == "profit" or not defined(value) else f"{100 * value:.2f}%"
 
 
 def _interval(name: str, estimate: Data) -> str:

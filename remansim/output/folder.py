@@ -1,5 +1,7 @@
 """Everything that `--out` holds for people to read."""
 
+from collections.abc import Callable
+from functools import cache, partial
 from pathlib import Path
 
 from remansim.output.documents import as_html, as_latex
@@ -8,23 +10,26 @@ from remansim.output.style import as_png
 from remansim.views import Data, page_for
 from remansim.views.methods import methods
 
+Files = dict[str, Callable[[], str | bytes]]
 
-def write_folder(command: str, data: Data, record: Data, folder: Path) -> Path:
+
+def report_files(command: str, data: Data, record: Data) -> Files:
+    """Each file's name, and how to make its content."""
     page = page_for(command, data)
     page.blocks += methods(strict(data), page.methods, record)
-    write_whole(folder / "result.json", as_json(data) + "\n")
-    for name, rows in page.sheets.items():
-        write_whole(folder / f"{name}.csv", as_csv(rows))
+    pictures = {plot.name: cache(partial(as_png, plot)) for plot in page.plots}
+    files: Files = {"result.json": lambda: as_json(data) + "\n"}
+    files |= {f"{name}.csv": partial(as_csv, rows) for name, rows in page.sheets.items()}
+    files |= {f"{name}.png": picture for name, picture in pictures.items()} | page.documents
     if page.workbook:
         from remansim.output.workbook import as_workbook
 
-        write_whole(folder / f"{page.workbook}.xlsx", as_workbook(page.sheets[page.workbook]))
-    for name, render in page.documents.items():
-        write_whole(folder / name, render())
+        files[f"{page.workbook}.xlsx"] = partial(as_workbook, page.sheets[page.workbook])
     if page.latex:
-        write_whole(folder / "tables.tex", as_latex(page))
-    pictures = {plot.name: as_png(plot) for plot in page.plots}
-    for name, picture in pictures.items():
-        write_whole(folder / f"{name}.png", picture)
-    write_whole(folder / "report.html", as_html(page, pictures))
-    return folder / "report.html"
+        files["tables.tex"] = partial(as_latex, page)
+    return files | {"report.html": lambda: as_html(page, {name: picture() for name, picture in pictures.items()})}
+
+
+def write_files(files: Files, folder: Path) -> None:
+    for name, content in files.items():
+        write_whole(folder / name, content())

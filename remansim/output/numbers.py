@@ -12,26 +12,32 @@ def defined(value: float | None) -> bool:
 
 
 def fixed(value: float | None, digits: int = 2) -> str:
-    """A fixed number of decimals, unless that would hide a small value or swamp a large one."""
     if value is None or math.isnan(value):
         return MISSING
-    if digits > 2 and 0 < abs(value) < 10.0**-digits:
-        return f"{value:.1e}"
     return f"{value:z.{digits}f}" if abs(value) < 1e12 else f"{value:.6e}"
 
 
+def amount(value: float | None, digits: int = 2, figures: int = 4) -> str:
+    """At least these decimals and these significant figures, since units of time and money are the user's."""
+    if value is None or not math.isfinite(value) or value == 0:
+        return fixed(value, digits)
+    needed = figures - 1 - math.floor(math.log10(abs(value)))
+    return fixed(value, max(digits, needed)) if needed <= 7 else f"{value:.{figures - 1}e}"
+
+
 def interval(low: float | None, high: float | None, digits: int = 2) -> str:
-    return f"[{fixed(low, digits)}, {fixed(high, digits)}]" if defined(low) else MISSING
+    return f"[{amount(low, digits, digits)}, {amount(high, digits, digits)}]" if defined(low) else MISSING
 
 
 def plus_minus(estimate: Mapping[str, Any], digits: int = 2, value: str = "value") -> str:
     """`468.03 ± 0.46`, with more decimals if the interval needs them, or the value alone if it has none."""
     if not defined(estimate.get("ci_high")):
-        return fixed(estimate[value], digits)
+        return amount(estimate[value], digits)
     half_width = estimate["ci_high"] - estimate[value]
-    if half_width > 0:
-        digits = min(max(digits, 1 - math.floor(math.log10(half_width))), 6)
-    return f"{fixed(estimate[value], digits)} ± {fixed(half_width, digits)}"
+    needed = 1 - math.floor(math.log10(half_width)) if half_width > 0 else 0
+    if needed > 7:
+        return f"{amount(estimate[value], digits, 6)} ± {half_width:.1e}"
+    return f"{fixed(estimate[value], max(digits, needed))} ± {fixed(half_width, max(digits, needed))}"
 
 
 def percent(share: float) -> str:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from hybrid_system.metrics import METRICS
 from remansim.output import style
-from remansim.output.numbers import MISSING, defined, fixed, interval, percent, plus_minus, policy_text
+from remansim.output.numbers import MISSING, amount, defined, fixed, interval, percent, plus_minus, policy_text
 from remansim.output.page import Block, Heading, Page, Plot, Table, Text
 from remansim.views import Data, diagnostics, metrics
 
@@ -52,13 +52,20 @@ def page(data: Data) -> Page:
 
 
 def _cells(row: Data) -> list[str]:
-    values = fixed(row["exact"], 4), fixed(row["value"], 4), interval(row["ci_low"], row["ci_high"], 4)
-    return [*values, fixed(row["error"], 4), fixed(row["percent_error"]), _WORDS[row["verdict"]]]
+    values = amount(row["exact"], 4), amount(row["value"], 4), interval(row["ci_low"], row["ci_high"], 4)
+    return [*values, amount(row["error"], 4, 1), fixed(row["percent_error"]), _WORDS[row["verdict"]]]
 
 
 def _verdict(data: Data, verdicts: list[str]) -> str:
     profit, total = data["metrics"]["profit"], data["comparisons"]
-    both = f"Profit is {fixed(profit['exact'])} exactly, and {plus_minus(profit)} by simulation."
+    both = f"Profit is {amount(profit['exact'])} exactly, and {plus_minus(profit)} by simulation."
+    if data["warnings"] and data["verdict"] != "agrees" and data["formula"] != "printed":
+        outcome = (
+            f"Differs on {verdicts.count('differs')} of {total} comparisons"
+            if "differs" in verdicts
+            else "Too few runs to tell"
+        )
+        return f"{outcome}. {both} Deal with the warning first, since it may be the cause."
     if data["verdict"] == "differs":
         cause = (
             "The exact side uses the misprinted equation 2.5."

@@ -9,7 +9,7 @@ import numpy as np
 from hybrid_system.decisions import ACTIONS
 from hybrid_system.metrics import STOCKS
 from remansim.output import style
-from remansim.output.numbers import fixed, levels_text, percent, plus_minus, policy_text
+from remansim.output.numbers import amount, counted, levels_text, percent, plus_minus, policy_text
 from remansim.output.page import Block, Page, Plot, Table, Text
 from remansim.views import Data, metrics
 
@@ -39,22 +39,23 @@ _LINES = (("-", "o", 7), ("-", "s", 4.5), ("-", "^", 2.5))
 
 def page(data: Data) -> Page:
     base, table, policy = data["base_stock"], data["table"], data["policy"]
-    share = f" ({100 * data['gain'] / abs(base['profit']):.1f}%)" if base["profit"] else ""
+    share = f" ({100 * data['gain'] / abs(base['profit']):z.1f}%)" if base["profit"] else ""
     sets_prices = len(data["gains"]) > 1
     prices = (
         "with prices that depend on the state"
         if sets_prices
-        else f"at prices {fixed(policy['p1'])} and {fixed(policy['p2'])}"
+        else f"at prices {amount(policy['p1'])} and {amount(policy['p2'])}"
     )
     blocks: list[Block] = [
         Text(
-            f"Profit {fixed(data['lower_bound'], 3)} per unit of time: {fixed(data['gain'])}{share} more than the "
-            f"{fixed(base['profit'])} of the best base-stock policy, {policy_text(base['policy'])}.",
+            f"Profit {amount(data['lower_bound'], 3)} per unit of time: {amount(data['gain'])}{share} more than the "
+            f"{amount(base['profit'])} of the best base-stock policy, {policy_text(base['policy'])}.",
             strong=True,
         ),
         Text(
-            f"The optimum lies between {fixed(data['lower_bound'], 6)} and {fixed(data['upper_bound'], 6)}, after "
-            f"{data['iterations']:,} iterations. Simulating the decision table gives {plus_minus(data['simulated'])} "
+            f"The optimum lies between {amount(data['lower_bound'], 6)} and {amount(data['upper_bound'], 6)}, after "
+            f"{counted(data['iterations'], 'iteration')}. "
+            f"Simulating the decision table gives {plus_minus(data['simulated'])} "
             f"({percent(data['confidence'])} interval), {_VERDICTS[data['simulated']['verdict']]}. "
             f"{metrics.run_text(data)}"
         ),
@@ -66,7 +67,7 @@ def page(data: Data) -> Page:
         ),
     ]
     if sets_prices:
-        gains = [[_SOURCES[source], fixed(gain)] for source, gain in data["gains"].items()]
+        gains = [[_SOURCES[source], amount(gain)] for source, gain in data["gains"].items()]
         blocks.insert(1, Table("", ["Source of the gain", "Profit"], gains, "lr"))
         blocks.append(Plot("prices", "Each price against its own stock.", partial(_paint_prices, data), (9, 3.6)))
     states = itertools.product(*(range(len(data["distributions"][stock])) for stock in STOCKS))

@@ -4,7 +4,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from remansim.output import style
-from remansim.output.numbers import counted, fixed, interval, policy_text
+from remansim.output.numbers import amount, counted, fixed, interval, policy_text
 from remansim.output.page import Block, Page, Plot, Table, Text, Where
 from remansim.views import Data
 from validation.checking import flat_rows
@@ -54,7 +54,7 @@ def page(data: Data) -> Page:
 
 def _table(claims: list[Data], caption: str, where: Where) -> Table:
     def figure(claim: Data, name: str) -> str:
-        return fixed(claim[name], 4)
+        return amount(claim[name], 4, 4 if name == "exact" else 1)
 
     columns = {
         "Line": ("r", lambda c: str(c["line"])),

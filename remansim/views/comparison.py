@@ -3,9 +3,9 @@
 from functools import partial
 from typing import TYPE_CHECKING
 
-from hybrid_system.metrics import METRICS
+from hybrid_system.metrics import METRICS, less_is_better
 from remansim.output import style
-from remansim.output.numbers import counted, defined, fixed, interval, percent, plus_minus
+from remansim.output.numbers import amount, counted, defined, interval, percent, plus_minus
 from remansim.output.page import Block, Page, Plot, Table, Text
 from remansim.views import Data, metrics
 
@@ -29,7 +29,7 @@ def page(data: Data) -> Page:
     gaps = [
         [
             _pair(pair),
-            fixed(pair["value"], digits),
+            amount(pair["value"], digits),
             interval(pair["ci_low"], pair["ci_high"], digits),
             "yes" if pair["significant"] else "no",
         ]
@@ -41,7 +41,11 @@ def page(data: Data) -> Page:
         Text(metrics.run_text(data) + " The alternatives share their random numbers."),
         Table(
             "",
-            ["Alternative", f"{label}, {level} interval", *(["Runs in selection"] if selection else [])],
+            [
+                "Alternative",
+                f"{label}, {level} interval" + f" from the first {data['replications']} runs" * bool(selection),
+                *(["Runs in selection"] if selection else []),
+            ],
             means,
             "lrr"[: len(means[0])],
         ),
@@ -86,8 +90,9 @@ def _conclusion(data: Data) -> str:
     if not all(defined(one["value"]) for one in data["alternatives"]):
         return f"{data['metric']} is undefined for some alternatives."
     close = sum(not pair["significant"] for pair in data["differences"] if best in (pair["first"], pair["second"]))
-    lead = f"but is not clearly above {counted(close, 'other')}" if close else "and is clearly above every other"
-    return f"Alternative {best} has the highest {data['metric']}, {lead}."
+    extreme = "lowest" if less_is_better(data["metric"]) else "highest"
+    lead = f"but is not clearly ahead of {counted(close, 'other')}" if close else "and is clearly ahead of every other"
+    return f"Alternative {best} has the {extreme} {data['metric']}, {lead}."
 
 
 def _paint(pairs: list[Data], label: str, figure: "Figure") -> None:

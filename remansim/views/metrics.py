@@ -8,9 +8,9 @@ from hybrid_system.metrics import COSTS, METRICS, REVENUES
 from hybrid_system.names import with_symbol
 from remansim.output import style
 from remansim.output.numbers import (
+    amount,
     counted,
     defined,
-    fixed,
     interval,
     levels_text,
     percent,
@@ -51,7 +51,7 @@ def headline(data: Data) -> list[Block]:
         misprint = " Refurbishing is charged as in the misprinted equation 2.5." if data["formula"] == "printed" else ""
         solved = f"{counted(data['states'], 'state')}, {data['solver']} solver, residual {data['residual']:.1e}."
         return [
-            Text(f"Profit {fixed(profit['value'], 4)} per unit of time.{misprint}", strong=True),
+            Text(f"Profit {amount(profit['value'], 4)} per unit of time.{misprint}", strong=True),
             Text(solved),
         ]
     level = (
@@ -91,10 +91,10 @@ def details(data: Data) -> list[Block]:
     if is_simulated(data):
         header = ["Mean", f"{percent(data['confidence'])} interval"]
         tables = metric_tables(
-            data, header, lambda m: [fixed(m["value"], 4), interval(m["ci_low"], m["ci_high"], 4)], "rr"
+            data, header, lambda m: [amount(m["value"], 4), interval(m["ci_low"], m["ci_high"], 4)], "rr"
         )
     else:
-        tables = metric_tables(data, ["Value"], lambda m: [fixed(m["value"], 4)], "r")
+        tables = metric_tables(data, ["Value"], lambda m: [amount(m["value"], 4)], "r")
     return [
         Plot(
             "profit_breakdown",
@@ -168,7 +168,7 @@ def paint_breakdown(data: Data, figure: "Figure") -> None:
         values = [sign * estimate["value"] for estimate in estimates]
         labels = [METRICS[name].label for name in names]
         bars = axes.barh(labels, values, xerr=half_widths(estimates), color=colour, ecolor=style.GREY)
-        axes.bar_label(bars, [fixed(value) for value in values], padding=4, fontsize=9)
+        axes.bar_label(bars, [amount(value, 2, 3) for value in values], padding=4, fontsize=9)
     axes.invert_yaxis()
     axes.margins(x=0.14, y=0.02)
     axes.grid(visible=False, axis="y")

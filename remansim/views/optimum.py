@@ -4,7 +4,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from remansim.output import style
-from remansim.output.numbers import counted, defined, fixed, levels_text, policy_text
+from remansim.output.numbers import amount, counted, defined, levels_text, policy_text
 from remansim.output.page import Block, Page, Plot, Text
 from remansim.views import Data, metrics
 
@@ -32,7 +32,7 @@ def page(data: Data) -> Page:
     if runs := data["runs"]:
         spread = f"SD {runs['sd']:.2g}" if defined(runs["sd"]) else "no SD"
         blocks.append(
-            Text(f"Over {counted(len(runs['profits']), 'run')}: mean profit {fixed(runs['mean'], 4)}, {spread}.")
+            Text(f"Over {counted(len(runs['profits']), 'run')}: mean profit {amount(runs['mean'], 4)}, {spread}.")
         )
         blocks.append(Plot("convergence", "Each ABC run's distance from the best profit found.", partial(_paint, runs)))
         sheets["history"] = [

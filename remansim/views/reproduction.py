@@ -5,7 +5,6 @@ from functools import partial
 from remansim.output.numbers import (
     counted,
     fixed,
-    interval,
     levels_text,
     percent,
     plus_minus,
@@ -53,7 +52,7 @@ def page(data: Data) -> Page:
         Heading("The optimum"),
         Plot("abc_convergence", _CONVERGENCE, partial(plots.convergence, data), (9, 3.2)),
         Plot("profit_breakdown", _BREAKDOWN, partial(plots.breakdown, data), (9, 2 + 0.27 * len(rows))),
-        Text(f"Seed {data['seed']}. The computation took {data['seconds']:.0f} s."),
+        Text(f"Seed {data['seed']}. This run took {data['seconds']:.0f} s."),
     ]
     return Page(
         "Tables 4–6 of Naseri et al. (2021), computed again",
@@ -174,7 +173,7 @@ def _paper_table(table: int, rows: list[Data]) -> Table:
     cells = []
     for row in rows:
         printed = under("paper_", row)
-        ours = [fixed(row["abc_profit_sd"], 3), fixed(row["error"]), fixed(row["percent_error"])]
+        ours = [f"{row['abc_profit_sd']:.1e}", fixed(row["error"]), fixed(row["percent_error"])]
         cells.append([row["problem"], levels_text(under("max_", row)), row["method"], *sides(row), *ours])
         cells.append(
             [
@@ -199,7 +198,7 @@ def _paper_table(table: int, rows: list[Data]) -> Table:
 
 def _scores_table(large: list[Data], data: Data) -> Table:
     def scored(score: Data) -> list[str]:
-        error = f"{fixed(score['percent_error'])} {interval(score['percent_error_low'], score['percent_error_high'])}"
+        error = "{percent_error:.2f} [{percent_error_low:.2f}, {percent_error_high:.2f}]".format(**score)
         return [plus_minus(score, value="profit"), error]
 
     cells = [

@@ -4,7 +4,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from remansim.output import style
-from remansim.output.numbers import counted, defined, fixed, percent, plus_minus, policy_text
+from remansim.output.numbers import amount, counted, defined, percent, plus_minus, policy_text
 from remansim.output.page import Block, Page, Plot, Table, Text
 from remansim.views import Data, metrics
 
@@ -36,7 +36,7 @@ def page(data: Data) -> Page:
         ),
     ]
     if exact:
-        cells = [[f"{at[0]['time']:.4g}", *(fixed(row["exact"], 4) for row in at)] for at in shown]
+        cells = [[f"{at[0]['time']:.4g}", *(amount(row["exact"], 4) for row in at)] for at in shown]
         blocks.append(Table("Exact.", header, cells, "r" * 5))
     title = f"The short run of policy {policy_text(data['policy'])} from stocks {tuple(data['start'])}"
     return Page(title, blocks + metrics.system_blocks(data["system"]), {"transient": data["rows"]})

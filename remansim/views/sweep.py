@@ -7,7 +7,7 @@ import numpy as np
 
 from hybrid_system.metrics import METRICS
 from remansim.output import style
-from remansim.output.numbers import MISSING, counted, defined, fixed, levels_text, plus_minus, policy_text
+from remansim.output.numbers import MISSING, amount, counted, defined, levels_text, plus_minus, policy_text
 from remansim.output.page import Block, Page, Plot, Table, Text
 from remansim.views import Data, metrics
 
@@ -59,7 +59,7 @@ def _setting(value: float | str) -> str:
 def _value(row: Data, metric: str) -> str:
     digits = 2 if metric == "profit" else 4
     if f"{metric}_ci_high" not in row:
-        return fixed(row[metric], digits)
+        return amount(row[metric], digits)
     return plus_minus({"value": row[metric], "ci_high": row[f"{metric}_ci_high"]}, digits)
 
 

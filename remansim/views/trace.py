@@ -9,7 +9,7 @@ import numpy as np
 from hybrid_system.metrics import STOCKS
 from hybrid_system.names import RULES
 from remansim.output import style
-from remansim.output.numbers import counted, defined, fixed, policy_text
+from remansim.output.numbers import amount, counted, defined, policy_text
 from remansim.output.page import Block, Page, Plot, Table, Text
 from remansim.views import Data, metrics
 from sim.events import EVENTS
@@ -27,7 +27,7 @@ def page(data: Data) -> Page:
     rows = [dict(zip(steps, row, strict=True)) for row in zip(*steps.values(), strict=True)]
     horizon, drawn = steps["time"][-1], min(len(rows), _MOST_DRAWN)
     exact = (
-        f"The exact long-run profit is {fixed(data['exact_profit'])}."
+        f"The exact long-run profit is {amount(data['exact_profit'])}."
         if defined(data["exact_profit"])
         else "It has no exact profit."
     )
@@ -36,15 +36,15 @@ def page(data: Data) -> Page:
             f"{row['time']:.4g}",
             row["event"],
             *(str(row[stock]) for stock in STOCKS),
-            fixed(row["cash"]),
-            fixed(row["cumulative_profit"]),
+            amount(row["cash"], 2, 3),
+            amount(row["cumulative_profit"], 2, 3),
         ]
         for row in rows[:_MOST_LISTED]
     ]
     span = "The run" if drawn == len(rows) else f"The first {drawn} events"
     blocks: list[Block] = [
         Text(
-            f"{counted(data['events'], 'event')} in time {horizon:g} earned {fixed(data['profit'])} per unit. {exact}",
+            f"{counted(data['events'], 'event')} in time {horizon:g} earned {amount(data['profit'])} per unit. {exact}",
             strong=True,
         ),
         Text(f"One run has no interval: use simulate for that. Seed {data['seed']}."),
