@@ -123,8 +123,7 @@ def _reserved_chain(levels: Triple, i: Ints, j: Ints, k: Ints, steps: Ints) -> C
     for flags in range(8):
         b1, b2, b3 = before = tuple(np.int8(flags >> bit & 1) for bit in range(3))
         settled = np.all(
-            [now == was for now, was in zip(_start_jobs(levels, i, j, k, *before), before, strict=True)],
-            axis=0,
+            [now == was for now, was in zip(_start_jobs(levels, i, j, k, *before), before, strict=True)], axis=0
         )
         exists[:, flags] = settled & (b1 + b2 <= i) & (j + b1 <= S1) & (k + b2 + b3 <= S2)
     number = (np.cumsum(exists, dtype=np.int32) - 1).reshape(-1, 8)

@@ -78,13 +78,7 @@ def _market(system: System, frame: Policy, n: int, pricing: Pricing) -> list[flo
     if pricing != "fixed" and not low <= fixed <= high:
         raise FieldError(f"policy.p{n + 1}", f"must be from {low:g} to {high:g} when prices depend on the state.")
     limits = (fixed, fixed) if pricing == "fixed" else (low, high)
-    return [
-        demand.intercept,
-        demand.slope,
-        demand.lost_sale_cost,
-        *limits,
-        high if pricing == "always" else fixed,
-    ]
+    return [demand.intercept, demand.slope, demand.lost_sale_cost, *limits, high if pricing == "always" else fixed]
 
 
 def _evaluate(system: System, frame: Policy, chain: Chain, acts: Flags, prices: Floats) -> Evaluation:

@@ -10,17 +10,7 @@ import platform
 import sys
 from pathlib import Path
 
-GROUPS = (
-    "engines",
-    "solvers",
-    "searches",
-    "commands",
-    "scaling",
-    "reliability",
-    "coverage",
-    "cluster",
-    "reproduction",
-)
+GROUPS = ("engines", "solvers", "searches", "commands", "scaling", "reliability", "coverage", "cluster", "reproduction")
 
 
 def hardware() -> str:

@@ -52,21 +52,11 @@ def measure() -> Iterator[Row]:
 
 def _time_to_precision() -> Iterator[Row]:
     def run(engine: str, **more: bool) -> tuple[float, remansim.Result]:
-        options = {
-            "horizon": 100 if more else 1000,
-            "warmup": 20,
-            "precision": "0.1%",
-            "seed": 1,
-            "workers": 1,
-        }
+        options = {"horizon": 100 if more else 1000, "warmup": 20, "precision": "0.1%", "seed": 1, "workers": 1}
         return timed(lambda: remansim.simulate(SYSTEM, POLICY, engine=engine, progress=False, **options, **more))
 
     slowest, plain = run("simpy")
-    for engine, more in (
-        ("simpy", {"control_variates": True}),
-        ("fast", {}),
-        ("fast", {"control_variates": True}),
-    ):
+    for engine, more in (("simpy", {"control_variates": True}), ("fast", {}), ("fast", {"control_variates": True})):
         seconds, result = run(engine, **more)
         work = f"Profit to ±0.1%, {engine}{' with control variates' if more else ''}"
         beside = f"plain SimPy, {duration(slowest)}"

@@ -13,13 +13,7 @@ def measure() -> Iterator[Row]:
         seconds, printed = timed(lambda: command(f"reproduce --seed 1 --workers 2 --json --out {folder}"))
     rows = json.loads(printed)["rows"]
     agrees = all((row["verdict"] == "reproduced") == (row["table"] == 4) for row in rows)
-    yield Row(
-        "`remansim reproduce`, two cores",
-        duration(seconds),
-        target="180 s",
-        met=seconds <= 180,
-        agrees=agrees,
-    )
+    yield Row("`remansim reproduce`, two cores", duration(seconds), target="180 s", met=seconds <= 180, agrees=agrees)
     search, fast, simpy = (
         max(row[f"{kind}_percent_error"] or 0 for row in rows) for kind in ("search", "fast", "simpy")
     )

@@ -26,24 +26,14 @@ def measure() -> Iterator[Row]:
             theirs, answer = timed(solve, repeats)
             beside = f"{name}, {duration(theirs)}"
             yield ratio_row(
-                f"Exact solve, {levels}",
-                duration(ours),
-                beside,
-                theirs / ours,
-                aim,
-                abs(answer - profit) < 1e-2,
+                f"Exact solve, {levels}", duration(ours), beside, theirs / ours, aim, abs(answer - profit) < 1e-2
             )
 
     found = in_fresh_process(f"remansim.evaluate('example1', (100, 100, 100, *{PRICES}))")
     theirs, answer = timed(lambda: peers.scipy_bicgstab((100, 100, 100), PRICES))
     beside, agrees = f"SciPy BiCGSTAB with Jacobi, {duration(theirs)}", abs(answer - found["profit"]) < 1e-2
     yield ratio_row(
-        "Exact solve, (100, 100, 100)",
-        duration(found["seconds"]),
-        beside,
-        theirs / found["seconds"],
-        4,
-        agrees,
+        "Exact solve, (100, 100, 100)", duration(found["seconds"]), beside, theirs / found["seconds"], 4, agrees
     )
     yield Row("… its peak memory", f"{found['megabytes']:.0f} MB", target="1 GB", met=found["megabytes"] < 1000)
     yield Row("… its residual", f"{found['residual']:.0e}", target="1e-9", met=found["residual"] <= 1e-9)

@@ -73,12 +73,7 @@ class PairedComparison(Result):
     def _rows(self) -> list[dict[str, Any]]:
         names = [alternative.name for alternative in self.alternatives]
         return [
-            {
-                "first": names[a],
-                "second": names[b],
-                **gap.to_dict(),
-                "significant": abs(gap.value) > gap.half_width,
-            }
+            {"first": names[a], "second": names[b], **gap.to_dict(), "significant": abs(gap.value) > gap.half_width}
             for (a, b), gap in self.differences.items()
         ]
 

@@ -9,11 +9,7 @@ from analytic.evaluation import Evaluation, evaluate
 from experiments.optimizers.region import Scored
 from experiments.plans import Plan
 from experiments.replications import run_length
-from experiments.searches import (
-    Settings,
-    policy_of,
-    search,
-)
+from experiments.searches import Settings, policy_of, search
 from experiments.seeds import derive
 from experiments.simulation import Simulation, simulate
 from experiments.workers import Workers

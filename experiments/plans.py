@@ -34,14 +34,5 @@ class Plan:
         return Trial(system, policy, seed, self.engine, self.start, self.control_variates, self.table)
 
     def settings(self) -> dict[str, Any]:
-        names = (
-            "engine",
-            "replications",
-            "horizon",
-            "warmup",
-            "start",
-            "confidence",
-            "control_variates",
-            "batches",
-        )
+        names = ("engine", "replications", "horizon", "warmup", "start", "confidence", "control_variates", "batches")
         return {name: getattr(self, name) for name in names}

@@ -61,11 +61,7 @@ class Cases:
             return {"profit": math.nan, "note": str(error)}
         row = policy.to_dict()
         for name, estimate in result.metrics.items():
-            row |= {
-                name: estimate.value,
-                f"{name}_ci_low": estimate.ci_low,
-                f"{name}_ci_high": estimate.ci_high,
-            }
+            row |= {name: estimate.value, f"{name}_ci_low": estimate.ci_low, f"{name}_ci_high": estimate.ci_high}
         return row | {
             "replications": result.replications,
             "warmup": result.warmup,

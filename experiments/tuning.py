@@ -73,9 +73,7 @@ def tune(system: System, max_levels: MaxLevels, runs: int, seed: int, workers: W
     colonies = [Colony(*(levels[n] for levels, n in zip(LEVELS.values(), row, strict=True))) for row in L16]
     tasks = [
         WholeSearch(
-            system,
-            max_levels,
-            Settings("abc", derive(seed, "tune", trial * runs + run), colony=colony, runs=1),
+            system, max_levels, Settings("abc", derive(seed, "tune", trial * runs + run), colony=colony, runs=1)
         )
         for trial, colony in enumerate(colonies)
         for run in range(runs)
@@ -87,11 +85,7 @@ def tune(system: System, max_levels: MaxLevels, runs: int, seed: int, workers: W
         for n, colony in enumerate(colonies)
     ]
     effects = [
-        {
-            "setting": setting,
-            "level": level,
-            **_effect([trial for trial in trials if trial[setting] == level], runs),
-        }
+        {"setting": setting, "level": level, **_effect([trial for trial in trials if trial[setting] == level], runs)}
         for setting, levels in LEVELS.items()
         for level in levels
     ]

@@ -157,19 +157,11 @@ def _from_scipy(frozen: Any) -> dict[str, Any]:
 
     family = frozen.dist if hasattr(frozen, "dist") else frozen
     if family is not frozen and type(getattr(stats, str(family.name), None)) is type(family):
-        names = [
-            *re.findall(r"\w+", frozen.dist.shapes or ""),
-            "loc",
-            *(["scale"] if hasattr(family, "pdf") else []),
-        ]
+        names = [*re.findall(r"\w+", frozen.dist.shapes or ""), "loc", *(["scale"] if hasattr(family, "pdf") else [])]
         values = {"loc": 0, "scale": 1} | dict(zip(names, frozen.args, strict=False)) | frozen.kwds
         return {"name": "scipy", "family": frozen.dist.name, "parameters": [values[name] for name in names]}
     try:
         quantiles = np.asarray(frozen.ppf(np.linspace(0.01, 0.99, 25)), dtype=float)
     except (TypeError, AttributeError):
         raise InputError("must be a frozen SciPy distribution of one variable, such as stats.pareto(3).") from None
-    return {
-        "name": "scipy",
-        "fingerprint": hashlib.sha256(quantiles.tobytes()).hexdigest()[:16],
-        "frozen": frozen,
-    }
+    return {"name": "scipy", "fingerprint": hashlib.sha256(quantiles.tobytes()).hexdigest()[:16], "frozen": frozen}

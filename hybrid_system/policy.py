@@ -170,10 +170,7 @@ def price_limits(system: System) -> tuple[tuple[float, ...], tuple[float, ...]]:
         p3 = -returns.rate / returns.slope
     if returns.max_price is not None and _below(returns.max_price, p3):
         raise InputError("No policy is feasible: the return rate is negative over the whole range of p3.")
-    floors = [
-        max((s.p1_min, "p1_min"), (s.c1 + p3, "c1 + p3")),
-        max((s.p2_min, "p2_min"), (s.c2 + p3, "c2 + p3")),
-    ]
+    floors = [max((s.p1_min, "p1_min"), (s.c1 + p3, "c1 + p3")), max((s.p2_min, "p2_min"), (s.c2 + p3, "c2 + p3"))]
     ceilings = [
         min((s.p1_max, "p1_max"), (system.demand1.choke_price, "where demand 1 reaches zero")),
         min((s.p2_max, "p2_max"), (system.demand2.choke_price, "where demand 2 reaches zero")),

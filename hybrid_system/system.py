@@ -9,14 +9,7 @@ from pydantic import field_validator
 from hybrid_system.distributions import Distribution
 from hybrid_system.errors import FieldError, InputError, one_of
 from hybrid_system.fields import Record
-from hybrid_system.names import (
-    CLOCKS,
-    KEY_OF_SYMBOL,
-    RULES,
-    Symbols,
-    parameter_key,
-    with_symbol,
-)
+from hybrid_system.names import CLOCKS, KEY_OF_SYMBOL, RULES, Symbols, parameter_key, with_symbol
 from hybrid_system.seasons import Seasons
 from hybrid_system.sections import Demand, Returns, Server, Stock
 from hybrid_system.toml_text import parse_toml

@@ -29,14 +29,7 @@ _POWERS = [
 ]
 MOMENTS = 10
 CONTROLS = len(_POWERS) - 1
-_ACTS = (
-    events.STORED,
-    events.SALE_1,
-    events.SALE_2,
-    events.REFURBISHED,
-    events.REMANUFACTURED,
-    events.MANUFACTURED,
-)
+_ACTS = (events.STORED, events.SALE_1, events.SALE_2, events.REFURBISHED, events.REMANUFACTURED, events.MANUFACTURED)
 _BLOCKED = (events.DISPOSED, events.LOST_1, events.LOST_2)
 
 

@@ -17,17 +17,7 @@ EVENTS = (
 STORED, DISPOSED, SALE_1, LOST_1, SALE_2, LOST_2, REFURBISHED, REMANUFACTURED, MANUFACTURED = range(9)
 
 # What each event adds to (returns, stock 1, stock 2).
-EFFECTS = (
-    (+1, 0, 0),
-    (0, 0, 0),
-    (0, -1, 0),
-    (0, 0, 0),
-    (0, 0, -1),
-    (0, 0, 0),
-    (-1, +1, 0),
-    (-1, 0, +1),
-    (0, 0, +1),
-)
+EFFECTS = ((+1, 0, 0), (0, 0, 0), (0, -1, 0), (0, 0, 0), (0, 0, -1), (0, 0, 0), (-1, +1, 0), (-1, 0, +1), (0, 0, +1))
 
 
 def cash_per_event(system: System, policy: Policy) -> tuple[float, ...]:

@@ -15,17 +15,7 @@ from simpy.events import ProcessGenerator
 from hybrid_system.policy import Policy, Triple
 from hybrid_system.system import System
 from sim.calendar import Clock
-from sim.events import (
-    DISPOSED,
-    LOST_1,
-    LOST_2,
-    MANUFACTURED,
-    REFURBISHED,
-    REMANUFACTURED,
-    SALE_1,
-    SALE_2,
-    STORED,
-)
+from sim.events import DISPOSED, LOST_1, LOST_2, MANUFACTURED, REFURBISHED, REMANUFACTURED, SALE_1, SALE_2, STORED
 from sim.parts import Books, Customers, Server, Stock
 
 
@@ -38,10 +28,7 @@ class Plant:
         self.returns, self.stock1, self.stock2 = map(Stock, policy.levels, start)
         s = system.symbols
         arrivals, demand1, demand2, *jobs = clocks
-        self.customers1, self.customers2 = (
-            Customers(demand1, policy.p1, s.cn1),
-            Customers(demand2, policy.p2, s.cn2),
-        )
+        self.customers1, self.customers2 = (Customers(demand1, policy.p1, s.cn1), Customers(demand2, policy.p2, s.cn2))
         self.refurbisher, self.remanufacturer, self.manufacturer = map(Server, jobs)
 
         env.process(self.receive(arrivals, s.p3, s.cd))

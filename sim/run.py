@@ -54,12 +54,7 @@ class Trial:
         clock_rates = list(rates(self.system, self.policy))
         if self.table and self.table.sets_prices:
             clock_rates[1:3] = 1.0, 1.0  # the engines divide by the rate of the moment
-        arguments = (
-            self.system,
-            self.policy,
-            streams(self.system, clock_rates, self.seed, replication),
-            self.start,
-        )
+        arguments = (self.system, self.policy, streams(self.system, clock_rates, self.seed, replication), self.start)
         # Each engine loads only when it is used: Numba alone takes a third of a second.
         if self.engine == "simpy":
             from sim.simpy_engine import SimPyRun

@@ -40,10 +40,7 @@ class TableRun(FastRun):
         return tuple(self._table.actions[start][1:].tolist())
 
     def _run(self, until: float, totals: Totals) -> float:
-        rule, clocks = (
-            (self._table.actions, self._table.prices, self._paces),
-            (self._due, self._draws, self._used),
-        )
+        rule, clocks = ((self._table.actions, self._table.prices, self._paces), (self._due, self._draws, self._used))
         return _run(self._now, until, self._state, self._levels, self._amounts, rule, clocks, totals)
 
 

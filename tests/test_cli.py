@@ -43,11 +43,7 @@ def test_one_replication(cli):
 
 @pytest.mark.parametrize(
     ("options", "code", "words"),
-    [
-        ("", 0, "Agrees"),
-        ("--formula printed", 1, "Differs"),
-        ("--replications 2 --horizon 5", 0, "Too few runs"),
-    ],
+    [("", 0, "Agrees"), ("--formula printed", 1, "Differs"), ("--replications 2 --horizon 5", 0, "Too few runs")],
 )
 def test_validate(cli, options, code, words):
     done = cli(f"validate {QUICK} {options}")

@@ -19,10 +19,7 @@ def cluster(tmp_path):
         quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
         return subprocess.Popen([sys.executable, "-m", "dask", *line.split()], cwd=tmp_path, **quiet)
 
-    file, local = (
-        tmp_path / "scheduler.json",
-        "--host 127.0.0.1 --no-dashboard --dashboard-address 127.0.0.1:0",
-    )
+    file, local = (tmp_path / "scheduler.json", "--host 127.0.0.1 --no-dashboard --dashboard-address 127.0.0.1:0")
     started = [dask(f"scheduler {local} --port 0 --scheduler-file {file}")]
     try:
         wait_until(lambda: file.exists() and file.read_text().endswith("}"))

@@ -35,20 +35,14 @@ def test_a_path_worked_by_hand(engine, example1):
     run.advance(2.0)
     tallies = Tallies((1, 1, 1), run.advance(6.0)[None])
     seen = {name: count for name, count in zip(EVENTS, tallies.counts[0], strict=True) if count}
-    assert seen == {
-        "refurbished": 1,
-        "sale 1": 1,
-        "lost sale 1": 1,
-        "return stored": 1,
-        "return disposed of": 1,
-    }
+    assert seen == {"refurbished": 1, "sale 1": 1, "lost sale 1": 1, "return stored": 1, "return disposed of": 1}
     m = {name: 4 * values[0] for name, values in tallies.metrics(example1).items()}
     assert (m["mean_returns"], m["mean_stock_1"], m["mean_stock_2"]) == (2.5, 0.5, 0)
-    assert (
-        m["refurbishing_utilisation"],
-        m["remanufacturing_utilisation"],
-        m["manufacturing_utilisation"],
-    ) == (2.5, 2.5, 4)
+    assert (m["refurbishing_utilisation"], m["remanufacturing_utilisation"], m["manufacturing_utilisation"]) == (
+        2.5,
+        2.5,
+        4,
+    )
     assert m["profit"] == 40 - 60 - 5 - 2 * 5 - 30 - 2.5 * 5 - 0.5 * 10
 
 

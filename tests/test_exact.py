@@ -2,16 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from reference import (
-    BEST,
-    SMALL,
-    dense_chain,
-    dense_solution,
-    mm1k,
-    random_case,
-    random_market,
-    reference_cases,
-)
+from reference import BEST, SMALL, dense_chain, dense_solution, mm1k, random_case, random_market, reference_cases
 
 from analytic import banded, krylov, stationary
 from analytic.chain import build_chain, clock_rates

@@ -34,8 +34,8 @@ def test_the_matrices_and_the_state_table_match(cli, tmp_path, example1):
     assert len(cli("export example1 --policy 2,4,3,40,50 --json").json["files"]) == 5
     states, rates, cash = dense_chain(example1, remansim.Policy(2, 4, 3, 40, 50))
     generator, folder = rates - np.diag(rates.sum(axis=1)), tmp_path / "chain"
-    table, matlab = pd.read_csv(folder / "stationary.csv"), scipy.io.loadmat(folder / "chain.mat", spmatrix=False)
-    assert scipy.io.mmread(folder / "generator.mtx", spmatrix=False).toarray() == pytest.approx(generator)
+    table, matlab = pd.read_csv(folder / "stationary.csv"), scipy.io.loadmat(folder / "chain.mat")
+    assert scipy.io.mmread(folder / "generator.mtx").toarray() == pytest.approx(generator)
     assert matlab["Q"].toarray() == pytest.approx(generator)
     assert np.array_equal(matlab["states"][:, :3], states)
     assert np.array_equal(table[["returns", "stock_1", "stock_2"]], states)

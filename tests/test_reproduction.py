@@ -21,12 +21,7 @@ def test_table_4_reproduces_and_the_others_do_not(audits):
 
 
 def test_error_cells_that_disagree_with_their_rows():
-    assert [name for name, problem in problems().items() if inconsistent_cells(problem)] == [
-        "1-6",
-        "1-7",
-        "3-6",
-        "3-7",
-    ]
+    assert [name for name, problem in problems().items() if inconsistent_cells(problem)] == ["1-6", "1-7", "3-6", "3-7"]
 
 
 @pytest.mark.parametrize("example", [2, 3])

@@ -63,8 +63,7 @@ def test_a_full_disk_loses_nothing(unbroken, tmp_path):
     import resource
 
     process = start(
-        f"{LONG} --seed 7 --out {tmp_path}",
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (50_000,) * 2),
+        f"{LONG} --seed 7 --out {tmp_path}", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (50_000,) * 2)
     )
     _, err = process.communicate(timeout=120)
     assert (process.returncode, err.count("\n")) == (1, 1)
@@ -96,11 +95,7 @@ def test_a_folder_in_use_is_refused(unbroken, tmp_path, cli):
     refused = cli(f"{LONG} --seed 7 --out busy")
     after = snapshot(tmp_path / "busy")
     process.send_signal(signal.SIGCONT)
-    assert (refused.code, refused.err, after) == (
-        2,
-        "Error: busy is being written by another process.\n",
-        before,
-    )
+    assert (refused.code, refused.err, after) == (2, "Error: busy is being written by another process.\n", before)
     assert result_of(process) == unbroken
 
 
@@ -159,11 +154,7 @@ def test_the_record_is_enough_to_run_again(tmp_path, monkeypatch):
     (tmp_path / "b").mkdir()
     shutil.copy(tmp_path / "a" / "study.sqlite", tmp_path / "b")
     study = remansim.load_study(tmp_path / "b")
-    assert (study.seed, study.record["generator"], study.record["inputs"]["warmup"]) == (
-        first.seed,
-        "PCG64DXSM",
-        100,
-    )
+    assert (study.seed, study.record["generator"], study.record["inputs"]["warmup"]) == (first.seed, "PCG64DXSM", 100)
     assert {"remansim", "python", "simpy", "numpy"} <= set(study.record["versions"])
     assert study.to_frame().value[0] == first.profit.value
     assert study.rerun().to_dict() == first.to_dict()

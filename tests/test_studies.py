@@ -38,11 +38,7 @@ def test_kim_nelson_keeps_its_promise_in_the_hardest_case():
     for _ in range(1000):
         first = means + rng.normal(size=(10, 4))
         found = select_best(
-            first,
-            lambda which, rows: means[which] + rng.normal(size=(len(rows), len(which))),
-            0.5,
-            0.9,
-            10**4,
+            first, lambda which, rows: means[which] + rng.normal(size=(len(rows), len(which))), 0.5, 0.9, 10**4
         )
         right += found.decided and found.best == 2
     assert stats.binom.ppf(0.001, 1000, 0.9) <= right <= 985

@@ -16,14 +16,7 @@ def test_intervals_cover_the_exact_value_95_times_in_100():
 
 
 def test_controlled_intervals_cover_too():
-    options = {
-        "engine": "fast",
-        "replications": 60,
-        "horizon": 40,
-        "warmup": 5,
-        "control_variates": True,
-        "workers": 1,
-    }
+    options = {"engine": "fast", "replications": 60, "horizon": 40, "warmup": 5, "control_variates": True, "workers": 1}
     runs = [remansim.simulate("example1", SMALL, seed=seed, **options).profit for seed in range(250)]
     assert_covers(sum(run.ci_low <= 280.025210 <= run.ci_high for run in runs), len(runs))
 
@@ -44,13 +37,7 @@ def test_random_systems_do_not_differ():
     rng = np.random.default_rng(5)
     for seed in range(30):
         system, policy = random_case(rng, zeros=0.15)
-        options = {
-            "engine": "fast",
-            "replications": 30,
-            "warmup": 3000,
-            "horizon": 3000,
-            "confidence": 0.9999,
-        }
+        options = {"engine": "fast", "replications": 30, "warmup": 3000, "horizon": 3000, "confidence": 0.9999}
         assert remansim.validate(system, policy, seed=seed, **options).verdict != "differs"
 
 
@@ -63,9 +50,7 @@ def test_the_misprinted_equation_is_caught_and_located():
 def test_a_fault_planted_in_the_simpy_model_is_caught(monkeypatch):
     recover = Plant.recover
     monkeypatch.setattr(
-        Plant,
-        "recover",
-        lambda self, server, stock, cost, event: recover(self, server, stock, 1.03 * cost, event),
+        Plant, "recover", lambda self, server, stock, cost, event: recover(self, server, stock, 1.03 * cost, event)
     )
     assert remansim.validate("example1", BEST, replications=20, seed=1, workers=1).verdict == "differs"
 

@@ -130,10 +130,7 @@ def best_single_change(claims: Sequence[Claim]) -> Explanation:
         for _ in range(9):
             misses = [_misses(system.replace(**{symbol: value}), claims) for value in grid]
             best = int(np.argmin([math.hypot(*row) for row in misses]))
-            value, grid = (
-                grid[best],
-                np.linspace(grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)], 9),
-            )
+            value, grid = (grid[best], np.linspace(grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)], 9))
         fits.append(Explanation(f"{symbol} = {value:.4g}", max(map(abs, misses[best])), len(symbols)))
     return min(fits, key=lambda fit: fit.miss)
 

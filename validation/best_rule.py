@@ -25,11 +25,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _BINDS = 1e-6  # of the time spent at a maximum
-_STEPS: dict[Pricing, str] = {
-    "fixed": "decisions",
-    "in stock": "prices_in_stock",
-    "always": "prices_in_stock_outs",
-}
+_STEPS: dict[Pricing, str] = {"fixed": "decisions", "in stock": "prices_in_stock", "always": "prices_in_stock_outs"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -55,7 +55,6 @@ def select(names: str | Iterable[str] | None) -> list[Problem]:
     wanted = re.findall(r"[^,;\s]+", re.sub(r"\s*[-–−]\s*", "-", text))
     if unknown := [name for name in wanted if name not in problems()] or ([] if wanted else [text]):
         raise FieldError(
-            "problems",
-            f"'{unknown[0]}' is not in the paper, which has 1-1 to 1-9, 2-1 to 2-9 and 3-1 to 3-9.",
+            "problems", f"'{unknown[0]}' is not in the paper, which has 1-1 to 1-9, 2-1 to 2-9 and 3-1 to 3-9."
         )
     return [problem for name, problem in problems().items() if name in wanted]

@@ -56,10 +56,7 @@ class Reproduction(Result):
         return sum(row["verdict"] == "reproduced" for row in self.rows)
 
     def to_dict(self) -> dict[str, Any]:
-        return vars(self) | {
-            "simpy": SIMPY.settings(),
-            "fast": {"precision": FAST_PRECISION.amount, **FAST.settings()},
-        }
+        return vars(self) | {"simpy": SIMPY.settings(), "fast": {"precision": FAST_PRECISION.amount, **FAST.settings()}}
 
     def to_frame(self) -> "pd.DataFrame":
         """A row per problem."""

@@ -106,18 +106,8 @@ def sensitivity(
         solved = [row for row in rows if row["parameter"] == name and not row["note"]]
         for quantity, claim in STUDIES[name].claims.items():
             series = [sum(row[part] for part in quantity.split("+")) for row in solved]
-            ends = {
-                "low": solved[0]["value"],
-                "high": solved[-1]["value"],
-                "first": series[0],
-                "last": series[-1],
-            }
-            about = {
-                "parameter": name,
-                "example": STUDIES[name].example,
-                "quantity": quantity,
-                "claim": claim,
-            }
+            ends = {"low": solved[0]["value"], "high": solved[-1]["value"], "first": series[0], "last": series[-1]}
+            about = {"parameter": name, "example": STUDIES[name].example, "quantity": quantity, "claim": claim}
             highest = {"highest": max(series), "highest_at": solved[int(np.argmax(series))]["value"]}
             claims.append(about | judge(series, claim) | ends | highest)
     return Sensitivity(maxima, claims, rows)

@@ -67,12 +67,7 @@ def transient(system: System, policy: Policy, plan: Plan, steps: int, seed: int,
     opening = np.broadcast_to(np.array([*plan.start, 0.0])[:, None], (len(paths), len(QUANTITIES), 1))
     paths = np.concatenate([opening, paths], axis=2)
     rows = [
-        {
-            "time": plan.horizon * step / steps,
-            "quantity": name,
-            **mean.to_dict(),
-            "exact": float(exact[step, n]),
-        }
+        {"time": plan.horizon * step / steps, "quantity": name, **mean.to_dict(), "exact": float(exact[step, n])}
         for n, name in enumerate(QUANTITIES)
         for step, mean in enumerate(mean_intervals(paths[:, n], plan.confidence))
     ]

@@ -57,8 +57,7 @@ class _Climber:
                 here = self._stride(here, steps)
             if here is began:
                 here = next(
-                    (there for steps in _NEIGHBOURS if (there := self._stride(began, steps)) is not began),
-                    began,
+                    (there for steps in _NEIGHBOURS if (there := self._stride(began, steps)) is not began), began
                 )
             if here is began:
                 self._peaks.append(here)

@@ -7,14 +7,7 @@ from experiments.workers import Workers
 from hybrid_system.errors import FieldError
 from hybrid_system.fields import whole
 from hybrid_system.policy import Policy
-from remansim.api.arguments import (
-    LevelsLike,
-    PolicyLike,
-    ScenarioLike,
-    maxima_from,
-    policy_from,
-    scenario_from,
-)
+from remansim.api.arguments import LevelsLike, PolicyLike, ScenarioLike, maxima_from, policy_from, scenario_from
 from remansim.api.jobs import conduct
 from remansim.api.simulated import Runs, plan_from, plan_inputs
 from validation import best_rule, short_run

@@ -48,18 +48,9 @@ def validate(
     chosen, goal = policy_from(case, policy), precision_from(precision, metric, max_replications)
     runs.setdefault("engine", "simpy")
     plan, running = plan_from(
-        case.system,
-        chosen,
-        runs,
-        control_variates=control_variates,
-        precision=goal,
-        batches=batches,
-        usual_count=100,
+        case.system, chosen, runs, control_variates=control_variates, precision=goal, batches=batches, usual_count=100
     )
-    margin, exact = (
-        share("tolerance", tolerance),
-        evaluate(case.system, chosen, start=plan.start, formula=formula),
-    )
+    margin, exact = (share("tolerance", tolerance), evaluate(case.system, chosen, start=plan.start, formula=formula))
 
     def work(seed: int, workers: Workers) -> Validation:
         return harness.validate(exact, simulate(case.system, chosen, plan, seed, workers), margin)
@@ -103,10 +94,7 @@ def sensitivity(
     """
     given = parameters.split(",") if isinstance(parameters, str) else parameters
     names = list(dict.fromkeys(one_of("parameters", fold_name(name), STUDIES) for name in given or STUDIES))
-    spread, count = (
-        positive("factor", factor),
-        whole("points", points, 3, 1001) | 1,
-    )  # odd, to include the base
+    spread, count = (positive("factor", factor), whole("points", points, 3, 1001) | 1)  # odd, to include the base
     if not 1 < spread <= 100:
         raise FieldError("factor", f"must be above 1 and at most 100, not {spread:g}.")
     maxima = MaxLevels.read(max_levels, "max_levels")

@@ -32,10 +32,5 @@ def evaluate(
     result = evaluation.evaluate(case.system, chosen, start=first, formula=formula)
     if not running:  # the usual case, and `conduct` takes longer than a small solve
         return result
-    inputs = {
-        "scenario": case.to_dict(),
-        "policy": chosen.to_dict(),
-        "start": first,
-        "formula": result.formula,
-    }
+    inputs = {"scenario": case.to_dict(), "policy": chosen.to_dict(), "start": first, "formula": result.formula}
     return conduct("evaluate", inputs, lambda *_: result, 0, running)

@@ -10,6 +10,7 @@ from typing import Any, TypedDict, TypeVar
 from experiments import cluster
 from experiments.seeds import choose_seed
 from experiments.store import FILE_NAME, Store
+from experiments.tasks import one_thread
 from experiments.workers import Progress, Workers
 from hybrid_system.errors import FieldError, RunError, did_you_mean
 from hybrid_system.result import Result
@@ -40,35 +41,22 @@ class Running(TypedDict, total=False):
 
 
 def conduct(
-    command: str,
-    inputs: dict[str, Any],
-    work: Callable[[int, Workers], _Result],
-    seed: int | None,
-    running: Running,
+    command: str, inputs: dict[str, Any], work: Callable[[int, Workers], _Result], seed: int | None, running: Running
 ) -> _Result:
     """`inputs` are the arguments with which the public function `command` would do this work again."""
     for name in running.keys() - Running.__annotations__:
         known = did_you_mean(name, [*inputs, "seed", *Running.__annotations__])
         raise TypeError(f"{command}() has no argument '{name}'. {known}")
     count, out, chosen = Workers(running.get("workers")).count, running.get("out"), choose_seed(seed)
-    with (
-        cluster.connected(running.get("scheduler")) as client,
-        progress_bar(running.get("progress", True)) as bar,
-    ):
+    scheduler, progress = running.get("scheduler"), running.get("progress", True)
+    with cluster.connected(scheduler) as client, progress_bar(progress) as bar, one_thread():
         if out is None:
             result = work(chosen, Workers(count, bar, client))
         else:
-            with _study(out, new_record(command, inputs, chosen), seed_given=seed is not None) as (
-                store,
-                record,
-            ):
+            with _study(out, new_record(command, inputs, chosen), seed_given=seed is not None) as (store, record):
                 began = time.perf_counter()
                 result = work(record["seed"], Workers(count, bar, client, store))
-                _finish(
-                    store,
-                    record | {"seconds": time.perf_counter() - began, "on_cluster": bool(client)},
-                    result,
-                )
+                _finish(store, record | {"seconds": time.perf_counter() - began, "on_cluster": bool(client)}, result)
     for warning in result.warnings:
         warn(warning)
     return result

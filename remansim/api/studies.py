@@ -160,8 +160,7 @@ def sweep(
         base = Case(case.system, policy_from(case, policy, checked=False))
     else:
         base = Case(
-            case.system,
-            maxima_from(case, max_levels if max_levels is not None else case.max_levels or (20, 20, 20)),
+            case.system, maxima_from(case, max_levels if max_levels is not None else case.max_levels or (20, 20, 20))
         )
     layout, measured = one_of("design", design, ("grid", "lhs")), one_of("metric", metric, METRICS)
     if layout == "grid" and points is not None:

@@ -47,10 +47,7 @@ def run(arguments: Sequence[str]) -> int:
             return _fail("there is not enough memory for this job. Lower the levels or the replications.", 1)
         except KeyboardInterrupt:
             saved = any(word.startswith(("--out", "reproduce")) for word in arguments)
-            print(
-                "Interrupted." + " The same command resumes from the work that was saved." * saved,
-                file=sys.stderr,
-            )
+            print("Interrupted." + " The same command resumes from the work that was saved." * saved, file=sys.stderr)
             return 130
 
 

@@ -25,11 +25,7 @@ def option(metavar: str, text: str, **more: Any) -> Parameter:
 Source = Annotated[str, Parameter(metavar="SCENARIO", help="A TOML file, or example1, example2 or example3.")]
 Sets = Annotated[
     list[str] | None,
-    option(
-        "NAME=VALUE",
-        "Change a parameter, by symbol (c1=7) or key (returns.rate=12). Repeatable.",
-        name="--set",
-    ),
+    option("NAME=VALUE", "Change a parameter, by symbol (c1=7) or key (returns.rate=12). Repeatable.", name="--set"),
 ]
 PolicyText = Annotated[str | None, option("R,S1,S2,p1,p2", "The policy. By default the scenario's own.")]
 Maxima = Annotated[str | None, option("R,S1,S2", "The highest levels to try. By default the scenario's own.")]

@@ -125,12 +125,7 @@ def transient(
 ) -> None:
     """Follow stocks and profit over time from a given start."""
     options = given(
-        start=start,
-        horizon=horizon,
-        points=points,
-        replications=replications,
-        engine=engine,
-        confidence=confidence,
+        start=start, horizon=horizon, points=points, replications=replications, engine=engine, confidence=confidence
     )
     job.show(remansim.transient(scenario_of(scenario, sets), policy, **options, **job.arguments()))
 

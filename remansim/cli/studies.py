@@ -34,8 +34,7 @@ def compare(
     sets: Sets = None,
     metric: Annotated[str | None, option("NAME", "What to compare. Default profit.")] = None,
     indifference: Annotated[
-        str | None,
-        option("PROFIT", "Select the best (Kim-Nelson), with probability --confidence if it leads by this."),
+        str | None, option("PROFIT", "Select the best (Kim-Nelson), with probability --confidence if it leads by this.")
     ] = None,
     max_replications: Budget = None,
     runs: Runs | None = None,
@@ -53,8 +52,7 @@ def sweep(
     vary: Annotated[list[str], option("NAME=VALUES", "c1=5:15:11, c1=5,7,9 or the range c1=5:15. Repeatable.")],
     policy: Annotated[str | None, option("R,S1,S2,p1,p2", "Keep this policy at every point.")] = None,
     max_levels: Annotated[
-        str | None,
-        option("R,S1,S2", "Optimise again at every point. With no policy anywhere, default 20,20,20."),
+        str | None, option("R,S1,S2", "Optimise again at every point. With no policy anywhere, default 20,20,20.")
     ] = None,
     sets: Sets = None,
     method: Annotated[str | None, option("NAME", "exact, simulation or auto (default): exact where it can be.")] = None,

@@ -32,11 +32,7 @@ def page(data: Data) -> Page:
         Heading("Metrics"),
         *metrics.metric_tables(data, header, _cells, "rrrrrl"),
         Table(
-            "",
-            ["Share of time", *header],
-            [[name, *_cells(row)] for name, row in levels.items()],
-            "lrrrrrl",
-            "report",
+            "", ["Share of time", *header], [[name, *_cells(row)] for name, row in levels.items()], "lrrrrrl", "report"
         ),
         *([Table("", ["Share of time", *header], differing[:20], "lrrrrrl", "terminal")] if differing else []),
         Text(

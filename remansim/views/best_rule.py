@@ -99,20 +99,10 @@ def _paint_curves(data: Data, figure: "Figure") -> None:
         levels = np.arange(first, min(_quantiles(data, along, (0.9999,))[0] + 3, len(stops)))
         for level, (line, marker, size) in zip(_quantiles(data, across, (0.02, 0.3, 0.95)), _LINES, strict=False):
             axes.plot(
-                levels,
-                stops[levels, level],
-                ls=line,
-                marker=marker,
-                ms=size,
-                label=f"{_NAMES[across]} = {level}",
+                levels, stops[levels, level], ls=line, marker=marker, ms=size, label=f"{_NAMES[across]} = {level}"
             )
         axes.axhline(base[filled][1], color=style.GREY, ls="--", label=f"Base stock, {base[filled][0]}")
-        axes.set(
-            title=title,
-            xlabel=_NAMES[along],
-            ylabel=_NAMES[filled],
-            ylim=(-0.3, 1.35 * axes.get_ylim()[1] + 0.5),
-        )
+        axes.set(title=title, xlabel=_NAMES[along], ylabel=_NAMES[filled], ylim=(-0.3, 1.35 * axes.get_ylim()[1] + 0.5))
         axes.legend(fontsize=8, ncols=2, loc="upper center")
         style.whole_ticks(axes.xaxis)
         style.whole_ticks(axes.yaxis)

@@ -61,11 +61,7 @@ def _paint_welch(data: Data, figure: "Figure") -> None:
 
 
 def _paint_observations(data: Data, figure: "Figure") -> None:
-    axes, profits, estimate = (
-        figure.subplots(),
-        data["batch_profits"] or data["profits"],
-        data["metrics"]["profit"],
-    )
+    axes, profits, estimate = (figure.subplots(), data["batch_profits"] or data["profits"], data["metrics"]["profit"])
     counts = np.arange(1, len(profits) + 1)
     axes.plot(counts, profits, ".", color=style.SKY, ms=6 if len(profits) < 500 else 1.5, label="Observation")
     axes.plot(counts, np.cumsum(profits) / counts, color=style.BLUE, label="Mean so far")

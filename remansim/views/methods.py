@@ -29,10 +29,7 @@ def methods(data: Data, own: dict[str, str], record: Data) -> list[Block]:
         ["4.1 Initialisation", items.get("initialisation", "Not applicable.")],
         ["4.2 Run length", items.get("run length", "Not applicable.")],
         ["4.3 Estimation approach", items["estimation"]],
-        [
-            "5.1 Software",
-            ", ".join(f"{name} {version}" for name, version in record["versions"].items()) + ".",
-        ],
+        ["5.1 Software", ", ".join(f"{name} {version}" for name, version in record["versions"].items()) + "."],
         ["5.2 Random sampling", sampling],
         ["5.3 Model execution", _EXECUTION if simulated else "Sparse linear algebra in double precision."],
         ["5.4 System specification", f"{record['machine']}{where}. Recorded {record['created']}.{time}"],
@@ -40,10 +37,7 @@ def methods(data: Data, own: dict[str, str], record: Data) -> list[Block]:
     again = " To run this study again from its record: remansim rerun FOLDER." if "inputs" in record else ""
     return [
         Heading("Methods"),
-        Text(
-            f"Items are numbered as in the STRESS-DES checklist for reporting simulation studies.{again}",
-            "report",
-        ),
+        Text(f"Items are numbered as in the STRESS-DES checklist for reporting simulation studies.{again}", "report"),
         Table("", ["Item", "This study"], rows, "lw", "report"),
     ]
 

@@ -7,16 +7,7 @@ from typing import TYPE_CHECKING, Any
 from hybrid_system.metrics import COSTS, METRICS, REVENUES
 from hybrid_system.names import with_symbol
 from remansim.output import style
-from remansim.output.numbers import (
-    amount,
-    counted,
-    defined,
-    interval,
-    levels_text,
-    percent,
-    plus_minus,
-    policy_text,
-)
+from remansim.output.numbers import amount, counted, defined, interval, levels_text, percent, plus_minus, policy_text
 from remansim.output.page import Block, Heading, Page, Plot, Table, Text
 from remansim.views import Data, diagnostics
 
@@ -50,10 +41,7 @@ def headline(data: Data) -> list[Block]:
     if not is_simulated(data):
         misprint = " Refurbishing is charged as in the misprinted equation 2.5." if data["formula"] == "printed" else ""
         solved = f"{counted(data['states'], 'state')}, {data['solver']} solver, residual {data['residual']:.1e}."
-        return [
-            Text(f"Profit {amount(profit['value'], 4)} per unit of time.{misprint}", strong=True),
-            Text(solved),
-        ]
+        return [Text(f"Profit {amount(profit['value'], 4)} per unit of time.{misprint}", strong=True), Text(solved)]
     level = (
         f"({percent(data['confidence'])} interval)"
         if defined(profit["ci_low"])
@@ -96,12 +84,7 @@ def details(data: Data) -> list[Block]:
     else:
         tables = metric_tables(data, ["Value"], lambda m: [amount(m["value"], 4)], "r")
     return [
-        Plot(
-            "profit_breakdown",
-            "Where the profit comes from and goes.",
-            partial(paint_breakdown, data),
-            (8, 4.2),
-        ),
+        Plot("profit_breakdown", "Where the profit comes from and goes.", partial(paint_breakdown, data), (8, 4.2)),
         distributions_plot(data),
         *diagnostics.plots(data),
         Heading("Metrics"),
@@ -177,10 +160,7 @@ def paint_breakdown(data: Data, figure: "Figure") -> None:
 
 def distributions_plot(data: Data) -> Plot:
     return Plot(
-        "distributions",
-        "The share of time that each stock spends at each level.",
-        partial(_paint_stocks, data),
-        (9, 3),
+        "distributions", "The share of time that each stock spends at each level.", partial(_paint_stocks, data), (9, 3)
     )
 
 
@@ -194,12 +174,7 @@ def _paint_stocks(data: Data, figure: "Figure") -> None:
             axes.fill_between(levels, values, step="mid", color=style.SKY, label="Simulated")
         if "exact" in shares[0]:
             axes.plot(
-                levels,
-                [share["exact"] for share in shares],
-                "o" if few else "-",
-                color=style.RED,
-                ms=3,
-                label="Exact",
+                levels, [share["exact"] for share in shares], "o" if few else "-", color=style.RED, ms=3, label="Exact"
             )
         axes.set(xlabel=STOCK_LABELS[stock], xlim=(-0.7, len(shares) - 0.3))
         style.whole_ticks(axes.xaxis)

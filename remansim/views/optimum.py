@@ -25,10 +25,7 @@ def page(data: Data) -> Page:
         search += " The figures here come from random numbers that the search did not use."
         data = data | {"seed": data["score_seed"]}
     blocks: list[Block] = [*metrics.headline(data), Text(search)]
-    sheets = {
-        "policy": [data["policy"] | {"profit": data["metrics"]["profit"]["value"]}],
-        **metrics.sheets(data),
-    }
+    sheets = {"policy": [data["policy"] | {"profit": data["metrics"]["profit"]["value"]}], **metrics.sheets(data)}
     if runs := data["runs"]:
         spread = f"SD {runs['sd']:.2g}" if defined(runs["sd"]) else "no SD"
         blocks.append(

@@ -2,15 +2,7 @@
 
 from functools import partial
 
-from remansim.output.numbers import (
-    counted,
-    fixed,
-    levels_text,
-    percent,
-    plus_minus,
-    policy_text,
-    under,
-)
+from remansim.output.numbers import counted, fixed, levels_text, percent, plus_minus, policy_text, under
 from remansim.output.page import Block, Heading, Page, Plot, Table, Text
 from remansim.views import Data
 from remansim.views import reproduction_plots as plots
@@ -39,10 +31,7 @@ def page(data: Data) -> Page:
         Text(_LAYOUT, "report"),
         *tables,
         Plot(
-            "profits",
-            "ABC profit for each problem, as printed and as computed.",
-            partial(plots.profits, rows),
-            (9, 4),
+            "profits", "ABC profit for each problem, as printed and as computed.", partial(plots.profits, rows), (9, 4)
         ),
         *([Heading("Search error and sampling noise"), *scores, *_simulation_plots(large)] if large else []),
         Heading("The evidence for each verdict"),
@@ -133,17 +122,7 @@ def _explanations(data: Data) -> list[str]:
 
 
 def _terminal_table(rows: list[Data]) -> Table:
-    header = [
-        "Problem",
-        "Method",
-        "Profit",
-        "ABC",
-        "ABC policy",
-        "%Error",
-        "Paper ABC",
-        "Paper %E",
-        "Verdict",
-    ]
+    header = ["Problem", "Method", "Profit", "ABC", "ABC policy", "%Error", "Paper ABC", "Paper %E", "Verdict"]
     cells = [
         [
             row["problem"],

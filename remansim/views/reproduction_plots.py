@@ -36,15 +36,7 @@ def _by_problem(figure: "Figure", axes: "Axes", rows: list[Data], ylabel: str) -
 
 def profits(rows: list[Data], figure: "Figure") -> None:
     axes = figure.subplots()
-    axes.plot(
-        _column(rows, "paper_abc_profit"),
-        "s",
-        color=style.ORANGE,
-        ms=9,
-        mfc="none",
-        mew=1.6,
-        label="As printed",
-    )
+    axes.plot(_column(rows, "paper_abc_profit"), "s", color=style.ORANGE, ms=9, mfc="none", mew=1.6, label="As printed")
     axes.plot(_column(rows, "exact_at_paper_abc"), "x", color=style.INK, ms=6, label="What the printed policy earns")
     axes.plot(_column(rows, "abc_profit"), "o", color=style.BLUE, label="Optimum computed here")
     _by_problem(figure, axes, rows, style.PROFIT)
@@ -55,10 +47,7 @@ def against_exact(rows: list[Data], figure: "Figure") -> None:
     axes.axhline(0, color=style.INK, lw=1)
     for engine, label, shift, marker, colour in _ENGINES:
         profit = _column(rows, f"{engine}_profit")
-        error, half_width = (
-            profit - _column(rows, "method_exact_profit"),
-            _column(rows, f"{engine}_ci_high") - profit,
-        )
+        error, half_width = (profit - _column(rows, "method_exact_profit"), _column(rows, f"{engine}_ci_high") - profit)
         axes.errorbar(places + shift, error, half_width, fmt=marker, color=colour, label=label)
     _by_problem(figure, axes, rows, "Simulated − exact profit")
 

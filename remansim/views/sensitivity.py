@@ -40,12 +40,7 @@ def page(data: Data) -> Page:
             + ".",
             strong=True,
         ),
-        Table(
-            "",
-            ["Raise", "Example", "Range", "The paper says", "Found", "Up/down", "Verdict"],
-            cells,
-            "lllllrl",
-        ),
+        Table("", ["Raise", "Example", "Range", "The paper says", "Found", "Up/down", "Verdict"], cells, "lllllrl"),
         Text(_READING),
         Text(f"Each point is optimised within {levels_text(data['max_levels'])}. Largest residual: {residual:.1e}."),
     ]

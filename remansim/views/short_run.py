@@ -22,12 +22,7 @@ def page(data: Data) -> Page:
     header, level = ["Time", *_LABELS.values()], percent(data["confidence"])
     blocks: list[Block] = [
         Text(f"{counted(data['replications'], 'replication')} ({data['engine']} engine), seed {data['seed']}.{solved}"),
-        Plot(
-            "transient",
-            f"Means over time, with a {level} interval at each time.",
-            partial(_paint, series),
-            (9, 5.5),
-        ),
+        Plot("transient", f"Means over time, with a {level} interval at each time.", partial(_paint, series), (9, 5.5)),
         Table(
             f"Simulated, with {level} intervals.",
             header,

@@ -72,10 +72,7 @@ def _plot(data: Data) -> Plot:
     if len(factors) == 2:
         return Plot("sweep", caption, partial(_paint_map, data), (7.5, 5))
     return Plot(
-        "sweep",
-        caption,
-        partial(_paint_panels, data),
-        (min(4 + 3 * len(factors), 10), 3.6 * -(-len(factors) // 3)),
+        "sweep", caption, partial(_paint_panels, data), (min(4 + 3 * len(factors), 10), 3.6 * -(-len(factors) // 3))
     )
 
 
@@ -98,10 +95,7 @@ def paint_optima(rows: list[Data], x: str, xlabel: str, figure: "Figure", metric
     panels = first, levels, prices = figure.subplots(1, 3, sharex=True)
     _paint_metric(first, rows, x, metric, joined=True)
     decided = ("p3", "p1", "p2") if "p3" in rows[0] and x != "p3" else ("p1", "p2")
-    for axes, names, ylabel in (
-        (levels, ("R", "S1", "S2"), "Best level"),
-        (prices, decided, "Best price"),
-    ):
+    for axes, names, ylabel in ((levels, ("R", "S1", "S2"), "Best level"), (prices, decided, "Best price")):
         colours = style.COLOURS[3 - len(names) :]  # stock 1 and its price share a colour
         for name, colour, marker in zip(names, colours, style.MARKERS[3 - len(names) :], strict=False):
             axes.plot(_column(rows, x), _column(rows, name), marker=marker, color=colour, label=name)

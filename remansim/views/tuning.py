@@ -11,11 +11,7 @@ from remansim.views import Data
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_RESPONSES = {
-    "signal_to_noise": "S/N ratio (dB)",
-    "shortfall": "Mean shortfall",
-    "evaluations": "Evaluations per run",
-}
+_RESPONSES = {"signal_to_noise": "S/N ratio (dB)", "shortfall": "Mean shortfall", "evaluations": "Evaluations per run"}
 _COLUMNS = ["S/N (dB)", "Evaluations", "Seconds"]
 
 
@@ -52,17 +48,9 @@ def page(data: Data) -> Page:
             f"is better. Costs are per run. {data['runs']} runs of each trial, seed {data['seed']}."
         ),
         Table("Main effects.", ["Setting", "Level", "Shortfall, 95% interval", *_COLUMNS], effects, "lrrrrr"),
-        Plot(
-            "main_effects",
-            "The main effect of each setting on quality and on cost.",
-            partial(_paint, data),
-            (9, 6),
-        ),
+        Plot("main_effects", "The main effect of each setting on quality and on cost.", partial(_paint, data), (9, 6)),
         Table(
-            "The L16 trials.",
-            ["Trial", "Sources", "Cycles", "Limit", "Shortfall", "SD", *_COLUMNS],
-            trials,
-            "r" * 9,
+            "The L16 trials.", ["Trial", "Sources", "Cycles", "Limit", "Shortfall", "SD", *_COLUMNS], trials, "r" * 9
         ),
     ]
     sheets = {"trials": data["trials"], "effects": data["effects"]}
