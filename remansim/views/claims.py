@@ -12,6 +12,11 @@ from validation.checking import flat_rows
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_SIMULATED = {
+    "initialisation": "Each run starts empty, and discards the default warm-up for its row's system.",
+    "run length": "The default horizon for each row's system: about 50,000 arrivals' worth.",
+    "estimation": "Verdicts rest on exact values. Simulated intervals are Student's, at 95%, over independent runs.",
+}
 _MOST_SHOWN: dict[Where, int] = {"terminal": 60, "report": 2000}
 
 
@@ -49,7 +54,8 @@ def page(data: Data) -> Page:
     latex = [
         _table(flat[at : at + 30], f"Claims in {data['file']}.", "report") for at in range(0, min(len(flat), 900), 30)
     ]
-    return Page(f"Check of {data['file']}", blocks, {"checked": flat}, latex, workbook="checked")
+    methods = _SIMULATED if data["seed"] is not None else {}
+    return Page(f"Check of {data['file']}", blocks, {"checked": flat}, latex, methods, workbook="checked")
 
 
 def _table(claims: list[Data], caption: str, where: Where) -> Table:
