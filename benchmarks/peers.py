@@ -104,12 +104,13 @@ def scipy_lu(levels: Sequence[int], prices: Sequence[float]) -> float:
 
 
 def scipy_bicgstab(levels: Sequence[int], prices: Sequence[float]) -> float:
-    """Jacobi-preconditioned. Fixing the last state's weight was the quickest of three ways to pose it."""
+    """Jacobi-preconditioned, from uniform. One equation gives way to Σπ = 1, the quickest of four ways tried."""
     matrix, cash = _equations(levels, prices)
-    rest, inflow = matrix[:-1, :-1].tocsr(), matrix[:-1, [-1]].toarray().ravel()
-    found, _ = linalg.bicgstab(rest, -inflow, M=sparse.diags_array(1 / rest.diagonal()), rtol=1e-9, maxiter=2000)
-    weights = np.append(found, 1)
-    return float(weights @ cash / weights.sum())
+    n = len(cash)
+    matrix, right = sparse.vstack([matrix.tocsr()[:-1], np.ones((1, n))]).tocsr(), np.append(np.zeros(n - 1), 1)
+    jacobi = sparse.diags_array(1 / matrix.diagonal())
+    found, _ = linalg.bicgstab(matrix, right, np.full(n, 1 / n), M=jacobi, rtol=1e-9, maxiter=3000)
+    return float(found @ cash / found.sum())
 
 
 def mealpy_abc(max_levels: Sequence[int]) -> tuple[tuple[int, ...], float]:

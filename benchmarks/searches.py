@@ -11,7 +11,8 @@ from benchmarks.measuring import SYSTEM, Row, duration, ratio_row, timed
 
 def _optimize(max_levels: tuple[int, int, int], method: str, workers: int = 1) -> remansim.Result:
     chain.forget_chains()
-    return remansim.optimize(SYSTEM, max_levels, method=method, runs=1, seed=1, workers=workers, progress=False)
+    one_run = {"runs": 1} if method == "abc" else {}
+    return remansim.optimize(SYSTEM, max_levels, method=method, **one_run, seed=1, workers=workers, progress=False)
 
 
 def measure() -> Iterator[Row]:

@@ -68,12 +68,13 @@ def fold_name(name: str) -> str:
 
 
 def bare_number(text: str) -> str:
-    """Without its currency, and with a plain minus for `−3` or an accountant's `(3)`."""
+    """Without its currency, and with a plain minus for `−3` or an accountant's `(3)` or `3-`."""
     # A raised ² is a footnote mark, and must not become a digit.
     plain = "".join(c if unicodedata.category(c) == "No" else unicodedata.normalize("NFKC", c) for c in text)
     plain = plain.translate(_PLAIN)
     plain = re.sub(r"\b(USD|EUR|GBP|CHF|JPY)\b|\b(US|R|A|C)(?=\$)", "", plain)
     plain = "".join(" " if c.isspace() else c for c in plain if unicodedata.category(c) != "Sc").strip().lstrip("'")
+    plain = re.sub(r"^([\d.,' ]+)-$", r"-\1", plain)
     return re.sub(r"^([+-]) +", r"\1", re.sub(r"^\( *([\d.,][^()]*?) *\)$", r"-\1", plain))
 
 

@@ -194,7 +194,8 @@ def test_a_number_that_reads_two_ways_is_not_guessed(check):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("r,s1,s2,p1,p2,profit\n2,2,4,40,50,1", r"line 1: column 1 \('r'\) is ambiguous"),
+        ("r,s1,s2,p1,p2,mu1,profit\n2,2,4,40,50,20,1", r"line 1: column 1 \('r'\) is ambiguous"),
+        ("r,S1,S2,p1,p2,profit\n2,2,4,40,50,1", r"line 1: column 1 \('r'\) is ambiguous"),
         ("R,R,S1,S2,P1,P2,PROFIT\n15,2,2,4,40,50,1", "R for the level and r for the return rate"),
         ("R,S1,S2,p1,p2,proffit\n2,2,4,40,50,1", "--column profit=proffit"),
         ("R,S1,S2,p1,p2,profit (k€)\n2,2,4,40,50,1", "in multiples"),
@@ -210,6 +211,11 @@ def test_a_number_that_reads_two_ways_is_not_guessed(check):
 def test_files_that_cannot_be_read(check, content, message):
     with pytest.raises(InputError, match=message):
         check(content)
+
+
+def test_a_lone_r_in_a_lower_case_header_is_the_level_and_that_is_said(check):
+    with pytest.warns(remansim.RemansimWarning, match="read as the level R"):
+        assert check("r,s1,s2,p1,p2,profit\n2,2,4,46.82,53.45,280.03").verdict == "agrees"
 
 
 def test_limits(check, monkeypatch):

@@ -172,6 +172,11 @@ def test_studies_in_format_1_still_open(saved, tmp_path):
     assert remansim.report(study, tmp_path).stat().st_size > 5000
 
 
+def test_a_scenario_in_format_1_still_opens(example1):
+    scenario = remansim.load_scenario(DATA / "format1" / "scenario.toml")
+    assert (scenario.system, scenario.policy.levels, scenario.max_levels.R) == (example1, (10, 5, 4), 20)
+
+
 def test_a_later_format_is_named(cli, tmp_path):
     cli(f"{QUICK} --out here")
     db = sqlite3.connect(tmp_path / "here" / "study.sqlite")

@@ -67,6 +67,8 @@ class Header:
                 raise self.fault(f"{self.place(role)} and column {column + 1} mean the same. Keep one{trap}.")
             if role:
                 self.columns.setdefault(role, column)
+        self._notes: list[str] = []
+        self._settle_lower_case_r()
         self._check_policy()
         self._check_claims()
         self.ignored = [name for column, name in enumerate(self.names) if name and column not in self.columns.values()]
@@ -80,17 +82,28 @@ class Header:
     def unit(self, role: str) -> str:
         return found[1].strip() if (found := _UNIT.search(self.names[self.columns[role]])) else ""
 
-    def near_misses(self) -> list[str]:
-        """Warnings about unused columns that look meant."""
+    def warnings(self) -> list[str]:
+        """Of anything taken for granted, and of unused columns that look meant."""
         known = [*KEY_OF_SYMBOL, *KEYS, "profit", "scenario"]
         near = {name: get_close_matches(fold_name(name), known, n=1, cutoff=0.8) for name in self.ignored}
-        return [f"The column '{name}' was not used. If it is {it[0]}, rename it." for name, it in near.items() if it]
+        return self._notes + [
+            f"The column '{name}' was not used. If it is {it[0]}, rename it." for name, it in near.items() if it
+        ]
 
     def _missing(self, wanted: str) -> InputError:
         unused = [name for column, name in enumerate(self.names) if column not in self.columns.values()]
         if near := get_close_matches(wanted, unused, n=1, cutoff=0.5):
             return self.fault(f"there is no column {wanted}. If '{near[0]}' is it, give --column {wanted}={near[0]}.")
         return self.fault(f"there is no column {wanted}. Add it, or give --column {wanted}=HEADER.")
+
+    def _settle_lower_case_r(self) -> None:
+        """In a lower-case header with no parameters, a lone r can only be the level that every policy needs."""
+        lone = self.columns.keys() & {*KEYS, "R", "policy"} == {"returns.rate"}
+        if lone and {"r", "s1", "s2"} <= {re.sub(r"[\s_]", "", name) for name in self.names}:
+            self._notes.append(
+                f"{self.place('returns.rate').capitalize()} is read as the level R, not the return rate."
+            )
+            self.columns["R"] = self.columns.pop("returns.rate")
 
     def _check_policy(self) -> None:
         missing = [name for name in DECISIONS if name not in self.columns]

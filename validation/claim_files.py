@@ -91,7 +91,7 @@ class _Reader:
         entries, notes = [], []
         for line in self._sheet.lines:
             filled = [str(cell).strip() for cell in line.cells if str(cell).strip()]
-            if filled == [name for name in self._names if name] or not re.search(r"[^-:=+ ]", "".join(filled)):
+            if filled == [name for name in self._names if name] or not re.search(r"[^-:=+` ]", "".join(filled)):
                 continue  # the header again, or a rule
             if len(filled) == 1 and re.search(r"[^\W\d]{3}", filled[0]) and len(_NUMBER.findall(filled[0])) < 5:
                 notes.append(line.number)
@@ -100,7 +100,7 @@ class _Reader:
         if not entries:
             raise self._header.fault("there are no rows below the header.")
         warnings = [f"Line {number} holds only text, and was taken for a note." for number in notes[:5]]
-        return ClaimTable(entries, self._header.ignored, warnings + self._header.near_misses())
+        return ClaimTable(entries, self._header.ignored, warnings + self._header.warnings())
 
     def _entry(self, line: Line) -> Entry:
         cells = {
