@@ -26,7 +26,7 @@ Method = Literal["auto", "complete", "abc", "simulation", "random"]
 METHODS = get_args(Method)
 
 
-MAX_COMPLETE_WORK = 5 * 10**9  # states, summed over all triples
+MAX_WORK = 5 * 10**9  # states, summed over all the chains that a search solves
 
 
 _SEARCH_PRECISION = 4e-4
@@ -71,7 +71,9 @@ def search(system: System, max_levels: MaxLevels, settings: Settings, workers: W
     elif settings.method == "complete":
         found = _complete(system, region, settings, workers)
     elif settings.method == "abc":
-        check_size(region.max_levels)
+        # The colony tries policies of every size for about its first 30 cycles.
+        early = settings.runs * settings.colony.sources * 2 * min(settings.colony.cycles, 30)
+        _check_work("ABC", region, early * check_size(region.max_levels) / 8)
         seeds = [derive(settings.seed, "abc", run) for run in range(settings.runs)]
         flights = workers.run([ColonyRun(system, region, settings.colony, seed) for seed in seeds], "ABC runs")
         found = Search(ranked(flight.best for flight in flights), sum(flight.evaluations for flight in flights))
@@ -93,13 +95,16 @@ def _simulated(system: System, region: Region, settings: Settings, workers: Work
     return staged_search(objective, region, derive(seed, "screen"), budget, _SEARCH_PRECISION)
 
 
-def _complete(system: System, region: Region, settings: Settings, workers: Workers) -> Search:
-    work = math.prod((top + 1) * (top + 2) // 2 for top in region.max_levels)
-    if work > MAX_COMPLETE_WORK:
+def _check_work(method: str, region: Region, states: float) -> None:
+    if states > MAX_WORK:
         raise InputError(
-            f"Complete search up to {region.max_levels} would solve chains with {work:.1e} states in all, and it "
-            f"takes at most {MAX_COMPLETE_WORK:.0e}. Lower the maxima, or use the method 'auto'."
+            f"{method} up to {region.max_levels} would solve chains with about {states:.1e} states in all, and it "
+            f"takes at most {MAX_WORK:.0e}. Lower the maxima, or use the method 'auto'."
         )
+
+
+def _complete(system: System, region: Region, settings: Settings, workers: Workers) -> Search:
+    _check_work("Complete search", region, math.prod((top + 1) * (top + 2) // 2 for top in region.max_levels))
     planes = [Plane(system, region, settings.price_search, R) for R in range(region.max_levels[0] + 1)]
     parts = workers.run(planes, "Complete search")
     return complete.finish(PRICE_SEARCHES[settings.price_search](ExactProfit(system), region), parts)

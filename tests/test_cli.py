@@ -133,6 +133,7 @@ def test_a_price_at_zero_demand_is_valid_but_outside_the_constraints(cli):
         (f"simulate example1 {POLICY} --horizn 5", "--horizon"),
         ("optimize example1", "max_levels: is missing"),
         ("optimize example1 --max-levels 200,200,200 --method complete", "use the method 'auto'"),
+        ("optimize example1 --max-levels 200,200,200 --method abc", "use the method 'auto'"),
         ("optimize example1 --max-levels 2,2,2 --set c1=80", "No policy is feasible"),
         ("reproduce --problems 4-1", "'4-1' is not in the paper"),
         ("simulat", "simulate"),
