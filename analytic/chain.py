@@ -1,6 +1,5 @@
 """The states of the Markov chain and the moves between them."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
@@ -11,7 +10,7 @@ from analytic.generator import Generator, reach_of
 from hybrid_system.arrays import Flags, Floats, Ints
 from hybrid_system.compiled import vectorised
 from hybrid_system.errors import InputError
-from hybrid_system.policy import Triple
+from hybrid_system.policy import Triple, count_states
 from hybrid_system.system import System
 
 MAX_STATES = 10_000_000
@@ -79,7 +78,7 @@ def clock_rates(system: System, p1: float, p2: float) -> Floats:
 
 def check_size(levels: Triple) -> int:
     """The number of states, if it is within the limit."""
-    if (states := math.prod(level + 1 for level in levels)) > MAX_STATES:
+    if (states := count_states(levels)) > MAX_STATES:
         raise InputError(
             f"Levels {levels} make {states:,} states, and the exact solver takes at most {MAX_STATES:,}. "
             "Lower the levels, or simulate instead."

@@ -17,7 +17,7 @@ from hybrid_system.arrays import Flags, Floats, Ints
 from hybrid_system.compiled import vectorised
 from hybrid_system.decisions import DecisionTable
 from hybrid_system.errors import FieldError
-from hybrid_system.policy import Policy
+from hybrid_system.policy import Policy, Triple, count_states
 from hybrid_system.system import System
 
 Pricing = Literal["fixed", "in stock", "always"]  # when a price may depend on the state
@@ -37,11 +37,11 @@ class BestRule:
     iterations: int
 
 
-def check_controllable(system: System, levels: tuple[int, ...]) -> None:
+def check_controllable(system: System, levels: Triple) -> None:
     system.require_markov("The best rule can be found only for the Markov case.")
     if system.work_in_process != "shared":
         raise FieldError("work_in_process", "is reserved, and a decision table needs jobs that can be dropped: shared.")
-    if (states := int(np.prod(np.add(levels, 1)))) > MAX_STATES:
+    if (states := count_states(levels)) > MAX_STATES:
         raise FieldError("max_levels", f"make {states:,} states, and control takes at most {MAX_STATES:,}. Lower them.")
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from experiments.precision import Precision
+from experiments.replications import run_length
 from hybrid_system.decisions import DecisionTable
 from hybrid_system.errors import FieldError
 from hybrid_system.policy import Policy, Triple
@@ -36,3 +37,9 @@ class Plan:
     def settings(self) -> dict[str, Any]:
         names = ("engine", "replications", "horizon", "warmup", "start", "confidence", "control_variates", "batches")
         return {name: getattr(self, name) for name in names}
+
+
+def usual_plan(system: System, replications: int) -> Plan:
+    """The fast engine, with the system's default horizon and warm-up."""
+    length = run_length(system, None, None)
+    return Plan("fast", replications, length.horizon, length.warmup)

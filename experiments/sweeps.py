@@ -16,7 +16,7 @@ from experiments.simulation import simulate
 from experiments.tasks import in_tasks
 from experiments.workers import HERE, Workers
 from hybrid_system.errors import FieldError, InputError, SolverError
-from hybrid_system.policy import DECISIONS, MaxLevels, Policy, broken_constraints, check_demand
+from hybrid_system.policy import DECISIONS, MaxLevels, Policy, broken_constraints, check_demand, count_states
 from hybrid_system.result import Result
 from hybrid_system.system import System
 from sim.run import Trial
@@ -80,7 +80,7 @@ def _seconds(case: Case, plan: Plan | None) -> float:
     if not isinstance(case.decision, Policy):
         return 5.0 if plan else 0.15
     if plan is None:
-        return 1e-4 + 1e-6 * math.prod(level + 1 for level in case.decision.levels)
+        return 1e-4 + 1e-6 * count_states(case.decision.levels)
     return plan.replications * seconds_to_simulate(Trial(case.system, case.decision, 0, plan.engine), plan.horizon)
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from analytic.chain import MAX_STATES
 from analytic.evaluation import evaluate
-from hybrid_system.policy import Policy
+from hybrid_system.policy import Policy, count_states
 from hybrid_system.result import Result
 from hybrid_system.system import System
 from sim.run import Trial
@@ -56,7 +56,7 @@ class Trace(Result):
 
 def trace(trial: Trial, horizon: float) -> Trace:
     steps, profit, residual = record(trial, horizon), math.nan, math.nan
-    if not trial.system.beyond_markov and math.prod(level + 1 for level in trial.policy.levels) <= MAX_STATES:
+    if not trial.system.beyond_markov and count_states(trial.policy.levels) <= MAX_STATES:
         exact = evaluate(trial.system, trial.policy, start=trial.start)
         profit, residual = exact.profit, exact.residual
     return Trace(trial.system, trial.policy, steps, profit, residual, trial.seed)

@@ -12,6 +12,12 @@ from hybrid_system.text import fold_name
 Triple = tuple[int, int, int]
 
 
+def count_states(levels: Triple) -> int:
+    """How many combinations of the three stocks these levels allow."""
+    R, S1, S2 = levels
+    return (R + 1) * (S1 + 1) * (S2 + 1)
+
+
 class _Row(Record):
     """A record that people write on one line, with or without the names."""
 

@@ -19,7 +19,7 @@ from hybrid_system.system import System
 from validation.claims import Claim, check_claim, revenue_ceiling
 from validation.figures import read_figure
 from validation.paper import Problem, problems
-from validation.slips import explanations
+from validation.slips import as_sentence, explanations
 
 # The paper prints cents, and cuts some prices off rather than rounding them.
 PROFIT_TOLERANCE, PRICE_TOLERANCE = 0.01, 0.02
@@ -50,7 +50,7 @@ def audit(problem: Problem, optimum: Optimization) -> Audit:
             f"{abs(gap):.2f} too {'high' if gap > 0 else 'low'}."
         )
         slips = explanations(finding.solved, "profit", claim.value, finding.tolerance)
-        faults.append(f"It matches {'; or '.join(slips)}." if slips else "None of the usual slips explains it.")
+        faults.append(as_sentence(slips))
     elif problem.method == "complete" and not by_method.agrees:
         faults.append(f"The printed complete-search policy earns {by_method.exact:.2f}.")
     if claim.value > ceiling:

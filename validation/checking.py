@@ -1,6 +1,5 @@
 """A verdict for every row of a table of claims."""
 
-import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,8 +7,7 @@ from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 from analytic.evaluation import evaluate
-from experiments.plans import Plan
-from experiments.replications import run_length
+from experiments.plans import usual_plan
 from experiments.searches import Settings, policy_of, search
 from experiments.seeds import derive
 from experiments.simulation import simulate
@@ -17,12 +15,12 @@ from experiments.tasks import in_tasks
 from experiments.workers import HERE, Workers
 from hybrid_system.errors import InputError, SolverError
 from hybrid_system.metrics import METRICS, Estimate, percent_error
-from hybrid_system.policy import MaxLevels, Policy, broken_constraints
+from hybrid_system.policy import MaxLevels, Policy, broken_constraints, count_states
 from hybrid_system.result import Result
 from hybrid_system.system import System
 from validation.claim_files import ClaimTable, Entry
 from validation.claims import Claim, Finding, check_claim, price_effect, revenue_ceiling
-from validation.slips import MOST_STATES, explanations
+from validation.slips import MOST_STATES, as_sentence, explanations
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -94,7 +92,7 @@ def flat_rows(rows: Sequence[Row]) -> list[Row]:
 
 def check(file: str, table: ClaimTable, tests: Tests, seed: int, workers: Workers) -> Check:
     def seconds(entry: Entry) -> float:
-        solves = sum(1e-3 + 1e-5 * math.prod(level + 1 for level in claim.policy.levels) for claim in entry.claims)
+        solves = sum(1e-3 + 1e-5 * count_states(claim.policy.levels) for claim in entry.claims)
         return solves + 0.1 * tests.optimum + 0.002 * (tests.replications or 0)
 
     tasks = [Entries(entries, tests, seed, total) for entries, total in in_tasks(table.entries, seconds)]
@@ -125,8 +123,7 @@ class Entries:
 
     def _simulated(self, entry: Entry) -> dict[str, Estimate]:
         system, policy, *_ = entry.claims[0]
-        length = run_length(system, None, None)
-        plan = Plan("fast", self.tests.replications or 1, length.horizon, length.warmup)
+        plan = usual_plan(system, self.tests.replications or 1)
         return simulate(system, policy, plan, derive(self.seed, "check", entry.line), HERE).metrics
 
     def _valid(self, entry: Entry) -> Row:
@@ -157,7 +154,7 @@ def _claim_row(claim: Claim, finding: Finding) -> Row:
     impossible = claim.metric == "profit" and claim.value > ceiling + finding.tolerance
     if not finding.agrees:
         slips = explanations(finding.solved, claim.metric, claim.value, finding.tolerance)
-        reason = f"It matches {'; or '.join(slips)}." if slips else "None of the usual slips explains it."
+        reason = as_sentence(slips)
         if not slips and finding.solved.states > MOST_STATES:
             reason += f" Those that change the chain are tried only up to {MOST_STATES:,} states."
         if METRICS[claim.metric].kind == "share" and claim.value > 1:

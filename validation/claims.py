@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -49,9 +50,8 @@ def price_effect(claim: Claim, exact: float, rounding: float) -> float:
         (max(price - rounding, 0), min(price + rounding, demand.choke_price))
         for price, demand in zip(policy.prices, (system.demand1, system.demand2), strict=True)
     ]
-    nearby = (evaluate(system, Policy(*policy.levels, *prices, policy.p3)) for prices in itertools.product(*ends))
-    moves = [abs(solved.metrics[claim.metric] - exact) for solved in nearby]
-    return max((move for move in moves if not math.isnan(move)), default=0.0)
+    nearby = (Policy(*policy.levels, *prices, policy.p3) for prices in itertools.product(*ends))
+    return _largest_move(claim, exact, nearby)
 
 
 def _p3_effect(claim: Claim, solved: Evaluation) -> float:
@@ -59,8 +59,12 @@ def _p3_effect(claim: Claim, solved: Evaluation) -> float:
         return 0.0
     returns = solved.system.returns
     prices = [p for side in (-1, 1) if returns.rate_at(p := returns.purchase_price + side * claim.p3_rounding) >= 0]
-    nearby = (evaluate(claim.system, claim.policy.replace(p3=price)).metrics[claim.metric] for price in prices)
-    return max((abs(value - solved.metrics[claim.metric]) for value in nearby if not math.isnan(value)), default=0.0)
+    return _largest_move(claim, solved.metrics[claim.metric], (claim.policy.replace(p3=price) for price in prices))
+
+
+def _largest_move(claim: Claim, exact: float, policies: Iterable[Policy]) -> float:
+    moves = (abs(evaluate(claim.system, policy).metrics[claim.metric] - exact) for policy in policies)
+    return max((move for move in moves if not math.isnan(move)), default=0.0)
 
 
 def check_claim(claim: Claim, extra: float = 0.0) -> Finding:

@@ -1,7 +1,7 @@
 """The usual mistakes in working out this model, tried one at a time against a claim that differs."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import lru_cache
 
@@ -31,6 +31,10 @@ def explanations(solved: Evaluation, metric: str, claimed: float, tolerance: flo
             else:
                 values[slip] = evaluate(system, Policy(*levels, *solved.policy.prices)).metrics[metric]
     return [slip for slip, value in values.items() if abs(value - claimed) <= tolerance]
+
+
+def as_sentence(slips: Sequence[str]) -> str:
+    return f"It matches {'; or '.join(slips)}." if slips else "None of the usual slips explains it."
 
 
 def _slips_in_money(solved: Evaluation) -> Iterator[tuple[str, Metrics]]:

@@ -1,19 +1,18 @@
 """Complete search: every level triple, each with its own best prices."""
 
 import itertools
-import math
 from collections.abc import Sequence
 
 from experiments.optimizers.prices import PriceSearch
 from experiments.optimizers.region import Prices, Scored, Search, ranked
-from hybrid_system.policy import Triple
+from hybrid_system.policy import Triple, count_states
 
 _FINALISTS = 5
 
 
 def is_large(levels: Triple) -> bool:
     """High levels are slow to score, and one more or less makes little difference to the best prices."""
-    return math.prod(level + 1 for level in levels) > 3000
+    return count_states(levels) > 3000
 
 
 def search_plane(search: PriceSearch, R: int) -> Search:

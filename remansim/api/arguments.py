@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from hybrid_system.errors import FieldError, RemansimWarning
-from hybrid_system.policy import MaxLevels, Policy, broken_constraints, check_demand
+from hybrid_system.policy import MaxLevels, Policy, Triple, broken_constraints, check_demand
 from hybrid_system.scenario import Scenario, from_document, load_scenario
 from hybrid_system.system import System
 
@@ -59,9 +59,9 @@ def policy_from(scenario: Scenario, given: PolicyLike | None, *, checked: bool =
     return policy
 
 
-def maxima_from(scenario: Scenario, given: LevelsLike | None) -> MaxLevels:
-    """The given maxima, or else the scenario's own."""
-    maxima = scenario.max_levels if given is None else MaxLevels.read(given, "max_levels")
+def maxima_from(scenario: Scenario, given: LevelsLike | None, usual: Triple | None = None) -> MaxLevels:
+    """The given maxima, or else the scenario's own, or else the `usual` ones."""
+    maxima = (scenario.max_levels or usual) if given is None else given
     if maxima is None:
         raise FieldError("max_levels", "is missing. Give R,S1,S2, such as 20,20,20, or a [max_levels] section.")
-    return maxima
+    return MaxLevels.read(maxima, "max_levels")

@@ -102,7 +102,7 @@ def tune(
         seed, workers, scheduler, progress, out: As for `simulate`.
     """
     case = scenario_from(scenario)
-    maxima = maxima_from(case, max_levels if max_levels is not None else case.max_levels or (10, 10, 10))
+    maxima = maxima_from(case, max_levels, usual=(10, 10, 10))
     count = whole("runs", runs, 2, 1000)
 
     def work(seed: int, workers: Workers) -> Tuning:

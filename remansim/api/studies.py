@@ -159,9 +159,7 @@ def sweep(
     if keeps_policy and max_levels is None:
         base = Case(case.system, policy_from(case, policy, checked=False))
     else:
-        base = Case(
-            case.system, maxima_from(case, max_levels if max_levels is not None else case.max_levels or (20, 20, 20))
-        )
+        base = Case(case.system, maxima_from(case, max_levels, usual=(20, 20, 20)))
     layout, measured = one_of("design", design, ("grid", "lhs")), one_of("metric", metric, METRICS)
     if layout == "grid" and points is not None:
         raise FieldError("points", "is for the design 'lhs'. Give a grid's size in vary, such as c1=5:15:11.")

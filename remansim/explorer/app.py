@@ -7,8 +7,7 @@ from dash import Dash, Input, Output, State, ctx, dcc, no_update
 
 from analytic.evaluation import evaluate
 from experiments.optimization import optimize
-from experiments.plans import Plan
-from experiments.replications import run_length
+from experiments.plans import usual_plan
 from experiments.searches import Settings
 from experiments.seeds import choose_seed
 from experiments.simulation import simulate
@@ -103,10 +102,7 @@ def _results(case: Scenario, *, simulating: bool) -> dict[str, Any]:
         found |= {name: _headline(name, exact["metrics"][name]["value"]) for name in HEADLINES}
         evidence.append(f"Exact values from {exact['states']:,} states, with residual {exact['residual']:.1e}.")
     if simulating:
-        length = run_length(system, None, None)
-        simulated = simulate(
-            system, policy, Plan("fast", 100, length.horizon, length.warmup), choose_seed(None), HERE
-        ).to_dict()
+        simulated = simulate(system, policy, usual_plan(system, 100), choose_seed(None), HERE).to_dict()
         found |= {f"{name}-simulated": f"sim. {_interval(name, simulated['metrics'][name])}" for name in HEADLINES}
         found["message"] = " ".join(simulated["warnings"])
         evidence.append(f"Circles and 95% intervals: {run_text(simulated)}")
