@@ -3,22 +3,24 @@
 import itertools
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 
+from hybrid_system.distributions import Distribution
 from hybrid_system.errors import FieldError, InputError
 from hybrid_system.fields import number, whole
 from hybrid_system.names import KEY_OF_SYMBOL, parameter_key
 from hybrid_system.policy import DECISIONS, MaxLevels
+from hybrid_system.seasons import Seasons
 from hybrid_system.text import fold_name
 
 MAX_POINTS = 200_000
 _USUAL_COUNT = 11
 
-Value = float | str
+Value = float | str | Distribution | Seasons
 
 
 @dataclass(frozen=True)
@@ -45,11 +47,9 @@ class Factor:
         elif isinstance(given, str):
             inner = given.strip()[1:-1] if given.strip().startswith(("(", "[")) else given
             given = re.split(rf"{';' if ';' in inner else ','}(?![^()]*\))", inner)  # not within gamma(…)
-        elif not isinstance(given, Iterable):
+        elif isinstance(given, Mapping | Distribution | Seasons) or not isinstance(given, Iterable):
             given = [given]
-        values = [
-            str(v).strip() if name.endswith(("work_in_process", ".distribution")) else number(field, v) for v in given
-        ]
+        values = [_value(name, value) for value in given]
         if not values:
             raise FieldError(field, "has no values.")
         return cls(name, tuple(dict.fromkeys(values)))
@@ -58,13 +58,30 @@ class Factor:
     def is_level(self) -> bool:
         return self.name in MaxLevels.model_fields
 
-    def as_given(self) -> str | list[Value]:
-        return f"{self.values[0]!r}:{self.values[1]!r}" if self.is_range else list(self.values)
+    @property
+    def is_numeric(self) -> bool:
+        return isinstance(self.values[0], float)
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        """Of a range."""
+        return cast(tuple[float, float], self.values)
+
+    def as_given(self) -> str | list[Any]:
+        if self.is_range:
+            return f"{self.values[0]!r}:{self.values[1]!r}"
+        return [value.to_dict() if isinstance(value, Distribution | Seasons) else value for value in self.values]
+
+    def shown(self, value: Value) -> float | str:
+        """The value as a table holds it. Distributions and seasons are numbered, since their names can be alike."""
+        if isinstance(value, Distribution | Seasons):
+            return f"{self.values.index(value) + 1}: {value.label()}"
+        return value
 
     def on_grid(self) -> Sequence[Value]:
         if not self.is_range:
             return self.values
-        low, high = map(float, self.values)
+        low, high = self.ends
         if self.is_level:
             return range(math.ceil(low), math.floor(high) + 1)
         return list(dict.fromkeys(_evenly(low, high, _USUAL_COUNT)))
@@ -72,10 +89,22 @@ class Factor:
     def at(self, share: float) -> Value:
         """The value at this share of the way through the factor."""
         if self.is_range and not self.is_level:
-            low, high = map(float, self.values)
+            low, high = self.ends
             return low + share * (high - low)
         choices = self.on_grid()
         return choices[min(int(share * len(choices)), len(choices) - 1)]
+
+
+def _value(name: str, given: Any) -> Value:
+    is_text = isinstance(given, str) or (isinstance(given, list) and all(type(x) in (int, float) for x in given))
+    try:
+        if name.endswith(".seasons") and isinstance(given, Mapping | Seasons):
+            return Seasons(**dict(given))
+        if name.endswith(".distribution") and not is_text:
+            return Distribution.read(given)
+    except InputError as error:
+        raise FieldError(f"vary {name}", str(error)) from None
+    return str(given).strip() if name.endswith(("work_in_process", ".distribution")) else number(f"vary {name}", given)
 
 
 def _evenly(low: float, high: float, count: int) -> list[float]:

@@ -176,6 +176,6 @@ def sweep(
     blank = dict.fromkeys(valid[0], math.nan)
     rows = []
     for point, row in zip(points, scored, strict=True):
-        settings = dict(zip(names, point, strict=True))
+        settings = {factor.name: factor.shown(value) for factor, value in zip(factors, point, strict=True)}
         rows.append(settings | blank | settings | row)
     return Sweep(base, names, design, metric, rows, plan, seed if plan or design == "lhs" else None)

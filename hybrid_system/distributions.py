@@ -3,14 +3,15 @@
 import hashlib
 import math
 import re
-from typing import Any, Self
+import uuid
+from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, model_serializer, model_validator
+from pydantic import BeforeValidator, Field, PlainSerializer, model_serializer, model_validator
 
 from hybrid_system.arrays import Floats
 from hybrid_system.errors import FieldError, InputError, one_of
-from hybrid_system.fields import NotNegative, Number, Record
+from hybrid_system.fields import NotNegative, Record, number_or_infinite
 from hybrid_system.text import fold_name
 
 # For each name, the ways in which it can be given.
@@ -27,6 +28,14 @@ NEEDS: dict[str, list[tuple[str, ...]]] = {
     "scipy": [("family", "parameters"), ("fingerprint", "frozen")],
 }
 
+# The fingerprint of an object whose contents cannot be read begins with this, and matches no other.
+UNKNOWN = "unknown-"
+
+# A bound such as truncnorm's may be infinite. JSON has no such number, so it is saved as the text "inf".
+_Parameter = Annotated[
+    float, BeforeValidator(number_or_infinite), PlainSerializer(lambda x: x if math.isfinite(x) else str(x))
+]
+
 
 class Distribution(Record):
     """`cv` is the standard deviation over the mean. Erlang's `shape` is its number of phases."""
@@ -39,7 +48,7 @@ class Distribution(Record):
     high: NotNegative | None = None
     times: tuple[NotNegative, ...] | None = None
     family: str | None = None
-    parameters: tuple[Number, ...] | None = None  # SciPy's shapes, then loc and scale
+    parameters: tuple[_Parameter, ...] | None = None  # SciPy's shapes, then loc and scale
     fingerprint: str | None = None
     frozen: Any = Field(default=None, exclude=True, repr=False)
 
@@ -78,8 +87,11 @@ class Distribution(Record):
             raise InputError("needs low below high, and any mode between them.")
         if self.times is not None and not any(self.times):
             raise FieldError("times", "needs at least one time above zero.")
-        if self.name == "scipy" and not (self._scipy().support()[0] >= 0 and 0 < self._scipy().mean() < math.inf):
-            raise InputError("must have a finite mean above zero, and no negative times.")
+        if self.name == "scipy":
+            lowest, mean = self._scipy().support()[0], self._scipy().mean()
+            # A normal that is cut at zero begins at loc + a·scale, which rounding can leave just below zero.
+            if not (0 < mean < math.inf and lowest >= -1e-12 * mean):
+                raise InputError("must have a finite mean above zero, and no negative times.")
         return self
 
     @model_serializer(mode="wrap")
@@ -103,6 +115,47 @@ class Distribution(Record):
         if self.name == "scipy":
             return self.family == "expon" and not any((self.parameters or ())[:1])
         return self.name == "exponential" or (self.name != "lognormal" and 1 in (self.cv, self.shape))
+
+    def label(self) -> str:
+        """A short name for tables and axes, such as `gamma(cv=0.5)`."""
+        if self.times:
+            return f"{len(self.times):,} observed times"
+        if self.name == "scipy":
+            given = ", ".join(f"{value:g}" for value in self.parameters or ())
+            return f"{self.family}({given})" if self.family else "own distribution"
+        given = ", ".join(f"{key}={value:g}" for key, value in self if isinstance(value, float))
+        return f"{self.name}({given})" if given else self.name
+
+    def variance_and_skewness(self) -> tuple[float, float]:
+        """Those of the times when their mean is 1. The variance may be infinite, and the skewness undefined."""
+        match self.name:
+            case "exponential" | "erlang" | "gamma":
+                shape = self.shape or float(self.cv or 1) ** -2
+                return 1 / shape, 2 / math.sqrt(shape)
+            case "deterministic":
+                return 0.0, 0.0
+            case "empirical":
+                spread = _with_mean_1(self.times) - 1
+                variance = float(np.mean(spread**2))
+                return variance, float(np.mean(spread**3)) / variance**1.5 if variance else 0.0
+        with np.errstate(all="ignore"):
+            mean, variance, skewness = map(float, self._as_scipy().stats("mvs"))
+        return math.inf if math.isnan(variance) else max(variance, 0) / mean**2, skewness
+
+    def _as_scipy(self) -> Any:
+        from scipy import stats
+
+        low, width = self.low or 0, (self.high or 1) - (self.low or 0)
+        match self.name:
+            case "lognormal":
+                return stats.lognorm(math.sqrt(math.log1p(float(self.cv or 0) ** 2)))
+            case "weibull":
+                return stats.weibull_min(self.shape)
+            case "uniform":
+                return stats.uniform(low, width)
+            case "triangular":
+                return stats.triang(((self.mode or 0) - low) / width, low, width)
+        return self._scipy()
 
     def sampler(self, rng: np.random.Generator) -> Any:
         """A function from a count to that many times, with mean 1."""
@@ -128,7 +181,7 @@ class Distribution(Record):
                 return lambda count: rng.choice(times, count)
         frozen = self._scipy()
         mean = float(frozen.mean())
-        return lambda count: frozen.rvs(size=count, random_state=rng) / mean
+        return lambda count: np.maximum(frozen.rvs(size=count, random_state=rng), 0) / mean
 
 
 def _with_mean_1(values: Any) -> Floats:
@@ -156,12 +209,28 @@ def _from_scipy(frozen: Any) -> dict[str, Any]:
     from scipy import stats
 
     family = frozen.dist if hasattr(frozen, "dist") else frozen
-    if family is not frozen and type(getattr(stats, str(family.name), None)) is type(family):
+    named: Any = getattr(stats, str(getattr(family, "name", "")), None)
+    if family is not frozen and type(named) is type(family) and (named.a, named.b) == (family.a, family.b):
         names = [*re.findall(r"\w+", frozen.dist.shapes or ""), "loc", *(["scale"] if hasattr(family, "pdf") else [])]
         values = {"loc": 0, "scale": 1} | dict(zip(names, frozen.args, strict=False)) | frozen.kwds
         return {"name": "scipy", "family": frozen.dist.name, "parameters": [values[name] for name in names]}
     try:
-        quantiles = np.asarray(frozen.ppf(np.linspace(0.01, 0.99, 25)), dtype=float)
+        frozen.ppf(0.5)
     except (TypeError, AttributeError):
         raise InputError("must be a frozen SciPy distribution of one variable, such as stats.pareto(3).") from None
-    return {"name": "scipy", "fingerprint": hashlib.sha256(quantiles.tobytes()).hexdigest()[:16], "frozen": frozen}
+    return {"name": "scipy", "fingerprint": _fingerprint(frozen, family), "frozen": frozen}
+
+
+def _fingerprint(frozen: Any, family: Any) -> str:
+    """Equal only for objects that are known to draw the same times, since saved work is found by it."""
+    from scipy import stats
+
+    if type(family) is stats.rv_histogram:
+        contents = [family._hbins, family._hcdf]
+    elif type(family) is type(stats.rv_discrete(values=([1], [1]))):
+        contents = [family.xk, family.pk]
+    else:
+        return UNKNOWN + uuid.uuid4().hex[:16]  # no finite number of quantiles shows that two objects are the same
+    placed = getattr(frozen, "args", ()), sorted(getattr(frozen, "kwds", {}).items())
+    described = type(family).__name__, [np.asarray(values, dtype=float).tolist() for values in contents], placed
+    return hashlib.sha256(repr(described).encode()).hexdigest()[:16]

@@ -32,6 +32,12 @@ def _finite(value: Any) -> float:
     return amount + 0.0  # turns −0.0 into 0.0
 
 
+def number_or_infinite(value: Any) -> float:
+    """For a bound, where infinity means that there is none."""
+    text = str(value).strip().lower()
+    return float(text) if text.lstrip("+-") in ("inf", "infinity") else _finite(value)
+
+
 def _not_negative(value: Any) -> float:
     if (amount := _finite(value)) < 0:
         raise InputError(f"must not be negative, but is {amount:g}.")

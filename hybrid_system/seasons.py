@@ -36,3 +36,11 @@ class Seasons(Record):
     @property
     def cycle(self) -> float:
         return self.period or math.fsum(self.lengths)
+
+    @property
+    def mean_factor(self) -> float:
+        return math.fsum(a * b for a, b in zip(self.lengths, self.factors, strict=True)) / self.cycle
+
+    def label(self) -> str:
+        """A short name for tables and axes."""
+        return f"{len(self.factors)} seasons in {self.cycle:g}"

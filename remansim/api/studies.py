@@ -118,7 +118,7 @@ def _factors(vary: Any, design: str) -> list[Factor]:
 
 def _shares(factor: Factor) -> list[float]:
     """Where to look at a factor, to learn whether any of its values rules out an exact solution."""
-    count = len(factor.values) if isinstance(factor.values[0], str) else 2
+    count = 2 if factor.is_numeric else len(factor.values)
     return [n / max(count - 1, 1) for n in range(count)]
 
 
