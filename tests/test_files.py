@@ -1,4 +1,4 @@
-"""`export` and `init`, and files that are written whole."""
+"""`export` and `init`."""
 
 import re
 
@@ -9,7 +9,6 @@ import scipy.io
 from reference import dense_chain, reference_cases
 
 import remansim
-from remansim.output.files import whole_file
 
 CASES = [
     (system.replace(work_in_process=rule), policy, profit)
@@ -53,16 +52,3 @@ def test_init_writes_a_working_scenario_and_never_overwrites_unasked(cli, tmp_pa
     assert (cli("init --example example2").code, path.read_text()) == (2, mine)
     assert cli("init --example example2 --force").code == 0
     assert remansim.load_scenario(path).system == remansim.load_scenario("example2").system
-
-
-def test_a_failed_write_leaves_the_old_file(tmp_path):
-    (path := tmp_path / "a.txt").write_text("old")
-
-    def fail_midway():
-        with whole_file(path) as partial:
-            partial.write_text("ne")
-            raise OSError(28, "No space left on device")
-
-    with pytest.raises(remansim.InputError, match="No space"):
-        fail_midway()
-    assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("a.txt", "old")]

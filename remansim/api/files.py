@@ -6,9 +6,12 @@ from pathlib import Path
 from hybrid_system.errors import FieldError, one_of
 from hybrid_system.scenario import EXAMPLES, FORMAT, load_scenario
 from hybrid_system.text import user_path
-from remansim.api.arguments import Folder, PolicyLike, ScenarioLike, policy_from, scenario_from
+from remansim.api.arguments import Folder, PolicyLike, ScenarioLike, policy_from, scenario_from, warn
 from remansim.output.documents import templates
-from remansim.output.files import writable_folder, write_whole
+from remansim.output.ownership import OutputFolder
+from remansim.output.writing import as_bytes, writable_folder, write_together
+
+_EXPORTED = ("plant.sm", "plant.props", "generator.mtx", "chain.mat", "stationary.csv")
 
 
 def init(file: str | os.PathLike[str] = "scenario.toml", *, example: str = "example1", force: bool = False) -> Path:
@@ -22,19 +25,29 @@ def init(file: str | os.PathLike[str] = "scenario.toml", *, example: str = "exam
         raise FieldError(
             str(path), "is a folder." if path.is_dir() else "exists. Choose another name, or give --force."
         )
-    writable_folder(path.parent)
     values = {name: f"{value:<8g}" for name, value in symbols._asdict().items()}
-    write_whole(path, templates().get_template("scenario.toml").render(format=FORMAT, example=example, **values))
+    text = templates().get_template("scenario.toml").render(format=FORMAT, example=example, **values)
+    with writable_folder(path.parent) as folder:
+        write_together(folder, {path.name: as_bytes(text)})
     return path
 
 
-def export(scenario: ScenarioLike, policy: PolicyLike | None = None, *, out: Folder = "chain") -> list[Path]:
-    """Write a policy's Markov chain for PRISM, Storm, MATLAB and other tools. Return the files' paths."""
+def export(
+    scenario: ScenarioLike, policy: PolicyLike | None = None, *, out: Folder = "chain", force: bool = False
+) -> list[Path]:
+    """Write a policy's Markov chain for PRISM, Storm, MATLAB and other tools. Return the files' paths.
+
+    Args:
+        force: Replace files in `out` even if remansim did not write them, or they have changed since.
+    """
     from remansim.output.chain_files import chain_files
 
     case = scenario_from(scenario)
-    contents = chain_files(case.system, policy_from(case, policy))
-    folder = writable_folder(out)
-    for name, content in contents.items():
-        write_whole(folder / name, content)
-    return [folder / name for name in contents]
+    chosen = policy_from(case, policy)
+    with writable_folder(out) as path:
+        folder = OutputFolder(path, "export", force=force)
+        folder.check(_EXPORTED)
+        contents = chain_files(case.system, chosen)
+        for notice in folder.write(contents):
+            warn(notice)
+    return [path / name for name in contents]

@@ -1,7 +1,6 @@
 """What surrounds every piece of work: its seed, its workers, its progress bar and its folder."""
 
 import json
-import os
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -14,12 +13,13 @@ from experiments.tasks import one_thread
 from experiments.workers import Progress, Workers
 from hybrid_system.errors import FieldError, RunError, did_you_mean
 from hybrid_system.result import Result
-from hybrid_system.text import user_path
 from remansim import __version__
 from remansim.api.arguments import Folder, warn
 from remansim.api.records import describe_difference, new_record
-from remansim.output.files import as_json, writable_folder
+from remansim.output.files import as_json
+from remansim.output.ownership import OutputFolder
 from remansim.output.progress import progress_bar
+from remansim.output.writing import writable_folder
 
 _Result = TypeVar("_Result", bound=Result)
 
@@ -32,12 +32,14 @@ class Running(TypedDict, total=False):
         scheduler: The address of a Dask scheduler, or a Dask client, to use in their place.
         progress: Whether to show a bar on a terminal (the default), or a function of (label, done, total).
         out: A folder for the study. Work is saved there as it arrives, and the same call resumes it.
+        force: Replace files in `out` even if remansim did not write them, or they have changed since.
     """
 
     workers: int | None
     scheduler: Any
     progress: bool | Progress
     out: Folder | None
+    force: bool
 
 
 def conduct(
@@ -53,36 +55,45 @@ def conduct(
         if out is None:
             result = work(chosen, Workers(count, bar, client))
         else:
-            with _study(out, new_record(command, inputs, chosen), seed_given=seed is not None) as (store, record):
-                began = time.perf_counter()
-                result = work(record["seed"], Workers(count, bar, client, store))
-                _finish(store, record | {"seconds": time.perf_counter() - began, "on_cluster": bool(client)}, result)
+            with writable_folder(out) as path:
+                folder = OutputFolder(path, command, force=running.get("force", False))
+                wanted = new_record(command, inputs, chosen)
+                with _study(folder, wanted, seed_given=seed is not None) as (store, record):
+                    began = time.perf_counter()
+                    result = work(record["seed"], Workers(count, bar, client, store))
+                    record |= {"seconds": time.perf_counter() - began, "on_cluster": bool(client)}
+                    _finish(store, folder, record, result)
     for warning in result.warnings:
         warn(warning)
     return result
 
 
 @contextmanager
-def _study(out: Folder, wanted: dict[str, Any], *, seed_given: bool) -> Iterator[tuple[Store, dict[str, Any]]]:
-    is_new = not os.path.lexists(user_path(out))
-    folder = writable_folder(out)
-    if not (folder / FILE_NAME).exists():
+def _study(folder: OutputFolder, wanted: dict[str, Any], *, seed_given: bool) -> Iterator[tuple[Store, dict[str, Any]]]:
+    from remansim.output.folder import certain_names
+
+    path, names = folder.path, certain_names(folder.command)
+    if not (path / FILE_NAME).exists():
         for name in ("result.json", "report.html"):
-            if (folder / name).exists():
-                raise FieldError(
-                    "out", f"{folder} holds a {name} that is not from a saved study. Choose another folder."
-                )
-    store, keep = Store(folder, __version__, writing=True), True
+            if (path / name).exists() and not folder.force:
+                cause = f"{path} holds a {name} that is not from a saved study."
+                raise FieldError("out", f"{cause} Choose another folder, or give --force to replace it.")
+        folder.check(names)
+    store, keep = Store(path, __version__, writing=True), True
     try:
         record = store.read("record")
         if record is None:
             record = json.loads(as_json(wanted))
             store.write(record=as_json(record))
         elif difference := describe_difference(record, wanted, compare_seeds=seed_given):
-            raise FieldError("out", f"{folder} holds a different study: {difference}. Choose another folder.")
-        elif record["versions"] != wanted["versions"]:
-            warn(f"The study in {folder} began with other library versions, so its last digits may differ.")
-            record |= {"versions": wanted["versions"], "earlier_versions": record["versions"]}
+            raise FieldError("out", f"{path} holds a different study: {difference}. Choose another folder.")
+        else:
+            folder.holds_study(record)
+            # A finished study's files pass unlisted if they come out the same, which shows only after the work.
+            folder.check(names if store.read("result") is None else folder.written_before())
+            if record["versions"] != wanted["versions"]:
+                warn(f"The study in {path} began with other library versions, so its last digits may differ.")
+                record |= {"versions": wanted["versions"], "earlier_versions": record["versions"]}
         try:
             yield store, record
         except RunError as error:
@@ -92,18 +103,15 @@ def _study(out: Folder, wanted: dict[str, Any], *, seed_given: bool) -> Iterator
             raise
     finally:
         store.close(keep=keep)
-        if is_new and not any(folder.iterdir()):
-            folder.rmdir()
 
 
-def _finish(store: Store, record: dict[str, Any], result: Result) -> None:
-    from remansim.output.folder import report_files, write_files
+def _finish(store: Store, folder: OutputFolder, record: dict[str, Any], result: Result) -> None:
+    from remansim.output.folder import report_files
 
-    data, folder, is_first = result.to_dict(), store.path.parent, store.read("result") is None
-    record = record if is_first or "earlier_versions" in record else store.read("record")
-    files = report_files(result.command, data, record)
-    # A study writes no file before its result is in the store, so until then any that is there is someone else's.
-    if is_first and (theirs := [name for name in files if os.path.lexists(folder / name)]):
-        raise FieldError("out", f"{folder / theirs[0]} would be overwritten. Move it, and give the same command again.")
+    data = result.to_dict()
+    record = record if store.read("result") is None or "earlier_versions" in record else store.read("record")
+    # The files come first: if they fail, the store still matches the files that are there.
+    notices = folder.write(report_files(result.command, data, record))
     store.write(record=as_json(record), result=as_json(data))
-    write_files(files, folder)
+    for notice in notices:
+        warn(notice)

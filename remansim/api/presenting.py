@@ -1,12 +1,13 @@
 """Any result as text, as figures, or as a folder of files."""
 
 import html
+import json
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from hybrid_system.errors import FieldError
 from hybrid_system.result import Result
-from remansim.api.arguments import Folder
+from remansim.api.arguments import Folder, warn
 from remansim.output.page import Page
 from remansim.output.terminal import as_text
 from remansim.views import Data, page_for
@@ -45,15 +46,29 @@ def plot(result: Result) -> dict[str, "Figure"]:
     return {figure.name: draw(figure) for figure in _page(result).plots}
 
 
-def report(result: Result, out: Folder) -> Path:
-    """Write the HTML report, the plots, the tables and `result.json` to a folder. Return the report's path."""
+def report(result: Result, out: Folder, *, force: bool = False) -> Path:
+    """Write the HTML report, the plots, the tables and `result.json` to a folder. Return the report's path.
+
+    Args:
+        force: Replace files in `out` even if remansim did not write them, or they have changed since.
+    """
     from experiments.store import FILE_NAME
     from remansim.api.records import environment
-    from remansim.output.files import writable_folder
-    from remansim.output.folder import report_files, write_files
+    from remansim.api.saved import load_study
+    from remansim.output.files import as_json
+    from remansim.output.folder import report_files
+    from remansim.output.ownership import OutputFolder
+    from remansim.output.writing import writable_folder
 
-    data, folder = _data(result), writable_folder(out)
-    if (folder / FILE_NAME).exists() and not folder.samefile(getattr(result, "folder", folder.parent)):
-        raise FieldError("out", f"{folder} holds a saved study. Choose another folder.")
-    write_files(report_files(result.command, data, getattr(result, "record", None) or environment()), folder)
-    return folder / "report.html"
+    data, record = _data(result), getattr(result, "record", None) or environment()
+    with writable_folder(out) as path:
+        folder = OutputFolder(path, result.command, force=force)
+        if (path / FILE_NAME).exists():
+            study = load_study(path)
+            if not study.finished or study.to_dict() != json.loads(as_json(data)):
+                raise FieldError("out", f"{path} holds a saved study with another result. Choose another folder.")
+            record = study.record
+            folder.holds_study(record)
+        for notice in folder.write(report_files(result.command, data, record)):
+            warn(notice)
+    return path / "report.html"

@@ -152,6 +152,7 @@ def simulate(
         scheduler: The address of a Dask scheduler, or a Dask client, to use in their place.
         progress: Whether to show a bar on a terminal, or a function of (label, done, total).
         out: A folder for the study. Work is saved there as it arrives, and the same call resumes it.
+        force: Replace files in `out` even if remansim did not write them, or they have changed since.
     """
     case = scenario_from(scenario)
     rule = None if table is None else _table_from(case.system, table, clashes=policy is not None or control_variates)

@@ -6,7 +6,7 @@ from typing import Annotated
 from cyclopts import Parameter
 
 import remansim
-from remansim.cli.options import JOB, Job, PolicyText, Sets, Source, given, option, pairs_of, scenario_of
+from remansim.cli.options import JOB, Force, Job, PolicyText, Sets, Source, given, option, pairs_of, scenario_of
 
 Quiet = Annotated[bool, Parameter(help="Do not list the files.")]
 Json = Annotated[bool, Parameter(help="Print the paths as one JSON object.")]
@@ -47,11 +47,12 @@ def export(
     policy: PolicyText = None,
     sets: Sets = None,
     out: Annotated[str, option("DIR", "The folder to write to. Default: chain.")] = "chain",
+    force: Force = False,
     json: Json = False,
     quiet: Quiet = False,
 ) -> None:
     """Write the chain for PRISM, Storm, MATLAB and other tools."""
-    _list(remansim.export(scenario_of(scenario, sets), policy, out=out), json=json, quiet=quiet)
+    _list(remansim.export(scenario_of(scenario, sets), policy, out=out, force=force), json=json, quiet=quiet)
 
 
 def init(

@@ -36,6 +36,7 @@ Confidence = Annotated[str | None, option("LEVEL", "Level of the intervals. Defa
 Budget = Annotated[str | None, option("N", "The most replications to make. Default 10000.")]
 Controls = Annotated[bool, Parameter(help="Narrow the intervals, using no exact solution.")]
 FormulaName = Annotated[str | None, option("NAME", "corrected (default), or printed for the paper's equation 2.5.")]
+Force = Annotated[bool, Parameter(help="Replace files that remansim did not write, or that have changed since.")]
 
 
 def given(*groups: object, **single: object) -> dict[str, Any]:
@@ -91,11 +92,12 @@ class Estimation(Runs):
 @dataclass(frozen=True, kw_only=True)
 class Output:
     out: Annotated[str | None, option("DIR", "Save the study here, with a report. The same command resumes it.")] = None
+    force: Force = False
     json: Annotated[bool, Parameter(help="Print one JSON object in place of the summary.")] = False
     quiet: Annotated[bool, Parameter(help="Show no progress or notices. Results and warnings still appear.")] = False
 
     def arguments(self) -> dict[str, Any]:
-        return given(out=self.out)
+        return given(out=self.out, force=self.force or None)
 
     def show(self, result: "Result", page: str = "report.html") -> int:
         """Print the result, and return the exit code that it calls for."""
@@ -117,7 +119,7 @@ class Work(Output):
     scheduler: Annotated[str | None, option("ADDRESS", "Run on this Dask cluster.")] = None
 
     def arguments(self) -> dict[str, Any]:
-        return given(out=self.out, workers=self.workers, scheduler=self.scheduler, progress=not self.quiet)
+        return super().arguments() | given(workers=self.workers, scheduler=self.scheduler, progress=not self.quiet)
 
 
 @Parameter(name="*", group=_OUTPUT)

@@ -75,7 +75,7 @@ def report(folder: Saved, /, *, output: Output = OUTPUT) -> None:
     """Show a saved study and write its report again, without running it."""
     output = output if output.out is not None else replace(output, out=folder)
     study = remansim.load_study(folder)
-    remansim.report(study, output.out or study.folder)
+    remansim.report(study, output.out or study.folder, force=output.force)
     output.show(study)
 
 

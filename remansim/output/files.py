@@ -1,51 +1,11 @@
-"""Files that are written whole or not at all, and formats in which users' text stays text."""
+"""JSON and CSV, in which users' text stays text."""
 
 import csv
 import io
 import json
 import math
-import os
-import tempfile
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from pathlib import Path
+from collections.abc import Mapping, Sequence
 from typing import Any
-
-from hybrid_system.errors import FieldError
-from hybrid_system.text import user_path
-
-
-def writable_folder(out: str | os.PathLike[str]) -> Path:
-    """Make the folder and try it, so that a long job does not end with nowhere to write."""
-    folder = user_path(out)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except FileExistsError:
-        raise FieldError("out", f"{folder} is a file. Give a folder.") from None
-    except OSError as error:
-        raise FieldError("out", f"cannot write in {folder}: {error.strerror}.") from None
-    return folder
-
-
-@contextmanager
-def whole_file(path: Path) -> Iterator[Path]:
-    """A path to write to, which takes the place of `path` only once it is complete."""
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
-    try:
-        yield partial
-        with partial.open("rb+") as file:
-            os.fsync(file.fileno())
-        partial.replace(path)
-    except OSError as error:
-        raise FieldError("out", f"cannot write {path}: {error.strerror}.") from None
-    finally:
-        partial.unlink(missing_ok=True)
-
-
-def write_whole(path: Path, content: str | bytes) -> None:
-    with whole_file(path) as partial:
-        partial.write_bytes(content.encode("utf-8", "replace") if isinstance(content, str) else content)
 
 
 def strict(value: Any) -> Any:

@@ -1,35 +1,50 @@
 """Everything that `--out` holds for people to read."""
 
-from collections.abc import Callable
-from functools import cache, partial
-from pathlib import Path
-
+from hybrid_system.errors import RunError
 from remansim.output.documents import as_html, as_latex
-from remansim.output.files import as_csv, as_json, strict, write_whole
+from remansim.output.files import as_csv, as_json, strict
 from remansim.output.style import as_png
 from remansim.views import Data, page_for
 from remansim.views.methods import methods
 
-Files = dict[str, Callable[[], str | bytes]]
+# The tables and pages that a command writes whatever its result, so that a clash is found before the work.
+_ALWAYS = {
+    "evaluate": ("metrics.csv", "distributions.csv"),
+    "simulate": ("metrics.csv", "distributions.csv", "replications.csv"),
+    "validate": ("metrics.csv", "distributions.csv", "replications.csv"),
+    "optimize": ("policy.csv", "metrics.csv", "distributions.csv"),
+    "compare": ("differences.csv", "alternatives.csv"),
+    "sweep": ("sweep.csv",),
+    "sensitivity": ("claims.csv", "points.csv"),
+    "tune": ("trials.csv", "effects.csv"),
+    "control": ("decisions.csv", "metrics.csv", "distributions.csv"),
+    "transient": ("transient.csv",),
+    "check": ("checked.csv", "checked.xlsx", "tables.tex"),
+    "trace": ("trace.csv", "replay.html"),
+    "reproduce": ("tables.csv", "tables.tex"),
+}
 
 
-def report_files(command: str, data: Data, record: Data) -> Files:
-    """Each file's name, and how to make its content."""
+def certain_names(command: str) -> tuple[str, ...]:
+    return ("result.json", "report.html", *_ALWAYS.get(command, ()))
+
+
+def report_files(command: str, data: Data, record: Data) -> dict[str, str | bytes]:
+    """Each file's name and content."""
     page = page_for(command, data)
     page.blocks += methods(strict(data), page.methods, record)
-    pictures = {plot.name: cache(partial(as_png, plot)) for plot in page.plots}
-    files: Files = {"result.json": lambda: as_json(data) + "\n"}
-    files |= {f"{name}.csv": partial(as_csv, rows) for name, rows in page.sheets.items()}
-    files |= {f"{name}.png": picture for name, picture in pictures.items()} | page.documents
+    pictures = {plot.name: as_png(plot) for plot in page.plots}
+    files: dict[str, str | bytes] = {"result.json": as_json(data) + "\n"}
+    files |= {f"{name}.csv": as_csv(rows) for name, rows in page.sheets.items()}
+    files |= {f"{name}.png": picture for name, picture in pictures.items()}
+    files |= {name: make() for name, make in page.documents.items()}
     if page.workbook:
         from remansim.output.workbook import as_workbook
 
-        files[f"{page.workbook}.xlsx"] = partial(as_workbook, page.sheets[page.workbook])
+        try:
+            files[f"{page.workbook}.xlsx"] = as_workbook(page.sheets[page.workbook])
+        except OSError as error:  # openpyxl works through a temporary file
+            raise RunError(f"Cannot make {page.workbook}.xlsx: {error.strerror}.") from None
     if page.latex:
-        files["tables.tex"] = partial(as_latex, page)
-    return files | {"report.html": lambda: as_html(page, {name: picture() for name, picture in pictures.items()})}
-
-
-def write_files(files: Files, folder: Path) -> None:
-    for name, content in files.items():
-        write_whole(folder / name, content())
+        files["tables.tex"] = as_latex(page)
+    return files | {"report.html": as_html(page, pictures)}
