@@ -2,6 +2,7 @@
 
 import html
 import json
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -9,7 +10,7 @@ from hybrid_system.errors import FieldError
 from hybrid_system.result import Result
 from remansim.api.arguments import Folder, warn
 from remansim.output.page import Page
-from remansim.output.terminal import as_text
+from remansim.output.terminal import SPELL_OUT, as_text
 from remansim.views import Data, page_for
 
 if TYPE_CHECKING:
@@ -33,7 +34,10 @@ def present(result: Result, form: str) -> str:
         return repr(result) if form == "text" else html.escape(repr(result))
     page = _page(result)
     if form == "text":
-        return as_text(page)
+        # On Windows, output that goes to a file or a pipe has a legacy encoding, and `print` would fail on ≥.
+        encoding = getattr(sys.stdout, "encoding", None)
+        encoding = encoding if isinstance(encoding, str) else "utf-8"
+        return as_text(page).encode(encoding, SPELL_OUT).decode(encoding)
     from remansim.output.documents import as_fragment
 
     return as_fragment(page)

@@ -6,6 +6,7 @@ from typing import Annotated
 from cyclopts import Parameter
 
 import remansim
+from remansim.cli import streams
 from remansim.cli.options import JOB, Force, Job, PolicyText, Sets, Source, given, option, pairs_of, scenario_of
 
 Quiet = Annotated[bool, Parameter(help="Do not list the files.")]
@@ -73,4 +74,4 @@ def _list(paths: Sequence[object], *, json: bool, quiet: bool) -> None:
 
     names = [str(path) for path in paths]
     if json or not quiet:
-        print(as_json({"files": names}) if json else "\n".join(f"Wrote {name}" for name in names))
+        streams.show(as_json({"files": names}) if json else "\n".join(f"Wrote {name}" for name in names))

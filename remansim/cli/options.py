@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from cyclopts import Group, Parameter
 
 import remansim
+from remansim.cli import streams
 
 if TYPE_CHECKING:
     from hybrid_system.result import Result
@@ -101,14 +102,14 @@ class Output:
 
     def show(self, result: "Result", page: str = "report.html") -> int:
         """Print the result, and return the exit code that it calls for."""
-        import sys
         from pathlib import Path
 
         from remansim.output.files import as_json
 
-        print(as_json(result.to_dict()) if self.json else result)
+        streams.show(as_json(result.to_dict()) if self.json else result)
         if self.out is not None and not self.quiet:
-            print(f"\nOpen {Path(self.out) / page}", file=sys.stderr)
+            streams.tell("")
+            streams.tell(f"Open {Path(self.out) / page}")
         return {"differs": 1, "invalid": 2}.get(getattr(result, "verdict", ""), 0)
 
 

@@ -14,7 +14,7 @@ def progress_bar(wanted: bool | _Progress) -> Iterator[_Progress | None]:
     if callable(wanted):
         yield wanted
         return
-    if not wanted or not ("ipykernel" in sys.modules or (sys.stderr and sys.stderr.isatty())):
+    if not wanted or not _is_watched():
         yield None
         return
     from tqdm import tqdm
@@ -33,3 +33,10 @@ def progress_bar(wanted: bool | _Progress) -> Iterator[_Progress | None]:
     finally:
         for bar in bars:
             bar.close()
+
+
+def _is_watched() -> bool:
+    try:
+        return bool(sys.stderr.isatty() or "ipykernel" in sys.modules)
+    except (AttributeError, OSError, ValueError):  # standard error is missing, closed, or a program's own object
+        return False

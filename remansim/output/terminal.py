@@ -1,11 +1,30 @@
 """A page as plain text."""
 
+import codecs
 import re
 import textwrap
+import unicodedata
 
 from remansim.output.page import Page, Plot, Table
 
 _WIDTH = 100
+_IN_ASCII = {"≥": ">=", "≤": "<=", "≠": "!=", "≈": "~", "±": "+/-", "−": "-", "–": "-", "×": "x", "…": "...", "’": "'"}
+_IN_ASCII |= {"α": "alpha", "β": "beta", "λ": "lambda", "μ": "mu", "ρ": "rho", "€": "EUR"}
+
+# A value for `errors=`, which spells out the characters that an encoding lacks.
+SPELL_OUT = "remansim.spell_out"
+
+
+def _spell_out(error: UnicodeError) -> tuple[str, int]:
+    if not isinstance(error, UnicodeEncodeError):
+        raise error
+    character = error.object[error.start]
+    unaccented = unicodedata.normalize("NFD", character).encode("ascii", "ignore").decode()
+    spelling = _IN_ASCII.get(character) or (unaccented if unaccented.isalpha() else ascii(character)[1:-1])
+    return spelling, error.start + 1
+
+
+codecs.register_error(SPELL_OUT, _spell_out)
 
 
 def printable(text: str) -> str:
