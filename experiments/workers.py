@@ -31,6 +31,7 @@ class Workers:
     progress: Progress | None = None
     client: Any = None
     store: Store | None = None
+    on_machine: Callable[[dict[str, Any]], None] | None = None  # told of each Dask worker's software and hardware
 
     def __post_init__(self) -> None:
         if self.count is not None:
@@ -58,7 +59,7 @@ class Workers:
         seconds = sum(task.seconds for task in tasks.values())
         brief = self.count is None and seconds < (_WORTH_A_POOL / 20 if processes.are_running() else _WORTH_A_POOL)
         if self.client is not None:
-            yield from cluster.finished(self.client, ordered)
+            yield from cluster.finished(self.client, ordered, self.on_machine)
         elif self.count == 1 or len(tasks) <= 1 or brief:
             yield from (run_task(index, task) for index, task in tasks.items())
         else:

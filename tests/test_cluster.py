@@ -27,7 +27,7 @@ def cluster(tmp_path):
         started += [dask(f"worker {address} {local} --nthreads 1 --no-nanny") for _ in range(2)]
         with distributed.Client(address, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=120)
-            yield client, address, started[1]
+            yield client, address, started[1:]
     finally:
         for process in started:
             process.kill()
@@ -35,7 +35,7 @@ def cluster(tmp_path):
 
 
 def test_a_cluster_gives_identical_results_though_a_worker_is_killed(cluster, tmp_path):
-    client, address, worker = cluster
+    client, address, workers = cluster
     studies = [
         lambda **on: remansim.sweep("example1", {"c1": [4, 5, 6]}, max_levels=(3, 3, 3), **on),
         lambda **on: remansim.compare("example1", [SMALL, (3, 3, 3, 45, 50)], indifference=1, horizon=50, seed=1, **on),
@@ -46,10 +46,45 @@ def test_a_cluster_gives_identical_results_though_a_worker_is_killed(cluster, tm
     line = "simulate example1 --policy 2,2,4,46.82,53.45 --replications 200 --horizon 300 --seed 7"
     process = start(f"{line} --scheduler {address} --out {tmp_path / 'study'}")
     wait_for_saved_work(tmp_path / "study")
-    worker.kill()
+    workers[0].kill()
     assert process.poll() is None
     assert result_of(process) == result_of(start(line))
     assert remansim.load_study(tmp_path / "study").record["on_cluster"]
+
+
+def test_workers_are_recorded_and_the_last_ones_death_ends_the_study(cluster, tmp_path, monkeypatch):
+    client, _, workers = cluster
+
+    def pretend():
+        from experiments.machines import this_machine
+
+        this_machine()["versions"]["numpy"] = "0.1"
+        this_machine()["machine"] = "Abacus, 9 cores"
+
+    def kill_all(label, done, total):
+        for worker in workers if done else ():
+            worker.kill()
+
+    client.run(pretend)
+    monkeypatch.setattr("experiments.cluster._PATIENCE_FOR_NEW_WORKER", 0.5)
+    options = {"replications": 30, "horizon": 300, "seed": 1, "out": tmp_path / "study"}
+    with pytest.warns(remansim.RemansimWarning) as told, pytest.raises(remansim.RunError, match="no workers left"):
+        remansim.simulate("example1", SMALL, scheduler=client, progress=kill_all, **options)
+    assert [str(one.message)[:27] for one in told] == ["A Dask worker has numpy 0.1", "The Dask cluster has no wor"]
+
+    remansim.simulate("example1", SMALL, workers=1, **options)
+    report = (tmp_path / "study" / "report.html").read_text(encoding="utf-8")
+    assert (report.count("numpy 0.1,"), report.count("Dask workers: Abacus, 9 cores")) == (1, 1)
+
+
+def test_a_worker_that_joins_late_with_another_version_is_refused(monkeypatch):
+    monkeypatch.setattr("experiments.cluster._Parcel.run", lambda _: ("9.9", {}, None))
+    local = {"processes": False, "n_workers": 1, "dashboard_address": "127.0.0.1:0", "host": "127.0.0.1"}
+    with (
+        distributed.Client(protocol="tcp://", set_as_default=False, **local) as client,
+        pytest.raises(remansim.InputError, match=r"a worker has remansim 9\.9"),
+    ):
+        remansim.simulate("example1", SMALL, scheduler=client)
 
 
 def test_an_address_with_no_scheduler_is_bad_input(cli, monkeypatch):

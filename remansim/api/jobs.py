@@ -4,6 +4,7 @@ import json
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, TypedDict, TypeVar
 
 from experiments import cluster
@@ -15,7 +16,7 @@ from hybrid_system.errors import FieldError, RunError, did_you_mean
 from hybrid_system.result import Result
 from remansim import __version__
 from remansim.api.arguments import Folder, warn
-from remansim.api.records import describe_difference, new_record
+from remansim.api.records import CHANGED_NUMBERS, describe_difference, new_record, other_versions
 from remansim.output.files import as_json
 from remansim.output.ownership import OutputFolder
 from remansim.output.progress import progress_bar
@@ -53,14 +54,15 @@ def conduct(
     scheduler, progress = running.get("scheduler"), running.get("progress", True)
     with cluster.connected(scheduler) as client, progress_bar(progress) as bar, one_thread():
         if out is None:
-            result = work(chosen, Workers(count, bar, client))
+            result = work(chosen, Workers(count, bar, client, None, partial(_note_worker, {}, None)))
         else:
             with writable_folder(out) as path:
                 folder = OutputFolder(path, command, force=running.get("force", False))
                 wanted = new_record(command, inputs, chosen)
                 with _study(folder, wanted, seed_given=seed is not None) as (store, record):
                     began = time.perf_counter()
-                    result = work(record["seed"], Workers(count, bar, client, store))
+                    workers = Workers(count, bar, client, store, partial(_note_worker, record, store))
+                    result = work(record["seed"], workers)
                     record |= {"seconds": time.perf_counter() - began, "on_cluster": bool(client)}
                     _finish(store, folder, record, result)
     for warning in result.warnings:
@@ -91,9 +93,12 @@ def _study(folder: OutputFolder, wanted: dict[str, Any], *, seed_given: bool) ->
             folder.holds_study(record)
             # A finished study's files pass unlisted if they come out the same, which shows only after the work.
             folder.check(names if store.read("result") is None else folder.written_before())
-            if record["versions"] != wanted["versions"]:
-                warn(f"The study in {path} began with other library versions, so its last digits may differ.")
-                record |= {"versions": wanted["versions"], "earlier_versions": record["versions"]}
+            if others := other_versions(record):
+                warn(f"The study in {path} began with {others}. {CHANGED_NUMBERS}")
+                earlier = {"earlier_versions": record["versions"]}
+                if record["versions"]["remansim"] != __version__:  # no saved task is used again
+                    record.pop("workers", None)
+                record |= earlier | {name: wanted[name] for name in ("versions", "operating_system", "machine")}
         try:
             yield store, record
         except RunError as error:
@@ -105,11 +110,23 @@ def _study(folder: OutputFolder, wanted: dict[str, Any], *, seed_given: bool) ->
         store.close(keep=keep)
 
 
+def _note_worker(record: dict[str, Any], store: Store | None, machine: dict[str, Any]) -> None:
+    """Record each kind of Dask worker once, and at once, since its tasks outlast an interruption."""
+    if machine in record.setdefault("workers", []):
+        return
+    record["workers"].append(machine)
+    if others := other_versions(machine):
+        warn(f"A Dask worker has {others}. {CHANGED_NUMBERS}")
+    if store and store.read("result") is None:
+        store.write(record=as_json(record))
+
+
 def _finish(store: Store, folder: OutputFolder, record: dict[str, Any], result: Result) -> None:
     from remansim.output.folder import report_files
 
     data = result.to_dict()
-    record = record if store.read("result") is None or "earlier_versions" in record else store.read("record")
+    if store.read("result") is not None and (saved := store.read("record"))["versions"] == record["versions"]:
+        record = saved  # a repeat, which keeps the time and the place of the run that did the work
     # The files come first: if they fail, the store still matches the files that are there.
     notices = folder.write(report_files(result.command, data, record))
     store.write(record=as_json(record), result=as_json(data))

@@ -1,27 +1,36 @@
 """A study's record: enough to say what was done, and to do it again."""
 
 import json
-import os
-import platform
 from datetime import UTC, datetime
-from importlib import metadata
 from typing import Any
 
+from experiments.machines import this_machine
 from remansim import __version__
 from remansim.output.files import as_json
 from sim.streams import GENERATOR
 
-_LIBRARIES = ("simpy", "numpy", "scipy", "numba")
+CHANGED_NUMBERS = "The same seed may give other numbers."
 
 
 def environment() -> dict[str, Any]:
-    return {
+    machine = this_machine()
+    return machine | {
         "generator": GENERATOR,
-        "versions": {"remansim": __version__, "python": platform.python_version()}
-        | {name: metadata.version(name) for name in _LIBRARIES},
-        "machine": f"{platform.system()} on {platform.machine()}, {os.cpu_count()} cores",
+        "versions": {"remansim": __version__} | machine["versions"],
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
     }
+
+
+def other_versions(*places: dict[str, Any]) -> str:
+    """The versions in these records or machines that differ from ours, such as `numpy 2.0.1 (here 2.4.6)`."""
+    ours = environment()["versions"]
+    differing = (
+        f"{name} {version} (here {ours[name]})"
+        for place in places
+        for name, version in place["versions"].items()
+        if ours.get(name, version) != version
+    )
+    return ", ".join(dict.fromkeys(differing))
 
 
 def new_record(command: str, inputs: dict[str, Any], seed: int) -> dict[str, Any]:

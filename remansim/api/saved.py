@@ -11,8 +11,9 @@ from experiments.store import FILE_NAME, Store
 from hybrid_system.errors import InputError, one_of
 from hybrid_system.result import Result
 from hybrid_system.text import user_path
-from remansim.api.arguments import Folder
+from remansim.api.arguments import Folder, warn
 from remansim.api.jobs import Running
+from remansim.api.records import CHANGED_NUMBERS, other_versions
 from remansim.views import COMMANDS, page_for
 
 if TYPE_CHECKING:
@@ -63,6 +64,10 @@ class Study(Result):
         """
         if not self.finished and seed is None and running.get("out") is None:
             running["out"] = self.folder
+        out = running.get("out")
+        in_place = out is not None and user_path(out).resolve() == self.folder.resolve()  # resuming has its own notice
+        if not in_place and (others := other_versions(self.record, *self.record.get("workers", ()))):
+            warn(f"The study in {self.folder} was run with {others}. {CHANGED_NUMBERS}")
         function = getattr(remansim, self.command)
         takes = inspect.signature(function).parameters
         arguments = self.record["inputs"] | ({"seed": self.seed if seed is None else seed} if "seed" in takes else {})
