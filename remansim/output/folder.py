@@ -32,7 +32,7 @@ def certain_names(command: str) -> tuple[str, ...]:
 def report_files(command: str, data: Data, record: Data) -> dict[str, str | bytes]:
     """Each file's name and content."""
     page = page_for(command, data)
-    page.blocks += methods(strict(data), page.methods, record)
+    page.blocks += methods(command, strict(data), page.methods, record)
     pictures = {plot.name: as_png(plot) for plot in page.plots}
     files: dict[str, str | bytes] = {"result.json": as_json(data) + "\n"}
     files |= {f"{name}.csv": as_csv(rows) for name, rows in page.sheets.items()}
