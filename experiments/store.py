@@ -36,8 +36,8 @@ class Store:
         self.path, self._version = folder / FILE_NAME, version
         self._committed = time.monotonic()
         with self._explained():
-            address = f"{self.path.resolve().as_uri()}?mode={'rwc' if writing else 'rw'}"
-            self._db = sqlite3.connect(address, uri=True, timeout=0.3)
+            # A path, because SQLite refuses the file://server/ address of a network drive.
+            self._db = sqlite3.connect(self.path.absolute(), timeout=0.3)
             try:
                 self._open(writing=writing)
             except BaseException:

@@ -32,7 +32,7 @@ events.head(8)
 made = events.time[events.event == "refurbished"].to_numpy()
 sold = events.time[events.event == "sale 1"].to_numpy()
 stay = np.mean(sold - made[: len(sold)])
-print(f"L = {(events.stock_1 * events.lasts).sum() / horizon:.3f}   λW = {len(sold) / horizon * stay:.3f}")
+print(f"L = {(events.stock_1 * events.lasts).sum() / horizon:.3f}   flow x W = {len(sold) / horizon * stay:.3f}")
 
 # %% [markdown]
 # Both are the area under the stock's graph, cut into upright strips or into flat ones. They differ only by the few

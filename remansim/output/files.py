@@ -27,7 +27,8 @@ def as_csv(rows: Sequence[Mapping[str, Any]]) -> str:
     writer = csv.writer(text)
     writer.writerow(map(_inert, columns))
     writer.writerows([_inert(strict(row.get(name))) for name in columns] for row in rows)
-    return text.getvalue()
+    # Excel reads UTF-8 only after a byte order mark. ASCII needs none, and some programs would take it for text.
+    return text.getvalue() if text.getvalue().isascii() else "\ufeff" + text.getvalue()
 
 
 def _inert(cell: Any) -> Any:
