@@ -4,6 +4,8 @@ import hashlib
 import math
 import re
 import uuid
+import warnings
+from functools import cached_property
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -71,7 +73,7 @@ class Distribution(Record):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        given = {key for key, value in self if value is not None} - {"name"}
+        given = {key for key in type(self).model_fields if getattr(self, key) is not None} - {"name"}
         if given == {"fingerprint"}:
             raise InputError("was a SciPy object of the user's own, which a file cannot hold. Pass it from Python.")
         if given not in map(set, NEEDS[self.name]):
@@ -126,6 +128,7 @@ class Distribution(Record):
         given = ", ".join(f"{key}={value:g}" for key, value in self if isinstance(value, float))
         return f"{self.name}({given})" if given else self.name
 
+    @cached_property
     def variance_and_skewness(self) -> tuple[float, float]:
         """Those of the times when their mean is 1. The variance may be infinite, and the skewness undefined."""
         match self.name:
@@ -138,9 +141,11 @@ class Distribution(Record):
                 spread = _with_mean_1(self.times) - 1
                 variance = float(np.mean(spread**2))
                 return variance, float(np.mean(spread**3)) / variance**1.5 if variance else 0.0
-        with np.errstate(all="ignore"):
-            mean, variance, skewness = map(float, self._as_scipy().stats("mvs"))
-        return math.inf if math.isnan(variance) else max(variance, 0) / mean**2, skewness
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of integrals that do not converge
+            mean, variance, skewness = map(float, self._as_scipy().stats(moments="mvs"))
+        # Where there is no variance, SciPy's formulas give infinity, NaN or a negative number.
+        return max(variance, 0) / mean**2 if variance > -1e-6 * mean**2 else math.inf, skewness
 
     def _as_scipy(self) -> Any:
         from scipy import stats

@@ -1,6 +1,8 @@
 """A repeating, piecewise-constant factor on a rate."""
 
 import math
+from collections.abc import Sequence
+from fractions import Fraction
 from typing import Self
 
 from pydantic import model_validator
@@ -44,3 +46,17 @@ class Seasons(Record):
     def label(self) -> str:
         """A short name for tables and axes."""
         return f"{len(self.factors)} seasons in {self.cycle:g}"
+
+
+def common_cycle(all_seasons: Sequence[Seasons]) -> float | None:
+    """The shortest time after which they all repeat. It is infinite past a million of the longest period."""
+    if not all_seasons:
+        return None
+    longest, count = max(seasons.cycle for seasons in all_seasons), 1
+    for seasons in all_seasons:
+        if len(set(seasons.factors)) > 1:
+            ratio = Fraction(longest / seasons.cycle).limit_denominator(10**6)
+            if not math.isclose(ratio, longest / seasons.cycle, rel_tol=1e-14):
+                return math.inf
+            count = math.lcm(count, ratio.denominator)
+    return longest * count if count <= 10**6 else math.inf

@@ -90,4 +90,4 @@ def test_a_sweep_takes_whatever_a_scenario_takes(key, values, tmp_path):
     ],
 )
 def test_variance_and_skewness(given, variance, skewness):
-    assert Distribution.read(given).variance_and_skewness() == pytest.approx((variance, skewness), nan_ok=True)
+    assert Distribution.read(given).variance_and_skewness == pytest.approx((variance, skewness), nan_ok=True)
