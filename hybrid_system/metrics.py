@@ -1,7 +1,7 @@
 """The names of what is measured. Simulation and exact solver fill them in, each in its own way."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 Kind = Literal["profit", "revenue", "cost", "stock", "share", "flow"]
@@ -53,19 +53,32 @@ STOCKS = ("returns", "stock_1", "stock_2")
 
 @dataclass(frozen=True, slots=True)
 class Estimate:
-    """A simulated value with its confidence interval. What is undefined is NaN."""
+    """A simulated value with its confidence interval. What is undefined is NaN.
+
+    Something that was seldom or never seen has a lopsided interval, with its `ends` given. Its `half_width` is
+    then the distance to the farther end.
+    """
 
     value: float
     half_width: float = math.nan
     standard_error: float = math.nan
+    ends: tuple[float, float] | None = field(default=None, repr=False)
+
+    @property
+    def seldom_seen(self) -> bool:
+        return self.ends is not None
+
+    def within(self, low: float, high: float) -> "Estimate":
+        """The same value, with an interval that has these ends."""
+        return Estimate(self.value, max(self.value - low, high - self.value), self.standard_error, (low, high))
 
     @property
     def ci_low(self) -> float:
-        return self.value - self.half_width
+        return self.ends[0] if self.ends else self.value - self.half_width
 
     @property
     def ci_high(self) -> float:
-        return self.value + self.half_width
+        return self.ends[1] if self.ends else self.value + self.half_width
 
     def to_dict(self) -> dict[str, float]:
         return {
@@ -73,6 +86,7 @@ class Estimate:
             "ci_low": self.ci_low,
             "ci_high": self.ci_high,
             "standard_error": self.standard_error,
+            **({"seldom_seen": True} if self.ends else {}),
         }
 
     def __float__(self) -> float:
@@ -80,6 +94,8 @@ class Estimate:
 
     def __format__(self, spec: str) -> str:
         spec = spec or ".6g"
+        if self.ends:
+            return f"{self.value:{spec}} [{self.ci_low:{spec}}, {self.ci_high:{spec}}]"
         interval = "" if math.isnan(self.half_width) else f" ± {self.half_width:{spec}}"
         return f"{self.value:{spec}}{interval}"
 

@@ -1,0 +1,63 @@
+"""Intervals for what a simulation saw seldom, or never.
+
+Student's interval has no width for something that never happened, and is too narrow for something that happened
+a few times. Rare things also come in clumps: one stock-out loses several sales (Aldous, "Probability
+Approximations via the Poisson Clumping Heuristic", 1989). So the clumps are counted, and get Garwood's exact
+interval for a Poisson mean. The size of a clump is the variance of the windows' totals over their mean.
+"""
+
+import math
+
+import numpy as np
+
+from hybrid_system.arrays import Floats
+from hybrid_system.metrics import Estimate
+
+FEW_EVENTS = 20
+_ENOUGH_WINDOWS, _MOST_WINDOWS = 60, 0.8
+
+
+def is_seldom(amounts: Floats) -> bool:
+    """Whether too many of the windows saw none of it for their mean to be nearly normal."""
+    return int(np.count_nonzero(amounts)) < min(_ENOUGH_WINDOWS, _MOST_WINDOWS * len(amounts))
+
+
+def clump_size(amounts: Floats) -> float:
+    """Of the windows' amounts. With a column for each of several things, the largest."""
+    means = np.atleast_1d(amounts.mean(axis=0))
+    return float(np.max(amounts.var(axis=0, ddof=1) / np.where(means > 0, means, math.inf)))
+
+
+def clumped_interval(amounts: Floats, least_clump: float, confidence: float) -> Estimate:
+    """For the mean of amounts that cannot be negative."""
+    from scipy.special import gammaincinv, ndtri
+
+    mean, tail = float(amounts.mean()), (1 - confidence) / 2
+    unit = max(clump_size(amounts), least_clump) / len(amounts)  # what one clump adds to the mean
+    low = unit * float(gammaincinv(mean / unit, tail)) if mean else 0.0
+    high = unit * float(gammaincinv(mean / unit + 1, 1 - tail))
+    return Estimate(mean, high - mean, (high - mean) / -float(ndtri(tail)), (low, high))
+
+
+def near_a_limit(values: Floats, ceiling: float, least_clump: float, confidence: float) -> Estimate | None:
+    """The interval for values that are seldom above zero, or seldom below `ceiling`. Otherwise None."""
+    if is_seldom(values):
+        found = clumped_interval(values, least_clump, confidence)
+        return found.within(found.ci_low, min(found.ci_high, ceiling))
+    if is_seldom(gaps := np.where(values < ceiling * (1 - 1e-12), ceiling - values, 0)):
+        gap = clumped_interval(gaps, least_clump, confidence)
+        found = Estimate(float(values.mean()), gap.half_width, gap.standard_error)
+        return found.within(max(ceiling - gap.ci_high, 0), ceiling - gap.ci_low)
+    return None
+
+
+def seldom_different(counts: Floats, confidence: float) -> Estimate | None:
+    """The interval for the mean of whole numbers that are nearly all the same. Otherwise None."""
+    gaps = counts - np.median(counts)
+    if np.count_nonzero(gaps) >= min(FEW_EVENTS, len(gaps) / 4):
+        return None
+    up, down = (clumped_interval(np.maximum(side * gaps, 0), 1, confidence) for side in (1, -1))
+    mean = float(counts.mean())
+    low = mean - math.hypot(down.half_width, up.value - up.ci_low)
+    high = mean + math.hypot(up.half_width, down.value - down.ci_low)
+    return Estimate(mean, standard_error=max(up.standard_error, down.standard_error)).within(max(low, 0), high)
