@@ -2,29 +2,34 @@
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from experiments.estimators import observations
-from experiments.intervals import mean_intervals
+from experiments.estimators import Sample, widened
+from experiments.intervals import mean_interval
 from experiments.plans import Plan
-from experiments.replications import RunLength, most_replications, replicate_each
+from experiments.rare_events import is_seldom
+from experiments.replications import RunLength, check_effort, most_replications, replicate_each
+from experiments.run_lengths import choose_length
 from experiments.selection import Selection, select_best
-from experiments.simulation import start_warnings
-from experiments.warmup import pilot
+from experiments.simulation import flagged, run_warnings
 from experiments.workers import Workers
 from hybrid_system.arrays import Floats
 from hybrid_system.metrics import Estimate, less_is_better
+from hybrid_system.names import CLOCKS
 from hybrid_system.policy import Policy
 from hybrid_system.result import Result
 from hybrid_system.system import System
+from sim.bounds import mean_rates
+from sim.run import Trial
 
 if TYPE_CHECKING:
     import pandas as pd
 
 MAX_ALTERNATIVES = 200
+_MOST_WARNINGS = 5
 
 
 class Alternative(NamedTuple):
@@ -53,6 +58,7 @@ class PairedComparison(Result):
     selection: Selection | None
     plan: Plan
     warmup: float
+    lengthened: str
     seed: int
     start_warnings: list[str]
 
@@ -73,7 +79,7 @@ class PairedComparison(Result):
     def _rows(self) -> list[dict[str, Any]]:
         names = [alternative.name for alternative in self.alternatives]
         return [
-            {"first": names[a], "second": names[b], **gap.to_dict(), "significant": abs(gap.value) > gap.half_width}
+            {"first": names[a], "second": names[b], **gap.to_dict(), "significant": gap.ci_low > 0 or gap.ci_high < 0}
             for (a, b), gap in self.differences.items()
         ]
 
@@ -89,6 +95,7 @@ class PairedComparison(Result):
             "selection": asdict(self.selection) if self.selection else None,
             **self.plan.settings(),
             "warmup": self.warmup,
+            "lengthened": self.lengthened,
             "seed": self.seed,
             "warnings": self.warnings,
         }
@@ -97,7 +104,7 @@ class PairedComparison(Result):
         """A row per pair, with the first less the second."""
         import pandas as pd
 
-        return pd.DataFrame(self._rows())
+        return flagged(pd.DataFrame(self._rows()))
 
 
 def compare(
@@ -109,14 +116,17 @@ def compare(
     workers: Workers,
 ) -> PairedComparison:
     trials = [plan.trial(system, policy, seed) for _, system, policy in alternatives]
-    pilots = [pilot(trial, plan.horizon, workers) if plan.warmup is None else None for trial in trials]
-    warmup = max(found.warmup if found else plan.warmup or 0.0 for found in pilots)
-    length = RunLength(plan.horizon, warmup)
+    check_effort(trials[0], RunLength(plan.horizon, plan.warmup or 0), plan.replications * len(trials))
+    chosen = choose_length(trials, plan, workers)
+    length = chosen.length
     tallies = replicate_each(trials, length, range(plan.replications), workers)
-    samples = np.column_stack([observations(t, trial.system)[metric] for t, trial in zip(tallies, trials, strict=True)])
     pairs = list(itertools.combinations(range(len(trials)), 2))
-    gaps = np.column_stack([samples[:, a] - samples[:, b] for a, b in pairs])
-    differences = dict(zip(pairs, mean_intervals(gaps, 1 - (1 - plan.confidence) / len(pairs)), strict=True))
+    each, joint = (
+        [Sample(trial, found, level) for trial, found in zip(trials, tallies, strict=True)]
+        for level in (plan.confidence, 1 - (1 - plan.confidence) / len(pairs))
+    )
+    samples = np.column_stack([sample.values[metric] for sample in each])
+    differences = {(a, b): _difference(joint[a], joint[b], metric) for a, b in pairs}
 
     def more(which: Sequence[int], numbers: range) -> Floats:
         found = replicate_each([trials[n] for n in which], length, numbers, workers)
@@ -126,7 +136,56 @@ def compare(
     if selecting:
         budget = min(selecting.max_replications, *(most_replications(trial, length) for trial in trials))
         selection = select_best(samples, more, selecting.indifference, plan.confidence, budget)
-    each = zip(trials, tallies, pilots, strict=True)
-    warnings = [warning for trial, t, found in each for warning in start_warnings(trial.system, t, length, found)][:1]
-    means = mean_intervals(samples, plan.confidence)
-    return PairedComparison(alternatives, metric, means, differences, samples, selection, plan, warmup, seed, warnings)
+    warned: dict[str, list[str]] = {}
+    for number, (sample, pilot) in enumerate(zip(each, chosen.pilots, strict=True), start=1):
+        for warning in run_warnings(sample, plan, length, pilot, metric):
+            warned.setdefault(warning, []).append(str(number))
+    warnings = [f"Alternative {', '.join(numbers)}: {warning}" for warning, numbers in warned.items()][:_MOST_WARNINGS]
+    if rare := [f"{a + 1} and {b + 1}" for (a, b), gap in differences.items() if gap.seldom_seen]:
+        warnings.append(
+            f"The difference between alternatives {', '.join(rare[:_MOST_WARNINGS])} rests on events that were seldom "
+            "or never seen, so its interval is widened. Make more replications, or longer ones."
+        )
+    means, used = [sample.metrics[metric] for sample in each], replace(plan, horizon=length.horizon)
+    return PairedComparison(
+        alternatives,
+        metric,
+        means,
+        differences,
+        samples,
+        selection,
+        used,
+        length.warmup,
+        chosen.lengthened,
+        seed,
+        warnings,
+    )
+
+
+def _difference(first: Sample, second: Sample, metric: str) -> Estimate:
+    """The paired interval, unless the two runs seldom parted or something that matters was seldom seen."""
+    gaps, confidence = first.values[metric] - second.values[metric], first.confidence
+    paired = mean_interval(gaps, confidence)
+    ours, theirs = first.rare_weights(metric), second.rare_weights(metric)
+    if _same_path(first.trial, second.trial):
+        net = {name: ours.get(name, 0) - theirs.get(name, 0) for name in ours | theirs}
+        terms = [(weight, first.seldom_seen[name]) for name, weight in net.items()]
+    else:
+        terms = [(weight, first.seldom_seen[name]) for name, weight in ours.items()]
+        terms += [(-weight, second.seldom_seen[name]) for name, weight in theirs.items()]
+        # Runs that seldom part say little of how far they can, so pairing them cannot be relied on.
+        if is_seldom(np.abs(first.tallies.counts - second.tallies.counts).sum(axis=1)) and is_seldom(gaps):
+            apart = [(1.0, first.metrics[metric]), (-1.0, second.metrics[metric])]
+            return widened(Estimate(paired.value, 0, 0), apart) or paired
+    return widened(paired, terms) or paired
+
+
+def _same_path(first: Trial, second: Trial) -> bool:
+    """Whether the two differ only in money, and so see the same events at the same times."""
+
+    def motion(trial: Trial) -> object:
+        system = trial.system
+        shapes = [getattr(system, clock).distribution for clock in CLOCKS]
+        return trial.policy.levels, mean_rates(trial), shapes, system.seasons, system.work_in_process
+
+    return motion(first) == motion(second)

@@ -7,8 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 from analytic.evaluation import Evaluation, evaluate
 from experiments.optimizers.region import Scored
-from experiments.plans import Plan
-from experiments.replications import run_length
 from experiments.searches import Settings, policy_of, search
 from experiments.seeds import derive
 from experiments.simulation import Simulation, simulate
@@ -40,6 +38,8 @@ class Optimization(Result):
     evaluations: int
     seconds: float
     seed: int | None
+    search_lengthened: str
+    search_warnings: tuple[str, ...]
 
     @property
     def profit(self) -> float:
@@ -47,7 +47,7 @@ class Optimization(Result):
 
     @property
     def warnings(self) -> list[str]:
-        return self.score.warnings
+        return [*self.search_warnings, *self.score.warnings]
 
     @property
     def run_profits(self) -> list[float]:
@@ -82,6 +82,8 @@ class Optimization(Result):
             "seconds": self.seconds,
             "seed": self.seed,
             "score_seed": self.score.seed if isinstance(self.score, Simulation) else None,
+            "search_lengthened": self.search_lengthened,
+            "warnings": self.warnings,
             "runs": runs if self.histories else None,
         }
 
@@ -111,14 +113,7 @@ def optimize(system: System, max_levels: MaxLevels, settings: Settings, workers:
     policy = policy_of(outcome.search.best)
     score: Evaluation | Simulation
     if settings.method in ("simulation", "random"):
-        length = run_length(system, settings.horizon, settings.warmup)
-        plan = Plan(
-            settings.engine,
-            _SCORING_REPLICATIONS,
-            length.horizon,
-            length.warmup,
-            control_variates=not system.beyond_markov,
-        )
+        plan = replace(settings.plan(system, _SCORING_REPLICATIONS), control_variates=not system.beyond_markov)
         score = simulate(system, policy, plan, derive(settings.seed, "score"), workers)
     else:
         score = evaluate(system, policy)
@@ -132,4 +127,6 @@ def optimize(system: System, max_levels: MaxLevels, settings: Settings, workers:
         evaluations=outcome.search.evaluations,
         seconds=outcome.seconds,
         seed=None if settings.method in ("auto", "complete") else settings.seed,
+        search_lengthened=outcome.lengthened,
+        search_warnings=outcome.warnings,
     )

@@ -11,10 +11,16 @@ from hybrid_system.policy import Policy, Triple
 from hybrid_system.system import System
 from sim.run import Engine, Trial
 
+BUDGET = 1e9
+
 
 @dataclass(frozen=True)
 class Plan:
-    """How to simulate. A warm-up of None is found by a pilot. With a precision, `replications` is the first stage."""
+    """How to simulate. A warm-up of None is found by a pilot. With a precision, `replications` is the first stage.
+
+    `defaults` names those of horizon and warmup that the user left unset. They are lengthened for a plant that
+    needs it, as long as the runs stay within `budget` events.
+    """
 
     engine: Engine
     replications: int
@@ -26,6 +32,8 @@ class Plan:
     precision: Precision | None = None
     batches: int | None = None
     table: DecisionTable | None = None
+    defaults: tuple[str, ...] = ()
+    budget: float = BUDGET
 
     def trial(self, system: System, policy: Policy, seed: int) -> Trial:
         if self.control_variates and system.beyond_markov:
@@ -42,4 +50,4 @@ class Plan:
 def usual_plan(system: System, replications: int) -> Plan:
     """The fast engine, with the system's default horizon and warm-up."""
     length = run_length(system, None, None)
-    return Plan("fast", replications, length.horizon, length.warmup)
+    return Plan("fast", replications, length.horizon, length.warmup, defaults=("horizon", "warmup"))

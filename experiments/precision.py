@@ -10,7 +10,7 @@ from typing import Literal, Self
 
 import numpy as np
 
-from experiments.estimators import estimates
+from experiments.estimators import Sample
 from experiments.replications import RunLength, most_replications, replicate
 from experiments.workers import Workers
 from hybrid_system.errors import one_of
@@ -51,7 +51,7 @@ def replicate_until(
     budget = min(precision.max_replications, most_replications(trial, length))
     tallies = replicate(trial, length, range(first), workers)
     while True:
-        estimate, done = estimates(trial, tallies, confidence)[precision.metric], len(tallies)
+        estimate, done = Sample(trial, tallies, confidence).metrics[precision.metric], len(tallies)
         if stop := _reason_to_stop(precision, estimate, done, budget):
             return tallies, stop
         wanted = precision.half_width(estimate.value)
@@ -65,7 +65,7 @@ def _reason_to_stop(precision: Precision, estimate: Estimate, done: int, budget:
     if math.isnan(estimate.value):
         return "undefined"
     if precision.relative and estimate.value == 0 == estimate.half_width:
-        return "mean near zero"  # never seen, which is not the same as zero
+        return "mean near zero"
     # Where every replication gives the same value, what is left of the half-width is rounding.
     if estimate.half_width <= max(precision.half_width(estimate.value), 1e-12 * abs(estimate.value)):
         return "met"

@@ -43,12 +43,16 @@ def default_horizon(system: System) -> float:
 
 
 def whole_cycles(system: System, time: float) -> float:
-    """This time, rounded up to whole cycles of any seasons."""
-    return system.cycle * math.ceil(time / system.cycle - 1e-9) if system.cycle else time
+    """This time, rounded up to whole periods of the longest seasons."""
+    return rounded_up(time, system.cycle)
 
 
-def cuts_a_cycle(system: System, time: float) -> bool:
-    return not math.isclose(time, whole_cycles(system, time))
+def rounded_up(time: float, cycle: float | None) -> float:
+    return cycle * max(math.ceil(time / cycle - 1e-9), 1) if time and cycle and cycle < math.inf else time
+
+
+def cuts_a_cycle(cycle: float | None, time: float) -> bool:
+    return cycle == math.inf or not math.isclose(time, rounded_up(time, cycle))
 
 
 def run_length(system: System, horizon: float | None, warmup: float | None) -> RunLength:

@@ -2,7 +2,7 @@
 
 import math
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple, get_args
 
 from analytic.chain import check_size
@@ -14,11 +14,14 @@ from experiments.optimizers.climb import climb
 from experiments.optimizers.noisy import random_draws, staged_search
 from experiments.optimizers.prices import PRICE_SEARCHES, PriceMethod
 from experiments.optimizers.region import Region, Scored, Search, ranked
-from experiments.replications import RunLength, run_length, whole_cycles
+from experiments.plans import Plan
+from experiments.replications import RunLength, cuts_a_cycle, rounded_up, run_length
+from experiments.run_lengths import choose_length, has_settled
 from experiments.seeds import derive
 from experiments.workers import HERE, Workers
 from hybrid_system.errors import InputError
 from hybrid_system.policy import MaxLevels, Policy, Triple
+from hybrid_system.seasons import common_cycle
 from hybrid_system.system import System
 from sim.run import Engine, Trial
 
@@ -30,6 +33,8 @@ MAX_WORK = 5 * 10**9  # states, summed over all the chains that a search solves
 
 
 _SEARCH_PRECISION = 4e-4
+_FIRST_STAGE = 300  # about the number of horizons that a staged search simulates before it looks at its budget
+_MOST_SEARCHES = 3
 
 
 @dataclass(frozen=True)
@@ -47,6 +52,12 @@ class Settings:
     warmup: float | None = None
     max_events: float = 2e9
 
+    def plan(self, system: System, replications: int) -> Plan:
+        """For simulating one policy at these settings. A length of None is left to its default."""
+        length = run_length(system, self.horizon, self.warmup)
+        defaults = tuple(name for name in ("horizon", "warmup") if getattr(self, name) is None)
+        return Plan(self.engine, replications, length.horizon, length.warmup, defaults=defaults)
+
 
 class Outcome(NamedTuple):
     """What a search found, before its winner is scored."""
@@ -54,6 +65,8 @@ class Outcome(NamedTuple):
     search: Search
     histories: list[list[float]]
     seconds: float
+    lengthened: str = ""
+    warnings: tuple[str, ...] = ()
 
 
 def policy_of(point: Scored) -> Policy:
@@ -79,16 +92,48 @@ def search(system: System, max_levels: MaxLevels, settings: Settings, workers: W
         found = Search(ranked(flight.best for flight in flights), sum(flight.evaluations for flight in flights))
         histories = [flight.history for flight in flights]
     else:
-        found = _simulated(system, region, settings, workers)
+        outcome = _simulated(system, region, settings, workers)
+        return outcome._replace(seconds=time.perf_counter() - began)
     return Outcome(found, histories, time.perf_counter() - began)
 
 
-def _simulated(system: System, region: Region, settings: Settings, workers: Workers) -> Search:
-    length, seed = run_length(system, settings.horizon, settings.warmup), settings.seed
+def _simulated(system: System, region: Region, settings: Settings, workers: Workers) -> Outcome:
+    """Short runs flatter a policy that is slow to settle. So if the winner is one, search again with longer runs."""
+    runs = settings.draws if settings.method == "random" else _FIRST_STAGE
+    plan = replace(settings.plan(system, runs), budget=settings.max_events)
+    first = length = RunLength(plan.horizon, plan.warmup or 0.0)
+    winner, evaluations = Policy(0, 0, 0, *region.centre), 0
+    needed = choose_length([plan.trial(system, winner, 0)], plan, HERE).length  # for the seasons' sake
+    for _ in range(_MOST_SEARCHES):
+        length = needed
+        found = _search_runs(system, region, settings, length, workers)
+        winner, evaluations = policy_of(found.best), evaluations + found.evaluations
+        plan = replace(plan, horizon=length.horizon, warmup=length.warmup)
+        needed = choose_length([plan.trial(system, winner, 0)], plan, HERE).length
+        if needed == length:
+            break
+    lengthened = (
+        f"The search lengthened its runs to a horizon of {length.horizon:g} after a warm-up of {length.warmup:g}."
+    )
+    warnings = []
+    if not has_settled(plan.trial(system, winner, 0), plan, length):
+        warnings.append(
+            f"The search's runs of {length.horizon:g} were too short for the policy that it chose, so a better one "
+            "may exist. Give a longer horizon and warm-up, raise max_events, or lower the maxima."
+        )
+    return Outcome(Search(found.ranking, evaluations), [], 0.0, lengthened * (length != first), tuple(warnings))
+
+
+def _search_runs(system: System, region: Region, settings: Settings, length: RunLength, workers: Workers) -> Search:
+    seed = settings.seed
     if settings.method == "random":
         literal = SimulatedProfit(system, length, seed, settings.engine, control_variates=False, workers=workers)
         return random_draws(literal, region, settings.draws, derive(seed, "draws"))
-    first = RunLength(PLAIN_BATCHES * whole_cycles(system, 2 * length.horizon / PLAIN_BATCHES), length.warmup)
+    cycle = common_cycle(list(system.seasons.values()))
+    batch = rounded_up(
+        2 * length.horizon / PLAIN_BATCHES, system.cycle if cuts_a_cycle(cycle, length.horizon) else cycle
+    )
+    first = RunLength(PLAIN_BATCHES * batch, length.warmup)
     objective = SimulatedProfit(system, first, seed, settings.engine, not system.beyond_markov, workers)
     events_per_effort = Trial(system, Policy(0, 0, 0, *region.centre), seed).event_rate * first.horizon
     budget = settings.max_events / max(events_per_effort, 1e4)

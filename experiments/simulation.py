@@ -1,17 +1,18 @@
 """One policy simulated to a plan: every metric with its interval."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from experiments.batches import Autocorrelation, BatchRun, autocorrelation
-from experiments.estimators import estimates
-from experiments.intervals import mean_intervals
+from experiments.clock_warnings import clock_warnings
+from experiments.estimators import Sample
 from experiments.plans import Plan
 from experiments.precision import Stop, replicate_until
 from experiments.replications import RunLength, check_effort, cuts_a_cycle, replicate
-from experiments.warmup import Pilot, drifting_stock, pilot
+from experiments.run_lengths import choose_length, cycle_of, length_warnings
+from experiments.warmup import Pilot
 from experiments.workers import Workers
 from hybrid_system.arrays import Floats
 from hybrid_system.metrics import METRICS, Estimate
@@ -42,11 +43,14 @@ class Simulation(Result):
     policy: Policy
     metrics: dict[str, Estimate]
     distributions: dict[str, list[Estimate]]
+    clumps: dict[str, float]
     samples: dict[str, Floats]
     counts: dict[str, int]
     plan: Plan
     replications: int
+    horizon: float
     warmup: float
+    lengthened: str
     seed: int
     stopped: Stop | None
     pilot: Pilot | None
@@ -92,7 +96,9 @@ class Simulation(Result):
             "profits": self.profits.tolist(),
             **self.plan.settings(),
             "replications": self.replications,
+            "horizon": self.horizon,
             "warmup": self.warmup,
+            "lengthened": self.lengthened,
             "seed": self.seed,
             "uses_table": self.plan.table is not None,
             "precision": asdict(precision) | {"stopped": self.stopped} if (precision := self.plan.precision) else None,
@@ -107,17 +113,18 @@ class Simulation(Result):
         import pandas as pd
 
         rows = [{"metric": name, **estimate.to_dict()} for name, estimate in self.metrics.items()]
-        return pd.DataFrame(rows).set_index("metric")
+        return flagged(pd.DataFrame(rows).set_index("metric"))
 
     def distribution_frame(self) -> "pd.DataFrame":
         """A row per stock and level, with the share of time spent there."""
         import pandas as pd
 
-        return pd.DataFrame(
+        rows = [
             {"stock": stock, "level": level, **estimate.to_dict()}
             for stock, shares in self.distributions.items()
             for level, estimate in enumerate(shares)
-        )
+        ]
+        return flagged(pd.DataFrame(rows))
 
     def replication_frame(self) -> "pd.DataFrame":
         """A row per replication, or batch, and a column per metric."""
@@ -126,50 +133,61 @@ class Simulation(Result):
         return pd.DataFrame(self.samples).rename_axis("replication")
 
 
-def simulate(system: System, policy: Policy, plan: Plan, seed: int, workers: Workers) -> Simulation:
+def simulate(system: System, policy: Policy, plan: Plan, seed: int, workers: Workers, metric: str = "") -> Simulation:
+    """`metric` is the one that a study is after, if not that of the plan's precision."""
     trial = plan.trial(system, policy, seed)
     system = trial.system
     check_effort(trial, RunLength(plan.horizon, plan.warmup or 0), plan.replications)
-    found = pilot(trial, plan.horizon / (plan.batches or 1), workers) if plan.warmup is None else None
-    length, stopped = RunLength(plan.horizon, found.warmup if found else plan.warmup or 0.0), None
+    chosen, stopped = choose_length([trial], plan, workers), None
+    length, (found,) = chosen.length, chosen.pilots
     if plan.batches:
         tallies = Tallies(policy.levels, workers.run([BatchRun(trial, length, plan.batches)], "Simulating")[0])
     elif plan.precision:
         tallies, stopped = replicate_until(trial, length, plan.precision, plan.replications, plan.confidence, workers)
     else:
         tallies = replicate(trial, length, range(plan.replications), workers)
-    samples = tallies.metrics(system)
+    sample, samples = Sample(trial, tallies, plan.confidence), tallies.metrics(system)
     with np.errstate(invalid="ignore"):
         for name, (part, rest) in RATIOS.items():
             samples[name] = samples[part] / (samples[part] + samples[rest])
     return Simulation(
         system=system,
         policy=policy,
-        metrics=estimates(trial, tallies, plan.confidence),
-        distributions={stock: mean_intervals(x, plan.confidence) for stock, x in tallies.distributions().items()},
+        metrics=sample.metrics,
+        distributions=sample.distributions,
+        clumps=sample.clumps,
         samples={name: samples[name] for name in METRICS},
         counts=dict(zip(EVENTS, map(int, tallies.counts.sum(axis=0)), strict=True)),
-        plan=plan,
+        plan=replace(plan, horizon=length.horizon),
         replications=1 if plan.batches else len(tallies),
+        horizon=length.horizon,
         warmup=length.warmup,
+        lengthened=chosen.lengthened,
         seed=seed,
         stopped=stopped,
         pilot=found,
         autocorrelation=autocorrelation(samples) if plan.batches else None,
-        start_warnings=start_warnings(system, tallies, length, found),
+        start_warnings=run_warnings(sample, plan, length, found, metric),
     )
 
 
-def start_warnings(system: System, tallies: Tallies, length: RunLength, found: Pilot | None = None) -> list[str]:
-    if found and not found.settled:
-        return [f"The start had not worn off in pilot runs of {found.length:g}. Use a much longer horizon."]
-    if cuts_a_cycle(system, window := float(tallies.duration[0])):
-        return [f"An observed time of {window:g} is not whole cycles of {system.cycle:g}, so some seasons count extra."]
-    if stock := drifting_stock(tallies):
-        return [
-            f"The start has not worn off: {stock} still drifts during the horizon of {length.horizon:g}, after a "
-            f"warm-up of {length.warmup:g}. The means may be biased, so lengthen the warm-up or the horizon."
-        ]
-    if found and found.warmup > length.horizon:
-        return [f"The horizon of {length.horizon:g} is shorter than the start takes to wear off, {found.warmup:g}."]
-    return []
+def run_warnings(sample: Sample, plan: Plan, length: RunLength, pilot: Pilot | None, metric: str = "") -> list[str]:
+    """Why these runs may mislead about the long run, and about the `metric` that a study is after."""
+    trial, tallies = sample.trial, sample.tallies
+    whole_cycles = not cuts_a_cycle(cycle_of([trial]), float(tallies.duration[0]))
+    found = clock_warnings(trial, tallies, whole_cycles=whole_cycles)
+    found += length_warnings(trial, plan, length, tallies, pilot)
+    for name in dict.fromkeys([metric or (plan.precision.metric if plan.precision else "profit"), "profit"]):
+        if (estimate := sample.metrics[name]).seldom_seen:
+            causes = " and ".join(sample.rare_weights(name))
+            subject = f"{name} was" if causes == name else f"{name} depends on {causes}, which the runs have"
+            found.append(
+                f"{subject} seldom or never seen. So it is known only to lie between {estimate.ci_low:.6g} and "
+                f"{estimate.ci_high:.6g}. Make more replications, or longer ones."
+            )
+    return found
+
+
+def flagged(table: "pd.DataFrame") -> "pd.DataFrame":
+    """Only an estimate that was seldom seen has that key, so fill in the rest of its column."""
+    return table.assign(seldom_seen=table["seldom_seen"].notna()) if "seldom_seen" in table else table

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -26,6 +26,8 @@ if TYPE_CHECKING:
 
 Row = dict[str, Any]
 
+_BUDGET = 1e10  # events, shared equally by the points whose default run lengths may grow
+
 
 class Case(NamedTuple):
     """A system, with the policy to score or the maxima to optimise within."""
@@ -42,6 +44,7 @@ class Cases:
     plan: Plan | None
     seed: int
     seconds: float
+    metric: str
 
     def run(self) -> list[Row]:
         return [self._row(case) for case in self.cases]
@@ -49,14 +52,14 @@ class Cases:
     def _row(self, case: Case) -> Row:
         system, plan = case.system, self.plan
         try:
-            policy = case.decision if isinstance(case.decision, Policy) else self._best(system, case.decision)
+            policy, notes = self._decided(system, case.decision)
             check_demand(system, policy)
             broken = broken_constraints(system, policy)
-            notes = [f"The policy breaks {' and '.join(broken)}."] if broken else []
+            notes += [f"The policy breaks {' and '.join(broken)}."] if broken else []
             if plan is None:
                 solved = evaluate(system, policy)
                 return policy.to_dict() | solved.metrics | {"residual": solved.residual, "note": " ".join(notes)}
-            result = simulate(system, policy, plan, self.seed, HERE)
+            result = simulate(system, policy, plan, self.seed, HERE, self.metric)
         except (InputError, SolverError) as error:
             return {"profit": math.nan, "note": str(error)}
         row = policy.to_dict()
@@ -64,16 +67,24 @@ class Cases:
             row |= {name: estimate.value, f"{name}_ci_low": estimate.ci_low, f"{name}_ci_high": estimate.ci_high}
         return row | {
             "replications": result.replications,
+            "horizon": result.horizon,
             "warmup": result.warmup,
+            "seldom_seen": " ".join(name for name, estimate in result.metrics.items() if estimate.seldom_seen),
             "note": " ".join(notes + result.warnings),
         }
 
-    def _best(self, system: System, max_levels: MaxLevels) -> Policy:
+    def _decided(self, system: System, decision: Policy | MaxLevels) -> tuple[Policy, list[str]]:
+        """The policy to score, and any warnings of the search for it."""
+        if isinstance(decision, Policy):
+            return decision, []
         plan, settings = self.plan, Settings()
         if plan:
-            seed = derive(self.seed, "sweep")
-            settings = Settings("simulation", seed, engine=plan.engine, horizon=plan.horizon, warmup=plan.warmup)
-        return policy_of(search(system, max_levels, settings, HERE).search.best)
+            horizon, warmup = (None if name in plan.defaults else getattr(plan, name) for name in ("horizon", "warmup"))
+            settings = Settings(
+                "simulation", derive(self.seed, "sweep"), engine=plan.engine, horizon=horizon, warmup=warmup
+            )
+        outcome = search(system, decision, settings, HERE)
+        return policy_of(outcome.search.best), list(outcome.warnings)
 
 
 def _seconds(case: Case, plan: Plan | None) -> float:
@@ -84,10 +95,14 @@ def _seconds(case: Case, plan: Plan | None) -> float:
     return plan.replications * seconds_to_simulate(Trial(case.system, case.decision, 0, plan.engine), plan.horizon)
 
 
-def score_cases(cases: Sequence[Case], plan: Plan | None, seed: int, workers: Workers) -> list[Row]:
+def score_cases(
+    cases: Sequence[Case], plan: Plan | None, seed: int, workers: Workers, metric: str = "profit"
+) -> list[Row]:
     """All cases share their random numbers, so the differences between them are smooth."""
-
-    tasks = [Cases(some, plan, seed, seconds) for some, seconds in in_tasks(cases, lambda case: _seconds(case, plan))]
+    plan = plan and replace(plan, budget=min(plan.budget, _BUDGET / len(cases)))
+    tasks = [
+        Cases(some, plan, seed, seconds, metric) for some, seconds in in_tasks(cases, lambda case: _seconds(case, plan))
+    ]
     return [row for rows in workers.run(tasks, "Sweeping") for row in rows]
 
 
@@ -170,7 +185,7 @@ def sweep(
     if plan and isinstance(base.decision, Policy):
         trial = plan.trial(cases[0].system, base.decision, seed)
         check_effort(trial, RunLength(plan.horizon * len(cases), (plan.warmup or 0) * len(cases)), plan.replications)
-    scored = score_cases(cases, plan, seed, workers)
+    scored = score_cases(cases, plan, seed, workers, metric)
     if not (valid := [row for row in scored if "R" in row]):
         raise InputError(f"No point of the sweep can be evaluated. The first: {scored[0]['note']}")
     blank = dict.fromkeys(valid[0], math.nan)

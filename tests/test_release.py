@@ -8,6 +8,7 @@ import shutil
 
 import pytest
 import release
+from numpy.random import SeedSequence
 from reference import DATA
 
 import remansim
@@ -25,6 +26,8 @@ def differences(old, new, path=""):
     if path.endswith(FREE):
         return []
     if isinstance(old, dict) and isinstance(new, dict):
+        if new.get("seldom_seen"):  # release 0.1.0 gave these too narrow an interval
+            old = {"value": old["value"]}
         missing = [f"{path}.{key} is missing" for key in old if key not in new]
         return missing + [d for key in old if key in new for d in differences(old[key], new[key], f"{path}.{key}")]
     if isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
@@ -40,7 +43,9 @@ def differences(old, new, path=""):
 def test_a_saved_study_runs_again_to_its_stored_numbers(saved, tmp_path):
     shutil.copy(saved, tmp_path / "study.sqlite")
     study = remansim.load_study(tmp_path)
-    assert differences(study.to_dict(), release.as_saved(study.rerun())) == []
+    again = release.as_saved(study.rerun())
+    assert differences(study.to_dict(), again) == []
+    assert '"seldom_seen": true' not in json.dumps(again)
 
 
 @pytest.mark.parametrize("call", RESULTS)
@@ -70,5 +75,7 @@ def test_a_released_command_keeps_its_flags(command):
 
 
 def test_the_pin_notices_renumbered_streams(monkeypatch):
-    monkeypatch.setattr("numpy.random.SeedSequence", lambda seed, spawn_key: [seed, *spawn_key[::-1]])
+    monkeypatch.setattr(
+        "numpy.random.SeedSequence", lambda seed, spawn_key: SeedSequence(seed, spawn_key=spawn_key[::-1])
+    )
     assert differences(RESULTS["simulate"]["json"], release.outcome("simulate")["json"])

@@ -94,6 +94,7 @@ class Control(Result):
             "simulated": simulation.profit.to_dict() | {"verdict": self.confirmation.verdict},
             **simulation.plan.settings(),
             "warmup": simulation.warmup,
+            "lengthened": simulation.lengthened,
             "seed": simulation.seed,
             "table": self.table.to_dict(),
             "warnings": self.warnings,

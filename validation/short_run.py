@@ -8,14 +8,18 @@ import numpy as np
 from analytic.transient import expected_course
 from experiments.intervals import mean_intervals
 from experiments.plans import Plan
+from experiments.rare_events import FEW_EVENTS, seldom_different
 from experiments.replications import RunLength, check_effort
+from experiments.simulation import flagged
 from experiments.warmup import Course
 from experiments.workers import Workers
+from hybrid_system.arrays import Floats
 from hybrid_system.errors import InputError
-from hybrid_system.metrics import STOCKS
+from hybrid_system.metrics import STOCKS, Estimate
 from hybrid_system.policy import Policy
 from hybrid_system.result import Result
 from hybrid_system.system import System
+from sim.bounds import paces
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -51,7 +55,7 @@ class Transient(Result):
     def to_frame(self) -> "pd.DataFrame":
         import pandas as pd
 
-        return pd.DataFrame(self.rows)
+        return flagged(pd.DataFrame(self.rows))
 
 
 def transient(system: System, policy: Policy, plan: Plan, steps: int, seed: int, workers: Workers) -> Transient:
@@ -66,9 +70,20 @@ def transient(system: System, policy: Policy, plan: Plan, steps: int, seed: int,
     paths = np.concatenate(workers.run(tasks, "Simulating"))
     opening = np.broadcast_to(np.array([*plan.start, 0.0])[:, None], (len(paths), len(QUANTITIES), 1))
     paths = np.concatenate([opening, paths], axis=2)
+    moving = {stock for stock, pace in paces(trial).items() if pace}
     rows = [
         {"time": plan.horizon * step / steps, "quantity": name, **mean.to_dict(), "exact": float(exact[step, n])}
         for n, name in enumerate(QUANTITIES)
-        for step, mean in enumerate(mean_intervals(paths[:, n], plan.confidence))
+        for step, mean in enumerate(_intervals(paths[:, n], plan.confidence, moves=name in moving))
     ]
     return Transient(trial.system, policy, rows, residual, plan, seed)
+
+
+def _intervals(paths: Floats, confidence: float, *, moves: bool) -> list[Estimate]:
+    """At each time from zero. Soon after the start, nearly every run may still hold the same stock."""
+    found = mean_intervals(paths, confidence)
+    if moves and len(paths) >= FEW_EVENTS:
+        found[1:] = [
+            seldom_different(at, confidence) or usual for at, usual in zip(paths.T[1:], found[1:], strict=True)
+        ]
+    return found

@@ -48,7 +48,7 @@ def conduct(
 ) -> _Result:
     """`inputs` are the arguments with which the public function `command` would do this work again."""
     for name in running.keys() - Running.__annotations__:
-        known = did_you_mean(name, [*inputs, "seed", *Running.__annotations__])
+        known = did_you_mean(name, [*inputs.keys() - {"defaults"}, "seed", *Running.__annotations__])
         raise TypeError(f"{command}() has no argument '{name}'. {known}")
     count, out, chosen = Workers(running.get("workers")).count, running.get("out"), choose_seed(seed)
     scheduler, progress = running.get("scheduler"), running.get("progress", True)
@@ -98,7 +98,9 @@ def _study(folder: OutputFolder, wanted: dict[str, Any], *, seed_given: bool) ->
                 earlier = {"earlier_versions": record["versions"]}
                 if record["versions"]["remansim"] != __version__:  # no saved task is used again
                     record.pop("workers", None)
-                record |= earlier | {name: wanted[name] for name in ("versions", "operating_system", "machine")}
+                record |= earlier | {
+                    name: wanted[name] for name in ("versions", "operating_system", "machine", "defaults")
+                }
         try:
             yield store, record
         except RunError as error:

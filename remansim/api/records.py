@@ -34,7 +34,10 @@ def other_versions(*places: dict[str, Any]) -> str:
 
 
 def new_record(command: str, inputs: dict[str, Any], seed: int) -> dict[str, Any]:
-    return {"command": command, "inputs": inputs, "seed": seed, **environment()}
+    """`inputs["defaults"]` names the run lengths that were left unset, and so may be lengthened. It is kept apart."""
+    arguments = {name: value for name, value in inputs.items() if name != "defaults"}
+    defaults = list(inputs.get("defaults", ()))
+    return {"command": command, "inputs": arguments, "defaults": defaults, "seed": seed, **environment()}
 
 
 def describe_difference(saved: dict[str, Any], wanted: dict[str, Any], *, compare_seeds: bool) -> str | None:
@@ -45,6 +48,9 @@ def describe_difference(saved: dict[str, Any], wanted: dict[str, Any], *, compar
         if old.get(key) != new.get(key):
             there, here = (str(values.get(key))[:60].replace("None", "unset") for values in (old, new))
             return f"its {key.removeprefix('inputs.')} is {there}, not {here}"
+    if changed := set(saved.get("defaults", wanted["defaults"])) ^ set(wanted["defaults"]):
+        name = min(changed)
+        return f"its {name} was {'given' if name in wanted['defaults'] else 'left unset'}, and here it is not"
     return None
 
 

@@ -71,6 +71,7 @@ class Study(Result):
         function = getattr(remansim, self.command)
         takes = inspect.signature(function).parameters
         arguments = self.record["inputs"] | ({"seed": self.seed if seed is None else seed} if "seed" in takes else {})
+        arguments |= {name: None for name in self.record.get("defaults", ()) if arguments[name] != "auto"}
         result: Result = function(**arguments, **running)
         return result
 

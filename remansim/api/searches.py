@@ -67,8 +67,8 @@ def optimize(
         runs=whole("runs", runs, 1, 10_000),
         draws=whole("draws", draws, 1, 1_000_000),
         engine=engine_from(engine),
-        horizon=length.horizon,
-        warmup=length.warmup,
+        horizon=None if horizon is None else length.horizon,
+        warmup=None if warmup is None else length.warmup,
         max_events=positive("max_events", max_events),
     )
 
@@ -76,12 +76,14 @@ def optimize(
         return optimization.optimize(case.system, maxima, replace(settings, seed=seed), workers)
 
     usual = run_length(case.system, None, None)
-    options, defaults = vars(settings) | vars(settings.colony), vars(Settings()) | vars(Colony()) | vars(usual)
+    options = vars(settings) | vars(settings.colony) | vars(length)
+    defaults = vars(Settings()) | vars(Colony()) | vars(usual)
     runs_as = "simulation" if settings.method == "auto" and case.system.beyond_markov else settings.method
     others = {name: options[name] for names in _OPTIONS.values() for name in names if name not in _OPTIONS[runs_as]}
     warn_of_unused(others, defaults, f"a method other than {runs_as}")
     inputs = {"scenario": case.to_dict(), "max_levels": maxima.to_dict(), "method": settings.method}
     inputs |= {name: options[name] for name in _OPTIONS[runs_as]}
+    inputs["defaults"] = [name for name in ("horizon", "warmup") if name in inputs and getattr(settings, name) is None]
     return conduct("optimize", inputs, work, seed, running)
 
 

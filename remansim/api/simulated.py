@@ -51,6 +51,8 @@ def plan_from(
 ) -> tuple[Plan, Running]:
     """Check the simulation options, and return them apart from the others."""
     horizon, warmup, count = runs.get("horizon"), runs.get("warmup"), runs.get("replications")
+    automatic = str(warmup).strip().lower() == "auto"
+    unset = {"horizon": horizon is None, "warmup": warmup is None or (automatic and horizon is None)}
     usual_count = max(usual_count, 100) if control_variates else usual_count
     if batches is not None:
         batches = whole("batches", batches, 10, 100_000)
@@ -65,7 +67,6 @@ def plan_from(
     if control_variates and (batches or count) < FEWEST_CONTROLLED:
         field = "batches" if batches else "replications"
         raise FieldError(field, f"control variates need at least {FEWEST_CONTROLLED}, not {batches or count}.")
-    automatic = str(warmup).strip().lower() == "auto"
     length = run_length(system, horizon, None if automatic else cast(float | None, warmup))
     plan = Plan(
         engine=engine_from(runs.get("engine", "fast")),
@@ -77,6 +78,7 @@ def plan_from(
         control_variates=bool(control_variates),
         precision=precision,
         batches=batches,
+        defaults=tuple(name for name, is_unset in unset.items() if is_unset),
     )
     own = Runs.__annotations__.keys() - Running.__annotations__
     return plan, cast(Running, {name: value for name, value in runs.items() if name not in own})
@@ -84,7 +86,7 @@ def plan_from(
 
 def plan_inputs(plan: Plan) -> dict[str, Any]:
     """The arguments that make this plan again, less those that are switched off."""
-    inputs = plan.settings() | {"warmup": "auto" if plan.warmup is None else plan.warmup}
+    inputs = plan.settings() | {"warmup": "auto" if plan.warmup is None else plan.warmup, "defaults": plan.defaults}
     if precision := plan.precision:
         inputs |= {
             "precision": str(precision),
@@ -140,6 +142,7 @@ def simulate(
         replications: By default 30, or 100 with control variates. One gives means and no intervals.
         horizon: The time observed after the warm-up. By default about 50,000 arrivals' worth.
         warmup: The time discarded first, or `"auto"` for MSER-5. By default a tenth of the default horizon.
+            Either default is lengthened for a plant that settles slowly, and the result's `lengthened` says so.
         start: The three stocks at time zero. By default empty.
         confidence: The level of each interval. By default 0.95.
         precision: Add replications until `metric` has this half-width, such as `0.5` or `"0.1%"`,

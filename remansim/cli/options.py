@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from hybrid_system.scenario import Scenario
 
 _RUNS, _OUTPUT = Group("Simulation", sort_key=1), Group("Running and output", sort_key=9)
+_OR_MORE = " in the examples, and more for a plant that settles slowly."
 
 
 def option(metavar: str, text: str, **more: Any) -> Parameter:
@@ -64,16 +65,14 @@ def pairs_of(flag: str, settings: list[str] | None) -> dict[str, str]:
 @dataclass(frozen=True, kw_only=True)
 class Length:
     engine: EngineName = None
-    horizon: Annotated[str | None, option("T", "Time observed after the warm-up. Default: 1000 in the examples.")] = (
-        None
-    )
-    warmup: Annotated[str | None, option("W", "Time discarded first. Default: 100 in the examples.")] = None
+    horizon: Annotated[str | None, option("T", f"Time observed after the warm-up. Default: 1000{_OR_MORE}")] = None
+    warmup: Annotated[str | None, option("W", f"Time discarded first. Default: 100{_OR_MORE}")] = None
 
 
 @Parameter(name="*", group=_RUNS)
 @dataclass(frozen=True, kw_only=True)
 class Runs(Length):
-    warmup: Annotated[str | None, option("W", "Time discarded first, or auto. Default: 100 in the examples.")] = None
+    warmup: Annotated[str | None, option("W", f"Time discarded first, or auto. Default: 100{_OR_MORE}")] = None
     replications: Annotated[str | None, option("N", "Independent runs. Default 30; validate 100, control 200.")] = None
     start: Start = None
     confidence: Confidence = None

@@ -119,4 +119,5 @@ def _headline(name: str, value: float) -> str:
 def _interval(name: str, estimate: Data) -> str:
     if name == "profit" or not defined(estimate["value"]):
         return plus_minus(estimate)
-    return f"{100 * estimate['value']:.2f} ± {100 * (estimate['ci_high'] - estimate['value']):.2f}"
+    reach = max(estimate["ci_high"] - estimate["value"], estimate["value"] - estimate["ci_low"])
+    return f"{100 * estimate['value']:.2f} ± {100 * reach:.2f}"

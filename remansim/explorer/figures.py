@@ -17,7 +17,7 @@ from remansim.explorer.sliders import LABELS, Slider, Values
 from remansim.output import style
 from remansim.output.numbers import fixed
 from remansim.views import Data
-from remansim.views.metrics import STOCK_LABELS, half_widths
+from remansim.views.metrics import STOCK_LABELS, error_bars
 
 Chart = dict[str, Any]
 _MAP_SECONDS = 0.25
@@ -41,12 +41,14 @@ def blank() -> Chart:
 
 def _simulated(estimates: list[Data], along: str, places: list[Any], signs: Any = 1) -> Data:
     values = (np.array([estimate["value"] for estimate in estimates]) * signs).tolist()
+    bars = np.array(error_bars(estimates) or np.zeros((2, len(values))))
+    down, up = np.where(np.less(signs, 0), bars[::-1], bars).tolist()
     return {
         "name": "Simulated",
         "mode": "markers",
         along: values,
         "y" if along == "x" else "x": places,
-        f"error_{along}": {"array": half_widths(estimates), "color": style.INK, "thickness": 1.2, "width": 3},
+        f"error_{along}": {"array": up, "arrayminus": down, "color": style.INK, "thickness": 1.2, "width": 3},
         "marker": {"color": "white", "size": 5, "line": {"color": style.INK, "width": 1.2}},
     }
 

@@ -30,9 +30,14 @@ def interval(low: float | None, high: float | None, digits: int = 2) -> str:
 
 
 def plus_minus(estimate: Mapping[str, Any], digits: int = 2, value: str = "value") -> str:
-    """`468.03 ± 0.46`, with more decimals if the interval needs them, or the value alone if it has none."""
+    """`468.03 ± 0.46`, with more decimals if the interval needs them, or the value alone if it has none.
+
+    A lopsided interval is shown by its ends.
+    """
     if not defined(estimate.get("ci_high")):
         return amount(estimate[value], digits)
+    if estimate.get("seldom_seen"):
+        return f"{amount(estimate[value], digits, 3)} {interval(estimate['ci_low'], estimate['ci_high'], digits)}"
     half_width = estimate["ci_high"] - estimate[value]
     needed = 1 - math.floor(math.log10(half_width)) if half_width > 0 else 0
     if needed > 7:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from hybrid_system.metrics import METRICS
 from remansim.output import style
-from remansim.output.numbers import MISSING, amount, defined, fixed, interval, percent, plus_minus, policy_text
+from remansim.output.numbers import MISSING, amount, defined, fixed, percent, plus_minus, policy_text
 from remansim.output.page import Block, Heading, Page, Plot, Table, Text
 from remansim.views import Data, diagnostics, metrics
 
@@ -35,6 +35,7 @@ def page(data: Data) -> Page:
             "", ["Share of time", *header], [[name, *_cells(row)] for name, row in levels.items()], "lrrrrrl", "report"
         ),
         *([Table("", ["Share of time", *header], differing[:20], "lrrrrrl", "terminal")] if differing else []),
+        *metrics.footnote(data["metrics"].values()),
         Text(
             f"Verdicts use wider intervals than those shown, which hold for all {data['comparisons']} comparisons "
             f"together. {len(levels)} of these are the shares of time at each level of each stock."
@@ -42,13 +43,13 @@ def page(data: Data) -> Page:
         *metrics.system_blocks(data["system"]),
     ]
     if defined(data["metrics"]["profit"]["ci_low"]):
-        caption = "Each metric's error, as a multiple of its interval for all comparisons together."
+        caption = "Each metric's error, as a multiple of the largest error that chance explains."
         blocks.insert(2, Plot("errors", caption, partial(_paint_errors, data), (8, 6.5)))
     return Page(f"Validation of policy {policy_text(data['policy'])}", blocks, metrics.sheets(data))
 
 
 def _cells(row: Data) -> list[str]:
-    values = amount(row["exact"], 4), amount(row["value"], 4), interval(row["ci_low"], row["ci_high"], 4)
+    values = amount(row["exact"], 4), amount(row["value"], 4), metrics.marked_interval(row)
     return [*values, amount(row["error"], 4, 1), fixed(row["percent_error"]), _WORDS[row["verdict"]]]
 
 
@@ -88,7 +89,7 @@ def _paint_errors(data: Data, figure: "Figure") -> None:
     axes.axvspan(-1, 1, color=style.SKY, alpha=0.2, lw=0)
     for place, row in enumerate(rows.values()):
         look = ("X", style.RED) if row["verdict"] == "differs" else ("o", style.BLUE)
-        axes.plot(row["error"] / row["joint_half_width"], place, look[0], color=look[1], ms=6)
+        axes.plot(row["error"] / row.get("allowed_error", row["joint_half_width"]), place, look[0], color=look[1], ms=6)
     labels = [METRICS[name].label + (" (cost)" if METRICS[name].kind == "cost" else "") for name in rows]
     axes.set_yticks(range(len(rows)), labels, fontsize=9)
-    axes.set(xlabel="(Simulated − exact) / joint half-width", ylim=(len(rows), -1))
+    axes.set(xlabel="(Simulated − exact) / allowed error", ylim=(len(rows), -1))

@@ -101,6 +101,6 @@ def _paint(pairs: list[Data], label: str, figure: "Figure") -> None:
     for place, pair in enumerate(pairs):
         if defined(pair["value"]):
             look = {"color": style.BLUE} if pair["significant"] else {"color": style.GREY, "mfc": "white"}
-            axes.errorbar(pair["value"], place, xerr=pair["ci_high"] - pair["value"], fmt="o", **look)  # type: ignore[arg-type]
+            axes.errorbar(pair["value"], place, xerr=metrics.error_bars([pair]), fmt="o", **look)  # type: ignore[arg-type]
     axes.set_yticks(range(len(pairs)), [_pair(pair) for pair in pairs])
     axes.set(xlabel=f"Difference: {label.lower()}", ylabel="Pair", ylim=(len(pairs) - 0.5, -0.5))

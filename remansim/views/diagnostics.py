@@ -18,7 +18,7 @@ _WELCH_REACH = 5
 
 
 def sentences(data: Data) -> list[str]:
-    found = []
+    found = [data["lengthened"]] if data.get("lengthened") else []
     if goal := data.get("precision"):
         width = percent(goal["amount"]) if goal["relative"] else f"{goal['amount']:g}"
         outcome = "was met" if goal["stopped"] == "met" else f"was not met ({goal['stopped']})"

@@ -72,7 +72,7 @@ def _sampling(command: str, data: Data, record: Data, *, simulated: bool) -> str
 def _experimentation(data: Data) -> dict[str, str]:
     if data["warmup"] is None:
         warmup = "The warm-up is chosen at each point by MSER-5 on pilot runs."
-    elif pilot := data.get("pilot"):
+    elif (pilot := data.get("pilot")) and pilot["warmup"] == data["warmup"]:
         runs = f"{pilot['replications']} pilot runs of {pilot['length']:g}"
         warmup = f"A warm-up of {data['warmup']:g} is discarded, chosen by MSER-5 on {runs} with streams of their own."
     else:
@@ -82,11 +82,15 @@ def _experimentation(data: Data) -> dict[str, str]:
     )
     stopping = ", added in stages until the precision was met or given up" if data.get("precision") else ""
     reduction = "Counts are replaced by expected counts, with 19 control variates." if data["control_variates"] else ""
+    longer = f" {data['lengthened']}" if data.get("lengthened") else ""
+    if any(row.get("horizon") for row in data.get("rows", ())):
+        longer = " The table gives each point's own horizon and warm-up, which can be longer."
     return {
         "initialisation": f"Each run starts with (returns, stock 1, stock 2) = {tuple(data['start'])}. {warmup}",
-        "run length": f"{data['horizon']:g} units of time after the warm-up, in the unit of the scenario's rates.",
+        "run length": f"{data['horizon']:g} units of time after the warm-up, in the scenario's own unit.{longer}",
         "estimation": (
             f"Student's {percent(data['confidence'])} intervals over {sample}{stopping}. Shares of customers and of "
-            f"returns are ratios of totals, by the delta method. {reduction or 'Money is counted event by event.'}"
+            f"returns are ratios of totals, by the delta method. {reduction or 'Money is counted event by event.'} "
+            "What was seldom or never seen has a Poisson interval on its clumps of events."
         ),
     }

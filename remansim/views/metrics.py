@@ -1,6 +1,6 @@
 """One policy's metrics, exact or simulated."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -56,11 +56,20 @@ def run_text(data: Data) -> str:
     warmup = (
         "found by MSER-5"
         if data["warmup"] is None
-        else f"of {data['warmup']:g}" + " (MSER-5)" * bool(data.get("pilot"))
+        else f"of {data['warmup']:g}" + " (MSER-5)" * ((data.get("pilot") or {}).get("warmup") == data["warmup"])
     )
     events = f", {counted(data['events'], 'event')}" if "events" in data else ""
     text = f"{runs} of horizon {data['horizon']:g} after a warm-up {warmup}, on the {data['engine']} engine{controls}"
     return " ".join([f"{text}{events}. Seed {data['seed']}.", *diagnostics.sentences(data)])
+
+
+def marked_interval(estimate: Data) -> str:
+    return interval(estimate["ci_low"], estimate["ci_high"], 4) + " *" * bool(estimate.get("seldom_seen"))
+
+
+def footnote(estimates: Iterable[Data]) -> list[Block]:
+    text = "* Seldom or never seen. The interval is widened to hold what the runs could have missed."
+    return [Text(text)] if any(estimate.get("seldom_seen") for estimate in estimates) else []
 
 
 def metric_tables(data: Data, header: list[str], cells: Callable[[Data], list[str]], align: str) -> list[Table]:
@@ -78,9 +87,7 @@ def metric_tables(data: Data, header: list[str], cells: Callable[[Data], list[st
 def details(data: Data) -> list[Block]:
     if is_simulated(data):
         header = ["Mean", f"{percent(data['confidence'])} interval"]
-        tables = metric_tables(
-            data, header, lambda m: [amount(m["value"], 4), interval(m["ci_low"], m["ci_high"], 4)], "rr"
-        )
+        tables = metric_tables(data, header, lambda m: [amount(m["value"], 4), marked_interval(m)], "rr")
     else:
         tables = metric_tables(data, ["Value"], lambda m: [amount(m["value"], 4)], "r")
     return [
@@ -89,6 +96,7 @@ def details(data: Data) -> list[Block]:
         *diagnostics.plots(data),
         Heading("Metrics"),
         *tables,
+        *footnote(data["metrics"].values()),
         *system_blocks(data["system"]),
     ]
 
@@ -132,11 +140,11 @@ def sheets(data: Data) -> dict[str, list[dict[str, Any]]]:
     return found
 
 
-def half_widths(estimates: list[Data]) -> list[float] | None:
-    """Error bars, or None where there are no intervals."""
+def error_bars(estimates: list[Data], sign: int = 1) -> list[list[float]] | None:
+    """How far each interval reaches down and up from `sign` times its value, or None where there are none."""
     if not all(defined(estimate.get("ci_high")) for estimate in estimates):
         return None
-    return [estimate["ci_high"] - estimate["value"] for estimate in estimates]
+    return [[abs(estimate[end] - estimate["value"]) for estimate in estimates] for end in ("ci_low", "ci_high")[::sign]]
 
 
 def paint_breakdown(data: Data, figure: "Figure") -> None:
@@ -150,7 +158,7 @@ def paint_breakdown(data: Data, figure: "Figure") -> None:
         estimates = [data["metrics"][name] for name in names]
         values = [sign * estimate["value"] for estimate in estimates]
         labels = [METRICS[name].label for name in names]
-        bars = axes.barh(labels, values, xerr=half_widths(estimates), color=colour, ecolor=style.GREY)
+        bars = axes.barh(labels, values, xerr=error_bars(estimates, sign), color=colour, ecolor=style.GREY)
         axes.bar_label(bars, [amount(value, 2, 3) for value in values], padding=4, fontsize=9)
     axes.invert_yaxis()
     axes.margins(x=0.14, y=0.02)
@@ -169,7 +177,7 @@ def _paint_stocks(data: Data, figure: "Figure") -> None:
     for axes, (stock, shares) in zip(panels, data["distributions"].items(), strict=True):
         levels, values, few = range(len(shares)), [share["value"] for share in shares], len(shares) <= 60
         if few:
-            axes.bar(levels, values, yerr=half_widths(shares), color=style.SKY, label="Simulated", capsize=1.5)
+            axes.bar(levels, values, yerr=error_bars(shares), color=style.SKY, label="Simulated", capsize=1.5)
         else:
             axes.fill_between(levels, values, step="mid", color=style.SKY, label="Simulated")
         if "exact" in shares[0]:

@@ -23,6 +23,7 @@ def page(data: Data) -> Page:
         search += f" A higher maximum for {' and '.join(data['at_maximum'])} might earn more."
     if metrics.is_simulated(data):
         search += " The figures here come from random numbers that the search did not use."
+        search += f" {data.get('search_lengthened', '')}".rstrip()
         data = data | {"seed": data["score_seed"]}
     blocks: list[Block] = [*metrics.headline(data), Text(search)]
     sheets = {"policy": [data["policy"] | {"profit": data["metrics"]["profit"]["value"]}], **metrics.sheets(data)}

@@ -1,5 +1,6 @@
 """A sweep: lines for one factor, a heat map for two, and a panel for each beyond that."""
 
+import math
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from hybrid_system.metrics import METRICS
 from remansim.output import style
-from remansim.output.numbers import MISSING, amount, counted, defined, levels_text, plus_minus, policy_text
+from remansim.output.numbers import MISSING, amount, counted, defined, levels_text, plus_minus, policy_text, under
 from remansim.output.page import Block, Page, Plot, Table, Text
 from remansim.views import Data, metrics
 
@@ -31,6 +32,7 @@ def page(data: Data) -> Page:
         how = f"Values are exact. The largest residual is {max(row['residual'] or 0 for row in rows):.1e}."
     else:
         how = f"Each point has {metrics.run_text(data)} The points share their random numbers."
+        how += _lengthened(data)
     shown, caption = rows, ""
     if len(rows) > _MOST_SHOWN:
         shown = sorted((row for row in rows if defined(row[metric])), key=lambda row: -row[metric])[:20]
@@ -52,6 +54,18 @@ def page(data: Data) -> Page:
     return Page(f"Sweep of {', '.join(factors)}", blocks, {"sweep": rows})
 
 
+def _lengthened(data: Data) -> str:
+    rows = [row for row in data["rows"] if defined(row.get("horizon"))]
+    longer = [row for row in rows if row["horizon"] > data["horizon"] or row["warmup"] > (data["warmup"] or math.inf)]
+    if not longer:
+        return ""
+    horizon, warmup = (max(row[name] for row in longer) for name in ("horizon", "warmup"))
+    return (
+        f" The runs were lengthened at {counted(len(longer), 'point')} that needed it, up to a horizon of "
+        f"{horizon:g} and a warm-up of {warmup:g}."
+    )
+
+
 def _setting(value: float | str) -> str:
     return value if isinstance(value, str) else f"{value:.6g}"
 
@@ -60,7 +74,8 @@ def _value(row: Data, metric: str) -> str:
     digits = 2 if metric == "profit" else 4
     if f"{metric}_ci_high" not in row:
         return amount(row[metric], digits)
-    return plus_minus({"value": row[metric], "ci_high": row[f"{metric}_ci_high"]}, digits)
+    rare = metric in (row.get("seldom_seen") or "").split()
+    return plus_minus({"value": row[metric], "seldom_seen": rare, **under(f"{metric}_", row)}, digits)
 
 
 def _plot(data: Data) -> Plot:
