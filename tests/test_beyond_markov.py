@@ -43,13 +43,11 @@ def test_reserved_reference_values(system, policy, profit):
     assert remansim.validate(reserved, policy, engine="fast", confidence=0.999, seed=1).verdict == "agrees"
 
 
-def test_reserved_simulation_and_chain_agree_on_random_systems():
+def test_the_optimisers_reserved_profit_is_the_chains_on_random_systems():
     rng = np.random.default_rng(8)
-    for seed in range(40):
+    for _ in range(40):
         system, policy = random_case(rng, decades=0.7, zeros=0.2)
-        system, start = system.replace(work_in_process="reserved"), rng.integers(0, policy.levels, endpoint=True)
-        options = {"engine": "fast", "replications": 60, "warmup": 1000, "horizon": 1000, "confidence": 0.9999}
-        assert remansim.validate(system, policy, start=start, seed=seed, **options).verdict != "differs"
+        system = system.replace(work_in_process="reserved")
         assert ExactProfit(system)(policy.levels, policy.prices) == pytest.approx(
             remansim.evaluate(system, policy).profit
         )

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from reference import BEST, SMALL, assert_covers, random_case, reference_cases
@@ -5,6 +7,7 @@ from scipy import stats
 
 import remansim
 from sim.model import Plant
+from sim.run import Trial
 
 
 def test_intervals_cover_the_exact_value_95_times_in_100():
@@ -33,12 +36,42 @@ def test_the_reference_cases_agree(system, policy, _):
     assert remansim.validate(system, policy, engine="fast", confidence=0.999, seed=1).verdict == "agrees"
 
 
-def test_random_systems_do_not_differ():
+@pytest.mark.parametrize("rule", ["shared", "reserved"])
+def test_random_systems_agree(rule):
+    """Each is run until profit is known well enough for a verdict, so that none can pass as inconclusive."""
     rng = np.random.default_rng(5)
-    for seed in range(30):
-        system, policy = random_case(rng, zeros=0.15)
-        options = {"engine": "fast", "replications": 30, "warmup": 3000, "horizon": 3000, "confidence": 0.9999}
-        assert remansim.validate(system, policy, seed=seed, **options).verdict != "differs"
+    for seed in range(25):
+        system, policy = random_case(rng, decades=0.7, zeros=0.15)
+        system, start = system.replace(work_in_process=rule), rng.integers(0, policy.levels, endpoint=True)
+        options = {"engine": "fast", "start": start, "confidence": 0.9999, "seed": seed, "workers": 1}
+        result = remansim.validate(system, policy, replications=40, **options)
+        if result.verdict == "inconclusive":
+            result = remansim.validate(system, policy, replications=result.replications_needed, **options)
+        assert result.verdict == "agrees", (seed, result.warnings)
+
+
+def test_false_alarms_stay_within_5_percent_where_tail_levels_come_in_long_excursions():
+    plant, policy = remansim.load_scenario("example1", r=13), (60, *BEST[1:])
+    runs = [remansim.validate(plant, policy, engine="fast", replications=30, seed=n, workers=1) for n in range(60)]
+    assert sum(run.verdict == "differs" for run in runs) <= stats.binom.ppf(0.99, 60, 0.05)
+
+
+@pytest.mark.parametrize("fault", [{"r": 13.13}, {"mu2": 14.5}, {"R": 25}])
+def test_faults_are_still_caught_there(fault, monkeypatch):
+    """The simulation is given a slightly different plant, or disposes of returns too soon."""
+    plant, begin = remansim.load_scenario("example1", r=13), Trial.begin
+
+    def faulty(trial, number):
+        run = begin(replace(trial, system=trial.system.replace(**{k: v for k, v in fault.items() if k != "R"})), number)
+        if "R" in fault:
+            run.plant.accepts_return = lambda: run.plant.returns.level < fault["R"]
+        return run
+
+    policy = (60, *BEST[1:])
+    options = {"engine": "simpy", "replications": 20} if "R" in fault else {"engine": "fast"}
+    remansim.simulate(plant, policy, engine="fast", replications=2)  # so that the pilot is of the true plant
+    monkeypatch.setattr(Trial, "begin", faulty)
+    assert remansim.validate(plant, policy, seed=1, workers=1, **options).verdict == "differs"
 
 
 def test_the_misprinted_equation_is_caught_and_located():

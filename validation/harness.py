@@ -1,10 +1,11 @@
 """Simulation against the exact value, for every metric and every level of each stock.
 
 Each comparison gets a Bonferroni interval, so that a correct model is called wrong at most 5% of the time,
-over all comparisons together. Student's interval fails for things that were seldom or never seen, so an
-error must also exceed what 20 events would explain.
+over all comparisons together. So far out in its tails, Student's interval needs two allowances. Runs that happen
+to see too little of something also see too little of its variance, so that is raised to what the exact value
+implies, as in a score test. And an error must also exceed what 20 events would explain.
 
-    differs        the error is beyond the interval and that allowance
+    differs        the error is beyond the interval and these allowances
     agrees         it is not, and both error and interval are within `tolerance` of the quantity's scale
     inconclusive   too few runs to tell
 
@@ -17,7 +18,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from analytic.evaluation import Evaluation
 from experiments.intervals import t_quantile
-from experiments.simulation import Simulation
+from experiments.simulation import Simulation, flagged
 from hybrid_system.metrics import COSTS, METRICS, REVENUES, STOCKS, Estimate, percent_error
 from hybrid_system.policy import Policy
 from hybrid_system.result import Result
@@ -44,6 +45,7 @@ class Comparison:
     exact: float
     simulated: Estimate
     joint_half_width: float
+    allowed_error: float
     verdict: Verdict
 
     def to_dict(self) -> dict[str, Any]:
@@ -52,6 +54,7 @@ class Comparison:
             "error": self.simulated.value - self.exact,
             "percent_error": percent_error(self.simulated.value, self.exact),
             "joint_half_width": self.joint_half_width,
+            "allowed_error": self.allowed_error,
             "verdict": self.verdict,
         }
 
@@ -84,7 +87,7 @@ class Validation(Result):
 
     def to_dict(self) -> dict[str, Any]:
         rows = {name: comparison.to_dict() for name, comparison in self.comparisons.items()}
-        undefined = dict.fromkeys(rows["profit"])
+        undefined = dict.fromkeys(key for key in rows["profit"] if key != "seldom_seen")
         return self.simulation.to_dict() | {
             "verdict": self.verdict,
             "metrics": {name: rows.get(name, undefined) for name in METRICS},
@@ -103,7 +106,8 @@ class Validation(Result):
         """A row per comparison."""
         import pandas as pd
 
-        return pd.DataFrame({"metric": c.name, **c.to_dict()} for c in self.comparisons.values()).set_index("metric")
+        rows = [{"metric": c.name, **c.to_dict()} for c in self.comparisons.values()]
+        return flagged(pd.DataFrame(rows).set_index("metric"))
 
 
 class _Pair(NamedTuple):
@@ -111,6 +115,15 @@ class _Pair(NamedTuple):
     simulated: Estimate
     scale: float
     allowance: float
+    ceiling: float = math.inf
+    least_error: float = 0.0  # the standard error that the exact value implies
+
+    def standard_error(self) -> float:
+        """For a count, the variance is in proportion to the mean. A share near 1 is a count of the exceptions."""
+        seen, exact = self.simulated.value, self.exact
+        sides = (abs(exact), abs(seen)), (self.ceiling - exact, self.ceiling - seen)
+        growth = [true / found for true, found in sides if 0 < found < true and not self.simulated.seldom_seen]
+        return max(self.simulated.standard_error * math.sqrt(max(growth, default=1)), self.least_error)
 
 
 def validate(
@@ -119,16 +132,19 @@ def validate(
     pairs = {name: pair for name, pair in _pairs(exact, simulation).items() if not math.isnan(pair.exact)}
     n, confidence = len(simulation.samples["profit"]), simulation.plan.confidence
     joint = 1 - (false_alarms or 1 - confidence) / len(pairs)
-    widening = t_quantile(joint, n - 1) / t_quantile(confidence, n - 1) if n > 1 else math.nan
+    quantile = t_quantile(joint, n - 1) if n > 1 else math.nan
+    widening = quantile / t_quantile(confidence, n - 1) if n > 1 else math.nan
     comparisons = {}
     for name, pair in pairs.items():
         half_width, error = widening * pair.simulated.half_width, abs(pair.simulated.value - pair.exact)
+        of_variance = half_width if name == "profit" else max(half_width, quantile * pair.standard_error())
+        allowed = of_variance + pair.allowance + _ROUNDING * pair.scale
         verdict: Verdict = "inconclusive"
-        if error > half_width + pair.allowance + _ROUNDING * pair.scale:
+        if error > allowed:
             verdict = "differs"
         elif half_width <= tolerance * pair.scale and error <= tolerance * pair.scale:
             verdict = "agrees"
-        comparisons[name] = Comparison(name, pair.exact, pair.simulated, half_width, verdict)
+        comparisons[name] = Comparison(name, pair.exact, pair.simulated, half_width, allowed, verdict)
     needed, profit = None, pairs["profit"]
     if comparisons["profit"].verdict == "inconclusive" and profit.simulated.standard_error > 0 and profit.scale:
         shortfall = t_quantile(joint, 30) * profit.simulated.standard_error / (tolerance * profit.scale)
@@ -146,12 +162,18 @@ def _level_name(stock: str, level: int) -> str:
 
 def _pairs(exact: Evaluation, simulation: Simulation) -> dict[str, _Pair]:
     scales, allowances = _scales(exact), _allowances(exact, simulation)
+    ceilings = {name: scales[name] for name, metric in METRICS.items() if metric.kind in ("share", "stock")}
     pairs = {
-        name: _Pair(exact.metrics[name], simulation.metrics[name], scales[name], allowances[name]) for name in METRICS
+        name: _Pair(value, simulation.metrics[name], scales[name], allowances[name], ceilings.get(name, math.inf))
+        for name, value in exact.metrics.items()
     }
     for stock in STOCKS:
         both = zip(exact.distributions[stock].tolist(), simulation.distributions[stock], strict=True)
-        pairs |= {_level_name(stock, n): _Pair(p, seen, 1.0, allowances[stock]) for n, (p, seen) in enumerate(both)}
+        clump = simulation.clumps.get(stock, 0) / len(simulation.samples["profit"])
+        pairs |= {
+            _level_name(stock, n): _Pair(p, seen, 1.0, allowances[stock], 1.0, math.sqrt(clump * max(p * (1 - p), 0)))
+            for n, (p, seen) in enumerate(both)
+        }
     return pairs
 
 
