@@ -10,7 +10,18 @@ import platform
 import sys
 from pathlib import Path
 
-GROUPS = ("engines", "solvers", "searches", "commands", "scaling", "reliability", "coverage", "cluster", "reproduction")
+GROUPS = (
+    "engines",
+    "solvers",
+    "searches",
+    "commands",
+    "scaling",
+    "reliability",
+    "coverage",
+    "hard_cases",
+    "cluster",
+    "reproduction",
+)
 
 
 def hardware() -> str:

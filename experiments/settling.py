@@ -46,10 +46,10 @@ class Memory:
     def warmup(self, horizon: float, replications: int, bias: float) -> float:
         """The warm-up after which the start shifts the mean by at most `bias` standard errors.
 
-        After the approach, the offset is taken to fade as exp(−t / 2τ), since a queue's slowest mode outlasts τ.
+        After the approach, the offset is taken to fade as exp(−t / 1.5τ), since a queue's slowest mode outlasts τ.
         """
-        fading = 2 * self.correlation_time
-        allowed = bias * math.sqrt(fading * horizon / replications)  # area under the offset, after the warm-up
+        fading = 1.5 * self.correlation_time
+        allowed = bias * math.sqrt(2 * self.correlation_time * horizon / replications)  # area under the offset
         if allowed >= fading:
             return max(self.approach - (allowed - fading) / max(self.offset, 1), 0.0)
         return self.approach + fading * math.log(fading / allowed)

@@ -1,7 +1,7 @@
 """The best policy, and the best settings for ABC."""
 
 from dataclasses import replace
-from typing import Unpack, cast
+from typing import Any, Unpack, cast
 
 from experiments import optimization, tuning
 from experiments.optimization import Optimization
@@ -81,7 +81,7 @@ def optimize(
     runs_as = "simulation" if settings.method == "auto" and case.system.beyond_markov else settings.method
     others = {name: options[name] for names in _OPTIONS.values() for name in names if name not in _OPTIONS[runs_as]}
     warn_of_unused(others, defaults, f"a method other than {runs_as}")
-    inputs = {"scenario": case.to_dict(), "max_levels": maxima.to_dict(), "method": settings.method}
+    inputs: dict[str, Any] = {"scenario": case.to_dict(), "max_levels": maxima.to_dict(), "method": settings.method}
     inputs |= {name: options[name] for name in _OPTIONS[runs_as]}
     inputs["defaults"] = [name for name in ("horizon", "warmup") if name in inputs and getattr(settings, name) is None]
     return conduct("optimize", inputs, work, seed, running)
