@@ -20,16 +20,21 @@ _CACHED_STATES = 10_000
 RETURN, DEMAND_1, DEMAND_2 = range(3)
 _EFFECTS = ((+1, 0, 0), (0, -1, 0), (0, 0, -1), (-1, +1, 0), (-1, 0, +1), (0, 0, +1))
 
+# For each server, whether its rate is above zero. Under `reserved` the others start nothing.
+Able = tuple[bool, bool, bool]
+_ALL = (True, True, True)
+
 
 @dataclass(frozen=True, eq=False)
 class Chain:
-    """What the levels alone decide. Rates, and so prices, come later and are cheap to change."""
+    """The states and moves. Rates, and so prices, come later and are cheap to change."""
 
     levels: Triple
     stocks: Ints  # the (i, j, k) of each state
     enabled: Flags  # whether each of the six clocks would change the state: for a server, whether it is busy
     targets: Ints  # and to which
     rule: str = "shared"
+    able: Able = _ALL
 
     def __len__(self) -> int:
         return len(self.stocks)
@@ -48,7 +53,7 @@ class Chain:
         """The state of a plant that opens with these stocks."""
         found = (self.stocks == stocks).all(axis=1)
         if self.rule == "reserved":
-            found &= (self.enabled[:, 3:] == _start_jobs(self.levels, *stocks, 0, 0, 0)).all(axis=1)
+            found &= (self.enabled[:, 3:] == _start_jobs(self.levels, self.able, *stocks, 0, 0, 0)).all(axis=1)
         return int(found.argmax())
 
     def within(self, kept: Ints) -> "Chain":
@@ -57,7 +62,7 @@ class Chain:
         position[kept] = np.arange(len(kept))
         targets = position[self.targets[kept]]
         targets = np.where(targets >= 0, targets, position[kept, None])
-        return Chain(self.levels, self.stocks[kept], self.enabled[kept], targets, self.rule)
+        return Chain(self.levels, self.stocks[kept], self.enabled[kept], targets, self.rule, self.able)
 
 
 @vectorised
@@ -86,18 +91,26 @@ def check_size(levels: Triple) -> int:
     return states
 
 
-def build_chain(levels: Triple, rule: str = "shared") -> Chain:
+def chain_of(system: System, levels: Triple) -> Chain:
+    """The chain for these levels, under the system's rule for work in process."""
+    if system.work_in_process == "shared":
+        return build_chain(levels)
+    s = system.symbols
+    return build_chain(levels, "reserved", (s.mu1 > 0, s.mu2 > 0, s.mu3 > 0))
+
+
+def build_chain(levels: Triple, rule: str = "shared", able: Able = _ALL) -> Chain:
     """The chain for these levels. Small ones are kept, since optimisers come back to them."""
-    return (_cached_chain if check_size(levels) <= _CACHED_STATES else _new_chain)(levels, rule)
+    return (_cached_chain if check_size(levels) <= _CACHED_STATES else _new_chain)(levels, rule, able)
 
 
-def _new_chain(levels: Triple, rule: str) -> Chain:
+def _new_chain(levels: Triple, rule: str, able: Able) -> Chain:
     strides = _strides(levels)
     own = np.arange(check_size(levels), dtype=np.int32)
     i, j, k = (own // stride % (level + 1) for stride, level in zip(strides, levels, strict=True))
     steps = np.dot(_EFFECTS, strides).astype(np.int32)
     if rule == "reserved":
-        return _reserved_chain(levels, i, j, k, steps)
+        return _reserved_chain(levels, able, i, j, k, steps)
     R, S1, S2 = levels
     enabled = np.array([i < R, j > 0, k > 0, (i > 0) & (j < S1), (i > 0) & (k < S2), k < S2]).T.copy()
     return Chain(levels, np.array([i, j, k]).T.copy(), enabled, own[:, None] + enabled * steps)
@@ -107,24 +120,27 @@ _cached_chain = lru_cache(maxsize=512)(_new_chain)
 forget_chains = _cached_chain.cache_clear
 
 
-def _start_jobs(levels: Triple, i: Any, j: Any, k: Any, busy1: Any, busy2: Any, busy3: Any) -> tuple[Any, Any, Any]:
+def _start_jobs(
+    levels: Triple, able: Able, i: Any, j: Any, k: Any, busy1: Any, busy2: Any, busy3: Any
+) -> tuple[Any, Any, Any]:
     """Under `reserved`, which servers are busy once the idle ones have started what they can. Flags are 0 or 1."""
     _, S1, S2 = levels
-    busy1 = busy1 | ((i > busy2) & (j < S1))
-    busy2 = busy2 | ((i > busy1) & (k + busy3 < S2))
-    return busy1, busy2, busy3 | (k + busy2 < S2)
+    busy1 = busy1 | (able[0] & (i > busy2) & (j < S1))
+    busy2 = busy2 | (able[1] & (i > busy1) & (k + busy3 < S2))
+    return busy1, busy2, busy3 | (able[2] & (k + busy2 < S2))
 
 
-def _reserved_chain(levels: Triple, i: Ints, j: Ints, k: Ints, steps: Ints) -> Chain:
+def _reserved_chain(levels: Triple, able: Able, i: Ints, j: Ints, k: Ints, steps: Ints) -> Chain:
     """A state is the stocks and three busy flags, with every job covered and no idle server able to start."""
     R, S1, S2 = levels
     exists = np.empty((len(i), 8), dtype=bool)
     for flags in range(8):
         b1, b2, b3 = before = tuple(np.int8(flags >> bit & 1) for bit in range(3))
         settled = np.all(
-            [now == was for now, was in zip(_start_jobs(levels, i, j, k, *before), before, strict=True)], axis=0
+            [now == was for now, was in zip(_start_jobs(levels, able, i, j, k, *before), before, strict=True)], axis=0
         )
-        exists[:, flags] = settled & (b1 + b2 <= i) & (j + b1 <= S1) & (k + b2 + b3 <= S2)
+        covered = (b1 + b2 <= i) & (j + b1 <= S1) & (k + b2 + b3 <= S2)
+        exists[:, flags] = settled & covered & np.less_equal(before, able).all()
     number = (np.cumsum(exists, dtype=np.int32) - 1).reshape(-1, 8)
     place, flags_of = exists.nonzero()
     stocks = np.column_stack([i[place], j[place], k[place]])
@@ -134,9 +150,9 @@ def _reserved_chain(levels: Triple, i: Ints, j: Ints, k: Ints, steps: Ints) -> C
     for clock, effect in enumerate(_EFFECTS):
         rows = enabled[:, clock]
         still_busy = busy[rows] * (np.arange(3) != clock - 3)
-        after = _start_jobs(levels, *(stocks[rows] + effect).T, *still_busy.T)
+        after = _start_jobs(levels, able, *(stocks[rows] + effect).T, *still_busy.T)
         targets[rows, clock] = number[place[rows] + steps[clock], after[0] + 2 * after[1] + 4 * after[2]]
-    return Chain(levels, stocks, enabled, targets, "reserved")
+    return Chain(levels, stocks, enabled, targets, "reserved", able)
 
 
 def _strides(levels: Triple) -> list[int]:

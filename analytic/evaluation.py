@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from analytic.chain import Chain, build_chain, clock_rates
+from analytic.chain import Chain, chain_of, clock_rates
 from analytic.long_run import long_run
 from hybrid_system.arrays import Flags, Floats
 from hybrid_system.errors import one_of
@@ -77,7 +77,7 @@ def evaluate(
     system.require_markov()
     check_demand(system, policy)
     system = policy.apply_to(system)
-    chain = build_chain(policy.levels, system.work_in_process)
+    chain = chain_of(system, policy.levels)
     return measure(system, policy, chain, clock_rates(system, *policy.prices), np.array(policy.prices), start, chosen)
 
 

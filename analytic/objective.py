@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from analytic.chain import DEMAND_1, DEMAND_2, RETURN, Chain, build_chain, clock_rates
+from analytic.chain import DEMAND_1, DEMAND_2, RETURN, Chain, chain_of, clock_rates
 from analytic.long_run import closed_classes, is_irreducible, long_run
 from analytic.stationary import Solution, solve
 from hybrid_system.arrays import Flags, Floats, Ints
@@ -36,7 +36,7 @@ class ExactProfit:
         if chain := self._recurrent(levels, tuple(rates > 0)):
             probabilities = self._solve(chain, rates).probabilities
         else:
-            chain = build_chain(levels, self._system.work_in_process)
+            chain = chain_of(self._system, levels)
             probabilities = long_run(chain, rates, _EMPTY).probabilities
         return float(probabilities @ reward_rates(self._system, chain, rates, prices))
 
@@ -95,7 +95,7 @@ class ExactProfit:
 
     def _find_recurrent(self, levels: Triple, running: tuple[bool, ...]) -> Chain | None:
         """The one closed class that an empty plant ends in, or None if there are several."""
-        chain, rates = build_chain(levels, self._system.work_in_process), np.array(running, dtype=float)
+        chain, rates = chain_of(self._system, levels), np.array(running, dtype=float)
         if len(chain) > 10_000:
             self._recurrent.cache_clear()  # a few such chains would fill the memory
         if is_irreducible(chain, rates):

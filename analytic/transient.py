@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from analytic.chain import build_chain, clock_rates
+from analytic.chain import chain_of, clock_rates
 from analytic.objective import reward_rates
 from hybrid_system.arrays import Floats
 from hybrid_system.errors import InputError
@@ -24,7 +24,7 @@ def expected_course(system: System, policy: Policy, start: Triple, horizon: floa
 
     system.require_markov()
     system = policy.apply_to(system)
-    chain, rates = build_chain(policy.levels, system.work_in_process), clock_rates(system, *policy.prices)
+    chain, rates = chain_of(system, policy.levels), clock_rates(system, *policy.prices)
     pace = float(rates.sum()) or 1 / horizon
     mean = pace * horizon / steps
     jumps = math.ceil(mean + 10 * math.sqrt(mean) + 20)

@@ -10,14 +10,24 @@ from sim.model import Plant
 
 
 class ReservedPlant(Plant):
-    """A server takes its return when it starts, and finishes every job. That return still counts toward R."""
+    """A server takes its return when it starts, and finishes every job. That return still counts toward R.
+
+    A server whose rate is zero starts nothing, since it would hold its job for ever.
+    """
+
+    def __init__(
+        self, env: simpy.Environment, system: System, policy: Policy, clocks: list[Clock], start: Triple
+    ) -> None:
+        self._rates = system.symbols.mu1, system.symbols.mu2, system.symbols.mu3
+        super().__init__(env, system, policy, clocks, start)
 
     def dispatch(self, now: float) -> None:
-        if not self.refurbisher.busy and self.returns_waiting() and self.stock1.level < self.stock1.capacity:
+        mu1, mu2, mu3 = self._rates
+        if mu1 and not self.refurbisher.busy and self.returns_waiting() and self.stock1.level < self.stock1.capacity:
             self.refurbisher.switch(now)
-        if not self.remanufacturer.busy and self.returns_waiting() and self.stock2_needs_more():
+        if mu2 and not self.remanufacturer.busy and self.returns_waiting() and self.stock2_needs_more():
             self.remanufacturer.switch(now)
-        if not self.manufacturer.busy and self.stock2_needs_more():
+        if mu3 and not self.manufacturer.busy and self.stock2_needs_more():
             self.manufacturer.switch(now)
 
     def returns_waiting(self) -> int:

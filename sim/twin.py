@@ -22,6 +22,7 @@ _products = compiled(products)
 
 # Counts, cash, the time at each level, the time with each set of servers busy, and the moments.
 Totals = tuple[Floats, Floats, Floats, Floats, Floats]
+PerServer = tuple[bool, bool, bool]
 
 
 class FastRun:
@@ -35,7 +36,8 @@ class FastRun:
         self._due = np.full(6, np.inf)
         self._draws = np.empty((6, BLOCK + 1))
         self._used = np.full(6, BLOCK, dtype=np.int64)
-        self._reserved = system.work_in_process == "reserved" or None
+        s = system.symbols
+        self._reserved = (s.mu1 > 0, s.mu2 > 0, s.mu3 > 0) if system.work_in_process == "reserved" else None
         self._refill()
         self._busy = np.array(self._first_jobs(start))
         for clock, runs in enumerate((True, True, True, *self._busy)):
@@ -78,15 +80,14 @@ class FastRun:
 
 
 @compiled
-def _dispatch(
-    reserved: bool | None, levels: Triple, state: Triple, working: tuple[bool, bool, bool]
-) -> tuple[bool, bool, bool]:
+def _dispatch(reserved: PerServer | None, levels: Triple, state: Triple, working: PerServer) -> PerServer:
+    """Which servers work next. `reserved` is None under `shared`, and otherwise says whose rate is above zero."""
     (_, S1, S2), (i, j, k), (busy1, busy2, busy3) = levels, state, working
     if reserved is None:  # known when compiling, so the paper's rule gets a loop of its own
         return (i > 0) & (j < S1), (i > 0) & (k < S2), k < S2
-    busy1 |= (i - busy2 > 0) & (j < S1)
-    busy2 |= (i - busy1 > 0) & (k + busy3 < S2)
-    return busy1, busy2, busy3 | (k + busy2 < S2)
+    busy1 |= reserved[0] & (i - busy2 > 0) & (j < S1)
+    busy2 |= reserved[1] & (i - busy1 > 0) & (k + busy3 < S2)
+    return busy1, busy2, busy3 | (reserved[2] & (k + busy2 < S2))
 
 
 @allocation_free
@@ -104,7 +105,7 @@ def _run(
     until: float,
     state: Ints,
     levels: Triple,
-    reserved: bool | None,
+    reserved: PerServer | None,
     amounts: Floats,
     clocks: tuple[Ints, Floats, Ints, Flags],
     totals: Totals,

@@ -55,6 +55,47 @@ def dense_chain(system, policy):
     return states, rates, cash
 
 
+def dense_reserved_solution(system, policy, start=(0, 0, 0)):
+    """The profit under `reserved`, and each server's share of time busy.
+
+    A state is the returns that wait, the two stocks and the set of busy servers. States are found by following moves.
+    """
+    s, (R, S1, S2), (p1, p2) = system.symbols, policy.levels, policy.prices
+    demand1, demand2 = max(s.alpha1 - s.beta1 * p1, 0), max(s.alpha2 - s.beta2 * p2, 0)
+
+    def settled(waiting, j, k, jobs):
+        if s.mu1 and 1 not in jobs and waiting and j < S1:
+            waiting, jobs = waiting - 1, jobs | {1}
+        if s.mu2 and 2 not in jobs and waiting and k + len(jobs - {1}) < S2:
+            waiting, jobs = waiting - 1, jobs | {2}
+        if s.mu3 and k + len(jobs - {1}) < S2:
+            jobs = jobs | {3}
+        return waiting, j, k, jobs
+
+    states, moves, cash = [settled(*start, frozenset())], [], []
+    for n, (waiting, j, k, jobs) in enumerate(states):
+        held = waiting + len(jobs - {3})
+        cash.append(-s.h1 * held - s.h2 * j - s.h3 * k - s.r * s.p3)
+        for when, rate, target, amount, otherwise in [
+            (held < R, s.r, (waiting + 1, j, k, jobs), 0, -s.cd),
+            (j > 0, demand1, (waiting, j - 1, k, jobs), p1, -s.cn1),
+            (k > 0, demand2, (waiting, j, k - 1, jobs), p2, -s.cn2),
+            (1 in jobs, s.mu1, (waiting, j + 1, k, jobs - {1}), -s.c1, 0),
+            (2 in jobs, s.mu2, (waiting, j, k + 1, jobs - {2}), -s.c2, 0),
+            (3 in jobs, s.mu3, (waiting, j, k + 1, jobs - {3}), -s.c3, 0),
+        ]:
+            cash[n] += rate * (amount if when else otherwise)
+            if when and rate:
+                if (reached := settled(*target)) not in states:
+                    states.append(reached)
+                moves.append((n, states.index(reached), rate))
+    rates = np.zeros((len(states), len(states)))
+    for source, target, rate in moves:
+        rates[source, target] += rate
+    probabilities = long_run(rates, 0)
+    return probabilities @ cash, probabilities @ [[server in state[3] for server in (1, 2, 3)] for state in states]
+
+
 def long_run(rates, start):
     """A row of the uniformised chain to the power 2^80. Only sums and products, so stiffness does no harm."""
     fastest = 2 * rates.sum(axis=1).max() or 1

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import scipy.io
 
-from analytic.chain import build_chain, clock_rates
+from analytic.chain import chain_of, clock_rates
 from analytic.long_run import long_run
 from analytic.objective import reward_rates
 from hybrid_system.metrics import STOCKS
@@ -19,7 +19,7 @@ from remansim.output.prism import PROPERTIES, as_prism
 def chain_files(system: System, policy: Policy) -> dict[str, str | bytes]:
     system.require_markov("So there is no chain to export.")
     system = policy.apply_to(system)
-    chain, rates = build_chain(policy.levels, system.work_in_process), clock_rates(system, *policy.prices)
+    chain, rates = chain_of(system, policy.levels), clock_rates(system, *policy.prices)
     names = [*STOCKS, "refurbishing_busy", "remanufacturing_busy", "manufacturing_busy"]
     states = np.column_stack([chain.stocks, chain.enabled[:, 3:]])
     order = np.lexsort(states.T[::-1])
