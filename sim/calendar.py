@@ -13,6 +13,7 @@ from typing import Any
 import simpy
 
 from sim.streams import Stream
+from sim.ties import gather, later
 
 _BEFORE_ANY_CLOCK = -1
 
@@ -67,6 +68,51 @@ class PacedClock(Clock):
         if changed and self.callbacks:
             self.stop()
             self.start(now)
+
+
+class DiscreteClock(Clock):
+    """A clock that can tie with another, so it keeps what rounding has cut from its due time: see `sim/ties.py`."""
+
+    env: "TiedEnvironment"
+    carry = 0.0
+
+    def next_ring(self) -> simpy.Event:
+        self.start(self.env.now)
+        return self.when_it_rings()
+
+    def start(self, now: float) -> None:
+        due, self.carry = later(now, self.env.carry, self._draw())
+        self._entry = entry = (due, self._rank, 0, self)
+        heappush(self._queue, entry)
+
+    def move(self, place: int, due: float, carry: float) -> None:
+        """Replace the clock's entry, which is at this place in the queue."""
+        self._queue[place] = self._entry = (due, self._rank, 0, self)
+        self.carry = carry
+
+
+class TiedEnvironment(simpy.Environment):
+    """Moves discrete clocks that tie to one instant before any of them rings. `until` is the end of the window."""
+
+    until = math.inf
+    carry = 0.0  # of the clock that rang last
+
+    def peek(self) -> float:
+        queue: list[Any] = self._queue
+        if queue and isinstance(queue[0][3], DiscreteClock):
+            first, discrete = queue[0][0], [isinstance(entry[3], DiscreteClock) for entry in queue]
+            due, carries = [entry[0] for entry in queue], [getattr(entry[3], "carry", 0.0) for entry in queue]
+            gather(due, carries, discrete, first, self._now, self.until)
+            for place, entry in enumerate(queue):
+                if due[place] != entry[0]:
+                    entry[3].move(place, due[place], carries[place])
+            heapify(queue)
+        return super().peek()
+
+    def step(self) -> None:
+        self.peek()
+        self.carry = getattr(self._queue[0][3], "carry", 0.0)
+        super().step()
 
 
 def alarm(env: simpy.Environment, time: float) -> simpy.Event:

@@ -1,5 +1,6 @@
 """Runs the SimPy model, and reads its parts at the end of each window."""
 
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -9,12 +10,13 @@ from hybrid_system.arrays import Floats
 from hybrid_system.decisions import DecisionTable
 from hybrid_system.policy import Policy, Triple
 from hybrid_system.system import System
-from sim.calendar import Clock, PacedClock, alarm
+from sim.calendar import Clock, DiscreteClock, PacedClock, TiedEnvironment, alarm
 from sim.controls import MOMENTS, products
 from sim.model import Plant
 from sim.rules import ReservedPlant, TablePlant
 from sim.streams import Stream
 from sim.tallies import tally
+from sim.ties import discrete_clocks
 
 
 class SimPyRun:
@@ -28,9 +30,11 @@ class SimPyRun:
         moments: bool,
         table: DecisionTable | None = None,
     ) -> None:
-        self.env = simpy.Environment()
-        paced = (1, 2) if table and table.sets_prices else ()
-        clocks = [(PacedClock if rank in paced else Clock)(self.env, rank, times) for rank, times in enumerate(streams)]
+        kinds: list[type[Clock]] = [DiscreteClock if discrete else Clock for discrete in discrete_clocks(system)]
+        if table and table.sets_prices:
+            kinds[1:3] = PacedClock, PacedClock
+        self.env = TiedEnvironment() if DiscreteClock in kinds else simpy.Environment()
+        clocks = [kinds[rank](self.env, rank, times) for rank, times in enumerate(streams)]
         kind = ReservedPlant if system.work_in_process == "reserved" else Plant
         build = partial(TablePlant, table) if table else kind
         self.plant = plant = build(self.env, system, policy, clocks, start)
@@ -49,6 +53,7 @@ class SimPyRun:
 
     def advance(self, until: float) -> Floats:
         began, first = self.env.now, self.state
+        self._end_window_at(until)
         moments = self._step_until(until) if self._wants_moments else np.empty(0)
         self.env.run(alarm(self.env, until))
         counts, cash = self.plant.books.close()
@@ -62,6 +67,17 @@ class SimPyRun:
             time_at=[time for stock in self._stocks for time in stock.close(until)],
             moments=moments,
         )
+
+    def steps(self, until: float) -> Iterator[float]:
+        """Take SimPy's steps up to, but not including, this time, and give the time after each."""
+        self._end_window_at(until)
+        while self.env.peek() < until:
+            self.env.step()
+            yield self.env.now
+
+    def _end_window_at(self, until: float) -> None:
+        if isinstance(self.env, TiedEnvironment):
+            self.env.until = until
 
     def _step_until(self, until: float) -> Floats:
         """Watch from outside, one event at a time, so that the model pays nothing when no one watches."""

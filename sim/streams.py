@@ -15,6 +15,7 @@ from hybrid_system.names import CLOCKS
 from hybrid_system.policy import Policy
 from hybrid_system.seasons import Seasons
 from hybrid_system.system import System
+from sim.ties import TOLERANCE, is_discrete
 
 GENERATOR = "PCG64DXSM"
 BLOCK = 8192
@@ -34,8 +35,11 @@ def streams(system: System, clock_rates: Sequence[float], seed: int, replication
     found = []
     for number, (clock, rate) in enumerate(zip(CLOCKS, clock_rates, strict=True)):
         own_seed = np.random.SeedSequence(seed, spawn_key=(replication, number))
-        stream = _blocks(getattr(system, clock).distribution, rate, own_seed)
-        found.append(_in_season(stream, system.seasons[clock]) if rate and clock in system.seasons else stream)
+        distribution = getattr(system, clock).distribution
+        stream = _blocks(distribution, rate, own_seed)
+        if rate and clock in system.seasons:
+            stream = _in_season(stream, system.seasons[clock], discrete=is_discrete(distribution))
+        found.append(stream)
     return found
 
 
@@ -51,17 +55,33 @@ def _blocks(distribution: Distribution, rate: float, seed: np.random.SeedSequenc
         size = min(2 * size, BLOCK)  # short runs should not pay for draws that they never use
 
 
-def _in_season(stream: Stream, seasons: Seasons) -> Stream:
+def _in_season(stream: Stream, seasons: Seasons, *, discrete: bool) -> Stream:
     """Let the clock run fast in a high season and slow in a low one. Exponential times give a Poisson process."""
     lengths, factors = np.array(seasons.lengths), np.array(seasons.factors)
     ends, paces = np.cumsum(lengths), np.cumsum(lengths * factors)
-    own_time = time = 0.0
-    for block in stream:
-        own_times = own_time + np.cumsum(block)
-        cycles = np.maximum(np.ceil(own_times / paces[-1]) - 1, 0)
-        into = np.clip(own_times - cycles * paces[-1], 1e-300, paces[-1])
-        season = np.searchsorted(paces, into)
+    time = 0.0
+    for own_times in _running_totals(stream, compensated=discrete):
+        # A ring that ties with the end of a season belongs to it. Rounding must not carry it over a closed season.
+        early = own_times * (1 - TOLERANCE) if discrete else own_times
+        cycles = np.maximum(np.ceil(early / paces[-1]) - 1, 0)
+        season = np.searchsorted(paces, np.clip(early - cycles * paces[-1], 1e-300, paces[-1]))
+        into = np.clip(own_times - cycles * paces[-1], 1e-300, paces[season])
         times = cycles * seasons.cycle + ends[season] - (paces[season] - into) / factors[season]
         times = np.maximum.accumulate(np.concatenate([[time], times]))
-        own_time, time = own_times[-1], times[-1]
+        time = times[-1]
         yield np.diff(times)
+
+
+def _running_totals(stream: Stream, *, compensated: bool) -> Stream:
+    """The cumulative sums, block by block. Compensation adds back the rounding error of every addition."""
+    total = carry = 0.0
+    for block in stream:
+        if not compensated:
+            totals = total + np.cumsum(block)
+            total = totals[-1]
+            yield totals
+            continue
+        sums = np.cumsum(np.concatenate([[total], block]))
+        carries = carry + np.cumsum(block - np.diff(sums))
+        total, carry = sums[-1], carries[-1]
+        yield sums[1:] + carries

@@ -11,7 +11,7 @@ from hybrid_system.policy import Policy, Triple
 from hybrid_system.system import System
 from sim.events import EFFECTS
 from sim.streams import BLOCK, Stream
-from sim.twin import FastRun, Totals
+from sim.twin import FastRun, Ties, Totals, compiled_later, gather_first
 
 _EFFECTS = np.array(EFFECTS)
 
@@ -40,7 +40,7 @@ class TableRun(FastRun):
         return tuple(self._table.actions[start][1:].tolist())
 
     def _run(self, until: float, totals: Totals) -> float:
-        rule, clocks = ((self._table.actions, self._table.prices, self._paces), (self._due, self._draws, self._used))
+        rule, clocks = ((self._table.actions, self._table.prices, self._paces), (self._ties, self._draws, self._used))
         return _run(self._now, until, self._state, self._levels, self._amounts, rule, clocks, totals)
 
 
@@ -52,11 +52,15 @@ def _run(
     levels: Triple,
     amounts: Floats,
     rule: tuple[Flags, Floats, Floats],
-    clocks: tuple[Floats, Floats, Ints],
+    clocks: tuple[Ties, Floats, Ints],
     totals: Totals,
 ) -> float:
-    (actions, prices, paces), (due, draws, used), (counts, cash, time_at, time_busy, _) = rule, clocks, totals
+    (actions, prices, paces), (ties, draws, used), (counts, cash, time_at, time_busy, _) = rule, clocks, totals
+    discrete, carries, due = ties
+    can_tie = discrete.any()
     while used.max() < BLOCK:
+        if can_tie:
+            gather_first(ties, now, until)
         (i, j, k), clock = state, int(due.argmin())
         accept, busy1, busy2, busy3 = actions[i, j, k]
         elapsed = min(due[clock], until) - now
@@ -65,7 +69,7 @@ def _run(
         time_busy[busy1 + 2 * busy2 + 4 * busy3] += elapsed
         if due[clock] >= until:
             return until
-        now = due[clock]
+        now, carry = due[clock], carries[clock]
 
         blocked = (clock == 0 and not accept) or (clock == 1 and j == 0) or (clock == 2 and k == 0)
         event = clock + min(clock, 3) + blocked
@@ -78,5 +82,7 @@ def _run(
             pace = paces[state[0], state[1], state[2], other]
             if other == clock or pace != paces[i, j, k, other]:
                 due[other] = now + draws[other, used[other]] / pace if pace else np.inf
+                if pace and discrete[other]:  # its pace is 1, since only exponential demand follows a price
+                    due[other], carries[other] = compiled_later(now, carry, draws[other, used[other]])
                 used[other] += pace > 0 or other < 3
     return now

@@ -55,11 +55,11 @@ def record(trial: Trial, horizon: float) -> list[Step]:
         steps.append(Step(time, event, *run.state, busy1, busy2, busy3, cash + 0.0, profit))
 
     note(0.0, "start", 0.0)
-    while run.env.peek() < horizon:
-        before = counts.copy()
-        run.env.step()
+    before = counts.copy()
+    for now in run.steps(horizon):
         for event, name in enumerate(EVENTS):
             if counts[event] != before[event]:
-                note(run.env.now, name, amounts[event])
+                before[event] = counts[event]
+                note(now, name, amounts[event])
     note(horizon, "end", 0.0)
     return steps

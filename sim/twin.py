@@ -15,14 +15,19 @@ from sim.controls import MOMENTS, products
 from sim.events import EVENTS, cash_per_event
 from sim.streams import BLOCK, Stream
 from sim.tallies import tally
+from sim.ties import TOLERANCE, discrete_clocks, gather, later
 
 _BITS = np.array([[pattern >> bit & 1 for pattern in range(64)] for bit in range(6)], dtype=float)
+_NEAR = np.uint64(2 * TOLERANCE * 2**53)  # at least the tolerance, in steps from one float to the next
 _NEVER = int(np.float64(np.inf).view(np.int64))
 _products = compiled(products)
+_gather, compiled_later = allocation_free(gather), allocation_free(later)
 
 # Counts, cash, the time at each level, the time with each set of servers busy, and the moments.
 Totals = tuple[Floats, Floats, Floats, Floats, Floats]
 PerServer = tuple[bool, bool, bool]
+# Which clocks are discrete, what rounding has cut from each due time, and the due times. See `sim/ties.py`.
+Ties = tuple[Flags, Floats, Floats]
 
 
 class FastRun:
@@ -38,6 +43,9 @@ class FastRun:
         self._used = np.full(6, BLOCK, dtype=np.int64)
         s = system.symbols
         self._reserved = (s.mu1 > 0, s.mu2 > 0, s.mu3 > 0) if system.work_in_process == "reserved" else None
+        discrete = discrete_clocks(system)
+        self._ties: Ties = np.array(discrete), np.zeros(6), self._due
+        self._can_tie = any(discrete)
         self._refill()
         self._busy = np.array(self._first_jobs(start))
         for clock, runs in enumerate((True, True, True, *self._busy)):
@@ -50,7 +58,8 @@ class FastRun:
 
     def _run(self, until: float, totals: Totals) -> float:
         clocks = self._due.view(np.int64), self._draws, self._used, self._busy
-        return _run(self._now, until, self._state, self._levels, self._reserved, self._amounts, clocks, totals)
+        ties = self._ties if self._can_tie else None  # None when compiling, so other plants pay nothing for ties
+        return _run(self._now, until, self._state, self._levels, self._reserved, ties, self._amounts, clocks, totals)
 
     def _refill(self) -> None:
         for clock, used in enumerate(self._used.tolist()):
@@ -91,12 +100,41 @@ def _dispatch(reserved: PerServer | None, levels: Triple, state: Triple, working
 
 
 @allocation_free
-def _wind(due: int, used: int, draws: Floats, now: float, ran: bool, runs: bool) -> tuple[int, int]:
+def _wind(
+    clock: int, due: int, used: int, draws: Floats, now: float, ran: bool, runs: bool, ties: Ties | None, carry: float
+) -> tuple[int, int]:
     """A clock's next ring and its place in its block, after it starts, stops or carries on."""
     starts = runs & (not ran)
-    fresh = np.int64(np.float64(now + draws[np.uint64(used)]).view(np.int64))
+    time = now + draws[np.uint64(used)]
+    if ties is not None:
+        discrete, carries, _ = ties
+        if discrete[clock]:
+            time, cut = compiled_later(now, carry, draws[np.uint64(used)])
+            carries[clock] = cut if starts else carries[clock]
+    fresh = np.int64(np.float64(time).view(np.int64))
     due = fresh if starts else due  # type: ignore[assignment]
     return (due if runs else _NEVER), used + starts
+
+
+@allocation_free
+def gather_first(ties: Ties, now: float, until: float) -> None:
+    """If the clock that is due first is discrete, make its ties exact."""
+    (discrete, carries, due), first = ties, 0
+    for clock in range(6):
+        first = clock if due[clock] < due[first] else first
+    if discrete[first]:
+        _gather(due, carries, discrete, due[first], now, until)
+
+
+@allocation_free
+def _nearly_ties(due: tuple[int, ...], first: int, now: float, until: float) -> bool:
+    """Whether `gather` could move anything. It seldom does, and this test is much quicker."""
+    u = np.uint64
+    near = u(first - np.float64(now).view(np.int64) - 1) < _NEAR  # unsigned, so equal times count as far apart
+    near |= u(np.float64(until).view(np.int64) - first - 1) < _NEAR
+    for other in due:
+        near |= u(other - first - 1) < _NEAR
+    return bool(near)
 
 
 @allocation_free
@@ -106,6 +144,7 @@ def _run(
     state: Ints,
     levels: Triple,
     reserved: PerServer | None,
+    ties: Ties | None,
     amounts: Floats,
     clocks: tuple[Ints, Floats, Ints, Flags],
     totals: Totals,
@@ -122,6 +161,11 @@ def _run(
     busy1, busy2, busy3 = working
     while (n0 | n1 | n2 | n3 | n4 | n5) < BLOCK:  # BLOCK is a power of two
         t = min(min(min(t0, t1), t2), min(min(t3, t4), t5))
+        if ties is not None and _nearly_ties((t0, t1, t2, t3, t4, t5), t, now, until):
+            due[0], due[1], due[2], due[3], due[4], due[5] = t0, t1, t2, t3, t4, t5
+            gather_first(ties, now, until)
+            t0, t1, t2, t3, t4, t5 = due
+            t = min(t0, t1, t2, t3, t4, t5)
         then = np.float64(np.int64(t).view(np.float64))
         elapsed = min(then, until) - now
         blocked = (i == R) + 2 * (j == 0) + 4 * (k == 0)
@@ -154,12 +198,13 @@ def _run(
 
         ran1, ran2, ran3 = busy1 & (not ring3), busy2 & (not ring4), busy3 & (not ring5)
         busy1, busy2, busy3 = _dispatch(reserved, levels, (i, j, k), (ran1, ran2, ran3))
-        t0, n0 = _wind(t0, n0, d0, now, not ring0, True)
-        t1, n1 = _wind(t1, n1, d1, now, not ring1, True)
-        t2, n2 = _wind(t2, n2, d2, now, not ring2, True)
-        t3, n3 = _wind(t3, n3, d3, now, ran1, busy1)
-        t4, n4 = _wind(t4, n4, d4, now, ran2, busy2)
-        t5, n5 = _wind(t5, n5, d5, now, ran3, busy3)
+        carry = 0.0 if ties is None else ties[1][u(clock)]
+        t0, n0 = _wind(0, t0, n0, d0, now, not ring0, True, ties, carry)
+        t1, n1 = _wind(1, t1, n1, d1, now, not ring1, True, ties, carry)
+        t2, n2 = _wind(2, t2, n2, d2, now, not ring2, True, ties, carry)
+        t3, n3 = _wind(3, t3, n3, d3, now, ran1, busy1, ties, carry)
+        t4, n4 = _wind(4, t4, n4, d4, now, ran2, busy2, ties, carry)
+        t5, n5 = _wind(5, t5, n5, d5, now, ran3, busy3, ties, carry)
     state[0], state[1], state[2] = i, j, k
     working[0], working[1], working[2] = busy1, busy2, busy3
     due[0], due[1], due[2], due[3], due[4], due[5] = t0, t1, t2, t3, t4, t5

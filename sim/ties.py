@@ -1,0 +1,55 @@
+"""Makes times that are equal on paper equal in floating point, whatever the unit of time.
+
+Only discrete clocks can tie: those whose times take some values again and again. Two things keep their ties.
+Each such clock carries what rounding has cut from its due time, and passes that on to the clocks that its ring
+starts (Kahan summation), so errors do not grow in a long run. And discrete clocks that are due within `TOLERANCE`
+of one another are moved to one instant. Continuous clocks are left alone.
+
+The compiled engines compile these same functions, so all engines round alike.
+"""
+
+from hybrid_system.arrays import Flags, Floats
+from hybrid_system.distributions import Distribution
+from hybrid_system.names import CLOCKS
+from hybrid_system.system import System
+
+# A share of the time since the start. It covers the rounding of rates such as 20 − 0.2·99, which is many times 1e-16.
+TOLERANCE = 1e-13
+
+
+def is_discrete(distribution: Distribution) -> bool:
+    if distribution.name != "scipy":
+        return distribution.name in ("deterministic", "empirical")
+    from scipy import stats
+
+    return not hasattr(getattr(stats, distribution.family) if distribution.family else distribution.frozen, "pdf")
+
+
+def discrete_clocks(system: System) -> list[bool]:
+    return [is_discrete(getattr(system, clock).distribution) for clock in CLOCKS]
+
+
+def later(now: float, carry: float, time: float) -> tuple[float, float]:
+    """The instant `time` after `now + carry`, and what rounding has cut from it."""
+    due = now + (time + carry)
+    return due, (time + carry) - (due - now)
+
+
+def gather(
+    due: list[float] | Floats,
+    carries: list[float] | Floats,
+    discrete: list[bool] | Flags,
+    first: float,
+    now: float,
+    until: float,
+) -> None:
+    """A discrete clock is the next to ring, at `first`. Move it, and all that tie with it, to one instant.
+
+    That is the end of the window or the present instant, if they tie with either.
+    """
+    reach = 1 + TOLERANCE
+    instant = until if first <= until <= first * reach else now if first <= now * reach else first
+    for clock in range(len(due)):
+        if discrete[clock] and due[clock] != instant and due[clock] <= instant * reach:
+            carries[clock] += due[clock] - instant
+            due[clock] = instant
