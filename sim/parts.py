@@ -31,14 +31,14 @@ class Stock:
 
 
 class Server:
-    """Works on one job at a time, and knows how long it has been busy."""
+    """Works on one job at a time, and knows how long it has been busy, and how much of that went on dropped jobs."""
 
-    __slots__ = ("_busy_time", "_clock", "_since", "busy")
+    __slots__ = ("_began", "_busy_time", "_clock", "_dropped_time", "_since", "busy")
 
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
         self.busy = False
-        self._since = self._busy_time = 0.0
+        self._began = self._since = self._busy_time = self._dropped_time = 0.0
 
     def job_done(self) -> simpy.Event:
         """The end of the next job that is not dropped, however long the server is idle first."""
@@ -48,20 +48,22 @@ class Server:
         """Start a job with a new random time if idle. Drop the job if busy."""
         if self.busy:
             self._clock.stop()
+            self._dropped_time += now - self._began
             self.finish(now)
         else:
-            self.busy, self._since = True, now
+            self.busy = True
+            self._began = self._since = now
             self._clock.start(now)
 
     def finish(self, now: float) -> None:
         self.busy = False
         self._busy_time += now - self._since
 
-    def close(self, now: float) -> float:
-        """The time spent busy since the last close."""
-        busy_time = self._busy_time + (now - self._since if self.busy else 0.0)
-        self._since, self._busy_time = now, 0.0
-        return busy_time
+    def close(self, now: float) -> tuple[float, float]:
+        """The time spent busy since the last close, and the whole time of the jobs dropped since then."""
+        times = self._busy_time + (now - self._since if self.busy else 0.0), self._dropped_time
+        self._since, self._busy_time, self._dropped_time = now, 0.0, 0.0
+        return times
 
 
 @dataclass(slots=True)

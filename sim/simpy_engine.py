@@ -57,13 +57,15 @@ class SimPyRun:
         moments = self._step_until(until) if self._wants_moments else np.empty(0)
         self.env.run(alarm(self.env, until))
         counts, cash = self.plant.books.close()
+        busy, dropped = zip(*(server.close(until) for server in self._servers), strict=True)
         return tally(
             until - began,
             counts=counts,
             cash=cash,
-            busy=[server.close(until) for server in self._servers],
+            busy=busy,
             first=first,
             last=self.state,
+            dropped=dropped,
             time_at=[time for stock in self._stocks for time in stock.close(until)],
             moments=moments,
         )

@@ -40,8 +40,13 @@ class TableRun(FastRun):
         return tuple(self._table.actions[start][1:].tolist())
 
     def _run(self, until: float, totals: Totals) -> float:
-        rule, clocks = ((self._table.actions, self._table.prices, self._paces), (self._ties, self._draws, self._used))
-        return _run(self._now, until, self._state, self._levels, self._amounts, rule, clocks, totals)
+        rule, clocks = (
+            (self._table.actions, self._table.prices, self._paces),
+            (self._ties, self._draws, self._used, self._began),
+        )
+        now = _run(self._now, until, self._state, self._levels, self._amounts, rule, clocks, totals)
+        self._busy = self._table.actions[tuple(self._state)][1:]
+        return now
 
 
 @compiled
@@ -52,10 +57,11 @@ def _run(
     levels: Triple,
     amounts: Floats,
     rule: tuple[Flags, Floats, Floats],
-    clocks: tuple[Ties, Floats, Ints],
+    clocks: tuple[Ties, Floats, Ints, Floats],
     totals: Totals,
 ) -> float:
-    (actions, prices, paces), (ties, draws, used), (counts, cash, time_at, time_busy, _) = rule, clocks, totals
+    (actions, prices, paces), (ties, draws, used, began) = rule, clocks
+    counts, cash, time_at, time_busy, finished, _ = totals
     discrete, carries, due = ties
     can_tie = discrete.any()
     while used.max() < BLOCK:
@@ -78,9 +84,11 @@ def _run(
         for axis in range(3):
             state[axis] += _EFFECTS[event, axis]
 
+        finished[clock] += now - began[clock]
         for other in range(6):
             pace = paces[state[0], state[1], state[2], other]
             if other == clock or pace != paces[i, j, k, other]:
+                began[other] = now
                 due[other] = now + draws[other, used[other]] / pace if pace else np.inf
                 if pace and discrete[other]:  # its pace is 1, since only exponential demand follows a price
                     due[other], carries[other] = compiled_later(now, carry, draws[other, used[other]])

@@ -1,5 +1,6 @@
 """What an engine reports for one window of a run, and the metrics that follow from it."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,12 +8,13 @@ from numpy.typing import ArrayLike
 
 from hybrid_system.arrays import Floats
 from hybrid_system.metrics import COSTS, REVENUES, STOCKS
+from hybrid_system.names import CLOCKS
 from hybrid_system.policy import Triple
 from hybrid_system.system import System
 from sim import events
 
 _COUNTS, _CASH, _BUSY = slice(1, 10), slice(10, 19), slice(19, 22)
-_FIRST, _LAST, _LEVELS_FROM = slice(22, 25), slice(25, 28), 28
+_FIRST, _LAST, _DROPPED, _LEVELS_FROM = slice(22, 25), slice(25, 28), slice(28, 31), 31
 
 # Each share is the first flow over the sum of both.
 RATIOS = {
@@ -30,11 +32,12 @@ def tally(
     busy: ArrayLike,
     first: ArrayLike,
     last: ArrayLike,
+    dropped: ArrayLike,
     time_at: ArrayLike,
     moments: ArrayLike,
 ) -> Floats:
     """One window as a flat row, which is cheap to send between processes."""
-    return np.concatenate([[duration], counts, cash, busy, first, last, time_at, np.ravel(moments)])
+    return np.concatenate([[duration], counts, cash, busy, first, last, dropped, time_at, np.ravel(moments)])
 
 
 def row_length(levels: Triple) -> int:
@@ -86,6 +89,16 @@ class Tallies:
         shares = self.rows[:, _LEVELS_FROM : row_length(self.levels)] / self.duration[:, None]
         ends = np.cumsum([level + 1 for level in self.levels])
         return dict(zip(STOCKS, np.split(shares, ends[:2], axis=1), strict=True))
+
+    def dropped_shares(self) -> dict[str, float]:
+        """For each server, the share of its busy time in all rows that went on dropped jobs. NaN if it was never busy.
+
+        A job's whole time is entered when it is dropped, even if it began in an earlier window or in the warm-up.
+        That makes up for the job still in process at the end, whose fate is not known.
+        """
+        dropped, busy = (self.rows[:, columns].sum(axis=0).tolist() for columns in (_DROPPED, _BUSY))
+        servers = zip(CLOCKS[3:], dropped, busy, strict=True)
+        return {server: min(lost / time, 1.0) if time else math.nan for server, lost, time in servers}
 
     def metrics(self, system: System) -> dict[str, Floats]:
         """Each window's value of every metric except the `RATIOS`."""

@@ -23,8 +23,8 @@ _NEVER = int(np.float64(np.inf).view(np.int64))
 _products = compiled(products)
 _gather, compiled_later = allocation_free(gather), allocation_free(later)
 
-# Counts, cash, the time at each level, the time with each set of servers busy, and the moments.
-Totals = tuple[Floats, Floats, Floats, Floats, Floats]
+# Counts, cash, the time at each level and with each set of servers busy, the time of finished jobs, and the moments.
+Totals = tuple[Floats, Floats, Floats, Floats, Floats, Floats]
 PerServer = tuple[bool, bool, bool]
 # Which clocks are discrete, what rounding has cut from each due time, and the due times. See `sim/ties.py`.
 Ties = tuple[Flags, Floats, Floats]
@@ -39,6 +39,7 @@ class FastRun:
         self._now = 0.0
         self._state = np.array(start, dtype=np.int64)
         self._due = np.full(6, np.inf)
+        self._began = np.zeros(7)  # by clock, when each server's job started
         self._draws = np.empty((6, BLOCK + 1))
         self._used = np.full(6, BLOCK, dtype=np.int64)
         s = system.symbols
@@ -57,7 +58,7 @@ class FastRun:
         return _dispatch(self._reserved, self._levels, start, (False, False, False))
 
     def _run(self, until: float, totals: Totals) -> float:
-        clocks = self._due.view(np.int64), self._draws, self._used, self._busy
+        clocks = self._due.view(np.int64), self._draws, self._used, self._busy, self._began
         ties = self._ties if self._can_tie else None  # None when compiling, so other plants pay nothing for ties
         return _run(self._now, until, self._state, self._levels, self._reserved, ties, self._amounts, clocks, totals)
 
@@ -68,21 +69,31 @@ class FastRun:
                 self._used[clock] = first = BLOCK - len(block)
                 self._draws[clock, first:BLOCK] = block
 
+    def _work_in_process(self) -> Floats:
+        """How long each server has been at its present job."""
+        ages: Floats = (self._now - self._began[3:6]) * self._busy
+        return ages
+
     def advance(self, until: float) -> Floats:
-        began, first = self._now, self._state.copy()
+        began, first, earlier_work = self._now, self._state.copy(), self._work_in_process()
         counts, cash = np.zeros(len(EVENTS)), np.zeros(len(EVENTS))
-        time_at, time_busy = np.zeros(sum(self._levels) + 3), np.zeros(8)
+        time_at, time_busy, finished = np.zeros(sum(self._levels) + 3), np.zeros(8), np.zeros(6)
         moments = np.zeros((64 if self._wants_moments else 0, MOMENTS))
         while self._now < until:
-            self._now = self._run(until, (counts, cash, time_at, time_busy, moments))
+            self._now = self._run(until, (counts, cash, time_at, time_busy, finished, moments))
             self._refill()
+        busy = _BITS[:3, :8] @ time_busy
+        # Whatever work is neither finished nor in process was dropped. Adding up drops would slow the loop by 15%.
+        dropped = earlier_work + busy - finished[3:] - self._work_in_process()
+        dropped[(dropped < 1e-12 * (earlier_work + busy)) | (self._reserved is not None)] = 0  # rounding, or no drops
         return tally(
             until - began,
             counts=counts,
             cash=cash,
-            busy=_BITS[:3, :8] @ time_busy,
+            busy=busy,
             first=first,
             last=self._state,
+            dropped=dropped,
             time_at=time_at,
             moments=_BITS @ moments if self._wants_moments else moments,
         )
@@ -146,13 +157,13 @@ def _run(
     reserved: PerServer | None,
     ties: Ties | None,
     amounts: Floats,
-    clocks: tuple[Ints, Floats, Ints, Flags],
+    clocks: tuple[Ints, Floats, Ints, Flags, Floats],
     totals: Totals,
 ) -> float:
     """Go on until the window ends or a clock has used its block, and return the time reached."""
     u = np.uint64
-    due, draws, used, working = clocks
-    counts, cash, time_at, time_busy, moments = totals
+    due, draws, used, working, began = clocks
+    counts, cash, time_at, time_busy, finished, moments = totals
     R, S1, _ = levels
     i, j, k = state
     t0, t1, t2, t3, t4, t5 = due
@@ -198,6 +209,10 @@ def _run(
 
         ran1, ran2, ran3 = busy1 & (not ring3), busy2 & (not ring4), busy3 & (not ring5)
         busy1, busy2, busy3 = _dispatch(reserved, levels, (i, j, k), (ran1, ran2, ran3))
+        if reserved is None:
+            finished[u(clock)] += now - began[u(clock)]
+            # A server that keeps its job writes to the spare place 6. Any other may be starting one.
+            began[u(3 + 3 * ran1)], began[u(4 + 2 * ran2)], began[u(5 + ran3)] = now, now, now
         carry = 0.0 if ties is None else ties[1][u(clock)]
         t0, n0 = _wind(0, t0, n0, d0, now, not ring0, True, ties, carry)
         t1, n1 = _wind(1, t1, n1, d1, now, not ring1, True, ties, carry)

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import remansim
+from hybrid_system.decisions import DecisionTable
 from sim.run import ENGINES, Trial
 from sim.tallies import Tallies
 
@@ -126,6 +127,13 @@ def same_path(system, policy, start, seed, ends, moments=True):
     assert a.metrics(system)["profit"] == pytest.approx(b.metrics(system)["profit"], abs=1e-9, rel=0)
     assert a.rows == pytest.approx(b.rows, rel=1e-10, abs=1e-10)
     return a
+
+
+def as_table(policy):
+    """The decision table that acts just as this policy does."""
+    i, j, k = np.indices([level + 1 for level in policy.levels])
+    actions = np.stack([i < policy.R, (i > 0) & (j < policy.S1), (i > 0) & (k < policy.S2), k < policy.S2], axis=-1)
+    return DecisionTable(policy, actions, np.tile(policy.prices, (*i.shape, 1)))
 
 
 def mm1k(arrival, service, capacity):

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
+from reference import as_table
 from scipy import stats
 
 import remansim
-from hybrid_system.decisions import DecisionTable
 from hybrid_system.names import CLOCKS
 from remansim import Policy
 from sim.events import LOST_2, SALE_2
@@ -26,12 +26,6 @@ def plant(rates, shapes=("deterministic",) * 6, **changes):
 
 def observed(system, policy, engine, warmup, ends, **more):
     return Tallies(policy.levels, Trial(system, policy, 1, engine, **more).observe(0, warmup, ends))
-
-
-def as_table(policy):
-    i, j, k = np.indices([level + 1 for level in policy.levels])
-    actions = np.stack([i < policy.R, (i > 0) & (j < policy.S1), (i > 0) & (k < policy.S2), k < policy.S2], axis=-1)
-    return DecisionTable(policy, actions, np.tile(policy.prices, (*i.shape, 1)))
 
 
 @pytest.mark.parametrize(("engine", "cycles"), [("simpy", 3000), ("fast", 3_000_000), ("table", 300_000)])
