@@ -110,7 +110,7 @@ def optimize(system: System, max_levels: MaxLevels, settings: Settings, workers:
     if settings.method == "auto" and system.beyond_markov:
         settings = replace(settings, method="simulation")
     outcome = search(system, max_levels, settings, workers)
-    policy = policy_of(outcome.search.best)
+    policy = policy_of(outcome.search.best).chosen_for(system)
     score: Evaluation | Simulation
     if settings.method in ("simulation", "random"):
         plan = replace(settings.plan(system, _SCORING_REPLICATIONS), control_variates=not system.beyond_markov)

@@ -1,11 +1,13 @@
 """The decisions: three levels and two prices, and the limits that optimisers keep to."""
 
 import re
+import warnings
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
-from hybrid_system.errors import FieldError, InputError
+from hybrid_system.errors import FieldError, InputError, RemansimWarning
 from hybrid_system.fields import Level, NotNegative, Number, Record
+from hybrid_system.named_rows import columns_of, is_blank, wanted_columns
 from hybrid_system.system import System
 from hybrid_system.text import fold_name
 
@@ -20,6 +22,8 @@ def count_states(levels: Triple) -> int:
 
 class _Row(Record):
     """A record that people write on one line, with or without the names."""
+
+    _other_names: ClassVar[dict[str, str]] = {}
 
     def __init__(self, /, *in_order: Any, **by_name: Any) -> None:
         names = list(type(self).model_fields)
@@ -41,23 +45,53 @@ class _Row(Record):
 
     @classmethod
     def read(cls, given: "Self | str | Mapping[str, Any] | Iterable[Any]", field: str) -> Self:
-        """From a sequence, a mapping or text such as `16,6,4`, `(16, 6, 4)` or `R=16,S1=6,S2=4`."""
+        """From a sequence, a mapping, a row with named columns, or text such as `16,6,4` or `R=16,S1=6,S2=4`."""
         if isinstance(given, cls):
             return given
         try:
             if isinstance(given, str):
                 return cls._from_text(given)
-            if items := getattr(given, "items", None):
-                is_a_row = not isinstance(given, Mapping)  # of a pandas table, which has other columns too
-                return cls._from_pairs(pair for pair in items() if not is_a_row or pair[0] in cls.model_fields)
-            values = list(given) if isinstance(given, Iterable) else [given]
-            if len(values) < len(cls._required()):
-                raise cls._miscounted(len(values))
-            return cls(*values)
+            if isinstance(given, Mapping):
+                return cls._from_pairs(given.items())
+            if (columns := columns_of(given)) is not None:
+                return cls._from_columns(columns, field, is_a_sequence=not hasattr(given, "items"))
+            return cls._from_values(list(given) if isinstance(given, Iterable) else [given])
         except FieldError as error:
             raise FieldError(f"{field}.{error.field}", error.cause) from None
         except InputError as error:
             raise FieldError(field, str(error)) from None
+
+    @classmethod
+    def is_named_in(cls, given: Any) -> bool:
+        """Whether this is a row with a column for every field that is needed."""
+        return set(cls._required()) <= dict(cls._own_columns(columns_of(given) or [])).keys()
+
+    @classmethod
+    def _own_columns(cls, columns: list[tuple[str, Any]]) -> list[tuple[str, Any]]:
+        return wanted_columns(columns, cls.model_fields, cls._spelling())
+
+    @classmethod
+    def _spelling(cls) -> dict[str, str]:
+        return {fold_name(name): name for name in cls.model_fields} | cls._other_names
+
+    @classmethod
+    def _from_columns(cls, columns: list[tuple[str, Any]], field: str, *, is_a_sequence: bool) -> Self:
+        """By name, ignoring other columns. A tuple that lacks some names is read in order, if none is out of place."""
+        in_place = zip(columns, cls.model_fields, strict=False)
+        own, needed = cls._own_columns(columns), cls._required()
+        placed = sum(cls._spelling().get(fold_name(name)) == right for (name, _), right in in_place)
+        if not is_a_sequence or placed < len(own) or set(needed) <= dict(own).keys():
+            return cls._from_pairs(own)
+        row = cls._from_values([value for _, value in columns])
+        given, read = (", ".join(list(names)[: len(columns)]) for names in (dict(columns), cls.model_fields))
+        warnings.warn(f"{field} has the columns {given}, which were taken for {read}.", RemansimWarning, stacklevel=3)
+        return row
+
+    @classmethod
+    def _from_values(cls, values: list[Any]) -> Self:
+        if len(values) < (needed := len(cls._required())):
+            raise cls._miscounted(len(values))
+        return cls(*values[:needed], *(None if is_blank(value) else value for value in values[needed:]))
 
     @classmethod
     def _from_text(cls, text: str) -> Self:
@@ -67,19 +101,17 @@ class _Row(Record):
         parts = inner.split(separator) if inner else []
         if parts and all("=" in part for part in parts):
             return cls._from_pairs(part.split("=", 1) for part in parts)
-        if len(parts) < len(cls._required()):
-            raise cls._miscounted(len(parts))
-        return cls(*parts)
+        return cls._from_values(parts)
 
     @classmethod
     def _from_pairs(cls, pairs: Iterable[Any]) -> Self:
-        spelling = {fold_name(name): name for name in cls.model_fields}
+        spelling, needed = cls._spelling(), cls._required()
         values = {}
         for name, value in pairs:
             key = spelling.get(fold_name(str(name)), str(name).strip())
             if key in values:
                 raise FieldError(key, "is given twice.")
-            values[key] = value
+            values[key] = None if key not in needed and is_blank(value) else value
         return cls(**values)
 
     def __str__(self) -> str:
@@ -115,6 +147,24 @@ class Policy(_Row):
         """The system at this policy's purchase price."""
         return system if self.p3 in (None, system.returns.purchase_price) else system.replace(p3=self.p3)
 
+    def chosen_for(self, system: System) -> Self:
+        """A copy that remembers the purchase price of the system for which an optimiser chose it."""
+        copy = self.model_copy()
+        vars(copy)["_chosen_at"] = system.returns.purchase_price  # no field, so equality and files ignore it
+        return copy
+
+    def overrides(self, system: System, *, price_was_set: bool) -> bool:
+        """Whether p3 replaces a purchase price that the user meant to apply.
+
+        Where p3 has a range it is a decision, so the system's own price is only a default unless it was set.
+        """
+        price = system.returns.purchase_price
+        if self.p3 in (None, price):
+            return False
+        if "_chosen_at" in vars(self):
+            return bool(vars(self)["_chosen_at"] != price)
+        return price_was_set or system.returns.min_price is None
+
     def replace(self, **changes: Any) -> Self:
         """A copy with some values changed."""
         return type(self)(**self.to_dict() | changes)
@@ -140,6 +190,8 @@ class MaxLevels(_Row):
 
 
 class _Start(_Row):
+    _other_names: ClassVar[dict[str, str]] = {"i": "returns", "j": "stock1", "k": "stock2"}
+
     returns: Level
     stock1: Level
     stock2: Level
@@ -197,19 +249,19 @@ def price_limits(system: System) -> tuple[tuple[float, ...], tuple[float, ...]]:
     return (bottom1, bottom2, p3), (top1, top2, max(min(returns.max_price, top1 - s.c1, top2 - s.c2), p3))
 
 
-def broken_constraints(system: System, policy: Policy) -> list[str]:
-    """The optimisers' price constraints that this policy does not meet."""
+def broken_constraints(system: System, policy: Policy, rounding: float = 0, p3_rounding: float = 0) -> list[str]:
+    """The optimisers' price constraints that this policy breaks by more than the rounding of its prices."""
     s, (p1, p2) = policy.apply_to(system).symbols, policy.prices
     broken = {
         "p2 ≥ p1": _below(p2, p1),
-        f"p1 ≥ c1 + p3 = {s.c1 + s.p3:g}": _below(p1, s.c1 + s.p3),
-        f"p2 ≥ c2 + p3 = {s.c2 + s.p3:g}": _below(p2, s.c2 + s.p3),
-        f"{s.p1_min:g} ≤ p1 ≤ {s.p1_max:g}": _below(p1, s.p1_min) or _below(s.p1_max, p1),
-        f"{s.p2_min:g} ≤ p2 ≤ {s.p2_max:g}": _below(p2, s.p2_min) or _below(s.p2_max, p2),
+        f"p1 ≥ c1 + p3 = {s.c1 + s.p3:g}": _below(p1 + rounding + p3_rounding, s.c1 + s.p3),
+        f"p2 ≥ c2 + p3 = {s.c2 + s.p3:g}": _below(p2 + rounding + p3_rounding, s.c2 + s.p3),
+        f"{s.p1_min:g} ≤ p1 ≤ {s.p1_max:g}": _below(p1 + rounding, s.p1_min) or _below(s.p1_max + rounding, p1),
+        f"{s.p2_min:g} ≤ p2 ≤ {s.p2_max:g}": _below(p2 + rounding, s.p2_min) or _below(s.p2_max + rounding, p2),
     }
     low, high = system.returns.min_price, system.returns.max_price
     if low is not None and high is not None:
-        broken[f"{low:g} ≤ p3 ≤ {high:g}"] = _below(s.p3, low) or _below(high, s.p3)
+        broken[f"{low:g} ≤ p3 ≤ {high:g}"] = _below(s.p3 + p3_rounding, low) or _below(high + p3_rounding, s.p3)
     return [constraint for constraint, is_broken in broken.items() if is_broken]
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from hybrid_system.errors import FieldError, InputError, did_you_mean
-from hybrid_system.names import KEY_OF_SYMBOL, KEYS, with_symbol
+from hybrid_system.names import KEY_OF_SYMBOL, KEYS, parameter_key, with_symbol
 from hybrid_system.policy import MaxLevels, Policy
 from hybrid_system.system import System
 from hybrid_system.text import decode_text, fold_name, read_bytes, user_path
@@ -32,6 +32,7 @@ class Scenario:
     name: str = "scenario"
     policy: Policy | None = None
     max_levels: MaxLevels | None = None
+    _price_was_set: bool = dataclasses.field(default=False, compare=False, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
         if not isinstance(self.system, System):
@@ -63,7 +64,12 @@ class Scenario:
                 own[key] = kept | {field: value}
             else:
                 own[key] = value
-        return type(self)(self.system.replace(**parameters), **own)
+        system, sets_price = self.system.replace(**parameters), KEY_OF_SYMBOL["p3"] in map(parameter_key, parameters)
+        return type(self)(system, **own, _price_was_set=self._price_was_set or sets_price)
+
+    def is_overridden_by(self, policy: Policy) -> bool:
+        """Whether the policy's p3 replaces a purchase price that the user meant to apply."""
+        return policy.overrides(self.system, price_was_set=self._price_was_set)
 
 
 def load_scenario(source: str | os.PathLike[str], /, **changes: Any) -> Scenario:

@@ -346,6 +346,20 @@ def test_a_chosen_purchase_price_is_rounded_too(check, example1):
     assert [row["verdict"] for row in check(table, changes=changes).rows] == ["agrees", "differs"]
 
 
+def test_the_optimum_allows_for_a_rounded_purchase_price(check, example1):
+    market = example1.replace(**{"r": 5, "returns.slope": 2, "p3_min": 0, "p3_max": 15})
+    best = remansim.optimize(market, (4, 4, 4))
+    assert remansim.evaluate(market, best.policy.replace(p3=2.2)).profit < best.profit - 1e-4
+    row = f"4,4,4,{best.policy.p1:.4f},{best.policy.p2:.4f},{{}},{best.profit:.0f}\n"
+    at_bound = market.replace(p3_max=1.96)  # its optimum is at p3 = 1.96, and 2.0 is out of range only as printed
+    top = remansim.optimize(at_bound, (4, 4, 4))
+    header = "R,S1,S2,p1,p2,p3,profit\n"
+    rounded, off = check(header + row.format("2.2") + row.format("2.3000"), market, max_levels=(4, 4, 4)).rows
+    assert (rounded["optimum"]["confirmed"], off["optimum"]["confirmed"]) == (True, False)
+    text = f"{header}4,4,4,{top.policy.p1:.4f},{top.policy.p2:.4f},2.0,{top.profit:.0f}"
+    assert check(text, at_bound, max_levels=(4, 4, 4)).verdict == "agrees"
+
+
 def test_a_rough_claim_does_not_make_a_policy_optimal(check):
     assert "not optimal" in check("R,S1,S2,p1,p2,profit\n15,6,4,35.34,52.14,468", optimum=True).rows[0]["reason"]
 

@@ -19,7 +19,7 @@ from hybrid_system.policy import MaxLevels, Policy, broken_constraints, count_st
 from hybrid_system.result import Result
 from hybrid_system.system import System
 from validation.claim_files import ClaimTable, Entry
-from validation.claims import Claim, Finding, check_claim, price_effect, revenue_ceiling
+from validation.claims import Claim, Finding, check_claim, p3_effect, price_effect, revenue_ceiling
 from validation.slips import MOST_STATES, as_sentence, explanations
 
 if TYPE_CHECKING:
@@ -193,9 +193,9 @@ def _optimum(claim: Claim, finding: Finding, max_levels: MaxLevels | None) -> tu
     """The optimum, and why the claimed policy is not it. Falling short by what rounded prices explain is no fault."""
     maxima = max_levels or MaxLevels(*(max(20, level + 5) for level in claim.policy.levels))
     policy, profit = _best(claim.system, maxima)
-    own = finding.solved.profit
-    rounding = price_effect(claim._replace(metric="profit"), own, claim.price_rounding)
-    broken = broken_constraints(claim.system, claim.policy)
+    own, of_profit = finding.solved.profit, claim._replace(metric="profit")
+    rounding = price_effect(of_profit, own, claim.price_rounding) + p3_effect(of_profit, finding.solved)
+    broken = broken_constraints(claim.system, claim.policy, claim.price_rounding, claim.p3_rounding)
     broken += [f"{name} ≤ {top}" for name, top in maxima if getattr(claim.policy, name) > top]
     fault = ""
     if broken:

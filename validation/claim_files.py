@@ -100,7 +100,20 @@ class _Reader:
         if not entries:
             raise self._header.fault("there are no rows below the header.")
         warnings = [f"Line {number} holds only text, and was taken for a note." for number in notes[:5]]
-        return ClaimTable(entries, self._header.ignored, warnings + self._header.warnings())
+        return ClaimTable(entries, self._header.ignored, warnings + self._overridden(entries) + self._header.warnings())
+
+    def _overridden(self, entries: list[Entry]) -> list[str]:
+        """A notice if a policy's own p3 replaces a purchase price that the user meant to apply."""
+        scenario, was_set = self._reading.scenario, KEY_OF_SYMBOL["p3"] in map(parameter_key, self._reading.changes)
+        for entry in entries:
+            for system, policy, *_ in entry.claims[:1]:
+                of_scenario = scenario and system == scenario.system and scenario.is_overridden_by(policy)
+                if of_scenario or policy.overrides(system, price_was_set=was_set):
+                    return [
+                        f"Each policy's own p3 is used: on line {entry.line} that is {policy.p3:g}, and not the "
+                        f"scenario's purchase price of {system.symbols.p3:g}."
+                    ]
+        return []
 
     def _entry(self, line: Line) -> Entry:
         cells = {

@@ -54,7 +54,8 @@ def price_effect(claim: Claim, exact: float, rounding: float) -> float:
     return _largest_move(claim, exact, nearby)
 
 
-def _p3_effect(claim: Claim, solved: Evaluation) -> float:
+def p3_effect(claim: Claim, solved: Evaluation) -> float:
+    """The most that the metric moves when p3 moves within its rounding."""
     if not claim.p3_rounding:
         return 0.0
     returns = solved.system.returns
@@ -72,6 +73,6 @@ def check_claim(claim: Claim, extra: float = 0.0) -> Finding:
     solved = evaluate(claim.system, claim.policy)
     if math.isnan(exact := solved.metrics[claim.metric]):
         raise FieldError(claim.metric, "is undefined here, since nothing arrives.")
-    of_prices = price_effect(claim, exact, claim.price_rounding) + _p3_effect(claim, solved)
+    of_prices = price_effect(claim, exact, claim.price_rounding) + p3_effect(claim, solved)
     tolerance = claim.rounding + of_prices + _SOLVERS * abs(exact) + extra
     return Finding(solved, exact, tolerance, abs(claim.value - exact) <= tolerance)

@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Iterable, Mapping
+from numbers import Number
 from pathlib import Path
 from typing import Any
 
@@ -54,9 +55,26 @@ def policy_from(scenario: Scenario, given: PolicyLike | None, *, checked: bool =
         raise FieldError("policy", "is missing. Give R,S1,S2,p1,p2, such as 16,6,4,35.34,52.14, or a [policy] section.")
     if checked:
         check_demand(scenario.system, policy)
+    if scenario.is_overridden_by(policy):
+        warn(
+            f"The policy's p3 = {policy.p3:g} is used, and not the scenario's purchase price of "
+            f"{scenario.system.symbols.p3:g}. To use that price, give the policy without p3."
+        )
     if checked and (broken := broken_constraints(scenario.system, policy)):
         warn(f"Policy {policy} is outside the optimisers' price constraints: it breaks {' and '.join(broken)}.")
     return policy
+
+
+def each_policy(given: Any) -> list[Any]:
+    """The policies in a list or a table, or else the one that is given. None stands for the scenario's own."""
+    if iterrows := getattr(given, "iterrows", None):  # a pandas table
+        return [row for _, row in iterrows()] or [None]
+    if given is None or isinstance(given, str | Mapping) or Policy.is_named_in(given):
+        return [given]
+    listed = list(given)
+    if listed and isinstance(listed[0], Number):
+        return [given if isinstance(given, tuple) else listed]
+    return listed or [None]
 
 
 def maxima_from(scenario: Scenario, given: LevelsLike | None, usual: Triple | None = None) -> MaxLevels:

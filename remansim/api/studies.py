@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
-from numbers import Number
 from typing import Any, Literal, Unpack
 
 from experiments import comparison, designs, sweeps
@@ -22,6 +21,7 @@ from remansim.api.arguments import (
     LevelsLike,
     PolicyLike,
     ScenarioLike,
+    each_policy,
     maxima_from,
     policy_from,
     scenario_from,
@@ -55,12 +55,7 @@ def compare(
     """
     sources: Any = scenario if isinstance(scenario, list | tuple) else [scenario]
     cases = [scenario_from(source) for source in sources]
-    if iterrows := getattr(policies, "iterrows", None):  # a pandas table
-        policies = [row for _, row in iterrows()]
-    listed: list[Any] = (
-        [policies] if isinstance(policies, str | Policy | Mapping) else list(() if policies is None else policies)
-    )
-    listed = [listed] if listed and isinstance(listed[0], Number) else listed or [None]
+    listed = each_policy(policies)
     pairs = [(case, policy_from(case, policy)) for case, policy in itertools.product(cases, listed)]
     if not 2 <= len(pairs) <= MAX_ALTERNATIVES:
         raise FieldError("policies", f"compare takes 2 to {MAX_ALTERNATIVES} policies or scenarios, not {len(pairs)}.")
