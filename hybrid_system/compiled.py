@@ -1,9 +1,12 @@
 """How hot loops are compiled, in `sim` and `analytic` alike."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+
+from hybrid_system.code_cache import CodeCache
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -28,8 +31,7 @@ def vectorised(function: _Function) -> _Function:
 
 def _compile(function: _Function, **options: object) -> _Function:
     options |= {"nogil": True, "error_model": "numpy"}
-    try:
-        return cast(_Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:
-        # Neither the install folder nor the user's cache folder can be written: compile on every start.
-        return cast(_Function, numba.njit(**options)(function))
+    dispatcher = numba.njit(**options)(function)
+    with suppress(OSError):  # with no source to watch, compile on every start
+        dispatcher._cache = CodeCache(function, options)
+    return cast(_Function, dispatcher)
