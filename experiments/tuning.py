@@ -1,8 +1,10 @@
 """The paper's Taguchi design for ABC's three settings (its Tables 2 and 3).
 
 The L16 array tries 16 of the 64 combinations, such that any two settings meet at each pair of levels once.
-The response is a run's shortfall from the optimum, so the signal-to-noise ratio is the smaller-is-better one,
-−10·log10(mean shortfall²). The larger-is-better ratio of profit is given too, but profit barely moves it.
+The response is log10 of a run's shortfall from the optimum. Shortfalls span many powers of ten, so their plain mean
+is decided by the four trials with the fewest cycles, in which sources and limit rise together and cannot be told apart.
+On the log scale every trial counts. Taguchi's ratios are given too: the smaller-is-better one of the shortfall,
+−10·log10(mean shortfall²), and the larger-is-better one of profit, which barely moves.
 """
 
 import math
@@ -24,7 +26,15 @@ if TYPE_CHECKING:
 
 LEVELS = {"sources": (50, 100, 150, 200), "cycles": (50, 100, 150, 200), "limit": (40, 60, 80, 100)}
 L16 = [(a, b, a ^ b) for a in range(4) for b in range(4)]
-_AVERAGED = ("profit", "shortfall", "signal_to_noise", "signal_to_noise_profit", "evaluations", "seconds")
+_AVERAGED = (
+    "profit",
+    "shortfall",
+    "log_shortfall",
+    "signal_to_noise",
+    "signal_to_noise_profit",
+    "evaluations",
+    "seconds",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,8 +54,8 @@ class Tuning(Result):
 
     @property
     def best(self) -> dict[str, int]:
-        """Each setting's level with the highest mean signal-to-noise ratio."""
-        ordered = sorted(self.effects, key=lambda effect: (effect["signal_to_noise"], -effect["level"]))
+        """Each setting's level with the lowest mean log shortfall. A tie goes to the lower level."""
+        ordered = sorted(self.effects, key=lambda effect: (-effect["log_shortfall"], -effect["level"]))
         chosen = {effect["setting"]: effect["level"] for effect in ordered}
         return {setting: chosen[setting] for setting in LEVELS}
 
@@ -94,12 +104,15 @@ def tune(system: System, max_levels: MaxLevels, runs: int, seed: int, workers: W
 
 def _response(outcomes: list[Outcome], optimum: float) -> dict[str, float]:
     profits = [outcome.search.best.value for outcome in outcomes]
-    rounding = 1e-12 * (abs(optimum) or 1)  # a shortfall of zero would make the ratio infinite
+    rounding = 1e-12 * (abs(optimum) or 1)  # a shortfall of zero has no logarithm
+    logs = [math.log10(max(optimum - profit, rounding)) for profit in profits]
     of_profit = -10 * math.log10(statistics.fmean(p**-2 for p in profits)) if min(profits) > 0 else math.nan
     return {
         "profit": statistics.fmean(profits),
         "profit_sd": statistics.stdev(profits),
         "shortfall": statistics.fmean(optimum - profit for profit in profits),
+        "log_shortfall": statistics.fmean(logs),
+        "log_shortfall_sd": statistics.stdev(logs),
         "signal_to_noise": -10 * math.log10(statistics.fmean(max(optimum - p, rounding) ** 2 for p in profits)),
         "signal_to_noise_profit": of_profit,
         "evaluations": statistics.fmean(outcome.search.evaluations for outcome in outcomes),
@@ -108,8 +121,15 @@ def _response(outcomes: list[Outcome], optimum: float) -> dict[str, float]:
 
 
 def _effect(trials: list[dict[str, Any]], runs: int) -> dict[str, float]:
-    """Means over the four trials at one level, with Welch's 95% half-width for profit and shortfall."""
-    parts = [trial["profit_sd"] ** 2 / runs for trial in trials]
+    """Means over the four trials at one level. `half_width` is that of both profit and shortfall."""
+    return {name: statistics.fmean(trial[name] for trial in trials) for name in _AVERAGED} | {
+        "half_width": _half_width([trial["profit_sd"] for trial in trials], runs),
+        "log_half_width": _half_width([trial["log_shortfall_sd"] for trial in trials], runs),
+    }
+
+
+def _half_width(deviations: list[float], runs: int) -> float:
+    """Welch's 95% half-width for the mean of some trials' means, from their standard deviations."""
+    parts = [deviation**2 / runs for deviation in deviations]
     degrees = (runs - 1) / sum((part / sum(parts)) ** 2 for part in parts) if any(parts) else 1
-    half_width = t_quantile(0.95, degrees) * math.sqrt(sum(parts)) / len(trials)
-    return {name: statistics.fmean(trial[name] for trial in trials) for name in _AVERAGED} | {"half_width": half_width}
+    return t_quantile(0.95, degrees) * math.sqrt(sum(parts)) / len(parts)

@@ -1,7 +1,7 @@
 """The Taguchi study of ABC's settings."""
 
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from remansim.output import style
 from remansim.output.numbers import fixed, levels_text
@@ -11,19 +11,33 @@ from remansim.views import Data
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_RESPONSES = {"signal_to_noise": "S/N ratio (dB)", "shortfall": "Mean shortfall", "evaluations": "Evaluations per run"}
 _COLUMNS = ["S/N (dB)", "Evaluations", "Seconds"]
 
 
+class _Scale(NamedTuple):
+    """How the shortfall is shown: its keys in the data, its label and its number format."""
+
+    mean: str
+    sd: str
+    half_width: str
+    label: str
+    digits: str
+
+
+_LOG = _Scale("log_shortfall", "log_shortfall_sd", "log_half_width", "log10 shortfall", ".2f")
+_PLAIN = _Scale("shortfall", "profit_sd", "half_width", "Shortfall", ".1e")  # all that release 0.1.0 saved
+
+
 def page(data: Data) -> Page:
+    scale = _LOG if _LOG.mean in data["trials"][0] else _PLAIN
+
     def scores(row: Data) -> list[str]:
         return [fixed(row["signal_to_noise"], 1), f"{row['evaluations']:,.0f}", fixed(row["seconds"])]
 
     trials = [
         [
             *(str(row[name]) for name in ("trial", "sources", "cycles", "limit")),
-            f"{row['shortfall']:.1e}",
-            f"{row['profit_sd']:.1e}",
+            *(format(row[name], scale.digits) for name in (scale.mean, scale.sd)),
             *scores(row),
         ]
         for row in data["trials"]
@@ -32,7 +46,7 @@ def page(data: Data) -> Page:
         [
             row["setting"] if n % 4 == 0 else "",
             str(row["level"]),
-            f"{row['shortfall']:.1e} ± {row['half_width']:.1e}",
+            " ± ".join(format(row[name], scale.digits) for name in (scale.mean, scale.half_width)),
             *scores(row),
         ]
         for n, row in enumerate(data["effects"])
@@ -40,30 +54,40 @@ def page(data: Data) -> Page:
     best = ", ".join(f"{setting} {level}" for setting, level in data["best"].items())
     worst = max(row["shortfall"] for row in data["trials"])
     estimation = f"Means over {data['runs']} ABC runs of each trial, on exact profits, with Welch's 95% intervals."
+    measure = "The mean log shortfall is lowest" if scale is _LOG else "The signal-to-noise ratio is highest"
+    if unclear := [setting for setting in data["best"] if _all_overlap(data, scale, setting)]:
+        best += f", but the intervals of all levels overlap for {' and '.join(unclear)}"
+    caption = "The main effect of each setting on quality and on cost."
     blocks: list[Block] = [
-        Text(f"The highest signal-to-noise ratios are at {best}. The paper chose 50, 100 and 40.", strong=True),
+        Text(f"{measure} at {best}. The paper chose 50, 100 and 40.", strong=True),
         Text(
             f"The optimum within {levels_text(data['max_levels'])} is {fixed(data['optimum'], 4)}, and the worst "
             f"trial falls short by {worst:.2g} on average. S/N is −10·log10 of the mean squared shortfall, so higher "
             f"is better. Costs are per run. {data['runs']} runs of each trial, seed {data['seed']}."
         ),
-        Table("Main effects.", ["Setting", "Level", "Shortfall, 95% interval", *_COLUMNS], effects, "lrrrrr"),
-        Plot("main_effects", "The main effect of each setting on quality and on cost.", partial(_paint, data), (9, 6)),
+        Table("Main effects.", ["Setting", "Level", f"{scale.label}, 95% interval", *_COLUMNS], effects, "lrrrrr"),
+        Plot("main_effects", caption, partial(_paint, data, scale), (9, 6)),
         Table(
-            "The L16 trials.", ["Trial", "Sources", "Cycles", "Limit", "Shortfall", "SD", *_COLUMNS], trials, "r" * 9
+            "The L16 trials.", ["Trial", "Sources", "Cycles", "Limit", scale.label, "SD", *_COLUMNS], trials, "r" * 9
         ),
     ]
     sheets = {"trials": data["trials"], "effects": data["effects"]}
     return Page("Taguchi design for the Artificial Bee Colony", blocks, sheets, methods={"estimation": estimation})
 
 
-def _paint(data: Data, figure: "Figure") -> None:
+def _all_overlap(data: Data, scale: _Scale, setting: str) -> bool:
+    intervals = [(row[scale.mean], row[scale.half_width]) for row in data["effects"] if row["setting"] == setting]
+    return bool(max(mean - half for mean, half in intervals) <= min(mean + half for mean, half in intervals))
+
+
+def _paint(data: Data, scale: _Scale, figure: "Figure") -> None:
+    responses = {scale.mean: scale.label, "signal_to_noise": "S/N ratio (dB)", "evaluations": "Evaluations per run"}
     panels = figure.subplots(3, 3, sharex="col", sharey="row")
-    for row, (response, label) in zip(panels, _RESPONSES.items(), strict=True):
+    for row, (response, label) in zip(panels, responses.items(), strict=True):
         for axes, setting in zip(row, data["best"], strict=True):
             effects = [effect for effect in data["effects"] if effect["setting"] == setting]
             levels = [effect["level"] for effect in effects]
-            errors = [effect["half_width"] for effect in effects] if response == "shortfall" else None
+            errors = [effect[scale.half_width] for effect in effects] if response == scale.mean else None
             axes.errorbar(levels, [effect[response] for effect in effects], errors, fmt="o-", color=style.BLUE)
             axes.set(xticks=levels, xlabel=setting.capitalize(), ylabel=label)
             axes.label_outer()
