@@ -9,7 +9,7 @@ import numpy as np
 
 from analytic.generator import Generator
 from hybrid_system.arrays import Floats, Ints
-from hybrid_system.compiled import vectorised
+from hybrid_system.compiled import slices, vectorised
 
 # Every state also leaks to the anchor at this share of the largest rate. That is far too slow to move
 # any probability, but it stops overflow where the anchor is 1e-600 times as likely as another state.
@@ -41,8 +41,12 @@ class BandedSolver:
         self._anchor = anchor
         self._below = g.reach[0] + _PANEL - 1
         above = -(-g.reach[1] // _PANEL) * _PANEL
-        self._band, exits = _fill(g.targets, g.rates, self._below, above, anchor)
-        self._pivots = _eliminate(self._band, exits, self._below, above)[: len(g)]
+        self._band = np.zeros((len(g) + _PANEL, self._below + 1 + above + _PANEL))
+        exits = _fill(g.targets, g.rates, self._band, self._below, anchor)
+        pivots = np.empty(len(g) + _PANEL)
+        for panels in slices(-(-len(g) // _PANEL), _PANEL * (self._below + 1) * (above + 1)):
+            _eliminate(self._band, exits, pivots, self._below, above, _PANEL * panels.start, _PANEL * panels.stop)
+        self._pivots = pivots[: len(g)]
 
     def relative_values(self, excess: Floats) -> Floats:
         """A solution h of −Q·h = excess, for rewards whose long-run mean is zero."""
@@ -53,10 +57,9 @@ class BandedSolver:
 
 
 @vectorised
-def _fill(targets: Ints, rates: Floats, below: int, above: int, anchor: int) -> tuple[Floats, Floats]:
-    """Q in band storage, padded to whole panels, and each state's rate of leaving for the anchor."""
+def _fill(targets: Ints, rates: Floats, band: Floats, below: int, anchor: int) -> Floats:
+    """Put Q in the band, which is padded to whole panels. Return each state's rate of leaving for the anchor."""
     n, moves = targets.shape
-    band = np.zeros((n + _PANEL, below + 1 + above + _PANEL))
     exits = np.ones(n + _PANEL)
     fastest = 1e-30
     for s in range(n):
@@ -72,12 +75,12 @@ def _fill(targets: Ints, rates: Floats, below: int, above: int, anchor: int) -> 
     for s in range(n):
         exits[s] += _LEAK * fastest
     exits[anchor] = 1
-    return band, exits
+    return exits
 
 
 @vectorised
-def _eliminate(band: Floats, exits: Floats, below: int, above: int) -> Floats:
-    """Factorise in place and return the pivots.
+def _eliminate(band: Floats, exits: Floats, pivots: Floats, below: int, above: int, start: int, stop: int) -> None:
+    """Eliminate the states from `start` up to `stop` in place, and fill in their pivots.
 
     Rates into eliminated states stay left of the diagonal, and jump probabilities go to its right.
     Four pivots are applied to each later row at once, which halves the time. Indices are unsigned so
@@ -86,9 +89,8 @@ def _eliminate(band: Floats, exits: Floats, below: int, above: int) -> Floats:
     u = np.uint64
     n, step = len(band) - _PANEL, band.shape[1] - 1
     a = band.reshape(-1)  # Q[row, column] is a[row * step + below + column]
-    pivots = np.empty(n + _PANEL)
     panel = np.zeros((_PANEL, above))
-    for first in range(0, n, _PANEL):
+    for first in range(start, stop, _PANEL):
         end = first + _PANEL
         for p in range(first, end):
             right = u(p * step + below + p + 1)
@@ -126,7 +128,6 @@ def _eliminate(band: Floats, exits: Floats, below: int, above: int) -> Floats:
             at += u(_PANEL)
             for c in range(above):
                 a[at + u(c)] += r0 * panel[0, c] + r1 * panel[1, c] + r2 * panel[2, c] + r3 * panel[3, c]
-    return pivots
 
 
 @vectorised

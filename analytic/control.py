@@ -14,7 +14,7 @@ import numpy as np
 from analytic.chain import Chain, build_chain, clock_rates
 from analytic.evaluation import Evaluation, measure
 from hybrid_system.arrays import Flags, Floats, Ints
-from hybrid_system.compiled import vectorised
+from hybrid_system.compiled import slices, vectorised
 from hybrid_system.decisions import DecisionTable
 from hybrid_system.errors import FieldError
 from hybrid_system.policy import Policy, Triple, count_states
@@ -58,9 +58,14 @@ def best_rule(system: System, frame: Policy, pricing: Pricing) -> BestRule:
     values, acts, prices = np.zeros(len(chain)), chain.enabled.copy(), np.empty((len(chain), 2))
     done, sweeps = 0, 4000
     while True:
-        count, upper = _iterate(
-            chain.targets, chain.enabled, rates, gains, idle, markets, values, acts, prices, sweeps, tolerance
-        )
+        count = 0
+        for part in slices(sweeps, 60 * len(chain)):
+            made, upper, settled = _iterate(
+                chain.targets, chain.enabled, rates, gains, idle, markets, values, acts, prices, len(part), tolerance
+            )
+            count += made
+            if settled:
+                break
         done, sweeps = done + count, 2 * sweeps
         exact = _evaluate(system, frame, chain, acts, prices)
         converged = upper - exact.profit <= tolerance
@@ -103,8 +108,8 @@ def _iterate(
     prices: Floats,
     sweeps: int,
     tolerance: float,
-) -> tuple[int, float]:
-    """Improve `values`, and fill `acts` and `prices`. Return the sweeps made and the upper bound."""
+) -> tuple[int, float, bool]:
+    """Improve `values`, and fill `acts` and `prices`. Return the sweeps made, the upper bound and whether to stop."""
     step = 0.98 / max(rates.sum(), 1e-30)  # a little short of uniformisation's limit, so nothing is periodic
     drift, upper = np.empty(len(values)), np.inf
     for sweep in range(sweeps):
@@ -130,5 +135,5 @@ def _iterate(
             lower, upper = min(lower, drift[s]), max(upper, drift[s])
             values[s] += step * (drift[s] - drift[0])
         if upper - lower <= tolerance / 2:
-            return sweep + 1, upper
-    return sweeps, upper
+            return sweep + 1, upper, True
+    return sweeps, upper, False

@@ -27,11 +27,13 @@ class Generator:
         """Q as a SciPy CSR array, with its diagonal."""
         from scipy import sparse
 
-        n, moves = self.targets.shape
-        rows = np.repeat(np.arange(n), moves)
-        off_diagonal = sparse.csr_array((self.rates.ravel(), (rows, self.targets.ravel())), shape=(n, n))
-        matrix = sparse.csr_array(off_diagonal - sparse.diags_array(self.rates.sum(axis=1)))
+        n = len(self)
+        columns = np.column_stack([self.targets, np.arange(n, dtype=np.int32)])
+        rates = np.column_stack([self.rates, -self.rates.sum(axis=1)])
+        starts = np.arange(0, rates.size + 1, rates.shape[1], dtype=np.int32)
+        matrix = sparse.csr_array((rates.ravel(), columns.ravel(), starts), shape=(n, n))
         matrix.eliminate_zeros()
+        matrix.sum_duplicates()
         return matrix
 
 

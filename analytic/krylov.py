@@ -11,7 +11,7 @@ import numpy as np
 
 from analytic.generator import Generator
 from hybrid_system.arrays import Floats, Ints
-from hybrid_system.compiled import vectorised
+from hybrid_system.compiled import slices, vectorised
 
 _TOLERANCE = 1e-14
 _VALUES_TOLERANCE = 1e-9
@@ -31,13 +31,19 @@ class KrylovSolver:
 
     def __init__(self, generator: Generator) -> None:
         self._generator = generator
-        self._pivots, self._diagonal = _pivots(generator.targets, generator.rates)
+        self._pivots, self._diagonal = np.empty(len(generator)), np.empty(len(generator))
+        _fill_pivots(generator.targets, generator.rates, self._pivots, self._diagonal)
         self._inflows = self._triangles(transposed=True)
 
     def _triangles(self, *, transposed: bool) -> tuple[Triangle, Triangle]:
+        return self._triangle(transposed, -1), self._triangle(transposed, +1)
+
+    def _triangle(self, transposed: bool, side: int) -> Triangle:
         g = self._generator
-        lower, upper = (_triangle(g.targets, g.rates, self._pivots, transposed, side) for side in (-1, 1))
-        return Triangle(*lower), Triangle(*upper)
+        starts = _row_starts(g.targets, transposed, side)
+        triangle = Triangle(starts, np.empty(starts[-1], dtype=np.uint32), np.empty(starts[-1]))
+        _fill_triangle(g.targets, g.rates, self._pivots, transposed, side, triangle)
+        return triangle
 
     def improve(self, probabilities: Floats) -> Floats:
         """One round from this estimate. Rounding can leave tiny negative values, which become zero."""
@@ -51,7 +57,8 @@ class KrylovSolver:
     def smooth(self, probabilities: Floats, sweeps: int) -> Floats:
         """Symmetric Gauss–Seidel, which is slow to finish but never subtracts."""
         x = probabilities.copy()
-        _gauss_seidel(*self._inflows, self._diagonal, x, sweeps)
+        for part in slices(sweeps, 50 * len(x)):
+            _gauss_seidel(*self._inflows, self._diagonal, x, len(part))
         return x / float(x.sum())
 
     def relative_values(self, excess: Floats, guess: Floats | None) -> Floats | None:
@@ -65,10 +72,9 @@ class KrylovSolver:
 
 
 @vectorised
-def _pivots(targets: Ints, rates: Floats) -> tuple[Floats, Floats]:
+def _fill_pivots(targets: Ints, rates: Floats, pivots: Floats, diagonal: Floats) -> None:
     """D, and the diagonal of −Q over D."""
     n, moves = targets.shape
-    pivots, diagonal = np.empty(n), np.empty(n)
     for s in range(n):
         outflow = returning = 0.0
         for e in range(moves):
@@ -82,11 +88,11 @@ def _pivots(targets: Ints, rates: Floats) -> tuple[Floats, Floats]:
         # Where the factorisation is nearly exact, it is nearly singular too, as Q is.
         pivots[s] = max(outflow - returning, 0.01 * outflow)
         diagonal[s] = outflow / pivots[s]
-    return pivots, diagonal
 
 
 @vectorised
-def _triangle(targets: Ints, rates: Floats, pivots: Floats, transposed: bool, side: int) -> tuple[Ints, Ints, Floats]:
+def _row_starts(targets: Ints, transposed: bool, side: int) -> Ints:
+    """Where each row begins, one place late. Filling the rows moves each start to its own place."""
     n, moves = targets.shape
     starts = np.zeros(n + 2, dtype=np.uint32)
     for s in range(n):
@@ -96,7 +102,14 @@ def _triangle(targets: Ints, rates: Floats, pivots: Floats, transposed: bool, si
                 starts[row + 2] += 1
     for s in range(n):
         starts[s + 2] += starts[s + 1]
-    columns, weights = np.empty(starts[n + 1], dtype=np.uint32), np.empty(starts[n + 1])
+    return starts
+
+
+@vectorised
+def _fill_triangle(
+    targets: Ints, rates: Floats, pivots: Floats, transposed: bool, side: int, triangle: Triangle
+) -> None:
+    (n, moves), (starts, columns, weights) = targets.shape, triangle
     for s in range(n):
         for e in range(moves):
             row, column = (np.int64(targets[s, e]), s) if transposed else (s, np.int64(targets[s, e]))
@@ -104,7 +117,6 @@ def _triangle(targets: Ints, rates: Floats, pivots: Floats, transposed: bool, si
                 columns[starts[row + 1]] = column
                 weights[starts[row + 1]] = rates[s, e] / pivots[row]
                 starts[row + 1] += 1
-    return starts, columns, weights
 
 
 @vectorised
@@ -133,20 +145,51 @@ def _apply(lower: Triangle, upper: Triangle, diagonal: Floats, v: Floats, out: F
         out[s] += work[s]
 
 
-@vectorised
 def _bicgstab(lower: Triangle, upper: Triangle, diagonal: Floats, right: Floats, x: Floats, tolerance: float) -> bool:
     """Improve x in place toward (diagonal − L − U)·x = right, and say whether it met the tolerance."""
-    n = len(x)
-    r, v, t, work, correction = np.empty(n), np.empty(n), np.empty(n), np.empty(n), np.zeros(n)
+    r, correction = np.empty(len(x)), np.zeros(len(x))
+    rho, size = _first_residual(lower, upper, diagonal, right, x, r)
+    vectors = r, r.copy(), r.copy(), correction
+    for part in slices(_ITERATIONS, 100 * len(x)):
+        rho, size, stopped = _iterate(lower, upper, diagonal, vectors, rho, size, tolerance, len(part))
+        if stopped:
+            break
+    _back_substitute(upper, correction, r)
+    with np.errstate(all="ignore"):
+        x += r
+    return size <= tolerance
+
+
+@vectorised
+def _first_residual(
+    lower: Triangle, upper: Triangle, diagonal: Floats, right: Floats, x: Floats, r: Floats
+) -> tuple[float, float]:
+    """Fill r with the preconditioned residual, and return the sum of its squares and its 1-norm."""
     rho = size = 0.0
-    for s in range(n):
+    for s in range(len(x)):
         r[s] = right[s] - diagonal[s] * x[s] + _row(lower, s, x) + _row(upper, s, x) + _row(lower, s, r)
         rho += r[s] * r[s]
         size += abs(r[s])
-    shadow, p = r.copy(), r.copy()
-    for _ in range(_ITERATIONS):
+    return rho, size
+
+
+@vectorised
+def _iterate(
+    lower: Triangle,
+    upper: Triangle,
+    diagonal: Floats,
+    vectors: tuple[Floats, Floats, Floats, Floats],
+    rho: float,
+    size: float,
+    tolerance: float,
+    iterations: int,
+) -> tuple[float, float, bool]:
+    """Carry BiCGSTAB on. Return `rho` and `size` for the next call, and whether it has converged or broken down."""
+    (r, shadow, p, correction), n = vectors, len(diagonal)
+    v, t, work = np.empty(n), np.empty(n), np.empty(n)
+    for _ in range(iterations):
         if size <= tolerance:
-            break
+            return rho, size, True
         _apply(lower, upper, diagonal, p, v, work)
         along = 0.0
         for s in range(n):
@@ -161,7 +204,7 @@ def _bicgstab(lower: Triangle, upper: Triangle, diagonal: Floats, right: Floats,
             tt += t[s] * t[s]
         omega = tr / tt if tt != 0 else 0.0
         if not abs(alpha * omega) < np.inf:
-            break
+            return rho, size, True
         previous, rho, size = rho, 0.0, 0.0
         for s in range(n):
             correction[s] += alpha * p[s] + omega * r[s]
@@ -171,10 +214,7 @@ def _bicgstab(lower: Triangle, upper: Triangle, diagonal: Floats, right: Floats,
         beta = rho / previous * alpha / omega
         for s in range(n):
             p[s] = r[s] + beta * (p[s] - omega * v[s])
-    _back_substitute(upper, correction, work)
-    for s in range(n):
-        x[s] += work[s]
-    return size <= tolerance
+    return rho, size, False
 
 
 @vectorised

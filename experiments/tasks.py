@@ -1,7 +1,8 @@
 """The unit of work that is sent to a worker, and saved."""
 
+import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager
+from contextlib import contextmanager
 from functools import cache
 from typing import Any, Protocol, TypeVar
 
@@ -35,14 +36,24 @@ def in_tasks(items: Sequence[_Item], seconds: Callable[[_Item], float]) -> Itera
 
 
 @cache
-def _thread_pools() -> Any:
+def _thread_pools(with_scipy: bool) -> Any:
+    """Finding the libraries is slow, so it is done again only once SciPy has brought a BLAS of its own."""
     return ThreadpoolController()
 
 
-def one_thread() -> AbstractContextManager[object]:
+@contextmanager
+def one_thread() -> Iterator[None]:
     """BLAS threads would fight the workers, and their number would change the last digits of sums."""
-    limit: AbstractContextManager[object] = _thread_pools().limit(limits=1)
-    return limit
+    # The controller's own `limit` describes every library first, which takes a good part of a small solve's time.
+    before = [(pool, pool.num_threads) for pool in _thread_pools("scipy.linalg" in sys.modules).lib_controllers]
+    changed = [(pool, count) for pool, count in before if count not in (1, None)]
+    try:
+        for pool, _ in changed:
+            pool.set_num_threads(1)
+        yield
+    finally:
+        for pool, count in changed:
+            pool.set_num_threads(count)
 
 
 def run_task(index: int, task: Task[_Result]) -> tuple[int, _Result]:

@@ -1,14 +1,20 @@
-"""How hot loops are compiled, in `sim` and `analytic` alike."""
+"""How hot loops are compiled, in `sim` and `analytic` alike.
 
-from collections.abc import Callable
+For Ctrl-C to work, a call of compiled code must be short: see `slices`. It must also return no tuple of arrays, since
+Numba turns an interrupt at that moment into a `SystemError`.
+"""
+
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
 
 from hybrid_system.code_cache import CodeCache
+from hybrid_system.interrupts import interrupts_held
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_OPERATIONS_PER_CALL = 200_000_000  # about a tenth of a second
 
 
 def compiled(function: _Function) -> _Function:
@@ -29,9 +35,17 @@ def vectorised(function: _Function) -> _Function:
     return _compile(function, fastmath={"reassoc", "contract"})
 
 
+def slices(steps: int, operations_per_step: int) -> Iterator[range]:
+    """A long loop in parts, one for each call of compiled code. Python notices Ctrl-C only between calls."""
+    size = max(_OPERATIONS_PER_CALL // operations_per_step, 1)
+    return (range(first, min(first + size, steps)) for first in range(0, steps, size))
+
+
 def _compile(function: _Function, **options: object) -> _Function:
     options |= {"nogil": True, "error_model": "numpy"}
     dispatcher = numba.njit(**options)(function)
     with suppress(OSError):  # with no source to watch, compile on every start
         dispatcher._cache = CodeCache(function, options)
+    if hasattr(dispatcher, "compile"):  # unless NUMBA_DISABLE_JIT is set
+        dispatcher.compile = interrupts_held()(dispatcher.compile)
     return cast(_Function, dispatcher)

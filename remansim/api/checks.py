@@ -6,6 +6,7 @@ from typing import Unpack
 from analytic.evaluation import Formula, evaluate
 from experiments.precision import Precision
 from experiments.simulation import simulate
+from experiments.tasks import one_thread
 from experiments.workers import Workers
 from hybrid_system.errors import FieldError, one_of
 from hybrid_system.fields import positive, share, whole
@@ -50,7 +51,9 @@ def validate(
     plan, running = plan_from(
         case.system, chosen, runs, control_variates=control_variates, precision=goal, batches=batches, usual_count=100
     )
-    margin, exact = (share("tolerance", tolerance), evaluate(case.system, chosen, start=plan.start, formula=formula))
+    margin = share("tolerance", tolerance)
+    with one_thread():
+        exact = evaluate(case.system, chosen, start=plan.start, formula=formula)
 
     def work(seed: int, workers: Workers) -> Validation:
         return harness.validate(exact, simulate(case.system, chosen, plan, seed, workers), margin)

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import Any, Literal, Unpack
 
 from experiments.seeds import choose_seed
+from experiments.tasks import one_thread
 from experiments.workers import Workers
 from hybrid_system.errors import FieldError, RemansimWarning, one_of
 from hybrid_system.fields import not_negative, positive, whole
@@ -111,6 +112,6 @@ def check_function(
         raise FieldError("function", "must be a function of two arguments, (system, policy).") from None
     examiner = Examiner(function, one_of("metric", metric, METRICS), positive("tolerance", tolerance))
     rule, chosen = one_of("work_in_process", work_in_process, RULES), choose_seed(seed)
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), one_thread():
         warnings.simplefilter("ignore", RemansimWarning)  # about the edge cases, which are not the user's choice
         return examiner.examine(cases_to_try(whole("cases", cases, 1, 100_000), edge_cases, rule, chosen), chosen)

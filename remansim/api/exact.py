@@ -4,6 +4,7 @@ from typing import Unpack
 
 from analytic import evaluation
 from analytic.evaluation import Evaluation, Formula
+from experiments.tasks import one_thread
 from hybrid_system.policy import starting_state
 from remansim.api.arguments import LevelsLike, PolicyLike, ScenarioLike, policy_from, scenario_from
 from remansim.api.jobs import Running, conduct
@@ -29,7 +30,8 @@ def evaluate(
     case = scenario_from(scenario)
     chosen = policy_from(case, policy)
     first = starting_state(start, chosen)
-    result = evaluation.evaluate(case.system, chosen, start=first, formula=formula)
+    with one_thread():
+        result = evaluation.evaluate(case.system, chosen, start=first, formula=formula)
     if not running:  # the usual case, and `conduct` takes longer than a small solve
         return result
     inputs = {"scenario": case.to_dict(), "policy": chosen.to_dict(), "start": first, "formula": result.formula}

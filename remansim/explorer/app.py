@@ -11,6 +11,7 @@ from experiments.plans import usual_plan
 from experiments.searches import Settings
 from experiments.seeds import choose_seed
 from experiments.simulation import simulate
+from experiments.tasks import one_thread
 from experiments.workers import HERE
 from hybrid_system.errors import InputError, SolverError
 from hybrid_system.metrics import STOCKS
@@ -98,7 +99,8 @@ def _results(case: Scenario, *, simulating: bool) -> dict[str, Any]:
     if system.beyond_markov:
         found["message"] = f"No exact values: {system.beyond_markov}. Press Simulate."
     else:
-        exact = evaluate(system, policy).to_dict()
+        with one_thread():
+            exact = evaluate(system, policy).to_dict()
         found |= {name: _headline(name, exact["metrics"][name]["value"]) for name in HEADLINES}
         evidence.append(f"Exact values from {exact['states']:,} states, with residual {exact['residual']:.1e}.")
     if simulating:

@@ -6,14 +6,19 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 import scipy.io
+import scipy.sparse
 
 from analytic.chain import chain_of, clock_rates
 from analytic.long_run import long_run
 from analytic.objective import reward_rates
+from experiments.tasks import one_thread
+from hybrid_system.compiled import slices
 from hybrid_system.metrics import STOCKS
 from hybrid_system.policy import Policy
 from hybrid_system.system import System
 from remansim.output.prism import PROPERTIES, as_prism
+
+_MOST_COMPRESSED = 300_000  # states: compression cannot be interrupted, and takes a second for these
 
 
 def chain_files(system: System, policy: Policy) -> dict[str, str | bytes]:
@@ -23,25 +28,38 @@ def chain_files(system: System, policy: Policy) -> dict[str, str | bytes]:
     names = [*STOCKS, "refurbishing_busy", "remanufacturing_busy", "manufacturing_busy"]
     states = np.column_stack([chain.stocks, chain.enabled[:, 3:]])
     order = np.lexsort(states.T[::-1])
-    generator, solved = chain.generator(rates).to_sparse()[order][:, order], long_run(chain, rates, (0, 0, 0))
+    generator = chain.generator(rates).to_sparse()[order][:, order]
+    with one_thread():
+        solved = long_run(chain, rates, (0, 0, 0))
     table = pd.DataFrame(states[order], columns=names, index=pd.RangeIndex(1, len(chain) + 1, name="state"))
     table["reward"] = reward_rates(system, chain, rates, policy.prices)[order]
     table["probability"] = solved.probabilities[order]
 
-    market, matlab = io.BytesIO(), cast(Any, io.BytesIO())
-    about = " The generator Q: row s holds the rates out of state s of stationary.csv."
-    scipy.io.mmwrite(market, generator, comment=about, precision=17, symmetry="general")
+    matlab = cast(Any, io.BytesIO())
     variables = {
         "Q": generator.tocsc(),
         "states": states[order].astype(float),
         "state_names": np.array(names, dtype=object),
     }
     variables |= {name: table[name].to_numpy() for name in ("reward", "probability")} | {"residual": solved.residual}
-    scipy.io.savemat(matlab, variables, do_compression=True, oned_as="column")
+    scipy.io.savemat(matlab, variables, do_compression=len(chain) <= _MOST_COMPRESSED, oned_as="column")
     return {
         "plant.sm": as_prism(system, policy),
         "plant.props": PROPERTIES,
-        "generator.mtx": market.getvalue(),
+        "generator.mtx": _matrix_market(generator),
         "chain.mat": matlab.getvalue(),
         "stationary.csv": table.to_csv(),
     }
+
+
+def _matrix_market(generator: Any) -> bytes:
+    """Written in parts, between which Ctrl-C is noticed."""
+    entries, states = generator.tocoo(), generator.shape[0]
+    about = "The generator Q: row s holds the rates out of state s of stationary.csv."
+    parts = [f"%%MatrixMarket matrix coordinate real general\n% {about}\n{states} {states} {entries.nnz}\n".encode()]
+    for part in slices(entries.nnz, 500):
+        rates, rows, columns = (values[part.start : part.stop] for values in (entries.data, entries.row, entries.col))
+        some = scipy.sparse.coo_array((rates, (rows, columns)), shape=entries.shape)
+        scipy.io.mmwrite(file := io.BytesIO(), some, comment=about, precision=17, symmetry="general")
+        parts.append(file.getvalue().split(b"\n", 3)[3])  # without its own three lines of header
+    return b"".join(parts)
