@@ -3,6 +3,7 @@
 import csv
 import datetime
 import io
+import re
 import zipfile
 
 import openpyxl
@@ -90,15 +91,46 @@ def test_tables_as_people_save_them(check, encoding, end, separator, marks, mone
 
 @WITH_FILES
 @given(st.lists(st.text("0123456789.,-e%()' \"\nx€", max_size=7), min_size=6, max_size=8), st.binary(max_size=3))
-def test_any_row_gets_a_verdict_or_a_message(check, cells, junk):
+def test_any_row_gets_a_verdict_or_a_message(check, example1, cells, junk):
     cells[:3] = [cell[:1] for cell in cells[:3]]
     try:
-        outcome = check(f"R;S1;S2;p1;p2;profit\n2;2;4;46,82;53,45;280,03\n{';'.join(cells)}".encode() + junk).rows[0][
-            "verdict"
-        ]
+        found = check(f"R;S1;S2;p1;p2;profit\n2;2;4;46,82;53,45;280,03\n{';'.join(cells)}".encode() + junk).rows
     except InputError as error:
-        outcome = "refused" if "claims.csv: " in str(error) else error
-    assert outcome in ("agrees", "refused")
+        found = str(error)
+    if isinstance(found, str):
+        assert "claims.csv: " in found
+        return
+    assert found[0]["verdict"] == "agrees"
+    for row in found[1:]:
+        if row["verdict"] == "invalid":
+            assert row["reason"].startswith(f"line {row['line']}, ")
+        else:
+            assert row["exact"] == pytest.approx(dense_solution(example1, Policy(**row["policy"]))[0])
+
+
+@WITH_FILES
+@given(
+    column=st.integers(0, 5),
+    before=st.text(" €$'\"x-(", max_size=2),
+    after=st.text(" €$%0,.ex)", max_size=2),
+)
+def test_a_disturbed_cell_is_read_as_its_digits_or_refused(check, example1, column, before, after):
+    """Whatever is stuck to one cell, the other cells keep their values, and the verdict is about what was read."""
+    cells, names = ["2", "2", "4", "46,82", "53,45", "280,03"], ["R", "S1", "S2", "p1", "p2", "claimed"]
+    values = dict(zip(names, (*SMALL, 280.03), strict=True))
+    first = list(cells)
+    cells[column] = before + cells[column] + after
+    _, row = check(as_text([[*names[:5], "profit"], first, cells], ";")).rows
+    if row["verdict"] == "invalid":
+        assert (before + after).strip(" €$")
+        assert row["reason"].startswith("line 3, ")
+        return
+    read = row["policy"] | {"claimed": row["claimed"]}
+    disturbed, original = read.pop(names[column]), values.pop(names[column])
+    assert read == values
+    assert abs(disturbed) == original * (10 ** re.match(r"0*", after).end() if column < 3 else 1)
+    too_precise = column == 5 and after.startswith("0")  # the profit is 280.025, and not 280.030
+    assert row["verdict"] == ("agrees" if disturbed == original and not too_precise else "differs")
 
 
 def test_workbooks(check):

@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 import pytest
 from reference import BEST, SMALL, dense_chain, random_market
+from scipy import sparse
 from scipy.linalg import expm
 from scipy.optimize import linprog
 
@@ -30,30 +31,34 @@ def test_reference_values(with_prices):
     assert fixed.confirmation.verdict == with_prices.confirmation.verdict == "agrees"
 
 
-def linear_program(system, levels, prices):
-    """The optimal profit, from the long-run frequency of each state and set of actions."""
+def linear_program(system, levels, in_stock, out_of_stock):
+    """The optimal profit when each product's price is chosen from a list, which depends on whether it is in stock.
+
+    The variables are the long-run share of time in each state, and the part of it for which each clock has each
+    choice. The clocks choose independently, so a fine grid of prices stays small.
+    """
     s, states = system.symbols, list(itertools.product(*(range(n + 1) for n in levels)))
-    demand1, demand2 = s.alpha1 - s.beta1 * prices[0], s.alpha2 - s.beta2 * prices[1]
+    count = len(states)  # rows: the balance of each state, then of each state's six choices, then the total time
     columns, cash = [], []
-    for (i, j, k), acts in itertools.product(states, itertools.product((0, 1), repeat=4)):
-        moves = [
-            (acts[0] * s.r, (i + 1, j, k), s.cd),
-            (acts[1] * s.mu1, (i - 1, j + 1, k), -s.c1),
-            (acts[2] * s.mu2, (i - 1, j, k + 1), -s.c2),
-            (acts[3] * s.mu3, (i, j, k + 1), -s.c3),
-            (demand1, (i, j - 1, k), prices[0] + s.cn1),
-            (demand2, (i, j, k - 1), prices[1] + s.cn2),
+    for n, (i, j, k) in enumerate(states):
+        prices1, prices2 = (in_stock if j else out_of_stock)[0], (in_stock if k else out_of_stock)[1]
+        choices = [  # each is a rate, a target, the cash if the move is possible and the cash if it is not
+            [(s.r, target, -s.p3, -s.p3 - s.cd) for target in ((i + 1, j, k), None)],
+            [(s.alpha1 - s.beta1 * price, (i, j - 1, k), price, -s.cn1) for price in prices1],
+            [(s.alpha2 - s.beta2 * price, (i, j, k - 1), price, -s.cn2) for price in prices2],
+            [(s.mu1, target, -s.c1, 0) for target in ((i - 1, j + 1, k), None)],
+            [(s.mu2, target, -s.c2, 0) for target in ((i - 1, j, k + 1), None)],
+            [(s.mu3, target, -s.c3, 0) for target in ((i, j, k + 1), None)],
         ]
-        column = np.zeros(len(states))
-        earned = -s.r * (s.p3 + s.cd) - demand1 * s.cn1 - demand2 * s.cn2 - s.h1 * i - s.h2 * j - s.h3 * k
-        for rate, target, amount in moves:
-            if target in states:
-                column[states.index(target)] += rate
-                column[states.index((i, j, k))] -= rate
-                earned += rate * amount
-        columns.append([*column, 1])
-        cash.append(earned)
-    return -linprog(-np.array(cash), A_eq=np.array(columns).T, b_eq=[0] * len(states) + [1]).fun
+        columns.append({count + 6 * n + clock: -1 for clock in range(6)} | {7 * count: 1})
+        cash.append(-s.h1 * i - s.h2 * j - s.h3 * k)
+        for clock, options in enumerate(choices):
+            for rate, target, amount, otherwise in options:
+                flows = {n: -rate, states.index(target): rate} if target in states else {}
+                columns.append(flows | {count + 6 * n + clock: 1})
+                cash.append(rate * (amount if flows else otherwise))
+    values, *places = zip(*((v, row, n) for n, column in enumerate(columns) for row, v in column.items()), strict=True)
+    return -linprog(-np.array(cash), A_eq=sparse.coo_array((values, places)), b_eq=[0] * 7 * count + [1]).fun
 
 
 def test_bounds_hold_the_linear_programs_optimum():
@@ -62,16 +67,37 @@ def test_bounds_hold_the_linear_programs_optimum():
         system, levels = random_market(rng), tuple(rng.integers(0, 4, 3).tolist())
         result = remansim.control(system, levels, policy=(0, 0, 0, 35, 44), **QUICK)
         assert (result.profit, result.upper_bound) == pytest.approx(
-            [linear_program(system, levels, (35, 44))] * 2, abs=1e-4
+            [linear_program(system, levels, [[35], [44]], [[35], [44]])] * 2, abs=1e-4
         )
         assert result.gain >= -1e-4
 
 
+def assert_best_on_a_price_grid(system, levels, result):
+    """A state's cash is a parabola in each price. So prices up to half a step off lose at most β·(step / 2)²."""
+    s, fixed = system.symbols, [[price] for price in result.table.frame.prices]
+    ranges = ((max(s.p1_min, s.c1 + s.p3), s.p1_max), (max(s.p2_min, s.c2 + s.p3), s.p2_max))
+    grids = [np.linspace(low, high, 121) for low, high in ranges]
+    loss = sum(beta * ((grid[1] - grid[0]) / 2) ** 2 for beta, grid in zip((s.beta1, s.beta2), grids, strict=True))
+    for profit, out_of_stock in ((result.profit, grids), (result.profit - result.gains["prices_in_stock_outs"], fixed)):
+        assert -1e-4 <= profit - linear_program(system, levels, grids, out_of_stock) <= loss + 1e-4
+    assert result.upper_bound == pytest.approx(result.profit, abs=1e-3)
+
+
+def test_prices_that_depend_on_the_state_are_optimal():
+    rng = np.random.default_rng(12)
+    for _ in range(4):
+        system, levels = random_market(rng), tuple(rng.integers(1, 4, 3).tolist())
+        result = remansim.control(system, levels, state_prices=True, horizon=1, warmup=0, **QUICK)
+        assert_best_on_a_price_grid(system, levels, result)
+        assert result.gains["prices_in_stock"] > 0.1
+
+
 @pytest.mark.parametrize("changes", [{"r": 0}, {"alpha1": 0, "beta1": 0}, {"mu1": 0, "mu3": 0}])
-def test_zero_rates(changes):
-    result = remansim.control(remansim.load_scenario("example1", **changes), (3, 3, 3), state_prices=True, **QUICK)
-    assert result.upper_bound - result.profit < 1e-3
-    assert result.confirmation.verdict != "differs"
+def test_zero_rates(changes, example1):
+    system = example1.replace(**changes)
+    result = remansim.control(system, (3, 3, 3), state_prices=True, seed=1)
+    assert_best_on_a_price_grid(system, (3, 3, 3), result)
+    assert result.confirmation.verdict == "agrees"
 
 
 def test_both_engines_run_the_table_along_one_path(with_prices):

@@ -2,7 +2,7 @@ import itertools
 
 import numpy as np
 import pytest
-from reference import random_market
+from reference import dense_solution, random_market
 
 import remansim
 from analytic.objective import ExactProfit
@@ -112,17 +112,30 @@ def test_every_profit_negative(method, example1):
     )
 
 
-@pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize(
-    "changes",
-    [{"p1_min": 50, "p2_max": 50}, {"p1_max": 500, "p2_max": 500, "r": 0}, {"p1_min": 40, "p1_max": 40}],
+@pytest.fixture(
+    scope="module",
+    params=[{"p1_min": 50, "p2_max": 50}, {"p1_max": 500, "p2_max": 500, "r": 0}, {"p1_min": 40, "p1_max": 40}],
     ids=["one point", "past zero demand", "fixed p1"],
 )
-def test_awkward_regions(method, changes, example1):
-    system = example1.replace(**changes)
+def awkward(request):
+    """A system, and the dense solver's profits on a grid of its feasible policies within (2, 0, 2)."""
+    system = remansim.load_scenario("example1", **request.param).system
+    s = system.symbols
+    top2 = min(s.p2_max, s.alpha2 / s.beta2)
+    grid1 = set(np.linspace(max(s.p1_min, s.c1 + s.p3), min(s.p1_max, s.alpha1 / s.beta1, top2), 12))
+    prices = [(p1, p2) for p1 in grid1 for p2 in set(np.linspace(max(p1, s.p2_min, s.c2 + s.p3), top2, 12))]
+    policies = [remansim.Policy(R, 0, S2, *pair) for R in range(3) for S2 in range(3) for pair in prices]
+    return system, np.array([dense_solution(system, policy)[0] for policy in policies])
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_awkward_regions(method, awkward):
+    """Exact methods match or beat the grid. Simulated ones beat nine in ten of its policies."""
+    system, on_grid = awkward
     result = remansim.optimize(system, (2, 0, 2), method=method, **CHEAP)
     assert not broken_constraints(system, result.policy)
-    assert remansim.evaluate(system, result.policy).profit <= remansim.optimize(system, (2, 0, 2)).profit + 1e-6
+    to_beat = np.quantile(on_grid, 0.9, method="lower") if method in ("simulation", "random") else on_grid.max()
+    assert dense_solution(system, result.policy)[0] >= to_beat - 1e-6
 
 
 @pytest.mark.parametrize("method", METHODS)
