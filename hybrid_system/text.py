@@ -73,7 +73,9 @@ def bare_number(text: str) -> str:
     plain = "".join(c if unicodedata.category(c) == "No" else unicodedata.normalize("NFKC", c) for c in text)
     plain = plain.translate(_PLAIN)
     plain = re.sub(r"\b(USD|EUR|GBP|CHF|JPY)\b|\b(US|R|A|C)(?=\$)", "", plain)
-    plain = "".join(" " if c.isspace() else c for c in plain if unicodedata.category(c) != "Sc").strip().lstrip("'")
+    plain = "".join(" " if c.isspace() else "$" if unicodedata.category(c) == "Sc" else c for c in plain)
+    if not re.search(r"\d\$+\d", plain):  # 2€50 is not 250
+        plain = plain.replace("$", "").strip().lstrip("'")
     plain = re.sub(r"^([\d.,' ]+)-$", r"-\1", plain)
     return re.sub(r"^([+-]) +", r"\1", re.sub(r"^\( *([\d.,][^()]*?) *\)$", r"-\1", plain))
 
