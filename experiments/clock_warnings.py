@@ -1,4 +1,4 @@
-"""Clocks whose times make a simulation's intervals untrustworthy."""
+"""Clocks whose times make a simulation's results misleading."""
 
 import math
 
@@ -19,6 +19,7 @@ _RINGS = {
 _FALSE_ALARMS = 1e-4
 # The mean of n times has their skewness over √n. Past this, Student's interval misses clearly too often.
 _SKEWED_MEAN = 0.3
+_MUCH_DROPPED = 0.1  # an exponential job loses nothing by starting again, and any other does
 _LONG_TAIL = 10  # a skewness, which the exponential has 2 of
 
 
@@ -27,6 +28,7 @@ def clock_warnings(trial: Trial, tallies: Tallies, *, whole_cycles: bool) -> lis
     if not system.beyond_markov:
         return []
     values, window = tallies.metrics(system), float(tallies.duration[0])
+    dropped = tallies.dropped_shares()
     rates = {clock: rate for clock, rate in mean_rates(trial).items() if rate}
     moments = {clock: getattr(system, clock).distribution.variance_and_skewness for clock in rates}
     for clock, (variance, skewness) in moments.items():
@@ -43,6 +45,12 @@ def clock_warnings(trial: Trial, tallies: Tallies, *, whole_cycles: bool) -> lis
             found.append(
                 f"The times of {clock} have so long a tail (skewness {skewness:,.0f}) that the runs drew too few of "
                 "the longest. The intervals may be too narrow."
+            )
+        is_memoryless = getattr(system, clock).distribution.is_exponential
+        if dropped.get(clock, 0) > _MUCH_DROPPED and not is_memoryless:
+            found.append(
+                f"{dropped[clock]:.0%} of the work of {clock} went on jobs that were dropped, as the shared rule "
+                "does when a job is no longer needed. If real jobs are finished, set work_in_process = reserved."
             )
         # A shared server drops its long jobs more often than its short ones, so its finished jobs are no fair sample.
         comparable = clock in CLOCKS[:3] or system.work_in_process == "reserved"

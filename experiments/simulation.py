@@ -25,6 +25,7 @@ from sim.tallies import RATIOS, Tallies
 if TYPE_CHECKING:
     import pandas as pd
 
+_FEWEST_TO_STOP = 10
 _UNMET = {
     "budget spent": "the budget of replications was spent",
     "mean near zero": "its mean is too near zero for a relative precision, so give an absolute one",
@@ -46,6 +47,7 @@ class Simulation(Result):
     clumps: dict[str, float]
     samples: dict[str, Floats]
     counts: dict[str, int]
+    dropped_work: dict[str, float]
     plan: Plan
     replications: int
     horizon: float
@@ -76,6 +78,11 @@ class Simulation(Result):
         found = list(self.start_warnings)
         if (precision := self.plan.precision) and self.stopped in _UNMET:
             found.append(f"The precision of {precision} for {precision.metric} was not met: {_UNMET[self.stopped]}.")
+        if self.stopped == "met" and self.replications < _FEWEST_TO_STOP:
+            found.append(
+                f"The precision was met after only {self.replications} replications, which can happen by luck. So the "
+                f"interval may be too narrow. Start with at least {_FEWEST_TO_STOP}."
+            )
         if self.autocorrelation and not self.autocorrelation.independent:
             found.append(
                 "The batch means are correlated, so the intervals are too narrow. "
@@ -93,6 +100,7 @@ class Simulation(Result):
             },
             "events": self.events,
             "counts": self.counts,
+            "dropped_work": self.dropped_work,
             "profits": self.profits.tolist(),
             **self.plan.settings(),
             "replications": self.replications,
@@ -158,6 +166,7 @@ def simulate(system: System, policy: Policy, plan: Plan, seed: int, workers: Wor
         clumps=sample.clumps,
         samples={name: samples[name] for name in METRICS},
         counts=dict(zip(EVENTS, map(int, tallies.counts.sum(axis=0)), strict=True)),
+        dropped_work=tallies.dropped_shares(),
         plan=replace(plan, horizon=length.horizon),
         replications=1 if plan.batches else len(tallies),
         horizon=length.horizon,

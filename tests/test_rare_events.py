@@ -117,3 +117,27 @@ def test_ordinary_tails_are_not(distribution):
     result = remansim.simulate(plant, BEST, **FAST)
     assert result.warnings == []
     assert abs(result.metrics["purchase_cost"].value - 75) < 4 * result.metrics["purchase_cost"].standard_error
+
+
+def test_a_precision_that_is_met_at_once_is_doubted():
+    with pytest.warns(RemansimWarning, match="after only 2 replications"):
+        remansim.simulate("example1", SMALL, replications=2, precision="50%", **FAST)
+
+
+def test_dropped_work_is_reported_and_points_to_reserved():
+    slow = remansim.load_scenario("example1", mu3=0.2, **{"manufacturing.distribution": "deterministic"})
+    with pytest.warns(RemansimWarning, match="work of manufacturing went on jobs that were dropped.*reserved"):
+        result = remansim.simulate(slow, BEST, **FAST)
+    # Every finished job took 1 / mu3, and the rest of the busy time was dropped.
+    finished = (
+        result.metrics["manufacturing_throughput"].value / 0.2 / result.metrics["manufacturing_utilisation"].value
+    )
+    assert result.dropped_work["manufacturing"] == pytest.approx(1 - finished, abs=0.002)
+    reserved = remansim.simulate(slow.replace(work_in_process="reserved"), BEST, **FAST)
+    assert (reserved.dropped_work["manufacturing"], reserved.warnings) == (0, [])
+
+
+def test_check_passes_on_the_warnings_of_its_simulations(tmp_path):
+    (tmp_path / "claims.csv").write_text("R,S1,S2,p1,p2,cn2,profit\n16,6,20,35.34,52.14,1e7,100\n")
+    with pytest.warns(RemansimWarning, match="line 2: profit depends on lost_sales_2"):
+        remansim.check(tmp_path / "claims.csv", "example1", replications=5, seed=1)

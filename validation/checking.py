@@ -10,11 +10,11 @@ from analytic.evaluation import evaluate
 from experiments.plans import usual_plan
 from experiments.searches import Settings, policy_of, search
 from experiments.seeds import derive
-from experiments.simulation import simulate
+from experiments.simulation import Simulation, simulate
 from experiments.tasks import in_tasks
 from experiments.workers import HERE, Workers
 from hybrid_system.errors import InputError, SolverError
-from hybrid_system.metrics import METRICS, Estimate, percent_error
+from hybrid_system.metrics import METRICS, percent_error
 from hybrid_system.policy import MaxLevels, Policy, broken_constraints, count_states
 from hybrid_system.result import Result
 from hybrid_system.system import System
@@ -65,7 +65,12 @@ class Check(Result):
 
     @property
     def warnings(self) -> list[str]:
-        return self.reading_warnings
+        doubted = [row for row in self.rows if row.get("simulation_warning")]
+        of_runs = [
+            f"{len(doubted):,} rows have a warning. The first, line {row['line']}: {row['simulation_warning']}"
+            for row in doubted[:1]
+        ]
+        return self.reading_warnings + of_runs
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -121,22 +126,25 @@ class Entries:
             nothing: Row = {"explanations": [], "policy": None, "claims": [], "optimum": None}
             return _BLANK | {"verdict": "invalid", "reason": f"line {entry.line}, {error}"} | nothing
 
-    def _simulated(self, entry: Entry) -> dict[str, Estimate]:
+    def _simulated(self, entry: Entry) -> Simulation:
         system, policy, *_ = entry.claims[0]
         plan = usual_plan(system, self.tests.replications or 1)
-        return simulate(system, policy, plan, derive(self.seed, "check", entry.line), HERE).metrics
+        return simulate(system, policy, plan, derive(self.seed, "check", entry.line), HERE)
 
     def _valid(self, entry: Entry) -> Row:
         tests, first = self.tests, entry.claims[0]
         if cause := first.system.beyond_markov:
-            seen = f" Simulation gives {self._simulated(entry)[first.metric]}." if tests.replications else ""
+            runs = self._simulated(entry) if tests.replications else None
+            seen = " ".join(["", f"Simulation gives {runs.metrics[first.metric]}.", *runs.warnings]) if runs else ""
             raise InputError(f"there is no exact value to check against: {cause}.{seen}")
         findings = [check_claim(c, tests.tolerance * (abs(c.value) if tests.relative else 1)) for c in entry.claims]
         claims = [_claim_row(claim, finding) for claim, finding in zip(entry.claims, findings, strict=True)]
+        doubt = {}
         if tests.replications:
             simulated = self._simulated(entry)
+            doubt = {"simulation_warning": " ".join(simulated.warnings)}
             for claim in claims:
-                mean = simulated[claim["metric"]]
+                mean = simulated.metrics[claim["metric"]]
                 claim |= {"simulated": mean.value, "ci_low": mean.ci_low, "ci_high": mean.ci_high}
         optimum = None
         if tests.optimum:
@@ -145,7 +153,7 @@ class Entries:
                 claims[0] |= {"verdict": "differs", "reason": f"{claims[0]['reason']} {fault}".strip()}
         reasons = [f"{c['metric']}: " * (len(claims) > 1) + c["reason"] for c in claims if c["verdict"] == "differs"]
         whole = {"verdict": "differs" if reasons else "agrees", "reason": " ".join(reasons)}
-        return claims[0] | whole | {"policy": first.policy.to_dict(), "claims": claims, "optimum": optimum}
+        return claims[0] | whole | doubt | {"policy": first.policy.to_dict(), "claims": claims, "optimum": optimum}
 
 
 def _claim_row(claim: Claim, finding: Finding) -> Row:

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 _SIMULATED = {
     "initialisation": "Each run starts empty, and discards the default warm-up for its row's system.",
-    "run length": "The default horizon for each row's system: about 50,000 arrivals' worth.",
+    "run length": "The default horizon for each row's system: about 50,000 arrivals' worth, or more if needed.",
     "estimation": "Verdicts rest on exact values. Simulated intervals are Student's, at 95%, over independent runs.",
 }
 _MOST_SHOWN: dict[Where, int] = {"terminal": 60, "report": 2000}

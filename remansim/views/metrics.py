@@ -97,8 +97,14 @@ def details(data: Data) -> list[Block]:
         Heading("Metrics"),
         *tables,
         *footnote(data["metrics"].values()),
+        *_dropped_work(data),
         *system_blocks(data["system"]),
     ]
+
+
+def _dropped_work(data: Data) -> list[Block]:
+    shares = [f"{server} {share:.0%}" for server, share in data.get("dropped_work", {}).items() if share]
+    return [Text(f"Share of busy time spent on jobs that were dropped: {', '.join(shares)}.")] if shares else []
 
 
 def _shown(value: Any) -> str:
