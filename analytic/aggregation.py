@@ -9,8 +9,8 @@ import numpy as np
 from analytic import banded
 from analytic.balance import Crossings
 from analytic.generator import Generator, reach_of
-from hybrid_system.arrays import Floats, Ints
-from hybrid_system.compiled import vectorised
+from modelling.arrays import Floats, Ints
+from modelling.compiling.decorators import vectorised
 
 # Every state keeps this much probability, so that none is stuck at zero. Lumps that hold little else know nothing
 # of the chain, and are ignored: a thousand of them in a row could otherwise carry it all off to the wrong end.

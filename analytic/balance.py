@@ -3,8 +3,8 @@
 import numpy as np
 
 from analytic.generator import Generator
-from hybrid_system.arrays import Floats, Ints
-from hybrid_system.compiled import vectorised
+from modelling.arrays import Floats, Ints
+from modelling.compiling.decorators import vectorised
 
 
 def residual(generator: Generator, probabilities: Floats) -> float:

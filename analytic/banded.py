@@ -8,8 +8,8 @@ is non-negative and has full relative accuracy, however stiff the rates. There i
 import numpy as np
 
 from analytic.generator import Generator
-from hybrid_system.arrays import Floats, Ints
-from hybrid_system.compiled import slices, vectorised
+from modelling.arrays import Floats, Ints
+from modelling.compiling.decorators import slices, vectorised
 
 # Every state also leaks to the anchor at this share of the largest rate. That is far too slow to move
 # any probability, but it stops overflow where the anchor is 1e-600 times as likely as another state.

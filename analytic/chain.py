@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from analytic.generator import Generator, reach_of
-from hybrid_system.arrays import Flags, Floats, Ints
-from hybrid_system.compiled import vectorised
-from hybrid_system.errors import InputError
-from hybrid_system.policy import Triple, count_states
-from hybrid_system.system import System
+from modelling.arrays import Flags, Floats, Ints
+from modelling.compiling.decorators import vectorised
+from modelling.errors import InputError
+from modelling.plant.policy import Triple, count_states
+from modelling.plant.system import System
 
 MAX_STATES = 10_000_000
 _CACHED_STATES = 10_000

@@ -13,12 +13,12 @@ import numpy as np
 
 from analytic.chain import Chain, build_chain, clock_rates
 from analytic.evaluation import Evaluation, measure
-from hybrid_system.arrays import Flags, Floats, Ints
-from hybrid_system.compiled import slices, vectorised
-from hybrid_system.decisions import DecisionTable
-from hybrid_system.errors import FieldError
-from hybrid_system.policy import Policy, Triple, count_states
-from hybrid_system.system import System
+from modelling.arrays import Flags, Floats, Ints
+from modelling.compiling.decorators import slices, vectorised
+from modelling.errors import FieldError
+from modelling.plant.decision_table import DecisionTable
+from modelling.plant.policy import Policy, Triple, count_states
+from modelling.plant.system import System
 
 Pricing = Literal["fixed", "in stock", "always"]  # when a price may depend on the state
 MAX_STATES = 1_100_000

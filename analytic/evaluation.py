@@ -8,12 +8,12 @@ import numpy as np
 
 from analytic.chain import Chain, chain_of, clock_rates
 from analytic.long_run import long_run
-from hybrid_system.arrays import Flags, Floats
-from hybrid_system.errors import one_of
-from hybrid_system.metrics import COSTS, METRICS, REVENUES, STOCKS
-from hybrid_system.policy import Policy, Triple, check_demand
-from hybrid_system.result import Result
-from hybrid_system.system import System
+from modelling.arrays import Flags, Floats
+from modelling.errors import one_of
+from modelling.metrics import COSTS, METRICS, REVENUES, STOCKS
+from modelling.plant.policy import Policy, Triple, check_demand
+from modelling.plant.system import System
+from modelling.result import Result
 
 if TYPE_CHECKING:
     import pandas as pd

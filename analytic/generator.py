@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hybrid_system.arrays import Floats, Ints
+from modelling.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)

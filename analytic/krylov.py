@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from analytic.generator import Generator
-from hybrid_system.arrays import Floats, Ints
-from hybrid_system.compiled import slices, vectorised
+from modelling.arrays import Floats, Ints
+from modelling.compiling.decorators import slices, vectorised
 
 _TOLERANCE = 1e-14
 _VALUES_TOLERANCE = 1e-9

@@ -9,9 +9,9 @@ from analytic.balance import residual
 from analytic.chain import Chain
 from analytic.generator import Generator
 from analytic.stationary import solve
-from hybrid_system.arrays import Floats, Ints
-from hybrid_system.errors import SolverError
-from hybrid_system.policy import Triple
+from modelling.arrays import Floats, Ints
+from modelling.errors import SolverError
+from modelling.plant.policy import Triple
 
 
 @dataclass(frozen=True)

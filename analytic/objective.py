@@ -12,10 +12,10 @@ import numpy as np
 from analytic.chain import DEMAND_1, DEMAND_2, RETURN, Chain, chain_of, clock_rates
 from analytic.long_run import closed_classes, is_irreducible, long_run
 from analytic.stationary import Solution, solve
-from hybrid_system.arrays import Flags, Floats, Ints
-from hybrid_system.compiled import vectorised
-from hybrid_system.policy import Triple
-from hybrid_system.system import System
+from modelling.arrays import Flags, Floats, Ints
+from modelling.compiling.decorators import vectorised
+from modelling.plant.policy import Triple
+from modelling.plant.system import System
 
 # At a rate of zero the chain falls apart, so the slope there is taken at this share of the rate's intercept.
 _TRICKLE = 1e-4

@@ -23,8 +23,8 @@ from analytic.aggregation import Anderson, Plane, rescale_levels
 from analytic.balance import Crossings, residual
 from analytic.generator import Generator
 from analytic.krylov import KrylovSolver
-from hybrid_system.arrays import Floats
-from hybrid_system.errors import SolverError
+from modelling.arrays import Floats
+from modelling.errors import SolverError
 
 MAX_RESIDUAL = 1e-12
 MAX_IMBALANCE = 1e-9

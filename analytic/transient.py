@@ -10,10 +10,10 @@ import numpy as np
 
 from analytic.chain import chain_of, clock_rates
 from analytic.objective import reward_rates
-from hybrid_system.arrays import Floats
-from hybrid_system.errors import InputError
-from hybrid_system.policy import Policy, Triple
-from hybrid_system.system import System
+from modelling.arrays import Floats
+from modelling.errors import InputError
+from modelling.plant.policy import Policy, Triple
+from modelling.plant.system import System
 
 MAX_WORK = 2e10  # jumps × states
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from experiments.replications import RunLength, seconds_to_simulate
 from experiments.warmup import SERIES
-from hybrid_system.arrays import Floats
+from modelling.arrays import Floats
 from sim.run import Trial
 
 _Z = 2.81  # one-sided at 1%, over the four series together

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from experiments.intervals import mean_interval
-from hybrid_system.names import CLOCKS
+from modelling.plant.names import CLOCKS
 from sim.bounds import mean_rates
 from sim.run import Trial
 from sim.tallies import Tallies

@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 from experiments.machines import this_machine
 from experiments.tasks import Task, run_task
 from experiments.waiting import as_they_finish
-from hybrid_system.errors import FieldError, RemansimWarning, RunError
+from modelling.errors import FieldError, RemansimWarning, RunError
 
 _Result = TypeVar("_Result")
 _PATIENCE = 10  # seconds

@@ -16,12 +16,12 @@ from experiments.run_lengths import choose_length
 from experiments.selection import Selection, select_best
 from experiments.simulation import flagged, run_warnings
 from experiments.workers import Workers
-from hybrid_system.arrays import Floats
-from hybrid_system.metrics import Estimate, less_is_better
-from hybrid_system.names import CLOCKS
-from hybrid_system.policy import Policy
-from hybrid_system.result import Result
-from hybrid_system.system import System
+from modelling.arrays import Floats
+from modelling.metrics import Estimate, less_is_better
+from modelling.plant.names import CLOCKS
+from modelling.plant.policy import Policy
+from modelling.plant.system import System
+from modelling.result import Result
 from sim.bounds import mean_rates
 from sim.run import Trial
 

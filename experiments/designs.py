@@ -9,13 +9,13 @@ from typing import Any, Self, cast
 
 import numpy as np
 
-from hybrid_system.distributions import Distribution
-from hybrid_system.errors import FieldError, InputError
-from hybrid_system.fields import number, whole
-from hybrid_system.names import KEY_OF_SYMBOL, parameter_key
-from hybrid_system.policy import DECISIONS, MaxLevels
-from hybrid_system.seasons import Seasons
-from hybrid_system.text import fold_name
+from modelling.distributions import Distribution
+from modelling.errors import FieldError, InputError
+from modelling.fields import number, whole
+from modelling.plant.names import KEY_OF_SYMBOL, parameter_key
+from modelling.plant.policy import DECISIONS, MaxLevels
+from modelling.reading.text import fold_name
+from modelling.seasons import Seasons
 
 MAX_POINTS = 200_000
 _USUAL_COUNT = 11

@@ -8,9 +8,9 @@ import numpy as np
 
 from experiments.intervals import controlled_intervals, linearised_ratio, mean_interval, mean_intervals
 from experiments.rare_events import FEW_EVENTS, clump_size, clumped_interval, is_seldom, near_a_limit
-from hybrid_system.arrays import Floats
-from hybrid_system.metrics import COSTS, METRICS, REVENUES, STOCKS, Estimate
-from hybrid_system.system import System
+from modelling.arrays import Floats
+from modelling.metrics import COSTS, METRICS, REVENUES, STOCKS, Estimate
+from modelling.plant.system import System
 from sim import controls
 from sim.bounds import greatest_flows, mean_rates, paces
 from sim.run import Trial

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from hybrid_system.arrays import Floats
-from hybrid_system.metrics import Estimate
+from modelling.arrays import Floats
+from modelling.metrics import Estimate
 
 
 def t_quantile(confidence: float, degrees: float) -> float:

@@ -9,9 +9,9 @@ from experiments.optimizers.region import Gap, Point, Region
 from experiments.replications import RunLength, check_effort, seconds_to_simulate
 from experiments.seeds import derive
 from experiments.workers import Workers
-from hybrid_system.metrics import Estimate
-from hybrid_system.policy import MaxLevels, Policy, price_limits
-from hybrid_system.system import System
+from modelling.metrics import Estimate
+from modelling.plant.policy import MaxLevels, Policy, price_limits
+from modelling.plant.system import System
 from sim import controls
 from sim.run import Engine, Trial
 from sim.tallies import Tallies

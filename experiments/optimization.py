@@ -11,9 +11,9 @@ from experiments.searches import Settings, policy_of, search
 from experiments.seeds import derive
 from experiments.simulation import Simulation, simulate
 from experiments.workers import Workers
-from hybrid_system.policy import MaxLevels, Policy
-from hybrid_system.result import Result
-from hybrid_system.system import System
+from modelling.plant.policy import MaxLevels, Policy
+from modelling.plant.system import System
+from modelling.result import Result
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,10 +5,10 @@ from typing import Any
 
 from experiments.precision import Precision
 from experiments.replications import run_length
-from hybrid_system.decisions import DecisionTable
-from hybrid_system.errors import FieldError
-from hybrid_system.policy import Policy, Triple
-from hybrid_system.system import System
+from modelling.errors import FieldError
+from modelling.plant.decision_table import DecisionTable
+from modelling.plant.policy import Policy, Triple
+from modelling.plant.system import System
 from sim.run import Engine, Trial
 
 BUDGET = 1e9

@@ -13,9 +13,9 @@ import numpy as np
 from experiments.estimators import Sample
 from experiments.replications import RunLength, most_replications, replicate
 from experiments.workers import Workers
-from hybrid_system.errors import one_of
-from hybrid_system.fields import positive, share
-from hybrid_system.metrics import METRICS, Estimate
+from modelling.errors import one_of
+from modelling.fields import positive, share
+from modelling.metrics import METRICS, Estimate
 from sim.run import Trial
 from sim.tallies import Tallies
 

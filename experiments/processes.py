@@ -16,7 +16,7 @@ from typing import Any, TypeVar
 
 from experiments.tasks import Task, run_task
 from experiments.waiting import as_they_finish
-from hybrid_system.errors import RunError
+from modelling.errors import RunError
 
 _Result = TypeVar("_Result")
 _ATTEMPTS = 3

@@ -10,8 +10,8 @@ import math
 
 import numpy as np
 
-from hybrid_system.arrays import Floats
-from hybrid_system.metrics import Estimate
+from modelling.arrays import Floats
+from modelling.metrics import Estimate
 
 FEW_EVENTS = 20
 _ENOUGH_WINDOWS, _MOST_WINDOWS = 60, 0.8

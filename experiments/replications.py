@@ -8,10 +8,10 @@ import numpy as np
 
 from experiments.tasks import SECONDS_PER_TASK
 from experiments.workers import Workers
-from hybrid_system.arrays import Floats
-from hybrid_system.errors import FieldError, InputError
-from hybrid_system.fields import not_negative, positive
-from hybrid_system.system import System
+from modelling.arrays import Floats
+from modelling.errors import FieldError, InputError
+from modelling.fields import not_negative, positive
+from modelling.plant.system import System
 from sim.run import Trial
 from sim.tallies import Tallies, row_length
 

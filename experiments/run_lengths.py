@@ -9,7 +9,7 @@ from experiments.replications import RunLength, cuts_a_cycle, rounded_up
 from experiments.settling import RUNS, Settling, settling
 from experiments.warmup import Pilot, drifting_stock, pilot
 from experiments.workers import Workers
-from hybrid_system.seasons import common_cycle
+from modelling.seasons import common_cycle
 from sim.run import Trial
 from sim.tallies import Tallies
 

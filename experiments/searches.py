@@ -19,10 +19,10 @@ from experiments.replications import RunLength, cuts_a_cycle, rounded_up, run_le
 from experiments.run_lengths import choose_length, has_settled
 from experiments.seeds import derive
 from experiments.workers import HERE, Workers
-from hybrid_system.errors import InputError
-from hybrid_system.policy import MaxLevels, Policy, Triple
-from hybrid_system.seasons import common_cycle
-from hybrid_system.system import System
+from modelling.errors import InputError
+from modelling.plant.policy import MaxLevels, Policy, Triple
+from modelling.plant.system import System
+from modelling.seasons import common_cycle
 from sim.run import Engine, Trial
 
 Method = Literal["auto", "complete", "abc", "simulation", "random"]

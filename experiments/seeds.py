@@ -5,7 +5,7 @@ import zlib
 
 import numpy as np
 
-from hybrid_system.fields import whole
+from modelling.fields import whole
 
 MAX_SEED = 2**64 - 1
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hybrid_system.arrays import Floats
+from modelling.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -16,9 +16,9 @@ import numpy as np
 
 from experiments.replications import default_horizon, whole_cycles
 from experiments.seeds import derive
-from hybrid_system.arrays import Floats
-from hybrid_system.metrics import STOCKS
-from hybrid_system.names import CLOCKS
+from modelling.arrays import Floats
+from modelling.metrics import STOCKS
+from modelling.plant.names import CLOCKS
 from sim.bounds import mean_rates, paces
 from sim.run import Trial
 from sim.tallies import Tallies

@@ -14,11 +14,11 @@ from experiments.replications import RunLength, check_effort, cuts_a_cycle, repl
 from experiments.run_lengths import choose_length, cycle_of, length_warnings
 from experiments.warmup import Pilot
 from experiments.workers import Workers
-from hybrid_system.arrays import Floats
-from hybrid_system.metrics import METRICS, Estimate
-from hybrid_system.policy import Policy
-from hybrid_system.result import Result
-from hybrid_system.system import System
+from modelling.arrays import Floats
+from modelling.metrics import METRICS, Estimate
+from modelling.plant.policy import Policy
+from modelling.plant.system import System
+from modelling.result import Result
 from sim.events import EVENTS
 from sim.tallies import RATIOS, Tallies
 

@@ -22,7 +22,7 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from experiments.tasks import Task
-from hybrid_system.errors import InputError, RunError
+from modelling.errors import InputError, RunError
 
 FORMAT = 1
 FILE_NAME = "study.sqlite"

@@ -15,10 +15,10 @@ from experiments.seeds import derive
 from experiments.simulation import simulate
 from experiments.tasks import in_tasks
 from experiments.workers import HERE, Workers
-from hybrid_system.errors import FieldError, InputError, SolverError
-from hybrid_system.policy import DECISIONS, MaxLevels, Policy, broken_constraints, check_demand, count_states
-from hybrid_system.result import Result
-from hybrid_system.system import System
+from modelling.errors import FieldError, InputError, SolverError
+from modelling.plant.policy import DECISIONS, MaxLevels, Policy, broken_constraints, check_demand, count_states
+from modelling.plant.system import System
+from modelling.result import Result
 from sim.run import Trial
 
 if TYPE_CHECKING:

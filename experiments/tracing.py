@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 from analytic.chain import MAX_STATES
 from analytic.evaluation import evaluate
-from hybrid_system.policy import Policy, count_states
-from hybrid_system.result import Result
-from hybrid_system.system import System
+from modelling.plant.policy import Policy, count_states
+from modelling.plant.system import System
+from modelling.result import Result
 from sim.run import Trial
 from sim.trace import Step, record
 

@@ -17,9 +17,9 @@ from experiments.optimizers.bee_colony import Colony
 from experiments.searches import Outcome, Settings, WholeSearch, search
 from experiments.seeds import derive
 from experiments.workers import HERE, Workers
-from hybrid_system.policy import MaxLevels
-from hybrid_system.result import Result
-from hybrid_system.system import System
+from modelling.plant.policy import MaxLevels
+from modelling.plant.system import System
+from modelling.result import Result
 
 if TYPE_CHECKING:
     import pandas as pd

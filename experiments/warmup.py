@@ -14,7 +14,7 @@ from experiments.intervals import mean_intervals
 from experiments.replications import RunLength, check_effort, seconds_to_simulate, whole_cycles
 from experiments.seeds import derive
 from experiments.workers import Workers
-from hybrid_system.arrays import Floats
+from modelling.arrays import Floats
 from sim.run import Trial
 from sim.tallies import Tallies
 

@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 from experiments import cluster, processes
 from experiments.store import Store
 from experiments.tasks import Task, run_task
-from hybrid_system.fields import whole
+from modelling.fields import whole
 
 # Called with what is being done, how much of it is finished, and how much there is.
 Progress = Callable[[str, int, int], None]

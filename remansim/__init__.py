@@ -12,10 +12,10 @@ __version__ = "0.2.0"
 
 # Each name loads on first use, so that `remansim --help` need not wait for NumPy and Numba.
 _HOMES = {
-    "System": "hybrid_system.system",
-    "Policy": "hybrid_system.policy",
-    "Scenario": "hybrid_system.scenario",
-    "load_scenario": "hybrid_system.scenario",
+    "System": "modelling.plant.system",
+    "Policy": "modelling.plant.policy",
+    "Scenario": "modelling.plant.scenario",
+    "load_scenario": "modelling.plant.scenario",
     "evaluate": "remansim.api.exact",
     "simulate": "remansim.api.simulated",
     "validate": "remansim.api.checks",
@@ -36,26 +36,26 @@ _HOMES = {
     "explore": "remansim.api.teaching",
     "plot": "remansim.api.presenting",
     "report": "remansim.api.presenting",
-    "Result": "hybrid_system.result",
-    "Estimate": "hybrid_system.metrics",
-    "InputError": "hybrid_system.errors",
-    "SolverError": "hybrid_system.errors",
-    "RunError": "hybrid_system.errors",
-    "RemansimWarning": "hybrid_system.errors",
+    "Result": "modelling.result",
+    "Estimate": "modelling.metrics",
+    "InputError": "modelling.errors",
+    "SolverError": "modelling.errors",
+    "RunError": "modelling.errors",
+    "RemansimWarning": "modelling.errors",
 }
 __all__ = list(_HOMES)
 
 if TYPE_CHECKING:
-    from hybrid_system.errors import InputError as InputError
-    from hybrid_system.errors import RemansimWarning as RemansimWarning
-    from hybrid_system.errors import RunError as RunError
-    from hybrid_system.errors import SolverError as SolverError
-    from hybrid_system.metrics import Estimate as Estimate
-    from hybrid_system.policy import Policy as Policy
-    from hybrid_system.result import Result as Result
-    from hybrid_system.scenario import Scenario as Scenario
-    from hybrid_system.scenario import load_scenario as load_scenario
-    from hybrid_system.system import System as System
+    from modelling.errors import InputError as InputError
+    from modelling.errors import RemansimWarning as RemansimWarning
+    from modelling.errors import RunError as RunError
+    from modelling.errors import SolverError as SolverError
+    from modelling.metrics import Estimate as Estimate
+    from modelling.plant.policy import Policy as Policy
+    from modelling.plant.scenario import Scenario as Scenario
+    from modelling.plant.scenario import load_scenario as load_scenario
+    from modelling.plant.system import System as System
+    from modelling.result import Result as Result
     from remansim.api.beyond import control as control
     from remansim.api.beyond import transient as transient
     from remansim.api.checks import reproduce as reproduce

@@ -4,7 +4,7 @@ import importlib.util
 import sys
 from pathlib import Path
 
-INNER = ("hybrid_system", "analytic", "sim", "experiments", "validation")
+INNER = ("modelling", "analytic", "sim", "experiments", "validation")
 _HOME = Path(__file__).resolve().parent.parent
 
 

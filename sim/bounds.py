@@ -1,7 +1,7 @@
 """What the rates and levels alone say about the long run, before anything is simulated."""
 
-from hybrid_system.metrics import STOCKS
-from hybrid_system.names import CLOCKS
+from modelling.metrics import STOCKS
+from modelling.plant.names import CLOCKS
 from sim.run import Trial
 from sim.streams import rates
 

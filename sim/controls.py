@@ -14,9 +14,9 @@ import math
 
 import numpy as np
 
-from hybrid_system.arrays import Floats
-from hybrid_system.policy import Policy
-from hybrid_system.system import System
+from modelling.arrays import Floats
+from modelling.plant.policy import Policy
+from modelling.plant.system import System
 from sim import events
 from sim.streams import rates
 from sim.tallies import Tallies

@@ -1,7 +1,7 @@
 """The six clocks, and the nine things that can happen when one rings."""
 
-from hybrid_system.policy import Policy
-from hybrid_system.system import System
+from modelling.plant.policy import Policy
+from modelling.plant.system import System
 
 EVENTS = (
     "return stored",

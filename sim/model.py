@@ -12,8 +12,8 @@ race for it and the loser drops its job. A model in which a server first takes a
 import simpy
 from simpy.events import ProcessGenerator
 
-from hybrid_system.policy import Policy, Triple
-from hybrid_system.system import System
+from modelling.plant.policy import Policy, Triple
+from modelling.plant.system import System
 from sim.calendar import Clock
 from sim.events import DISPOSED, LOST_1, LOST_2, MANUFACTURED, REFURBISHED, REMANUFACTURED, SALE_1, SALE_2, STORED
 from sim.parts import Books, Customers, Server, Stock

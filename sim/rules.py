@@ -2,9 +2,9 @@
 
 import simpy
 
-from hybrid_system.decisions import DecisionTable
-from hybrid_system.policy import Policy, Triple
-from hybrid_system.system import System
+from modelling.plant.decision_table import DecisionTable
+from modelling.plant.policy import Policy, Triple
+from modelling.plant.system import System
 from sim.calendar import Clock, PacedClock
 from sim.model import Plant
 

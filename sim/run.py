@@ -6,12 +6,12 @@ from typing import Literal, Protocol
 
 import numpy as np
 
-from hybrid_system.arrays import Floats
-from hybrid_system.decisions import DecisionTable
-from hybrid_system.errors import FieldError
-from hybrid_system.names import CLOCKS
-from hybrid_system.policy import Policy, Triple
-from hybrid_system.system import System
+from modelling.arrays import Floats
+from modelling.errors import FieldError
+from modelling.plant.decision_table import DecisionTable
+from modelling.plant.names import CLOCKS
+from modelling.plant.policy import Policy, Triple
+from modelling.plant.system import System
 from sim.streams import rates, streams
 
 Engine = Literal["simpy", "fast"]

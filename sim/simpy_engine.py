@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 import simpy
 
-from hybrid_system.arrays import Floats
-from hybrid_system.decisions import DecisionTable
-from hybrid_system.policy import Policy, Triple
-from hybrid_system.system import System
+from modelling.arrays import Floats
+from modelling.plant.decision_table import DecisionTable
+from modelling.plant.policy import Policy, Triple
+from modelling.plant.system import System
 from sim.calendar import Clock, DiscreteClock, PacedClock, TiedEnvironment, alarm
 from sim.controls import MOMENTS, products
 from sim.model import Plant

@@ -9,12 +9,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from hybrid_system.arrays import Floats
-from hybrid_system.distributions import Distribution
-from hybrid_system.names import CLOCKS
-from hybrid_system.policy import Policy
-from hybrid_system.seasons import Seasons
-from hybrid_system.system import System
+from modelling.arrays import Floats
+from modelling.distributions import Distribution
+from modelling.plant.names import CLOCKS
+from modelling.plant.policy import Policy
+from modelling.plant.system import System
+from modelling.seasons import Seasons
 from sim.ties import TOLERANCE, is_discrete
 
 GENERATOR = "PCG64DXSM"

@@ -4,11 +4,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from hybrid_system.arrays import Flags, Floats, Ints
-from hybrid_system.compiled import compiled
-from hybrid_system.decisions import DecisionTable
-from hybrid_system.policy import Policy, Triple
-from hybrid_system.system import System
+from modelling.arrays import Flags, Floats, Ints
+from modelling.compiling.decorators import compiled
+from modelling.plant.decision_table import DecisionTable
+from modelling.plant.policy import Policy, Triple
+from modelling.plant.system import System
 from sim.events import EFFECTS
 from sim.streams import BLOCK, Stream
 from sim.twin import FastRun, Ties, Totals, compiled_later, gather_first

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hybrid_system.arrays import Floats
-from hybrid_system.metrics import COSTS, REVENUES, STOCKS
-from hybrid_system.names import CLOCKS
-from hybrid_system.policy import Triple
-from hybrid_system.system import System
+from modelling.arrays import Floats
+from modelling.metrics import COSTS, REVENUES, STOCKS
+from modelling.plant.names import CLOCKS
+from modelling.plant.policy import Triple
+from modelling.plant.system import System
 from sim import events
 
 _COUNTS, _CASH, _BUSY = slice(1, 10), slice(10, 19), slice(19, 22)

@@ -8,10 +8,10 @@ of one another are moved to one instant. Continuous clocks are left alone.
 The compiled engines compile these same functions, so all engines round alike.
 """
 
-from hybrid_system.arrays import Flags, Floats
-from hybrid_system.distributions import Distribution
-from hybrid_system.names import CLOCKS
-from hybrid_system.system import System
+from modelling.arrays import Flags, Floats
+from modelling.distributions import Distribution
+from modelling.plant.names import CLOCKS
+from modelling.plant.system import System
 
 # A share of the time since the start. It covers the rounding of rates such as 20 − 0.2·99, which is many times 1e-16.
 TOLERANCE = 1e-13

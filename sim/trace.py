@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from hybrid_system.errors import FieldError
+from modelling.errors import FieldError
 from sim.events import EVENTS, cash_per_event
 from sim.run import Trial
 from sim.simpy_engine import SimPyRun

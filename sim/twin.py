@@ -7,10 +7,10 @@ the integers with the same bits, which sort the same way and make the loop a thi
 
 import numpy as np
 
-from hybrid_system.arrays import Flags, Floats, Ints
-from hybrid_system.compiled import allocation_free, compiled
-from hybrid_system.policy import Policy, Triple
-from hybrid_system.system import System
+from modelling.arrays import Flags, Floats, Ints
+from modelling.compiling.decorators import allocation_free, compiled
+from modelling.plant.policy import Policy, Triple
+from modelling.plant.system import System
 from sim.controls import MOMENTS, products
 from sim.events import EVENTS, cash_per_event
 from sim.streams import BLOCK, Stream

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import remansim
-from hybrid_system.decisions import DecisionTable
+from modelling.plant.decision_table import DecisionTable
 from sim.run import ENGINES, Trial
 from sim.tallies import Tallies
 

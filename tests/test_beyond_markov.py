@@ -10,9 +10,9 @@ from scipy import integrate, stats
 
 import remansim
 from analytic.objective import ExactProfit
-from hybrid_system.distributions import Distribution
-from hybrid_system.names import CLOCKS
-from hybrid_system.policy import broken_constraints
+from modelling.distributions import Distribution
+from modelling.plant.names import CLOCKS
+from modelling.plant.policy import broken_constraints
 from remansim import InputError, Policy
 from sim.events import EVENTS
 from sim.run import ENGINES, Trial

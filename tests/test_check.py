@@ -13,8 +13,9 @@ from hypothesis import strategies as st
 from reference import SMALL, dense_solution, rows
 
 import remansim
+from modelling.reading import tables as sheets
 from remansim import InputError, Policy
-from validation import paper, sheets
+from validation import paper
 
 HEADER = ["name", "R", "S1", "S2", "p1", "p2", "mu1", "profit"]
 ROWS = [

@@ -6,10 +6,10 @@ import sys
 import numba
 import pytest
 
-from hybrid_system import code_cache
+from modelling.compiling import code_cache
 
 KERNEL = """
-from hybrid_system.compiled import vectorised
+from modelling.compiling.decorators import vectorised
 from toy.sizes import BLOCK
 
 @vectorised

@@ -6,7 +6,7 @@ from reference import SMALL
 from scipy import stats
 
 import remansim
-from hybrid_system.distributions import Distribution
+from modelling.distributions import Distribution
 
 QUICK = {"engine": "fast", "horizon": 20, "warmup": 5, "replications": 3, "seed": 1}
 

@@ -8,7 +8,7 @@ from analytic import banded, krylov, stationary
 from analytic.chain import build_chain, clock_rates
 from analytic.evaluation import evaluate
 from analytic.objective import ExactProfit
-from hybrid_system.metrics import STOCKS
+from modelling.metrics import STOCKS
 from remansim import InputError, Policy, SolverError
 from validation.paper import problems
 

@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import remansim
 from analytic import aggregation, balance, banded, chain, control, krylov, long_run, objective
-from hybrid_system import compiled
+from modelling.compiling import decorators as compiled
 from remansim import Policy
 
 SOLVES = {

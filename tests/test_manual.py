@@ -10,10 +10,10 @@ from pathlib import Path
 import pytest
 
 import remansim
-from hybrid_system.distributions import Distribution
-from hybrid_system.metrics import METRICS
-from hybrid_system.seasons import Seasons
-from hybrid_system.toml_text import parse_toml
+from modelling.distributions import Distribution
+from modelling.metrics import METRICS
+from modelling.reading.toml_text import parse_toml
+from modelling.seasons import Seasons
 from remansim.cli.app import app
 
 ROOT = Path(__file__).parent.parent

@@ -13,7 +13,7 @@ import pytest
 from reference import BEST, SMALL
 
 import remansim
-from hybrid_system.policy import DECISIONS, MaxLevels, starting_state
+from modelling.plant.policy import DECISIONS, MaxLevels, starting_state
 from remansim import InputError, Policy, RemansimWarning
 
 # Out of order, among other columns. The column r is the return rate, as in the table of a sweep.

@@ -12,8 +12,8 @@ from experiments.optimizers.climb import climb
 from experiments.optimizers.noisy import random_draws, staged_search
 from experiments.optimizers.prices import PRICE_SEARCHES
 from experiments.optimizers.region import Region
-from hybrid_system.metrics import Estimate
-from hybrid_system.policy import MaxLevels, broken_constraints
+from modelling.metrics import Estimate
+from modelling.plant.policy import MaxLevels, broken_constraints
 from validation.paper import problems
 
 TABLE_4 = [f"1-{n}" for n in range(1, 10)]

@@ -9,7 +9,7 @@ from reference import BEST, dense_reserved_solution, random_case, reference_case
 import remansim
 from analytic.objective import ExactProfit
 from analytic.transient import expected_course
-from hybrid_system.names import CLOCKS
+from modelling.plant.names import CLOCKS
 from remansim import Policy
 
 POLICY = Policy(6, 4, 1, *BEST[3:])

@@ -11,7 +11,7 @@ from experiments.plans import usual_plan
 from experiments.settling import settling
 from experiments.simulation import simulate
 from experiments.workers import HERE
-from hybrid_system.seasons import Seasons, common_cycle
+from modelling.seasons import Seasons, common_cycle
 from remansim import Policy, RemansimWarning
 from sim.run import Trial
 

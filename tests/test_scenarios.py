@@ -5,12 +5,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from reference import BEST, rows
 
-import hybrid_system
+import modelling
 import remansim
-from hybrid_system.text import parse_number
+from modelling.reading.text import parse_number
 from remansim import InputError, Policy, System, load_scenario
 
-CLEAN = (Path(hybrid_system.__file__).with_name("examples") / "example1.toml").read_text()
+CLEAN = (Path(modelling.__file__).parent / "plant" / "examples" / "example1.toml").read_text()
 
 
 @pytest.mark.parametrize("row", rows("paper_examples.csv"), ids=lambda row: row["example"])

@@ -6,7 +6,7 @@ from reference import as_table
 from scipy import stats
 
 import remansim
-from hybrid_system.names import CLOCKS
+from modelling.plant.names import CLOCKS
 from remansim import Policy
 from sim.events import LOST_2, SALE_2
 from sim.run import ENGINES, Trial

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from experiments import tuning
-from hybrid_system.policy import MaxLevels
+from modelling.plant.policy import MaxLevels
 from remansim import optimize
 
 

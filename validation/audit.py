@@ -11,13 +11,13 @@ import numpy as np
 from analytic.evaluation import evaluate
 from analytic.objective import ExactProfit
 from experiments.optimization import Optimization
-from hybrid_system.errors import InputError
-from hybrid_system.metrics import percent_error
-from hybrid_system.names import KEY_OF_SYMBOL
-from hybrid_system.policy import check_demand
-from hybrid_system.system import System
+from modelling.errors import InputError
+from modelling.metrics import percent_error
+from modelling.plant.names import KEY_OF_SYMBOL
+from modelling.plant.policy import check_demand
+from modelling.plant.system import System
+from modelling.reading.printed_numbers import read_figure
 from validation.claims import Claim, check_claim, revenue_ceiling
-from validation.figures import read_figure
 from validation.paper import Problem, problems
 from validation.slips import as_sentence, explanations
 

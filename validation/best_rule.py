@@ -14,11 +14,11 @@ from experiments.plans import Plan
 from experiments.searches import policy_of
 from experiments.simulation import simulate
 from experiments.workers import Workers
-from hybrid_system.decisions import DecisionTable
-from hybrid_system.metrics import STOCKS
-from hybrid_system.policy import MaxLevels, Policy
-from hybrid_system.result import Result
-from hybrid_system.system import System
+from modelling.metrics import STOCKS
+from modelling.plant.decision_table import DecisionTable
+from modelling.plant.policy import MaxLevels, Policy
+from modelling.plant.system import System
+from modelling.result import Result
 from validation.harness import Validation, validate
 
 if TYPE_CHECKING:

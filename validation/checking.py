@@ -13,11 +13,11 @@ from experiments.seeds import derive
 from experiments.simulation import Simulation, simulate
 from experiments.tasks import in_tasks
 from experiments.workers import HERE, Workers
-from hybrid_system.errors import InputError, SolverError
-from hybrid_system.metrics import METRICS, percent_error
-from hybrid_system.policy import MaxLevels, Policy, broken_constraints, count_states
-from hybrid_system.result import Result
-from hybrid_system.system import System
+from modelling.errors import InputError, SolverError
+from modelling.metrics import METRICS, percent_error
+from modelling.plant.policy import MaxLevels, Policy, broken_constraints, count_states
+from modelling.plant.system import System
+from modelling.result import Result
 from validation.claim_files import ClaimTable, Entry
 from validation.claims import Claim, Finding, check_claim, p3_effect, price_effect, revenue_ceiling
 from validation.slips import MOST_STATES, as_sentence, explanations

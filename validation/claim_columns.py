@@ -4,12 +4,12 @@ import re
 from collections.abc import Mapping
 from difflib import get_close_matches
 
-from hybrid_system.errors import FieldError, InputError, did_you_mean
-from hybrid_system.metrics import METRICS
-from hybrid_system.names import KEY_OF_SYMBOL, KEYS
-from hybrid_system.policy import DECISIONS
-from hybrid_system.text import fold_name
-from validation.sheets import MAX_COLUMNS, Line
+from modelling.errors import FieldError, InputError, did_you_mean
+from modelling.metrics import METRICS
+from modelling.plant.names import KEY_OF_SYMBOL, KEYS
+from modelling.plant.policy import DECISIONS
+from modelling.reading.tables import MAX_COLUMNS, Line
+from modelling.reading.text import fold_name
 
 MAXIMA = ("max_R", "max_S1", "max_S2")
 LABELS = ("name", "label", "problem", "case", "id")

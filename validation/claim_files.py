@@ -8,17 +8,17 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from hybrid_system.errors import FieldError, InputError
-from hybrid_system.metrics import METRICS
-from hybrid_system.names import KEY_OF_SYMBOL, KEYS, parameter_key
-from hybrid_system.policy import DECISIONS, MaxLevels, Policy, check_demand
-from hybrid_system.scenario import EXAMPLES, Scenario, from_document, load_scenario
-from hybrid_system.system import System
-from hybrid_system.text import fold_name
+from modelling.errors import FieldError, InputError
+from modelling.metrics import METRICS
+from modelling.plant.names import KEY_OF_SYMBOL, KEYS, parameter_key
+from modelling.plant.policy import DECISIONS, MaxLevels, Policy, check_demand
+from modelling.plant.scenario import EXAMPLES, Scenario, from_document, load_scenario
+from modelling.plant.system import System
+from modelling.reading.printed_numbers import Figure, decimal_marks, read_figure
+from modelling.reading.tables import Cell, Line, Sheet, Source, read_sheet
+from modelling.reading.text import fold_name
 from validation.claim_columns import LABELS, MAXIMA, WORDS, Header, Naming, is_share
 from validation.claims import Claim
-from validation.figures import Figure, decimal_marks, read_figure
-from validation.sheets import Cell, Line, Sheet, Source, read_sheet
 
 _RANGES = {"p1_min": 0, "p1_max": 1e15, "p2_min": 0, "p2_max": 1e15}  # only a test of optimality uses them
 _NUMBER = re.compile(r"\b\d+(?:\.\d+)?\b")

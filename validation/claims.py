@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from analytic.evaluation import Evaluation, evaluate
-from hybrid_system.errors import FieldError
-from hybrid_system.policy import Policy
-from hybrid_system.system import System
+from modelling.errors import FieldError
+from modelling.plant.policy import Policy
+from modelling.plant.system import System
 
 _SOLVERS = 1e-9  # two correct solvers may differ by this share
 

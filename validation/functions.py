@@ -14,12 +14,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from analytic.evaluation import Evaluation, evaluate
-from hybrid_system.errors import InputError
-from hybrid_system.metrics import COSTS, METRICS, REVENUES
-from hybrid_system.policy import Policy
-from hybrid_system.result import Result
-from hybrid_system.scenario import load_scenario
-from hybrid_system.system import System
+from modelling.errors import InputError
+from modelling.metrics import COSTS, METRICS, REVENUES
+from modelling.plant.policy import Policy
+from modelling.plant.scenario import load_scenario
+from modelling.plant.system import System
+from modelling.result import Result
 from validation.slips import explanations
 
 if TYPE_CHECKING:

@@ -19,9 +19,9 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 from analytic.evaluation import Evaluation
 from experiments.intervals import t_quantile
 from experiments.simulation import Simulation, flagged
-from hybrid_system.metrics import COSTS, METRICS, REVENUES, STOCKS, Estimate, percent_error
-from hybrid_system.policy import Policy
-from hybrid_system.result import Result
+from modelling.metrics import COSTS, METRICS, REVENUES, STOCKS, Estimate, percent_error
+from modelling.plant.policy import Policy
+from modelling.result import Result
 from sim.tallies import RATIOS
 
 if TYPE_CHECKING:

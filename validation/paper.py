@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
-from hybrid_system.errors import FieldError
-from hybrid_system.policy import DECISIONS, MaxLevels, Policy
-from hybrid_system.scenario import load_scenario
-from hybrid_system.system import System
+from modelling.errors import FieldError
+from modelling.plant.policy import DECISIONS, MaxLevels, Policy
+from modelling.plant.scenario import load_scenario
+from modelling.plant.system import System
+from modelling.reading.printed_numbers import read_figure
 from validation.claims import Claim
-from validation.figures import read_figure
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,10 +17,10 @@ from experiments.seeds import derive
 from experiments.simulation import simulate
 from experiments.tasks import Task
 from experiments.workers import HERE, Workers
-from hybrid_system.metrics import COSTS, REVENUES, Estimate, percent_error
-from hybrid_system.policy import Policy
-from hybrid_system.result import Result
-from hybrid_system.system import System
+from modelling.metrics import COSTS, REVENUES, Estimate, percent_error
+from modelling.plant.policy import Policy
+from modelling.plant.system import System
+from modelling.result import Result
 from validation.audit import Audit, OtherParameters, audit
 from validation.paper import Problem
 

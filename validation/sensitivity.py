@@ -13,9 +13,9 @@ import numpy as np
 
 from experiments.sweeps import Case, Row, score_cases
 from experiments.workers import Workers
-from hybrid_system.policy import MaxLevels
-from hybrid_system.result import Result
-from hybrid_system.scenario import load_scenario
+from modelling.plant.policy import MaxLevels
+from modelling.plant.scenario import load_scenario
+from modelling.result import Result
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -13,12 +13,12 @@ from experiments.replications import RunLength, check_effort
 from experiments.simulation import flagged
 from experiments.warmup import Course
 from experiments.workers import Workers
-from hybrid_system.arrays import Floats
-from hybrid_system.errors import InputError
-from hybrid_system.metrics import STOCKS, Estimate
-from hybrid_system.policy import Policy
-from hybrid_system.result import Result
-from hybrid_system.system import System
+from modelling.arrays import Floats
+from modelling.errors import InputError
+from modelling.metrics import STOCKS, Estimate
+from modelling.plant.policy import Policy
+from modelling.plant.system import System
+from modelling.result import Result
 from sim.bounds import paces
 
 if TYPE_CHECKING:

@@ -7,10 +7,10 @@ from functools import lru_cache
 
 from analytic.evaluation import Evaluation, evaluate, printed_refurbishing_cost, profit_of
 from analytic.objective import ExactProfit
-from hybrid_system.errors import InputError, SolverError
-from hybrid_system.metrics import COSTS, METRICS, STOCKS
-from hybrid_system.policy import Policy, Triple
-from hybrid_system.system import System
+from modelling.errors import InputError, SolverError
+from modelling.metrics import COSTS, METRICS, STOCKS
+from modelling.plant.policy import Policy, Triple
+from modelling.plant.system import System
 
 Metrics = dict[str, float]
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from experiments.optimizers.region import Objective, Point, Region, Scored
-from hybrid_system.fields import whole
+from modelling.fields import whole
 
 
 @dataclass(frozen=True)

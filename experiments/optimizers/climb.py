@@ -10,7 +10,7 @@ from collections.abc import Callable
 from experiments.optimizers.complete import finish, is_large
 from experiments.optimizers.prices import PriceSearch
 from experiments.optimizers.region import Prices, Scored, Search, ranked
-from hybrid_system.policy import Triple
+from modelling.plant.policy import Triple
 
 _STARTS = ((2, 2, 2), (8, 6, 6), (0, 0, 0), (0, 0, 3), (3, 0, 3), (3, 3, 0))
 _NEIGHBOURS = [steps for steps in itertools.product((0, -1, 1), repeat=3) if any(steps)]

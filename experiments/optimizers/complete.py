@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from experiments.optimizers.prices import PriceSearch
 from experiments.optimizers.region import Prices, Scored, Search, ranked
-from hybrid_system.policy import Triple, count_states
+from modelling.plant.policy import Triple, count_states
 
 _FINALISTS = 5
 

@@ -16,9 +16,9 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from experiments.optimizers.region import Point, Prices, Region, Scored, Search, ranked
-from hybrid_system.arrays import Floats
-from hybrid_system.metrics import Estimate
-from hybrid_system.policy import Triple
+from modelling.arrays import Floats
+from modelling.metrics import Estimate
+from modelling.plant.policy import Triple
 
 _SCREENED = 40
 _GROWTH = 4

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from typing import Literal
 
 from experiments.optimizers.region import Prices, Region, Scored, SmoothObjective
-from hybrid_system.errors import SolverError
-from hybrid_system.policy import Triple
+from modelling.errors import SolverError
+from modelling.plant.policy import Triple
 
 PriceMethod = Literal["newton", "hooke-jeeves"]
 ROUGH, FINE = 1e-4, 1e-8

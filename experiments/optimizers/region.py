@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from hybrid_system.policy import Triple
+from modelling.plant.policy import Triple
 
 Prices = tuple[float, ...]
 

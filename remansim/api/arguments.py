@@ -7,10 +7,10 @@ from numbers import Number
 from pathlib import Path
 from typing import Any
 
-from hybrid_system.errors import FieldError, RemansimWarning
-from hybrid_system.policy import MaxLevels, Policy, Triple, broken_constraints, check_demand
-from hybrid_system.scenario import Scenario, from_document, load_scenario
-from hybrid_system.system import System
+from modelling.errors import FieldError, RemansimWarning
+from modelling.plant.policy import MaxLevels, Policy, Triple, broken_constraints, check_demand
+from modelling.plant.scenario import Scenario, from_document, load_scenario
+from modelling.plant.system import System
 
 ScenarioLike = Scenario | System | str | os.PathLike[str] | Mapping[str, Any]
 PolicyLike = Policy | str | Mapping[str, Any] | Iterable[Any]

@@ -4,9 +4,9 @@ from typing import Unpack
 
 from experiments.replications import default_horizon, whole_cycles
 from experiments.workers import Workers
-from hybrid_system.errors import FieldError
-from hybrid_system.fields import whole
-from hybrid_system.policy import Policy
+from modelling.errors import FieldError
+from modelling.fields import whole
+from modelling.plant.policy import Policy
 from remansim.api.arguments import LevelsLike, PolicyLike, ScenarioLike, maxima_from, policy_from, scenario_from
 from remansim.api.jobs import conduct
 from remansim.api.simulated import Runs, plan_from, plan_inputs

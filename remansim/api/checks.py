@@ -8,10 +8,10 @@ from experiments.precision import Precision
 from experiments.simulation import simulate
 from experiments.tasks import one_thread
 from experiments.workers import Workers
-from hybrid_system.errors import FieldError, one_of
-from hybrid_system.fields import positive, share, whole
-from hybrid_system.policy import MaxLevels
-from hybrid_system.text import fold_name
+from modelling.errors import FieldError, one_of
+from modelling.fields import positive, share, whole
+from modelling.plant.policy import MaxLevels
+from modelling.reading.text import fold_name
 from remansim.api.arguments import LevelsLike, PolicyLike, ScenarioLike, policy_from, scenario_from
 from remansim.api.jobs import Running, conduct
 from remansim.api.simulated import Runs, plan_from, plan_inputs, precision_from

@@ -9,18 +9,18 @@ from typing import Any, Literal, Unpack
 from experiments.seeds import choose_seed
 from experiments.tasks import one_thread
 from experiments.workers import Workers
-from hybrid_system.errors import FieldError, RemansimWarning, one_of
-from hybrid_system.fields import not_negative, positive, whole
-from hybrid_system.metrics import METRICS
-from hybrid_system.names import RULES
-from hybrid_system.policy import MaxLevels
+from modelling.errors import FieldError, RemansimWarning, one_of
+from modelling.fields import not_negative, positive, whole
+from modelling.metrics import METRICS
+from modelling.plant.names import RULES
+from modelling.plant.policy import MaxLevels
+from modelling.reading.tables import Source
 from remansim.api.arguments import LevelsLike, ScenarioLike, scenario_from
 from remansim.api.jobs import Running, conduct
 from validation import checking
 from validation.checking import Check, Tests
 from validation.claim_files import Reading, read_claims
 from validation.functions import Examiner, Function, FunctionCheck, cases_to_try
-from validation.sheets import Source
 
 
 def check(

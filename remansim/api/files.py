@@ -3,9 +3,9 @@
 import os
 from pathlib import Path
 
-from hybrid_system.errors import FieldError, one_of
-from hybrid_system.scenario import EXAMPLES, FORMAT, load_scenario
-from hybrid_system.text import user_path
+from modelling.errors import FieldError, one_of
+from modelling.plant.scenario import EXAMPLES, FORMAT, load_scenario
+from modelling.reading.text import user_path
 from remansim.api.arguments import Folder, PolicyLike, ScenarioLike, policy_from, scenario_from, warn
 from remansim.output.documents import templates
 from remansim.output.ownership import OutputFolder

@@ -12,8 +12,8 @@ from experiments.seeds import choose_seed
 from experiments.store import FILE_NAME, Store
 from experiments.tasks import one_thread
 from experiments.workers import Progress, Workers
-from hybrid_system.errors import FieldError, RunError, did_you_mean
-from hybrid_system.result import Result
+from modelling.errors import FieldError, RunError, did_you_mean
+from modelling.result import Result
 from remansim import __version__
 from remansim.api.arguments import Folder, warn
 from remansim.api.records import CHANGED_NUMBERS, describe_difference, new_record, other_versions

@@ -6,8 +6,8 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from hybrid_system.errors import FieldError
-from hybrid_system.result import Result
+from modelling.errors import FieldError
+from modelling.result import Result
 from remansim.api.arguments import Folder, warn
 from remansim.output.page import Page
 from remansim.output.terminal import SPELL_OUT, as_text

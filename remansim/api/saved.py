@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import remansim
 from experiments.store import FILE_NAME, Store
-from hybrid_system.errors import InputError, one_of
-from hybrid_system.result import Result
-from hybrid_system.text import user_path
+from modelling.errors import InputError, one_of
+from modelling.reading.text import user_path
+from modelling.result import Result
 from remansim.api.arguments import Folder, warn
 from remansim.api.jobs import Running
 from remansim.api.records import CHANGED_NUMBERS, other_versions

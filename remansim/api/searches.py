@@ -11,8 +11,8 @@ from experiments.replications import run_length
 from experiments.searches import METHODS, Method, Settings
 from experiments.tuning import Tuning
 from experiments.workers import Workers
-from hybrid_system.errors import one_of
-from hybrid_system.fields import positive, whole
+from modelling.errors import one_of
+from modelling.fields import positive, whole
 from remansim.api.arguments import LevelsLike, ScenarioLike, maxima_from, scenario_from, warn_of_unused
 from remansim.api.jobs import Running, conduct
 from remansim.api.simulated import engine_from

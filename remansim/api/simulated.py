@@ -11,12 +11,12 @@ from experiments.precision import Precision
 from experiments.replications import MAX_REPLICATIONS, default_horizon, run_length
 from experiments.simulation import Simulation
 from experiments.workers import Workers
-from hybrid_system.decisions import DecisionTable
-from hybrid_system.errors import FieldError, one_of
-from hybrid_system.fields import share, whole
-from hybrid_system.metrics import METRICS
-from hybrid_system.policy import Policy, check_demand, starting_state
-from hybrid_system.system import System
+from modelling.errors import FieldError, one_of
+from modelling.fields import share, whole
+from modelling.metrics import METRICS
+from modelling.plant.decision_table import DecisionTable
+from modelling.plant.policy import Policy, check_demand, starting_state
+from modelling.plant.system import System
 from remansim.api.arguments import LevelsLike, PolicyLike, ScenarioLike, policy_from, scenario_from, warn_of_unused
 from remansim.api.jobs import Running, conduct
 from sim.run import ENGINES, Engine

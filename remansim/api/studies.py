@@ -12,11 +12,11 @@ from experiments.replications import MAX_REPLICATIONS
 from experiments.seeds import derive
 from experiments.sweeps import Case, Sweep
 from experiments.workers import Workers
-from hybrid_system.errors import FieldError, one_of
-from hybrid_system.fields import positive, whole
-from hybrid_system.metrics import METRICS
-from hybrid_system.policy import DECISIONS, Policy, starting_state
-from hybrid_system.scenario import Scenario
+from modelling.errors import FieldError, one_of
+from modelling.fields import positive, whole
+from modelling.metrics import METRICS
+from modelling.plant.policy import DECISIONS, Policy, starting_state
+from modelling.plant.scenario import Scenario
 from remansim.api.arguments import (
     LevelsLike,
     PolicyLike,

@@ -5,9 +5,9 @@ from typing import Unpack
 from experiments import tracing
 from experiments.replications import default_horizon, whole_cycles
 from experiments.tracing import Trace
-from hybrid_system.errors import InputError
-from hybrid_system.fields import positive, whole
-from hybrid_system.policy import starting_state
+from modelling.errors import InputError
+from modelling.fields import positive, whole
+from modelling.plant.policy import starting_state
 from remansim.api.arguments import LevelsLike, PolicyLike, ScenarioLike, policy_from, scenario_from
 from remansim.api.jobs import Running, conduct
 from sim.run import Trial

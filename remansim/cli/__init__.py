@@ -26,7 +26,7 @@ def main() -> NoReturn:
 def run(arguments: Sequence[str]) -> int:
     from cyclopts import CycloptsError
 
-    from hybrid_system.errors import InputError, RemansimWarning, RunError, SolverError
+    from modelling.errors import InputError, RemansimWarning, RunError, SolverError
     from remansim.cli.app import app
 
     with warnings.catch_warnings():

@@ -13,8 +13,8 @@ import remansim
 from remansim.cli import streams
 
 if TYPE_CHECKING:
-    from hybrid_system.result import Result
-    from hybrid_system.scenario import Scenario
+    from modelling.plant.scenario import Scenario
+    from modelling.result import Result
 
 _RUNS, _OUTPUT = Group("Simulation", sort_key=1), Group("Running and output", sort_key=9)
 _OR_MORE = " in the examples, and more for a plant that settles slowly."

@@ -21,7 +21,7 @@ def prepare() -> None:
 
 def show(text: object) -> None:
     """Print a result."""
-    from hybrid_system.errors import RunError
+    from modelling.errors import RunError
 
     try:
         print(text)

@@ -13,10 +13,10 @@ from experiments.seeds import choose_seed
 from experiments.simulation import simulate
 from experiments.tasks import one_thread
 from experiments.workers import HERE
-from hybrid_system.errors import InputError, SolverError
-from hybrid_system.metrics import STOCKS
-from hybrid_system.policy import DECISIONS, MaxLevels, Policy
-from hybrid_system.scenario import Scenario
+from modelling.errors import InputError, SolverError
+from modelling.metrics import STOCKS
+from modelling.plant.policy import DECISIONS, MaxLevels, Policy
+from modelling.plant.scenario import Scenario
 from remansim.explorer import figures
 from remansim.explorer.layout import HEADLINES, layout
 from remansim.explorer.sliders import LABELS, Values, case_at, sliders_for

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from analytic.objective import ExactProfit
-from hybrid_system.errors import InputError, SolverError
-from hybrid_system.metrics import COSTS, METRICS, REVENUES
-from hybrid_system.policy import DECISIONS, Policy, check_demand
-from hybrid_system.scenario import Scenario
-from hybrid_system.system import System
+from modelling.errors import InputError, SolverError
+from modelling.metrics import COSTS, METRICS, REVENUES
+from modelling.plant.policy import DECISIONS, Policy, check_demand
+from modelling.plant.scenario import Scenario
+from modelling.plant.system import System
 from remansim.explorer.sliders import LABELS, Slider, Values
 from remansim.output import style
 from remansim.output.numbers import fixed

@@ -7,9 +7,9 @@ from contextlib import suppress
 
 from werkzeug.serving import make_server
 
-from hybrid_system.errors import FieldError
-from hybrid_system.policy import Policy
-from hybrid_system.scenario import Scenario
+from modelling.errors import FieldError
+from modelling.plant.policy import Policy
+from modelling.plant.scenario import Scenario
 from remansim.explorer.app import build
 from remansim.explorer.sliders import first_policy
 

@@ -6,10 +6,10 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import remansim
-from hybrid_system.errors import InputError
-from hybrid_system.names import CLOCKS
-from hybrid_system.policy import DECISIONS, Policy, check_demand
-from hybrid_system.scenario import Scenario
+from modelling.errors import InputError
+from modelling.plant.names import CLOCKS
+from modelling.plant.policy import DECISIONS, Policy, check_demand
+from modelling.plant.scenario import Scenario
 
 Values = Mapping[str, float]
 

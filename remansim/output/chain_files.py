@@ -12,10 +12,10 @@ from analytic.chain import chain_of, clock_rates
 from analytic.long_run import long_run
 from analytic.objective import reward_rates
 from experiments.tasks import one_thread
-from hybrid_system.compiled import slices
-from hybrid_system.metrics import STOCKS
-from hybrid_system.policy import Policy
-from hybrid_system.system import System
+from modelling.compiling.decorators import slices
+from modelling.metrics import STOCKS
+from modelling.plant.policy import Policy
+from modelling.plant.system import System
 from remansim.output.prism import PROPERTIES, as_prism
 
 _MOST_COMPRESSED = 300_000  # states: compression cannot be interrupted, and takes a second for these

@@ -1,6 +1,6 @@
 """Everything that `--out` holds for people to read."""
 
-from hybrid_system.errors import RunError
+from modelling.errors import RunError
 from remansim.output.documents import as_html, as_latex
 from remansim.output.files import as_csv, as_json, strict
 from remansim.output.style import as_png

@@ -12,7 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from hybrid_system.errors import FieldError
+from modelling.errors import FieldError
 from remansim.output.writing import as_bytes, write_together
 
 LIST_NAME = ".remansim-files.json"

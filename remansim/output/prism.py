@@ -2,8 +2,8 @@
 
 import re
 
-from hybrid_system.policy import Policy
-from hybrid_system.system import System
+from modelling.plant.policy import Policy
+from modelling.plant.system import System
 from remansim.output.documents import templates
 
 PROPERTIES = '// Long-run profit is the first less the second.\nR{"income"}=? [ S ];\nR{"cost"}=? [ S ];\n'

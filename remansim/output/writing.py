@@ -8,8 +8,8 @@ from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from hybrid_system.errors import FieldError, RunError
-from hybrid_system.text import user_path
+from modelling.errors import FieldError, RunError
+from modelling.reading.text import user_path
 
 _DISK_FAILURES = (errno.ENOSPC, errno.EDQUOT, errno.EIO)
 

@@ -3,7 +3,7 @@
 from functools import partial
 from typing import TYPE_CHECKING
 
-from hybrid_system.metrics import METRICS, less_is_better
+from modelling.metrics import METRICS, less_is_better
 from remansim.output import style
 from remansim.output.numbers import amount, counted, defined, interval, percent, plus_minus
 from remansim.output.page import Block, Page, Plot, Table, Text

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from hybrid_system.metrics import COSTS, METRICS, REVENUES
-from hybrid_system.names import with_symbol
+from modelling.metrics import COSTS, METRICS, REVENUES
+from modelling.plant.names import with_symbol
 from remansim.output import style
 from remansim.output.numbers import amount, counted, defined, interval, levels_text, percent, plus_minus, policy_text
 from remansim.output.page import Block, Heading, Page, Plot, Table, Text

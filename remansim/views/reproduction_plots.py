@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hybrid_system.metrics import COSTS
+from modelling.metrics import COSTS
 from remansim.output import style
 from remansim.views import Data
 from remansim.views.optimum import SHORTFALL, paint_convergence

@@ -3,7 +3,7 @@
 from collections import Counter
 from functools import partial
 
-from hybrid_system.names import KEY_OF_SYMBOL
+from modelling.plant.names import KEY_OF_SYMBOL
 from remansim.output.numbers import levels_text
 from remansim.output.page import Block, Page, Plot, Table, Text
 from remansim.views import Data

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hybrid_system.metrics import STOCKS
-from hybrid_system.names import RULES
+from modelling.metrics import STOCKS
+from modelling.plant.names import RULES
 from remansim.output import style
 from remansim.output.numbers import amount, counted, defined, policy_text
 from remansim.output.page import Block, Page, Plot, Table, Text

@@ -6,13 +6,13 @@ from typing import Any, Literal, Self
 
 from pydantic import field_validator
 
-from hybrid_system.distributions import Distribution
-from hybrid_system.errors import FieldError, InputError, one_of
-from hybrid_system.fields import Record
-from hybrid_system.names import CLOCKS, KEY_OF_SYMBOL, RULES, Symbols, parameter_key, with_symbol
-from hybrid_system.seasons import Seasons
-from hybrid_system.sections import Demand, Returns, Server, Stock
-from hybrid_system.toml_text import parse_toml
+from modelling.distributions import Distribution
+from modelling.errors import FieldError, InputError, one_of
+from modelling.fields import Record
+from modelling.plant.names import CLOCKS, KEY_OF_SYMBOL, RULES, Symbols, parameter_key, with_symbol
+from modelling.plant.sections import Demand, Returns, Server, Stock
+from modelling.reading.toml_text import parse_toml
+from modelling.seasons import Seasons
 
 
 class System(Record):

@@ -6,8 +6,8 @@ import tomllib
 from itertools import accumulate
 from typing import Any
 
-from hybrid_system.errors import InputError
-from hybrid_system.text import fold_name
+from modelling.errors import InputError
+from modelling.reading.text import fold_name
 
 _LOOKALIKES = str.maketrans(
     {"“": '"', "”": '"', "‘": "'", "’": "'", "\u00a0": " ", "\u202f": " ", "\u200b": None, "\ufeff": None}

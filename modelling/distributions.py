@@ -11,10 +11,10 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, PlainSerializer, model_serializer, model_validator
 
-from hybrid_system.arrays import Floats
-from hybrid_system.errors import FieldError, InputError, one_of
-from hybrid_system.fields import NotNegative, Record, number_or_infinite
-from hybrid_system.text import fold_name
+from modelling.arrays import Floats
+from modelling.errors import FieldError, InputError, one_of
+from modelling.fields import NotNegative, Record, number_or_infinite
+from modelling.reading.text import fold_name
 
 # For each name, the ways in which it can be given.
 NEEDS: dict[str, list[tuple[str, ...]]] = {

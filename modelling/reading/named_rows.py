@@ -7,7 +7,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from hybrid_system.text import fold_name
+from modelling.reading.text import fold_name
 
 
 def columns_of(given: Any) -> list[tuple[str, Any]] | None:

@@ -13,8 +13,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
-from hybrid_system.errors import FieldError, InputError, did_you_mean
-from hybrid_system.text import decode_text, read_bytes, user_path
+from modelling.errors import FieldError, InputError, did_you_mean
+from modelling.reading.text import decode_text, read_bytes, user_path
 
 MAX_BYTES = 50_000_000
 MAX_UNPACKED_BYTES = 300_000_000

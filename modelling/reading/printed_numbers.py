@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from decimal import Decimal
 from typing import NamedTuple
 
-from hybrid_system.errors import InputError
-from hybrid_system.text import bare_number, plain_number
-from validation.sheets import Cell, Stored
+from modelling.errors import InputError
+from modelling.reading.tables import Cell, Stored
+from modelling.reading.text import bare_number, plain_number
 
 
 class Figure(NamedTuple):

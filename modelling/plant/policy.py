@@ -5,11 +5,11 @@ import warnings
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
-from hybrid_system.errors import FieldError, InputError, RemansimWarning
-from hybrid_system.fields import Level, NotNegative, Number, Record
-from hybrid_system.named_rows import columns_of, is_blank, wanted_columns
-from hybrid_system.system import System
-from hybrid_system.text import fold_name
+from modelling.errors import FieldError, InputError, RemansimWarning
+from modelling.fields import Level, NotNegative, Number, Record
+from modelling.plant.system import System
+from modelling.reading.named_rows import columns_of, is_blank, wanted_columns
+from modelling.reading.text import fold_name
 
 Triple = tuple[int, int, int]
 

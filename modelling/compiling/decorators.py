@@ -10,8 +10,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from hybrid_system.code_cache import CodeCache
-from hybrid_system.interrupts import interrupts_held
+from modelling.compiling.code_cache import CodeCache
+from modelling.compiling.interrupts import interrupts_held
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPERATIONS_PER_CALL = 200_000_000  # about a tenth of a second

@@ -9,9 +9,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from hybrid_system.arrays import Flags, Floats
-from hybrid_system.errors import FieldError
-from hybrid_system.policy import Policy
+from modelling.arrays import Flags, Floats
+from modelling.errors import FieldError
+from modelling.plant.policy import Policy
 
 ACTIONS = ("accept", "refurbish", "remanufacture", "manufacture")
 

@@ -9,12 +9,12 @@ import os
 from pathlib import Path
 from typing import Any, Self
 
-from hybrid_system.errors import FieldError, InputError, did_you_mean
-from hybrid_system.names import KEY_OF_SYMBOL, KEYS, parameter_key, with_symbol
-from hybrid_system.policy import MaxLevels, Policy
-from hybrid_system.system import System
-from hybrid_system.text import decode_text, fold_name, read_bytes, user_path
-from hybrid_system.toml_text import line_of, parse_toml
+from modelling.errors import FieldError, InputError, did_you_mean
+from modelling.plant.names import KEY_OF_SYMBOL, KEYS, parameter_key, with_symbol
+from modelling.plant.policy import MaxLevels, Policy
+from modelling.plant.system import System
+from modelling.reading.text import decode_text, fold_name, read_bytes, user_path
+from modelling.reading.toml_text import line_of, parse_toml
 
 FORMAT = 1
 EXAMPLES = ("example1", "example2", "example3")

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from hybrid_system.errors import FieldError, did_you_mean
-from hybrid_system.text import fold_name
+from modelling.errors import FieldError, did_you_mean
+from modelling.reading.text import fold_name
 
 
 class Symbols(NamedTuple):

@@ -7,8 +7,8 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 
-from hybrid_system.errors import FieldError, InputError, did_you_mean
-from hybrid_system.text import parse_number
+from modelling.errors import FieldError, InputError, did_you_mean
+from modelling.reading.text import parse_number
 
 # Products of two such numbers, and their squares, stay far inside the range of a float.
 LARGEST = 1e15

@@ -7,8 +7,8 @@ from typing import Self
 
 from pydantic import model_validator
 
-from hybrid_system.errors import FieldError, InputError
-from hybrid_system.fields import NotNegative, Record
+from modelling.errors import FieldError, InputError
+from modelling.fields import NotNegative, Record
 
 
 class Seasons(Record):

@@ -5,10 +5,10 @@ from typing import Annotated, Self
 
 from pydantic import BeforeValidator, model_validator
 
-from hybrid_system.distributions import Distribution
-from hybrid_system.errors import FieldError
-from hybrid_system.fields import NotNegative, Number, Record
-from hybrid_system.seasons import Seasons
+from modelling.distributions import Distribution
+from modelling.errors import FieldError
+from modelling.fields import NotNegative, Number, Record
+from modelling.seasons import Seasons
 
 
 class Timed(Record):

@@ -1,1 +1,0 @@
-"""What is modelled: the system, the policy, the metrics and scenario files."""

@@ -1,0 +1,1 @@
+"""What is modelled: the `Model` interface, distributions, seasons and metrics."""

@@ -1,0 +1,1 @@
+"""How `sim` and `analytic` compile their inner loops with Numba."""

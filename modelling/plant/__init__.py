@@ -1,0 +1,1 @@
+"""The paper's plant: its parameters, its policy and its scenario files."""
