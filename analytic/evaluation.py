@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from analytic.chain import Chain, chain_of, clock_rates
 from analytic.long_run import long_run
+from analytic.plant.chain import Chain, chain_of, clock_rates
 from modelling.arrays import Flags, Floats
 from modelling.errors import one_of
 from modelling.metrics import COSTS, METRICS, REVENUES, STOCKS

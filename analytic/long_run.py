@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analytic import banded
-from analytic.balance import residual
-from analytic.chain import Chain
-from analytic.generator import Generator
-from analytic.stationary import solve
+from analytic.plant.chain import Chain
+from analytic.solvers import banded
+from analytic.solvers.balance import residual
+from analytic.solvers.generator import Generator
+from analytic.solvers.stationary import solve
 from modelling.arrays import Floats, Ints
 from modelling.errors import SolverError
 from modelling.plant.policy import Triple

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from analytic.chain import chain_of, clock_rates
-from analytic.objective import reward_rates
+from analytic.plant.chain import chain_of, clock_rates
+from analytic.plant.objective import reward_rates
 from modelling.arrays import Floats
 from modelling.errors import InputError
 from modelling.plant.policy import Policy, Triple

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 
 import remansim
-from analytic import chain
+from analytic.plant import chain
 from benchmarks import peers
 from benchmarks.measuring import SYSTEM, Row, duration, ratio_row, timed
 

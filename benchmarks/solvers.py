@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 
 import remansim
-from analytic import chain
+from analytic.plant import chain
 from benchmarks import peers
 from benchmarks.measuring import PRICES, SYSTEM, Row, duration, in_fresh_process, ratio_row, timed
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from experiments.intervals import mean_interval
 from modelling.plant.names import CLOCKS
-from sim.bounds import mean_rates
+from sim.plant.bounds import mean_rates
 from sim.run import Trial
 from sim.tallies import Tallies
 

@@ -22,7 +22,7 @@ from modelling.plant.names import CLOCKS
 from modelling.plant.policy import Policy
 from modelling.plant.system import System
 from modelling.result import Result
-from sim.bounds import mean_rates
+from sim.plant.bounds import mean_rates
 from sim.run import Trial
 
 if TYPE_CHECKING:

@@ -11,8 +11,8 @@ from experiments.rare_events import FEW_EVENTS, clump_size, clumped_interval, is
 from modelling.arrays import Floats
 from modelling.metrics import COSTS, METRICS, REVENUES, STOCKS, Estimate
 from modelling.plant.system import System
-from sim import controls
-from sim.bounds import greatest_flows, mean_rates, paces
+from sim.plant import control_variates as controls
+from sim.plant.bounds import greatest_flows, mean_rates, paces
 from sim.run import Trial
 from sim.tallies import RATIOS, Tallies
 

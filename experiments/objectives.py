@@ -12,7 +12,7 @@ from experiments.workers import Workers
 from modelling.metrics import Estimate
 from modelling.plant.policy import MaxLevels, Policy, price_limits
 from modelling.plant.system import System
-from sim import controls
+from sim.plant import control_variates as controls
 from sim.run import Engine, Trial
 from sim.tallies import Tallies
 

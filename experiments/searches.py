@@ -5,8 +5,8 @@ import time
 from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple, get_args
 
-from analytic.chain import check_size
-from analytic.objective import ExactProfit
+from analytic.plant.chain import check_size
+from analytic.plant.objective import ExactProfit
 from experiments.objectives import PLAIN_BATCHES, SimulatedProfit, region_of
 from experiments.optimizers import complete
 from experiments.optimizers.bee_colony import Colony, Flight, bee_colony

@@ -19,7 +19,7 @@ from experiments.seeds import derive
 from modelling.arrays import Floats
 from modelling.metrics import STOCKS
 from modelling.plant.names import CLOCKS
-from sim.bounds import mean_rates, paces
+from sim.plant.bounds import mean_rates, paces
 from sim.run import Trial
 from sim.tallies import Tallies
 

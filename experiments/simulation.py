@@ -19,7 +19,7 @@ from modelling.metrics import METRICS, Estimate
 from modelling.plant.policy import Policy
 from modelling.plant.system import System
 from modelling.result import Result
-from sim.events import EVENTS
+from sim.plant.events import EVENTS
 from sim.tallies import RATIOS, Tallies
 
 if TYPE_CHECKING:

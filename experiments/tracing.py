@@ -4,13 +4,13 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from analytic.chain import MAX_STATES
 from analytic.evaluation import evaluate
+from analytic.plant.chain import MAX_STATES
 from modelling.plant.policy import Policy, count_states
 from modelling.plant.system import System
 from modelling.result import Result
+from sim.plant.trace import Step, record
 from sim.run import Trial
-from sim.trace import Step, record
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -1,1 +1,1 @@
-"""The SimPy model and its compiled twin. Start reading at `sim/model.py`."""
+"""Simulation: random streams, the event calendar and tallies. The paper's plant is in `sim/plant`."""

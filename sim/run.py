@@ -57,11 +57,11 @@ class Trial:
         arguments = (self.system, self.policy, streams(self.system, clock_rates, self.seed, replication), self.start)
         # Each engine loads only when it is used: Numba alone takes a third of a second.
         if self.engine == "simpy":
-            from sim.simpy_engine import SimPyRun
+            from sim.plant.simpy_engine import SimPyRun
 
             return SimPyRun(*arguments, moments=self.moments, table=self.table)
-        from sim.table_twin import TableRun
-        from sim.twin import FastRun
+        from sim.plant.table_twin import TableRun
+        from sim.plant.twin import FastRun
 
         return TableRun(*arguments, self.table) if self.table else FastRun(*arguments, moments=self.moments)
 

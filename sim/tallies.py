@@ -11,7 +11,7 @@ from modelling.metrics import COSTS, REVENUES, STOCKS
 from modelling.plant.names import CLOCKS
 from modelling.plant.policy import Triple
 from modelling.plant.system import System
-from sim import events
+from sim.plant import events
 
 _COUNTS, _CASH, _BUSY = slice(1, 10), slice(10, 19), slice(19, 22)
 _FIRST, _LAST, _DROPPED, _LEVELS_FROM = slice(22, 25), slice(25, 28), slice(28, 31), 31
@@ -76,7 +76,7 @@ class Tallies:
 
     @property
     def moments(self) -> Floats:
-        """See `sim.controls`. Empty unless the run was asked for them."""
+        """See `sim.plant.control_variates`. Empty unless the run was asked for them."""
         return self.rows[:, row_length(self.levels) :]
 
     def with_events(self, counts: Floats, cash: Floats) -> "Tallies":

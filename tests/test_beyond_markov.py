@@ -9,12 +9,12 @@ from reference import BEST, SMALL, long_run, random_case, reference_cases, same_
 from scipy import integrate, stats
 
 import remansim
-from analytic.objective import ExactProfit
+from analytic.plant.objective import ExactProfit
 from modelling.distributions import Distribution
 from modelling.plant.names import CLOCKS
 from modelling.plant.policy import broken_constraints
 from remansim import InputError, Policy
-from sim.events import EVENTS
+from sim.plant.events import EVENTS
 from sim.run import ENGINES, Trial
 from sim.tallies import Tallies
 

@@ -8,11 +8,11 @@ from scipy.linalg import expm
 
 import remansim
 from remansim import Policy
-from sim.events import EVENTS
+from sim.plant.events import EVENTS
+from sim.plant.simpy_engine import SimPyRun
+from sim.plant.twin import FastRun
 from sim.run import ENGINES, Trial
-from sim.simpy_engine import SimPyRun
 from sim.tallies import Tallies
-from sim.twin import FastRun
 
 
 def test_engines_follow_one_path_on_random_systems():

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from reference import BEST, SMALL, dense_chain, dense_solution, mm1k, random_case, random_market, reference_cases
 
-from analytic import banded, krylov, stationary
-from analytic.chain import build_chain, clock_rates
 from analytic.evaluation import evaluate
-from analytic.objective import ExactProfit
+from analytic.plant.chain import build_chain, clock_rates
+from analytic.plant.objective import ExactProfit
+from analytic.solvers import banded, krylov, stationary
 from modelling.metrics import STOCKS
 from remansim import InputError, Policy, SolverError
 from validation.paper import problems

@@ -11,7 +11,10 @@ from reference import BEST, SMALL
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import remansim
-from analytic import aggregation, balance, banded, chain, control, krylov, long_run, objective
+from analytic import long_run
+from analytic.plant import best_rule as control
+from analytic.plant import chain, objective
+from analytic.solvers import aggregation, balance, banded, krylov
 from modelling.compiling import decorators as compiled
 from remansim import Policy
 

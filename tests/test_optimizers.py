@@ -5,7 +5,7 @@ import pytest
 from reference import dense_solution, random_market
 
 import remansim
-from analytic.objective import ExactProfit
+from analytic.plant.objective import ExactProfit
 from experiments.objectives import region_of
 from experiments.optimizers.bee_colony import Colony, bee_colony, fitness
 from experiments.optimizers.climb import climb
@@ -159,7 +159,7 @@ def test_complete_search_beats_a_grid_and_auto_matches_it():
 
 def test_the_simulation_optimiser_sees_no_exact_value_and_rescores_its_winner(monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("analytic.chain.Chain.generator", lambda *_: pytest.fail("the chain was solved"))
+        patch.setattr("analytic.plant.chain.Chain.generator", lambda *_: pytest.fail("the chain was solved"))
         result = remansim.optimize("example1", (20, 20, 20), method="simulation", seed=1, workers=1)
     exact = remansim.evaluate("example1", result.policy).profit
     assert exact > 468.03 * (1 - 0.0025)

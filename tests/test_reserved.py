@@ -7,7 +7,7 @@ import pytest
 from reference import BEST, dense_reserved_solution, random_case, reference_cases, same_path
 
 import remansim
-from analytic.objective import ExactProfit
+from analytic.plant.objective import ExactProfit
 from analytic.transient import expected_course
 from modelling.plant.names import CLOCKS
 from remansim import Policy

@@ -8,7 +8,7 @@ from scipy import stats
 import remansim
 from modelling.plant.names import CLOCKS
 from remansim import Policy
-from sim.events import LOST_2, SALE_2
+from sim.plant.events import LOST_2, SALE_2
 from sim.run import ENGINES, Trial
 from sim.tallies import Tallies
 

@@ -3,7 +3,7 @@ import pytest
 from reference import BEST, SMALL
 
 import remansim
-from sim.events import EFFECTS, EVENTS
+from sim.plant.events import EFFECTS, EVENTS
 
 
 @pytest.mark.parametrize("rule", ["shared", "reserved"])

@@ -6,7 +6,7 @@ from reference import BEST, SMALL, assert_covers, random_case, reference_cases
 from scipy import stats
 
 import remansim
-from sim.model import Plant
+from sim.plant.model import Plant
 from sim.run import Trial
 
 

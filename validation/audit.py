@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analytic.evaluation import evaluate
-from analytic.objective import ExactProfit
+from analytic.plant.objective import ExactProfit
 from experiments.optimization import Optimization
 from modelling.errors import InputError
 from modelling.metrics import percent_error

@@ -3,9 +3,9 @@
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from analytic.control import BestRule, Pricing, best_rule, check_controllable
 from analytic.evaluation import Evaluation, evaluate
-from analytic.objective import ExactProfit
+from analytic.plant.best_rule import BestRule, Pricing, best_rule, check_controllable
+from analytic.plant.objective import ExactProfit
 from experiments.objectives import region_of
 from experiments.optimizers.climb import climb
 from experiments.optimizers.prices import PriceSearch

@@ -19,7 +19,7 @@ from modelling.metrics import STOCKS, Estimate
 from modelling.plant.policy import Policy
 from modelling.plant.system import System
 from modelling.result import Result
-from sim.bounds import paces
+from sim.plant.bounds import paces
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,7 +6,7 @@ from contextlib import suppress
 from functools import lru_cache
 
 from analytic.evaluation import Evaluation, evaluate, printed_refurbishing_cost, profit_of
-from analytic.objective import ExactProfit
+from analytic.plant.objective import ExactProfit
 from modelling.errors import InputError, SolverError
 from modelling.metrics import COSTS, METRICS, STOCKS
 from modelling.plant.policy import Policy, Triple

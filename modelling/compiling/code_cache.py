@@ -40,7 +40,10 @@ class CodeCache(caching.NullCache):  # type: ignore[misc]
     def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
         source = Path(function.__code__.co_filename).resolve(strict=True)
         # Compiled code uses only its own package and this one, as the rules for imports demand.
-        sources = _sources(source.parents[max(function.__module__.count(".") - 1, 0)]), _sources(Path(__file__).parents[1])
+        sources = (
+            _sources(source.parents[max(function.__module__.count(".") - 1, 0)]),
+            _sources(Path(__file__).parents[1]),
+        )
         versions = sys.version, numba.__version__, llvmlite.__version__, np.__version__
         settings = sorted(item for item in os.environ.items() if item[0].startswith("NUMBA_"))
         flags = sorted((name, sorted(value) if isinstance(value, set) else value) for name, value in options.items())

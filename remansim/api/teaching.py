@@ -10,8 +10,8 @@ from modelling.fields import positive, whole
 from modelling.plant.policy import starting_state
 from remansim.api.arguments import LevelsLike, PolicyLike, ScenarioLike, policy_from, scenario_from
 from remansim.api.jobs import Running, conduct
+from sim.plant.trace import longest
 from sim.run import Trial
-from sim.trace import longest
 
 
 def trace(

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from analytic.objective import ExactProfit
+from analytic.plant.objective import ExactProfit
 from modelling.errors import InputError, SolverError
 from modelling.metrics import COSTS, METRICS, REVENUES
 from modelling.plant.policy import DECISIONS, Policy, check_demand

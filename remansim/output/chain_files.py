@@ -8,9 +8,9 @@ import pandas as pd
 import scipy.io
 import scipy.sparse
 
-from analytic.chain import chain_of, clock_rates
 from analytic.long_run import long_run
-from analytic.objective import reward_rates
+from analytic.plant.chain import chain_of, clock_rates
+from analytic.plant.objective import reward_rates
 from experiments.tasks import one_thread
 from modelling.compiling.decorators import slices
 from modelling.metrics import STOCKS

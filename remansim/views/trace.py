@@ -12,7 +12,7 @@ from remansim.output import style
 from remansim.output.numbers import amount, counted, defined, policy_text
 from remansim.output.page import Block, Page, Plot, Table, Text
 from remansim.views import Data, metrics
-from sim.events import EVENTS
+from sim.plant.events import EVENTS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

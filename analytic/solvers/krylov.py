@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analytic.generator import Generator
+from analytic.solvers.generator import Generator
 from modelling.arrays import Floats, Ints
 from modelling.compiling.decorators import slices, vectorised
 

@@ -9,9 +9,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from analytic.chain import DEMAND_1, DEMAND_2, RETURN, Chain, chain_of, clock_rates
 from analytic.long_run import closed_classes, is_irreducible, long_run
-from analytic.stationary import Solution, solve
+from analytic.plant.chain import DEMAND_1, DEMAND_2, RETURN, Chain, chain_of, clock_rates
+from analytic.solvers.stationary import Solution, solve
 from modelling.arrays import Flags, Floats, Ints
 from modelling.compiling.decorators import vectorised
 from modelling.plant.policy import Triple

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import simpy
 
 from sim.calendar import Clock
-from sim.events import EVENTS
+from sim.plant.events import EVENTS
 
 
 class Stock:

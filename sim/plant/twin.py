@@ -1,4 +1,4 @@
-"""The compiled twin of `sim/model.py`: the same draws, the same events at the same times.
+"""The compiled twin of `sim/plant/model.py`: the same draws, the same events at the same times.
 
 The next event is a coin toss to the processor, so the loop avoids branching on it. Every event runs the same
 instructions, and arithmetic on truth values stands in for the `if`s of the model. Due times are compared as
@@ -11,8 +11,8 @@ from modelling.arrays import Flags, Floats, Ints
 from modelling.compiling.decorators import allocation_free, compiled
 from modelling.plant.policy import Policy, Triple
 from modelling.plant.system import System
-from sim.controls import MOMENTS, products
-from sim.events import EVENTS, cash_per_event
+from sim.plant.control_variates import MOMENTS, products
+from sim.plant.events import EVENTS, cash_per_event
 from sim.streams import BLOCK, Stream
 from sim.tallies import tally
 from sim.ties import TOLERANCE, discrete_clocks, gather, later

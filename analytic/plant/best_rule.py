@@ -11,8 +11,8 @@ from typing import Literal
 
 import numpy as np
 
-from analytic.chain import Chain, build_chain, clock_rates
 from analytic.evaluation import Evaluation, measure
+from analytic.plant.chain import Chain, build_chain, clock_rates
 from modelling.arrays import Flags, Floats, Ints
 from modelling.compiling.decorators import slices, vectorised
 from modelling.errors import FieldError

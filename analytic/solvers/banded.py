@@ -7,7 +7,7 @@ is non-negative and has full relative accuracy, however stiff the rates. There i
 
 import numpy as np
 
-from analytic.generator import Generator
+from analytic.solvers.generator import Generator
 from modelling.arrays import Floats, Ints
 from modelling.compiling.decorators import slices, vectorised
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from analytic.generator import Generator
+from analytic.solvers.generator import Generator
 from modelling.arrays import Floats, Ints
 from modelling.compiling.decorators import vectorised
 

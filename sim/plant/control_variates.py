@@ -17,7 +17,7 @@ import numpy as np
 from modelling.arrays import Floats
 from modelling.plant.policy import Policy
 from modelling.plant.system import System
-from sim import events
+from sim.plant import events
 from sim.streams import rates
 from sim.tallies import Tallies
 

@@ -6,7 +6,7 @@
 
 A return stays in its stock until a job on it finishes. So with one return left, both recovery servers
 race for it and the loser drops its job. A model in which a server first takes a return out of a
-`simpy.Container` is a different system, with a different profit: see `sim/rules.py`.
+`simpy.Container` is a different system, with a different profit: see `sim/plant/rules.py`.
 """
 
 import simpy
@@ -15,8 +15,8 @@ from simpy.events import ProcessGenerator
 from modelling.plant.policy import Policy, Triple
 from modelling.plant.system import System
 from sim.calendar import Clock
-from sim.events import DISPOSED, LOST_1, LOST_2, MANUFACTURED, REFURBISHED, REMANUFACTURED, SALE_1, SALE_2, STORED
-from sim.parts import Books, Customers, Server, Stock
+from sim.plant.events import DISPOSED, LOST_1, LOST_2, MANUFACTURED, REFURBISHED, REMANUFACTURED, SALE_1, SALE_2, STORED
+from sim.plant.parts import Books, Customers, Server, Stock
 
 
 class Plant:

@@ -18,11 +18,11 @@ from typing import NoReturn, Protocol
 
 import numpy as np
 
-from analytic import banded
-from analytic.aggregation import Anderson, Plane, rescale_levels
-from analytic.balance import Crossings, residual
-from analytic.generator import Generator
-from analytic.krylov import KrylovSolver
+from analytic.solvers import banded
+from analytic.solvers.aggregation import Anderson, Plane, rescale_levels
+from analytic.solvers.balance import Crossings, residual
+from analytic.solvers.generator import Generator
+from analytic.solvers.krylov import KrylovSolver
 from modelling.arrays import Floats
 from modelling.errors import SolverError
 

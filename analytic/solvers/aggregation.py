@@ -6,9 +6,9 @@ to that solution leaves the true distribution unchanged, and moves any other tow
 
 import numpy as np
 
-from analytic import banded
-from analytic.balance import Crossings
-from analytic.generator import Generator, reach_of
+from analytic.solvers import banded
+from analytic.solvers.balance import Crossings
+from analytic.solvers.generator import Generator, reach_of
 from modelling.arrays import Floats, Ints
 from modelling.compiling.decorators import vectorised
 

@@ -9,9 +9,9 @@ from modelling.compiling.decorators import compiled
 from modelling.plant.decision_table import DecisionTable
 from modelling.plant.policy import Policy, Triple
 from modelling.plant.system import System
-from sim.events import EFFECTS
+from sim.plant.events import EFFECTS
+from sim.plant.twin import FastRun, Ties, Totals, compiled_later, gather_first
 from sim.streams import BLOCK, Stream
-from sim.twin import FastRun, Ties, Totals, compiled_later, gather_first
 
 _EFFECTS = np.array(EFFECTS)
 

@@ -1,4 +1,4 @@
-"""The same plant under other rules. Only the decisions differ from `sim/model.py`."""
+"""The same plant under other rules. Only the decisions differ from `sim/plant/model.py`."""
 
 import simpy
 
@@ -6,7 +6,7 @@ from modelling.plant.decision_table import DecisionTable
 from modelling.plant.policy import Policy, Triple
 from modelling.plant.system import System
 from sim.calendar import Clock, PacedClock
-from sim.model import Plant
+from sim.plant.model import Plant
 
 
 class ReservedPlant(Plant):

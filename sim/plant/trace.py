@@ -4,9 +4,9 @@ import math
 from typing import NamedTuple
 
 from modelling.errors import FieldError
-from sim.events import EVENTS, cash_per_event
+from sim.plant.events import EVENTS, cash_per_event
+from sim.plant.simpy_engine import SimPyRun
 from sim.run import Trial
-from sim.simpy_engine import SimPyRun
 from sim.streams import rates, streams
 
 MAX_EVENTS = 200_000

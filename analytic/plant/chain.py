@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from analytic.generator import Generator, reach_of
+from analytic.solvers.generator import Generator, reach_of
 from modelling.arrays import Flags, Floats, Ints
 from modelling.compiling.decorators import vectorised
 from modelling.errors import InputError

@@ -1,0 +1,1 @@
+"""The paper's plant in SimPy, and its compiled twin. Start reading at `sim/plant/model.py`."""
