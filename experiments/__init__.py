@@ -1,1 +1,1 @@
-"""Replications, optimisers and the workers that run them."""
+"""Studies of a model, and the runs, statistics, optimisers and workers that they use."""

@@ -15,7 +15,7 @@ from reference import SMALL, dense_solution, rows
 import remansim
 from modelling.reading import tables as sheets
 from remansim import InputError, Policy
-from validation import paper
+from validation.paper import problems as paper
 
 HEADER = ["name", "R", "S1", "S2", "p1", "p2", "mu1", "profit"]
 ROWS = [
@@ -295,7 +295,7 @@ def test_reasons(check, profit, words):
 
 
 def test_the_papers_own_table(cli):
-    table = paper.__file__.replace("paper.py", "data/paper_tables.csv")
+    table = paper.__file__.replace("problems.py", "data/paper_tables.csv")
     done = cli(
         "check --optimum --json " + " ".join(f"--column {name}=abc_{name}" for name in [*HEADER[1:6], "profit"]), table
     )

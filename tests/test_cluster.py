@@ -56,7 +56,7 @@ def test_workers_are_recorded_and_the_last_ones_death_ends_the_study(cluster, tm
     client, _, workers = cluster
 
     def pretend():
-        from experiments.machines import this_machine
+        from experiments.execution.machines import this_machine
 
         this_machine()["versions"]["numpy"] = "0.1"
         this_machine()["machine"] = "Abacus, 9 cores"
@@ -66,7 +66,7 @@ def test_workers_are_recorded_and_the_last_ones_death_ends_the_study(cluster, tm
             worker.kill()
 
     client.run(pretend)
-    monkeypatch.setattr("experiments.cluster._PATIENCE_FOR_NEW_WORKER", 0.5)
+    monkeypatch.setattr("experiments.execution.cluster._PATIENCE_FOR_NEW_WORKER", 0.5)
     options = {"replications": 30, "horizon": 300, "seed": 1, "out": tmp_path / "study"}
     with pytest.warns(remansim.RemansimWarning) as told, pytest.raises(remansim.RunError, match="no workers left"):
         remansim.simulate("example1", SMALL, scheduler=client, progress=kill_all, **options)
@@ -78,7 +78,7 @@ def test_workers_are_recorded_and_the_last_ones_death_ends_the_study(cluster, tm
 
 
 def test_a_worker_that_joins_late_with_another_version_is_refused(monkeypatch):
-    monkeypatch.setattr("experiments.cluster._Parcel.run", lambda _: ("9.9", {}, None))
+    monkeypatch.setattr("experiments.execution.cluster._Parcel.run", lambda _: ("9.9", {}, None))
     local = {"processes": False, "n_workers": 1, "dashboard_address": "127.0.0.1:0", "host": "127.0.0.1"}
     with (
         distributed.Client(protocol="tcp://", set_as_default=False, **local) as client,
@@ -90,7 +90,7 @@ def test_a_worker_that_joins_late_with_another_version_is_refused(monkeypatch):
 def test_an_address_with_no_scheduler_is_bad_input(cli, monkeypatch):
     import socket
 
-    monkeypatch.setattr("experiments.cluster._PATIENCE", 0.5)
+    monkeypatch.setattr("experiments.execution.cluster._PATIENCE", 0.5)
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
         done = cli(f"simulate example1 --policy 2,2,4,40,50 --scheduler 127.0.0.1:{unused.getsockname()[1]}")

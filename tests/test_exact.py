@@ -10,7 +10,7 @@ from analytic.plant.objective import ExactProfit
 from analytic.solvers import banded, krylov, stationary
 from modelling.metrics import STOCKS
 from remansim import InputError, Policy, SolverError
-from validation.paper import problems
+from validation.paper.problems import problems
 
 
 @pytest.mark.parametrize(("system", "policy", "profit"), list(reference_cases("profit_shared")))

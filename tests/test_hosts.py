@@ -18,7 +18,7 @@ PLANT = "example1 --policy 2,2,4,46.82,53.45"
 PROGRAM = f"""
 import concurrent.futures, io, multiprocessing, os, sys
 import remansim
-from experiments import processes
+from experiments.execution import processes
 
 def profit():
     result = remansim.simulate("example1", {tuple(SMALL)!r}, replications=4, workers=2, seed=1)

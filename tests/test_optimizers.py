@@ -6,15 +6,15 @@ from reference import dense_solution, random_market
 
 import remansim
 from analytic.plant.objective import ExactProfit
-from experiments.objectives import region_of
 from experiments.optimizers.bee_colony import Colony, bee_colony, fitness
 from experiments.optimizers.climb import climb
 from experiments.optimizers.noisy import random_draws, staged_search
 from experiments.optimizers.prices import PRICE_SEARCHES
 from experiments.optimizers.region import Region
+from experiments.studies.objectives import region_of
 from modelling.metrics import Estimate
 from modelling.plant.policy import MaxLevels, broken_constraints
-from validation.paper import problems
+from validation.paper.problems import problems
 
 TABLE_4 = [f"1-{n}" for n in range(1, 10)]
 METHODS = ["auto", "complete", "abc", "simulation", "random"]

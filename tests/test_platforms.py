@@ -17,8 +17,8 @@ from packaging.requirements import Requirement
 from reference import SMALL
 
 import remansim
-from experiments import processes
-from experiments.store import Store
+from experiments.execution import processes
+from experiments.execution.store import Store
 from remansim.cli import streams
 from remansim.output.files import as_csv
 

@@ -6,7 +6,7 @@ from reference import BEST, SMALL
 from scipy import stats
 
 import remansim
-from experiments.rare_events import clumped_interval
+from experiments.statistics.rare_events import clumped_interval
 from remansim import RemansimWarning
 
 FAST = {"engine": "fast", "seed": 1, "workers": 1}

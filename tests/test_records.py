@@ -8,7 +8,7 @@ import pytest
 from reference import DATA, SMALL
 
 import remansim
-from experiments.machines import this_machine
+from experiments.execution.machines import this_machine
 from remansim.api.records import environment
 from remansim.views import page_for
 from remansim.views.methods import methods

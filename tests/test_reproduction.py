@@ -4,8 +4,8 @@ import re
 import pytest
 
 import remansim
-from validation.audit import OtherParameters, audit, best_single_change, inconsistent_cells
-from validation.paper import problems
+from validation.paper.audit import OtherParameters, audit, best_single_change, inconsistent_cells
+from validation.paper.problems import problems
 
 
 @pytest.fixture(scope="module")

@@ -7,10 +7,10 @@ import pytest
 from reference import BEST, SMALL
 
 import remansim
-from experiments.plans import usual_plan
-from experiments.settling import settling
-from experiments.simulation import simulate
-from experiments.workers import HERE
+from experiments.execution.workers import HERE
+from experiments.runs.plans import usual_plan
+from experiments.runs.settling import settling
+from experiments.studies.simulate import simulate
 from modelling.seasons import Seasons, common_cycle
 from remansim import Policy, RemansimWarning
 from sim.run import Trial

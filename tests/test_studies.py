@@ -9,10 +9,10 @@ from reference import BEST, SMALL, assert_covers, dense_solution
 from scipy import stats
 
 import remansim
-from experiments import tuning
-from experiments.designs import Factor
-from experiments.selection import select_best
-from validation.sensitivity import STUDIES, judge
+from experiments.statistics.selection import select_best
+from experiments.studies.factors import Factor
+from validation.paper import tuning
+from validation.paper.sensitivity import STUDIES, judge
 
 POLICIES = [SMALL, (3, 2, 4, 46.82, 53.45), (2, 3, 4, 45, 53.45)]
 EXACT = [remansim.evaluate("example1", policy).profit for policy in POLICIES]

@@ -6,9 +6,9 @@ from types import SimpleNamespace
 import pytest
 from scipy import stats
 
-from experiments import tuning
 from modelling.plant.policy import MaxLevels
 from remansim import optimize
+from validation.paper import tuning
 
 
 class KnownRuns:

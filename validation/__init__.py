@@ -1,1 +1,1 @@
-"""Simulation against exact values, and the paper's tables against both."""
+"""One answer against another."""

@@ -17,8 +17,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from analytic.evaluation import Evaluation
-from experiments.intervals import t_quantile
-from experiments.simulation import Simulation, flagged
+from experiments.statistics.intervals import t_quantile
+from experiments.studies.simulate import Simulation, flagged
 from modelling.metrics import COSTS, METRICS, REVENUES, STOCKS, Estimate, percent_error
 from modelling.plant.policy import Policy
 from modelling.result import Result

@@ -2,17 +2,18 @@
 
 from typing import Unpack
 
-from experiments.replications import default_horizon, whole_cycles
-from experiments.workers import Workers
+from experiments.execution.workers import Workers
+from experiments.runs.replications import default_horizon, whole_cycles
+from experiments.studies import transient as short_run
+from experiments.studies.transient import Transient
 from modelling.errors import FieldError
 from modelling.fields import whole
 from modelling.plant.policy import Policy
 from remansim.api.arguments import LevelsLike, PolicyLike, ScenarioLike, maxima_from, policy_from, scenario_from
 from remansim.api.jobs import conduct
 from remansim.api.simulated import Runs, plan_from, plan_inputs
-from validation import best_rule, short_run
-from validation.best_rule import Control
-from validation.short_run import Transient
+from validation import confirmed_rule as best_rule
+from validation.confirmed_rule import Control
 
 
 def control(

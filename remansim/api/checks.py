@@ -4,10 +4,10 @@ from collections.abc import Iterable
 from typing import Unpack
 
 from analytic.evaluation import Formula, evaluate
-from experiments.precision import Precision
-from experiments.simulation import simulate
-from experiments.tasks import one_thread
-from experiments.workers import Workers
+from experiments.execution.tasks import one_thread
+from experiments.execution.workers import Workers
+from experiments.runs.precision import Precision
+from experiments.studies.simulate import simulate
 from modelling.errors import FieldError, one_of
 from modelling.fields import positive, share, whole
 from modelling.plant.policy import MaxLevels
@@ -15,11 +15,13 @@ from modelling.reading.text import fold_name
 from remansim.api.arguments import LevelsLike, PolicyLike, ScenarioLike, policy_from, scenario_from
 from remansim.api.jobs import Running, conduct
 from remansim.api.simulated import Runs, plan_from, plan_inputs, precision_from
-from validation import harness, paper, reproduction
-from validation import sensitivity as section_4_2
+from validation import harness
 from validation.harness import Validation
-from validation.reproduction import Reproduction
-from validation.sensitivity import STUDIES, Sensitivity
+from validation.paper import problems as paper
+from validation.paper import reproduction
+from validation.paper import sensitivity as section_4_2
+from validation.paper.reproduction import Reproduction
+from validation.paper.sensitivity import STUDIES, Sensitivity
 
 
 def validate(

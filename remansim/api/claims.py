@@ -6,9 +6,9 @@ import warnings
 from collections.abc import Mapping
 from typing import Any, Literal, Unpack
 
-from experiments.seeds import choose_seed
-from experiments.tasks import one_thread
-from experiments.workers import Workers
+from experiments.execution.seeds import choose_seed
+from experiments.execution.tasks import one_thread
+from experiments.execution.workers import Workers
 from modelling.errors import FieldError, RemansimWarning, one_of
 from modelling.fields import not_negative, positive, whole
 from modelling.metrics import METRICS
@@ -17,10 +17,10 @@ from modelling.plant.policy import MaxLevels
 from modelling.reading.tables import Source
 from remansim.api.arguments import LevelsLike, ScenarioLike, scenario_from
 from remansim.api.jobs import Running, conduct
-from validation import checking
-from validation.checking import Check, Tests
-from validation.claim_files import Reading, read_claims
-from validation.functions import Examiner, Function, FunctionCheck, cases_to_try
+from validation.claims import verdicts as checking
+from validation.claims.functions import Examiner, Function, FunctionCheck, cases_to_try
+from validation.claims.rows import Reading, read_claims
+from validation.claims.verdicts import Check, Tests
 
 
 def check(

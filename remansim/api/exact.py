@@ -4,7 +4,7 @@ from typing import Unpack
 
 from analytic import evaluation
 from analytic.evaluation import Evaluation, Formula
-from experiments.tasks import one_thread
+from experiments.execution.tasks import one_thread
 from modelling.plant.policy import starting_state
 from remansim.api.arguments import LevelsLike, PolicyLike, ScenarioLike, policy_from, scenario_from
 from remansim.api.jobs import Running, conduct

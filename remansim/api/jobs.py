@@ -7,11 +7,11 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any, TypedDict, TypeVar
 
-from experiments import cluster
-from experiments.seeds import choose_seed
-from experiments.store import FILE_NAME, Store
-from experiments.tasks import one_thread
-from experiments.workers import Progress, Workers
+from experiments.execution import cluster
+from experiments.execution.seeds import choose_seed
+from experiments.execution.store import FILE_NAME, Store
+from experiments.execution.tasks import one_thread
+from experiments.execution.workers import Progress, Workers
 from modelling.errors import FieldError, RunError, did_you_mean
 from modelling.result import Result
 from remansim import __version__

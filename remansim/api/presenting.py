@@ -56,7 +56,7 @@ def report(result: Result, out: Folder, *, force: bool = False) -> Path:
     Args:
         force: Replace files in `out` even if remansim did not write them, or they have changed since.
     """
-    from experiments.store import FILE_NAME
+    from experiments.execution.store import FILE_NAME
     from remansim.api.records import environment
     from remansim.api.saved import load_study
     from remansim.output.files import as_json

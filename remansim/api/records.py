@@ -4,7 +4,7 @@ import json
 from datetime import UTC, datetime
 from typing import Any
 
-from experiments.machines import this_machine
+from experiments.execution.machines import this_machine
 from remansim import __version__
 from remansim.output.files import as_json
 from sim.streams import GENERATOR

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
 import remansim
-from experiments.store import FILE_NAME, Store
+from experiments.execution.store import FILE_NAME, Store
 from modelling.errors import InputError, one_of
 from modelling.reading.text import user_path
 from modelling.result import Result

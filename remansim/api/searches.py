@@ -3,20 +3,21 @@
 from dataclasses import replace
 from typing import Any, Unpack, cast
 
-from experiments import optimization, tuning
-from experiments.optimization import Optimization
+from experiments.execution.workers import Workers
 from experiments.optimizers.bee_colony import Colony
 from experiments.optimizers.prices import PRICE_SEARCHES, PriceMethod
-from experiments.replications import run_length
-from experiments.searches import METHODS, Method, Settings
-from experiments.tuning import Tuning
-from experiments.workers import Workers
+from experiments.runs.replications import run_length
+from experiments.studies import optimize as optimization
+from experiments.studies.optimize import Optimization
+from experiments.studies.searches import METHODS, Method, Settings
 from modelling.errors import one_of
 from modelling.fields import positive, whole
 from remansim.api.arguments import LevelsLike, ScenarioLike, maxima_from, scenario_from, warn_of_unused
 from remansim.api.jobs import Running, conduct
 from remansim.api.simulated import engine_from
 from sim.run import Engine
+from validation.paper import tuning
+from validation.paper.tuning import Tuning
 
 _OPTIONS = {
     "auto": ("price_search",),

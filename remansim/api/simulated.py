@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Literal, Unpack, cast
 
-from experiments import simulation
-from experiments.estimators import FEWEST_CONTROLLED
-from experiments.plans import Plan
-from experiments.precision import Precision
-from experiments.replications import MAX_REPLICATIONS, default_horizon, run_length
-from experiments.simulation import Simulation
-from experiments.workers import Workers
+from experiments.execution.workers import Workers
+from experiments.runs.estimators import FEWEST_CONTROLLED
+from experiments.runs.plans import Plan
+from experiments.runs.precision import Precision
+from experiments.runs.replications import MAX_REPLICATIONS, default_horizon, run_length
+from experiments.studies import simulate as simulation
+from experiments.studies.simulate import Simulation
 from modelling.errors import FieldError, one_of
 from modelling.fields import share, whole
 from modelling.metrics import METRICS

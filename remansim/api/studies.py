@@ -4,14 +4,16 @@ import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal, Unpack
 
-from experiments import comparison, designs, sweeps
-from experiments.comparison import MAX_ALTERNATIVES, Alternative, PairedComparison, Selecting
-from experiments.designs import MAX_POINTS, Factor
-from experiments.precision import Precision
-from experiments.replications import MAX_REPLICATIONS
-from experiments.seeds import derive
-from experiments.sweeps import Case, Sweep
-from experiments.workers import Workers
+from experiments.execution.seeds import derive
+from experiments.execution.workers import Workers
+from experiments.runs.precision import Precision
+from experiments.runs.replications import MAX_REPLICATIONS
+from experiments.studies import compare as comparison
+from experiments.studies import factors as designs
+from experiments.studies import sweep as sweeps
+from experiments.studies.compare import MAX_ALTERNATIVES, Alternative, PairedComparison, Selecting
+from experiments.studies.factors import MAX_POINTS, Factor
+from experiments.studies.sweep import Case, Sweep
 from modelling.errors import FieldError, one_of
 from modelling.fields import positive, whole
 from modelling.metrics import METRICS

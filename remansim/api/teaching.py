@@ -2,9 +2,9 @@
 
 from typing import Unpack
 
-from experiments import tracing
-from experiments.replications import default_horizon, whole_cycles
-from experiments.tracing import Trace
+from experiments.runs.replications import default_horizon, whole_cycles
+from experiments.studies import trace as tracing
+from experiments.studies.trace import Trace
 from modelling.errors import InputError
 from modelling.fields import positive, whole
 from modelling.plant.policy import starting_state

@@ -16,7 +16,7 @@ def reproduce(
 
     Without --out, the study goes to the folder 'reproduction', or to one named after the chosen problems.
     """
-    from validation.paper import select
+    from validation.paper.problems import select
 
     if job.out is None:
         names = [] if problems is None else [problem.name for problem in select(problems)]

@@ -6,13 +6,13 @@ import tomli_w
 from dash import Dash, Input, Output, State, ctx, dcc, no_update
 
 from analytic.evaluation import evaluate
-from experiments.optimization import optimize
-from experiments.plans import usual_plan
-from experiments.searches import Settings
-from experiments.seeds import choose_seed
-from experiments.simulation import simulate
-from experiments.tasks import one_thread
-from experiments.workers import HERE
+from experiments.execution.seeds import choose_seed
+from experiments.execution.tasks import one_thread
+from experiments.execution.workers import HERE
+from experiments.runs.plans import usual_plan
+from experiments.studies.optimize import optimize
+from experiments.studies.searches import Settings
+from experiments.studies.simulate import simulate
 from modelling.errors import InputError, SolverError
 from modelling.metrics import STOCKS
 from modelling.plant.policy import DECISIONS, MaxLevels, Policy

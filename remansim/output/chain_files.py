@@ -11,7 +11,7 @@ import scipy.sparse
 from analytic.long_run import long_run
 from analytic.plant.chain import chain_of, clock_rates
 from analytic.plant.objective import reward_rates
-from experiments.tasks import one_thread
+from experiments.execution.tasks import one_thread
 from modelling.compiling.decorators import slices
 from modelling.metrics import STOCKS
 from modelling.plant.policy import Policy

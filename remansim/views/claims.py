@@ -7,7 +7,7 @@ from remansim.output import style
 from remansim.output.numbers import amount, counted, fixed, interval, policy_text
 from remansim.output.page import Block, Page, Plot, Table, Text, Where
 from remansim.views import Data
-from validation.checking import flat_rows
+from validation.claims.verdicts import flat_rows
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

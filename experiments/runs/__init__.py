@@ -1,0 +1,1 @@
+"""Replications of one model: how long, how many, and what they estimate."""

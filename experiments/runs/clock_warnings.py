@@ -1,0 +1,69 @@
+"""Clocks whose times make a simulation's results misleading."""
+
+import math
+
+import numpy as np
+
+from experiments.statistics.intervals import mean_interval
+from modelling.plant.names import CLOCKS
+from sim.plant.bounds import mean_rates
+from sim.run import Trial
+from sim.tallies import Tallies
+
+_RINGS = {
+    "returns": ("returns_stored", "returns_disposed"),
+    "demand1": ("sales_1", "lost_sales_1"),
+    "demand2": ("sales_2", "lost_sales_2"),
+    **{server: (f"{server}_throughput",) for server in CLOCKS[3:]},
+}
+_FALSE_ALARMS = 1e-4
+# The mean of n times has their skewness over √n. Past this, Student's interval misses clearly too often.
+_SKEWED_MEAN = 0.3
+_MUCH_DROPPED = 0.1  # an exponential job loses nothing by starting again, and any other does
+_LONG_TAIL = 10  # a skewness, which the exponential has 2 of
+
+
+def clock_warnings(trial: Trial, tallies: Tallies, *, whole_cycles: bool) -> list[str]:
+    system, found = trial.system, []
+    if not system.beyond_markov:
+        return []
+    values, window = tallies.metrics(system), float(tallies.duration[0])
+    dropped = tallies.dropped_shares()
+    rates = {clock: rate for clock, rate in mean_rates(trial).items() if rate}
+    moments = {clock: getattr(system, clock).distribution.variance_and_skewness for clock in rates}
+    for clock, (variance, skewness) in moments.items():
+        rings = np.sum([values[flow] for flow in _RINGS[clock]], axis=0)
+        running = values.get(f"{clock}_utilisation", np.ones(len(tallies)))
+        if not running.any():
+            continue
+        if variance == math.inf:
+            found.append(
+                f"The times of {clock} have infinite variance, so the means converge very slowly and the intervals "
+                "cannot be trusted. Cut off the distribution's tail."
+            )
+        elif _LONG_TAIL < skewness < math.inf and skewness > _SKEWED_MEAN * math.sqrt(window * rings.sum()):
+            found.append(
+                f"The times of {clock} have so long a tail (skewness {skewness:,.0f}) that the runs drew too few of "
+                "the longest. The intervals may be too narrow."
+            )
+        is_memoryless = getattr(system, clock).distribution.is_exponential
+        if dropped.get(clock, 0) > _MUCH_DROPPED and not is_memoryless:
+            found.append(
+                f"{dropped[clock]:.0%} of the work of {clock} went on jobs that were dropped, as the shared rule "
+                "does when a job is no longer needed. If real jobs are finished, set work_in_process = reserved."
+            )
+        # A shared server drops its long jobs more often than its short ones, so its finished jobs are no fair sample.
+        comparable = clock in CLOCKS[:3] or system.work_in_process == "reserved"
+        if comparable and (whole_cycles or clock not in system.seasons) and variance > 1 and len(tallies) > 1:
+            excess = mean_interval(rings - rates[clock] * running, 1 - _FALSE_ALARMS)
+            if abs(excess.value) > excess.half_width + 1 / window:
+                found.append(
+                    f"The times drawn for {clock} miss their stated mean: it rang at a rate of "
+                    f"{rings.mean() / running.mean():.4g}, not {rates[clock]:.4g}. The results are biased by that."
+                )
+    if moments and not any(variance for variance, _ in moments.values()):
+        found.append(
+            "No clock is random, so every run is the same and the intervals have no width. The values can still be "
+            "off by a few events in one horizon."
+        )
+    return found

@@ -1,0 +1,53 @@
+"""How to simulate, apart from what."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from experiments.runs.precision import Precision
+from experiments.runs.replications import run_length
+from modelling.errors import FieldError
+from modelling.plant.decision_table import DecisionTable
+from modelling.plant.policy import Policy, Triple
+from modelling.plant.system import System
+from sim.run import Engine, Trial
+
+BUDGET = 1e9
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How to simulate. A warm-up of None is found by a pilot. With a precision, `replications` is the first stage.
+
+    `defaults` names those of horizon and warmup that the user left unset. They are lengthened for a plant that
+    needs it, as long as the runs stay within `budget` events.
+    """
+
+    engine: Engine
+    replications: int
+    horizon: float
+    warmup: float | None
+    start: Triple = (0, 0, 0)
+    confidence: float = 0.95
+    control_variates: bool = False
+    precision: Precision | None = None
+    batches: int | None = None
+    table: DecisionTable | None = None
+    defaults: tuple[str, ...] = ()
+    budget: float = BUDGET
+
+    def trial(self, system: System, policy: Policy, seed: int) -> Trial:
+        if self.control_variates and system.beyond_markov:
+            raise FieldError(
+                "control_variates", f"need exponential clocks at steady rates, but {system.beyond_markov}."
+            )
+        return Trial(system, policy, seed, self.engine, self.start, self.control_variates, self.table)
+
+    def settings(self) -> dict[str, Any]:
+        names = ("engine", "replications", "horizon", "warmup", "start", "confidence", "control_variates", "batches")
+        return {name: getattr(self, name) for name in names}
+
+
+def usual_plan(system: System, replications: int) -> Plan:
+    """The fast engine, with the system's default horizon and warm-up."""
+    length = run_length(system, None, None)
+    return Plan("fast", replications, length.horizon, length.warmup, defaults=("horizon", "warmup"))

@@ -1,0 +1,127 @@
+"""Independent replications of one trial, cut into tasks."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from experiments.execution.tasks import SECONDS_PER_TASK
+from experiments.execution.workers import Workers
+from modelling.arrays import Floats
+from modelling.errors import FieldError, InputError
+from modelling.fields import not_negative, positive
+from modelling.plant.system import System
+from sim.run import Trial
+from sim.tallies import Tallies, row_length
+
+MAX_REPLICATIONS = 1_000_000
+MAX_EVENTS = {"simpy": 10**10, "fast": 10**12}
+MAX_NUMBERS_KEPT = 200_000_000
+
+# These only size the tasks. They are constants so that every machine cuts a study in the same places.
+_EVENTS_PER_SECOND = {"simpy": 800_000, "fast": 40_000_000}
+_SECONDS_TO_BEGIN = 0.0003
+
+
+@dataclass(frozen=True)
+class RunLength:
+    """Each replication discards `warmup`, and then observes for `horizon`."""
+
+    horizon: float
+    warmup: float
+
+    @property
+    def end(self) -> float:
+        return self.warmup + self.horizon
+
+
+def default_horizon(system: System) -> float:
+    """The power of ten nearest to 50,000 arrivals at zero prices, so that any unit of time works."""
+    arrivals = system.symbols.r + system.demand1.intercept + system.demand2.intercept
+    return whole_cycles(system, 10.0 ** min(round(math.log10(50_000 / arrivals)), 14) if arrivals else 1000.0)
+
+
+def whole_cycles(system: System, time: float) -> float:
+    """This time, rounded up to whole periods of the longest seasons."""
+    return rounded_up(time, system.cycle)
+
+
+def rounded_up(time: float, cycle: float | None) -> float:
+    return cycle * max(math.ceil(time / cycle - 1e-9), 1) if time and cycle and cycle < math.inf else time
+
+
+def cuts_a_cycle(cycle: float | None, time: float) -> bool:
+    return cycle == math.inf or not math.isclose(time, rounded_up(time, cycle))
+
+
+def run_length(system: System, horizon: float | None, warmup: float | None) -> RunLength:
+    """Check the user's values. The default warm-up is a tenth of the default horizon."""
+    usual = default_horizon(system)
+    length = RunLength(
+        usual if horizon is None else positive("horizon", horizon),
+        whole_cycles(system, usual / 10) if warmup is None else not_negative("warmup", warmup),
+    )
+    if length.horizon < 1e-9 * length.warmup:
+        raise FieldError("horizon", f"{length.horizon:g} is too short to measure after a warm-up of {length.warmup:g}.")
+    return length
+
+
+def seconds_to_simulate(trial: Trial, time: float) -> float:
+    return _SECONDS_TO_BEGIN + trial.event_rate * time / _EVENTS_PER_SECOND[trial.engine]
+
+
+def most_replications(trial: Trial, length: RunLength) -> int:
+    by_events = MAX_EVENTS[trial.engine] / max(trial.event_rate * length.end, 1)
+    return int(min(MAX_REPLICATIONS, by_events, MAX_NUMBERS_KEPT / row_length(trial.policy.levels)))
+
+
+def check_effort(trial: Trial, length: RunLength, replications: int) -> None:
+    """Refuse at once a study that would take days, or fill the memory."""
+    events, limit = trial.event_rate * length.end * replications, MAX_EVENTS[trial.engine]
+    if events > limit:
+        other = "use the fast engine, or " if trial.engine == "simpy" else ""
+        raise InputError(
+            f"{replications:,} replications of horizon {length.horizon:g} and warm-up {length.warmup:g} make up to "
+            f"{events:.1e} events, and the {trial.engine} engine takes at most {limit:.0e}. "
+            f"Please {other}shorten the runs or make fewer."
+        )
+    if replications * row_length(trial.policy.levels) > MAX_NUMBERS_KEPT:
+        raise InputError(
+            f"{replications:,} replications with levels {trial.policy.levels} are too many to keep in memory. "
+            "Make fewer, longer runs."
+        )
+
+
+@dataclass(frozen=True)
+class Replications:
+    """A task: some consecutive replications."""
+
+    trial: Trial
+    length: RunLength
+    numbers: range
+
+    @property
+    def seconds(self) -> float:
+        return len(self.numbers) * seconds_to_simulate(self.trial, self.length.end)
+
+    def run(self) -> Floats:
+        return np.concatenate([self.trial.observe(n, self.length.warmup, [self.length.end]) for n in self.numbers])
+
+
+def in_chunks(trial: Trial, length: RunLength, numbers: range) -> list[Replications]:
+    size = math.ceil(SECONDS_PER_TASK / seconds_to_simulate(trial, length.end))
+    return [Replications(trial, length, numbers[at : at + size]) for at in range(0, len(numbers), size)]
+
+
+def replicate_each(trials: Sequence[Trial], length: RunLength, numbers: range, workers: Workers) -> list[Tallies]:
+    """For each trial, a tally row for each of these replication numbers."""
+    for trial in trials:
+        check_effort(trial, length, len(numbers) * len(trials))
+    groups = [in_chunks(trial, length, numbers) for trial in trials]
+    found = iter(workers.run([chunk for group in groups for chunk in group], "Simulating"))
+    return [Tallies(group[0].trial.policy.levels, np.concatenate([next(found) for _ in group])) for group in groups]
+
+
+def replicate(trial: Trial, length: RunLength, numbers: range, workers: Workers) -> Tallies:
+    return replicate_each([trial], length, numbers, workers)[0]

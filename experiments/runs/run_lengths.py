@@ -1,0 +1,173 @@
+"""Run lengths that suit the plant: defaults are lengthened, and a length that is still too short is warned of."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from experiments.execution.workers import Workers
+from experiments.runs.plans import Plan
+from experiments.runs.replications import RunLength, cuts_a_cycle, rounded_up
+from experiments.runs.settling import RUNS, Settling, settling
+from experiments.runs.warmup import Pilot, drifting_stock, pilot
+from modelling.seasons import common_cycle
+from sim.run import Trial
+from sim.tallies import Tallies
+
+_PILOT_EVENTS = 3e8
+
+# The start's bias, in standard errors, that a default aims for and that a warning is given beyond.
+_AIMED_BIAS, _WARNED_BIAS = 0.2, 0.4
+# Defaults allow for this many replications, so that adding more extends a study and does not change its runs.
+_PLANNED_REPLICATIONS = 1000
+_CONTROLLED = 30  # control variates can make a standard error this much smaller, and leave the bias as it is
+
+# In correlation times: a default horizon, the shortest batch, and the least total time for a nearly normal mean.
+_HORIZON, _BATCH, _IN_ALL = 40, 8, 200
+
+_NAMES = {"returns": "the stock of returns", "stock_1": "stock 1", "stock_2": "stock 2"}
+
+
+@dataclass(frozen=True)
+class Chosen:
+    """`lengthened` says why the length is not the plan's own, and is empty if it is."""
+
+    length: RunLength
+    lengthened: str
+    pilots: list[Pilot | None]
+
+
+def choose_length(trials: Sequence[Trial], plan: Plan, workers: Workers) -> Chosen:
+    """One length for all these trials. What the user gave is kept, and what was left to its default may grow."""
+    batches = plan.batches or 1
+    pilots = [pilot(trial, plan.horizon / batches, workers) if plan.warmup is None else None for trial in trials]
+    asked = RunLength(plan.horizon, max(found.warmup if found else plan.warmup or 0.0 for found in pilots))
+    length, causes = asked, []
+
+    def fits(longer: RunLength) -> bool:
+        return plan.replications * longer.end * sum(trial.event_rate for trial in trials) <= plan.budget
+
+    cycle = cycle_of(trials)
+    if "horizon" in plan.defaults and cycle and cuts_a_cycle(cycle, length.horizon / batches):
+        longer = RunLength(batches * rounded_up(length.horizon / batches, cycle), length.warmup)
+        if cycle < math.inf and fits(longer):
+            length, causes = longer, [f"the seasons repeat together only every {cycle:g}"]
+    for trial in trials if plan.defaults else ():
+        found = _settling(trial, plan, length, plan.replications)
+        if found and found.settled:
+            longer = next(filter(fits, _candidates(trial, plan, length, found, cycle)), length)
+            if longer != length:
+                length = longer
+                causes.append(f"{_name(found)} settles slowly")
+    if length == asked:
+        return Chosen(length, "", pilots)
+    changed = [f"the horizon from {asked.horizon:g}"] * (length.horizon > asked.horizon)
+    changed += [f"the warm-up from {asked.warmup:g}"] * (length.warmup > asked.warmup)
+    return Chosen(length, f"Lengthened {' and '.join(changed)}, since {' and '.join(dict.fromkeys(causes))}.", pilots)
+
+
+def _candidates(trial: Trial, plan: Plan, least: RunLength, found: Settling, cycle: float | None) -> list[RunLength]:
+    """The length that is wanted, and then cheaper ones that would still do for the plan's own replications."""
+    batches, lengths = plan.batches or 1, []
+    planned = 1 if plan.batches else max(plan.replications, _PLANNED_REPLICATIONS)
+    barely = max(_BATCH if plan.batches else _IN_ALL / plan.replications, 2)
+    for correlation_times, replications in ((_HORIZON, planned), (min(barely, _HORIZON), plan.replications)):
+        horizon, warmup = least.horizon, least.warmup
+        if "horizon" in plan.defaults and (wanted := correlation_times * found.correlation_time) > horizon / batches:
+            horizon = batches * rounded_up(_round_figure(wanted), cycle)
+        wanted = found.warmup(horizon, replications, _AIMED_BIAS / _narrowing(plan))
+        if "warmup" in plan.defaults and wanted > warmup:
+            warmup = rounded_up(_round_figure(wanted), trial.system.cycle)
+        lengths.append(RunLength(horizon, warmup))
+    return lengths
+
+
+def has_settled(trial: Trial, plan: Plan, length: RunLength) -> bool:
+    """Whether one run of this length is nearly free of its start, and of any cut through the seasons."""
+    found = _settling(trial, plan, length, plan.replications)
+    if cuts_a_cycle(cycle_of([trial]), length.horizon):
+        return False
+    return found is None or (found.settled and found.warmup(length.horizon, 1, _AIMED_BIAS) <= length.warmup)
+
+
+def length_warnings(trial: Trial, plan: Plan, length: RunLength, tallies: Tallies, mser: Pilot | None) -> list[str]:
+    """Why runs of this length may mislead. At most one cause is given for the start, and one for the seasons."""
+    cycle, window = cycle_of([trial]), length.horizon / (plan.batches or 1)
+    replications = 1 if plan.batches else len(tallies)
+    found = []
+    if cycle == math.inf:
+        found.append(
+            "The seasons' periods have no common cycle within reach, so the result depends on the horizon. "
+            "Round the periods so that they repeat together."
+        )
+    elif cycle and cuts_a_cycle(cycle, window):
+        found.append(
+            f"An observed time of {window:g} is not whole cycles of {cycle:g}, after which all seasons repeat, so "
+            f"some seasons count extra. Give a horizon of {rounded_up(window, cycle) * (plan.batches or 1):.12g}."
+        )
+    if cause := _too_short(_settling(trial, plan, length, replications), plan, length, replications):
+        found.append(cause)
+    elif mser and not mser.settled:
+        found.append(f"The start had not worn off in pilot runs of {mser.length:g}. Use a much longer horizon.")
+    elif not found and (stock := drifting_stock(tallies)):
+        found.append(
+            f"The start has not worn off: {stock} still drifts during the horizon of {length.horizon:g}, after a "
+            f"warm-up of {length.warmup:g}. The means may be biased, so lengthen the warm-up or the horizon."
+        )
+    elif mser and mser.warmup > length.horizon:
+        found.append(f"The horizon of {length.horizon:g} is shorter than the start takes to wear off, {mser.warmup:g}.")
+    if found and "horizon" in plan.defaults:
+        found[0] += f" Defaults are lengthened only up to {plan.budget:.0e} events."
+    return found
+
+
+def _too_short(found: Settling | None, plan: Plan, length: RunLength, replications: int) -> str | None:
+    if found is None:
+        return None
+    name, batches = _name(found), plan.batches or 1
+    if not found.settled:
+        return (
+            f"The start may not have worn off: {name} had not settled in pilot runs of {found.length:g}. The means "
+            "may be far from their long-run values. Give a much longer warm-up and horizon, or lower the levels."
+        )
+    horizon = max(length.horizon, batches * _round_figure(_HORIZON * found.correlation_time))
+    bias = 1 / _narrowing(plan)
+    if found.warmup(length.horizon, replications, _WARNED_BIAS * bias) > length.warmup:
+        warmup = _round_figure(found.warmup(horizon, replications, _AIMED_BIAS * bias))
+        longer = f" and a horizon of {horizon:g}" if horizon > length.horizon else ""
+        return (
+            f"The start has not worn off after a warm-up of {length.warmup:g}, since {name} takes longer to settle. "
+            f"The means may be biased. Give a warm-up of {max(warmup, length.warmup):g}{longer}."
+        )
+    in_all = replications * length.horizon
+    if (batches > 1 or replications > 1) and in_all < max(_IN_ALL, _BATCH * batches) * found.correlation_time:
+        horizon = max(horizon, _round_figure(_IN_ALL * found.correlation_time / replications))
+        return (
+            f"The runs are short for this plant, where {name} remembers its past for about "
+            f"{found.correlation_time:.2g}. The intervals may be too narrow. Give a horizon of {horizon:g}."
+        )
+    return None
+
+
+def _settling(trial: Trial, plan: Plan, length: RunLength, replications: int) -> Settling | None:
+    """A pilot for lengths that the user gave stops as soon as it shows that they are too short."""
+    own = replications * length.end * trial.event_rate
+    most = max(min(_PILOT_EVENTS, plan.budget), own)
+    return settling(trial, most if plan.defaults else min(most, 12 * RUNS * own / replications + 6 * own))
+
+
+def cycle_of(trials: Sequence[Trial]) -> float | None:
+    return common_cycle([seasons for trial in trials for seasons in trial.system.seasons.values()])
+
+
+def _name(found: Settling) -> str:
+    return _NAMES.get(found.slowest.name, found.slowest.name)
+
+
+def _narrowing(plan: Plan) -> float:
+    return _CONTROLLED if plan.control_variates else 1
+
+
+def _round_figure(time: float) -> float:
+    """The next 1, 2, 3 or 5 times a power of ten."""
+    power = math.floor(math.log10(time)) if time > 0 else 0
+    return time and next(found for digit in (1, 2, 3, 5, 10) if (found := float(f"{digit}e{power}")) >= time)

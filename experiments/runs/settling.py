@@ -1,0 +1,169 @@
+"""How long a plant takes to forget its start, measured by pilot runs.
+
+Two times describe each stock. Its *approach* is how long its mean takes to come within one standard deviation of
+its long-run value. Its *correlation time* τ is the area under its autocorrelation, so that a mean over a time T
+has variance 2τσ²/T (Whitt, "Planning queueing simulations", Management Science, 1989).
+
+The pilot has streams of its own, the same for every seed. So a run length never depends on the runs that it is
+chosen for, and a plant gets the same length from every seed.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from experiments.execution.seeds import derive
+from experiments.runs.replications import default_horizon, whole_cycles
+from modelling.arrays import Floats
+from modelling.metrics import STOCKS
+from modelling.plant.names import CLOCKS
+from sim.plant.bounds import mean_rates, paces
+from sim.run import Trial
+from sim.tallies import Tallies
+
+RUNS = 10
+_WINDOWS, _DROPPED = 32, 8
+_LONGER = 3
+_TRUSTED = 40  # correlation times in each pilot run
+_EARLY = 2.0 ** (np.arange(-12, 0) * 2 / 3)  # shares of the first window, at which a quick approach is looked for
+
+
+@dataclass(frozen=True)
+class Memory:
+    """One stock's, or one clock's. `offset` is the start's distance from the long-run mean, in standard deviations."""
+
+    name: str
+    correlation_time: float
+    approach: float = 0.0
+    offset: float = 1.0
+
+    @property
+    def pilot_needed(self) -> float:
+        return max(_TRUSTED * self.correlation_time, self.approach * _WINDOWS / _DROPPED)
+
+    def warmup(self, horizon: float, replications: int, bias: float) -> float:
+        """The warm-up after which the start shifts the mean by at most `bias` standard errors.
+
+        After the approach, the offset is taken to fade as exp(−t / 1.5τ), since a queue's slowest mode outlasts τ.
+        """
+        fading = 1.5 * self.correlation_time
+        allowed = bias * math.sqrt(2 * self.correlation_time * horizon / replications)  # area under the offset
+        if allowed >= fading:
+            return max(self.approach - (allowed - fading) / max(self.offset, 1), 0.0)
+        return self.approach + fading * math.log(fading / allowed)
+
+
+@dataclass(frozen=True)
+class Settling:
+    """`length` is that of each pilot run. It is zero if even the shortest pilot was too costly."""
+
+    memories: tuple[Memory, ...]
+    length: float
+
+    @property
+    def slowest(self) -> Memory:
+        return max(self.memories, key=lambda memory: memory.pilot_needed)
+
+    @property
+    def settled(self) -> bool:
+        """Whether the pilot was long enough for its own estimates to be trusted."""
+        return self.slowest.pilot_needed <= self.length
+
+    @property
+    def correlation_time(self) -> float:
+        return max(memory.correlation_time for memory in self.memories)
+
+    def warmup(self, horizon: float, replications: int, bias: float) -> float:
+        return max(memory.warmup(horizon, replications, bias) for memory in self.memories)
+
+
+def settling(trial: Trial, most_events: float) -> Settling | None:
+    """Lengthen the pilot until it can be trusted, or would pass `most_events`. None if no pilot can be afforded."""
+    trial = _for_pilot(trial)
+    usual = default_horizon(trial.system.replace(**{f"{clock}.seasons": None for clock in trial.system.seasons}))
+    window = whole_cycles(trial.system, usual / (2 * _WINDOWS))
+
+    def affordable(length: float) -> bool:
+        return RUNS * length * trial.event_rate <= most_events and length < 1e18
+
+    if window > usual and not affordable(_WINDOWS * window):
+        return None
+    known = _memories_from_rates(trial)
+    hopeless = not affordable(max(memory.pilot_needed for memory in known))
+    while True:
+        found = Settling((*_measured(trial, window), *known), _WINDOWS * window)
+        if found.settled or hopeless or not affordable(_LONGER * found.length):
+            return found
+        window *= _LONGER
+
+
+def _for_pilot(trial: Trial) -> Trial:
+    """Each season's period is nudged to divide the longest, so that all windows of the pilot are alike."""
+    system, nudged = trial.system, {}
+    for clock, seasons in system.seasons.items():
+        longest = system.cycle or seasons.cycle
+        stretch = longest / round(longest / seasons.cycle) / seasons.cycle
+        nudged[f"{clock}.seasons"] = {"factors": seasons.factors, "durations": [stretch * t for t in seasons.lengths]}
+    system = system.replace(**nudged) if nudged else system
+    return replace(trial, system=system, seed=derive(0, "settling"), engine="fast", moments=False)
+
+
+def _memories_from_rates(trial: Trial) -> list[Memory]:
+    """What a pilot could miss: a stock that hardly ever moves, and a clock with very long times now and then."""
+    found = [Memory(stock, 1 / pace if pace else 0.0) for stock, pace in paces(trial).items()]
+    # A shared server that drops its job forgets it, so only the pilot can tell how much its long jobs matter.
+    clocks = CLOCKS if trial.system.work_in_process == "reserved" else CLOCKS[:3]
+    for clock, rate in mean_rates(trial).items():
+        variance, _ = getattr(trial.system, clock).distribution.variance_and_skewness
+        if clock in clocks and rate and 1 < variance < math.inf:
+            # A new clock has (variance − 1) / 2 more rings ahead of it than one that has run for ever.
+            found.append(Memory(f"the clock of {clock}", (variance - 1) / (2 * rate)))
+    return found
+
+
+@lru_cache(maxsize=128)
+def _measured(trial: Trial, window: float) -> tuple[Memory, ...]:
+    early = sorted({time for share in _EARLY if (time := whole_cycles(trial.system, share * window)) < window})
+    ends = np.array([*early, *(window * np.arange(1, _WINDOWS + 1))])
+    by_stock = np.array([_pilot_run(trial, number, ends) for number in range(RUNS)]).transpose(1, 2, 0, 3)
+    return tuple(
+        _memory(stock, start, ends, *series, seasonal=trial.system.cycle is not None)
+        for stock, start, series in zip(STOCKS, trial.start, by_stock, strict=True)
+    )
+
+
+def _pilot_run(trial: Trial, number: int, ends: Floats) -> list[list[Floats]]:
+    """For each stock: its level at the end of each window, and its mean and variance within it."""
+    tallies, found = Tallies(trial.policy.levels, trial.observe(number, 0, ends.tolist())), []
+    for last, shares in zip(tallies.last_state.T, tallies.distributions().values(), strict=True):
+        levels = np.arange(shares.shape[1])
+        means = shares @ levels
+        found.append([last, means, (shares * (levels - means[:, None]) ** 2).sum(axis=1)])
+    return found
+
+
+def _memory(
+    name: str, start: int, ends: Floats, levels: Floats, means: Floats, variances: Floats, *, seasonal: bool
+) -> Memory:
+    """The three series have a row for each pilot run and a column for each window."""
+    kept, window = slice(_DROPPED - _WINDOWS, None), ends[-1] / _WINDOWS
+    variance = max(float(variances[:, kept].mean() + means[:, kept].var()), 1e-12)
+    offsets = (np.array([start, *levels.mean(axis=0)]) - levels[:, kept].mean()) / math.sqrt(variance)
+    arrived = int(np.argmax(offsets * np.sign(offsets[0]) <= 1))
+    # Under seasons the stocks are compared once a cycle, so a quick approach would be taken for a whole cycle.
+    approach = float([0, *ends][max(arrived - seasonal, 0)])
+    return Memory(name, float(window) * _correlation_time(means[:, kept], variance), approach, abs(float(offsets[0])))
+
+
+def _correlation_time(means: Floats, variance: float) -> float:
+    """In windows, from the autocovariances of the windows' means, summed while they are positive."""
+    centred = means - means.mean()
+    if (own := float(np.mean(centred**2))) <= 1e-18:
+        return 0.0
+    lagged = np.array([np.mean(centred[:, lag:] * centred[:, :-lag]) for lag in range(1, centred.shape[1])]) / own
+    later = float(lagged[: np.argmax(np.append(lagged, 0) <= 0)].sum())
+    # A slow drift can hide under a large seasonal swing, which is part of `variance`. It still shows in `later`.
+    beyond_chance = lagged[0] > 3.5 / math.sqrt(centred.size)
+    return max(own / variance * (0.5 + later), later if beyond_chance else 0.0)

@@ -1,0 +1,98 @@
+"""How long the start takes to wear off: MSER-5 on pilot runs, and a check on the runs themselves.
+
+The pilot is 20 replications on streams of their own, each cut into 500 windows. MSER-5 drops the leading
+batches of five windows whose removal gives the rest the smallest standard error. It is applied to the mean
+profit and to each mean stock, and the longest answer is kept.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from experiments.execution.seeds import derive
+from experiments.execution.workers import Workers
+from experiments.runs.replications import RunLength, check_effort, seconds_to_simulate, whole_cycles
+from experiments.statistics.intervals import mean_intervals
+from modelling.arrays import Floats
+from sim.run import Trial
+from sim.tallies import Tallies
+
+SERIES = ("profit", "mean_returns", "mean_stock_1", "mean_stock_2")
+_PILOTS, _WINDOWS, _BATCH = 20, 500, 5
+_LONGER, _ATTEMPTS = 4, 4
+
+
+@dataclass(frozen=True)
+class Pilot:
+    """`series` holds each window's mean over the pilot replications, for a Welch plot."""
+
+    warmup: float
+    settled: bool
+    length: float
+    replications: int
+    series: dict[str, list[float]]
+
+
+@dataclass(frozen=True)
+class Course:
+    """A task: some replications, window by window from time zero.
+
+    `means` gives each window's `SERIES`. `ends` gives the stocks and the profit so far at each window's end.
+    """
+
+    trial: Trial
+    end: float
+    windows: int
+    numbers: range
+    reading: Literal["means", "ends"] = "means"
+
+    @property
+    def seconds(self) -> float:
+        return len(self.numbers) * (seconds_to_simulate(self.trial, self.end) + 2e-5 * self.windows)
+
+    def run(self) -> Floats:
+        ends, found = np.linspace(0, self.end, self.windows + 1)[1:].tolist(), []
+        for number in self.numbers:
+            tallies = Tallies(self.trial.policy.levels, self.trial.observe(number, 0, ends))
+            metrics = tallies.metrics(self.trial.system)
+            so_far = np.cumsum(metrics["profit"] * tallies.duration)
+            found.append(
+                [metrics[name] for name in SERIES] if self.reading == "means" else [*tallies.last_state.T, so_far]
+            )
+        return np.array(found)
+
+
+def mser(values: Floats, batch: int = _BATCH) -> int:
+    """How many leading values to drop. Only the first half is considered, as the statistic is erratic later."""
+    means = values[: len(values) // batch * batch].reshape(-1, batch).mean(axis=1)
+    rounding = 1e-20 * float(np.mean(means**2))
+    scores = [max(means[d:].var(), rounding) / (len(means) - d) for d in range(len(means) // 2 + 1)]
+    return batch * int(np.argmin(scores))
+
+
+def pilot(trial: Trial, horizon: float, workers: Workers) -> Pilot:
+    """A pilot as long as the horizon, or up to 64 times as long if MSER-5 would drop nearly half of it."""
+    trial = replace(trial, seed=derive(trial.seed, "pilot"), engine="fast", moments=False)
+    for attempt in range(_ATTEMPTS):
+        end = _WINDOWS * whole_cycles(trial.system, horizon / _WINDOWS) * _LONGER**attempt
+        check_effort(trial, RunLength(end, 0), _PILOTS)
+        runs = workers.run(
+            [Course(trial, end, _WINDOWS, range(n, n + 1)) for n in range(_PILOTS)], "Finding the warm-up"
+        )
+        means = np.concatenate(runs).mean(axis=0)
+        dropped = max(mser(series) for series in means)
+        if settled := dropped < 0.4 * _WINDOWS:
+            break
+    return Pilot(end * dropped / _WINDOWS, settled, end, _PILOTS, dict(zip(SERIES, means.tolist(), strict=True)))
+
+
+def drifting_stock(tallies: Tallies) -> str | None:
+    """A stock whose mean differs between the start and the end of the horizon. In the steady state none does."""
+    if len(tallies) < 5:
+        return None
+    changes = mean_intervals(tallies.last_state - tallies.first_state, 1 - 0.001 / 3)
+    names = ("returns held", "stock 1", "stock 2")
+    # A few whole numbers can all be equal by chance, so leave room for three replications that would differ.
+    beyond = (abs(change.value) > change.half_width + 3 / len(tallies) for change in changes)
+    return next((name for name, is_beyond in zip(names, beyond, strict=True) if is_beyond), None)

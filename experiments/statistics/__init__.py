@@ -1,0 +1,1 @@
+"""Statistical methods. They see only arrays of numbers."""

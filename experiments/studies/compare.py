@@ -1,0 +1,191 @@
+"""Several alternatives on common random numbers, with simultaneous intervals on every paired difference."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from experiments.execution.workers import Workers
+from experiments.runs.estimators import Sample, widened
+from experiments.runs.plans import Plan
+from experiments.runs.replications import RunLength, check_effort, most_replications, replicate_each
+from experiments.runs.run_lengths import choose_length
+from experiments.statistics.intervals import mean_interval
+from experiments.statistics.rare_events import is_seldom
+from experiments.statistics.selection import Selection, select_best
+from experiments.studies.simulate import flagged, run_warnings
+from modelling.arrays import Floats
+from modelling.metrics import Estimate, less_is_better
+from modelling.plant.names import CLOCKS
+from modelling.plant.policy import Policy
+from modelling.plant.system import System
+from modelling.result import Result
+from sim.plant.bounds import mean_rates
+from sim.run import Trial
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MAX_ALTERNATIVES = 200
+_MOST_WARNINGS = 5
+
+
+class Alternative(NamedTuple):
+    name: str
+    system: System
+    policy: Policy
+
+
+class Selecting(NamedTuple):
+    indifference: float
+    max_replications: int
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PairedComparison(Result):
+    """`differences[a, b]` is alternative a less alternative b, for a < b counted from 0."""
+
+    command = "compare"
+    _shown = ("best", "metric", "seed")
+
+    alternatives: Sequence[Alternative]
+    metric: str
+    means: list[Estimate]
+    differences: dict[tuple[int, int], Estimate]
+    samples: Floats
+    selection: Selection | None
+    plan: Plan
+    warmup: float
+    lengthened: str
+    seed: int
+    start_warnings: list[str]
+
+    @property
+    def best(self) -> str:
+        """The selected alternative, or else the one with the best mean: the lowest, for a cost, a stock or a loss."""
+        sign = -1 if less_is_better(self.metric) else 1
+        leader = max(range(len(self.means)), key=lambda n: sign * self.means[n].value)
+        return self.alternatives[self.selection.best if self.selection else leader].name
+
+    @property
+    def warnings(self) -> list[str]:
+        undecided = self.selection and not self.selection.decided
+        return self.start_warnings + (
+            ["The budget was spent before one alternative was selected."] if undecided else []
+        )
+
+    def _rows(self) -> list[dict[str, Any]]:
+        names = [alternative.name for alternative in self.alternatives]
+        return [
+            {"first": names[a], "second": names[b], **gap.to_dict(), "significant": gap.ci_low > 0 or gap.ci_high < 0}
+            for (a, b), gap in self.differences.items()
+        ]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "metric": self.metric,
+            "alternatives": [
+                {"name": name, "system": system.to_dict(), "policy": policy.to_dict(), **mean.to_dict()}
+                for (name, system, policy), mean in zip(self.alternatives, self.means, strict=True)
+            ],
+            "differences": self._rows(),
+            "best": self.best,
+            "selection": asdict(self.selection) if self.selection else None,
+            **self.plan.settings(),
+            "warmup": self.warmup,
+            "lengthened": self.lengthened,
+            "seed": self.seed,
+            "warnings": self.warnings,
+        }
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row per pair, with the first less the second."""
+        import pandas as pd
+
+        return flagged(pd.DataFrame(self._rows()))
+
+
+def compare(
+    alternatives: Sequence[Alternative],
+    metric: str,
+    plan: Plan,
+    selecting: Selecting | None,
+    seed: int,
+    workers: Workers,
+) -> PairedComparison:
+    trials = [plan.trial(system, policy, seed) for _, system, policy in alternatives]
+    check_effort(trials[0], RunLength(plan.horizon, plan.warmup or 0), plan.replications * len(trials))
+    chosen = choose_length(trials, plan, workers)
+    length = chosen.length
+    tallies = replicate_each(trials, length, range(plan.replications), workers)
+    pairs = list(itertools.combinations(range(len(trials)), 2))
+    each, joint = (
+        [Sample(trial, found, level) for trial, found in zip(trials, tallies, strict=True)]
+        for level in (plan.confidence, 1 - (1 - plan.confidence) / len(pairs))
+    )
+    samples = np.column_stack([sample.values[metric] for sample in each])
+    differences = {(a, b): _difference(joint[a], joint[b], metric) for a, b in pairs}
+
+    def more(which: Sequence[int], numbers: range) -> Floats:
+        found = replicate_each([trials[n] for n in which], length, numbers, workers)
+        return np.column_stack([t.metrics(trials[n].system)["profit"] for n, t in zip(which, found, strict=True)])
+
+    selection = None
+    if selecting:
+        budget = min(selecting.max_replications, *(most_replications(trial, length) for trial in trials))
+        selection = select_best(samples, more, selecting.indifference, plan.confidence, budget)
+    warned: dict[str, list[str]] = {}
+    for number, (sample, pilot) in enumerate(zip(each, chosen.pilots, strict=True), start=1):
+        for warning in run_warnings(sample, plan, length, pilot, metric):
+            warned.setdefault(warning, []).append(str(number))
+    warnings = [f"Alternative {', '.join(numbers)}: {warning}" for warning, numbers in warned.items()][:_MOST_WARNINGS]
+    if rare := [f"{a + 1} and {b + 1}" for (a, b), gap in differences.items() if gap.seldom_seen]:
+        warnings.append(
+            f"The difference between alternatives {', '.join(rare[:_MOST_WARNINGS])} rests on events that were seldom "
+            "or never seen, so its interval is widened. Make more replications, or longer ones."
+        )
+    means, used = [sample.metrics[metric] for sample in each], replace(plan, horizon=length.horizon)
+    return PairedComparison(
+        alternatives,
+        metric,
+        means,
+        differences,
+        samples,
+        selection,
+        used,
+        length.warmup,
+        chosen.lengthened,
+        seed,
+        warnings,
+    )
+
+
+def _difference(first: Sample, second: Sample, metric: str) -> Estimate:
+    """The paired interval, unless the two runs seldom parted or something that matters was seldom seen."""
+    gaps, confidence = first.values[metric] - second.values[metric], first.confidence
+    paired = mean_interval(gaps, confidence)
+    ours, theirs = first.rare_weights(metric), second.rare_weights(metric)
+    if _same_path(first.trial, second.trial):
+        net = {name: ours.get(name, 0) - theirs.get(name, 0) for name in ours | theirs}
+        terms = [(weight, first.seldom_seen[name]) for name, weight in net.items()]
+    else:
+        terms = [(weight, first.seldom_seen[name]) for name, weight in ours.items()]
+        terms += [(-weight, second.seldom_seen[name]) for name, weight in theirs.items()]
+        # Runs that seldom part say little of how far they can, so pairing them cannot be relied on.
+        if is_seldom(np.abs(first.tallies.counts - second.tallies.counts).sum(axis=1)) and is_seldom(gaps):
+            apart = [(1.0, first.metrics[metric]), (-1.0, second.metrics[metric])]
+            return widened(Estimate(paired.value, 0, 0), apart) or paired
+    return widened(paired, terms) or paired
+
+
+def _same_path(first: Trial, second: Trial) -> bool:
+    """Whether the two differ only in money, and so see the same events at the same times."""
+
+    def motion(trial: Trial) -> object:
+        system = trial.system
+        shapes = [getattr(system, clock).distribution for clock in CLOCKS]
+        return trial.policy.levels, mean_rates(trial), shapes, system.seasons, system.work_in_process
+
+    return motion(first) == motion(second)

@@ -1,0 +1,69 @@
+"""What connects the optimisers to a system: its region, and its profit as simulation sees it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from experiments.execution.seeds import derive
+from experiments.execution.workers import Workers
+from experiments.optimizers.region import Gap, Point, Region
+from experiments.runs.batches import BatchRun
+from experiments.runs.replications import RunLength, check_effort, seconds_to_simulate
+from experiments.statistics.intervals import controlled_intervals, mean_interval
+from modelling.metrics import Estimate
+from modelling.plant.policy import MaxLevels, Policy, price_limits
+from modelling.plant.system import System
+from sim.plant import control_variates as controls
+from sim.run import Engine, Trial
+from sim.tallies import Tallies
+
+PLAIN_BATCHES, _CONTROLLED_BATCHES = 16, 64
+
+
+def region_of(system: System, max_levels: MaxLevels) -> Region:
+    """Raises `InputError` if no policy is feasible."""
+    lower, upper = price_limits(system)
+    covers_cost = (Gap(0, 2, system.symbols.c1), Gap(1, 2, system.symbols.c2)) if len(lower) == 3 else ()
+    return Region(max_levels.levels, lower, upper, (*covers_cost, Gap(1, 0, 0.0)))
+
+
+@dataclass(frozen=True)
+class LongRun:
+    """A task: one run's profit, with a standard error from its batch means."""
+
+    trial: Trial
+    length: RunLength
+
+    @property
+    def seconds(self) -> float:
+        return seconds_to_simulate(self.trial, self.length.end)
+
+    def run(self) -> Estimate:
+        trial, length = self.trial, self.length
+        batches = _CONTROLLED_BATCHES if trial.moments else PLAIN_BATCHES
+        tallies = Tallies(trial.policy.levels, BatchRun(trial, length, batches).run())
+        if not trial.moments:
+            return mean_interval(tallies.metrics(trial.system)["profit"], 0.95)
+        profits = controls.with_expected_counts(tallies, trial.system, trial.policy).metrics(trial.system)["profit"]
+        return controlled_intervals(profits[:, None], controls.drifts(tallies, trial.system, trial.policy), 0.95)[0]
+
+
+@dataclass(frozen=True)
+class SimulatedProfit:
+    """A noisy objective. One unit of effort is one horizon."""
+
+    system: System
+    length: RunLength
+    seed: int
+    engine: Engine
+    control_variates: bool
+    workers: Workers
+
+    def __call__(self, points: Sequence[Point], effort: int) -> list[Estimate]:
+        seed, length = (
+            derive(self.seed, "search", effort),
+            RunLength(effort * self.length.horizon, self.length.warmup),
+        )
+        policies = [Policy(*point.levels, *point.prices) for point in points]
+        trials = [Trial(self.system, policy, seed, self.engine, moments=self.control_variates) for policy in policies]
+        check_effort(max(trials, key=lambda trial: trial.event_rate), length, len(trials))
+        return self.workers.run([LongRun(trial, length) for trial in trials], f"Searching, runs of {length.horizon:g}")

@@ -1,0 +1,202 @@
+"""One policy simulated to a plan: every metric with its interval."""
+
+from dataclasses import asdict, dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from experiments.execution.workers import Workers
+from experiments.runs.batches import Autocorrelation, BatchRun, autocorrelation
+from experiments.runs.clock_warnings import clock_warnings
+from experiments.runs.estimators import Sample
+from experiments.runs.plans import Plan
+from experiments.runs.precision import Stop, replicate_until
+from experiments.runs.replications import RunLength, check_effort, cuts_a_cycle, replicate
+from experiments.runs.run_lengths import choose_length, cycle_of, length_warnings
+from experiments.runs.warmup import Pilot
+from modelling.arrays import Floats
+from modelling.metrics import METRICS, Estimate
+from modelling.plant.policy import Policy
+from modelling.plant.system import System
+from modelling.result import Result
+from sim.plant.events import EVENTS
+from sim.tallies import RATIOS, Tallies
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_FEWEST_TO_STOP = 10
+_UNMET = {
+    "budget spent": "the budget of replications was spent",
+    "mean near zero": "its mean is too near zero for a relative precision, so give an absolute one",
+    "undefined": "it is undefined here",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Simulation(Result):
+    """Means over replications, with intervals. `samples` holds each replication's, or batch's, own values."""
+
+    command = "simulate"
+    _shown = ("policy", "profit", "seed")
+
+    system: System
+    policy: Policy
+    metrics: dict[str, Estimate]
+    distributions: dict[str, list[Estimate]]
+    clumps: dict[str, float]
+    samples: dict[str, Floats]
+    counts: dict[str, int]
+    dropped_work: dict[str, float]
+    plan: Plan
+    replications: int
+    horizon: float
+    warmup: float
+    lengthened: str
+    seed: int
+    stopped: Stop | None
+    pilot: Pilot | None
+    autocorrelation: Autocorrelation | None
+    start_warnings: list[str]
+
+    @property
+    def profit(self) -> Estimate:
+        return self.metrics["profit"]
+
+    @property
+    def profits(self) -> Floats:
+        """Each replication's plain count of money, per unit of time."""
+        return self.samples["profit"].mean(keepdims=True) if self.plan.batches else self.samples["profit"]
+
+    @property
+    def events(self) -> int:
+        """Arrivals, demands and completions after the warm-up, over all replications."""
+        return sum(self.counts.values())
+
+    @property
+    def warnings(self) -> list[str]:
+        found = list(self.start_warnings)
+        if (precision := self.plan.precision) and self.stopped in _UNMET:
+            found.append(f"The precision of {precision} for {precision.metric} was not met: {_UNMET[self.stopped]}.")
+        if self.stopped == "met" and self.replications < _FEWEST_TO_STOP:
+            found.append(
+                f"The precision was met after only {self.replications} replications, which can happen by luck. So the "
+                f"interval may be too narrow. Start with at least {_FEWEST_TO_STOP}."
+            )
+        if self.autocorrelation and not self.autocorrelation.independent:
+            found.append(
+                "The batch means are correlated, so the intervals are too narrow. "
+                "Use a longer horizon or fewer batches."
+            )
+        return found
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "system": self.system.to_dict(),
+            "policy": self.policy.to_dict(),
+            "metrics": {name: estimate.to_dict() for name, estimate in self.metrics.items()},
+            "distributions": {
+                stock: [estimate.to_dict() for estimate in shares] for stock, shares in self.distributions.items()
+            },
+            "events": self.events,
+            "counts": self.counts,
+            "dropped_work": self.dropped_work,
+            "profits": self.profits.tolist(),
+            **self.plan.settings(),
+            "replications": self.replications,
+            "horizon": self.horizon,
+            "warmup": self.warmup,
+            "lengthened": self.lengthened,
+            "seed": self.seed,
+            "uses_table": self.plan.table is not None,
+            "precision": asdict(precision) | {"stopped": self.stopped} if (precision := self.plan.precision) else None,
+            "pilot": asdict(self.pilot) if self.pilot else None,
+            "batch_profits": self.samples["profit"].tolist() if self.plan.batches else None,
+            "autocorrelation": asdict(self.autocorrelation) if self.autocorrelation else None,
+            "warnings": self.warnings,
+        }
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row per metric."""
+        import pandas as pd
+
+        rows = [{"metric": name, **estimate.to_dict()} for name, estimate in self.metrics.items()]
+        return flagged(pd.DataFrame(rows).set_index("metric"))
+
+    def distribution_frame(self) -> "pd.DataFrame":
+        """A row per stock and level, with the share of time spent there."""
+        import pandas as pd
+
+        rows = [
+            {"stock": stock, "level": level, **estimate.to_dict()}
+            for stock, shares in self.distributions.items()
+            for level, estimate in enumerate(shares)
+        ]
+        return flagged(pd.DataFrame(rows))
+
+    def replication_frame(self) -> "pd.DataFrame":
+        """A row per replication, or batch, and a column per metric."""
+        import pandas as pd
+
+        return pd.DataFrame(self.samples).rename_axis("replication")
+
+
+def simulate(system: System, policy: Policy, plan: Plan, seed: int, workers: Workers, metric: str = "") -> Simulation:
+    """`metric` is the one that a study is after, if not that of the plan's precision."""
+    trial = plan.trial(system, policy, seed)
+    system = trial.system
+    check_effort(trial, RunLength(plan.horizon, plan.warmup or 0), plan.replications)
+    chosen, stopped = choose_length([trial], plan, workers), None
+    length, (found,) = chosen.length, chosen.pilots
+    if plan.batches:
+        tallies = Tallies(policy.levels, workers.run([BatchRun(trial, length, plan.batches)], "Simulating")[0])
+    elif plan.precision:
+        tallies, stopped = replicate_until(trial, length, plan.precision, plan.replications, plan.confidence, workers)
+    else:
+        tallies = replicate(trial, length, range(plan.replications), workers)
+    sample, samples = Sample(trial, tallies, plan.confidence), tallies.metrics(system)
+    with np.errstate(invalid="ignore"):
+        for name, (part, rest) in RATIOS.items():
+            samples[name] = samples[part] / (samples[part] + samples[rest])
+    return Simulation(
+        system=system,
+        policy=policy,
+        metrics=sample.metrics,
+        distributions=sample.distributions,
+        clumps=sample.clumps,
+        samples={name: samples[name] for name in METRICS},
+        counts=dict(zip(EVENTS, map(int, tallies.counts.sum(axis=0)), strict=True)),
+        dropped_work=tallies.dropped_shares(),
+        plan=replace(plan, horizon=length.horizon),
+        replications=1 if plan.batches else len(tallies),
+        horizon=length.horizon,
+        warmup=length.warmup,
+        lengthened=chosen.lengthened,
+        seed=seed,
+        stopped=stopped,
+        pilot=found,
+        autocorrelation=autocorrelation(samples) if plan.batches else None,
+        start_warnings=run_warnings(sample, plan, length, found, metric),
+    )
+
+
+def run_warnings(sample: Sample, plan: Plan, length: RunLength, pilot: Pilot | None, metric: str = "") -> list[str]:
+    """Why these runs may mislead about the long run, and about the `metric` that a study is after."""
+    trial, tallies = sample.trial, sample.tallies
+    whole_cycles = not cuts_a_cycle(cycle_of([trial]), float(tallies.duration[0]))
+    found = clock_warnings(trial, tallies, whole_cycles=whole_cycles)
+    found += length_warnings(trial, plan, length, tallies, pilot)
+    for name in dict.fromkeys([metric or (plan.precision.metric if plan.precision else "profit"), "profit"]):
+        if (estimate := sample.metrics[name]).seldom_seen:
+            causes = " and ".join(sample.rare_weights(name))
+            subject = f"{name} was" if causes == name else f"{name} depends on {causes}, which the runs have"
+            found.append(
+                f"{subject} seldom or never seen. So it is known only to lie between {estimate.ci_low:.6g} and "
+                f"{estimate.ci_high:.6g}. Make more replications, or longer ones."
+            )
+    return found
+
+
+def flagged(table: "pd.DataFrame") -> "pd.DataFrame":
+    """Only an estimate that was seldom seen has that key, so fill in the rest of its column."""
+    return table.assign(seldom_seen=table["seldom_seen"].notna()) if "seldom_seen" in table else table

@@ -1,0 +1,196 @@
+"""Every metric at each point of a design: exact or simulated, at a fixed policy or optimising again."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from analytic.evaluation import evaluate
+from experiments.execution.seeds import derive
+from experiments.execution.tasks import in_tasks
+from experiments.execution.workers import HERE, Workers
+from experiments.runs.plans import Plan
+from experiments.runs.replications import RunLength, check_effort, seconds_to_simulate
+from experiments.studies.factors import Factor, Value
+from experiments.studies.searches import Settings, policy_of, search
+from experiments.studies.simulate import simulate
+from modelling.errors import FieldError, InputError, SolverError
+from modelling.plant.policy import DECISIONS, MaxLevels, Policy, broken_constraints, check_demand, count_states
+from modelling.plant.system import System
+from modelling.result import Result
+from sim.run import Trial
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Row = dict[str, Any]
+
+_BUDGET = 1e10  # events, shared equally by the points whose default run lengths may grow
+
+
+class Case(NamedTuple):
+    """A system, with the policy to score or the maxima to optimise within."""
+
+    system: System
+    decision: Policy | MaxLevels
+
+
+@dataclass(frozen=True)
+class Cases:
+    """A task: a row for each of some cases. With no plan they are solved exactly."""
+
+    cases: tuple[Case, ...]
+    plan: Plan | None
+    seed: int
+    seconds: float
+    metric: str
+
+    def run(self) -> list[Row]:
+        return [self._row(case) for case in self.cases]
+
+    def _row(self, case: Case) -> Row:
+        system, plan = case.system, self.plan
+        try:
+            policy, notes = self._decided(system, case.decision)
+            check_demand(system, policy)
+            broken = broken_constraints(system, policy)
+            notes += [f"The policy breaks {' and '.join(broken)}."] if broken else []
+            if plan is None:
+                solved = evaluate(system, policy)
+                return policy.to_dict() | solved.metrics | {"residual": solved.residual, "note": " ".join(notes)}
+            result = simulate(system, policy, plan, self.seed, HERE, self.metric)
+        except (InputError, SolverError) as error:
+            return {"profit": math.nan, "note": str(error)}
+        row = policy.to_dict()
+        for name, estimate in result.metrics.items():
+            row |= {name: estimate.value, f"{name}_ci_low": estimate.ci_low, f"{name}_ci_high": estimate.ci_high}
+        return row | {
+            "replications": result.replications,
+            "horizon": result.horizon,
+            "warmup": result.warmup,
+            "seldom_seen": " ".join(name for name, estimate in result.metrics.items() if estimate.seldom_seen),
+            "note": " ".join(notes + result.warnings),
+        }
+
+    def _decided(self, system: System, decision: Policy | MaxLevels) -> tuple[Policy, list[str]]:
+        """The policy to score, and any warnings of the search for it."""
+        if isinstance(decision, Policy):
+            return decision, []
+        plan, settings = self.plan, Settings()
+        if plan:
+            horizon, warmup = (None if name in plan.defaults else getattr(plan, name) for name in ("horizon", "warmup"))
+            settings = Settings(
+                "simulation", derive(self.seed, "sweep"), engine=plan.engine, horizon=horizon, warmup=warmup
+            )
+        outcome = search(system, decision, settings, HERE)
+        return policy_of(outcome.search.best), list(outcome.warnings)
+
+
+def _seconds(case: Case, plan: Plan | None) -> float:
+    if not isinstance(case.decision, Policy):
+        return 5.0 if plan else 0.15
+    if plan is None:
+        return 1e-4 + 1e-6 * count_states(case.decision.levels)
+    return plan.replications * seconds_to_simulate(Trial(case.system, case.decision, 0, plan.engine), plan.horizon)
+
+
+def score_cases(
+    cases: Sequence[Case], plan: Plan | None, seed: int, workers: Workers, metric: str = "profit"
+) -> list[Row]:
+    """All cases share their random numbers, so the differences between them are smooth."""
+    plan = plan and replace(plan, budget=min(plan.budget, _BUDGET / len(cases)))
+    tasks = [
+        Cases(some, plan, seed, seconds, metric) for some, seconds in in_tasks(cases, lambda case: _seconds(case, plan))
+    ]
+    return [row for rows in workers.run(tasks, "Sweeping") for row in rows]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep(Result):
+    """A row per point: the factors, the policy, every metric, and a `note` where something is wrong."""
+
+    command = "sweep"
+    _shown = ("factors", "points", "method")
+
+    base: Case
+    factors: list[str]
+    design: str
+    metric: str
+    rows: list[Row]
+    plan: Plan | None
+    seed: int | None
+
+    @property
+    def points(self) -> int:
+        return len(self.rows)
+
+    @property
+    def method(self) -> str:
+        return "simulation" if self.plan else "exact"
+
+    @property
+    def warnings(self) -> list[str]:
+        notes = [row["note"] for row in self.rows if row["note"]]
+        found = [f"{len(notes):,} of {self.points:,} points have a note. The first: {notes[0]}"] if notes else []
+        maxima = self.base.decision if isinstance(self.base.decision, MaxLevels) else ()
+        if bound := [name for name, top in maxima if top and any(row[name] == top for row in self.rows)]:
+            found.append(f"At some points a higher maximum for {' and '.join(bound)} might earn more.")
+        return found
+
+    def to_dict(self) -> dict[str, Any]:
+        fixed = isinstance(self.base.decision, Policy)
+        return {
+            "system": self.base.system.to_dict(),
+            "policy": self.base.decision.to_dict() if fixed else None,
+            "max_levels": None if fixed else self.base.decision.to_dict(),
+            **{name: getattr(self, name) for name in ("factors", "design", "method", "metric", "rows", "seed")},
+            **(self.plan.settings() if self.plan else {}),
+            "warnings": self.warnings,
+        }
+
+    def to_frame(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.DataFrame(self.rows)
+
+
+def cases_at(base: Case, factors: Sequence[Factor], points: Sequence[tuple[Value, ...]]) -> list[Case]:
+    system_with = lru_cache(maxsize=None)(lambda changes: base.system.replace(**dict(changes)))
+    cases = []
+    for point in points:
+        changes = {factor.name: value for factor, value in zip(factors, point, strict=True)}
+        decision = base.decision
+        decides_p3 = (decision.p3 if isinstance(decision, Policy) else base.system.returns.min_price) is not None
+        if of_policy := {name: changes.pop(name) for name in (*DECISIONS, *["p3"] * decides_p3) if name in changes}:
+            if not isinstance(decision, Policy):
+                raise FieldError(f"vary {next(iter(of_policy))}", "cannot be varied while the optimiser chooses it.")
+            decision = decision.replace(**of_policy)
+        cases.append(Case(system_with(tuple(changes.items())), decision))
+    return cases
+
+
+def sweep(
+    base: Case,
+    factors: Sequence[Factor],
+    points: Sequence[tuple[Value, ...]],
+    *,
+    design: str,
+    metric: str,
+    plan: Plan | None,
+    seed: int,
+    workers: Workers,
+) -> Sweep:
+    cases, names = cases_at(base, factors, points), [factor.name for factor in factors]
+    if plan and isinstance(base.decision, Policy):
+        trial = plan.trial(cases[0].system, base.decision, seed)
+        check_effort(trial, RunLength(plan.horizon * len(cases), (plan.warmup or 0) * len(cases)), plan.replications)
+    scored = score_cases(cases, plan, seed, workers, metric)
+    if not (valid := [row for row in scored if "R" in row]):
+        raise InputError(f"No point of the sweep can be evaluated. The first: {scored[0]['note']}")
+    blank = dict.fromkeys(valid[0], math.nan)
+    rows = []
+    for point, row in zip(points, scored, strict=True):
+        settings = {factor.name: factor.shown(value) for factor, value in zip(factors, point, strict=True)}
+        rows.append(settings | blank | settings | row)
+    return Sweep(base, names, design, metric, rows, plan, seed if plan or design == "lhs" else None)

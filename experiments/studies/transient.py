@@ -1,0 +1,89 @@
+"""The short run: simulated means over time, beside the exact ones where those exist."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from analytic.transient import expected_course
+from experiments.execution.workers import Workers
+from experiments.runs.plans import Plan
+from experiments.runs.replications import RunLength, check_effort
+from experiments.runs.warmup import Course
+from experiments.statistics.intervals import mean_intervals
+from experiments.statistics.rare_events import FEW_EVENTS, seldom_different
+from experiments.studies.simulate import flagged
+from modelling.arrays import Floats
+from modelling.errors import InputError
+from modelling.metrics import STOCKS, Estimate
+from modelling.plant.policy import Policy
+from modelling.plant.system import System
+from modelling.result import Result
+from sim.plant.bounds import paces
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+QUANTITIES = (*STOCKS, "cumulative_profit")
+_PER_TASK = 50
+_MOST_POINTS = 20_000_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Transient(Result):
+    """A row per time and quantity: the simulated mean with its interval, and the exact value or NaN."""
+
+    command = "transient"
+    _shown = ("policy", "residual", "seed")
+
+    system: System
+    policy: Policy
+    rows: list[dict[str, Any]]
+    residual: float
+    plan: Plan
+    seed: int
+
+    @property
+    def warnings(self) -> list[str]:
+        cause = self.system.beyond_markov
+        return [f"The short run is only simulated, since it has no exact solution: {cause}."] if cause else []
+
+    def to_dict(self) -> dict[str, Any]:
+        about = {"system": self.system.to_dict(), "policy": self.policy.to_dict(), "residual": self.residual}
+        return about | self.plan.settings() | {"rows": self.rows, "seed": self.seed, "warnings": self.warnings}
+
+    def to_frame(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        return flagged(pd.DataFrame(self.rows))
+
+
+def transient(system: System, policy: Policy, plan: Plan, steps: int, seed: int, workers: Workers) -> Transient:
+    trial, numbers = plan.trial(system, policy, seed), range(plan.replications)
+    check_effort(trial, RunLength(plan.horizon, 0), plan.replications)
+    if steps * plan.replications > _MOST_POINTS:
+        raise InputError(f"Replications × points must be at most {_MOST_POINTS:,}. Lower one of them.")
+    exact, residual = np.full((steps + 1, len(QUANTITIES)), np.nan), float("nan")
+    if not system.beyond_markov:
+        exact, residual = expected_course(system, policy, plan.start, plan.horizon, steps)
+    tasks = [Course(trial, plan.horizon, steps, numbers[n : n + _PER_TASK], "ends") for n in numbers[::_PER_TASK]]
+    paths = np.concatenate(workers.run(tasks, "Simulating"))
+    opening = np.broadcast_to(np.array([*plan.start, 0.0])[:, None], (len(paths), len(QUANTITIES), 1))
+    paths = np.concatenate([opening, paths], axis=2)
+    moving = {stock for stock, pace in paces(trial).items() if pace}
+    rows = [
+        {"time": plan.horizon * step / steps, "quantity": name, **mean.to_dict(), "exact": float(exact[step, n])}
+        for n, name in enumerate(QUANTITIES)
+        for step, mean in enumerate(_intervals(paths[:, n], plan.confidence, moves=name in moving))
+    ]
+    return Transient(trial.system, policy, rows, residual, plan, seed)
+
+
+def _intervals(paths: Floats, confidence: float, *, moves: bool) -> list[Estimate]:
+    """At each time from zero. Soon after the start, nearly every run may still hold the same stock."""
+    found = mean_intervals(paths, confidence)
+    if moves and len(paths) >= FEW_EVENTS:
+        found[1:] = [
+            seldom_different(at, confidence) or usual for at, usual in zip(paths.T[1:], found[1:], strict=True)
+        ]
+    return found

@@ -1,0 +1,1 @@
+"""A user's table or function against the exact values."""

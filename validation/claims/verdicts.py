@@ -1,0 +1,213 @@
+"""A verdict for every row of a table of claims."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any
+
+from analytic.evaluation import evaluate
+from experiments.execution.seeds import derive
+from experiments.execution.tasks import in_tasks
+from experiments.execution.workers import HERE, Workers
+from experiments.runs.plans import usual_plan
+from experiments.studies.searches import Settings, policy_of, search
+from experiments.studies.simulate import Simulation, simulate
+from modelling.errors import InputError, SolverError
+from modelling.metrics import METRICS, percent_error
+from modelling.plant.policy import MaxLevels, Policy, broken_constraints, count_states
+from modelling.plant.system import System
+from modelling.result import Result
+from validation.claims.claim import Claim, Finding, check_claim, p3_effect, price_effect, revenue_ceiling
+from validation.claims.rows import ClaimTable, Entry
+from validation.claims.slips import MOST_STATES, as_sentence, explanations
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Row = dict[str, Any]
+_BLANK: Row = dict.fromkeys(("metric", "claimed", "exact", "error", "percent_error", "tolerance"))
+
+
+@dataclass(frozen=True)
+class Tests:
+    """`tolerance` is added to what rounding allows: a share of the claim if `relative`."""
+
+    tolerance: float = 0.0
+    relative: bool = False
+    optimum: bool = False
+    max_levels: MaxLevels | None = None
+    replications: int | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Check(Result):
+    """A row's own figures are those of its first claim, which is profit if it has one. `claims` holds them all."""
+
+    command = "check"
+    _shown = ("file", "counts")
+
+    file: str
+    rows: list[Row]
+    ignored_columns: list[str]
+    reading_warnings: list[str]
+    seed: int | None
+
+    @property
+    def counts(self) -> dict[str, int]:
+        found = Counter(row["verdict"] for row in self.rows)
+        return {verdict: found[verdict] for verdict in ("agrees", "differs", "invalid")}
+
+    @property
+    def verdict(self) -> str:
+        """The worst of any row."""
+        return [verdict for verdict, count in self.counts.items() if count][-1]
+
+    @property
+    def warnings(self) -> list[str]:
+        doubted = [row for row in self.rows if row.get("simulation_warning")]
+        of_runs = [
+            f"{len(doubted):,} rows have a warning. The first, line {row['line']}: {row['simulation_warning']}"
+            for row in doubted[:1]
+        ]
+        return self.reading_warnings + of_runs
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            name: getattr(self, name)
+            for name in ("file", "verdict", "counts", "rows", "ignored_columns", "seed", "warnings")
+        }
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row per claim."""
+        import pandas as pd
+
+        return pd.DataFrame(flat_rows(self.rows))
+
+
+def flat_rows(rows: Sequence[Row]) -> list[Row]:
+    flat = []
+    for row in rows:
+        about = {"line": row["line"], "label": row["label"], **(row["policy"] or {})}
+        best = {f"optimum_{name}": value for name, value in (row["optimum"] or {}).items()}
+        for claim in row["claims"] or [{name: row[name] for name in (*_BLANK, "verdict", "reason")}]:
+            flat.append(about | {name: value for name, value in claim.items() if name != "explanations"} | best)
+    return flat
+
+
+def check(file: str, table: ClaimTable, tests: Tests, seed: int, workers: Workers) -> Check:
+    def seconds(entry: Entry) -> float:
+        solves = sum(1e-3 + 1e-5 * count_states(claim.policy.levels) for claim in entry.claims)
+        return solves + 0.1 * tests.optimum + 0.002 * (tests.replications or 0)
+
+    tasks = [Entries(entries, tests, seed, total) for entries, total in in_tasks(table.entries, seconds)]
+    rows = [row for found in workers.run(tasks, "Checking") for row in found]
+    return Check(file, rows, table.ignored, table.warnings, seed if tests.replications else None)
+
+
+@dataclass(frozen=True)
+class Entries:
+    """A task: the verdicts on some rows."""
+
+    entries: tuple[Entry, ...]
+    tests: Tests
+    seed: int
+    seconds: float
+
+    def run(self) -> list[Row]:
+        return [{"line": entry.line, "label": entry.label, **self._judged(entry)} for entry in self.entries]
+
+    def _judged(self, entry: Entry) -> Row:
+        try:
+            if entry.fault:
+                raise InputError(entry.fault)
+            return self._valid(entry)
+        except (InputError, SolverError) as error:
+            nothing: Row = {"explanations": [], "policy": None, "claims": [], "optimum": None}
+            return _BLANK | {"verdict": "invalid", "reason": f"line {entry.line}, {error}"} | nothing
+
+    def _simulated(self, entry: Entry) -> Simulation:
+        system, policy, *_ = entry.claims[0]
+        plan = usual_plan(system, self.tests.replications or 1)
+        return simulate(system, policy, plan, derive(self.seed, "check", entry.line), HERE)
+
+    def _valid(self, entry: Entry) -> Row:
+        tests, first = self.tests, entry.claims[0]
+        if cause := first.system.beyond_markov:
+            runs = self._simulated(entry) if tests.replications else None
+            seen = " ".join(["", f"Simulation gives {runs.metrics[first.metric]}.", *runs.warnings]) if runs else ""
+            raise InputError(f"there is no exact value to check against: {cause}.{seen}")
+        findings = [check_claim(c, tests.tolerance * (abs(c.value) if tests.relative else 1)) for c in entry.claims]
+        claims = [_claim_row(claim, finding) for claim, finding in zip(entry.claims, findings, strict=True)]
+        doubt = {}
+        if tests.replications:
+            simulated = self._simulated(entry)
+            doubt = {"simulation_warning": " ".join(simulated.warnings)}
+            for claim in claims:
+                mean = simulated.metrics[claim["metric"]]
+                claim |= {"simulated": mean.value, "ci_low": mean.ci_low, "ci_high": mean.ci_high}
+        optimum = None
+        if tests.optimum:
+            optimum, fault = _optimum(first, findings[0], entry.max_levels or tests.max_levels)
+            if fault:
+                claims[0] |= {"verdict": "differs", "reason": f"{claims[0]['reason']} {fault}".strip()}
+        reasons = [f"{c['metric']}: " * (len(claims) > 1) + c["reason"] for c in claims if c["verdict"] == "differs"]
+        whole = {"verdict": "differs" if reasons else "agrees", "reason": " ".join(reasons)}
+        return claims[0] | whole | doubt | {"policy": first.policy.to_dict(), "claims": claims, "optimum": optimum}
+
+
+def _claim_row(claim: Claim, finding: Finding) -> Row:
+    slips, reason = [], ""
+    ceiling = revenue_ceiling(claim.system, claim.policy)
+    impossible = claim.metric == "profit" and claim.value > ceiling + finding.tolerance
+    if not finding.agrees:
+        slips = explanations(finding.solved, claim.metric, claim.value, finding.tolerance)
+        reason = as_sentence(slips)
+        if not slips and finding.solved.states > MOST_STATES:
+            reason += f" Those that change the chain are tried only up to {MOST_STATES:,} states."
+        if METRICS[claim.metric].kind == "share" and claim.value > 1:
+            reason += " A share is at most 1: if it is a percentage, add % to it or (%) to its header."
+        gap = abs(claim.value - finding.exact)
+        if (
+            not slips
+            and not claim.price_rounding
+            and gap <= finding.tolerance + price_effect(claim, finding.exact, 0.5)
+        ):
+            reason += " It could be right if the prices were rounded to whole numbers."
+        if impossible:
+            reason = f"It is above {ceiling:.2f}, all possible revenue less the cost of returns. {reason}"
+    return {
+        "metric": claim.metric,
+        "claimed": claim.value,
+        "exact": finding.exact,
+        "error": claim.value - finding.exact,
+        "percent_error": percent_error(claim.value, finding.exact),
+        "tolerance": finding.tolerance,
+        "residual": finding.solved.residual,
+        "above_revenue": impossible,
+        "verdict": "agrees" if finding.agrees else "differs",
+        "reason": reason,
+        "explanations": slips,
+    }
+
+
+@lru_cache(maxsize=256)
+def _best(system: System, max_levels: MaxLevels) -> tuple[Policy, float]:
+    policy = policy_of(search(system, max_levels, Settings(), HERE).search.best)
+    return policy, evaluate(system, policy).profit
+
+
+def _optimum(claim: Claim, finding: Finding, max_levels: MaxLevels | None) -> tuple[Row, str]:
+    """The optimum, and why the claimed policy is not it. Falling short by what rounded prices explain is no fault."""
+    maxima = max_levels or MaxLevels(*(max(20, level + 5) for level in claim.policy.levels))
+    policy, profit = _best(claim.system, maxima)
+    own, of_profit = finding.solved.profit, claim._replace(metric="profit")
+    rounding = price_effect(of_profit, own, claim.price_rounding) + p3_effect(of_profit, finding.solved)
+    broken = broken_constraints(claim.system, claim.policy, claim.price_rounding, claim.p3_rounding)
+    broken += [f"{name} ≤ {top}" for name, top in maxima if getattr(claim.policy, name) > top]
+    fault = ""
+    if broken:
+        fault = f"The policy is not feasible: it breaks {' and '.join(broken)}."
+    elif profit - own > max(rounding, 1e-5 * abs(profit)):
+        fault = f"The policy is not optimal within {maxima}: {policy} earns {profit:.2f}, or {profit - own:.3g} more."
+    return policy.to_dict() | {"profit": profit, "confirmed": not fault}, fault

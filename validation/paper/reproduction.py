@@ -1,0 +1,196 @@
+"""Tables 4–6, computed again: each row's method against ABC, beside the printed figures."""
+
+import math
+import statistics
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from analytic.evaluation import evaluate
+from experiments.execution.seeds import derive
+from experiments.execution.tasks import Task
+from experiments.execution.workers import HERE, Workers
+from experiments.optimizers.region import ranked
+from experiments.runs.plans import Plan
+from experiments.runs.precision import Precision
+from experiments.studies.optimize import optimize
+from experiments.studies.searches import Outcome, Settings, WholeSearch, policy_of
+from experiments.studies.simulate import simulate
+from modelling.metrics import COSTS, REVENUES, Estimate, percent_error
+from modelling.plant.policy import Policy
+from modelling.plant.system import System
+from modelling.result import Result
+from validation.paper.audit import Audit, OtherParameters, audit
+from validation.paper.problems import Problem
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+ABC_RUNS = {"complete": 10, "simulation": 5}
+SIMPY = Plan("simpy", 250, horizon=400, warmup=50)
+FAST_PRECISION = Precision(0.001, relative=True)
+FAST = Plan("fast", 50, horizon=10_000, warmup=50, precision=FAST_PRECISION)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Reproduction(Result):
+    """`rows` is `tables.csv`. The rest is keyed by problem, except `explanations`, which is by table."""
+
+    command = "reproduce"
+    _shown = ("problems", "reproduced", "seed")
+
+    rows: list[dict[str, Any]]
+    histories: dict[str, list[list[float]]]
+    breakdowns: dict[str, dict[str, float]]
+    explanations: dict[str, dict[str, dict[str, Any]]]
+    seed: int
+    seconds: float
+
+    @property
+    def problems(self) -> int:
+        return len(self.rows)
+
+    @property
+    def reproduced(self) -> int:
+        return sum(row["verdict"] == "reproduced" for row in self.rows)
+
+    def to_dict(self) -> dict[str, Any]:
+        return vars(self) | {"simpy": SIMPY.settings(), "fast": {"precision": FAST_PRECISION.amount, **FAST.settings()}}
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row per problem."""
+        import pandas as pd
+
+        return pd.DataFrame(self.rows).set_index("problem")
+
+
+class Score(NamedTuple):
+    profit: Estimate
+    replications: int
+
+
+@dataclass(frozen=True)
+class Scoring:
+    """A task: a policy's profit as a plain count of money, on streams that the search never saw."""
+
+    system: System
+    policy: Policy
+    plan: Plan
+    seed: int
+    seconds: float = 6.0
+
+    def run(self) -> Score:
+        result = simulate(self.system, self.policy, self.plan, self.seed, HERE)
+        return Score(result.profit, result.replications)
+
+
+def reproduce(problems: Sequence[Problem], seed: int, workers: Workers) -> Reproduction:
+    began = time.perf_counter()
+    audits = {p.name: audit(p, optimize(p.system, p.max_levels, Settings(), HERE)) for p in problems}
+    searches = _run_groups({p.name: _searches(p, seed) for p in problems}, workers, "Searching (1 of 2)")
+
+    checks: dict[str, Sequence[Task[Any]]] = {p.name: _scorings(p, searches[p.name][0], seed) for p in problems}
+    doubted = {str(p.table): [OtherParameters(p.example)] for p in problems if not audits[p.name].reproduced}
+    checked = _run_groups(checks | doubted, workers, "Scoring (2 of 2)")
+
+    rows, histories, breakdowns = [], {}, {}
+    for problem in problems:
+        by_method, *by_abc = searches[problem.name]
+        best = policy_of(ranked(run.search.best for run in by_abc)[0])
+        rows.append(
+            _row(problem, by_method, by_abc, best, checked[problem.name]) | _verdict(problem, audits[problem.name])
+        )
+        histories[problem.name] = [run.histories[0] for run in by_abc]
+        metrics = evaluate(problem.system, best).metrics
+        breakdowns[problem.name] = {name: metrics[name] for name in (*REVENUES, *COSTS, "profit")}
+    explanations = {table: {kind: fit._asdict() for kind, fit in checked[table][0].items()} for table in doubted}
+    return Reproduction(rows, histories, breakdowns, explanations, seed, time.perf_counter() - began)
+
+
+def _run_groups(groups: dict[str, Sequence[Task[Any]]], workers: Workers, label: str) -> dict[str, list[Any]]:
+    results = iter(workers.run([task for tasks in groups.values() for task in tasks], label))
+    return {name: [next(results) for _ in tasks] for name, tasks in groups.items()}
+
+
+def _searches(problem: Problem, seed: int) -> Sequence[WholeSearch]:
+    """The row's own method, and then the ABC runs. Seeds go by name, so a row is the same in any selection."""
+    own = Settings("complete" if problem.method == "complete" else "simulation", derive(seed, problem.name))
+    runs = [Settings("abc", derive(seed, problem.name, 1 + run), runs=1) for run in range(ABC_RUNS[problem.method])]
+    return [WholeSearch(problem.system, problem.max_levels, settings) for settings in (own, *runs)]
+
+
+def _scorings(problem: Problem, found: Outcome, seed: int) -> list[Scoring]:
+    if problem.method == "complete":
+        return []
+    policy = policy_of(found.search.best)
+    return [
+        Scoring(problem.system, policy, plan, derive(seed, f"{problem.name} {plan.engine}")) for plan in (SIMPY, FAST)
+    ]
+
+
+def _prefixed(prefix: str, values: dict[str, Any]) -> dict[str, Any]:
+    return {f"{prefix}_{name}": value for name, value in values.items()}
+
+
+def _row(
+    problem: Problem, by_method: Outcome, by_abc: list[Outcome], best: Policy, scores: list[Score]
+) -> dict[str, Any]:
+    policy = policy_of(by_method.search.best)
+    exact = evaluate(problem.system, policy)
+    profits = [run.search.best.value for run in by_abc]
+    abc = statistics.fmean(profits)
+    simpy, fast = scores or (None, None)
+    profit = fast.profit.value if fast else exact.profit
+    return {
+        "problem": problem.name,
+        "example": problem.example,
+        "table": problem.table,
+        **_prefixed("max", problem.max_levels.to_dict()),
+        "method": problem.method,
+        **_prefixed("method", {"profit": profit, "seconds": by_method.seconds, **policy.to_dict()}),
+        "abc_profit": abc,
+        "abc_profit_sd": statistics.stdev(profits),
+        "abc_profit_best": max(profits),
+        "abc_runs": len(profits),
+        "abc_seconds": statistics.fmean(run.seconds for run in by_abc),
+        **_prefixed("abc", best.to_dict()),
+        "error": abs(profit - abc),
+        "percent_error": percent_error(profit, abc),
+        "method_exact_profit": exact.profit,
+        "method_residual": exact.residual,
+        "search_percent_error": percent_error(exact.profit, abc),
+        **_prefixed("simpy", _scored(simpy, abc)),
+        **_prefixed("fast", _scored(fast, abc)),
+    }
+
+
+def _scored(score: Score | None, abc: float) -> dict[str, Any]:
+    profit = score.profit if score else Estimate(math.nan)
+    ends = sorted(percent_error(end, abc) for end in (profit.ci_low, profit.ci_high))
+    return {
+        "profit": profit.value,
+        "ci_low": profit.ci_low,
+        "ci_high": profit.ci_high,
+        "replications": score.replications if score else None,
+        "percent_error": percent_error(profit.value, abc),
+        "percent_error_low": 0.0 if profit.ci_low <= abc <= profit.ci_high else ends[0],
+        "percent_error_high": ends[1],
+    }
+
+
+def _verdict(problem: Problem, found: Audit) -> dict[str, Any]:
+    printed = {
+        name: int(text) if name.endswith(("_R", "_S1", "_S2")) else float(text)
+        for name, text in problem.printed.items()
+    }
+    return _prefixed("paper", printed) | {
+        "exact_at_paper_abc": found.exact_at_abc,
+        "exact_at_paper_method": found.exact_at_method,
+        "printed_formula_at_paper_abc": found.misprinted_at_abc,
+        "revenue_ceiling": found.revenue_ceiling,
+        "audit_residual": found.residual,
+        "verdict": "reproduced" if found.reproduced else "not reproduced",
+        "reason": found.reason,
+        "note": found.note,
+    }

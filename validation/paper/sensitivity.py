@@ -1,0 +1,126 @@
+"""The claims of the paper's section 4.2, each tested by optimising again along a range of one parameter.
+
+The paper does not give its ranges, so every parameter runs from base / factor to base × factor. A claim of
+direction holds if the quantity moves that way at some step and the other way at none, holds in part if it
+moves both ways, and otherwise does not hold. "Stock" is read as the base-stock level.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from experiments.execution.workers import Workers
+from experiments.studies.sweep import Case, Row, score_cases
+from modelling.plant.policy import MaxLevels
+from modelling.plant.scenario import load_scenario
+from modelling.result import Result
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+HOLDS, IN_PART, FAILS = "holds", "holds in part", "does not hold"
+_NOISE = 1e-5  # of a quantity's size: the optimiser's own error is far smaller
+
+
+class Study(NamedTuple):
+    example: int
+    claims: dict[str, str]
+
+
+STUDIES = {
+    "mu1": Study(2, {"profit": "up", "R": "up", "S1": "down"}),
+    "mu2": Study(2, {"profit": "up", "R": "up", "S2": "down"}),
+    "r": Study(2, {"p1": "down", "p2": "down", "profit": "peak"}),
+    "c1": Study(3, {"profit": "down", "p1": "up", "S1": "down"}),
+    "c2": Study(3, {"profit": "down", "p2": "up", "S2": "down"}),
+    "cn1": Study(3, {"profit": "down", "S1": "up", "p1": "up"}),
+    "cn2": Study(3, {"profit": "down", "S2": "up", "p2": "up"}),
+    "cd": Study(3, {"returns_disposed": "down", "R+S1+S2": "up", "p1": "down", "p2": "down"}),
+    "beta1": Study(3, {"p1": "down", "S1": "down"}),
+    "beta2": Study(3, {"p2": "down", "S2": "down"}),
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sensitivity(Result):
+    """`claims` has a row per claim, and `rows` the optimum at each value of each parameter."""
+
+    command = "sensitivity"
+    _shown = ("verdicts",)
+
+    max_levels: MaxLevels
+    claims: list[Row]
+    rows: list[Row]
+
+    @property
+    def verdicts(self) -> dict[str, str]:
+        """For each parameter, the verdict on all its claims together."""
+        found: dict[str, set[str]] = {}
+        for claim in self.claims:
+            found.setdefault(claim["parameter"], set()).add(claim["verdict"])
+        return {name: verdicts.pop() if len(verdicts) == 1 else IN_PART for name, verdicts in found.items()}
+
+    @property
+    def warnings(self) -> list[str]:
+        bound = {row["parameter"]: None for row in self.rows if any(row.get(n) == top for n, top in self.max_levels)}
+        skipped = [f"{row['parameter']} = {row['value']:.4g}" for row in self.rows if row["note"]]
+        return [
+            *([f"The maxima {self.max_levels} bind at some values of {', '.join(bound)}."] if bound else []),
+            *([f"No policy is feasible at {', '.join(skipped)}, so the claims leave those out."] if skipped else []),
+        ]
+
+    def to_dict(self) -> dict[str, Any]:
+        return vars(self) | {
+            "max_levels": self.max_levels.to_dict(),
+            "verdicts": self.verdicts,
+            "warnings": self.warnings,
+        }
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row per claim."""
+        import pandas as pd
+
+        return pd.DataFrame(self.claims)
+
+    def point_frame(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.DataFrame(self.rows)
+
+
+def sensitivity(
+    parameters: Sequence[str], factor: float, points: int, maxima: MaxLevels, workers: Workers
+) -> Sensitivity:
+    labels, cases = [], []
+    for name in parameters:
+        system = load_scenario(f"example{STUDIES[name].example}").system
+        base = getattr(system.symbols, name)
+        for value in np.geomspace(base / factor, base * factor, points).tolist():
+            labels.append({"parameter": name, "example": STUDIES[name].example, "base": base, "value": value})
+            cases.append(Case(system.replace(**{name: value}), maxima))
+    rows = [label | row for label, row in zip(labels, score_cases(cases, None, 0, workers), strict=True)]
+    claims = []
+    for name in parameters:
+        solved = [row for row in rows if row["parameter"] == name and not row["note"]]
+        for quantity, claim in STUDIES[name].claims.items():
+            series = [sum(row[part] for part in quantity.split("+")) for row in solved]
+            ends = {"low": solved[0]["value"], "high": solved[-1]["value"], "first": series[0], "last": series[-1]}
+            about = {"parameter": name, "example": STUDIES[name].example, "quantity": quantity, "claim": claim}
+            highest = {"highest": max(series), "highest_at": solved[int(np.argmax(series))]["value"]}
+            claims.append(about | judge(series, claim) | ends | highest)
+    return Sensitivity(maxima, claims, rows)
+
+
+def judge(series: Sequence[float], claim: str) -> Row:
+    steps = np.diff(series)
+    signs = np.sign(steps)[np.abs(steps) > _NOISE * np.abs(series).max()]
+    rises, falls = int(np.sum(signs > 0)), int(np.sum(signs < 0))
+    if claim == "peak":
+        inside = rises and falls and 0 < np.argmax(series) < len(series) - 1
+        verdict = FAILS if not inside else HOLDS if np.count_nonzero(np.diff(signs)) == 1 else IN_PART
+    else:
+        along, against = (rises, falls) if claim == "up" else (falls, rises)
+        verdict = FAILS if not along else IN_PART if against else HOLDS
+    return {"verdict": verdict, "rises": rises, "falls": falls}
