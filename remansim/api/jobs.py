@@ -17,7 +17,7 @@ from modelling.result import Result
 from remansim import __version__
 from remansim.api.arguments import Folder, warn
 from remansim.api.records import CHANGED_NUMBERS, describe_difference, new_record, other_versions
-from remansim.output.files import as_json
+from remansim.output.formats import as_json
 from remansim.output.ownership import OutputFolder
 from remansim.output.progress import progress_bar
 from remansim.output.writing import writable_folder

@@ -59,8 +59,8 @@ def report(result: Result, out: Folder, *, force: bool = False) -> Path:
     from experiments.execution.store import FILE_NAME
     from remansim.api.records import environment
     from remansim.api.saved import load_study
-    from remansim.output.files import as_json
     from remansim.output.folder import report_files
+    from remansim.output.formats import as_json
     from remansim.output.ownership import OutputFolder
     from remansim.output.writing import writable_folder
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from experiments.execution.machines import this_machine
 from remansim import __version__
-from remansim.output.files import as_json
+from remansim.output.formats import as_json
 from sim.streams import GENERATOR
 
 CHANGED_NUMBERS = "The same seed may give other numbers."

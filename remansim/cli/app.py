@@ -3,7 +3,8 @@
 from cyclopts import App, Group, Parameter
 
 import remansim
-from remansim.cli import files, paper, policies, studies, teaching
+from remansim.cli import paper, policies, studies, teaching
+from remansim.cli import user_files as files
 
 app = App(
     name="remansim",

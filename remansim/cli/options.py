@@ -103,7 +103,7 @@ class Output:
         """Print the result, and return the exit code that it calls for."""
         from pathlib import Path
 
-        from remansim.output.files import as_json
+        from remansim.output.formats import as_json
 
         streams.show(as_json(result.to_dict()) if self.json else result)
         if self.out is not None and not self.quiet:

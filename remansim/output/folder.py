@@ -2,7 +2,7 @@
 
 from modelling.errors import RunError
 from remansim.output.documents import as_html, as_latex
-from remansim.output.files import as_csv, as_json, strict
+from remansim.output.formats import as_csv, as_json, strict
 from remansim.output.style import as_png
 from remansim.views import Data, page_for
 from remansim.views.methods import methods

@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import Any
 
-from remansim.output.files import strict
+from remansim.output.formats import strict
 from remansim.output.page import Page, Text
 
 Data = dict[str, Any]
@@ -11,18 +11,18 @@ Data = dict[str, Any]
 COMMANDS = {
     "evaluate": "metrics",
     "simulate": "metrics",
-    "validate": "agreement",
-    "optimize": "optimum",
-    "compare": "comparison",
+    "validate": "validate",
+    "optimize": "optimize",
+    "compare": "compare",
     "sweep": "sweep",
-    "sensitivity": "sensitivity",
-    "tune": "tuning",
-    "control": "best_rule",
-    "transient": "short_run",
-    "check": "claims",
-    "check_function": "function",
-    "trace": "trace",
-    "reproduce": "reproduction",
+    "sensitivity": "paper.sensitivity",
+    "tune": "paper.tune",
+    "control": "plant.control",
+    "transient": "transient",
+    "check": "check",
+    "check_function": "check_function",
+    "trace": "plant.trace",
+    "reproduce": "paper.reproduce",
 }
 
 

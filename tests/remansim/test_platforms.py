@@ -20,9 +20,9 @@ import remansim
 from experiments.execution import processes
 from experiments.execution.store import Store
 from remansim.cli import streams
-from remansim.output.files import as_csv
+from remansim.output.formats import as_csv
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 
 
 def test_the_store_opens_on_a_network_drive(tmp_path, monkeypatch):

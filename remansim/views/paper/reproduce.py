@@ -5,7 +5,7 @@ from functools import partial
 from remansim.output.numbers import counted, fixed, levels_text, percent, plus_minus, policy_text, under
 from remansim.output.page import Block, Heading, Page, Plot, Table, Text
 from remansim.views import Data
-from remansim.views import reproduction_plots as plots
+from remansim.views.paper import reproduce_plots as plots
 
 _SOURCE = (
     "The source is F. Naseri, M. Esmaeili, M. Seifbarghy and T. Heydari, “Pricing and inventory control decisions in "

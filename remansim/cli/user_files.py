@@ -70,7 +70,7 @@ def init(
 
 
 def _list(paths: Sequence[object], *, json: bool, quiet: bool) -> None:
-    from remansim.output.files import as_json
+    from remansim.output.formats import as_json
 
     names = [str(path) for path in paths]
     if json or not quiet:

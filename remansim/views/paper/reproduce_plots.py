@@ -7,7 +7,7 @@ import numpy as np
 from modelling.metrics import COSTS
 from remansim.output import style
 from remansim.views import Data
-from remansim.views.optimum import SHORTFALL, paint_convergence
+from remansim.views.optimize import SHORTFALL, paint_convergence
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

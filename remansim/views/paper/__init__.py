@@ -1,0 +1,1 @@
+"""Pages for the paper's own studies."""

@@ -1,0 +1,1 @@
+"""Pages that only the paper's plant has."""
