@@ -9,7 +9,7 @@ import pytest
 
 import remansim
 from modelling.plant.decision_table import DecisionTable
-from sim.run import ENGINES, Trial
+from sim.simulator import ENGINES, Simulator
 from sim.tallies import Tallies
 
 DATA = Path(__file__).with_name("data")
@@ -121,7 +121,8 @@ def assert_covers(hits, trials, level=0.95):
 
 def same_path(system, policy, start, seed, ends, moments=True):
     a, b = (
-        Tallies(policy.levels, Trial(system, policy, seed, e, start, moments).observe(3, 1.5, ends)) for e in ENGINES
+        Tallies(policy.levels, Simulator(system, policy, seed, e, start, moments).observe(3, 1.5, ends))
+        for e in ENGINES
     )
     assert np.array_equal(a.counts, b.counts)
     assert a.metrics(system)["profit"] == pytest.approx(b.metrics(system)["profit"], abs=1e-9, rel=0)

@@ -57,7 +57,7 @@ class Anderson:
         return guess / float(guess.sum())
 
 
-class Plane:
+class LumpedChain:
     """The chain lumped by two of the three stocks."""
 
     def __init__(self, generator: Generator, axes: tuple[int, int]) -> None:

@@ -19,7 +19,7 @@ from typing import NoReturn, Protocol
 import numpy as np
 
 from analytic.solvers import banded
-from analytic.solvers.aggregation import Anderson, Plane, rescale_levels
+from analytic.solvers.aggregation import Anderson, LumpedChain, rescale_levels
 from analytic.solvers.balance import Crossings, residual
 from analytic.solvers.generator import Generator
 from analytic.solvers.krylov import KrylovSolver
@@ -102,7 +102,7 @@ class IterativeSolver:
 
     def _aggregate(self, *, planes: bool) -> bool:
         self.name = "aggregation"
-        lumpings = [Plane(self._generator, axes) for axes in combinations(range(3), 2)] if planes else []
+        lumpings = [LumpedChain(self._generator, axes) for axes in combinations(range(3), 2)] if planes else []
         mixer, guess = Anderson(len(self._generator)), self.probabilities
         for _ in range(_CYCLES):
             x = self._krylov.smooth(rescale_levels(self._stocks, guess), _SWEEPS)

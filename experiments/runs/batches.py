@@ -8,7 +8,7 @@ import numpy as np
 from experiments.runs.replications import RunLength, seconds_to_simulate
 from experiments.runs.warmup import SERIES
 from modelling.arrays import Floats
-from sim.run import Trial
+from sim.simulator import Simulator
 
 _Z = 2.81  # one-sided at 1%, over the four series together
 
@@ -17,17 +17,17 @@ _Z = 2.81  # one-sided at 1%, over the four series together
 class BatchRun:
     """A task: a tally row for each batch."""
 
-    trial: Trial
+    simulator: Simulator
     length: RunLength
     batches: int
 
     @property
     def seconds(self) -> float:
-        return seconds_to_simulate(self.trial, self.length.end)
+        return seconds_to_simulate(self.simulator, self.length.end)
 
     def run(self) -> Floats:
         ends = np.linspace(self.length.warmup, self.length.end, self.batches + 1)[1:]
-        return self.trial.observe(0, self.length.warmup, ends.tolist())
+        return self.simulator.observe(0, self.length.warmup, ends.tolist())
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 from experiments.statistics.intervals import mean_interval
 from modelling.plant.names import CLOCKS
 from sim.plant.bounds import mean_rates
-from sim.run import Trial
+from sim.simulator import Simulator
 from sim.tallies import Tallies
 
 _RINGS = {
@@ -23,13 +23,13 @@ _MUCH_DROPPED = 0.1  # an exponential job loses nothing by starting again, and a
 _LONG_TAIL = 10  # a skewness, which the exponential has 2 of
 
 
-def clock_warnings(trial: Trial, tallies: Tallies, *, whole_cycles: bool) -> list[str]:
-    system, found = trial.system, []
+def clock_warnings(simulator: Simulator, tallies: Tallies, *, whole_cycles: bool) -> list[str]:
+    system, found = simulator.system, []
     if not system.beyond_markov:
         return []
     values, window = tallies.metrics(system), float(tallies.duration[0])
     dropped = tallies.dropped_shares()
-    rates = {clock: rate for clock, rate in mean_rates(trial).items() if rate}
+    rates = {clock: rate for clock, rate in mean_rates(simulator).items() if rate}
     moments = {clock: getattr(system, clock).distribution.variance_and_skewness for clock in rates}
     for clock, (variance, skewness) in moments.items():
         rings = np.sum([values[flow] for flow in _RINGS[clock]], axis=0)

@@ -13,7 +13,7 @@ from modelling.metrics import COSTS, METRICS, REVENUES, STOCKS, Estimate
 from modelling.plant.system import System
 from sim.plant import control_variates as controls
 from sim.plant.bounds import greatest_flows, mean_rates, paces
-from sim.run import Trial
+from sim.simulator import Simulator
 from sim.tallies import RATIOS, Tallies
 
 # With 19 controls, fewer replications leave the regression too little to estimate its own error from.
@@ -35,9 +35,9 @@ def observations(tallies: Tallies, system: System) -> dict[str, Floats]:
     return {name: values[name] for name in METRICS}
 
 
-def money_terms(trial: Trial) -> dict[str, dict[str, float]]:
+def money_terms(simulator: Simulator) -> dict[str, dict[str, float]]:
     """Each metric of money as a weighted sum of flows and mean stocks."""
-    s, (p1, p2) = trial.system.symbols, trial.policy.prices
+    s, (p1, p2) = simulator.system.symbols, simulator.policy.prices
     terms = {
         "revenue_1": {"sales_1": p1},
         "revenue_2": {"sales_2": p2},
@@ -61,25 +61,25 @@ def money_terms(trial: Trial) -> dict[str, dict[str, float]]:
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """The windows of one trial, and what they say at one level of confidence."""
+    """The windows of one simulator, and what they say at one level of confidence."""
 
-    trial: Trial
+    simulator: Simulator
     tallies: Tallies
     confidence: float
 
     @cached_property
     def values(self) -> dict[str, Floats]:
-        return observations(self.tallies, self.trial.system)
+        return observations(self.tallies, self.simulator.system)
 
     @cached_property
     def metrics(self) -> dict[str, Estimate]:
-        """With control variates if the trial recorded what they need."""
-        trial, tallies, values = self.trial, self.tallies, self.values
-        if trial.moments:
-            tallies = controls.with_expected_counts(tallies, trial.system, trial.policy)
-            columns = np.column_stack(list(observations(tallies, trial.system).values()))
+        """With control variates if the simulator recorded what they need."""
+        simulator, tallies, values = self.simulator, self.tallies, self.values
+        if simulator.moments:
+            tallies = controls.with_expected_counts(tallies, simulator.system, simulator.policy)
+            columns = np.column_stack(list(observations(tallies, simulator.system).values()))
             usual = controlled_intervals(
-                columns, controls.controls(tallies, trial.system, trial.policy), self.confidence
+                columns, controls.controls(tallies, simulator.system, simulator.policy), self.confidence
             )
         else:
             usual = mean_intervals(np.column_stack(list(values.values())), self.confidence)
@@ -103,7 +103,7 @@ class Sample:
 
         That is nearly the same all along a tail, so the levels that were seen speak for those that were not.
         """
-        flows, window, pace = greatest_flows(self.trial), float(self.tallies.duration[0]), paces(self.trial)
+        flows, window, pace = greatest_flows(self.simulator), float(self.tallies.duration[0]), paces(self.simulator)
         moving = dict(zip(STOCKS, (flows["returns_stored"], flows["sales_1"], flows["sales_2"]), strict=True))
         return {
             stock: max(clump_size(shares), 2 / (pace[stock] * window))
@@ -116,18 +116,18 @@ class Sample:
         """The flows, mean stocks and utilisations that could vary, but seldom did."""
         if len(self.tallies) < 2:
             return {}
-        values, window, flows = self.values, float(self.tallies.duration[0]), greatest_flows(self.trial)
+        values, window, flows = self.values, float(self.tallies.duration[0]), greatest_flows(self.simulator)
         found: dict[str, Estimate | None] = {}
         for name, most in flows.items():
             if most and (is_seldom(values[name]) or values[name].sum() * window < FEW_EVENTS):
                 clump = 1 / window + most * self.clumps.get(_TURNED_AWAY_BY.get(name, ""), 0)
                 found[name] = clumped_interval(values[name], clump, self.confidence)
-        for stock, level in zip(STOCKS, self.trial.policy.levels, strict=True):
+        for stock, level in zip(STOCKS, self.simulator.policy.levels, strict=True):
             if clump := self.clumps.get(stock, 0):
                 found[f"mean_{stock}"] = near_a_limit(values[f"mean_{stock}"], level, clump, self.confidence)
         for server in _SERVERS:
             if flows[f"{server}_throughput"]:
-                clump = max(*self.clumps.values(), 2 / (mean_rates(self.trial)[server] * window))
+                clump = max(*self.clumps.values(), 2 / (mean_rates(self.simulator)[server] * window))
                 name = f"{server}_utilisation"
                 found[name] = near_a_limit(values[name], 1, clump, self.confidence)
         return {name: estimate for name, estimate in found.items() if estimate}
@@ -136,7 +136,7 @@ class Sample:
         """How much the metric moves with each quantity that was seldom seen."""
         if not self.seldom_seen:
             return {}
-        weights = money_terms(self.trial).get(metric, {metric: 1.0})
+        weights = money_terms(self.simulator).get(metric, {metric: 1.0})
         if metric in RATIOS:
             part, rest = (float(self.values[name].mean()) for name in RATIOS[metric])
             weights = dict(zip(RATIOS[metric], np.divide([rest, -part], (part + rest) ** 2 or math.nan), strict=True))
@@ -153,7 +153,7 @@ class Sample:
         terms = [(weight, self.seldom_seen[name]) for name, weight in weights.items()]
         rare = sum(weight * (self.values[name] - self.seldom_seen[name].value) for name, weight in weights.items())
         rest = mean_interval(self.values[metric] - rare, self.confidence)
-        if self.trial.moments and rest.half_width > max(abs(weight) * term.half_width for weight, term in terms):
+        if self.simulator.moments and rest.half_width > max(abs(weight) * term.half_width for weight, term in terms):
             rest = usual  # the controls still help, since most of the noise is not from what is rare
         found = widened(rest, terms) or usual
         return (

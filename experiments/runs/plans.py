@@ -9,7 +9,7 @@ from modelling.errors import FieldError
 from modelling.plant.decision_table import DecisionTable
 from modelling.plant.policy import Policy, Triple
 from modelling.plant.system import System
-from sim.run import Engine, Trial
+from sim.simulator import Engine, Simulator
 
 BUDGET = 1e9
 
@@ -35,12 +35,12 @@ class Plan:
     defaults: tuple[str, ...] = ()
     budget: float = BUDGET
 
-    def trial(self, system: System, policy: Policy, seed: int) -> Trial:
+    def simulator(self, system: System, policy: Policy, seed: int) -> Simulator:
         if self.control_variates and system.beyond_markov:
             raise FieldError(
                 "control_variates", f"need exponential clocks at steady rates, but {system.beyond_markov}."
             )
-        return Trial(system, policy, seed, self.engine, self.start, self.control_variates, self.table)
+        return Simulator(system, policy, seed, self.engine, self.start, self.control_variates, self.table)
 
     def settings(self) -> dict[str, Any]:
         names = ("engine", "replications", "horizon", "warmup", "start", "confidence", "control_variates", "batches")

@@ -16,7 +16,7 @@ from experiments.runs.replications import RunLength, most_replications, replicat
 from modelling.errors import one_of
 from modelling.fields import positive, share
 from modelling.metrics import METRICS, Estimate
-from sim.run import Trial
+from sim.simulator import Simulator
 from sim.tallies import Tallies
 
 Stop = Literal["met", "budget spent", "mean near zero", "undefined"]
@@ -46,18 +46,18 @@ class Precision:
 
 
 def replicate_until(
-    trial: Trial, length: RunLength, precision: Precision, first: int, confidence: float, workers: Workers
+    simulator: Simulator, length: RunLength, precision: Precision, first: int, confidence: float, workers: Workers
 ) -> tuple[Tallies, Stop]:
-    budget = min(precision.max_replications, most_replications(trial, length))
-    tallies = replicate(trial, length, range(first), workers)
+    budget = min(precision.max_replications, most_replications(simulator, length))
+    tallies = replicate(simulator, length, range(first), workers)
     while True:
-        estimate, done = Sample(trial, tallies, confidence).metrics[precision.metric], len(tallies)
+        estimate, done = Sample(simulator, tallies, confidence).metrics[precision.metric], len(tallies)
         if stop := _reason_to_stop(precision, estimate, done, budget):
             return tallies, stop
         wanted = precision.half_width(estimate.value)
         growth = min(estimate.half_width / wanted, _MOST_GROWTH) ** 2 if wanted else _MOST_GROWTH
         total = min(math.ceil(done * min(max(growth, 1.1), _MOST_GROWTH)), budget)
-        more = replicate(trial, length, range(done, total), workers)
+        more = replicate(simulator, length, range(done, total), workers)
         tallies = Tallies(tallies.levels, np.concatenate([tallies.rows, more.rows]))
 
 

@@ -1,4 +1,4 @@
-"""Independent replications of one trial, cut into tasks."""
+"""Independent replications of one simulator, cut into tasks."""
 
 import math
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ from modelling.arrays import Floats
 from modelling.errors import FieldError, InputError
 from modelling.fields import not_negative, positive
 from modelling.plant.system import System
-from sim.run import Trial
+from sim.simulator import Simulator
 from sim.tallies import Tallies, row_length
 
 MAX_REPLICATIONS = 1_000_000
@@ -67,28 +67,28 @@ def run_length(system: System, horizon: float | None, warmup: float | None) -> R
     return length
 
 
-def seconds_to_simulate(trial: Trial, time: float) -> float:
-    return _SECONDS_TO_BEGIN + trial.event_rate * time / _EVENTS_PER_SECOND[trial.engine]
+def seconds_to_simulate(simulator: Simulator, time: float) -> float:
+    return _SECONDS_TO_BEGIN + simulator.event_rate * time / _EVENTS_PER_SECOND[simulator.engine]
 
 
-def most_replications(trial: Trial, length: RunLength) -> int:
-    by_events = MAX_EVENTS[trial.engine] / max(trial.event_rate * length.end, 1)
-    return int(min(MAX_REPLICATIONS, by_events, MAX_NUMBERS_KEPT / row_length(trial.policy.levels)))
+def most_replications(simulator: Simulator, length: RunLength) -> int:
+    by_events = MAX_EVENTS[simulator.engine] / max(simulator.event_rate * length.end, 1)
+    return int(min(MAX_REPLICATIONS, by_events, MAX_NUMBERS_KEPT / row_length(simulator.policy.levels)))
 
 
-def check_effort(trial: Trial, length: RunLength, replications: int) -> None:
+def check_effort(simulator: Simulator, length: RunLength, replications: int) -> None:
     """Refuse at once a study that would take days, or fill the memory."""
-    events, limit = trial.event_rate * length.end * replications, MAX_EVENTS[trial.engine]
+    events, limit = simulator.event_rate * length.end * replications, MAX_EVENTS[simulator.engine]
     if events > limit:
-        other = "use the fast engine, or " if trial.engine == "simpy" else ""
+        other = "use the fast engine, or " if simulator.engine == "simpy" else ""
         raise InputError(
             f"{replications:,} replications of horizon {length.horizon:g} and warm-up {length.warmup:g} make up to "
-            f"{events:.1e} events, and the {trial.engine} engine takes at most {limit:.0e}. "
+            f"{events:.1e} events, and the {simulator.engine} engine takes at most {limit:.0e}. "
             f"Please {other}shorten the runs or make fewer."
         )
-    if replications * row_length(trial.policy.levels) > MAX_NUMBERS_KEPT:
+    if replications * row_length(simulator.policy.levels) > MAX_NUMBERS_KEPT:
         raise InputError(
-            f"{replications:,} replications with levels {trial.policy.levels} are too many to keep in memory. "
+            f"{replications:,} replications with levels {simulator.policy.levels} are too many to keep in memory. "
             "Make fewer, longer runs."
         )
 
@@ -97,31 +97,33 @@ def check_effort(trial: Trial, length: RunLength, replications: int) -> None:
 class Replications:
     """A task: some consecutive replications."""
 
-    trial: Trial
+    simulator: Simulator
     length: RunLength
     numbers: range
 
     @property
     def seconds(self) -> float:
-        return len(self.numbers) * seconds_to_simulate(self.trial, self.length.end)
+        return len(self.numbers) * seconds_to_simulate(self.simulator, self.length.end)
 
     def run(self) -> Floats:
-        return np.concatenate([self.trial.observe(n, self.length.warmup, [self.length.end]) for n in self.numbers])
+        return np.concatenate([self.simulator.observe(n, self.length.warmup, [self.length.end]) for n in self.numbers])
 
 
-def in_chunks(trial: Trial, length: RunLength, numbers: range) -> list[Replications]:
-    size = math.ceil(SECONDS_PER_TASK / seconds_to_simulate(trial, length.end))
-    return [Replications(trial, length, numbers[at : at + size]) for at in range(0, len(numbers), size)]
+def in_chunks(simulator: Simulator, length: RunLength, numbers: range) -> list[Replications]:
+    size = math.ceil(SECONDS_PER_TASK / seconds_to_simulate(simulator, length.end))
+    return [Replications(simulator, length, numbers[at : at + size]) for at in range(0, len(numbers), size)]
 
 
-def replicate_each(trials: Sequence[Trial], length: RunLength, numbers: range, workers: Workers) -> list[Tallies]:
-    """For each trial, a tally row for each of these replication numbers."""
-    for trial in trials:
-        check_effort(trial, length, len(numbers) * len(trials))
-    groups = [in_chunks(trial, length, numbers) for trial in trials]
+def replicate_each(
+    simulators: Sequence[Simulator], length: RunLength, numbers: range, workers: Workers
+) -> list[Tallies]:
+    """For each simulator, a tally row for each of these replication numbers."""
+    for simulator in simulators:
+        check_effort(simulator, length, len(numbers) * len(simulators))
+    groups = [in_chunks(simulator, length, numbers) for simulator in simulators]
     found = iter(workers.run([chunk for group in groups for chunk in group], "Simulating"))
-    return [Tallies(group[0].trial.policy.levels, np.concatenate([next(found) for _ in group])) for group in groups]
+    return [Tallies(group[0].simulator.policy.levels, np.concatenate([next(found) for _ in group])) for group in groups]
 
 
-def replicate(trial: Trial, length: RunLength, numbers: range, workers: Workers) -> Tallies:
-    return replicate_each([trial], length, numbers, workers)[0]
+def replicate(simulator: Simulator, length: RunLength, numbers: range, workers: Workers) -> Tallies:
+    return replicate_each([simulator], length, numbers, workers)[0]

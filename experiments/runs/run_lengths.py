@@ -10,7 +10,7 @@ from experiments.runs.replications import RunLength, cuts_a_cycle, rounded_up
 from experiments.runs.settling import RUNS, Settling, settling
 from experiments.runs.warmup import Pilot, drifting_stock, pilot
 from modelling.seasons import common_cycle
-from sim.run import Trial
+from sim.simulator import Simulator
 from sim.tallies import Tallies
 
 _PILOT_EVENTS = 3e8
@@ -36,25 +36,27 @@ class Chosen:
     pilots: list[Pilot | None]
 
 
-def choose_length(trials: Sequence[Trial], plan: Plan, workers: Workers) -> Chosen:
-    """One length for all these trials. What the user gave is kept, and what was left to its default may grow."""
+def choose_length(simulators: Sequence[Simulator], plan: Plan, workers: Workers) -> Chosen:
+    """One length for all these simulators. What the user gave is kept, and what was left to its default may grow."""
     batches = plan.batches or 1
-    pilots = [pilot(trial, plan.horizon / batches, workers) if plan.warmup is None else None for trial in trials]
+    pilots = [
+        pilot(simulator, plan.horizon / batches, workers) if plan.warmup is None else None for simulator in simulators
+    ]
     asked = RunLength(plan.horizon, max(found.warmup if found else plan.warmup or 0.0 for found in pilots))
     length, causes = asked, []
 
     def fits(longer: RunLength) -> bool:
-        return plan.replications * longer.end * sum(trial.event_rate for trial in trials) <= plan.budget
+        return plan.replications * longer.end * sum(simulator.event_rate for simulator in simulators) <= plan.budget
 
-    cycle = cycle_of(trials)
+    cycle = cycle_of(simulators)
     if "horizon" in plan.defaults and cycle and cuts_a_cycle(cycle, length.horizon / batches):
         longer = RunLength(batches * rounded_up(length.horizon / batches, cycle), length.warmup)
         if cycle < math.inf and fits(longer):
             length, causes = longer, [f"the seasons repeat together only every {cycle:g}"]
-    for trial in trials if plan.defaults else ():
-        found = _settling(trial, plan, length, plan.replications)
+    for simulator in simulators if plan.defaults else ():
+        found = _settling(simulator, plan, length, plan.replications)
         if found and found.settled:
-            longer = next(filter(fits, _candidates(trial, plan, length, found, cycle)), length)
+            longer = next(filter(fits, _candidates(simulator, plan, length, found, cycle)), length)
             if longer != length:
                 length = longer
                 causes.append(f"{_name(found)} settles slowly")
@@ -65,7 +67,9 @@ def choose_length(trials: Sequence[Trial], plan: Plan, workers: Workers) -> Chos
     return Chosen(length, f"Lengthened {' and '.join(changed)}, since {' and '.join(dict.fromkeys(causes))}.", pilots)
 
 
-def _candidates(trial: Trial, plan: Plan, least: RunLength, found: Settling, cycle: float | None) -> list[RunLength]:
+def _candidates(
+    simulator: Simulator, plan: Plan, least: RunLength, found: Settling, cycle: float | None
+) -> list[RunLength]:
     """The length that is wanted, and then cheaper ones that would still do for the plan's own replications."""
     batches, lengths = plan.batches or 1, []
     planned = 1 if plan.batches else max(plan.replications, _PLANNED_REPLICATIONS)
@@ -76,22 +80,24 @@ def _candidates(trial: Trial, plan: Plan, least: RunLength, found: Settling, cyc
             horizon = batches * rounded_up(_round_figure(wanted), cycle)
         wanted = found.warmup(horizon, replications, _AIMED_BIAS / _narrowing(plan))
         if "warmup" in plan.defaults and wanted > warmup:
-            warmup = rounded_up(_round_figure(wanted), trial.system.cycle)
+            warmup = rounded_up(_round_figure(wanted), simulator.system.cycle)
         lengths.append(RunLength(horizon, warmup))
     return lengths
 
 
-def has_settled(trial: Trial, plan: Plan, length: RunLength) -> bool:
+def has_settled(simulator: Simulator, plan: Plan, length: RunLength) -> bool:
     """Whether one run of this length is nearly free of its start, and of any cut through the seasons."""
-    found = _settling(trial, plan, length, plan.replications)
-    if cuts_a_cycle(cycle_of([trial]), length.horizon):
+    found = _settling(simulator, plan, length, plan.replications)
+    if cuts_a_cycle(cycle_of([simulator]), length.horizon):
         return False
     return found is None or (found.settled and found.warmup(length.horizon, 1, _AIMED_BIAS) <= length.warmup)
 
 
-def length_warnings(trial: Trial, plan: Plan, length: RunLength, tallies: Tallies, mser: Pilot | None) -> list[str]:
+def length_warnings(
+    simulator: Simulator, plan: Plan, length: RunLength, tallies: Tallies, mser: Pilot | None
+) -> list[str]:
     """Why runs of this length may mislead. At most one cause is given for the start, and one for the seasons."""
-    cycle, window = cycle_of([trial]), length.horizon / (plan.batches or 1)
+    cycle, window = cycle_of([simulator]), length.horizon / (plan.batches or 1)
     replications = 1 if plan.batches else len(tallies)
     found = []
     if cycle == math.inf:
@@ -104,7 +110,7 @@ def length_warnings(trial: Trial, plan: Plan, length: RunLength, tallies: Tallie
             f"An observed time of {window:g} is not whole cycles of {cycle:g}, after which all seasons repeat, so "
             f"some seasons count extra. Give a horizon of {rounded_up(window, cycle) * (plan.batches or 1):.12g}."
         )
-    if cause := _too_short(_settling(trial, plan, length, replications), plan, length, replications):
+    if cause := _too_short(_settling(simulator, plan, length, replications), plan, length, replications):
         found.append(cause)
     elif mser and not mser.settled:
         found.append(f"The start had not worn off in pilot runs of {mser.length:g}. Use a much longer horizon.")
@@ -148,15 +154,15 @@ def _too_short(found: Settling | None, plan: Plan, length: RunLength, replicatio
     return None
 
 
-def _settling(trial: Trial, plan: Plan, length: RunLength, replications: int) -> Settling | None:
+def _settling(simulator: Simulator, plan: Plan, length: RunLength, replications: int) -> Settling | None:
     """A pilot for lengths that the user gave stops as soon as it shows that they are too short."""
-    own = replications * length.end * trial.event_rate
+    own = replications * length.end * simulator.event_rate
     most = max(min(_PILOT_EVENTS, plan.budget), own)
-    return settling(trial, most if plan.defaults else min(most, 12 * RUNS * own / replications + 6 * own))
+    return settling(simulator, most if plan.defaults else min(most, 12 * RUNS * own / replications + 6 * own))
 
 
-def cycle_of(trials: Sequence[Trial]) -> float | None:
-    return common_cycle([seasons for trial in trials for seasons in trial.system.seasons.values()])
+def cycle_of(simulators: Sequence[Simulator]) -> float | None:
+    return common_cycle([seasons for simulator in simulators for seasons in simulator.system.seasons.values()])
 
 
 def _name(found: Settling) -> str:

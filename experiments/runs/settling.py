@@ -20,7 +20,7 @@ from modelling.arrays import Floats
 from modelling.metrics import STOCKS
 from modelling.plant.names import CLOCKS
 from sim.plant.bounds import mean_rates, paces
-from sim.run import Trial
+from sim.simulator import Simulator
 from sim.tallies import Tallies
 
 RUNS = 10
@@ -79,44 +79,46 @@ class Settling:
         return max(memory.warmup(horizon, replications, bias) for memory in self.memories)
 
 
-def settling(trial: Trial, most_events: float) -> Settling | None:
+def settling(simulator: Simulator, most_events: float) -> Settling | None:
     """Lengthen the pilot until it can be trusted, or would pass `most_events`. None if no pilot can be afforded."""
-    trial = _for_pilot(trial)
-    usual = default_horizon(trial.system.replace(**{f"{clock}.seasons": None for clock in trial.system.seasons}))
-    window = whole_cycles(trial.system, usual / (2 * _WINDOWS))
+    simulator = _for_pilot(simulator)
+    usual = default_horizon(
+        simulator.system.replace(**{f"{clock}.seasons": None for clock in simulator.system.seasons})
+    )
+    window = whole_cycles(simulator.system, usual / (2 * _WINDOWS))
 
     def affordable(length: float) -> bool:
-        return RUNS * length * trial.event_rate <= most_events and length < 1e18
+        return RUNS * length * simulator.event_rate <= most_events and length < 1e18
 
     if window > usual and not affordable(_WINDOWS * window):
         return None
-    known = _memories_from_rates(trial)
+    known = _memories_from_rates(simulator)
     hopeless = not affordable(max(memory.pilot_needed for memory in known))
     while True:
-        found = Settling((*_measured(trial, window), *known), _WINDOWS * window)
+        found = Settling((*_measured(simulator, window), *known), _WINDOWS * window)
         if found.settled or hopeless or not affordable(_LONGER * found.length):
             return found
         window *= _LONGER
 
 
-def _for_pilot(trial: Trial) -> Trial:
+def _for_pilot(simulator: Simulator) -> Simulator:
     """Each season's period is nudged to divide the longest, so that all windows of the pilot are alike."""
-    system, nudged = trial.system, {}
+    system, nudged = simulator.system, {}
     for clock, seasons in system.seasons.items():
         longest = system.cycle or seasons.cycle
         stretch = longest / round(longest / seasons.cycle) / seasons.cycle
         nudged[f"{clock}.seasons"] = {"factors": seasons.factors, "durations": [stretch * t for t in seasons.lengths]}
     system = system.replace(**nudged) if nudged else system
-    return replace(trial, system=system, seed=derive(0, "settling"), engine="fast", moments=False)
+    return replace(simulator, system=system, seed=derive(0, "settling"), engine="fast", moments=False)
 
 
-def _memories_from_rates(trial: Trial) -> list[Memory]:
+def _memories_from_rates(simulator: Simulator) -> list[Memory]:
     """What a pilot could miss: a stock that hardly ever moves, and a clock with very long times now and then."""
-    found = [Memory(stock, 1 / pace if pace else 0.0) for stock, pace in paces(trial).items()]
+    found = [Memory(stock, 1 / pace if pace else 0.0) for stock, pace in paces(simulator).items()]
     # A shared server that drops its job forgets it, so only the pilot can tell how much its long jobs matter.
-    clocks = CLOCKS if trial.system.work_in_process == "reserved" else CLOCKS[:3]
-    for clock, rate in mean_rates(trial).items():
-        variance, _ = getattr(trial.system, clock).distribution.variance_and_skewness
+    clocks = CLOCKS if simulator.system.work_in_process == "reserved" else CLOCKS[:3]
+    for clock, rate in mean_rates(simulator).items():
+        variance, _ = getattr(simulator.system, clock).distribution.variance_and_skewness
         if clock in clocks and rate and 1 < variance < math.inf:
             # A new clock has (variance − 1) / 2 more rings ahead of it than one that has run for ever.
             found.append(Memory(f"the clock of {clock}", (variance - 1) / (2 * rate)))
@@ -124,19 +126,19 @@ def _memories_from_rates(trial: Trial) -> list[Memory]:
 
 
 @lru_cache(maxsize=128)
-def _measured(trial: Trial, window: float) -> tuple[Memory, ...]:
-    early = sorted({time for share in _EARLY if (time := whole_cycles(trial.system, share * window)) < window})
+def _measured(simulator: Simulator, window: float) -> tuple[Memory, ...]:
+    early = sorted({time for share in _EARLY if (time := whole_cycles(simulator.system, share * window)) < window})
     ends = np.array([*early, *(window * np.arange(1, _WINDOWS + 1))])
-    by_stock = np.array([_pilot_run(trial, number, ends) for number in range(RUNS)]).transpose(1, 2, 0, 3)
+    by_stock = np.array([_pilot_run(simulator, number, ends) for number in range(RUNS)]).transpose(1, 2, 0, 3)
     return tuple(
-        _memory(stock, start, ends, *series, seasonal=trial.system.cycle is not None)
-        for stock, start, series in zip(STOCKS, trial.start, by_stock, strict=True)
+        _memory(stock, start, ends, *series, seasonal=simulator.system.cycle is not None)
+        for stock, start, series in zip(STOCKS, simulator.start, by_stock, strict=True)
     )
 
 
-def _pilot_run(trial: Trial, number: int, ends: Floats) -> list[list[Floats]]:
+def _pilot_run(simulator: Simulator, number: int, ends: Floats) -> list[list[Floats]]:
     """For each stock: its level at the end of each window, and its mean and variance within it."""
-    tallies, found = Tallies(trial.policy.levels, trial.observe(number, 0, ends.tolist())), []
+    tallies, found = Tallies(simulator.policy.levels, simulator.observe(number, 0, ends.tolist())), []
     for last, shares in zip(tallies.last_state.T, tallies.distributions().values(), strict=True):
         levels = np.arange(shares.shape[1])
         means = shares @ levels

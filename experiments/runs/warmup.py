@@ -15,7 +15,7 @@ from experiments.execution.workers import Workers
 from experiments.runs.replications import RunLength, check_effort, seconds_to_simulate, whole_cycles
 from experiments.statistics.intervals import mean_intervals
 from modelling.arrays import Floats
-from sim.run import Trial
+from sim.simulator import Simulator
 from sim.tallies import Tallies
 
 SERIES = ("profit", "mean_returns", "mean_stock_1", "mean_stock_2")
@@ -35,13 +35,13 @@ class Pilot:
 
 
 @dataclass(frozen=True)
-class Course:
+class WindowedRuns:
     """A task: some replications, window by window from time zero.
 
     `means` gives each window's `SERIES`. `ends` gives the stocks and the profit so far at each window's end.
     """
 
-    trial: Trial
+    simulator: Simulator
     end: float
     windows: int
     numbers: range
@@ -49,13 +49,13 @@ class Course:
 
     @property
     def seconds(self) -> float:
-        return len(self.numbers) * (seconds_to_simulate(self.trial, self.end) + 2e-5 * self.windows)
+        return len(self.numbers) * (seconds_to_simulate(self.simulator, self.end) + 2e-5 * self.windows)
 
     def run(self) -> Floats:
         ends, found = np.linspace(0, self.end, self.windows + 1)[1:].tolist(), []
         for number in self.numbers:
-            tallies = Tallies(self.trial.policy.levels, self.trial.observe(number, 0, ends))
-            metrics = tallies.metrics(self.trial.system)
+            tallies = Tallies(self.simulator.policy.levels, self.simulator.observe(number, 0, ends))
+            metrics = tallies.metrics(self.simulator.system)
             so_far = np.cumsum(metrics["profit"] * tallies.duration)
             found.append(
                 [metrics[name] for name in SERIES] if self.reading == "means" else [*tallies.last_state.T, so_far]
@@ -71,14 +71,14 @@ def mser(values: Floats, batch: int = _BATCH) -> int:
     return batch * int(np.argmin(scores))
 
 
-def pilot(trial: Trial, horizon: float, workers: Workers) -> Pilot:
+def pilot(simulator: Simulator, horizon: float, workers: Workers) -> Pilot:
     """A pilot as long as the horizon, or up to 64 times as long if MSER-5 would drop nearly half of it."""
-    trial = replace(trial, seed=derive(trial.seed, "pilot"), engine="fast", moments=False)
+    simulator = replace(simulator, seed=derive(simulator.seed, "pilot"), engine="fast", moments=False)
     for attempt in range(_ATTEMPTS):
-        end = _WINDOWS * whole_cycles(trial.system, horizon / _WINDOWS) * _LONGER**attempt
-        check_effort(trial, RunLength(end, 0), _PILOTS)
+        end = _WINDOWS * whole_cycles(simulator.system, horizon / _WINDOWS) * _LONGER**attempt
+        check_effort(simulator, RunLength(end, 0), _PILOTS)
         runs = workers.run(
-            [Course(trial, end, _WINDOWS, range(n, n + 1)) for n in range(_PILOTS)], "Finding the warm-up"
+            [WindowedRuns(simulator, end, _WINDOWS, range(n, n + 1)) for n in range(_PILOTS)], "Finding the warm-up"
         )
         means = np.concatenate(runs).mean(axis=0)
         dropped = max(mser(series) for series in means)

@@ -23,7 +23,7 @@ from modelling.plant.policy import Policy
 from modelling.plant.system import System
 from modelling.result import Result
 from sim.plant.bounds import mean_rates
-from sim.run import Trial
+from sim.simulator import Simulator
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -115,26 +115,26 @@ def compare(
     seed: int,
     workers: Workers,
 ) -> PairedComparison:
-    trials = [plan.trial(system, policy, seed) for _, system, policy in alternatives]
-    check_effort(trials[0], RunLength(plan.horizon, plan.warmup or 0), plan.replications * len(trials))
-    chosen = choose_length(trials, plan, workers)
+    simulators = [plan.simulator(system, policy, seed) for _, system, policy in alternatives]
+    check_effort(simulators[0], RunLength(plan.horizon, plan.warmup or 0), plan.replications * len(simulators))
+    chosen = choose_length(simulators, plan, workers)
     length = chosen.length
-    tallies = replicate_each(trials, length, range(plan.replications), workers)
-    pairs = list(itertools.combinations(range(len(trials)), 2))
+    tallies = replicate_each(simulators, length, range(plan.replications), workers)
+    pairs = list(itertools.combinations(range(len(simulators)), 2))
     each, joint = (
-        [Sample(trial, found, level) for trial, found in zip(trials, tallies, strict=True)]
+        [Sample(simulator, found, level) for simulator, found in zip(simulators, tallies, strict=True)]
         for level in (plan.confidence, 1 - (1 - plan.confidence) / len(pairs))
     )
     samples = np.column_stack([sample.values[metric] for sample in each])
     differences = {(a, b): _difference(joint[a], joint[b], metric) for a, b in pairs}
 
     def more(which: Sequence[int], numbers: range) -> Floats:
-        found = replicate_each([trials[n] for n in which], length, numbers, workers)
-        return np.column_stack([t.metrics(trials[n].system)["profit"] for n, t in zip(which, found, strict=True)])
+        found = replicate_each([simulators[n] for n in which], length, numbers, workers)
+        return np.column_stack([t.metrics(simulators[n].system)["profit"] for n, t in zip(which, found, strict=True)])
 
     selection = None
     if selecting:
-        budget = min(selecting.max_replications, *(most_replications(trial, length) for trial in trials))
+        budget = min(selecting.max_replications, *(most_replications(simulator, length) for simulator in simulators))
         selection = select_best(samples, more, selecting.indifference, plan.confidence, budget)
     warned: dict[str, list[str]] = {}
     for number, (sample, pilot) in enumerate(zip(each, chosen.pilots, strict=True), start=1):
@@ -167,7 +167,7 @@ def _difference(first: Sample, second: Sample, metric: str) -> Estimate:
     gaps, confidence = first.values[metric] - second.values[metric], first.confidence
     paired = mean_interval(gaps, confidence)
     ours, theirs = first.rare_weights(metric), second.rare_weights(metric)
-    if _same_path(first.trial, second.trial):
+    if _same_path(first.simulator, second.simulator):
         net = {name: ours.get(name, 0) - theirs.get(name, 0) for name in ours | theirs}
         terms = [(weight, first.seldom_seen[name]) for name, weight in net.items()]
     else:
@@ -180,12 +180,12 @@ def _difference(first: Sample, second: Sample, metric: str) -> Estimate:
     return widened(paired, terms) or paired
 
 
-def _same_path(first: Trial, second: Trial) -> bool:
+def _same_path(first: Simulator, second: Simulator) -> bool:
     """Whether the two differ only in money, and so see the same events at the same times."""
 
-    def motion(trial: Trial) -> object:
-        system = trial.system
+    def motion(simulator: Simulator) -> object:
+        system = simulator.system
         shapes = [getattr(system, clock).distribution for clock in CLOCKS]
-        return trial.policy.levels, mean_rates(trial), shapes, system.seasons, system.work_in_process
+        return simulator.policy.levels, mean_rates(simulator), shapes, system.seasons, system.work_in_process
 
     return motion(first) == motion(second)

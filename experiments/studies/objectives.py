@@ -13,7 +13,7 @@ from modelling.metrics import Estimate
 from modelling.plant.policy import MaxLevels, Policy, price_limits
 from modelling.plant.system import System
 from sim.plant import control_variates as controls
-from sim.run import Engine, Trial
+from sim.simulator import Engine, Simulator
 from sim.tallies import Tallies
 
 PLAIN_BATCHES, _CONTROLLED_BATCHES = 16, 64
@@ -27,24 +27,28 @@ def region_of(system: System, max_levels: MaxLevels) -> Region:
 
 
 @dataclass(frozen=True)
-class LongRun:
+class ProfitRun:
     """A task: one run's profit, with a standard error from its batch means."""
 
-    trial: Trial
+    simulator: Simulator
     length: RunLength
 
     @property
     def seconds(self) -> float:
-        return seconds_to_simulate(self.trial, self.length.end)
+        return seconds_to_simulate(self.simulator, self.length.end)
 
     def run(self) -> Estimate:
-        trial, length = self.trial, self.length
-        batches = _CONTROLLED_BATCHES if trial.moments else PLAIN_BATCHES
-        tallies = Tallies(trial.policy.levels, BatchRun(trial, length, batches).run())
-        if not trial.moments:
-            return mean_interval(tallies.metrics(trial.system)["profit"], 0.95)
-        profits = controls.with_expected_counts(tallies, trial.system, trial.policy).metrics(trial.system)["profit"]
-        return controlled_intervals(profits[:, None], controls.drifts(tallies, trial.system, trial.policy), 0.95)[0]
+        simulator, length = self.simulator, self.length
+        batches = _CONTROLLED_BATCHES if simulator.moments else PLAIN_BATCHES
+        tallies = Tallies(simulator.policy.levels, BatchRun(simulator, length, batches).run())
+        if not simulator.moments:
+            return mean_interval(tallies.metrics(simulator.system)["profit"], 0.95)
+        profits = controls.with_expected_counts(tallies, simulator.system, simulator.policy).metrics(simulator.system)[
+            "profit"
+        ]
+        return controlled_intervals(
+            profits[:, None], controls.drifts(tallies, simulator.system, simulator.policy), 0.95
+        )[0]
 
 
 @dataclass(frozen=True)
@@ -64,6 +68,10 @@ class SimulatedProfit:
             RunLength(effort * self.length.horizon, self.length.warmup),
         )
         policies = [Policy(*point.levels, *point.prices) for point in points]
-        trials = [Trial(self.system, policy, seed, self.engine, moments=self.control_variates) for policy in policies]
-        check_effort(max(trials, key=lambda trial: trial.event_rate), length, len(trials))
-        return self.workers.run([LongRun(trial, length) for trial in trials], f"Searching, runs of {length.horizon:g}")
+        simulators = [
+            Simulator(self.system, policy, seed, self.engine, moments=self.control_variates) for policy in policies
+        ]
+        check_effort(max(simulators, key=lambda simulator: simulator.event_rate), length, len(simulators))
+        return self.workers.run(
+            [ProfitRun(simulator, length) for simulator in simulators], f"Searching, runs of {length.horizon:g}"
+        )

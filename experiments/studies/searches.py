@@ -23,7 +23,7 @@ from modelling.errors import InputError
 from modelling.plant.policy import MaxLevels, Policy, Triple
 from modelling.plant.system import System
 from modelling.seasons import common_cycle
-from sim.run import Engine, Trial
+from sim.simulator import Engine, Simulator
 
 Method = Literal["auto", "complete", "abc", "simulation", "random"]
 METHODS = get_args(Method)
@@ -103,20 +103,20 @@ def _simulated(system: System, region: Region, settings: Settings, workers: Work
     plan = replace(settings.plan(system, runs), budget=settings.max_events)
     first = length = RunLength(plan.horizon, plan.warmup or 0.0)
     winner, evaluations = Policy(0, 0, 0, *region.centre), 0
-    needed = choose_length([plan.trial(system, winner, 0)], plan, HERE).length  # for the seasons' sake
+    needed = choose_length([plan.simulator(system, winner, 0)], plan, HERE).length  # for the seasons' sake
     for _ in range(_MOST_SEARCHES):
         length = needed
         found = _search_runs(system, region, settings, length, workers)
         winner, evaluations = policy_of(found.best), evaluations + found.evaluations
         plan = replace(plan, horizon=length.horizon, warmup=length.warmup)
-        needed = choose_length([plan.trial(system, winner, 0)], plan, HERE).length
+        needed = choose_length([plan.simulator(system, winner, 0)], plan, HERE).length
         if needed == length:
             break
     lengthened = (
         f"The search lengthened its runs to a horizon of {length.horizon:g} after a warm-up of {length.warmup:g}."
     )
     warnings = []
-    if not has_settled(plan.trial(system, winner, 0), plan, length):
+    if not has_settled(plan.simulator(system, winner, 0), plan, length):
         warnings.append(
             f"The search's runs of {length.horizon:g} were too short for the policy that it chose, so a better one "
             "may exist. Give a longer horizon and warm-up, raise max_events, or lower the maxima."
@@ -135,7 +135,7 @@ def _search_runs(system: System, region: Region, settings: Settings, length: Run
     )
     first = RunLength(PLAIN_BATCHES * batch, length.warmup)
     objective = SimulatedProfit(system, first, seed, settings.engine, not system.beyond_markov, workers)
-    events_per_effort = Trial(system, Policy(0, 0, 0, *region.centre), seed).event_rate * first.horizon
+    events_per_effort = Simulator(system, Policy(0, 0, 0, *region.centre), seed).event_rate * first.horizon
     budget = settings.max_events / max(events_per_effort, 1e4)
     return staged_search(objective, region, derive(seed, "screen"), budget, _SEARCH_PRECISION)
 
@@ -150,7 +150,7 @@ def _check_work(method: str, region: Region, states: float) -> None:
 
 def _complete(system: System, region: Region, settings: Settings, workers: Workers) -> Search:
     _check_work("Complete search", region, math.prod((top + 1) * (top + 2) // 2 for top in region.max_levels))
-    planes = [Plane(system, region, settings.price_search, R) for R in range(region.max_levels[0] + 1)]
+    planes = [CompleteSlice(system, region, settings.price_search, R) for R in range(region.max_levels[0] + 1)]
     parts = workers.run(planes, "Complete search")
     return complete.finish(PRICE_SEARCHES[settings.price_search](ExactProfit(system), region), parts)
 
@@ -179,7 +179,7 @@ def _colony_seconds(colony: Colony, max_levels: Triple) -> float:
 
 
 @dataclass(frozen=True)
-class Plane:
+class CompleteSlice:
     """A task: complete search at one R."""
 
     system: System

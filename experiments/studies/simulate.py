@@ -143,18 +143,20 @@ class Simulation(Result):
 
 def simulate(system: System, policy: Policy, plan: Plan, seed: int, workers: Workers, metric: str = "") -> Simulation:
     """`metric` is the one that a study is after, if not that of the plan's precision."""
-    trial = plan.trial(system, policy, seed)
-    system = trial.system
-    check_effort(trial, RunLength(plan.horizon, plan.warmup or 0), plan.replications)
-    chosen, stopped = choose_length([trial], plan, workers), None
+    simulator = plan.simulator(system, policy, seed)
+    system = simulator.system
+    check_effort(simulator, RunLength(plan.horizon, plan.warmup or 0), plan.replications)
+    chosen, stopped = choose_length([simulator], plan, workers), None
     length, (found,) = chosen.length, chosen.pilots
     if plan.batches:
-        tallies = Tallies(policy.levels, workers.run([BatchRun(trial, length, plan.batches)], "Simulating")[0])
+        tallies = Tallies(policy.levels, workers.run([BatchRun(simulator, length, plan.batches)], "Simulating")[0])
     elif plan.precision:
-        tallies, stopped = replicate_until(trial, length, plan.precision, plan.replications, plan.confidence, workers)
+        tallies, stopped = replicate_until(
+            simulator, length, plan.precision, plan.replications, plan.confidence, workers
+        )
     else:
-        tallies = replicate(trial, length, range(plan.replications), workers)
-    sample, samples = Sample(trial, tallies, plan.confidence), tallies.metrics(system)
+        tallies = replicate(simulator, length, range(plan.replications), workers)
+    sample, samples = Sample(simulator, tallies, plan.confidence), tallies.metrics(system)
     with np.errstate(invalid="ignore"):
         for name, (part, rest) in RATIOS.items():
             samples[name] = samples[part] / (samples[part] + samples[rest])
@@ -182,10 +184,10 @@ def simulate(system: System, policy: Policy, plan: Plan, seed: int, workers: Wor
 
 def run_warnings(sample: Sample, plan: Plan, length: RunLength, pilot: Pilot | None, metric: str = "") -> list[str]:
     """Why these runs may mislead about the long run, and about the `metric` that a study is after."""
-    trial, tallies = sample.trial, sample.tallies
-    whole_cycles = not cuts_a_cycle(cycle_of([trial]), float(tallies.duration[0]))
-    found = clock_warnings(trial, tallies, whole_cycles=whole_cycles)
-    found += length_warnings(trial, plan, length, tallies, pilot)
+    simulator, tallies = sample.simulator, sample.tallies
+    whole_cycles = not cuts_a_cycle(cycle_of([simulator]), float(tallies.duration[0]))
+    found = clock_warnings(simulator, tallies, whole_cycles=whole_cycles)
+    found += length_warnings(simulator, plan, length, tallies, pilot)
     for name in dict.fromkeys([metric or (plan.precision.metric if plan.precision else "profit"), "profit"]):
         if (estimate := sample.metrics[name]).seldom_seen:
             causes = " and ".join(sample.rare_weights(name))

@@ -19,7 +19,7 @@ from modelling.errors import FieldError, InputError, SolverError
 from modelling.plant.policy import DECISIONS, MaxLevels, Policy, broken_constraints, check_demand, count_states
 from modelling.plant.system import System
 from modelling.result import Result
-from sim.run import Trial
+from sim.simulator import Simulator
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -92,7 +92,7 @@ def _seconds(case: Case, plan: Plan | None) -> float:
         return 5.0 if plan else 0.15
     if plan is None:
         return 1e-4 + 1e-6 * count_states(case.decision.levels)
-    return plan.replications * seconds_to_simulate(Trial(case.system, case.decision, 0, plan.engine), plan.horizon)
+    return plan.replications * seconds_to_simulate(Simulator(case.system, case.decision, 0, plan.engine), plan.horizon)
 
 
 def score_cases(
@@ -183,8 +183,10 @@ def sweep(
 ) -> Sweep:
     cases, names = cases_at(base, factors, points), [factor.name for factor in factors]
     if plan and isinstance(base.decision, Policy):
-        trial = plan.trial(cases[0].system, base.decision, seed)
-        check_effort(trial, RunLength(plan.horizon * len(cases), (plan.warmup or 0) * len(cases)), plan.replications)
+        simulator = plan.simulator(cases[0].system, base.decision, seed)
+        check_effort(
+            simulator, RunLength(plan.horizon * len(cases), (plan.warmup or 0) * len(cases)), plan.replications
+        )
     scored = score_cases(cases, plan, seed, workers, metric)
     if not (valid := [row for row in scored if "R" in row]):
         raise InputError(f"No point of the sweep can be evaluated. The first: {scored[0]['note']}")

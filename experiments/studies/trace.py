@@ -10,7 +10,7 @@ from modelling.plant.policy import Policy, count_states
 from modelling.plant.system import System
 from modelling.result import Result
 from sim.plant.trace import Step, record
-from sim.run import Trial
+from sim.simulator import Simulator
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -54,9 +54,9 @@ class Trace(Result):
         return pd.DataFrame(self.steps)
 
 
-def trace(trial: Trial, horizon: float) -> Trace:
-    steps, profit, residual = record(trial, horizon), math.nan, math.nan
-    if not trial.system.beyond_markov and count_states(trial.policy.levels) <= MAX_STATES:
-        exact = evaluate(trial.system, trial.policy, start=trial.start)
+def trace(simulator: Simulator, horizon: float) -> Trace:
+    steps, profit, residual = record(simulator, horizon), math.nan, math.nan
+    if not simulator.system.beyond_markov and count_states(simulator.policy.levels) <= MAX_STATES:
+        exact = evaluate(simulator.system, simulator.policy, start=simulator.start)
         profit, residual = exact.profit, exact.residual
-    return Trace(trial.system, trial.policy, steps, profit, residual, trial.seed)
+    return Trace(simulator.system, simulator.policy, steps, profit, residual, simulator.seed)

@@ -9,7 +9,7 @@ from analytic.transient import expected_course
 from experiments.execution.workers import Workers
 from experiments.runs.plans import Plan
 from experiments.runs.replications import RunLength, check_effort
-from experiments.runs.warmup import Course
+from experiments.runs.warmup import WindowedRuns
 from experiments.statistics.intervals import mean_intervals
 from experiments.statistics.rare_events import FEW_EVENTS, seldom_different
 from experiments.studies.simulate import flagged
@@ -59,24 +59,26 @@ class Transient(Result):
 
 
 def transient(system: System, policy: Policy, plan: Plan, steps: int, seed: int, workers: Workers) -> Transient:
-    trial, numbers = plan.trial(system, policy, seed), range(plan.replications)
-    check_effort(trial, RunLength(plan.horizon, 0), plan.replications)
+    simulator, numbers = plan.simulator(system, policy, seed), range(plan.replications)
+    check_effort(simulator, RunLength(plan.horizon, 0), plan.replications)
     if steps * plan.replications > _MOST_POINTS:
         raise InputError(f"Replications × points must be at most {_MOST_POINTS:,}. Lower one of them.")
     exact, residual = np.full((steps + 1, len(QUANTITIES)), np.nan), float("nan")
     if not system.beyond_markov:
         exact, residual = expected_course(system, policy, plan.start, plan.horizon, steps)
-    tasks = [Course(trial, plan.horizon, steps, numbers[n : n + _PER_TASK], "ends") for n in numbers[::_PER_TASK]]
+    tasks = [
+        WindowedRuns(simulator, plan.horizon, steps, numbers[n : n + _PER_TASK], "ends") for n in numbers[::_PER_TASK]
+    ]
     paths = np.concatenate(workers.run(tasks, "Simulating"))
     opening = np.broadcast_to(np.array([*plan.start, 0.0])[:, None], (len(paths), len(QUANTITIES), 1))
     paths = np.concatenate([opening, paths], axis=2)
-    moving = {stock for stock, pace in paces(trial).items() if pace}
+    moving = {stock for stock, pace in paces(simulator).items() if pace}
     rows = [
         {"time": plan.horizon * step / steps, "quantity": name, **mean.to_dict(), "exact": float(exact[step, n])}
         for n, name in enumerate(QUANTITIES)
         for step, mean in enumerate(_intervals(paths[:, n], plan.confidence, moves=name in moving))
     ]
-    return Transient(trial.system, policy, rows, residual, plan, seed)
+    return Transient(simulator.system, policy, rows, residual, plan, seed)
 
 
 def _intervals(paths: Floats, confidence: float, *, moves: bool) -> list[Estimate]:

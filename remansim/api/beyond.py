@@ -10,8 +10,8 @@ from modelling.errors import FieldError
 from modelling.fields import whole
 from modelling.plant.policy import Policy
 from remansim.api.arguments import LevelsLike, PolicyLike, ScenarioLike, maxima_from, policy_from, scenario_from
-from remansim.api.jobs import conduct
-from remansim.api.simulated import Runs, plan_from, plan_inputs
+from remansim.api.execution import run_study
+from remansim.api.simulated import SimulationOptions, plan_from, plan_inputs
 from validation import confirmed_rule as best_rule
 from validation.confirmed_rule import Control
 
@@ -23,7 +23,7 @@ def control(
     policy: PolicyLike | None = None,
     state_prices: bool = False,
     seed: int | None = None,
-    **runs: Unpack[Runs],
+    **runs: Unpack[SimulationOptions],
 ) -> Control:
     """Find the best rule when accepting a return and running each server may depend on the whole state.
 
@@ -46,7 +46,7 @@ def control(
         "max_levels": maxima.to_dict(),
         "policy": priced.to_dict() if priced else None,
     }
-    return conduct("control", inputs | {"state_prices": bool(state_prices), **plan_inputs(plan)}, work, seed, running)
+    return run_study("control", inputs | {"state_prices": bool(state_prices), **plan_inputs(plan)}, work, seed, running)
 
 
 def transient(
@@ -55,7 +55,7 @@ def transient(
     *,
     points: int = 50,
     seed: int | None = None,
-    **runs: Unpack[Runs],
+    **runs: Unpack[SimulationOptions],
 ) -> Transient:
     """Expected stocks and cumulative profit over time from `start`: simulated, and exact in the Markov case.
 
@@ -77,4 +77,4 @@ def transient(
         return short_run.transient(case.system, chosen, plan, steps, seed, workers)
 
     inputs = {"scenario": case.to_dict(), "policy": chosen.to_dict(), "points": steps, **plan_inputs(plan)}
-    return conduct("transient", inputs, work, seed, running)
+    return run_study("transient", inputs, work, seed, running)

@@ -13,8 +13,8 @@ from modelling.fields import positive, share, whole
 from modelling.plant.policy import MaxLevels
 from modelling.reading.text import fold_name
 from remansim.api.arguments import LevelsLike, PolicyLike, ScenarioLike, policy_from, scenario_from
-from remansim.api.jobs import Running, conduct
-from remansim.api.simulated import Runs, plan_from, plan_inputs, precision_from
+from remansim.api.execution import ExecutionOptions, run_study
+from remansim.api.simulated import SimulationOptions, plan_from, plan_inputs, precision_from
 from validation import harness
 from validation.harness import Validation
 from validation.paper import problems as paper
@@ -36,7 +36,7 @@ def validate(
     batches: int | None = None,
     control_variates: bool = False,
     seed: int | None = None,
-    **runs: Unpack[Runs],
+    **runs: Unpack[SimulationOptions],
 ) -> Validation:
     """Set simulation against the exact value of every metric: `agrees`, `differs` or `inconclusive`.
 
@@ -61,11 +61,11 @@ def validate(
         return harness.validate(exact, simulate(case.system, chosen, plan, seed, workers), margin)
 
     inputs = {"scenario": case.to_dict(), "policy": chosen.to_dict(), **plan_inputs(plan)}
-    return conduct("validate", inputs | {"tolerance": margin, "formula": exact.formula}, work, seed, running)
+    return run_study("validate", inputs | {"tolerance": margin, "formula": exact.formula}, work, seed, running)
 
 
 def reproduce(
-    problems: str | Iterable[str] | None = None, *, seed: int | None = None, **running: Unpack[Running]
+    problems: str | Iterable[str] | None = None, *, seed: int | None = None, **running: Unpack[ExecutionOptions]
 ) -> Reproduction:
     """Compute the paper's Tables 4–6 again, and give each printed row a verdict.
 
@@ -78,7 +78,7 @@ def reproduce(
     def work(seed: int, workers: Workers) -> Reproduction:
         return reproduction.reproduce(chosen, seed, workers)
 
-    return conduct("reproduce", {"problems": [problem.name for problem in chosen]}, work, seed, running)
+    return run_study("reproduce", {"problems": [problem.name for problem in chosen]}, work, seed, running)
 
 
 def sensitivity(
@@ -87,7 +87,7 @@ def sensitivity(
     factor: float = 3,
     points: int = 13,
     max_levels: LevelsLike = (60, 30, 30),
-    **running: Unpack[Running],
+    **running: Unpack[ExecutionOptions],
 ) -> Sensitivity:
     """Test the claims of the paper's section 4.2, optimising again at each value of each parameter.
 
@@ -108,4 +108,4 @@ def sensitivity(
         return section_4_2.sensitivity(names, spread, count, maxima, workers)
 
     inputs = {"parameters": names, "factor": spread, "points": count, "max_levels": maxima.to_dict()}
-    return conduct("sensitivity", inputs, work, 0, running)
+    return run_study("sensitivity", inputs, work, 0, running)

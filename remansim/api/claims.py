@@ -16,7 +16,7 @@ from modelling.plant.names import RULES
 from modelling.plant.policy import MaxLevels
 from modelling.reading.tables import Source
 from remansim.api.arguments import LevelsLike, ScenarioLike, scenario_from
-from remansim.api.jobs import Running, conduct
+from remansim.api.execution import ExecutionOptions, run_study
 from validation.claims import verdicts as checking
 from validation.claims.functions import Examiner, Function, FunctionCheck, cases_to_try
 from validation.claims.rows import Reading, read_claims
@@ -36,7 +36,7 @@ def check(
     max_levels: LevelsLike | None = None,
     replications: int | None = None,
     seed: int | None = None,
-    **running: Unpack[Running],
+    **running: Unpack[ExecutionOptions],
 ) -> Check:
     """Check a CSV or Excel table with a policy and a claimed profit, or other metric, in each row.
 
@@ -82,7 +82,7 @@ def check(
         "max_levels": tests.max_levels.to_dict() if tests.max_levels else None,
         "replications": tests.replications,
     }
-    return conduct("check", inputs, work, seed, running)
+    return run_study("check", inputs, work, seed, running)
 
 
 def check_function(

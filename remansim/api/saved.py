@@ -12,7 +12,7 @@ from modelling.errors import InputError, one_of
 from modelling.reading.text import user_path
 from modelling.result import Result
 from remansim.api.arguments import Folder, warn
-from remansim.api.jobs import Running
+from remansim.api.execution import ExecutionOptions
 from remansim.api.records import CHANGED_NUMBERS, other_versions
 from remansim.views import COMMANDS, page_for
 
@@ -57,7 +57,7 @@ class Study(Result):
         sheets = page_for(self.command, self.to_dict()).sheets
         return pd.DataFrame(sheets[one_of("table", table, sheets) if table else next(iter(sheets))])
 
-    def rerun(self, *, seed: int | None = None, **running: Unpack[Running]) -> Result:
+    def rerun(self, *, seed: int | None = None, **running: Unpack[ExecutionOptions]) -> Result:
         """Do the study again from its record alone, on another seed if one is given.
 
         An unfinished study is resumed in its own folder, unless `out` names another.

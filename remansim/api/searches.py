@@ -13,9 +13,9 @@ from experiments.studies.searches import METHODS, Method, Settings
 from modelling.errors import one_of
 from modelling.fields import positive, whole
 from remansim.api.arguments import LevelsLike, ScenarioLike, maxima_from, scenario_from, warn_of_unused
-from remansim.api.jobs import Running, conduct
+from remansim.api.execution import ExecutionOptions, run_study
 from remansim.api.simulated import engine_from
-from sim.run import Engine
+from sim.simulator import Engine
 from validation.paper import tuning
 from validation.paper.tuning import Tuning
 
@@ -44,7 +44,7 @@ def optimize(
     warmup: float | None = None,
     max_events: float = Settings.max_events,
     seed: int | None = None,
-    **running: Unpack[Running],
+    **running: Unpack[ExecutionOptions],
 ) -> Optimization:
     """Find the most profitable policy within the maxima and the price constraints.
 
@@ -85,7 +85,7 @@ def optimize(
     inputs: dict[str, Any] = {"scenario": case.to_dict(), "max_levels": maxima.to_dict(), "method": settings.method}
     inputs |= {name: options[name] for name in _OPTIONS[runs_as]}
     inputs["defaults"] = [name for name in ("horizon", "warmup") if name in inputs and getattr(settings, name) is None]
-    return conduct("optimize", inputs, work, seed, running)
+    return run_study("optimize", inputs, work, seed, running)
 
 
 def tune(
@@ -94,7 +94,7 @@ def tune(
     *,
     runs: int = 5,
     seed: int | None = None,
-    **running: Unpack[Running],
+    **running: Unpack[ExecutionOptions],
 ) -> Tuning:
     """Run the paper's Taguchi L16 design on ABC's sources, cycles and limit.
 
@@ -112,4 +112,4 @@ def tune(
         return tuning.tune(case.system, maxima, count, seed, workers)
 
     inputs = {"scenario": case.to_dict(), "max_levels": maxima.to_dict(), "runs": count}
-    return conduct("tune", inputs, work, seed, running)
+    return run_study("tune", inputs, work, seed, running)

@@ -18,13 +18,13 @@ from modelling.plant.decision_table import DecisionTable
 from modelling.plant.policy import Policy, check_demand, starting_state
 from modelling.plant.system import System
 from remansim.api.arguments import LevelsLike, PolicyLike, ScenarioLike, policy_from, scenario_from, warn_of_unused
-from remansim.api.jobs import Running, conduct
-from sim.run import ENGINES, Engine
+from remansim.api.execution import ExecutionOptions, run_study
+from sim.simulator import ENGINES, Engine
 
 Warmup = float | Literal["auto"] | None
 
 
-class Runs(Running, total=False):
+class SimulationOptions(ExecutionOptions, total=False):
     """The options of `simulate` that other studies take too."""
 
     engine: Engine
@@ -42,13 +42,13 @@ def engine_from(given: str) -> Engine:
 def plan_from(
     system: System,
     policy: Policy,
-    runs: Runs,
+    runs: SimulationOptions,
     *,
     control_variates: bool = False,
     precision: Precision | None = None,
     batches: int | None = None,
     usual_count: int = 30,
-) -> tuple[Plan, Running]:
+) -> tuple[Plan, ExecutionOptions]:
     """Check the simulation options, and return them apart from the others."""
     horizon, warmup, count = runs.get("horizon"), runs.get("warmup"), runs.get("replications")
     automatic = str(warmup).strip().lower() == "auto"
@@ -80,8 +80,8 @@ def plan_from(
         batches=batches,
         defaults=tuple(name for name, is_unset in unset.items() if is_unset),
     )
-    own = Runs.__annotations__.keys() - Running.__annotations__
-    return plan, cast(Running, {name: value for name, value in runs.items() if name not in own})
+    own = SimulationOptions.__annotations__.keys() - ExecutionOptions.__annotations__
+    return plan, cast(ExecutionOptions, {name: value for name, value in runs.items() if name not in own})
 
 
 def plan_inputs(plan: Plan) -> dict[str, Any]:
@@ -131,7 +131,7 @@ def simulate(
     control_variates: bool = False,
     table: DecisionTable | Mapping[str, Any] | None = None,
     seed: int | None = None,
-    **runs: Unpack[Runs],
+    **runs: Unpack[SimulationOptions],
 ) -> Simulation:
     """Estimate every metric of a policy, with intervals.
 
@@ -171,4 +171,4 @@ def simulate(
 
     decisions = {"table": rule.to_dict()} if rule else {"policy": chosen.to_dict()}
     inputs = {"scenario": case.to_dict(), **decisions, **plan_inputs(plan)}
-    return conduct("simulate", inputs, work, seed, running)
+    return run_study("simulate", inputs, work, seed, running)

@@ -30,8 +30,8 @@ from remansim.api.arguments import (
     warn,
     warn_of_unused,
 )
-from remansim.api.jobs import Running, conduct
-from remansim.api.simulated import Runs, plan_from, plan_inputs
+from remansim.api.execution import ExecutionOptions, run_study
+from remansim.api.simulated import SimulationOptions, plan_from, plan_inputs
 
 
 def compare(
@@ -42,7 +42,7 @@ def compare(
     indifference: float | None = None,
     max_replications: int = Precision.max_replications,
     seed: int | None = None,
-    **runs: Unpack[Runs],
+    **runs: Unpack[SimulationOptions],
 ) -> PairedComparison:
     """Simulate alternatives on common random numbers, with simultaneous intervals on their differences.
 
@@ -88,7 +88,7 @@ def compare(
         **(selecting._asdict() if selecting else {}),
         **plan_inputs(plan),
     }
-    return conduct("compare", inputs, work, seed, running)
+    return run_study("compare", inputs, work, seed, running)
 
 
 def _label(case: Scenario, cases: Sequence[Scenario]) -> str:
@@ -131,7 +131,7 @@ def sweep(
     metric: str = "profit",
     control_variates: bool = False,
     seed: int | None = None,
-    **runs: Unpack[Runs],
+    **runs: Unpack[SimulationOptions],
 ) -> Sweep:
     """Vary any parameters or policy values, and give every metric at each point.
 
@@ -164,7 +164,9 @@ def sweep(
 
     widest = base.decision if isinstance(base.decision, Policy) else Policy(*base.decision.levels, 0, 0)
     plan, running = plan_from(case.system, widest, runs, control_variates=control_variates)
-    simulating = [name for name, value in runs.items() if name not in Running.__annotations__ and value is not None]
+    simulating = [
+        name for name, value in runs.items() if name not in ExecutionOptions.__annotations__ and value is not None
+    ]
     simulating += ["control_variates"] if control_variates else []
     how = one_of("method", method, ("auto", "exact", "simulation"))
     if how == "exact" and simulating:
@@ -193,4 +195,4 @@ def sweep(
         "metric": measured,
         **(plan_inputs(used) if used else {}),
     }
-    return conduct("sweep", inputs, work, seed, running)
+    return run_study("sweep", inputs, work, seed, running)

@@ -9,9 +9,9 @@ from modelling.errors import InputError
 from modelling.fields import positive, whole
 from modelling.plant.policy import starting_state
 from remansim.api.arguments import LevelsLike, PolicyLike, ScenarioLike, policy_from, scenario_from
-from remansim.api.jobs import Running, conduct
+from remansim.api.execution import ExecutionOptions, run_study
 from sim.plant.trace import longest
-from sim.run import Trial
+from sim.simulator import Simulator
 
 
 def trace(
@@ -21,7 +21,7 @@ def trace(
     horizon: float | None = None,
     start: LevelsLike | None = None,
     seed: int | None = None,
-    **running: Unpack[Running],
+    **running: Unpack[ExecutionOptions],
 ) -> Trace:
     """Record one run of the SimPy model, event by event. It is `simulate`'s first replication, with no warm-up.
 
@@ -32,13 +32,13 @@ def trace(
     case = scenario_from(scenario)
     chosen = policy_from(case, policy)
     usual = whole_cycles(case.system, default_horizon(case.system) / 10)
-    end = min(usual, longest(Trial(case.system, chosen, 0))) if horizon is None else positive("horizon", horizon)
+    end = min(usual, longest(Simulator(case.system, chosen, 0))) if horizon is None else positive("horizon", horizon)
     first = starting_state(start, chosen)
     inputs = {"scenario": case.to_dict(), "policy": chosen.to_dict(), "horizon": end, "start": first}
-    return conduct(
+    return run_study(
         "trace",
         inputs,
-        lambda seed, _: tracing.trace(Trial(case.system, chosen, seed, "simpy", first), end),
+        lambda seed, _: tracing.trace(Simulator(case.system, chosen, seed, "simpy", first), end),
         seed,
         running,
     )

@@ -63,7 +63,7 @@ def pairs_of(flag: str, settings: list[str] | None) -> dict[str, str]:
 
 @Parameter(name="*", group=_RUNS)
 @dataclass(frozen=True, kw_only=True)
-class Length:
+class LengthFlags:
     engine: EngineName = None
     horizon: Annotated[str | None, option("T", f"Time observed after the warm-up. Default: 1000{_OR_MORE}")] = None
     warmup: Annotated[str | None, option("W", f"Time discarded first. Default: 100{_OR_MORE}")] = None
@@ -71,7 +71,7 @@ class Length:
 
 @Parameter(name="*", group=_RUNS)
 @dataclass(frozen=True, kw_only=True)
-class Runs(Length):
+class SimulationFlags(LengthFlags):
     warmup: Annotated[str | None, option("W", f"Time discarded first, or auto. Default: 100{_OR_MORE}")] = None
     replications: Annotated[str | None, option("N", "Independent runs. Default 30; validate 100, control 200.")] = None
     start: Start = None
@@ -80,7 +80,7 @@ class Runs(Length):
 
 @Parameter(name="*", group=_RUNS)
 @dataclass(frozen=True, kw_only=True)
-class Estimation(Runs):
+class EstimationFlags(SimulationFlags):
     precision: Annotated[str | None, option("WIDTH", "Add runs until this half-width, such as 0.5 or 0.1%.")] = None
     metric: Annotated[str | None, option("NAME", "The metric that --precision is for. Default profit.")] = None
     max_replications: Budget = None
@@ -90,7 +90,7 @@ class Estimation(Runs):
 
 @Parameter(name="*", group=_OUTPUT)
 @dataclass(frozen=True, kw_only=True)
-class Output:
+class OutputFlags:
     out: Annotated[str | None, option("DIR", "Save the study here, with a report. The same command resumes it.")] = None
     force: Force = False
     json: Annotated[bool, Parameter(help="Print one JSON object in place of the summary.")] = False
@@ -114,7 +114,7 @@ class Output:
 
 @Parameter(name="*", group=_OUTPUT)
 @dataclass(frozen=True, kw_only=True)
-class Work(Output):
+class WorkerFlags(OutputFlags):
     workers: Annotated[str | None, option("N", "Processes. Default: every core. Results do not depend on it.")] = None
     scheduler: Annotated[str | None, option("ADDRESS", "Run on this Dask cluster.")] = None
 
@@ -124,11 +124,11 @@ class Work(Output):
 
 @Parameter(name="*", group=_OUTPUT)
 @dataclass(frozen=True, kw_only=True)
-class Job(Work):
+class SeededFlags(WorkerFlags):
     seed: Seed = None
 
     def arguments(self) -> dict[str, Any]:
         return super().arguments() | given(seed=self.seed)
 
 
-OUTPUT, WORK, JOB = Output(), Work(), Job()
+OUTPUT, WORKERS, SEEDED = OutputFlags(), WorkerFlags(), SeededFlags()

@@ -4,13 +4,13 @@ from dataclasses import replace
 from typing import Annotated
 
 import remansim
-from remansim.cli.options import JOB, WORK, Job, Sets, Source, Work, given, option, scenario_of
+from remansim.cli.options import SEEDED, WORKERS, SeededFlags, Sets, Source, WorkerFlags, given, option, scenario_of
 
 
 def reproduce(
     *,
     problems: Annotated[str | None, option("1-1,1-6", "The rows to compute. By default all 27.")] = None,
-    job: Job = JOB,
+    flags: SeededFlags = SEEDED,
 ) -> None:
     """Compute Tables 4-6 again, and give each row a verdict.
 
@@ -18,10 +18,10 @@ def reproduce(
     """
     from validation.paper.problems import select
 
-    if job.out is None:
+    if flags.out is None:
         names = [] if problems is None else [problem.name for problem in select(problems)]
-        job = replace(job, out="_".join(["reproduction", *names]))
-    job.show(remansim.reproduce(problems, **job.arguments()))
+        flags = replace(flags, out="_".join(["reproduction", *names]))
+    flags.show(remansim.reproduce(problems, **flags.arguments()))
 
 
 def sensitivity(
@@ -30,11 +30,11 @@ def sensitivity(
     factor: Annotated[str | None, option("F", "Each runs from base / F to base * F. Default 3.")] = None,
     points: Annotated[str | None, option("N", "Values of each, rounded up to an odd number. Default 13.")] = None,
     max_levels: Annotated[str | None, option("R,S1,S2", "The highest levels to try. Default 60,30,30.")] = None,
-    work: Work = WORK,
+    flags: WorkerFlags = WORKERS,
 ) -> None:
     """Test the sensitivity claims of section 4.2."""
-    options = given(factor=factor, points=points, max_levels=max_levels) | work.arguments()
-    work.show(remansim.sensitivity(parameters, **options))
+    options = given(factor=factor, points=points, max_levels=max_levels) | flags.arguments()
+    flags.show(remansim.sensitivity(parameters, **options))
 
 
 def tune(
@@ -44,7 +44,7 @@ def tune(
     max_levels: Annotated[str | None, option("R,S1,S2", "The highest levels to try. Default 10,10,10.")] = None,
     runs: Annotated[str | None, option("N", "ABC runs of each of the 16 trials. Default 5.")] = None,
     sets: Sets = None,
-    job: Job = JOB,
+    flags: SeededFlags = SEEDED,
 ) -> None:
     """Run the Taguchi design of Tables 2-3 on ABC's settings."""
-    job.show(remansim.tune(scenario_of(scenario, sets), max_levels, **given(runs=runs), **job.arguments()))
+    flags.show(remansim.tune(scenario_of(scenario, sets), max_levels, **given(runs=runs), **flags.arguments()))

@@ -8,19 +8,19 @@ from cyclopts import Group, Parameter
 
 import remansim
 from remansim.cli.options import (
-    JOB,
     OUTPUT,
+    SEEDED,
     Confidence,
     EngineName,
-    Estimation,
+    EstimationFlags,
     FormulaName,
-    Job,
-    Length,
+    LengthFlags,
     Maxima,
-    Output,
+    OutputFlags,
     PolicyText,
-    Runs,
+    SeededFlags,
     Sets,
+    SimulationFlags,
     Source,
     Start,
     given,
@@ -37,7 +37,7 @@ def evaluate(
     sets: Sets = None,
     start: Start = None,
     formula: FormulaName = None,
-    output: Output = OUTPUT,
+    output: OutputFlags = OUTPUT,
 ) -> None:
     """Solve the Markov chain for one policy."""
     options = given(start=start, formula=formula) | output.arguments()
@@ -53,8 +53,8 @@ def simulate(
     table: Annotated[
         str | None, option("DIR", "In place of a policy, the decision table that control saved here.")
     ] = None,
-    runs: Estimation | None = None,
-    job: Job = JOB,
+    runs: EstimationFlags | None = None,
+    flags: SeededFlags = SEEDED,
 ) -> None:
     """Simulate one policy, with an interval for every metric."""
     case, rule = scenario_of(scenario, sets), None
@@ -63,7 +63,7 @@ def simulate(
         rule = saved.get("table", {})
         if rule and saved["system"] != remansim.Policy(**rule["frame"]).apply_to(case.system).to_dict():
             warnings.warn(f"The table in {table} was made for another system.", remansim.RemansimWarning, stacklevel=1)
-    job.show(remansim.simulate(case, policy, **given(runs, table=rule), **job.arguments()))
+    flags.show(remansim.simulate(case, policy, **given(runs, table=rule), **flags.arguments()))
 
 
 def validate(
@@ -74,17 +74,17 @@ def validate(
     sets: Sets = None,
     formula: FormulaName = None,
     tolerance: Annotated[str | None, option("SHARE", "How narrow an interval shows agreement. Default 1%.")] = None,
-    runs: Estimation | None = None,
-    job: Job = JOB,
+    runs: EstimationFlags | None = None,
+    flags: SeededFlags = SEEDED,
 ) -> int:
     """Set simulation against the exact values. Exit 1 if they differ."""
-    options = given(runs, formula=formula, tolerance=tolerance) | job.arguments()
-    return job.show(remansim.validate(scenario_of(scenario, sets), policy, **options))
+    options = given(runs, formula=formula, tolerance=tolerance) | flags.arguments()
+    return flags.show(remansim.validate(scenario_of(scenario, sets), policy, **options))
 
 
 @Parameter(name="*", group=Group("Search", sort_key=0))
 @dataclass(frozen=True, kw_only=True)
-class Search:
+class SearchFlags:
     method: Annotated[str | None, option("NAME", "auto (default), complete, abc, simulation or random.")] = None
     price_search: Annotated[str | None, option("NAME", "auto, complete: newton (default) or hooke-jeeves.")] = None
     runs: Annotated[str | None, option("N", "abc: independent runs. Default 10.")] = None
@@ -101,12 +101,12 @@ def optimize(
     *,
     max_levels: Maxima = None,
     sets: Sets = None,
-    search: Search | None = None,
-    length: Length | None = None,
-    job: Job = JOB,
+    search: SearchFlags | None = None,
+    length: LengthFlags | None = None,
+    flags: SeededFlags = SEEDED,
 ) -> None:
     """Find the most profitable policy."""
-    job.show(remansim.optimize(scenario_of(scenario, sets), max_levels, **given(search, length), **job.arguments()))
+    flags.show(remansim.optimize(scenario_of(scenario, sets), max_levels, **given(search, length), **flags.arguments()))
 
 
 def transient(
@@ -121,13 +121,13 @@ def transient(
     replications: Annotated[str | None, option("N", "Independent runs. Default 400.")] = None,
     engine: EngineName = None,
     confidence: Confidence = None,
-    job: Job = JOB,
+    flags: SeededFlags = SEEDED,
 ) -> None:
     """Follow stocks and profit over time from a given start."""
     options = given(
         start=start, horizon=horizon, points=points, replications=replications, engine=engine, confidence=confidence
     )
-    job.show(remansim.transient(scenario_of(scenario, sets), policy, **options, **job.arguments()))
+    flags.show(remansim.transient(scenario_of(scenario, sets), policy, **options, **flags.arguments()))
 
 
 def control(
@@ -138,12 +138,12 @@ def control(
     policy: Annotated[str | None, option("R,S1,S2,p1,p2", "Use its prices. Default: the best policy's.")] = None,
     state_prices: Annotated[bool, Parameter(help="Let the prices depend on the state too.")] = False,
     sets: Sets = None,
-    runs: Runs | None = None,
-    job: Job = JOB,
+    runs: SimulationFlags | None = None,
+    flags: SeededFlags = SEEDED,
 ) -> int:
     """Find the best possible rule, and its gain over base stocks.
 
     Simulation confirms its profit. Exit 1 if the two differ.
     """
-    options = given(runs, policy=policy, state_prices=state_prices) | job.arguments()
-    return job.show(remansim.control(scenario_of(scenario, sets), max_levels, **options))
+    options = given(runs, policy=policy, state_prices=state_prices) | flags.arguments()
+    return flags.show(remansim.control(scenario_of(scenario, sets), max_levels, **options))

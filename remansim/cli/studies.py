@@ -7,17 +7,17 @@ from cyclopts import Parameter
 
 import remansim
 from remansim.cli.options import (
-    JOB,
     OUTPUT,
-    WORK,
+    SEEDED,
+    WORKERS,
     Budget,
     Controls,
-    Job,
-    Output,
-    Runs,
+    OutputFlags,
+    SeededFlags,
     Sets,
+    SimulationFlags,
     Source,
-    Work,
+    WorkerFlags,
     given,
     option,
     scenario_of,
@@ -37,12 +37,14 @@ def compare(
         str | None, option("PROFIT", "Select the best (Kim-Nelson), with probability --confidence if it leads by this.")
     ] = None,
     max_replications: Budget = None,
-    runs: Runs | None = None,
-    job: Job = JOB,
+    runs: SimulationFlags | None = None,
+    flags: SeededFlags = SEEDED,
 ) -> None:
     """Compare policies or scenarios on common random numbers."""
     options = given(runs, metric=metric, indifference=indifference, max_replications=max_replications)
-    job.show(remansim.compare([scenario_of(name, sets) for name in scenarios], policy, **options, **job.arguments()))
+    flags.show(
+        remansim.compare([scenario_of(name, sets) for name in scenarios], policy, **options, **flags.arguments())
+    )
 
 
 def sweep(
@@ -60,18 +62,18 @@ def sweep(
     points: Annotated[str | None, option("N", "The size of a Latin hypercube. Default 100.")] = None,
     metric: Annotated[str | None, option("NAME", "What to show and plot. Default profit.")] = None,
     control_variates: Controls = False,
-    runs: Runs | None = None,
-    job: Job = JOB,
+    runs: SimulationFlags | None = None,
+    flags: SeededFlags = SEEDED,
 ) -> None:
     """Vary parameters or policy values, at a fixed policy or optimising again."""
     options = given(
         runs, policy=policy, max_levels=max_levels, method=method, design=design, points=points, metric=metric
     )
     case = scenario_of(scenario, sets)
-    job.show(remansim.sweep(case, vary, control_variates=control_variates, **options, **job.arguments()))
+    flags.show(remansim.sweep(case, vary, control_variates=control_variates, **options, **flags.arguments()))
 
 
-def report(folder: Saved, /, *, output: Output = OUTPUT) -> None:
+def report(folder: Saved, /, *, output: OutputFlags = OUTPUT) -> None:
     """Show a saved study and write its report again, without running it."""
     output = output if output.out is not None else replace(output, out=folder)
     study = remansim.load_study(folder)
@@ -80,7 +82,11 @@ def report(folder: Saved, /, *, output: Output = OUTPUT) -> None:
 
 
 def rerun(
-    folder: Saved, /, *, seed: Annotated[str | None, option("N", "Use another seed.")] = None, work: Work = WORK
+    folder: Saved,
+    /,
+    *,
+    seed: Annotated[str | None, option("N", "Use another seed.")] = None,
+    flags: WorkerFlags = WORKERS,
 ) -> int:
     """Run a saved study again from its record, or resume an unfinished one."""
-    return work.show(remansim.load_study(folder).rerun(**given(seed=seed), **work.arguments()))
+    return flags.show(remansim.load_study(folder).rerun(**given(seed=seed), **flags.arguments()))

@@ -8,7 +8,7 @@ from typing import Annotated
 from cyclopts import Parameter
 
 import remansim
-from remansim.cli.options import OUTPUT, Output, PolicyText, Seed, Sets, Source, Start, given, option, scenario_of
+from remansim.cli.options import OUTPUT, OutputFlags, PolicyText, Seed, Sets, Source, Start, given, option, scenario_of
 
 
 def trace(
@@ -20,7 +20,7 @@ def trace(
     horizon: Annotated[str | None, option("T", "How long to run. Default: 100 in the examples.")] = None,
     start: Start = None,
     seed: Seed = None,
-    output: Output = OUTPUT,
+    output: OutputFlags = OUTPUT,
 ) -> None:
     """Record one run as a CSV, a plot and an animated replay.
 

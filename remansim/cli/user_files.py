@@ -7,7 +7,18 @@ from cyclopts import Parameter
 
 import remansim
 from remansim.cli import streams
-from remansim.cli.options import JOB, Force, Job, PolicyText, Sets, Source, given, option, pairs_of, scenario_of
+from remansim.cli.options import (
+    SEEDED,
+    Force,
+    PolicyText,
+    SeededFlags,
+    Sets,
+    Source,
+    given,
+    option,
+    pairs_of,
+    scenario_of,
+)
 
 Quiet = Annotated[bool, Parameter(help="Do not list the files.")]
 Json = Annotated[bool, Parameter(help="Print the paths as one JSON object.")]
@@ -27,18 +38,18 @@ def check(
     max_levels: Annotated[str | None, option("R,S1,S2", "The maxima for --optimum. Default: at least 20.")] = None,
     simulate: Annotated[bool, Parameter(help="Add a simulated interval, from 30 replications.")] = False,
     replications: Annotated[str | None, option("N", "Add a simulated interval from this many.")] = None,
-    job: Job = JOB,
+    flags: SeededFlags = SEEDED,
 ) -> int:
     """Check a table of claimed results, and say why any differs.
 
     Exit 1 if any row differs, and 2 if any is invalid.
     """
     options = given(sheet=sheet, decimal=decimal, tolerance=tolerance, optimum=optimum, max_levels=max_levels)
-    options |= given(replications=replications or (30 if simulate else None)) | job.arguments()
+    options |= given(replications=replications or (30 if simulate else None)) | flags.arguments()
     result = remansim.check(
         file, scenario, changes=pairs_of("--set", sets), columns=pairs_of("--column", column), **options
     )
-    return job.show(result)
+    return flags.show(result)
 
 
 def export(

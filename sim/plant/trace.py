@@ -6,7 +6,7 @@ from typing import NamedTuple
 from modelling.errors import FieldError
 from sim.plant.events import EVENTS, cash_per_event
 from sim.plant.simpy_engine import SimPyRun
-from sim.run import Trial
+from sim.simulator import Simulator
 from sim.streams import rates, streams
 
 MAX_EVENTS = 200_000
@@ -27,21 +27,23 @@ class Step(NamedTuple):
     cumulative_profit: float
 
 
-def longest(trial: Trial) -> float:
+def longest(simulator: Simulator) -> float:
     """A round horizon just within the limit."""
-    return float(f"{0.99 * MAX_EVENTS / trial.event_rate:.3g}") if trial.event_rate else math.inf
+    return float(f"{0.99 * MAX_EVENTS / simulator.event_rate:.3g}") if simulator.event_rate else math.inf
 
 
-def record(trial: Trial, horizon: float) -> list[Step]:
+def record(simulator: Simulator, horizon: float) -> list[Step]:
     """Replication 0, between a row for the start and one for the end."""
-    system, policy, s = trial.system, trial.policy, trial.system.symbols
-    if (expected := trial.event_rate * horizon) > MAX_EVENTS:
+    system, policy, s = simulator.system, simulator.policy, simulator.system.symbols
+    if (expected := simulator.event_rate * horizon) > MAX_EVENTS:
         raise FieldError(
             "horizon",
             f"{horizon:g} makes up to {expected:,.0f} events, and a trace holds at most {MAX_EVENTS:,}. "
-            f"Keep it to {longest(trial):g}, or use simulate.",
+            f"Keep it to {longest(simulator):g}, or use simulate.",
         )
-    run = SimPyRun(system, policy, streams(system, rates(system, policy), trial.seed, 0), trial.start, moments=False)
+    run = SimPyRun(
+        system, policy, streams(system, rates(system, policy), simulator.seed, 0), simulator.start, moments=False
+    )
     amounts, counts = cash_per_event(system, policy), run.plant.books.counts
     steps: list[Step] = []
 

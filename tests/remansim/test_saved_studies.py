@@ -137,7 +137,7 @@ def test_a_users_file_with_a_tables_name_is_not_overwritten(cli, tmp_path):
 
 def test_an_interrupted_study_keeps_its_folder_and_rerun_resumes_it(cli, tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("sim.run.Trial.observe", lambda *_: signal.raise_signal(signal.SIGINT))
+        patch.setattr("sim.simulator.Simulator.observe", lambda *_: signal.raise_signal(signal.SIGINT))
         assert cli(f"{QUICK} --out a").code == 130
     assert cli(f"{QUICK} --set r=1 --out a").code == 2
     assert cli("rerun a").code == 0
@@ -158,7 +158,7 @@ def test_the_record_is_enough_to_run_again(tmp_path, monkeypatch):
     assert {"remansim", "python", "simpy", "numpy"} <= set(study.record["versions"])
     assert study.to_frame().value[0] == first.profit.value
     assert study.rerun().to_dict() == first.to_dict()
-    monkeypatch.setattr("sim.run.Trial.observe", lambda *_: pytest.fail("saved work was done again"))
+    monkeypatch.setattr("sim.simulator.Simulator.observe", lambda *_: pytest.fail("saved work was done again"))
     assert study.rerun(out=study.folder, workers=1).profit == first.profit
 
 

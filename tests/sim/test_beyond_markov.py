@@ -15,7 +15,7 @@ from modelling.plant.names import CLOCKS
 from modelling.plant.policy import broken_constraints
 from remansim import InputError, Policy
 from sim.plant.events import EVENTS
-from sim.run import ENGINES, Trial
+from sim.simulator import ENGINES, Simulator
 from sim.tallies import Tallies
 
 HISTOGRAM = stats.rv_histogram(([1, 3], [0, 1, 2]), density=False)
@@ -116,7 +116,7 @@ def test_the_order_of_simultaneous_events(engine, example1):
         beta1=0, beta2=0, **rates, **{f"{clock}.distribution": "deterministic" for clock in CLOCKS}
     )
     before, at = Tallies(
-        (1, 1, 1), Trial(system, Policy(1, 1, 1, 40, 50), 0, engine, (1, 0, 0)).observe(0, 0, [1.0, 1.5])
+        (1, 1, 1), Simulator(system, Policy(1, 1, 1, 40, 50), 0, engine, (1, 0, 0)).observe(0, 0, [1.0, 1.5])
     ).counts
     assert not before.any()
     assert list(itertools.compress(EVENTS, at)) == [
@@ -133,7 +133,7 @@ def test_seasons_give_the_expected_counts(example1):
         "returns.seasons": {"durations": [1, 2, 1], "factors": [2, 0, 0.5]},
         "demand2.seasons": {"period": 2, "factors": [3, 1]},
     }
-    trial = Trial(example1.replace(**seasons), Policy(2, 2, 2, 40, 50), 1)
+    trial = Simulator(example1.replace(**seasons), Policy(2, 2, 2, 40, 50), 1)
     counts = trial.observe(0, 0, np.arange(1.0, 8001))[:, 1:10].reshape(2000, 4, 9).sum(axis=0)
     for first, expected in ((0, [30, 0, 0, 7.5]), (2, [8] * 4), (4, [30, 10, 30, 10])):
         means = 2000 * np.array(expected)

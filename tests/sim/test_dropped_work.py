@@ -7,14 +7,14 @@ import pytest
 from reference import SMALL, as_table
 
 from remansim import Policy
-from sim.run import ENGINES, Trial
+from sim.simulator import ENGINES, Simulator
 from sim.tallies import Tallies
 
 ONE_RETURN = Policy(1, 60, 60, 40, 50)
 
 
 def shares(system, policy, engine, ends, replication=0, **more):
-    rows = Trial(system, policy, 1, engine, **more).observe(replication, 0, ends)
+    rows = Simulator(system, policy, 1, engine, **more).observe(replication, 0, ends)
     return Tallies(policy.levels, rows).dropped_shares()
 
 

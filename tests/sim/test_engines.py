@@ -11,7 +11,7 @@ from remansim import Policy
 from sim.plant.events import EVENTS
 from sim.plant.simpy_engine import SimPyRun
 from sim.plant.twin import FastRun
-from sim.run import ENGINES, Trial
+from sim.simulator import ENGINES, Simulator
 from sim.tallies import Tallies
 
 
@@ -69,7 +69,7 @@ def test_a_short_window_matches_the_transient_solution(example1, control_variate
 @pytest.mark.parametrize(("engine", "horizon"), [("simpy", 300.0), ("fast", 30_000.0)])
 def test_memory_does_not_grow_with_the_horizon(engine, horizon, example1, monkeypatch):
     """The slow server drops nearly every job, which must leave nothing behind."""
-    trial = Trial(example1.replace(mu2=1e-6), Policy(*SMALL), 1, engine)
+    trial = Simulator(example1.replace(mu2=1e-6), Policy(*SMALL), 1, engine)
     if engine == "simpy":
         monkeypatch.setattr("sim.streams.BLOCK", 256)  # so that blocks reach full size in the short run too
     trial.observe(0, 0.0, [1.0])

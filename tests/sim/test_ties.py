@@ -9,7 +9,7 @@ import remansim
 from modelling.plant.names import CLOCKS
 from remansim import Policy
 from sim.plant.events import LOST_2, SALE_2
-from sim.run import ENGINES, Trial
+from sim.simulator import ENGINES, Simulator
 from sim.tallies import Tallies
 
 RATES = ("r", "alpha1", "alpha2", "mu1", "mu2", "mu3")
@@ -25,7 +25,7 @@ def plant(rates, shapes=("deterministic",) * 6, **changes):
 
 
 def observed(system, policy, engine, warmup, ends, **more):
-    return Tallies(policy.levels, Trial(system, policy, 1, engine, **more).observe(0, warmup, ends))
+    return Tallies(policy.levels, Simulator(system, policy, 1, engine, **more).observe(0, warmup, ends))
 
 
 @pytest.mark.parametrize(("engine", "cycles"), [("simpy", 3000), ("fast", 3_000_000), ("table", 300_000)])

@@ -24,22 +24,22 @@ HOLDS, IN_PART, FAILS = "holds", "holds in part", "does not hold"
 _NOISE = 1e-5  # of a quantity's size: the optimiser's own error is far smaller
 
 
-class Study(NamedTuple):
+class ParameterClaims(NamedTuple):
     example: int
     claims: dict[str, str]
 
 
 STUDIES = {
-    "mu1": Study(2, {"profit": "up", "R": "up", "S1": "down"}),
-    "mu2": Study(2, {"profit": "up", "R": "up", "S2": "down"}),
-    "r": Study(2, {"p1": "down", "p2": "down", "profit": "peak"}),
-    "c1": Study(3, {"profit": "down", "p1": "up", "S1": "down"}),
-    "c2": Study(3, {"profit": "down", "p2": "up", "S2": "down"}),
-    "cn1": Study(3, {"profit": "down", "S1": "up", "p1": "up"}),
-    "cn2": Study(3, {"profit": "down", "S2": "up", "p2": "up"}),
-    "cd": Study(3, {"returns_disposed": "down", "R+S1+S2": "up", "p1": "down", "p2": "down"}),
-    "beta1": Study(3, {"p1": "down", "S1": "down"}),
-    "beta2": Study(3, {"p2": "down", "S2": "down"}),
+    "mu1": ParameterClaims(2, {"profit": "up", "R": "up", "S1": "down"}),
+    "mu2": ParameterClaims(2, {"profit": "up", "R": "up", "S2": "down"}),
+    "r": ParameterClaims(2, {"p1": "down", "p2": "down", "profit": "peak"}),
+    "c1": ParameterClaims(3, {"profit": "down", "p1": "up", "S1": "down"}),
+    "c2": ParameterClaims(3, {"profit": "down", "p2": "up", "S2": "down"}),
+    "cn1": ParameterClaims(3, {"profit": "down", "S1": "up", "p1": "up"}),
+    "cn2": ParameterClaims(3, {"profit": "down", "S2": "up", "p2": "up"}),
+    "cd": ParameterClaims(3, {"returns_disposed": "down", "R+S1+S2": "up", "p1": "down", "p2": "down"}),
+    "beta1": ParameterClaims(3, {"p1": "down", "S1": "down"}),
+    "beta2": ParameterClaims(3, {"p2": "down", "S2": "down"}),
 }
 
 

@@ -24,7 +24,7 @@ class Run(Protocol):
 
 
 @dataclass(frozen=True)
-class Trial:
+class Simulator:
     """Everything that decides a sample path except the replication number, and what to record of it."""
 
     system: System

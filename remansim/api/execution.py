@@ -25,7 +25,7 @@ from remansim.output.writing import writable_folder
 _Result = TypeVar("_Result", bound=Result)
 
 
-class Running(TypedDict, total=False):
+class ExecutionOptions(TypedDict, total=False):
     """Where work runs. None of this changes a result.
 
     Attributes:
@@ -43,12 +43,16 @@ class Running(TypedDict, total=False):
     force: bool
 
 
-def conduct(
-    command: str, inputs: dict[str, Any], work: Callable[[int, Workers], _Result], seed: int | None, running: Running
+def run_study(
+    command: str,
+    inputs: dict[str, Any],
+    work: Callable[[int, Workers], _Result],
+    seed: int | None,
+    running: ExecutionOptions,
 ) -> _Result:
     """`inputs` are the arguments with which the public function `command` would do this work again."""
-    for name in running.keys() - Running.__annotations__:
-        known = did_you_mean(name, [*inputs.keys() - {"defaults"}, "seed", *Running.__annotations__])
+    for name in running.keys() - ExecutionOptions.__annotations__:
+        known = did_you_mean(name, [*inputs.keys() - {"defaults"}, "seed", *ExecutionOptions.__annotations__])
         raise TypeError(f"{command}() has no argument '{name}'. {known}")
     count, out, chosen = Workers(running.get("workers")).count, running.get("out"), choose_seed(seed)
     scheduler, progress = running.get("scheduler"), running.get("progress", True)
