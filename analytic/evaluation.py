@@ -10,8 +10,9 @@ from analytic.long_run import long_run
 from analytic.plant.chain import Chain, chain_of, clock_rates
 from modelling.arrays import Flags, Floats
 from modelling.errors import one_of
-from modelling.metrics import COSTS, METRICS, REVENUES, STOCKS
-from modelling.plant.policy import Policy, Triple, check_demand
+from modelling.plant.constraints import check_demand
+from modelling.plant.metrics import COSTS, METRICS, REVENUES, STOCKS
+from modelling.plant.policy import Policy, Triple
 from modelling.plant.system import System
 from modelling.result import Result
 
@@ -44,6 +45,7 @@ class Evaluation(Result):
     def to_dict(self) -> dict[str, Any]:
         return {
             "system": self.system.to_dict(),
+            "labels": self.system.labels.to_dict(),
             "policy": self.policy.to_dict(),
             "metrics": {name: {"value": value} for name, value in self.metrics.items()},
             "distributions": {

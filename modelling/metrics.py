@@ -1,54 +1,58 @@
-"""The names of what is measured. Simulation and exact solver fill them in, each in its own way."""
+"""How a model names its metrics, and how a simulated value is held with its interval."""
 
+import json
 import math
-from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from dataclasses import asdict, dataclass, field
+from typing import Any, Literal
 
 Kind = Literal["profit", "revenue", "cost", "stock", "share", "flow"]
 
 
-class Metric(NamedTuple):
+@dataclass(frozen=True)
+class Metric:
+    """`unwanted` marks a flow or a share, such as lost sales, of which less is better."""
+
     label: str
     kind: Kind
+    unwanted: bool = False
+
+    @property
+    def less_is_better(self) -> bool:
+        return self.unwanted or self.kind in ("cost", "stock")
 
 
-# Money and flows are per unit of time. Costs are positive, and profit is revenues less costs.
-METRICS = {
-    "profit": Metric("Profit", "profit"),
-    "revenue_1": Metric("Revenue, stock 1", "revenue"),
-    "revenue_2": Metric("Revenue, stock 2", "revenue"),
-    "purchase_cost": Metric("Buying returns", "cost"),
-    "disposal_cost": Metric("Disposal", "cost"),
-    "refurbishing_cost": Metric("Refurbishing", "cost"),
-    "remanufacturing_cost": Metric("Remanufacturing", "cost"),
-    "manufacturing_cost": Metric("Manufacturing", "cost"),
-    "holding_cost_returns": Metric("Holding returns", "cost"),
-    "holding_cost_1": Metric("Holding stock 1", "cost"),
-    "holding_cost_2": Metric("Holding stock 2", "cost"),
-    "lost_sale_cost_1": Metric("Lost sales, stock 1", "cost"),
-    "lost_sale_cost_2": Metric("Lost sales, stock 2", "cost"),
-    "mean_returns": Metric("Mean returns held", "stock"),
-    "mean_stock_1": Metric("Mean stock 1", "stock"),
-    "mean_stock_2": Metric("Mean stock 2", "stock"),
-    "fill_rate_1": Metric("Fill rate, stock 1", "share"),
-    "fill_rate_2": Metric("Fill rate, stock 2", "share"),
-    "disposal_share": Metric("Share of returns disposed of", "share"),
-    "refurbishing_utilisation": Metric("Utilisation, refurbishing", "share"),
-    "remanufacturing_utilisation": Metric("Utilisation, remanufacturing", "share"),
-    "manufacturing_utilisation": Metric("Utilisation, manufacturing", "share"),
-    "returns_stored": Metric("Returns stored", "flow"),
-    "returns_disposed": Metric("Returns disposed of", "flow"),
-    "sales_1": Metric("Sales, stock 1", "flow"),
-    "lost_sales_1": Metric("Lost sales, stock 1", "flow"),
-    "sales_2": Metric("Sales, stock 2", "flow"),
-    "lost_sales_2": Metric("Lost sales, stock 2", "flow"),
-    "refurbishing_throughput": Metric("Throughput, refurbishing", "flow"),
-    "remanufacturing_throughput": Metric("Throughput, remanufacturing", "flow"),
-    "manufacturing_throughput": Metric("Throughput, manufacturing", "flow"),
-}
-REVENUES = tuple(name for name, metric in METRICS.items() if metric.kind == "revenue")
-COSTS = tuple(name for name, metric in METRICS.items() if metric.kind == "cost")
-STOCKS = ("returns", "stock_1", "stock_2")
+@dataclass(frozen=True)
+class Labels:
+    """The names that a model gives to what is measured and decided. A saved result keeps them, for its views.
+
+    Attributes:
+        metrics: Every metric, in the order of a table. One of them is called `profit`.
+        stocks: The label of each stock.
+        mean_stocks: For each stock, the metric that is its average over time.
+        ratios: Each metric that is the first of two flows over the sum of both.
+        whole_decisions, continuous_decisions: What a policy can hold.
+        symbols: The short symbol of any parameter that has one, by its dotted key.
+    """
+
+    metrics: dict[str, Metric]
+    stocks: dict[str, str]
+    mean_stocks: dict[str, str]
+    ratios: dict[str, tuple[str, str]] = field(default_factory=dict)
+    whole_decisions: tuple[str, ...] = ()
+    continuous_decisions: tuple[str, ...] = ()
+    symbols: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def decisions(self) -> tuple[str, ...]:
+        return self.whole_decisions + self.continuous_decisions
+
+    def of_kind(self, *kinds: Kind) -> list[str]:
+        """The names of the metrics of these kinds."""
+        return [name for name, metric in self.metrics.items() if metric.kind in kinds]
+
+    def to_dict(self) -> dict[str, Any]:
+        data: dict[str, Any] = json.loads(json.dumps(asdict(self)))
+        return data
 
 
 @dataclass(frozen=True, slots=True)
@@ -101,10 +105,6 @@ class Estimate:
 
     def __str__(self) -> str:
         return format(self)
-
-
-def less_is_better(metric: str) -> bool:
-    return METRICS[metric].kind in ("cost", "stock") or "dispos" in metric or "lost" in metric
 
 
 def percent_error(value: float, reference: float) -> float:

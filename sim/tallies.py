@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from modelling.arrays import Floats
-from modelling.metrics import COSTS, REVENUES, STOCKS
+from modelling.plant.metrics import COSTS, REVENUES, STOCKS
 from modelling.plant.names import CLOCKS
 from modelling.plant.policy import Triple
 from modelling.plant.system import System

@@ -11,7 +11,7 @@ import pytest
 
 import remansim
 from modelling.distributions import Distribution
-from modelling.metrics import METRICS
+from modelling.plant.metrics import METRICS
 from modelling.reading.toml_text import parse_toml
 from modelling.seasons import Seasons
 from remansim.cli.app import app

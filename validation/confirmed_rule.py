@@ -9,15 +9,14 @@ from analytic.plant.objective import ExactProfit
 from experiments.execution.workers import Workers
 from experiments.optimizers.climb import climb
 from experiments.optimizers.prices import PriceSearch
-from experiments.optimizers.region import Region
 from experiments.runs.plans import Plan
-from experiments.studies.objectives import region_of
 from experiments.studies.searches import policy_of
 from experiments.studies.simulate import simulate
-from modelling.metrics import STOCKS
 from modelling.plant.decision_table import DecisionTable
+from modelling.plant.metrics import STOCKS
 from modelling.plant.policy import MaxLevels, Policy
 from modelling.plant.system import System
+from modelling.region import Region
 from modelling.result import Result
 from validation.harness import Validation, validate
 
@@ -122,7 +121,7 @@ def control(
     if priced:
         system, region = priced.apply_to(system), Region(maxima.levels, priced.prices, priced.prices, gaps=())
     else:
-        region = region_of(system, maxima)
+        region = system.region(maxima)
     base = evaluate(system, policy_of(climb(PriceSearch(ExactProfit(system), region)).best))
     frame, steps = base.policy.replace(**maxima.to_dict()), list(_STEPS)[: 3 if state_prices else 1]
     gains, reached = {}, base.profit

@@ -19,7 +19,8 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 from analytic.evaluation import Evaluation
 from experiments.statistics.intervals import t_quantile
 from experiments.studies.simulate import Simulation, flagged
-from modelling.metrics import COSTS, METRICS, REVENUES, STOCKS, Estimate, percent_error
+from modelling.metrics import Estimate, percent_error
+from modelling.plant.metrics import COSTS, METRICS, REVENUES, STOCKS
 from modelling.plant.policy import Policy
 from modelling.result import Result
 from sim.tallies import RATIOS

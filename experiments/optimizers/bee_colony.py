@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from experiments.optimizers.region import Objective, Point, Region, Scored
 from modelling.fields import whole
+from modelling.region import Objective, Point, Region, Scored
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ from collections.abc import Callable
 
 from experiments.optimizers.complete import finish, is_large
 from experiments.optimizers.prices import PriceSearch
-from experiments.optimizers.region import Prices, Scored, Search, ranked
 from modelling.plant.policy import Triple
+from modelling.region import Prices, Scored, Search, ranked
 
 _STARTS = ((2, 2, 2), (8, 6, 6), (0, 0, 0), (0, 0, 3), (3, 0, 3), (3, 3, 0))
 _NEIGHBOURS = [steps for steps in itertools.product((0, -1, 1), repeat=3) if any(steps)]

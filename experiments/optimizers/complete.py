@@ -4,8 +4,8 @@ import itertools
 from collections.abc import Sequence
 
 from experiments.optimizers.prices import PriceSearch
-from experiments.optimizers.region import Prices, Scored, Search, ranked
 from modelling.plant.policy import Triple, count_states
+from modelling.region import Prices, Scored, Search, ranked
 
 _FINALISTS = 5
 

@@ -15,10 +15,10 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from experiments.optimizers.region import Point, Prices, Region, Scored, Search, ranked
 from modelling.arrays import Floats
 from modelling.metrics import Estimate
 from modelling.plant.policy import Triple
+from modelling.region import Point, Prices, Region, Scored, Search, ranked
 
 _SCREENED = 40
 _GROWTH = 4

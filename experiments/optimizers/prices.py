@@ -7,9 +7,9 @@ import itertools
 from collections.abc import Sequence
 from typing import Literal
 
-from experiments.optimizers.region import Prices, Region, Scored, SmoothObjective
 from modelling.errors import SolverError
 from modelling.plant.policy import Triple
+from modelling.region import Prices, Region, Scored, SmoothObjective
 
 PriceMethod = Literal["newton", "hooke-jeeves"]
 ROUGH, FINE = 1e-4, 1e-8

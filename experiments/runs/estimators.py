@@ -9,7 +9,8 @@ import numpy as np
 from experiments.statistics.intervals import controlled_intervals, linearised_ratio, mean_interval, mean_intervals
 from experiments.statistics.rare_events import FEW_EVENTS, clump_size, clumped_interval, is_seldom, near_a_limit
 from modelling.arrays import Floats
-from modelling.metrics import COSTS, METRICS, REVENUES, STOCKS, Estimate
+from modelling.metrics import Estimate
+from modelling.plant.metrics import COSTS, METRICS, REVENUES, STOCKS
 from modelling.plant.system import System
 from sim.plant import control_variates as controls
 from sim.plant.bounds import greatest_flows, mean_rates, paces

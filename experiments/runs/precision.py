@@ -15,7 +15,8 @@ from experiments.runs.estimators import Sample
 from experiments.runs.replications import RunLength, most_replications, replicate
 from modelling.errors import one_of
 from modelling.fields import positive, share
-from modelling.metrics import METRICS, Estimate
+from modelling.metrics import Estimate
+from modelling.plant.metrics import METRICS
 from sim.simulator import Simulator
 from sim.tallies import Tallies
 

@@ -17,7 +17,7 @@ import numpy as np
 from experiments.execution.seeds import derive
 from experiments.runs.replications import default_horizon, whole_cycles
 from modelling.arrays import Floats
-from modelling.metrics import STOCKS
+from modelling.plant.metrics import STOCKS
 from modelling.plant.names import CLOCKS
 from sim.plant.bounds import mean_rates, paces
 from sim.simulator import Simulator

@@ -17,7 +17,7 @@ from experiments.statistics.rare_events import is_seldom
 from experiments.statistics.selection import Selection, select_best
 from experiments.studies.simulate import flagged, run_warnings
 from modelling.arrays import Floats
-from modelling.metrics import Estimate, less_is_better
+from modelling.metrics import Estimate
 from modelling.plant.names import CLOCKS
 from modelling.plant.policy import Policy
 from modelling.plant.system import System
@@ -65,7 +65,7 @@ class PairedComparison(Result):
     @property
     def best(self) -> str:
         """The selected alternative, or else the one with the best mean: the lowest, for a cost, a stock or a loss."""
-        sign = -1 if less_is_better(self.metric) else 1
+        sign = -1 if self.alternatives[0].system.labels.metrics[self.metric].less_is_better else 1
         leader = max(range(len(self.means)), key=lambda n: sign * self.means[n].value)
         return self.alternatives[self.selection.best if self.selection else leader].name
 
@@ -86,6 +86,7 @@ class PairedComparison(Result):
     def to_dict(self) -> dict[str, Any]:
         return {
             "metric": self.metric,
+            "labels": self.alternatives[0].system.labels.to_dict(),
             "alternatives": [
                 {"name": name, "system": system.to_dict(), "policy": policy.to_dict(), **mean.to_dict()}
                 for (name, system, policy), mean in zip(self.alternatives, self.means, strict=True)

@@ -5,25 +5,18 @@ from dataclasses import dataclass
 
 from experiments.execution.seeds import derive
 from experiments.execution.workers import Workers
-from experiments.optimizers.region import Gap, Point, Region
 from experiments.runs.batches import BatchRun
 from experiments.runs.replications import RunLength, check_effort, seconds_to_simulate
 from experiments.statistics.intervals import controlled_intervals, mean_interval
 from modelling.metrics import Estimate
-from modelling.plant.policy import MaxLevels, Policy, price_limits
+from modelling.plant.policy import Policy
 from modelling.plant.system import System
+from modelling.region import Point
 from sim.plant import control_variates as controls
 from sim.simulator import Engine, Simulator
 from sim.tallies import Tallies
 
 PLAIN_BATCHES, _CONTROLLED_BATCHES = 16, 64
-
-
-def region_of(system: System, max_levels: MaxLevels) -> Region:
-    """Raises `InputError` if no policy is feasible."""
-    lower, upper = price_limits(system)
-    covers_cost = (Gap(0, 2, system.symbols.c1), Gap(1, 2, system.symbols.c2)) if len(lower) == 3 else ()
-    return Region(max_levels.levels, lower, upper, (*covers_cost, Gap(1, 0, 0.0)))
 
 
 @dataclass(frozen=True)

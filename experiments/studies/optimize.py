@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 from analytic.evaluation import Evaluation, evaluate
 from experiments.execution.seeds import derive
 from experiments.execution.workers import Workers
-from experiments.optimizers.region import Scored
 from experiments.studies.searches import Settings, policy_of, search
 from experiments.studies.simulate import Simulation, simulate
 from modelling.plant.policy import MaxLevels, Policy
 from modelling.plant.system import System
+from modelling.region import Scored
 from modelling.result import Result
 
 if TYPE_CHECKING:

@@ -14,14 +14,14 @@ from experiments.optimizers.bee_colony import Colony, Flight, bee_colony
 from experiments.optimizers.climb import climb
 from experiments.optimizers.noisy import random_draws, staged_search
 from experiments.optimizers.prices import PRICE_SEARCHES, PriceMethod
-from experiments.optimizers.region import Region, Scored, Search, ranked
 from experiments.runs.plans import Plan
 from experiments.runs.replications import RunLength, cuts_a_cycle, rounded_up, run_length
 from experiments.runs.run_lengths import choose_length, has_settled
-from experiments.studies.objectives import PLAIN_BATCHES, SimulatedProfit, region_of
+from experiments.studies.objectives import PLAIN_BATCHES, SimulatedProfit
 from modelling.errors import InputError
 from modelling.plant.policy import MaxLevels, Policy, Triple
 from modelling.plant.system import System
+from modelling.region import Region, Scored, Search, ranked
 from modelling.seasons import common_cycle
 from sim.simulator import Engine, Simulator
 
@@ -74,7 +74,7 @@ def policy_of(point: Scored) -> Policy:
 
 
 def search(system: System, max_levels: MaxLevels, settings: Settings, workers: Workers) -> Outcome:
-    region, began = region_of(system, max_levels), time.perf_counter()
+    region, began = system.region(max_levels), time.perf_counter()
     histories = []
     if settings.method in ("complete", "abc"):
         system.require_markov("Use the method 'simulation'.")

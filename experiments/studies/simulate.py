@@ -15,7 +15,8 @@ from experiments.runs.replications import RunLength, check_effort, cuts_a_cycle,
 from experiments.runs.run_lengths import choose_length, cycle_of, length_warnings
 from experiments.runs.warmup import Pilot
 from modelling.arrays import Floats
-from modelling.metrics import METRICS, Estimate
+from modelling.metrics import Estimate
+from modelling.plant.metrics import METRICS
 from modelling.plant.policy import Policy
 from modelling.plant.system import System
 from modelling.result import Result
@@ -93,6 +94,7 @@ class Simulation(Result):
     def to_dict(self) -> dict[str, Any]:
         return {
             "system": self.system.to_dict(),
+            "labels": self.system.labels.to_dict(),
             "policy": self.policy.to_dict(),
             "metrics": {name: estimate.to_dict() for name, estimate in self.metrics.items()},
             "distributions": {

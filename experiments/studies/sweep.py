@@ -16,7 +16,8 @@ from experiments.studies.factors import Factor, Value
 from experiments.studies.searches import Settings, policy_of, search
 from experiments.studies.simulate import simulate
 from modelling.errors import FieldError, InputError, SolverError
-from modelling.plant.policy import DECISIONS, MaxLevels, Policy, broken_constraints, check_demand, count_states
+from modelling.plant.constraints import broken_constraints, check_demand
+from modelling.plant.policy import DECISIONS, MaxLevels, Policy, count_states
 from modelling.plant.system import System
 from modelling.result import Result
 from sim.simulator import Simulator
@@ -142,6 +143,7 @@ class Sweep(Result):
         fixed = isinstance(self.base.decision, Policy)
         return {
             "system": self.base.system.to_dict(),
+            "labels": self.base.system.labels.to_dict(),
             "policy": self.base.decision.to_dict() if fixed else None,
             "max_levels": None if fixed else self.base.decision.to_dict(),
             **{name: getattr(self, name) for name in ("factors", "design", "method", "metric", "rows", "seed")},

@@ -42,6 +42,7 @@ class Trace(Result):
     def to_dict(self) -> dict[str, Any]:
         return {
             "system": self.system.to_dict(),
+            "labels": self.system.labels.to_dict(),
             "policy": self.policy.to_dict(),
             **{name: getattr(self, name) for name in ("events", "profit", "exact_profit", "residual", "seed")},
             "steps": dict(zip(Step._fields, map(list, zip(*self.steps, strict=True)), strict=True)),

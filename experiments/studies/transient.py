@@ -15,7 +15,8 @@ from experiments.statistics.rare_events import FEW_EVENTS, seldom_different
 from experiments.studies.simulate import flagged
 from modelling.arrays import Floats
 from modelling.errors import InputError
-from modelling.metrics import STOCKS, Estimate
+from modelling.metrics import Estimate
+from modelling.plant.metrics import STOCKS
 from modelling.plant.policy import Policy
 from modelling.plant.system import System
 from modelling.result import Result
@@ -50,7 +51,12 @@ class Transient(Result):
 
     def to_dict(self) -> dict[str, Any]:
         about = {"system": self.system.to_dict(), "policy": self.policy.to_dict(), "residual": self.residual}
-        return about | self.plan.settings() | {"rows": self.rows, "seed": self.seed, "warnings": self.warnings}
+        return (
+            about
+            | {"labels": self.system.labels.to_dict()}
+            | self.plan.settings()
+            | {"rows": self.rows, "seed": self.seed, "warnings": self.warnings}
+        )
 
     def to_frame(self) -> "pd.DataFrame":
         import pandas as pd

@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from modelling.errors import FieldError, InputError, RemansimWarning
 from modelling.fields import Level, NotNegative, Number, Record
-from modelling.plant.system import System
 from modelling.reading.named_rows import columns_of, is_blank, wanted_columns
 from modelling.reading.text import fold_name
+
+if TYPE_CHECKING:
+    from modelling.plant.system import System
 
 Triple = tuple[int, int, int]
 
@@ -114,6 +116,10 @@ class _Row(Record):
             values[key] = None if key not in needed and is_blank(value) else value
         return cls(**values)
 
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some values changed."""
+        return type(self)(**self.to_dict() | changes)
+
     def __str__(self) -> str:
         return f"({', '.join(f'{value:.6g}' for _, value in self if value is not None)})"
 
@@ -143,17 +149,17 @@ class Policy(_Row):
     def prices(self) -> tuple[float, float]:
         return self.p1, self.p2
 
-    def apply_to(self, system: System) -> System:
+    def apply_to(self, system: "System") -> "System":
         """The system at this policy's purchase price."""
         return system if self.p3 in (None, system.returns.purchase_price) else system.replace(p3=self.p3)
 
-    def chosen_for(self, system: System) -> Self:
+    def chosen_for(self, system: "System") -> Self:
         """A copy that remembers the purchase price of the system for which an optimiser chose it."""
         copy = self.model_copy()
         vars(copy)["_chosen_at"] = system.returns.purchase_price  # no field, so equality and files ignore it
         return copy
 
-    def overrides(self, system: System, *, price_was_set: bool) -> bool:
+    def overrides(self, system: "System", *, price_was_set: bool) -> bool:
         """Whether p3 replaces a purchase price that the user meant to apply.
 
         Where p3 has a range it is a decision, so the system's own price is only a default unless it was set.
@@ -164,10 +170,6 @@ class Policy(_Row):
         if "_chosen_at" in vars(self):
             return bool(vars(self)["_chosen_at"] != price)
         return price_was_set or system.returns.min_price is None
-
-    def replace(self, **changes: Any) -> Self:
-        """A copy with some values changed."""
-        return type(self)(**self.to_dict() | changes)
 
 
 DECISIONS = ("R", "S1", "S2", "p1", "p2")
@@ -206,65 +208,3 @@ def starting_state(given: Any, policy: Policy) -> Triple:
         if held > level:
             raise FieldError(f"start.{name}", f"is {held}, above the policy's {symbol} = {level}.")
     return start.returns, start.stock1, start.stock2
-
-
-def check_demand(system: System, policy: Policy) -> None:
-    """Refuse a price that makes demand negative. One that makes it zero is valid."""
-    policy.apply_to(system)
-    for name, demand, price in (("p1", system.demand1, policy.p1), ("p2", system.demand2, policy.p2)):
-        if demand.rate(price) < 0:
-            raise FieldError(
-                f"policy.{name}",
-                f"{price:.12g} makes demand negative ({demand.rate(price):.4g}). "
-                f"Demand reaches zero at a price of {demand.choke_price:.12g}.",
-            )
-
-
-def price_limits(system: System) -> tuple[tuple[float, ...], tuple[float, ...]]:
-    """The lowest and the highest (p1, p2) that an optimiser may choose, and p3 if that has a range."""
-    s, returns = system.symbols, system.returns
-    p3 = s.p3 if returns.min_price is None else returns.min_price
-    if returns.rate_at(p3) < 0:
-        p3 = -returns.rate / returns.slope
-    if returns.max_price is not None and _below(returns.max_price, p3):
-        raise InputError("No policy is feasible: the return rate is negative over the whole range of p3.")
-    floors = [max((s.p1_min, "p1_min"), (s.c1 + p3, "c1 + p3")), max((s.p2_min, "p2_min"), (s.c2 + p3, "c2 + p3"))]
-    ceilings = [
-        min((s.p1_max, "p1_max"), (system.demand1.choke_price, "where demand 1 reaches zero")),
-        min((s.p2_max, "p2_max"), (system.demand2.choke_price, "where demand 2 reaches zero")),
-    ]
-    for low, high in ((0, 0), (1, 1), (0, 1)):
-        (floor, floor_cause), (ceiling, ceiling_cause) = floors[low], ceilings[high]
-        if _below(ceiling, floor):
-            raise InputError(
-                f"No policy is feasible: p{low + 1} must be at least {floor:g} ({floor_cause}), and "
-                f"p{high + 1} at most {ceiling:g} ({ceiling_cause}){', with p2 ≥ p1' if low != high else ''}."
-            )
-    top2 = ceilings[1][0]
-    top1 = min(ceilings[0][0], top2)
-    bottom1 = min(floors[0][0], top1)
-    bottom2 = min(max(floors[1][0], bottom1), top2)
-    if returns.max_price is None:
-        return (bottom1, bottom2), (top1, top2)
-    return (bottom1, bottom2, p3), (top1, top2, max(min(returns.max_price, top1 - s.c1, top2 - s.c2), p3))
-
-
-def broken_constraints(system: System, policy: Policy, rounding: float = 0, p3_rounding: float = 0) -> list[str]:
-    """The optimisers' price constraints that this policy breaks by more than the rounding of its prices."""
-    s, (p1, p2) = policy.apply_to(system).symbols, policy.prices
-    broken = {
-        "p2 ≥ p1": _below(p2, p1),
-        f"p1 ≥ c1 + p3 = {s.c1 + s.p3:g}": _below(p1 + rounding + p3_rounding, s.c1 + s.p3),
-        f"p2 ≥ c2 + p3 = {s.c2 + s.p3:g}": _below(p2 + rounding + p3_rounding, s.c2 + s.p3),
-        f"{s.p1_min:g} ≤ p1 ≤ {s.p1_max:g}": _below(p1 + rounding, s.p1_min) or _below(s.p1_max + rounding, p1),
-        f"{s.p2_min:g} ≤ p2 ≤ {s.p2_max:g}": _below(p2 + rounding, s.p2_min) or _below(s.p2_max + rounding, p2),
-    }
-    low, high = system.returns.min_price, system.returns.max_price
-    if low is not None and high is not None:
-        broken[f"{low:g} ≤ p3 ≤ {high:g}"] = _below(s.p3 + p3_rounding, low) or _below(high + p3_rounding, s.p3)
-    return [constraint for constraint, is_broken in broken.items() if is_broken]
-
-
-def _below(a: float, b: float) -> bool:
-    """a < b by more than the rounding of a sum such as 0.1 + 0.2."""
-    return a < b - 1e-14 * abs(b)

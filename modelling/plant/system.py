@@ -1,5 +1,6 @@
 """The plant: its rates, costs and demand curves. A policy is no part of it."""
 
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from operator import attrgetter
 from typing import Any, Literal, Self
@@ -9,13 +10,21 @@ from pydantic import field_validator
 from modelling.distributions import Distribution
 from modelling.errors import FieldError, InputError, one_of
 from modelling.fields import Record
+from modelling.metrics import Labels
+from modelling.model import Model, Structure
+from modelling.plant import constraints
+from modelling.plant.metrics import LABELS
 from modelling.plant.names import CLOCKS, KEY_OF_SYMBOL, RULES, Symbols, parameter_key, with_symbol
+from modelling.plant.policy import DECISIONS, MaxLevels, Policy, starting_state
 from modelling.plant.sections import Demand, Returns, Server, Stock
+from modelling.plant.structure import structure_of
+from modelling.reading.text import fold_name
 from modelling.reading.toml_text import parse_toml
+from modelling.region import Region
 from modelling.seasons import Seasons
 
 
-class System(Record):
+class System(Record, Model):
     """Everything about the plant that a policy does not decide. Its sections are a scenario file's."""
 
     returns: Returns
@@ -61,15 +70,47 @@ class System(Record):
     def to_dict(self) -> dict[str, Any]:
         return super().to_dict() | {"work_in_process": self.work_in_process}
 
+    @property
+    def labels(self) -> Labels:
+        return LABELS
+
     @cached_property
     def seasons(self) -> dict[str, Seasons]:
-        """The clocks whose rate changes with time."""
         return {clock: seasons for clock in CLOCKS[:3] if (seasons := getattr(self, clock).seasons)}
 
+    def with_seasons(self, seasons: Mapping[str, Seasons]) -> Self:
+        return self.replace(**{f"{clock}.seasons": seasons.get(clock) for clock in CLOCKS[:3]})
+
     @property
-    def cycle(self) -> float | None:
-        """The longest period of any seasons."""
-        return max((seasons.cycle for seasons in self.seasons.values()), default=None)
+    def typical_rate(self) -> float:
+        """The rate of all arrivals at prices of zero."""
+        return self.symbols.r + self.demand1.intercept + self.demand2.intercept
+
+    def parameter_name(self, name: str) -> str:
+        of_policy = {fold_name(field): field for field in DECISIONS}
+        if name != "r" and (field := of_policy.get(fold_name(name).removeprefix("policy."))):
+            return field
+        key = parameter_key(name)
+        return LABELS.symbols.get(key, key)
+
+    def under(self, policy: Policy) -> "System":
+        return policy.apply_to(self)
+
+    def structure(self, policy: Policy, start: tuple[int, ...]) -> Structure:
+        return structure_of(self, policy, start)
+
+    def start_of(self, policy: Policy, given: Any = None) -> tuple[int, ...]:
+        return starting_state(given, policy)
+
+    def check_policy(self, policy: Policy) -> list[str]:
+        constraints.check_demand(self, policy)
+        return constraints.broken_constraints(self, policy)
+
+    def region(self, maxima: MaxLevels) -> Region:
+        return constraints.region_of(self, maxima.levels)
+
+    def policy_at(self, whole: Sequence[int], continuous: Sequence[float]) -> Policy:
+        return Policy(*whole, *continuous)
 
     @cached_property
     def beyond_markov(self) -> str:
@@ -79,10 +120,6 @@ class System(Record):
             f"{clock}.distribution is {d.name}, not exponential" for clock, d in shapes.items() if not d.is_exponential
         ]
         return "; ".join([*causes, *(f"{clock}.seasons makes the rate change with time" for clock in self.seasons)])
-
-    def require_markov(self, instead: str = "Simulate it instead.") -> None:
-        if self.beyond_markov:
-            raise InputError(f"This system has no exact solution: {self.beyond_markov}. {instead}")
 
 
 def _structured(key: str, value: Any) -> Any:

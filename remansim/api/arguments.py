@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from modelling.errors import FieldError, RemansimWarning
-from modelling.plant.policy import MaxLevels, Policy, Triple, broken_constraints, check_demand
+from modelling.plant.constraints import broken_constraints, check_demand
+from modelling.plant.policy import MaxLevels, Policy, Triple
 from modelling.plant.scenario import Scenario, from_document, load_scenario
 from modelling.plant.system import System
 

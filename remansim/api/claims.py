@@ -11,7 +11,7 @@ from experiments.execution.tasks import one_thread
 from experiments.execution.workers import Workers
 from modelling.errors import FieldError, RemansimWarning, one_of
 from modelling.fields import not_negative, positive, whole
-from modelling.metrics import METRICS
+from modelling.plant.metrics import METRICS
 from modelling.plant.names import RULES
 from modelling.plant.policy import MaxLevels
 from modelling.reading.tables import Source

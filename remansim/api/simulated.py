@@ -13,9 +13,10 @@ from experiments.studies import simulate as simulation
 from experiments.studies.simulate import Simulation
 from modelling.errors import FieldError, one_of
 from modelling.fields import share, whole
-from modelling.metrics import METRICS
+from modelling.plant.constraints import check_demand
 from modelling.plant.decision_table import DecisionTable
-from modelling.plant.policy import Policy, check_demand, starting_state
+from modelling.plant.metrics import METRICS
+from modelling.plant.policy import Policy, starting_state
 from modelling.plant.system import System
 from remansim.api.arguments import LevelsLike, PolicyLike, ScenarioLike, policy_from, scenario_from, warn_of_unused
 from remansim.api.execution import ExecutionOptions, run_study

@@ -16,7 +16,7 @@ from experiments.studies.factors import MAX_POINTS, Factor
 from experiments.studies.sweep import Case, Sweep
 from modelling.errors import FieldError, one_of
 from modelling.fields import positive, whole
-from modelling.metrics import METRICS
+from modelling.plant.metrics import METRICS
 from modelling.plant.policy import DECISIONS, Policy, starting_state
 from modelling.plant.scenario import Scenario
 from remansim.api.arguments import (

@@ -14,7 +14,7 @@ from experiments.studies.optimize import optimize
 from experiments.studies.searches import Settings
 from experiments.studies.simulate import simulate
 from modelling.errors import InputError, SolverError
-from modelling.metrics import STOCKS
+from modelling.plant.metrics import STOCKS
 from modelling.plant.policy import DECISIONS, MaxLevels, Policy
 from modelling.plant.scenario import Scenario
 from remansim.explorer import figures

@@ -9,8 +9,9 @@ import numpy as np
 
 from analytic.plant.objective import ExactProfit
 from modelling.errors import InputError, SolverError
-from modelling.metrics import COSTS, METRICS, REVENUES
-from modelling.plant.policy import DECISIONS, Policy, check_demand
+from modelling.plant.constraints import check_demand
+from modelling.plant.metrics import COSTS, METRICS, REVENUES
+from modelling.plant.policy import DECISIONS, Policy
 from modelling.plant.scenario import Scenario
 from modelling.plant.system import System
 from remansim.explorer.sliders import LABELS, Slider, Values

@@ -5,7 +5,7 @@ from typing import Any
 
 from dash import dcc, html
 
-from modelling.metrics import STOCKS
+from modelling.plant.metrics import STOCKS
 from remansim.explorer import figures
 from remansim.explorer.sliders import GROUPS, LABELS, Slider
 

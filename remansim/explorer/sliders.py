@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import remansim
 from modelling.errors import InputError
+from modelling.plant.constraints import check_demand
 from modelling.plant.names import CLOCKS
-from modelling.plant.policy import DECISIONS, Policy, check_demand
+from modelling.plant.policy import DECISIONS, Policy
 from modelling.plant.scenario import Scenario
 
 Values = Mapping[str, float]

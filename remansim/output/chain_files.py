@@ -13,7 +13,7 @@ from analytic.plant.chain import chain_of, clock_rates
 from analytic.plant.objective import reward_rates
 from experiments.execution.tasks import one_thread
 from modelling.compiling.decorators import slices
-from modelling.metrics import STOCKS
+from modelling.plant.metrics import STOCKS
 from modelling.plant.policy import Policy
 from modelling.plant.system import System
 from remansim.output.prism import PROPERTIES, as_prism

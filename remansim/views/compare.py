@@ -3,7 +3,7 @@
 from functools import partial
 from typing import TYPE_CHECKING
 
-from modelling.metrics import METRICS, less_is_better
+from modelling.plant.metrics import METRICS
 from remansim.output import style
 from remansim.output.numbers import amount, counted, defined, interval, percent, plus_minus
 from remansim.output.page import Block, Page, Plot, Table, Text
@@ -90,7 +90,7 @@ def _conclusion(data: Data) -> str:
     if not all(defined(one["value"]) for one in data["alternatives"]):
         return f"{data['metric']} is undefined for some alternatives."
     close = sum(not pair["significant"] for pair in data["differences"] if best in (pair["first"], pair["second"]))
-    extreme = "lowest" if less_is_better(data["metric"]) else "highest"
+    extreme = "lowest" if METRICS[data["metric"]].less_is_better else "highest"
     lead = f"but is not clearly ahead of {counted(close, 'other')}" if close else "and is clearly ahead of every other"
     return f"Alternative {best} has the {extreme} {data['metric']}, {lead}."
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from modelling.metrics import METRICS
+from modelling.plant.metrics import METRICS
 from remansim.output import style
 from remansim.output.numbers import percent
 from remansim.output.page import Plot

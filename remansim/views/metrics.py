@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from modelling.metrics import COSTS, METRICS, REVENUES
+from modelling.plant.metrics import COSTS, METRICS, REVENUES
 from modelling.plant.names import with_symbol
 from remansim.output import style
 from remansim.output.numbers import amount, counted, defined, interval, levels_text, percent, plus_minus, policy_text

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from modelling.metrics import METRICS
+from modelling.plant.metrics import METRICS
 from remansim.output import style
 from remansim.output.numbers import MISSING, amount, counted, defined, levels_text, plus_minus, policy_text, under
 from remansim.output.page import Block, Page, Plot, Table, Text

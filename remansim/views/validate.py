@@ -3,7 +3,7 @@
 from functools import partial
 from typing import TYPE_CHECKING
 
-from modelling.metrics import METRICS
+from modelling.plant.metrics import METRICS
 from remansim.output import style
 from remansim.output.numbers import MISSING, amount, defined, fixed, percent, plus_minus, policy_text
 from remansim.output.page import Block, Heading, Page, Plot, Table, Text

@@ -1,6 +1,6 @@
 """What the rates and levels alone say about the long run, before anything is simulated."""
 
-from modelling.metrics import STOCKS
+from modelling.plant.metrics import STOCKS
 from modelling.plant.names import CLOCKS
 from sim.simulator import Simulator
 from sim.streams import rates

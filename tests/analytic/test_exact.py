@@ -8,7 +8,7 @@ from analytic.evaluation import evaluate
 from analytic.plant.chain import build_chain, clock_rates
 from analytic.plant.objective import ExactProfit
 from analytic.solvers import banded, krylov, stationary
-from modelling.metrics import STOCKS
+from modelling.plant.metrics import STOCKS
 from remansim import InputError, Policy, SolverError
 from validation.paper.problems import problems
 

@@ -10,10 +10,10 @@ from experiments.optimizers.bee_colony import Colony, bee_colony, fitness
 from experiments.optimizers.climb import climb
 from experiments.optimizers.noisy import random_draws, staged_search
 from experiments.optimizers.prices import PRICE_SEARCHES
-from experiments.optimizers.region import Region
-from experiments.studies.objectives import region_of
 from modelling.metrics import Estimate
-from modelling.plant.policy import MaxLevels, broken_constraints
+from modelling.plant.constraints import broken_constraints
+from modelling.plant.policy import MaxLevels
+from modelling.region import Region
 from validation.paper.problems import problems
 
 TABLE_4 = [f"1-{n}" for n in range(1, 10)]
@@ -150,7 +150,7 @@ def test_complete_search_beats_a_grid_and_auto_matches_it():
     for _ in range(12):
         system = random_market(rng)
         complete, auto = (remansim.optimize(system, (3, 3, 3), method=m) for m in ("complete", "auto"))
-        region, profit = region_of(system, MaxLevels(3, 3, 3)), ExactProfit(system)
+        region, profit = system.region(MaxLevels(3, 3, 3)), ExactProfit(system)
         grid = {region.at(shares) for shares in itertools.product(np.linspace(0, 1, 7), repeat=2)}
         on_grid = max(profit(point.levels, prices) for point in complete.candidates for prices in grid)
         assert complete.profit >= on_grid - 1e-7

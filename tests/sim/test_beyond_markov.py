@@ -11,8 +11,8 @@ from scipy import integrate, stats
 import remansim
 from analytic.plant.objective import ExactProfit
 from modelling.distributions import Distribution
+from modelling.plant.constraints import broken_constraints
 from modelling.plant.names import CLOCKS
-from modelling.plant.policy import broken_constraints
 from remansim import InputError, Policy
 from sim.plant.events import EVENTS
 from sim.simulator import ENGINES, Simulator

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from difflib import get_close_matches
 
 from modelling.errors import FieldError, InputError, did_you_mean
-from modelling.metrics import METRICS
+from modelling.plant.metrics import METRICS
 from modelling.plant.names import KEY_OF_SYMBOL, KEYS
 from modelling.plant.policy import DECISIONS
 from modelling.reading.tables import MAX_COLUMNS, Line

@@ -9,9 +9,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from modelling.errors import FieldError, InputError
-from modelling.metrics import METRICS
+from modelling.plant.constraints import check_demand
+from modelling.plant.metrics import METRICS
 from modelling.plant.names import KEY_OF_SYMBOL, KEYS, parameter_key
-from modelling.plant.policy import DECISIONS, MaxLevels, Policy, check_demand
+from modelling.plant.policy import DECISIONS, MaxLevels, Policy
 from modelling.plant.scenario import EXAMPLES, Scenario, from_document, load_scenario
 from modelling.plant.system import System
 from modelling.reading.printed_numbers import Figure, decimal_marks, read_figure

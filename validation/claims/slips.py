@@ -8,7 +8,7 @@ from functools import lru_cache
 from analytic.evaluation import Evaluation, evaluate, printed_refurbishing_cost, profit_of
 from analytic.plant.objective import ExactProfit
 from modelling.errors import InputError, SolverError
-from modelling.metrics import COSTS, METRICS, STOCKS
+from modelling.plant.metrics import COSTS, METRICS, STOCKS
 from modelling.plant.policy import Policy, Triple
 from modelling.plant.system import System
 

@@ -14,8 +14,10 @@ from experiments.runs.plans import usual_plan
 from experiments.studies.searches import Settings, policy_of, search
 from experiments.studies.simulate import Simulation, simulate
 from modelling.errors import InputError, SolverError
-from modelling.metrics import METRICS, percent_error
-from modelling.plant.policy import MaxLevels, Policy, broken_constraints, count_states
+from modelling.metrics import percent_error
+from modelling.plant.constraints import broken_constraints
+from modelling.plant.metrics import METRICS
+from modelling.plant.policy import MaxLevels, Policy, count_states
 from modelling.plant.system import System
 from modelling.result import Result
 from validation.claims.claim import Claim, Finding, check_claim, p3_effect, price_effect, revenue_ceiling

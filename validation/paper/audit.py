@@ -13,8 +13,8 @@ from analytic.plant.objective import ExactProfit
 from experiments.studies.optimize import Optimization
 from modelling.errors import InputError
 from modelling.metrics import percent_error
+from modelling.plant.constraints import check_demand
 from modelling.plant.names import KEY_OF_SYMBOL
-from modelling.plant.policy import check_demand
 from modelling.plant.system import System
 from modelling.reading.printed_numbers import read_figure
 from validation.claims.claim import Claim, check_claim, revenue_ceiling

@@ -11,15 +11,16 @@ from analytic.evaluation import evaluate
 from experiments.execution.seeds import derive
 from experiments.execution.tasks import Task
 from experiments.execution.workers import HERE, Workers
-from experiments.optimizers.region import ranked
 from experiments.runs.plans import Plan
 from experiments.runs.precision import Precision
 from experiments.studies.optimize import optimize
 from experiments.studies.searches import Outcome, Settings, WholeSearch, policy_of
 from experiments.studies.simulate import simulate
-from modelling.metrics import COSTS, REVENUES, Estimate, percent_error
+from modelling.metrics import Estimate, percent_error
+from modelling.plant.metrics import COSTS, REVENUES
 from modelling.plant.policy import Policy
 from modelling.plant.system import System
+from modelling.region import ranked
 from modelling.result import Result
 from validation.paper.audit import Audit, OtherParameters, audit
 from validation.paper.problems import Problem

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from modelling.metrics import COSTS
+from modelling.plant.metrics import COSTS
 from remansim.output import style
 from remansim.views import Data
 from remansim.views.optimize import SHORTFALL, paint_convergence

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from modelling.metrics import STOCKS
 from modelling.plant.decision_table import ACTIONS
+from modelling.plant.metrics import STOCKS
 from remansim.output import style
 from remansim.output.numbers import amount, counted, levels_text, percent, plus_minus, policy_text
 from remansim.output.page import Block, Page, Plot, Table, Text

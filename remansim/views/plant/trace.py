@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from modelling.metrics import STOCKS
+from modelling.plant.metrics import STOCKS
 from modelling.plant.names import RULES
 from remansim.output import style
 from remansim.output.numbers import amount, counted, defined, policy_text

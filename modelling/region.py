@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from modelling.plant.policy import Triple
+Triple = tuple[int, int, int]
 
 Prices = tuple[float, ...]
 

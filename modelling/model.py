@@ -1,0 +1,164 @@
+"""The one interface through which studies, statistics, optimisers and views know a model.
+
+A model is a system of stocks and clocks. A policy holds the values of its decisions. A new kind of model subclasses
+`Model`, and adds a `Simulator` to `sim/models.py` and a `ModelChain` to `analytic/models.py`.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol, Self
+
+from modelling.distributions import Distribution
+from modelling.errors import InputError
+from modelling.metrics import Labels
+from modelling.region import Region
+from modelling.seasons import Seasons
+
+
+class Decisions(Protocol):
+    """Values of a model's decisions, by name: a policy, or the highest values that a search may choose."""
+
+    def to_dict(self) -> dict[str, Any]: ...
+
+    def replace(self, **changes: Any) -> Self: ...
+
+
+@dataclass(frozen=True)
+class ClockFacts:
+    """A source of arrivals, or a server.
+
+    Attributes:
+        rate: How often it rings while it runs, averaged over any seasons.
+        flows: The metrics that together count its rings.
+        utilisation: The metric for the share of time that it runs. None if it always runs.
+        drops_jobs: Whether it can be stopped before it rings.
+    """
+
+    rate: float
+    distribution: Distribution
+    flows: tuple[str, ...]
+    utilisation: str | None = None
+    drops_jobs: bool = False
+
+
+@dataclass(frozen=True)
+class StockFacts:
+    """A whole number of items, from zero to `capacity`.
+
+    Attributes:
+        moved_by: The flows that change it.
+        pace: How fast it can rise plus how fast it can fall. Zero if it can never leave its start.
+    """
+
+    capacity: int
+    moved_by: tuple[str, ...]
+    pace: float
+
+
+@dataclass(frozen=True)
+class FlowFacts:
+    """How often some event happens.
+
+    Attributes:
+        most: An upper bound in the long run. Zero means that the event stops happening, if it ever does.
+        refused_by: For arrivals that are turned away, the stock that is full or empty.
+        in_place_of: For those, the flow that would have counted them otherwise.
+    """
+
+    most: float
+    refused_by: str | None = None
+    in_place_of: str | None = None
+
+
+@dataclass(frozen=True)
+class Structure:
+    """What a model's parameters and policy say about it, before anything is simulated or solved.
+
+    Attributes:
+        money: Each metric of money, other than profit, as weights on flows and mean stocks.
+        event_rate: An upper bound on the events per unit of time in the long run. It sizes the work.
+    """
+
+    clocks: dict[str, ClockFacts]
+    stocks: dict[str, StockFacts]
+    flows: dict[str, FlowFacts]
+    money: dict[str, dict[str, float]]
+    event_rate: float
+
+
+class Model(ABC):
+    """Frozen and hashable. Its `repr` names everything that decides a result, since saved work is found by it.
+
+    A `policy` or `maxima` argument is the model's own kind of `Decisions`.
+    """
+
+    @property
+    @abstractmethod
+    def labels(self) -> Labels:
+        """The names of its metrics, stocks and decisions."""
+
+    @property
+    @abstractmethod
+    def typical_rate(self) -> float:
+        """Roughly how many arrivals come in a unit of time, under any policy. It sets the default run length."""
+
+    @property
+    @abstractmethod
+    def beyond_markov(self) -> str:
+        """Which assumptions of a Markov chain fail here. Empty if the model has an exact solution."""
+
+    @abstractmethod
+    def to_dict(self) -> dict[str, Any]:
+        """Its parameters, as a file would hold them."""
+
+    @abstractmethod
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some parameters changed."""
+
+    @abstractmethod
+    def structure(self, policy: Any, start: tuple[int, ...]) -> Structure:
+        """Its clocks, stocks and flows under this policy, with these stocks at time zero."""
+
+    @abstractmethod
+    def region(self, maxima: Any) -> Region:
+        """The bounds and constraints that an optimiser keeps to. Raises `InputError` if nothing is feasible."""
+
+    @abstractmethod
+    def policy_at(self, whole: Sequence[int], continuous: Sequence[float]) -> Decisions:
+        """The policy at a point of the region."""
+
+    def check_policy(self, policy: Any) -> list[str]:
+        """The optimisers' constraints that the policy breaks. Raises `InputError` if it cannot be run at all."""
+        return []
+
+    def under(self, policy: Any) -> "Model":
+        """The model with any parameters that this policy replaces."""
+        return self
+
+    def start_of(self, policy: Any, given: Any = None) -> tuple[int, ...]:
+        """The stocks at time zero, from what the user gave. By default they are empty."""
+        return (0,) * len(self.labels.stocks) if given is None else tuple(given)
+
+    def parameter_name(self, name: str) -> str:
+        """The usual name of a parameter or a decision, from any spelling that the model accepts."""
+        return name
+
+    @property
+    def seasons(self) -> dict[str, Seasons]:
+        """The clocks whose rate changes with time."""
+        return {}
+
+    def with_seasons(self, seasons: Mapping[str, Seasons]) -> Self:
+        """A copy with these seasons in place of all its own."""
+        return self
+
+    @property
+    def cycle(self) -> float | None:
+        """The longest period of any seasons."""
+        return max((seasons.cycle for seasons in self.seasons.values()), default=None)
+
+    def require_markov(self, instead: str = "Simulate it instead.") -> None:
+        """Raise `InputError` if there is no exact solution, with advice on what to do `instead`."""
+        if self.beyond_markov:
+            raise InputError(f"This system has no exact solution: {self.beyond_markov}. {instead}")
