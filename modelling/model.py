@@ -128,6 +128,11 @@ class Model(ABC):
     def policy_at(self, whole: Sequence[int], continuous: Sequence[float]) -> Decisions:
         """The policy at a point of the region."""
 
+    @property
+    def decisions(self) -> tuple[str, ...]:
+        """The names of what an optimiser chooses, in the order of the region."""
+        return self.labels.decisions
+
     def check_policy(self, policy: Any) -> list[str]:
         """The optimisers' constraints that the policy breaks. Raises `InputError` if it cannot be run at all."""
         return []

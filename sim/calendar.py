@@ -1,7 +1,7 @@
 """Two things that plain SimPy lacks: a timer that can be stopped, and a fixed order for ties.
 
 Interrupting a process would leave its old timeout in the event queue, where dropped jobs of a slow server
-pile up as the run goes on. A `Clock` takes its entry out again, so the queue never holds more than six.
+pile up as the run goes on. A `Clock` takes its entry out again, so the queue never holds more than one for each clock.
 This is the only file that touches SimPy's private names.
 """
 

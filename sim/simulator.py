@@ -1,73 +1,91 @@
-"""One replication on either engine, observed in windows."""
+"""What a study needs in order to simulate any model: replications, observed in windows of time."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Literal, Protocol
+from functools import cached_property
+from typing import Any, ClassVar, Literal, Protocol
 
 import numpy as np
 
 from modelling.arrays import Floats
 from modelling.errors import FieldError
-from modelling.plant.decision_table import DecisionTable
-from modelling.plant.names import CLOCKS
-from modelling.plant.policy import Policy, Triple
-from modelling.plant.system import System
-from sim.streams import rates, streams
+from modelling.model import Model, Structure
+from sim.tallies import Layout, Tallies
 
 Engine = Literal["simpy", "fast"]
 ENGINES = ("simpy", "fast")
 
 
-class Run(Protocol):
+class SamplePath(Protocol):
+    """One replication in progress."""
+
     def advance(self, until: float) -> Floats:
-        """Simulate up to, but not including, this time. Return the tally since the last call."""
+        """Simulate up to, but not including, this time. Return the tally row for the time since the last call."""
 
 
 @dataclass(frozen=True)
-class Simulator:
-    """Everything that decides a sample path except the replication number, and what to record of it."""
+class Simulator(ABC):
+    """Everything that decides a sample path, except the number of the replication. Each kind of model has a subclass.
 
-    system: System
-    policy: Policy
+    Attributes:
+        start: The stocks at time zero. If none are given, the model's own start is used.
+        moments: Whether to record what control variates need.
+        table: A decision table to follow in place of the policy's rule.
+    """
+
+    events: ClassVar[tuple[str, ...]]
+
+    system: Model
+    policy: Any
     seed: int
     engine: Engine = "fast"
-    start: Triple = (0, 0, 0)
+    start: tuple[int, ...] = ()
     moments: bool = False
-    table: DecisionTable | None = None
+    table: Any = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "system", self.policy.apply_to(self.system))
+        object.__setattr__(self, "system", self.system.under(self.policy))
+        object.__setattr__(self, "start", self.start or self.system.start_of(self.policy))
         # The compiled engines do not check their indices.
-        if not all(0 <= held <= level for held, level in zip(self.start, self.policy.levels, strict=True)):
-            raise FieldError("start", f"{self.start} is above the levels {self.policy.levels}.")
+        capacities = tuple(self.layout.capacities.values())
+        if not all(0 <= held <= most for held, most in zip(self.start, capacities, strict=True)):
+            raise FieldError("start", f"{self.start} is above the levels {capacities}.")
+
+    @abstractmethod
+    def begin(self, replication: int) -> SamplePath:
+        """Start this replication at time zero."""
+
+    @abstractmethod
+    def measure(self, tallies: Tallies) -> dict[str, Floats]:
+        """Each window's value of every metric, except those that are ratios of two flows."""
+
+    def controls(self, tallies: Tallies, *, steady: bool = False) -> tuple[Tallies, Floats]:
+        """The tallies with expected counts, and columns whose true mean is zero, for control variates.
+
+        If `steady`, the columns need have mean zero only in the long run. By default there are none.
+        """
+        return tallies, np.zeros((len(tallies), 1))
+
+    @cached_property
+    def structure(self) -> Structure:
+        return self.system.structure(self.policy, self.start)
+
+    @cached_property
+    def layout(self) -> Layout:
+        servers = tuple(name for name, clock in self.structure.clocks.items() if clock.utilisation)
+        return Layout(self.events, servers, {name: stock.capacity for name, stock in self.structure.stocks.items()})
 
     @property
     def event_rate(self) -> float:
-        """A bound on events per unit of time in the long run: each completion is paid for by a sale."""
-        peaks = [max(self.system.seasons[c].factors) if c in self.system.seasons else 1 for c in CLOCKS[:3]]
-        returns, demand1, demand2 = (
-            max(a * b, 0) for a, b in zip(rates(self.system, self.policy), peaks, strict=False)
-        )
-        return returns + 2 * (demand1 + demand2)
+        return self.structure.event_rate
 
-    def begin(self, replication: int) -> Run:
-        clock_rates = list(rates(self.system, self.policy))
-        if self.table and self.table.sets_prices:
-            clock_rates[1:3] = 1.0, 1.0  # the engines divide by the rate of the moment
-        arguments = (self.system, self.policy, streams(self.system, clock_rates, self.seed, replication), self.start)
-        # Each engine loads only when it is used: Numba alone takes a third of a second.
-        if self.engine == "simpy":
-            from sim.plant.simpy_engine import SimPyRun
-
-            return SimPyRun(*arguments, moments=self.moments, table=self.table)
-        from sim.plant.table_twin import TableRun
-        from sim.plant.twin import FastRun
-
-        return TableRun(*arguments, self.table) if self.table else FastRun(*arguments, moments=self.moments)
+    def tallies(self, rows: Floats) -> Tallies:
+        return Tallies(self.layout, rows)
 
     def observe(self, replication: int, warmup: float, window_ends: Iterable[float]) -> Floats:
-        """A tally row for each window after the warm-up."""
-        run = self.begin(replication)
+        """Run one replication, and give a tally row for each window after the warm-up."""
+        path = self.begin(replication)
         if warmup:
-            run.advance(warmup)
-        return np.array([run.advance(end) for end in window_ends])
+            path.advance(warmup)
+        return np.array([path.advance(end) for end in window_ends])

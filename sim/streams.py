@@ -5,15 +5,12 @@ get the same draws for the same purpose, which is what common random numbers mea
 """
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
 from modelling.arrays import Floats
 from modelling.distributions import Distribution
-from modelling.plant.names import CLOCKS
-from modelling.plant.policy import Policy
-from modelling.plant.system import System
 from modelling.seasons import Seasons
 from sim.ties import TOLERANCE, is_discrete
 
@@ -24,23 +21,12 @@ _FIRST_BLOCK = 256
 Stream = Iterator[Floats]
 
 
-def rates(system: System, policy: Policy) -> tuple[float, ...]:
-    """The rate of each clock while it runs, before any seasons."""
-    s = system.symbols
-    return s.r, system.demand1.rate(policy.p1), system.demand2.rate(policy.p2), s.mu1, s.mu2, s.mu3
-
-
-def streams(system: System, clock_rates: Sequence[float], seed: int, replication: int) -> list[Stream]:
-    """For each clock, endless blocks of the times between its rings."""
-    found = []
-    for number, (clock, rate) in enumerate(zip(CLOCKS, clock_rates, strict=True)):
-        own_seed = np.random.SeedSequence(seed, spawn_key=(replication, number))
-        distribution = getattr(system, clock).distribution
-        stream = _blocks(distribution, rate, own_seed)
-        if rate and clock in system.seasons:
-            stream = _in_season(stream, system.seasons[clock], discrete=is_discrete(distribution))
-        found.append(stream)
-    return found
+def stream(
+    distribution: Distribution, rate: float, seasons: Seasons | None, *, seed: int, replication: int, clock: int
+) -> Stream:
+    """Endless blocks of the times between one clock's rings. `clock` is its number within the model."""
+    times = _blocks(distribution, rate, np.random.SeedSequence(seed, spawn_key=(replication, clock)))
+    return _in_season(times, seasons, discrete=is_discrete(distribution)) if rate and seasons else times
 
 
 def _blocks(distribution: Distribution, rate: float, seed: np.random.SeedSequence) -> Stream:

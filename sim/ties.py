@@ -10,8 +10,6 @@ The compiled engines compile these same functions, so all engines round alike.
 
 from modelling.arrays import Flags, Floats
 from modelling.distributions import Distribution
-from modelling.plant.names import CLOCKS
-from modelling.plant.system import System
 
 # A share of the time since the start. It covers the rounding of rates such as 20 − 0.2·99, which is many times 1e-16.
 TOLERANCE = 1e-13
@@ -23,10 +21,6 @@ def is_discrete(distribution: Distribution) -> bool:
     from scipy import stats
 
     return not hasattr(getattr(stats, distribution.family) if distribution.family else distribution.frozen, "pdf")
-
-
-def discrete_clocks(system: System) -> list[bool]:
-    return [is_discrete(getattr(system, clock).distribution) for clock in CLOCKS]
 
 
 def later(now: float, carry: float, time: float) -> tuple[float, float]:

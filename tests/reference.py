@@ -9,8 +9,8 @@ import pytest
 
 import remansim
 from modelling.plant.decision_table import DecisionTable
-from sim.simulator import ENGINES, Simulator
-from sim.tallies import Tallies
+from sim.plant.simulator import PlantSimulator
+from sim.simulator import ENGINES
 
 DATA = Path(__file__).with_name("data")
 BEST = (16, 6, 4, 35.34, 52.14)
@@ -119,13 +119,18 @@ def assert_covers(hits, trials, level=0.95):
     assert abs(hits / trials - level) <= 3.3 * (level * (1 - level) / trials) ** 0.5
 
 
+def tallies_of(levels, rows):
+    return PlantSimulator(remansim.load_scenario("example1").system, remansim.Policy(*levels, 0, 0), 0).tallies(rows)
+
+
 def same_path(system, policy, start, seed, ends, moments=True):
     a, b = (
-        Tallies(policy.levels, Simulator(system, policy, seed, e, start, moments).observe(3, 1.5, ends))
+        tallies_of(policy.levels, PlantSimulator(system, policy, seed, e, start, moments).observe(3, 1.5, ends))
         for e in ENGINES
     )
     assert np.array_equal(a.counts, b.counts)
-    assert a.metrics(system)["profit"] == pytest.approx(b.metrics(system)["profit"], abs=1e-9, rel=0)
+    measure = PlantSimulator(system, policy, seed).measure
+    assert measure(a)["profit"] == pytest.approx(measure(b)["profit"], abs=1e-9, rel=0)
     assert a.rows == pytest.approx(b.rows, rel=1e-10, abs=1e-10)
     return a
 

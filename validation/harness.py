@@ -20,10 +20,8 @@ from analytic.evaluation import Evaluation
 from experiments.statistics.intervals import t_quantile
 from experiments.studies.simulate import Simulation, flagged
 from modelling.metrics import Estimate, percent_error
-from modelling.plant.metrics import COSTS, METRICS, REVENUES, STOCKS
-from modelling.plant.policy import Policy
+from modelling.model import Decisions, Structure
 from modelling.result import Result
-from sim.tallies import RATIOS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,13 +29,6 @@ if TYPE_CHECKING:
 Verdict = Literal["agrees", "differs", "inconclusive"]
 _FEW_EVENTS = 20
 _ROUNDING = 1e-9
-
-_MOVED_BY = {
-    "returns": ("returns_stored", "refurbishing_throughput", "remanufacturing_throughput"),
-    "stock_1": ("sales_1", "refurbishing_throughput"),
-    "stock_2": ("sales_2", "remanufacturing_throughput", "manufacturing_throughput"),
-}
-_SERVERS = ("refurbishing", "remanufacturing", "manufacturing")
 
 
 @dataclass(frozen=True)
@@ -74,7 +65,7 @@ class Validation(Result):
     replications_needed: int | None
 
     @property
-    def policy(self) -> Policy:
+    def policy(self) -> Decisions:
         return self.exact.policy
 
     @property
@@ -91,7 +82,7 @@ class Validation(Result):
         undefined = dict.fromkeys(key for key in rows["profit"] if key != "seldom_seen")
         return self.simulation.to_dict() | {
             "verdict": self.verdict,
-            "metrics": {name: rows.get(name, undefined) for name in METRICS},
+            "metrics": {name: rows.get(name, undefined) for name in self.exact.metrics},
             "distributions": {
                 stock: [rows[_level_name(stock, level)] for level in range(len(shares))]
                 for stock, shares in self.exact.distributions.items()
@@ -162,13 +153,15 @@ def _level_name(stock: str, level: int) -> str:
 
 
 def _pairs(exact: Evaluation, simulation: Simulation) -> dict[str, _Pair]:
-    scales, allowances = _scales(exact), _allowances(exact, simulation)
-    ceilings = {name: scales[name] for name, metric in METRICS.items() if metric.kind in ("share", "stock")}
+    model = simulation.system
+    structure = model.structure(simulation.policy, simulation.plan.start)
+    scales, allowances = _scales(exact, structure), _allowances(exact, simulation, structure)
+    ceilings = {name: scales[name] for name in model.labels.of_kind("share", "stock")}
     pairs = {
         name: _Pair(value, simulation.metrics[name], scales[name], allowances[name], ceilings.get(name, math.inf))
         for name, value in exact.metrics.items()
     }
-    for stock in STOCKS:
+    for stock in structure.stocks:
         both = zip(exact.distributions[stock].tolist(), simulation.distributions[stock], strict=True)
         clump = simulation.clumps.get(stock, 0) / len(simulation.samples["profit"])
         pairs |= {
@@ -178,44 +171,35 @@ def _pairs(exact: Evaluation, simulation: Simulation) -> dict[str, _Pair]:
     return pairs
 
 
-def _scales(exact: Evaluation) -> dict[str, float]:
+def _scales(exact: Evaluation, structure: Structure) -> dict[str, float]:
     """What a tolerance is a share of. A quantity's own size will not do, since that can be zero."""
-    values = exact.metrics
-    money = max(sum(abs(values[name]) for name in side) for side in (REVENUES, COSTS))
-    arrivals = sum(values[flow] for flows in RATIOS.values() for flow in flows)
+    values, labels = exact.metrics, exact.system.labels
+    money = max(sum(abs(values[name]) for name in labels.of_kind(side)) for side in ("revenue", "cost"))
+    arrivals = sum(values[flow] for clock in structure.clocks.values() if not clock.utilisation for flow in clock.flows)
     by_kind = {"profit": money, "revenue": money, "cost": money, "flow": arrivals, "share": 1.0, "stock": 1.0}
-    scales = {name: by_kind[metric.kind] for name, metric in METRICS.items()}
-    return scales | {f"mean_{stock}": max(level, 1) for stock, level in zip(STOCKS, exact.policy.levels, strict=True)}
+    scales = {name: by_kind[metric.kind] for name, metric in labels.metrics.items()}
+    return scales | {labels.mean_stocks[name]: max(stock.capacity, 1) for name, stock in structure.stocks.items()}
 
 
-def _allowances(exact: Evaluation, simulation: Simulation) -> dict[str, float]:
-    """How much of each metric a few events, more or fewer, would account for."""
-    s, policy = exact.system.symbols, exact.policy
-    time = simulation.replications * simulation.plan.horizon
+def _allowances(exact: Evaluation, simulation: Simulation, structure: Structure) -> dict[str, float]:
+    """How much of each metric, and of the time at a stock's levels, a few events more or fewer would account for."""
+    labels, time = simulation.system.labels, simulation.replications * simulation.horizon
 
-    def share_of(*flows: str) -> float:
+    def share_of(flows: tuple[str, ...]) -> float:
         return _FEW_EVENTS / max(time * sum(simulation.metrics[flow].value for flow in flows), 1)
 
     flow = _FEW_EVENTS / time
-    found = {name: flow for name, metric in METRICS.items() if metric.kind == "flow"}
-    found |= {stock: share_of(*flows) for stock, flows in _MOVED_BY.items()}
-    found |= {name: share_of(*flows) for name, flows in RATIOS.items()}
-    found |= {f"mean_{stock}": level * found[stock] for stock, level in zip(STOCKS, policy.levels, strict=True)}
-    for server, rate in zip(_SERVERS, (s.mu1, s.mu2, s.mu3), strict=True):
-        found[f"{server}_utilisation"] = flow / rate if rate else max(found[stock] for stock in STOCKS)
+    found = dict.fromkeys(labels.metrics, 0.0) | dict.fromkeys(labels.of_kind("flow"), flow)
+    found |= {name: share_of(flows) for name, flows in labels.ratios.items()}
+    for name, stock in structure.stocks.items():
+        found[name] = share_of(stock.moved_by)
+        found[labels.mean_stocks[name]] = stock.capacity * found[name]
+    for clock in structure.clocks.values():
+        if clock.utilisation:
+            found[clock.utilisation] = flow / clock.rate if clock.rate else max(found[n] for n in structure.stocks)
     terms = {
-        "revenue_1": policy.p1 * flow,
-        "revenue_2": policy.p2 * flow,
-        "purchase_cost": abs(s.p3) * flow,
-        "disposal_cost": abs(s.cd) * flow,
-        "refurbishing_cost": s.c1 * flow,
-        "remanufacturing_cost": s.c2 * flow,
-        "manufacturing_cost": s.c3 * flow,
-        "holding_cost_returns": s.h1 * found["mean_returns"],
-        "holding_cost_1": s.h2 * found["mean_stock_1"],
-        "holding_cost_2": s.h3 * found["mean_stock_2"],
-        "lost_sale_cost_1": s.cn1 * flow,
-        "lost_sale_cost_2": s.cn2 * flow,
+        name: max(abs(weight) * found[part] for part, weight in weights.items())
+        for name, weights in structure.money.items()
     }
     # A term can excuse only as much of profit's error as it has itself.
     found["profit"] = sum(min(few, abs(simulation.metrics[n].value - exact.metrics[n])) for n, few in terms.items())

@@ -5,17 +5,9 @@ import math
 import numpy as np
 
 from experiments.statistics.intervals import mean_interval
-from modelling.plant.names import CLOCKS
-from sim.plant.bounds import mean_rates
 from sim.simulator import Simulator
 from sim.tallies import Tallies
 
-_RINGS = {
-    "returns": ("returns_stored", "returns_disposed"),
-    "demand1": ("sales_1", "lost_sales_1"),
-    "demand2": ("sales_2", "lost_sales_2"),
-    **{server: (f"{server}_throughput",) for server in CLOCKS[3:]},
-}
 _FALSE_ALARMS = 1e-4
 # The mean of n times has their skewness over √n. Past this, Student's interval misses clearly too often.
 _SKEWED_MEAN = 0.3
@@ -27,13 +19,12 @@ def clock_warnings(simulator: Simulator, tallies: Tallies, *, whole_cycles: bool
     system, found = simulator.system, []
     if not system.beyond_markov:
         return []
-    values, window = tallies.metrics(system), float(tallies.duration[0])
-    dropped = tallies.dropped_shares()
-    rates = {clock: rate for clock, rate in mean_rates(simulator).items() if rate}
-    moments = {clock: getattr(system, clock).distribution.variance_and_skewness for clock in rates}
-    for clock, (variance, skewness) in moments.items():
-        rings = np.sum([values[flow] for flow in _RINGS[clock]], axis=0)
-        running = values.get(f"{clock}_utilisation", np.ones(len(tallies)))
+    values, window, dropped = simulator.measure(tallies), float(tallies.duration[0]), tallies.dropped_shares()
+    clocks = {name: facts for name, facts in simulator.structure.clocks.items() if facts.rate}
+    for clock, facts in clocks.items():
+        variance, skewness = facts.distribution.variance_and_skewness
+        rings = np.sum([values[flow] for flow in facts.flows], axis=0)
+        running = values[facts.utilisation] if facts.utilisation else np.ones(len(tallies))
         if not running.any():
             continue
         if variance == math.inf:
@@ -46,22 +37,20 @@ def clock_warnings(simulator: Simulator, tallies: Tallies, *, whole_cycles: bool
                 f"The times of {clock} have so long a tail (skewness {skewness:,.0f}) that the runs drew too few of "
                 "the longest. The intervals may be too narrow."
             )
-        is_memoryless = getattr(system, clock).distribution.is_exponential
-        if dropped.get(clock, 0) > _MUCH_DROPPED and not is_memoryless:
+        if dropped.get(clock, 0) > _MUCH_DROPPED and not facts.distribution.is_exponential:
             found.append(
                 f"{dropped[clock]:.0%} of the work of {clock} went on jobs that were dropped, as the shared rule "
                 "does when a job is no longer needed. If real jobs are finished, set work_in_process = reserved."
             )
         # A shared server drops its long jobs more often than its short ones, so its finished jobs are no fair sample.
-        comparable = clock in CLOCKS[:3] or system.work_in_process == "reserved"
-        if comparable and (whole_cycles or clock not in system.seasons) and variance > 1 and len(tallies) > 1:
-            excess = mean_interval(rings - rates[clock] * running, 1 - _FALSE_ALARMS)
+        if not facts.drops_jobs and (whole_cycles or clock not in system.seasons) and variance > 1 and len(tallies) > 1:
+            excess = mean_interval(rings - facts.rate * running, 1 - _FALSE_ALARMS)
             if abs(excess.value) > excess.half_width + 1 / window:
                 found.append(
                     f"The times drawn for {clock} miss their stated mean: it rang at a rate of "
-                    f"{rings.mean() / running.mean():.4g}, not {rates[clock]:.4g}. The results are biased by that."
+                    f"{rings.mean() / running.mean():.4g}, not {facts.rate:.4g}. The results are biased by that."
                 )
-    if moments and not any(variance for variance, _ in moments.values()):
+    if clocks and not any(facts.distribution.variance_and_skewness[0] for facts in clocks.values()):
         found.append(
             "No clock is random, so every run is the same and the intervals have no width. The values can still be "
             "off by a few events in one horizon."

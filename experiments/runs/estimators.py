@@ -7,56 +7,38 @@ from functools import cached_property
 import numpy as np
 
 from experiments.statistics.intervals import controlled_intervals, linearised_ratio, mean_interval, mean_intervals
-from experiments.statistics.rare_events import FEW_EVENTS, clump_size, clumped_interval, is_seldom, near_a_limit
+from experiments.statistics.rare_events import (
+    FEW_EVENTS,
+    clump_size,
+    clumped_interval,
+    is_seldom,
+    near_a_limit,
+    widened,
+)
 from modelling.arrays import Floats
 from modelling.metrics import Estimate
-from modelling.plant.metrics import COSTS, METRICS, REVENUES, STOCKS
-from modelling.plant.system import System
-from sim.plant import control_variates as controls
-from sim.plant.bounds import greatest_flows, mean_rates, paces
 from sim.simulator import Simulator
-from sim.tallies import RATIOS, Tallies
+from sim.tallies import Tallies
 
-# With 19 controls, fewer replications leave the regression too little to estimate its own error from.
+# With about 20 controls, fewer replications leave the regression too little to estimate its own error from.
 FEWEST_CONTROLLED = 50
-# What is seldom seen widens a sum's interval once it could move it by about a standard error.
-_MATTERS = 0.5
-
-# An arrival that is turned away does so in clumps, for as long as this stock stays full or empty.
-_TURNED_AWAY_BY = {"returns_disposed": "returns", "lost_sales_1": "stock_1", "lost_sales_2": "stock_2"}
-_IN_PLACE_OF = {"returns_disposed": "returns_stored", "lost_sales_1": "sales_1", "lost_sales_2": "sales_2"}
-_SERVERS = ("refurbishing", "remanufacturing", "manufacturing")
 
 
-def observations(tallies: Tallies, system: System) -> dict[str, Floats]:
+def observations(simulator: Simulator, tallies: Tallies) -> dict[str, Floats]:
     """For every metric, one number per window whose mean is the estimate."""
-    values = tallies.metrics(system)
-    for name, (part, rest) in RATIOS.items():
+    values, labels = simulator.measure(tallies), simulator.system.labels
+    for name, (part, rest) in labels.ratios.items():
         values[name] = linearised_ratio(values[part], values[part] + values[rest])
-    return {name: values[name] for name in METRICS}
+    return {name: values[name] for name in labels.metrics}
 
 
 def money_terms(simulator: Simulator) -> dict[str, dict[str, float]]:
-    """Each metric of money as a weighted sum of flows and mean stocks."""
-    s, (p1, p2) = simulator.system.symbols, simulator.policy.prices
-    terms = {
-        "revenue_1": {"sales_1": p1},
-        "revenue_2": {"sales_2": p2},
-        "purchase_cost": {"returns_stored": s.p3, "returns_disposed": s.p3},
-        "disposal_cost": {"returns_disposed": s.cd},
-        "refurbishing_cost": {"refurbishing_throughput": s.c1},
-        "remanufacturing_cost": {"remanufacturing_throughput": s.c2},
-        "manufacturing_cost": {"manufacturing_throughput": s.c3},
-        "holding_cost_returns": {"mean_returns": s.h1},
-        "holding_cost_1": {"mean_stock_1": s.h2},
-        "holding_cost_2": {"mean_stock_2": s.h3},
-        "lost_sale_cost_1": {"lost_sales_1": s.cn1},
-        "lost_sale_cost_2": {"lost_sales_2": s.cn2},
-    }
-    profit: dict[str, float] = {}
-    for name in (*REVENUES, *COSTS):
-        for part, weight in terms[name].items():
-            profit[part] = profit.get(part, 0) + (weight if name in REVENUES else -weight)
+    """Each metric of money, profit included, as weights on flows and mean stocks."""
+    terms, profit = simulator.structure.money, dict[str, float]()
+    for name, weights in terms.items():
+        sign = 1 if simulator.system.labels.metrics[name].kind == "revenue" else -1
+        for part, weight in weights.items():
+            profit[part] = profit.get(part, 0) + sign * weight
     return terms | {"profit": profit}
 
 
@@ -70,21 +52,18 @@ class Sample:
 
     @cached_property
     def values(self) -> dict[str, Floats]:
-        return observations(self.tallies, self.simulator.system)
+        return observations(self.simulator, self.tallies)
 
     @cached_property
     def metrics(self) -> dict[str, Estimate]:
         """With control variates if the simulator recorded what they need."""
-        simulator, tallies, values = self.simulator, self.tallies, self.values
-        if simulator.moments:
-            tallies = controls.with_expected_counts(tallies, simulator.system, simulator.policy)
-            columns = np.column_stack(list(observations(tallies, simulator.system).values()))
-            usual = controlled_intervals(
-                columns, controls.controls(tallies, simulator.system, simulator.policy), self.confidence
-            )
+        if self.simulator.moments:
+            expected, controls = self.simulator.controls(self.tallies)
+            columns = np.column_stack(list(observations(self.simulator, expected).values()))
+            usual = controlled_intervals(columns, controls, self.confidence)
         else:
-            usual = mean_intervals(np.column_stack(list(values.values())), self.confidence)
-        return {name: self._allowing_for_rare(name, found) for name, found in zip(METRICS, usual, strict=True)}
+            usual = mean_intervals(np.column_stack(list(self.values.values())), self.confidence)
+        return {name: self._allowing_for_rare(name, found) for name, found in zip(self.values, usual, strict=True)}
 
     @cached_property
     def distributions(self) -> dict[str, list[Estimate]]:
@@ -104,12 +83,13 @@ class Sample:
 
         That is nearly the same all along a tail, so the levels that were seen speak for those that were not.
         """
-        flows, window, pace = greatest_flows(self.simulator), float(self.tallies.duration[0]), paces(self.simulator)
-        moving = dict(zip(STOCKS, (flows["returns_stored"], flows["sales_1"], flows["sales_2"]), strict=True))
+        structure, window = self.simulator.structure, float(self.tallies.duration[0])
         return {
-            stock: max(clump_size(shares), 2 / (pace[stock] * window))
-            for stock, shares in self.tallies.distributions().items()
-            if moving[stock] and len(shares) > 1
+            name: max(clump_size(shares), 2 / (stock.pace * window))
+            for (name, stock), shares in zip(
+                structure.stocks.items(), self.tallies.distributions().values(), strict=True
+            )
+            if len(shares) > 1 and any(structure.flows[flow].most for flow in stock.moved_by)
         }
 
     @cached_property
@@ -117,20 +97,20 @@ class Sample:
         """The flows, mean stocks and utilisations that could vary, but seldom did."""
         if len(self.tallies) < 2:
             return {}
-        values, window, flows = self.values, float(self.tallies.duration[0]), greatest_flows(self.simulator)
+        values, window, structure = self.values, float(self.tallies.duration[0]), self.simulator.structure
         found: dict[str, Estimate | None] = {}
-        for name, most in flows.items():
-            if most and (is_seldom(values[name]) or values[name].sum() * window < FEW_EVENTS):
-                clump = 1 / window + most * self.clumps.get(_TURNED_AWAY_BY.get(name, ""), 0)
+        for name, flow in structure.flows.items():
+            if flow.most and (is_seldom(values[name]) or values[name].sum() * window < FEW_EVENTS):
+                # Arrivals are turned away in clumps, for as long as a stock stays full or empty.
+                clump = 1 / window + flow.most * self.clumps.get(flow.refused_by or "", 0)
                 found[name] = clumped_interval(values[name], clump, self.confidence)
-        for stock, level in zip(STOCKS, self.simulator.policy.levels, strict=True):
-            if clump := self.clumps.get(stock, 0):
-                found[f"mean_{stock}"] = near_a_limit(values[f"mean_{stock}"], level, clump, self.confidence)
-        for server in _SERVERS:
-            if flows[f"{server}_throughput"]:
-                clump = max(*self.clumps.values(), 2 / (mean_rates(self.simulator)[server] * window))
-                name = f"{server}_utilisation"
-                found[name] = near_a_limit(values[name], 1, clump, self.confidence)
+        for stock, clump in self.clumps.items():
+            name = self.simulator.system.labels.mean_stocks[stock]
+            found[name] = near_a_limit(values[name], structure.stocks[stock].capacity, clump, self.confidence)
+        for clock in structure.clocks.values():
+            if clock.utilisation and any(structure.flows[flow].most for flow in clock.flows):
+                clump = max([*self.clumps.values(), 2 / (clock.rate * window)])
+                found[clock.utilisation] = near_a_limit(values[clock.utilisation], 1, clump, self.confidence)
         return {name: estimate for name, estimate in found.items() if estimate}
 
     def rare_weights(self, metric: str) -> dict[str, float]:
@@ -138,12 +118,12 @@ class Sample:
         if not self.seldom_seen:
             return {}
         weights = money_terms(self.simulator).get(metric, {metric: 1.0})
-        if metric in RATIOS:
-            part, rest = (float(self.values[name].mean()) for name in RATIOS[metric])
-            weights = dict(zip(RATIOS[metric], np.divide([rest, -part], (part + rest) ** 2 or math.nan), strict=True))
-        for refused, served in _IN_PLACE_OF.items():
-            if served in weights and served not in self.seldom_seen:
-                weights = weights | {refused: weights.get(refused, 0) - weights[served]}
+        if flows := self.simulator.system.labels.ratios.get(metric):
+            part, rest = (float(self.values[name].mean()) for name in flows)
+            weights = dict(zip(flows, np.divide([rest, -part], (part + rest) ** 2 or math.nan), strict=True))
+        for name, flow in self.simulator.structure.flows.items():
+            if flow.in_place_of in weights and flow.in_place_of not in self.seldom_seen:
+                weights = weights | {name: weights.get(name, 0) - weights[flow.in_place_of]}
         return {name: float(weight) for name, weight in weights.items() if name in self.seldom_seen and abs(weight) > 0}
 
     def _allowing_for_rare(self, metric: str, usual: Estimate) -> Estimate:
@@ -159,22 +139,6 @@ class Sample:
         found = widened(rest, terms) or usual
         return (
             found.within(max(found.ci_low, 0), min(found.ci_high, 1))
-            if found.seldom_seen and metric in RATIOS
+            if found.seldom_seen and metric in self.simulator.system.labels.ratios
             else found
         )
-
-
-def widened(rest: Estimate, terms: list[tuple[float, Estimate]]) -> Estimate | None:
-    """An interval for a sum, whose `terms` are weights on lopsided intervals. None if they add little to the `rest`.
-
-    The distances to each end are added as independent errors are (Zou and Donner's MOVER, 2008).
-    """
-    ends = [
-        sorted((weight * (term.ci_low - term.value), weight * (term.ci_high - term.value))) for weight, term in terms
-    ]
-    down, up = (math.hypot(*side) for side in zip((0, 0), *ends, strict=True))
-    if max(down, up) <= _MATTERS * rest.half_width:
-        return None
-    error = math.hypot(rest.standard_error, *(weight * term.standard_error for weight, term in terms))
-    low, high = rest.value - math.hypot(rest.half_width, down), rest.value + math.hypot(rest.half_width, up)
-    return Estimate(rest.value, standard_error=error).within(low, high)

@@ -1,4 +1,4 @@
-"""How to simulate, apart from what."""
+"""The settings of a simulation, which are the same for any model."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,9 +6,8 @@ from typing import Any
 from experiments.runs.precision import Precision
 from experiments.runs.replications import run_length
 from modelling.errors import FieldError
-from modelling.plant.decision_table import DecisionTable
-from modelling.plant.policy import Policy, Triple
-from modelling.plant.system import System
+from modelling.model import Decisions, Model
+from sim.models import simulator_for
 from sim.simulator import Engine, Simulator
 
 BUDGET = 1e9
@@ -26,28 +25,28 @@ class Plan:
     replications: int
     horizon: float
     warmup: float | None
-    start: Triple = (0, 0, 0)
+    start: tuple[int, ...] = ()
     confidence: float = 0.95
     control_variates: bool = False
     precision: Precision | None = None
     batches: int | None = None
-    table: DecisionTable | None = None
+    table: Any = None
     defaults: tuple[str, ...] = ()
     budget: float = BUDGET
 
-    def simulator(self, system: System, policy: Policy, seed: int) -> Simulator:
+    def simulator(self, system: Model, policy: Decisions, seed: int) -> Simulator:
         if self.control_variates and system.beyond_markov:
             raise FieldError(
                 "control_variates", f"need exponential clocks at steady rates, but {system.beyond_markov}."
             )
-        return Simulator(system, policy, seed, self.engine, self.start, self.control_variates, self.table)
+        return simulator_for(system, policy, seed, self.engine, self.start, self.control_variates, self.table)
 
     def settings(self) -> dict[str, Any]:
         names = ("engine", "replications", "horizon", "warmup", "start", "confidence", "control_variates", "batches")
         return {name: getattr(self, name) for name in names}
 
 
-def usual_plan(system: System, replications: int) -> Plan:
+def usual_plan(system: Model, replications: int) -> Plan:
     """The fast engine, with the system's default horizon and warm-up."""
     length = run_length(system, None, None)
     return Plan("fast", replications, length.horizon, length.warmup, defaults=("horizon", "warmup"))

@@ -13,10 +13,8 @@ import numpy as np
 from experiments.execution.workers import Workers
 from experiments.runs.estimators import Sample
 from experiments.runs.replications import RunLength, most_replications, replicate
-from modelling.errors import one_of
 from modelling.fields import positive, share
 from modelling.metrics import Estimate
-from modelling.plant.metrics import METRICS
 from sim.simulator import Simulator
 from sim.tallies import Tallies
 
@@ -37,7 +35,7 @@ class Precision:
     def read(cls, given: float | str, metric: str, max_replications: int) -> Self:
         relative = str(given).strip().endswith("%")
         amount = (share if relative else positive)("precision", given)
-        return cls(amount, relative, one_of("metric", metric, METRICS), max_replications)
+        return cls(amount, relative, metric, max_replications)
 
     def __str__(self) -> str:
         return f"{100 * self.amount:.15g}%" if self.relative else f"{self.amount:.15g}"
@@ -59,7 +57,7 @@ def replicate_until(
         growth = min(estimate.half_width / wanted, _MOST_GROWTH) ** 2 if wanted else _MOST_GROWTH
         total = min(math.ceil(done * min(max(growth, 1.1), _MOST_GROWTH)), budget)
         more = replicate(simulator, length, range(done, total), workers)
-        tallies = Tallies(tallies.levels, np.concatenate([tallies.rows, more.rows]))
+        tallies = simulator.tallies(np.concatenate([tallies.rows, more.rows]))
 
 
 def _reason_to_stop(precision: Precision, estimate: Estimate, done: int, budget: int) -> Stop | None:

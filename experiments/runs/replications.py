@@ -11,9 +11,9 @@ from experiments.execution.workers import Workers
 from modelling.arrays import Floats
 from modelling.errors import FieldError, InputError
 from modelling.fields import not_negative, positive
-from modelling.plant.system import System
+from modelling.model import Model
 from sim.simulator import Simulator
-from sim.tallies import Tallies, row_length
+from sim.tallies import Tallies
 
 MAX_REPLICATIONS = 1_000_000
 MAX_EVENTS = {"simpy": 10**10, "fast": 10**12}
@@ -36,13 +36,13 @@ class RunLength:
         return self.warmup + self.horizon
 
 
-def default_horizon(system: System) -> float:
-    """The power of ten nearest to 50,000 arrivals at zero prices, so that any unit of time works."""
-    arrivals = system.symbols.r + system.demand1.intercept + system.demand2.intercept
+def default_horizon(system: Model) -> float:
+    """The power of ten nearest to the time of 50,000 arrivals, so that any unit of time works."""
+    arrivals = system.typical_rate
     return whole_cycles(system, 10.0 ** min(round(math.log10(50_000 / arrivals)), 14) if arrivals else 1000.0)
 
 
-def whole_cycles(system: System, time: float) -> float:
+def whole_cycles(system: Model, time: float) -> float:
     """This time, rounded up to whole periods of the longest seasons."""
     return rounded_up(time, system.cycle)
 
@@ -55,7 +55,7 @@ def cuts_a_cycle(cycle: float | None, time: float) -> bool:
     return cycle == math.inf or not math.isclose(time, rounded_up(time, cycle))
 
 
-def run_length(system: System, horizon: float | None, warmup: float | None) -> RunLength:
+def run_length(system: Model, horizon: float | None, warmup: float | None) -> RunLength:
     """Check the user's values. The default warm-up is a tenth of the default horizon."""
     usual = default_horizon(system)
     length = RunLength(
@@ -73,7 +73,7 @@ def seconds_to_simulate(simulator: Simulator, time: float) -> float:
 
 def most_replications(simulator: Simulator, length: RunLength) -> int:
     by_events = MAX_EVENTS[simulator.engine] / max(simulator.event_rate * length.end, 1)
-    return int(min(MAX_REPLICATIONS, by_events, MAX_NUMBERS_KEPT / row_length(simulator.policy.levels)))
+    return int(min(MAX_REPLICATIONS, by_events, MAX_NUMBERS_KEPT / simulator.layout.row_length))
 
 
 def check_effort(simulator: Simulator, length: RunLength, replications: int) -> None:
@@ -86,10 +86,10 @@ def check_effort(simulator: Simulator, length: RunLength, replications: int) -> 
             f"{events:.1e} events, and the {simulator.engine} engine takes at most {limit:.0e}. "
             f"Please {other}shorten the runs or make fewer."
         )
-    if replications * row_length(simulator.policy.levels) > MAX_NUMBERS_KEPT:
+    if replications * simulator.layout.row_length > MAX_NUMBERS_KEPT:
         raise InputError(
-            f"{replications:,} replications with levels {simulator.policy.levels} are too many to keep in memory. "
-            "Make fewer, longer runs."
+            f"{replications:,} replications with levels {tuple(simulator.layout.capacities.values())} are too many "
+            "to keep in memory. Make fewer, longer runs."
         )
 
 
@@ -122,7 +122,7 @@ def replicate_each(
         check_effort(simulator, length, len(numbers) * len(simulators))
     groups = [in_chunks(simulator, length, numbers) for simulator in simulators]
     found = iter(workers.run([chunk for group in groups for chunk in group], "Simulating"))
-    return [Tallies(group[0].simulator.policy.levels, np.concatenate([next(found) for _ in group])) for group in groups]
+    return [group[0].simulator.tallies(np.concatenate([next(found) for _ in group])) for group in groups]
 
 
 def replicate(simulator: Simulator, length: RunLength, numbers: range, workers: Workers) -> Tallies:

@@ -1,4 +1,4 @@
-"""Run lengths that suit the plant: defaults are lengthened, and a length that is still too short is warned of."""
+"""Run lengths that suit the model: defaults are lengthened, and a length that is still too short is warned of."""
 
 import math
 from collections.abc import Sequence
@@ -23,8 +23,6 @@ _CONTROLLED = 30  # control variates can make a standard error this much smaller
 
 # In correlation times: a default horizon, the shortest batch, and the least total time for a nearly normal mean.
 _HORIZON, _BATCH, _IN_ALL = 40, 8, 200
-
-_NAMES = {"returns": "the stock of returns", "stock_1": "stock 1", "stock_2": "stock 2"}
 
 
 @dataclass(frozen=True)
@@ -59,7 +57,7 @@ def choose_length(simulators: Sequence[Simulator], plan: Plan, workers: Workers)
             longer = next(filter(fits, _candidates(simulator, plan, length, found, cycle)), length)
             if longer != length:
                 length = longer
-                causes.append(f"{_name(found)} settles slowly")
+                causes.append(f"{_name(simulator, found.slowest.name)} settles slowly")
     if length == asked:
         return Chosen(length, "", pilots)
     changed = [f"the horizon from {asked.horizon:g}"] * (length.horizon > asked.horizon)
@@ -110,14 +108,15 @@ def length_warnings(
             f"An observed time of {window:g} is not whole cycles of {cycle:g}, after which all seasons repeat, so "
             f"some seasons count extra. Give a horizon of {rounded_up(window, cycle) * (plan.batches or 1):.12g}."
         )
-    if cause := _too_short(_settling(simulator, plan, length, replications), plan, length, replications):
+    if cause := _too_short(simulator, plan, length, replications):
         found.append(cause)
     elif mser and not mser.settled:
         found.append(f"The start had not worn off in pilot runs of {mser.length:g}. Use a much longer horizon.")
     elif not found and (stock := drifting_stock(tallies)):
         found.append(
-            f"The start has not worn off: {stock} still drifts during the horizon of {length.horizon:g}, after a "
-            f"warm-up of {length.warmup:g}. The means may be biased, so lengthen the warm-up or the horizon."
+            f"The start has not worn off: {_name(simulator, stock)} still drifts during the horizon of "
+            f"{length.horizon:g}, after a warm-up of {length.warmup:g}. The means may be biased, so lengthen the "
+            "warm-up or the horizon."
         )
     elif mser and mser.warmup > length.horizon:
         found.append(f"The horizon of {length.horizon:g} is shorter than the start takes to wear off, {mser.warmup:g}.")
@@ -126,10 +125,10 @@ def length_warnings(
     return found
 
 
-def _too_short(found: Settling | None, plan: Plan, length: RunLength, replications: int) -> str | None:
-    if found is None:
+def _too_short(simulator: Simulator, plan: Plan, length: RunLength, replications: int) -> str | None:
+    if (found := _settling(simulator, plan, length, replications)) is None:
         return None
-    name, batches = _name(found), plan.batches or 1
+    name, batches = _name(simulator, found.slowest.name), plan.batches or 1
     if not found.settled:
         return (
             f"The start may not have worn off: {name} had not settled in pilot runs of {found.length:g}. The means "
@@ -165,8 +164,10 @@ def cycle_of(simulators: Sequence[Simulator]) -> float | None:
     return common_cycle([seasons for simulator in simulators for seasons in simulator.system.seasons.values()])
 
 
-def _name(found: Settling) -> str:
-    return _NAMES.get(found.slowest.name, found.slowest.name)
+def _name(simulator: Simulator, part: str) -> str:
+    """A stock or a clock, as a sentence names it."""
+    label = simulator.system.labels.stocks.get(part)
+    return f"the level of {label.lower()}" if label else part
 
 
 def _narrowing(plan: Plan) -> float:

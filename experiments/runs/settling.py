@@ -1,4 +1,4 @@
-"""How long a plant takes to forget its start, measured by pilot runs.
+"""How long a model takes to forget its start, measured by pilot runs.
 
 Two times describe each stock. Its *approach* is how long its mean takes to come within one standard deviation of
 its long-run value. Its *correlation time* τ is the area under its autocorrelation, so that a mean over a time T
@@ -17,11 +17,8 @@ import numpy as np
 from experiments.execution.seeds import derive
 from experiments.runs.replications import default_horizon, whole_cycles
 from modelling.arrays import Floats
-from modelling.plant.metrics import STOCKS
-from modelling.plant.names import CLOCKS
-from sim.plant.bounds import mean_rates, paces
+from modelling.seasons import Seasons
 from sim.simulator import Simulator
-from sim.tallies import Tallies
 
 RUNS = 10
 _WINDOWS, _DROPPED = 32, 8
@@ -82,9 +79,7 @@ class Settling:
 def settling(simulator: Simulator, most_events: float) -> Settling | None:
     """Lengthen the pilot until it can be trusted, or would pass `most_events`. None if no pilot can be afforded."""
     simulator = _for_pilot(simulator)
-    usual = default_horizon(
-        simulator.system.replace(**{f"{clock}.seasons": None for clock in simulator.system.seasons})
-    )
+    usual = default_horizon(simulator.system.with_seasons({}))
     window = whole_cycles(simulator.system, usual / (2 * _WINDOWS))
 
     def affordable(length: float) -> bool:
@@ -107,21 +102,21 @@ def _for_pilot(simulator: Simulator) -> Simulator:
     for clock, seasons in system.seasons.items():
         longest = system.cycle or seasons.cycle
         stretch = longest / round(longest / seasons.cycle) / seasons.cycle
-        nudged[f"{clock}.seasons"] = {"factors": seasons.factors, "durations": [stretch * t for t in seasons.lengths]}
-    system = system.replace(**nudged) if nudged else system
+        nudged[clock] = Seasons(factors=seasons.factors, durations=tuple(stretch * time for time in seasons.lengths))
+    system = system.with_seasons(nudged) if nudged else system
     return replace(simulator, system=system, seed=derive(0, "settling"), engine="fast", moments=False)
 
 
 def _memories_from_rates(simulator: Simulator) -> list[Memory]:
     """What a pilot could miss: a stock that hardly ever moves, and a clock with very long times now and then."""
-    found = [Memory(stock, 1 / pace if pace else 0.0) for stock, pace in paces(simulator).items()]
-    # A shared server that drops its job forgets it, so only the pilot can tell how much its long jobs matter.
-    clocks = CLOCKS if simulator.system.work_in_process == "reserved" else CLOCKS[:3]
-    for clock, rate in mean_rates(simulator).items():
-        variance, _ = getattr(simulator.system, clock).distribution.variance_and_skewness
-        if clock in clocks and rate and 1 < variance < math.inf:
+    structure = simulator.structure
+    found = [Memory(name, 1 / stock.pace if stock.pace else 0.0) for name, stock in structure.stocks.items()]
+    for name, clock in structure.clocks.items():
+        variance, _ = clock.distribution.variance_and_skewness
+        # A server that drops its job forgets it, so only the pilot can tell how much its long jobs matter.
+        if clock.rate and not clock.drops_jobs and 1 < variance < math.inf:
             # A new clock has (variance − 1) / 2 more rings ahead of it than one that has run for ever.
-            found.append(Memory(f"the clock of {clock}", (variance - 1) / (2 * rate)))
+            found.append(Memory(f"the clock of {name}", (variance - 1) / (2 * clock.rate)))
     return found
 
 
@@ -132,13 +127,13 @@ def _measured(simulator: Simulator, window: float) -> tuple[Memory, ...]:
     by_stock = np.array([_pilot_run(simulator, number, ends) for number in range(RUNS)]).transpose(1, 2, 0, 3)
     return tuple(
         _memory(stock, start, ends, *series, seasonal=simulator.system.cycle is not None)
-        for stock, start, series in zip(STOCKS, simulator.start, by_stock, strict=True)
+        for stock, start, series in zip(simulator.structure.stocks, simulator.start, by_stock, strict=True)
     )
 
 
 def _pilot_run(simulator: Simulator, number: int, ends: Floats) -> list[list[Floats]]:
     """For each stock: its level at the end of each window, and its mean and variance within it."""
-    tallies, found = Tallies(simulator.policy.levels, simulator.observe(number, 0, ends.tolist())), []
+    tallies, found = simulator.tallies(simulator.observe(number, 0, ends.tolist())), []
     for last, shares in zip(tallies.last_state.T, tallies.distributions().values(), strict=True):
         levels = np.arange(shares.shape[1])
         means = shares @ levels

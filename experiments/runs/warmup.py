@@ -1,8 +1,7 @@
 """How long the start takes to wear off: MSER-5 on pilot runs, and a check on the runs themselves.
 
-The pilot is 20 replications on streams of their own, each cut into 500 windows. MSER-5 drops the leading
-batches of five windows whose removal gives the rest the smallest standard error. It is applied to the mean
-profit and to each mean stock, and the longest answer is kept.
+The pilot is 20 replications on streams of their own, each cut into 500 windows. MSER-5 is applied to the
+mean profit and to each mean stock, and the longest answer is kept.
 """
 
 from dataclasses import dataclass, replace
@@ -14,12 +13,13 @@ from experiments.execution.seeds import derive
 from experiments.execution.workers import Workers
 from experiments.runs.replications import RunLength, check_effort, seconds_to_simulate, whole_cycles
 from experiments.statistics.intervals import mean_intervals
+from experiments.statistics.series import mser
 from modelling.arrays import Floats
+from modelling.model import Model
 from sim.simulator import Simulator
 from sim.tallies import Tallies
 
-SERIES = ("profit", "mean_returns", "mean_stock_1", "mean_stock_2")
-_PILOTS, _WINDOWS, _BATCH = 20, 500, 5
+_PILOTS, _WINDOWS = 20, 500
 _LONGER, _ATTEMPTS = 4, 4
 
 
@@ -38,7 +38,7 @@ class Pilot:
 class WindowedRuns:
     """A task: some replications, window by window from time zero.
 
-    `means` gives each window's `SERIES`. `ends` gives the stocks and the profit so far at each window's end.
+    `means` gives each window's `watched_metrics`. `ends` gives the stocks and the profit so far at each window's end.
     """
 
     simulator: Simulator
@@ -53,22 +53,20 @@ class WindowedRuns:
 
     def run(self) -> Floats:
         ends, found = np.linspace(0, self.end, self.windows + 1)[1:].tolist(), []
+        watched = watched_metrics(self.simulator.system)
         for number in self.numbers:
-            tallies = Tallies(self.simulator.policy.levels, self.simulator.observe(number, 0, ends))
-            metrics = tallies.metrics(self.simulator.system)
+            tallies = self.simulator.tallies(self.simulator.observe(number, 0, ends))
+            metrics = self.simulator.measure(tallies)
             so_far = np.cumsum(metrics["profit"] * tallies.duration)
             found.append(
-                [metrics[name] for name in SERIES] if self.reading == "means" else [*tallies.last_state.T, so_far]
+                [metrics[name] for name in watched] if self.reading == "means" else [*tallies.last_state.T, so_far]
             )
         return np.array(found)
 
 
-def mser(values: Floats, batch: int = _BATCH) -> int:
-    """How many leading values to drop. Only the first half is considered, as the statistic is erratic later."""
-    means = values[: len(values) // batch * batch].reshape(-1, batch).mean(axis=1)
-    rounding = 1e-20 * float(np.mean(means**2))
-    scores = [max(means[d:].var(), rounding) / (len(means) - d) for d in range(len(means) // 2 + 1)]
-    return batch * int(np.argmin(scores))
+def watched_metrics(model: Model) -> list[str]:
+    """The metrics that show whether a run has settled: profit and each mean stock."""
+    return ["profit", *model.labels.mean_stocks.values()]
 
 
 def pilot(simulator: Simulator, horizon: float, workers: Workers) -> Pilot:
@@ -84,15 +82,21 @@ def pilot(simulator: Simulator, horizon: float, workers: Workers) -> Pilot:
         dropped = max(mser(series) for series in means)
         if settled := dropped < 0.4 * _WINDOWS:
             break
-    return Pilot(end * dropped / _WINDOWS, settled, end, _PILOTS, dict(zip(SERIES, means.tolist(), strict=True)))
+    return Pilot(
+        end * dropped / _WINDOWS,
+        settled,
+        end,
+        _PILOTS,
+        dict(zip(watched_metrics(simulator.system), means.tolist(), strict=True)),
+    )
 
 
 def drifting_stock(tallies: Tallies) -> str | None:
     """A stock whose mean differs between the start and the end of the horizon. In the steady state none does."""
     if len(tallies) < 5:
         return None
-    changes = mean_intervals(tallies.last_state - tallies.first_state, 1 - 0.001 / 3)
-    names = ("returns held", "stock 1", "stock 2")
+    names = tallies.layout.capacities
+    changes = mean_intervals(tallies.last_state - tallies.first_state, 1 - 0.001 / len(names))
     # A few whole numbers can all be equal by chance, so leave room for three replications that would differ.
     beyond = (abs(change.value) > change.half_width + 3 / len(tallies) for change in changes)
     return next((name for name, is_beyond in zip(names, beyond, strict=True) if is_beyond), None)

@@ -15,6 +15,8 @@ from modelling.metrics import Estimate
 
 FEW_EVENTS = 20
 _ENOUGH_WINDOWS, _MOST_WINDOWS = 60, 0.8
+# What is seldom seen widens a sum's interval once it could move it by about a standard error.
+_MATTERS = 0.5
 
 
 def is_seldom(amounts: Floats) -> bool:
@@ -61,3 +63,19 @@ def seldom_different(counts: Floats, confidence: float) -> Estimate | None:
     low = mean - math.hypot(down.half_width, up.value - up.ci_low)
     high = mean + math.hypot(up.half_width, down.value - down.ci_low)
     return Estimate(mean, standard_error=max(up.standard_error, down.standard_error)).within(max(low, 0), high)
+
+
+def widened(rest: Estimate, terms: list[tuple[float, Estimate]]) -> Estimate | None:
+    """An interval for a sum, whose `terms` are weights on lopsided intervals. None if they add little to the `rest`.
+
+    The distances to each end are added as independent errors are (Zou and Donner's MOVER, 2008).
+    """
+    ends = [
+        sorted((weight * (term.ci_low - term.value), weight * (term.ci_high - term.value))) for weight, term in terms
+    ]
+    down, up = (math.hypot(*side) for side in zip((0, 0), *ends, strict=True))
+    if max(down, up) <= _MATTERS * rest.half_width:
+        return None
+    error = math.hypot(rest.standard_error, *(weight * term.standard_error for weight, term in terms))
+    low, high = rest.value - math.hypot(rest.half_width, down), rest.value + math.hypot(rest.half_width, up)
+    return Estimate(rest.value, standard_error=error).within(low, high)

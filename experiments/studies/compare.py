@@ -8,21 +8,18 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from experiments.execution.workers import Workers
-from experiments.runs.estimators import Sample, widened
+from experiments.runs.estimators import Sample
 from experiments.runs.plans import Plan
 from experiments.runs.replications import RunLength, check_effort, most_replications, replicate_each
 from experiments.runs.run_lengths import choose_length
 from experiments.statistics.intervals import mean_interval
-from experiments.statistics.rare_events import is_seldom
+from experiments.statistics.rare_events import is_seldom, widened
 from experiments.statistics.selection import Selection, select_best
 from experiments.studies.simulate import flagged, run_warnings
 from modelling.arrays import Floats
 from modelling.metrics import Estimate
-from modelling.plant.names import CLOCKS
-from modelling.plant.policy import Policy
-from modelling.plant.system import System
+from modelling.model import Decisions, Model
 from modelling.result import Result
-from sim.plant.bounds import mean_rates
 from sim.simulator import Simulator
 
 if TYPE_CHECKING:
@@ -34,8 +31,8 @@ _MOST_WARNINGS = 5
 
 class Alternative(NamedTuple):
     name: str
-    system: System
-    policy: Policy
+    system: Model
+    policy: Decisions
 
 
 class Selecting(NamedTuple):
@@ -131,7 +128,7 @@ def compare(
 
     def more(which: Sequence[int], numbers: range) -> Floats:
         found = replicate_each([simulators[n] for n in which], length, numbers, workers)
-        return np.column_stack([t.metrics(simulators[n].system)["profit"] for n, t in zip(which, found, strict=True)])
+        return np.column_stack([simulators[n].measure(t)["profit"] for n, t in zip(which, found, strict=True)])
 
     selection = None
     if selecting:
@@ -185,8 +182,6 @@ def _same_path(first: Simulator, second: Simulator) -> bool:
     """Whether the two differ only in money, and so see the same events at the same times."""
 
     def motion(simulator: Simulator) -> object:
-        system = simulator.system
-        shapes = [getattr(system, clock).distribution for clock in CLOCKS]
-        return simulator.policy.levels, mean_rates(simulator), shapes, system.seasons, system.work_in_process
+        return simulator.structure.stocks, simulator.structure.clocks, simulator.system.seasons
 
     return motion(first) == motion(second)

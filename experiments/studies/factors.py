@@ -12,9 +12,7 @@ import numpy as np
 from modelling.distributions import Distribution
 from modelling.errors import FieldError, InputError
 from modelling.fields import number, whole
-from modelling.plant.names import KEY_OF_SYMBOL, parameter_key
-from modelling.plant.policy import DECISIONS, MaxLevels
-from modelling.reading.text import fold_name
+from modelling.model import Model
 from modelling.seasons import Seasons
 
 MAX_POINTS = 200_000
@@ -29,20 +27,21 @@ class Factor:
 
     name: str
     values: tuple[Value, ...]
+    is_whole: bool
     is_range: bool = False
 
     @classmethod
-    def read(cls, name: str, given: str | Iterable[Any]) -> Self:
+    def read(cls, model: Model, name: str, given: str | Iterable[Any]) -> Self:
         """From a sequence, or from `5,7,9`, `5:15:11` (11 values from 5 to 15) or `5:15`."""
-        name = _symbol(name.strip())
-        field = f"vary {name}"
+        name = model.parameter_name(name.strip())
+        field, is_whole = f"vary {name}", name in model.labels.whole_decisions
         if isinstance(given, str) and ":" in given:
             low, high, *count = given.split(":")
             ends = number(field, low), number(field, high)
             if len(count) > 1:
                 raise FieldError(field, f"'{given}' must be LOW:HIGH or LOW:HIGH:COUNT.")
             if not count:
-                return cls(name, tuple(sorted(ends)), is_range=True)
+                return cls(name, tuple(sorted(ends)), is_whole, is_range=True)
             given = _evenly(*ends, whole(f"{field}, count", count[0].strip(), 1, MAX_POINTS))
         elif isinstance(given, str):
             inner = given.strip()[1:-1] if given.strip().startswith(("(", "[")) else given
@@ -52,11 +51,7 @@ class Factor:
         values = [_value(name, value) for value in given]
         if not values:
             raise FieldError(field, "has no values.")
-        return cls(name, tuple(dict.fromkeys(values)))
-
-    @property
-    def is_level(self) -> bool:
-        return self.name in MaxLevels.model_fields
+        return cls(name, tuple(dict.fromkeys(values)), is_whole)
 
     @property
     def is_numeric(self) -> bool:
@@ -82,13 +77,13 @@ class Factor:
         if not self.is_range:
             return self.values
         low, high = self.ends
-        if self.is_level:
+        if self.is_whole:
             return range(math.ceil(low), math.floor(high) + 1)
         return list(dict.fromkeys(_evenly(low, high, _USUAL_COUNT)))
 
     def at(self, share: float) -> Value:
         """The value at this share of the way through the factor."""
-        if self.is_range and not self.is_level:
+        if self.is_range and not self.is_whole:
             low, high = self.ends
             return low + share * (high - low)
         choices = self.on_grid()
@@ -109,14 +104,6 @@ def _value(name: str, given: Any) -> Value:
 
 def _evenly(low: float, high: float, count: int) -> list[float]:
     return [float(f"{value:.14g}") for value in np.linspace(low, high, count)]  # 0.3, not 0.30000000000000004
-
-
-def _symbol(name: str) -> str:
-    of_policy = {fold_name(field): field for field in DECISIONS}
-    if name != "r" and (field := of_policy.get(fold_name(name).removeprefix("policy."))):
-        return field
-    key = parameter_key(name)
-    return next((symbol for symbol, known in KEY_OF_SYMBOL.items() if known == key), key)
 
 
 def check_factors(factors: Sequence[Factor]) -> None:

@@ -1,4 +1,4 @@
-"""What connects the optimisers to a system: its region, and its profit as simulation sees it."""
+"""A model's profit as simulation estimates it, in the form that the optimisers call."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,12 +9,10 @@ from experiments.runs.batches import BatchRun
 from experiments.runs.replications import RunLength, check_effort, seconds_to_simulate
 from experiments.statistics.intervals import controlled_intervals, mean_interval
 from modelling.metrics import Estimate
-from modelling.plant.policy import Policy
-from modelling.plant.system import System
+from modelling.model import Model
 from modelling.region import Point
-from sim.plant import control_variates as controls
+from sim.models import simulator_for
 from sim.simulator import Engine, Simulator
-from sim.tallies import Tallies
 
 PLAIN_BATCHES, _CONTROLLED_BATCHES = 16, 64
 
@@ -33,22 +31,18 @@ class ProfitRun:
     def run(self) -> Estimate:
         simulator, length = self.simulator, self.length
         batches = _CONTROLLED_BATCHES if simulator.moments else PLAIN_BATCHES
-        tallies = Tallies(simulator.policy.levels, BatchRun(simulator, length, batches).run())
+        tallies = simulator.tallies(BatchRun(simulator, length, batches).run())
         if not simulator.moments:
-            return mean_interval(tallies.metrics(simulator.system)["profit"], 0.95)
-        profits = controls.with_expected_counts(tallies, simulator.system, simulator.policy).metrics(simulator.system)[
-            "profit"
-        ]
-        return controlled_intervals(
-            profits[:, None], controls.drifts(tallies, simulator.system, simulator.policy), 0.95
-        )[0]
+            return mean_interval(simulator.measure(tallies)["profit"], 0.95)
+        expected, controls = simulator.controls(tallies, steady=True)
+        return controlled_intervals(simulator.measure(expected)["profit"][:, None], controls, 0.95)[0]
 
 
 @dataclass(frozen=True)
 class SimulatedProfit:
     """A noisy objective. One unit of effort is one horizon."""
 
-    system: System
+    system: Model
     length: RunLength
     seed: int
     engine: Engine
@@ -60,9 +54,9 @@ class SimulatedProfit:
             derive(self.seed, "search", effort),
             RunLength(effort * self.length.horizon, self.length.warmup),
         )
-        policies = [Policy(*point.levels, *point.prices) for point in points]
+        policies = [self.system.policy_at(*point) for point in points]
         simulators = [
-            Simulator(self.system, policy, seed, self.engine, moments=self.control_variates) for policy in policies
+            simulator_for(self.system, policy, seed, self.engine, moments=self.control_variates) for policy in policies
         ]
         check_effort(max(simulators, key=lambda simulator: simulator.event_rate), length, len(simulators))
         return self.workers.run(

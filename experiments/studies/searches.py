@@ -23,7 +23,8 @@ from modelling.plant.policy import MaxLevels, Policy, Triple
 from modelling.plant.system import System
 from modelling.region import Region, Scored, Search, ranked
 from modelling.seasons import common_cycle
-from sim.simulator import Engine, Simulator
+from sim.models import simulator_for
+from sim.simulator import Engine
 
 Method = Literal["auto", "complete", "abc", "simulation", "random"]
 METHODS = get_args(Method)
@@ -135,7 +136,7 @@ def _search_runs(system: System, region: Region, settings: Settings, length: Run
     )
     first = RunLength(PLAIN_BATCHES * batch, length.warmup)
     objective = SimulatedProfit(system, first, seed, settings.engine, not system.beyond_markov, workers)
-    events_per_effort = Simulator(system, Policy(0, 0, 0, *region.centre), seed).event_rate * first.horizon
+    events_per_effort = simulator_for(system, Policy(0, 0, 0, *region.centre), seed).event_rate * first.horizon
     budget = settings.max_events / max(events_per_effort, 1e4)
     return staged_search(objective, region, derive(seed, "screen"), budget, _SEARCH_PRECISION)
 

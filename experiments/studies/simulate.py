@@ -6,22 +6,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from experiments.execution.workers import Workers
-from experiments.runs.batches import Autocorrelation, BatchRun, autocorrelation
+from experiments.runs.batches import BatchRun
 from experiments.runs.clock_warnings import clock_warnings
 from experiments.runs.estimators import Sample
 from experiments.runs.plans import Plan
 from experiments.runs.precision import Stop, replicate_until
 from experiments.runs.replications import RunLength, check_effort, cuts_a_cycle, replicate
 from experiments.runs.run_lengths import choose_length, cycle_of, length_warnings
-from experiments.runs.warmup import Pilot
+from experiments.runs.warmup import Pilot, watched_metrics
+from experiments.statistics.series import Autocorrelation, autocorrelation
 from modelling.arrays import Floats
 from modelling.metrics import Estimate
-from modelling.plant.metrics import METRICS
-from modelling.plant.policy import Policy
-from modelling.plant.system import System
+from modelling.model import Decisions, Model
 from modelling.result import Result
-from sim.plant.events import EVENTS
-from sim.tallies import RATIOS, Tallies
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -41,8 +38,8 @@ class Simulation(Result):
     command = "simulate"
     _shown = ("policy", "profit", "seed")
 
-    system: System
-    policy: Policy
+    system: Model
+    policy: Decisions
     metrics: dict[str, Estimate]
     distributions: dict[str, list[Estimate]]
     clumps: dict[str, float]
@@ -143,7 +140,7 @@ class Simulation(Result):
         return pd.DataFrame(self.samples).rename_axis("replication")
 
 
-def simulate(system: System, policy: Policy, plan: Plan, seed: int, workers: Workers, metric: str = "") -> Simulation:
+def simulate(system: Model, policy: Decisions, plan: Plan, seed: int, workers: Workers, metric: str = "") -> Simulation:
     """`metric` is the one that a study is after, if not that of the plan's precision."""
     simulator = plan.simulator(system, policy, seed)
     system = simulator.system
@@ -151,16 +148,16 @@ def simulate(system: System, policy: Policy, plan: Plan, seed: int, workers: Wor
     chosen, stopped = choose_length([simulator], plan, workers), None
     length, (found,) = chosen.length, chosen.pilots
     if plan.batches:
-        tallies = Tallies(policy.levels, workers.run([BatchRun(simulator, length, plan.batches)], "Simulating")[0])
+        tallies = simulator.tallies(workers.run([BatchRun(simulator, length, plan.batches)], "Simulating")[0])
     elif plan.precision:
         tallies, stopped = replicate_until(
             simulator, length, plan.precision, plan.replications, plan.confidence, workers
         )
     else:
         tallies = replicate(simulator, length, range(plan.replications), workers)
-    sample, samples = Sample(simulator, tallies, plan.confidence), tallies.metrics(system)
+    sample, samples = Sample(simulator, tallies, plan.confidence), simulator.measure(tallies)
     with np.errstate(invalid="ignore"):
-        for name, (part, rest) in RATIOS.items():
+        for name, (part, rest) in system.labels.ratios.items():
             samples[name] = samples[part] / (samples[part] + samples[rest])
     return Simulation(
         system=system,
@@ -168,10 +165,10 @@ def simulate(system: System, policy: Policy, plan: Plan, seed: int, workers: Wor
         metrics=sample.metrics,
         distributions=sample.distributions,
         clumps=sample.clumps,
-        samples={name: samples[name] for name in METRICS},
-        counts=dict(zip(EVENTS, map(int, tallies.counts.sum(axis=0)), strict=True)),
+        samples={name: samples[name] for name in system.labels.metrics},
+        counts=dict(zip(simulator.events, map(int, tallies.counts.sum(axis=0)), strict=True)),
         dropped_work=tallies.dropped_shares(),
-        plan=replace(plan, horizon=length.horizon),
+        plan=replace(plan, horizon=length.horizon, start=simulator.start),
         replications=1 if plan.batches else len(tallies),
         horizon=length.horizon,
         warmup=length.warmup,
@@ -179,7 +176,9 @@ def simulate(system: System, policy: Policy, plan: Plan, seed: int, workers: Wor
         seed=seed,
         stopped=stopped,
         pilot=found,
-        autocorrelation=autocorrelation(samples) if plan.batches else None,
+        autocorrelation=autocorrelation({name: samples[name] for name in watched_metrics(system)})
+        if plan.batches
+        else None,
         start_warnings=run_warnings(sample, plan, length, found, metric),
     )
 

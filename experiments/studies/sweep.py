@@ -16,11 +16,9 @@ from experiments.studies.factors import Factor, Value
 from experiments.studies.searches import Settings, policy_of, search
 from experiments.studies.simulate import simulate
 from modelling.errors import FieldError, InputError, SolverError
-from modelling.plant.constraints import broken_constraints, check_demand
-from modelling.plant.policy import DECISIONS, MaxLevels, Policy, count_states
-from modelling.plant.system import System
+from modelling.model import Decisions, Model
 from modelling.result import Result
-from sim.simulator import Simulator
+from sim.models import simulator_for
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,10 +29,11 @@ _BUDGET = 1e10  # events, shared equally by the points whose default run lengths
 
 
 class Case(NamedTuple):
-    """A system, with the policy to score or the maxima to optimise within."""
+    """A system, with the policy to score. If it `optimises`, `decision` is the maxima to search within."""
 
-    system: System
-    decision: Policy | MaxLevels
+    system: Model
+    decision: Decisions
+    optimises: bool = False
 
 
 @dataclass(frozen=True)
@@ -53,9 +52,8 @@ class Cases:
     def _row(self, case: Case) -> Row:
         system, plan = case.system, self.plan
         try:
-            policy, notes = self._decided(system, case.decision)
-            check_demand(system, policy)
-            broken = broken_constraints(system, policy)
+            policy, notes = self._decided(case)
+            broken = system.check_policy(policy)
             notes += [f"The policy breaks {' and '.join(broken)}."] if broken else []
             if plan is None:
                 solved = evaluate(system, policy)
@@ -74,9 +72,10 @@ class Cases:
             "note": " ".join(notes + result.warnings),
         }
 
-    def _decided(self, system: System, decision: Policy | MaxLevels) -> tuple[Policy, list[str]]:
+    def _decided(self, case: Case) -> tuple[Decisions, list[str]]:
         """The policy to score, and any warnings of the search for it."""
-        if isinstance(decision, Policy):
+        system, decision, optimises = case
+        if not optimises:
             return decision, []
         plan, settings = self.plan, Settings()
         if plan:
@@ -89,11 +88,14 @@ class Cases:
 
 
 def _seconds(case: Case, plan: Plan | None) -> float:
-    if not isinstance(case.decision, Policy):
+    if case.optimises:
         return 5.0 if plan else 0.15
     if plan is None:
-        return 1e-4 + 1e-6 * count_states(case.decision.levels)
-    return plan.replications * seconds_to_simulate(Simulator(case.system, case.decision, 0, plan.engine), plan.horizon)
+        stocks = case.system.structure(case.decision, case.system.start_of(case.decision)).stocks
+        return 1e-4 + 1e-6 * math.prod(stock.capacity + 1 for stock in stocks.values())
+    return plan.replications * seconds_to_simulate(
+        simulator_for(case.system, case.decision, 0, plan.engine), plan.horizon
+    )
 
 
 def score_cases(
@@ -134,13 +136,13 @@ class Sweep(Result):
     def warnings(self) -> list[str]:
         notes = [row["note"] for row in self.rows if row["note"]]
         found = [f"{len(notes):,} of {self.points:,} points have a note. The first: {notes[0]}"] if notes else []
-        maxima = self.base.decision if isinstance(self.base.decision, MaxLevels) else ()
+        maxima = self.base.decision.to_dict().items() if self.base.optimises else ()
         if bound := [name for name, top in maxima if top and any(row[name] == top for row in self.rows)]:
             found.append(f"At some points a higher maximum for {' and '.join(bound)} might earn more.")
         return found
 
     def to_dict(self) -> dict[str, Any]:
-        fixed = isinstance(self.base.decision, Policy)
+        fixed = not self.base.optimises
         return {
             "system": self.base.system.to_dict(),
             "labels": self.base.system.labels.to_dict(),
@@ -159,16 +161,15 @@ class Sweep(Result):
 
 def cases_at(base: Case, factors: Sequence[Factor], points: Sequence[tuple[Value, ...]]) -> list[Case]:
     system_with = lru_cache(maxsize=None)(lambda changes: base.system.replace(**dict(changes)))
-    cases = []
+    cases, decided = [], base.system.decisions if base.optimises else base.decision.to_dict()
     for point in points:
         changes = {factor.name: value for factor, value in zip(factors, point, strict=True)}
         decision = base.decision
-        decides_p3 = (decision.p3 if isinstance(decision, Policy) else base.system.returns.min_price) is not None
-        if of_policy := {name: changes.pop(name) for name in (*DECISIONS, *["p3"] * decides_p3) if name in changes}:
-            if not isinstance(decision, Policy):
+        if of_policy := {name: changes.pop(name) for name in decided if name in changes}:
+            if base.optimises:
                 raise FieldError(f"vary {next(iter(of_policy))}", "cannot be varied while the optimiser chooses it.")
             decision = decision.replace(**of_policy)
-        cases.append(Case(system_with(tuple(changes.items())), decision))
+        cases.append(Case(system_with(tuple(changes.items())), decision, base.optimises))
     return cases
 
 
@@ -184,13 +185,13 @@ def sweep(
     workers: Workers,
 ) -> Sweep:
     cases, names = cases_at(base, factors, points), [factor.name for factor in factors]
-    if plan and isinstance(base.decision, Policy):
+    if plan and not base.optimises:
         simulator = plan.simulator(cases[0].system, base.decision, seed)
         check_effort(
             simulator, RunLength(plan.horizon * len(cases), (plan.warmup or 0) * len(cases)), plan.replications
         )
     scored = score_cases(cases, plan, seed, workers, metric)
-    if not (valid := [row for row in scored if "R" in row]):
+    if not (valid := [row for row in scored if not math.isnan(row["profit"])]):
         raise InputError(f"No point of the sweep can be evaluated. The first: {scored[0]['note']}")
     blank = dict.fromkeys(valid[0], math.nan)
     rows = []

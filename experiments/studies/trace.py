@@ -9,8 +9,8 @@ from analytic.plant.chain import MAX_STATES
 from modelling.plant.policy import Policy, count_states
 from modelling.plant.system import System
 from modelling.result import Result
+from sim.plant.simulator import PlantSimulator
 from sim.plant.trace import Step, record
-from sim.simulator import Simulator
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -55,7 +55,7 @@ class Trace(Result):
         return pd.DataFrame(self.steps)
 
 
-def trace(simulator: Simulator, horizon: float) -> Trace:
+def trace(simulator: PlantSimulator, horizon: float) -> Trace:
     steps, profit, residual = record(simulator, horizon), math.nan, math.nan
     if not simulator.system.beyond_markov and count_states(simulator.policy.levels) <= MAX_STATES:
         exact = evaluate(simulator.system, simulator.policy, start=simulator.start)

@@ -1,6 +1,6 @@
 """The short run: simulated means over time, beside the exact ones where those exist."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,16 +16,12 @@ from experiments.studies.simulate import flagged
 from modelling.arrays import Floats
 from modelling.errors import InputError
 from modelling.metrics import Estimate
-from modelling.plant.metrics import STOCKS
-from modelling.plant.policy import Policy
-from modelling.plant.system import System
+from modelling.model import Decisions, Model
 from modelling.result import Result
-from sim.plant.bounds import paces
 
 if TYPE_CHECKING:
     import pandas as pd
 
-QUANTITIES = (*STOCKS, "cumulative_profit")
 _PER_TASK = 50
 _MOST_POINTS = 20_000_000
 
@@ -37,8 +33,8 @@ class Transient(Result):
     command = "transient"
     _shown = ("policy", "residual", "seed")
 
-    system: System
-    policy: Policy
+    system: Model
+    policy: Decisions
     rows: list[dict[str, Any]]
     residual: float
     plan: Plan
@@ -50,13 +46,14 @@ class Transient(Result):
         return [f"The short run is only simulated, since it has no exact solution: {cause}."] if cause else []
 
     def to_dict(self) -> dict[str, Any]:
-        about = {"system": self.system.to_dict(), "policy": self.policy.to_dict(), "residual": self.residual}
-        return (
-            about
-            | {"labels": self.system.labels.to_dict()}
-            | self.plan.settings()
-            | {"rows": self.rows, "seed": self.seed, "warnings": self.warnings}
-        )
+        return {
+            "system": self.system.to_dict(),
+            "policy": self.policy.to_dict(),
+            "residual": self.residual,
+            "labels": self.system.labels.to_dict(),
+            **self.plan.settings(),
+            **{name: getattr(self, name) for name in ("rows", "seed", "warnings")},
+        }
 
     def to_frame(self) -> "pd.DataFrame":
         import pandas as pd
@@ -64,27 +61,28 @@ class Transient(Result):
         return flagged(pd.DataFrame(self.rows))
 
 
-def transient(system: System, policy: Policy, plan: Plan, steps: int, seed: int, workers: Workers) -> Transient:
+def transient(system: Model, policy: Decisions, plan: Plan, steps: int, seed: int, workers: Workers) -> Transient:
     simulator, numbers = plan.simulator(system, policy, seed), range(plan.replications)
     check_effort(simulator, RunLength(plan.horizon, 0), plan.replications)
     if steps * plan.replications > _MOST_POINTS:
         raise InputError(f"Replications × points must be at most {_MOST_POINTS:,}. Lower one of them.")
-    exact, residual = np.full((steps + 1, len(QUANTITIES)), np.nan), float("nan")
+    quantities = [*system.labels.stocks, "cumulative_profit"]
+    exact, residual = np.full((steps + 1, len(quantities)), np.nan), float("nan")
     if not system.beyond_markov:
-        exact, residual = expected_course(system, policy, plan.start, plan.horizon, steps)
+        exact, residual = expected_course(system, policy, simulator.start, plan.horizon, steps)
     tasks = [
         WindowedRuns(simulator, plan.horizon, steps, numbers[n : n + _PER_TASK], "ends") for n in numbers[::_PER_TASK]
     ]
     paths = np.concatenate(workers.run(tasks, "Simulating"))
-    opening = np.broadcast_to(np.array([*plan.start, 0.0])[:, None], (len(paths), len(QUANTITIES), 1))
+    opening = np.broadcast_to(np.array([*simulator.start, 0.0])[:, None], (len(paths), len(quantities), 1))
     paths = np.concatenate([opening, paths], axis=2)
-    moving = {stock for stock, pace in paces(simulator).items() if pace}
+    moving = {name for name, stock in simulator.structure.stocks.items() if stock.pace}
     rows = [
         {"time": plan.horizon * step / steps, "quantity": name, **mean.to_dict(), "exact": float(exact[step, n])}
-        for n, name in enumerate(QUANTITIES)
+        for n, name in enumerate(quantities)
         for step, mean in enumerate(_intervals(paths[:, n], plan.confidence, moves=name in moving))
     ]
-    return Transient(simulator.system, policy, rows, residual, plan, seed)
+    return Transient(simulator.system, policy, rows, residual, replace(plan, start=simulator.start), seed)
 
 
 def _intervals(paths: Floats, confidence: float, *, moves: bool) -> list[Estimate]:

@@ -86,6 +86,10 @@ class System(Record, Model):
         """The rate of all arrivals at prices of zero."""
         return self.symbols.r + self.demand1.intercept + self.demand2.intercept
 
+    @property
+    def decisions(self) -> tuple[str, ...]:
+        return DECISIONS if self.returns.min_price is None else (*DECISIONS, "p3")
+
     def parameter_name(self, name: str) -> str:
         of_policy = {fold_name(field): field for field in DECISIONS}
         if name != "r" and (field := of_policy.get(fold_name(name).removeprefix("policy."))):

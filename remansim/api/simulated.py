@@ -100,7 +100,7 @@ def plan_inputs(plan: Plan) -> dict[str, Any]:
 def precision_from(precision: float | str | None, metric: str, max_replications: int) -> Precision | None:
     budget = whole("max_replications", max_replications, 2, MAX_REPLICATIONS)
     if precision is not None:
-        return Precision.read(precision, metric, budget)
+        return Precision.read(precision, one_of("metric", metric, METRICS), budget)
     unused = {"metric": one_of("metric", metric, METRICS), "max_replications": budget}
     warn_of_unused(unused, vars(Precision), "a precision")
     return None

@@ -16,6 +16,7 @@ from experiments.studies.factors import MAX_POINTS, Factor
 from experiments.studies.sweep import Case, Sweep
 from modelling.errors import FieldError, one_of
 from modelling.fields import positive, whole
+from modelling.model import Model
 from modelling.plant.metrics import METRICS
 from modelling.plant.policy import DECISIONS, Policy, starting_state
 from modelling.plant.scenario import Scenario
@@ -99,7 +100,7 @@ def _label(case: Scenario, cases: Sequence[Scenario]) -> str:
     return "" if len(cases) == 1 else " ".join([case.name, *differing[:3], ""])
 
 
-def _factors(vary: Any, design: str) -> list[Factor]:
+def _factors(model: Model, vary: Any, design: str) -> list[Factor]:
     given = vary.items() if hasattr(vary, "items") else [vary] if isinstance(vary, str) else vary
     factors = []
     for item in given:
@@ -108,7 +109,7 @@ def _factors(vary: Any, design: str) -> list[Factor]:
         name, values = item.split("=", 1) if isinstance(item, str) else item
         if design == "lhs" and isinstance(values, tuple) and len(values) == 2:
             warn(f"{name} takes only the values {values}. For the range, write '{values[0]}:{values[1]}'.")
-        factors.append(Factor.read(name, values))
+        factors.append(Factor.read(model, name, values))
     designs.check_factors(factors)
     return factors
 
@@ -149,20 +150,20 @@ def sweep(
         replications, horizon, warmup, start, confidence, seed, workers, scheduler, progress, out: As for `simulate`.
     """
     case = scenario_from(scenario)
-    factors = _factors(vary, design)
+    factors = _factors(case.system, vary, design)
     if policy is not None and max_levels is not None:
         raise FieldError("max_levels", "optimises again at each point, so it cannot go with a fixed policy.")
     keeps_policy = policy is not None or case.policy or any(factor.name in DECISIONS for factor in factors)
     if keeps_policy and max_levels is None:
         base = Case(case.system, policy_from(case, policy, checked=False))
     else:
-        base = Case(case.system, maxima_from(case, max_levels, usual=(20, 20, 20)))
+        base = Case(case.system, maxima_from(case, max_levels, usual=(20, 20, 20)), optimises=True)
     layout, measured = one_of("design", design, ("grid", "lhs")), one_of("metric", metric, METRICS)
     if layout == "grid" and points is not None:
         raise FieldError("points", "is for the design 'lhs'. Give a grid's size in vary, such as c1=5:15:11.")
     count = whole("points", 100 if points is None else points, 2, MAX_POINTS) if layout == "lhs" else None
 
-    widest = base.decision if isinstance(base.decision, Policy) else Policy(*base.decision.levels, 0, 0)
+    widest = Policy(**{"p1": 0, "p2": 0} | base.decision.to_dict())
     plan, running = plan_from(case.system, widest, runs, control_variates=control_variates)
     simulating = [
         name for name, value in runs.items() if name not in ExecutionOptions.__annotations__ and value is not None
@@ -188,7 +189,7 @@ def sweep(
     inputs = {
         "scenario": case.to_dict(),
         "vary": [[factor.name, factor.as_given()] for factor in factors],
-        "policy" if isinstance(base.decision, Policy) else "max_levels": base.decision.to_dict(),
+        "max_levels" if base.optimises else "policy": base.decision.to_dict(),
         "method": "simulation" if used else "exact",
         "design": layout,
         "points": count,

@@ -10,8 +10,8 @@ from modelling.fields import positive, whole
 from modelling.plant.policy import starting_state
 from remansim.api.arguments import LevelsLike, PolicyLike, ScenarioLike, policy_from, scenario_from
 from remansim.api.execution import ExecutionOptions, run_study
+from sim.plant.simulator import PlantSimulator
 from sim.plant.trace import longest
-from sim.simulator import Simulator
 
 
 def trace(
@@ -32,13 +32,15 @@ def trace(
     case = scenario_from(scenario)
     chosen = policy_from(case, policy)
     usual = whole_cycles(case.system, default_horizon(case.system) / 10)
-    end = min(usual, longest(Simulator(case.system, chosen, 0))) if horizon is None else positive("horizon", horizon)
+    end = (
+        min(usual, longest(PlantSimulator(case.system, chosen, 0))) if horizon is None else positive("horizon", horizon)
+    )
     first = starting_state(start, chosen)
     inputs = {"scenario": case.to_dict(), "policy": chosen.to_dict(), "horizon": end, "start": first}
     return run_study(
         "trace",
         inputs,
-        lambda seed, _: tracing.trace(Simulator(case.system, chosen, seed, "simpy", first), end),
+        lambda seed, _: tracing.trace(PlantSimulator(case.system, chosen, seed, "simpy", first), end),
         seed,
         running,
     )

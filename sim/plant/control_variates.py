@@ -18,7 +18,7 @@ from modelling.arrays import Floats
 from modelling.plant.policy import Policy
 from modelling.plant.system import System
 from sim.plant import events
-from sim.streams import rates
+from sim.plant.clocks import rates
 from sim.tallies import Tallies
 
 # Powers of (i, j, k) in the order 1, i, j, k, ii, ij, ik, jj, jk, kk, iii, …

@@ -11,12 +11,12 @@ from modelling.plant.decision_table import DecisionTable
 from modelling.plant.policy import Policy, Triple
 from modelling.plant.system import System
 from sim.calendar import Clock, DiscreteClock, PacedClock, TiedEnvironment, alarm
+from sim.plant.clocks import discrete_clocks
 from sim.plant.control_variates import MOMENTS, products
 from sim.plant.model import Plant
 from sim.plant.rules import ReservedPlant, TablePlant
 from sim.streams import Stream
 from sim.tallies import tally
-from sim.ties import discrete_clocks
 
 
 class SimPyRun:

@@ -4,10 +4,10 @@ import math
 from typing import NamedTuple
 
 from modelling.errors import FieldError
+from sim.plant.clocks import rates, streams
 from sim.plant.events import EVENTS, cash_per_event
 from sim.plant.simpy_engine import SimPyRun
-from sim.simulator import Simulator
-from sim.streams import rates, streams
+from sim.plant.simulator import PlantSimulator
 
 MAX_EVENTS = 200_000
 
@@ -27,12 +27,12 @@ class Step(NamedTuple):
     cumulative_profit: float
 
 
-def longest(simulator: Simulator) -> float:
+def longest(simulator: PlantSimulator) -> float:
     """A round horizon just within the limit."""
     return float(f"{0.99 * MAX_EVENTS / simulator.event_rate:.3g}") if simulator.event_rate else math.inf
 
 
-def record(simulator: Simulator, horizon: float) -> list[Step]:
+def record(simulator: PlantSimulator, horizon: float) -> list[Step]:
     """Replication 0, between a row for the start and one for the end."""
     system, policy, s = simulator.system, simulator.policy, simulator.system.symbols
     if (expected := simulator.event_rate * horizon) > MAX_EVENTS:

@@ -11,11 +11,12 @@ from modelling.arrays import Flags, Floats, Ints
 from modelling.compiling.decorators import allocation_free, compiled
 from modelling.plant.policy import Policy, Triple
 from modelling.plant.system import System
+from sim.plant.clocks import discrete_clocks
 from sim.plant.control_variates import MOMENTS, products
 from sim.plant.events import EVENTS, cash_per_event
 from sim.streams import BLOCK, Stream
 from sim.tallies import tally
-from sim.ties import TOLERANCE, discrete_clocks, gather, later
+from sim.ties import TOLERANCE, gather, later
 
 _BITS = np.array([[pattern >> bit & 1 for pattern in range(64)] for bit in range(6)], dtype=float)
 _NEAR = np.uint64(2 * TOLERANCE * 2**53)  # at least the tolerance, in steps from one float to the next

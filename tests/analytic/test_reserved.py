@@ -11,6 +11,7 @@ from analytic.plant.objective import ExactProfit
 from analytic.transient import expected_course
 from modelling.plant.names import CLOCKS
 from remansim import Policy
+from sim.plant.simulator import PlantSimulator
 
 POLICY = Policy(6, 4, 1, *BEST[3:])
 STOPPED = [names for count in (1, 2, 3) for names in itertools.combinations(("mu1", "mu2", "mu3"), count)]
@@ -55,7 +56,7 @@ def test_random_systems_against_the_dense_solver():
 @pytest.mark.parametrize("stopped", STOPPED, ids="+".join)
 def test_both_engines_start_nothing_on_a_stopped_server(stopped):
     system = reserved(stopped)
-    metrics = same_path(system, POLICY, (3, 0, 0), 1, [20.0]).metrics(system)
+    metrics = PlantSimulator(system, POLICY, 1).measure(same_path(system, POLICY, (3, 0, 0), 1, [20.0]))
     for rate in stopped:
         assert metrics[f"{CLOCKS[2 + int(rate[-1])]}_utilisation"] == 0
     profit = remansim.simulate(system, POLICY, engine="fast", seed=1, workers=1).profit

@@ -5,7 +5,7 @@ import pytest
 from reference import BEST, SMALL, assert_covers
 
 import remansim
-from experiments.runs.warmup import mser
+from experiments.statistics.series import mser
 from remansim import RemansimWarning
 
 PROFIT = 280.025210

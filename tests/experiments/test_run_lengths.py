@@ -13,7 +13,7 @@ from experiments.runs.settling import settling
 from experiments.studies.simulate import simulate
 from modelling.seasons import Seasons, common_cycle
 from remansim import Policy, RemansimWarning
-from sim.simulator import Simulator
+from sim.plant.simulator import PlantSimulator
 
 PRICES = BEST[3:]
 FAST = {"engine": "fast", "seed": 1, "workers": 1}
@@ -36,7 +36,7 @@ def test_the_correlation_time_is_the_mm1_queues(load, unit, example1):
     """With no returns, the shortfall of stock 2 is an M/M/1 queue, whose τ is (1 + ρ) / (μ (1 − ρ)²)."""
     still = {"r": 0, "alpha1": 0, "beta1": 0, "beta2": 0}
     system = example1.replace(**still, alpha2=10 * load / unit, mu3=10 / unit)
-    found = settling(Simulator(system, Policy(0, 0, 200, 40, 50), 0), 1e8)
+    found = settling(PlantSimulator(system, Policy(0, 0, 200, 40, 50), 0), 1e8)
     # The pilot holds at least 300 correlation times, which leaves a standard error of about a third.
     assert found.settled
     assert 0.5 < found.correlation_time / (unit * (1 + load) / (10 * (1 - load) ** 2)) < 2
@@ -88,7 +88,7 @@ def test_past_the_budget_the_default_stays_and_is_warned_of():
 
 def test_a_stock_too_slow_to_move_in_any_pilot_is_warned_of(example1):
     """Its long-run mean is near 5, and no run ever sees a return."""
-    with pytest.warns(RemansimWarning, match="stock of returns had not settled"):
+    with pytest.warns(RemansimWarning, match="level of returns held had not settled"):
         remansim.simulate(example1.replace(r=1e-8, mu1=1e-9, mu2=0), (5, 2, 4, *PRICES), **FAST)
 
 

@@ -71,8 +71,8 @@ def test_selection_ends_on_twins_and_on_a_spent_budget():
         ("R", np.arange(2), "R", [0, 1]),
     ],
 )
-def test_ways_to_write_a_factor(name, given, symbol, values):
-    factor = Factor.read(name, given)
+def test_ways_to_write_a_factor(name, given, symbol, values, example1):
+    factor = Factor.read(example1, name, given)
     assert (factor.name, list(factor.on_grid())) == (symbol, values)
 
 

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 import pytest
-from reference import BEST, SMALL, long_run, random_case, reference_cases, same_path
+from reference import BEST, SMALL, long_run, random_case, reference_cases, same_path, tallies_of
 from scipy import integrate, stats
 
 import remansim
@@ -15,8 +15,8 @@ from modelling.plant.constraints import broken_constraints
 from modelling.plant.names import CLOCKS
 from remansim import InputError, Policy
 from sim.plant.events import EVENTS
-from sim.simulator import ENGINES, Simulator
-from sim.tallies import Tallies
+from sim.plant.simulator import PlantSimulator
+from sim.simulator import ENGINES
 
 HISTOGRAM = stats.rv_histogram(([1, 3], [0, 1, 2]), density=False)
 # Each shape beside the same one in SciPy, or beside its equally likely values.
@@ -115,8 +115,8 @@ def test_the_order_of_simultaneous_events(engine, example1):
     system = example1.replace(
         beta1=0, beta2=0, **rates, **{f"{clock}.distribution": "deterministic" for clock in CLOCKS}
     )
-    before, at = Tallies(
-        (1, 1, 1), Simulator(system, Policy(1, 1, 1, 40, 50), 0, engine, (1, 0, 0)).observe(0, 0, [1.0, 1.5])
+    before, at = tallies_of(
+        (1, 1, 1), PlantSimulator(system, Policy(1, 1, 1, 40, 50), 0, engine, (1, 0, 0)).observe(0, 0, [1.0, 1.5])
     ).counts
     assert not before.any()
     assert list(itertools.compress(EVENTS, at)) == [
@@ -133,7 +133,7 @@ def test_seasons_give_the_expected_counts(example1):
         "returns.seasons": {"durations": [1, 2, 1], "factors": [2, 0, 0.5]},
         "demand2.seasons": {"period": 2, "factors": [3, 1]},
     }
-    trial = Simulator(example1.replace(**seasons), Policy(2, 2, 2, 40, 50), 1)
+    trial = PlantSimulator(example1.replace(**seasons), Policy(2, 2, 2, 40, 50), 1)
     counts = trial.observe(0, 0, np.arange(1.0, 8001))[:, 1:10].reshape(2000, 4, 9).sum(axis=0)
     for first, expected in ((0, [30, 0, 0, 7.5]), (2, [8] * 4), (4, [30, 10, 30, 10])):
         means = 2000 * np.array(expected)

@@ -4,18 +4,18 @@ import math
 
 import numpy as np
 import pytest
-from reference import SMALL, as_table
+from reference import SMALL, as_table, tallies_of
 
 from remansim import Policy
-from sim.simulator import ENGINES, Simulator
-from sim.tallies import Tallies
+from sim.plant.simulator import PlantSimulator
+from sim.simulator import ENGINES
 
 ONE_RETURN = Policy(1, 60, 60, 40, 50)
 
 
 def shares(system, policy, engine, ends, replication=0, **more):
-    rows = Simulator(system, policy, 1, engine, **more).observe(replication, 0, ends)
-    return Tallies(policy.levels, rows).dropped_shares()
+    rows = PlantSimulator(system, policy, 1, engine, **more).observe(replication, 0, ends)
+    return tallies_of(policy.levels, rows).dropped_shares()
 
 
 @pytest.mark.parametrize(("engine", "horizon"), [("simpy", 150.0), ("fast", 20_000.0)])

@@ -3,16 +3,16 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from reference import BEST, SMALL, dense_chain, random_case, same_path
+from reference import BEST, SMALL, dense_chain, random_case, same_path, tallies_of
 from scipy.linalg import expm
 
 import remansim
 from remansim import Policy
 from sim.plant.events import EVENTS
 from sim.plant.simpy_engine import SimPyRun
+from sim.plant.simulator import PlantSimulator
 from sim.plant.twin import FastRun
-from sim.simulator import ENGINES, Simulator
-from sim.tallies import Tallies
+from sim.simulator import ENGINES
 
 
 def test_engines_follow_one_path_on_random_systems():
@@ -33,10 +33,13 @@ def test_a_path_worked_by_hand(engine, example1):
     streams = [itertools.repeat(np.array(t * 4, dtype=float)) for t in times]
     run = engine(example1, Policy(1, 1, 1, 40, 50), streams, (0, 0, 0), moments=False)
     run.advance(2.0)
-    tallies = Tallies((1, 1, 1), run.advance(6.0)[None])
+    tallies = tallies_of((1, 1, 1), run.advance(6.0)[None])
     seen = {name: count for name, count in zip(EVENTS, tallies.counts[0], strict=True) if count}
     assert seen == {"refurbished": 1, "sale 1": 1, "lost sale 1": 1, "return stored": 1, "return disposed of": 1}
-    m = {name: 4 * values[0] for name, values in tallies.metrics(example1).items()}
+    m = {
+        name: 4 * values[0]
+        for name, values in PlantSimulator(example1, Policy(1, 1, 1, 40, 50), 0).measure(tallies).items()
+    }
     assert (m["mean_returns"], m["mean_stock_1"], m["mean_stock_2"]) == (2.5, 0.5, 0)
     assert (m["refurbishing_utilisation"], m["remanufacturing_utilisation"], m["manufacturing_utilisation"]) == (
         2.5,
@@ -69,7 +72,7 @@ def test_a_short_window_matches_the_transient_solution(example1, control_variate
 @pytest.mark.parametrize(("engine", "horizon"), [("simpy", 300.0), ("fast", 30_000.0)])
 def test_memory_does_not_grow_with_the_horizon(engine, horizon, example1, monkeypatch):
     """The slow server drops nearly every job, which must leave nothing behind."""
-    trial = Simulator(example1.replace(mu2=1e-6), Policy(*SMALL), 1, engine)
+    trial = PlantSimulator(example1.replace(mu2=1e-6), Policy(*SMALL), 1, engine)
     if engine == "simpy":
         monkeypatch.setattr("sim.streams.BLOCK", 256)  # so that blocks reach full size in the short run too
     trial.observe(0, 0.0, [1.0])

@@ -2,15 +2,15 @@
 
 import numpy as np
 import pytest
-from reference import as_table
+from reference import as_table, tallies_of
 from scipy import stats
 
 import remansim
 from modelling.plant.names import CLOCKS
 from remansim import Policy
 from sim.plant.events import LOST_2, SALE_2
-from sim.simulator import ENGINES, Simulator
-from sim.tallies import Tallies
+from sim.plant.simulator import PlantSimulator
+from sim.simulator import ENGINES
 
 RATES = ("r", "alpha1", "alpha2", "mu1", "mu2", "mu3")
 ONE_ITEM = Policy(0, 0, 1, 35, 52)
@@ -25,7 +25,7 @@ def plant(rates, shapes=("deterministic",) * 6, **changes):
 
 
 def observed(system, policy, engine, warmup, ends, **more):
-    return Tallies(policy.levels, Simulator(system, policy, 1, engine, **more).observe(0, warmup, ends))
+    return tallies_of(policy.levels, PlantSimulator(system, policy, 1, engine, **more).observe(0, warmup, ends))
 
 
 @pytest.mark.parametrize(("engine", "cycles"), [("simpy", 3000), ("fast", 3_000_000), ("table", 300_000)])

@@ -7,7 +7,7 @@ from scipy import stats
 
 import remansim
 from sim.plant.model import Plant
-from sim.simulator import Simulator
+from sim.plant.simulator import PlantSimulator
 
 
 def test_intervals_cover_the_exact_value_95_times_in_100():
@@ -59,7 +59,7 @@ def test_false_alarms_stay_within_5_percent_where_tail_levels_come_in_long_excur
 @pytest.mark.parametrize("fault", [{"r": 13.13}, {"mu2": 14.5}, {"R": 25}])
 def test_faults_are_still_caught_there(fault, monkeypatch):
     """The simulation is given a slightly different plant, or disposes of returns too soon."""
-    plant, begin = remansim.load_scenario("example1", r=13), Simulator.begin
+    plant, begin = remansim.load_scenario("example1", r=13), PlantSimulator.begin
 
     def faulty(trial, number):
         run = begin(replace(trial, system=trial.system.replace(**{k: v for k, v in fault.items() if k != "R"})), number)
@@ -70,7 +70,7 @@ def test_faults_are_still_caught_there(fault, monkeypatch):
     policy = (60, *BEST[1:])
     options = {"engine": "simpy", "replications": 20} if "R" in fault else {"engine": "fast"}
     remansim.simulate(plant, policy, engine="fast", replications=2)  # so that the pilot is of the true plant
-    monkeypatch.setattr(Simulator, "begin", faulty)
+    monkeypatch.setattr(PlantSimulator, "begin", faulty)
     assert remansim.validate(plant, policy, seed=1, workers=1, **options).verdict == "differs"
 
 

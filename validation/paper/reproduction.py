@@ -29,9 +29,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
 ABC_RUNS = {"complete": 10, "simulation": 5}
-SIMPY = Plan("simpy", 250, horizon=400, warmup=50)
+SIMPY = Plan("simpy", 250, horizon=400, warmup=50, start=(0, 0, 0))
 FAST_PRECISION = Precision(0.001, relative=True)
-FAST = Plan("fast", 50, horizon=10_000, warmup=50, precision=FAST_PRECISION)
+FAST = Plan("fast", 50, horizon=10_000, warmup=50, start=(0, 0, 0), precision=FAST_PRECISION)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

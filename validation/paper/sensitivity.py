@@ -99,7 +99,7 @@ def sensitivity(
         base = getattr(system.symbols, name)
         for value in np.geomspace(base / factor, base * factor, points).tolist():
             labels.append({"parameter": name, "example": STUDIES[name].example, "base": base, "value": value})
-            cases.append(Case(system.replace(**{name: value}), maxima))
+            cases.append(Case(system.replace(**{name: value}), maxima, optimises=True))
     rows = [label | row for label, row in zip(labels, score_cases(cases, None, 0, workers), strict=True)]
     claims = []
     for name in parameters:
