@@ -16,26 +16,26 @@ _HOMES = {
     "Policy": "modelling.plant.policy",
     "Scenario": "modelling.plant.scenario",
     "load_scenario": "modelling.plant.scenario",
-    "evaluate": "remansim.api.exact",
-    "simulate": "remansim.api.simulated",
-    "validate": "remansim.api.checks",
-    "reproduce": "remansim.api.checks",
-    "optimize": "remansim.api.searches",
-    "compare": "remansim.api.studies",
-    "sweep": "remansim.api.studies",
-    "sensitivity": "remansim.api.checks",
-    "tune": "remansim.api.searches",
-    "control": "remansim.api.beyond",
-    "transient": "remansim.api.beyond",
-    "check": "remansim.api.claims",
-    "check_function": "remansim.api.claims",
-    "export": "remansim.api.files",
-    "init": "remansim.api.files",
-    "load_study": "remansim.api.saved",
-    "trace": "remansim.api.teaching",
-    "explore": "remansim.api.teaching",
-    "plot": "remansim.api.presenting",
-    "report": "remansim.api.presenting",
+    "evaluate": "remansim.api.evaluate",
+    "simulate": "remansim.api.simulate",
+    "validate": "remansim.api.validate",
+    "reproduce": "remansim.api.reproduce",
+    "optimize": "remansim.api.optimize",
+    "compare": "remansim.api.compare",
+    "sweep": "remansim.api.sweep",
+    "sensitivity": "remansim.api.sensitivity",
+    "tune": "remansim.api.tune",
+    "control": "remansim.api.control",
+    "transient": "remansim.api.transient",
+    "check": "remansim.api.check",
+    "check_function": "remansim.api.check_function",
+    "export": "remansim.api.export",
+    "init": "remansim.api.init",
+    "load_study": "remansim.api.load_study",
+    "trace": "remansim.api.trace",
+    "explore": "remansim.api.explore",
+    "plot": "remansim.api.plot",
+    "report": "remansim.api.report",
     "Result": "modelling.result",
     "Estimate": "modelling.metrics",
     "InputError": "modelling.errors",
@@ -56,26 +56,26 @@ if TYPE_CHECKING:
     from modelling.plant.scenario import load_scenario as load_scenario
     from modelling.plant.system import System as System
     from modelling.result import Result as Result
-    from remansim.api.beyond import control as control
-    from remansim.api.beyond import transient as transient
-    from remansim.api.checks import reproduce as reproduce
-    from remansim.api.checks import sensitivity as sensitivity
-    from remansim.api.checks import validate as validate
-    from remansim.api.claims import check as check
-    from remansim.api.claims import check_function as check_function
-    from remansim.api.exact import evaluate as evaluate
-    from remansim.api.files import export as export
-    from remansim.api.files import init as init
-    from remansim.api.presenting import plot as plot
-    from remansim.api.presenting import report as report
-    from remansim.api.saved import load_study as load_study
-    from remansim.api.searches import optimize as optimize
-    from remansim.api.searches import tune as tune
-    from remansim.api.simulated import simulate as simulate
-    from remansim.api.studies import compare as compare
-    from remansim.api.studies import sweep as sweep
-    from remansim.api.teaching import explore as explore
-    from remansim.api.teaching import trace as trace
+    from remansim.api.check import check as check
+    from remansim.api.check_function import check_function as check_function
+    from remansim.api.compare import compare as compare
+    from remansim.api.control import control as control
+    from remansim.api.evaluate import evaluate as evaluate
+    from remansim.api.explore import explore as explore
+    from remansim.api.export import export as export
+    from remansim.api.init import init as init
+    from remansim.api.load_study import load_study as load_study
+    from remansim.api.optimize import optimize as optimize
+    from remansim.api.plot import plot as plot
+    from remansim.api.report import report as report
+    from remansim.api.reproduce import reproduce as reproduce
+    from remansim.api.sensitivity import sensitivity as sensitivity
+    from remansim.api.simulate import simulate as simulate
+    from remansim.api.sweep import sweep as sweep
+    from remansim.api.trace import trace as trace
+    from remansim.api.transient import transient as transient
+    from remansim.api.tune import tune as tune
+    from remansim.api.validate import validate as validate
 else:
 
     def __getattr__(name: str) -> object:

@@ -1,4 +1,4 @@
-"""The best policy, and the best settings for ABC."""
+"""The best policy."""
 
 from dataclasses import replace
 from typing import Any, Unpack, cast
@@ -14,10 +14,8 @@ from modelling.errors import one_of
 from modelling.fields import positive, whole
 from remansim.api.arguments import LevelsLike, ScenarioLike, maxima_from, scenario_from, warn_of_unused
 from remansim.api.execution import ExecutionOptions, run_study
-from remansim.api.simulated import engine_from
+from remansim.api.simulation_options import engine_from
 from sim.simulator import Engine
-from validation.paper import tuning
-from validation.paper.tuning import Tuning
 
 _OPTIONS = {
     "auto": ("price_search",),
@@ -86,30 +84,3 @@ def optimize(
     inputs |= {name: options[name] for name in _OPTIONS[runs_as]}
     inputs["defaults"] = [name for name in ("horizon", "warmup") if name in inputs and getattr(settings, name) is None]
     return run_study("optimize", inputs, work, seed, running)
-
-
-def tune(
-    scenario: ScenarioLike = "example1",
-    max_levels: LevelsLike | None = None,
-    *,
-    runs: int = 5,
-    seed: int | None = None,
-    **running: Unpack[ExecutionOptions],
-) -> Tuning:
-    """Run the paper's Taguchi L16 design on ABC's sources, cycles and limit.
-
-    Args:
-        scenario: A `Scenario`, a `System`, a TOML file, or an example's name.
-        max_levels: The highest (R, S1, S2). By default the scenario's own, or (10, 10, 10).
-        runs: Independent ABC runs of each of the 16 trials.
-        seed, workers, scheduler, progress, out: As for `simulate`.
-    """
-    case = scenario_from(scenario)
-    maxima = maxima_from(case, max_levels, usual=(10, 10, 10))
-    count = whole("runs", runs, 2, 1000)
-
-    def work(seed: int, workers: Workers) -> Tuning:
-        return tuning.tune(case.system, maxima, count, seed, workers)
-
-    inputs = {"scenario": case.to_dict(), "max_levels": maxima.to_dict(), "runs": count}
-    return run_study("tune", inputs, work, seed, running)

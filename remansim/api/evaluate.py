@@ -1,4 +1,4 @@
-"""The exact answer for one policy."""
+"""The exact values of one policy."""
 
 from typing import Unpack
 

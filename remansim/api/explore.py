@@ -1,0 +1,29 @@
+"""The explorer: a local page with sliders."""
+
+from modelling.errors import InputError
+from modelling.fields import whole
+from remansim.api.arguments import PolicyLike, ScenarioLike, policy_from, scenario_from
+
+
+def explore(
+    scenario: ScenarioLike = "example1",
+    policy: PolicyLike | None = None,
+    *,
+    port: int | None = None,
+    browser: bool = True,
+) -> None:
+    """Serve the explorer on this machine alone, until interrupted. It needs the extra `explore`.
+
+    Args:
+        policy: Where the sliders start. By default the scenario's own, or a good one.
+        port: By default 8050, or any free one if that is taken. Zero is any free one.
+        browser: Open the page.
+    """
+    case = scenario_from(scenario)
+    first = policy_from(case, policy) if policy is not None or case.policy else None
+    chosen = None if port is None else whole("port", port, 0, 65535)
+    try:
+        from remansim.explorer.server import serve
+    except ModuleNotFoundError as error:
+        raise InputError(f'The explorer needs {error.name}. In the clone, run: pip install ".[explore]"') from None
+    serve(case, first, chosen, browser=browser)

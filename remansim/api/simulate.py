@@ -1,0 +1,86 @@
+"""One policy simulated, with an interval for every metric."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, Unpack
+
+from experiments.execution.workers import Workers
+from experiments.runs.precision import Precision
+from experiments.studies import simulate as simulation
+from experiments.studies.simulate import Simulation
+from modelling.errors import FieldError
+from modelling.plant.constraints import check_demand
+from modelling.plant.decision_table import DecisionTable
+from modelling.plant.system import System
+from remansim.api.arguments import PolicyLike, ScenarioLike, policy_from, scenario_from
+from remansim.api.execution import run_study
+from remansim.api.simulation_options import SimulationOptions, plan_from, plan_inputs, precision_from
+
+
+def _table_from(system: System, given: DecisionTable | Mapping[str, Any], *, clashes: bool) -> DecisionTable:
+    table = DecisionTable.read(given)
+    if clashes:
+        raise FieldError("table", "goes with neither a policy nor control variates.")
+    if system.work_in_process != "shared":
+        raise FieldError("table", "drops jobs when it stops a server, so it needs work_in_process = shared.")
+    if table.sets_prices and any(
+        d.seasons or not d.distribution.is_exponential for d in (system.demand1, system.demand2)
+    ):
+        raise FieldError("table", "changes prices with the state, so it needs exponential demand with no seasons.")
+    highest = table.prices.max(axis=(0, 1, 2))
+    check_demand(system, table.frame.replace(p1=highest[0], p2=highest[1]))
+    return table
+
+
+def simulate(
+    scenario: ScenarioLike,
+    policy: PolicyLike | None = None,
+    *,
+    precision: float | str | None = None,
+    metric: str = "profit",
+    max_replications: int = Precision.max_replications,
+    batches: int | None = None,
+    control_variates: bool = False,
+    table: DecisionTable | Mapping[str, Any] | None = None,
+    seed: int | None = None,
+    **runs: Unpack[SimulationOptions],
+) -> Simulation:
+    """Estimate every metric of a policy, with intervals.
+
+    Args:
+        scenario: A `Scenario`, a `System`, a TOML file, or an example's name.
+        policy: (R, S1, S2, p1, p2). By default the scenario's own.
+        engine: `"simpy"` (the default here), or its compiled twin `"fast"`, which gives the same numbers.
+        replications: By default 30, or 100 with control variates. One gives means and no intervals.
+        horizon: The time observed after the warm-up. By default about 50,000 arrivals' worth.
+        warmup: The time discarded first, or `"auto"` for MSER-5. By default a tenth of the default horizon.
+            Either default is lengthened for a plant that settles slowly, and the result's `lengthened` says so.
+        start: The three stocks at time zero. By default empty.
+        confidence: The level of each interval. By default 0.95.
+        precision: Add replications until `metric` has this half-width, such as `0.5` or `"0.1%"`,
+            or until there are `max_replications`.
+        batches: Make one long run and cut its horizon into this many batches.
+        control_variates: Narrow the intervals by regression on quantities of known mean.
+        table: In place of a policy, the `table` of a `control` result.
+        seed: Drawn, and kept in the result, if not given.
+        workers: The number of processes. By default every core, if the job is long enough to gain.
+        scheduler: The address of a Dask scheduler, or a Dask client, to use in their place.
+        progress: Whether to show a bar on a terminal, or a function of (label, done, total).
+        out: A folder for the study. Work is saved there as it arrives, and the same call resumes it.
+        force: Replace files in `out` even if remansim did not write them, or they have changed since.
+    """
+    case = scenario_from(scenario)
+    rule = None if table is None else _table_from(case.system, table, clashes=policy is not None or control_variates)
+    chosen = policy_from(case, rule.frame if rule else policy)
+    goal = precision_from(precision, metric, max_replications)
+    runs.setdefault("engine", "simpy")
+    plan, running = plan_from(
+        case.system, chosen, runs, control_variates=control_variates, precision=goal, batches=batches
+    )
+
+    def work(seed: int, workers: Workers) -> Simulation:
+        return simulation.simulate(case.system, chosen, replace(plan, table=rule), seed, workers)
+
+    decisions = {"table": rule.to_dict()} if rule else {"policy": chosen.to_dict()}
+    inputs = {"scenario": case.to_dict(), **decisions, **plan_inputs(plan)}
+    return run_study("simulate", inputs, work, seed, running)

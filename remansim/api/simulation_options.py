@@ -1,0 +1,99 @@
+"""The options that every simulated study shares, checked and turned into a `Plan`."""
+
+from typing import Any, Literal, cast
+
+from experiments.runs.estimators import FEWEST_CONTROLLED
+from experiments.runs.plans import Plan
+from experiments.runs.precision import Precision
+from experiments.runs.replications import MAX_REPLICATIONS, default_horizon, run_length
+from modelling.errors import FieldError, one_of
+from modelling.fields import share, whole
+from modelling.plant.metrics import METRICS
+from modelling.plant.policy import Policy, starting_state
+from modelling.plant.system import System
+from remansim.api.arguments import LevelsLike, warn_of_unused
+from remansim.api.execution import ExecutionOptions
+from sim.simulator import ENGINES, Engine
+
+Warmup = float | Literal["auto"] | None
+
+
+class SimulationOptions(ExecutionOptions, total=False):
+    """The options of `simulate` that other studies take too."""
+
+    engine: Engine
+    replications: int | None
+    horizon: float | None
+    warmup: Warmup
+    start: LevelsLike | None
+    confidence: float | str
+
+
+def engine_from(given: str) -> Engine:
+    return cast(Engine, one_of("engine", given, ENGINES))
+
+
+def plan_from(
+    system: System,
+    policy: Policy,
+    runs: SimulationOptions,
+    *,
+    control_variates: bool = False,
+    precision: Precision | None = None,
+    batches: int | None = None,
+    usual_count: int = 30,
+) -> tuple[Plan, ExecutionOptions]:
+    """Check the simulation options, and return them apart from the others."""
+    horizon, warmup, count = runs.get("horizon"), runs.get("warmup"), runs.get("replications")
+    automatic = str(warmup).strip().lower() == "auto"
+    unset = {"horizon": horizon is None, "warmup": warmup is None or (automatic and horizon is None)}
+    usual_count = max(usual_count, 100) if control_variates else usual_count
+    if batches is not None:
+        batches = whole("batches", batches, 10, 100_000)
+        if precision or str(count) not in ("None", "1"):
+            raise FieldError("batches", "cuts up one long run, so it goes with neither replications nor precision.")
+        count, horizon = 1, batches * default_horizon(system) if horizon is None else horizon
+    elif count is None and precision:
+        count = min(usual_count, precision.max_replications)
+    count = usual_count if count is None else whole("replications", count, 2 if precision else 1, MAX_REPLICATIONS)
+    if precision and count > precision.max_replications:
+        raise FieldError("max_replications", f"is below the {count} replications of the first stage.")
+    if control_variates and (batches or count) < FEWEST_CONTROLLED:
+        field = "batches" if batches else "replications"
+        raise FieldError(field, f"control variates need at least {FEWEST_CONTROLLED}, not {batches or count}.")
+    length = run_length(system, horizon, None if automatic else cast(float | None, warmup))
+    plan = Plan(
+        engine=engine_from(runs.get("engine", "fast")),
+        replications=count,
+        horizon=length.horizon,
+        warmup=None if automatic else length.warmup,
+        start=starting_state(runs.get("start"), policy),
+        confidence=share("confidence", runs.get("confidence", 0.95)),
+        control_variates=bool(control_variates),
+        precision=precision,
+        batches=batches,
+        defaults=tuple(name for name, is_unset in unset.items() if is_unset),
+    )
+    own = SimulationOptions.__annotations__.keys() - ExecutionOptions.__annotations__
+    return plan, cast(ExecutionOptions, {name: value for name, value in runs.items() if name not in own})
+
+
+def plan_inputs(plan: Plan) -> dict[str, Any]:
+    """The arguments that make this plan again, less those that are switched off."""
+    inputs = plan.settings() | {"warmup": "auto" if plan.warmup is None else plan.warmup, "defaults": plan.defaults}
+    if precision := plan.precision:
+        inputs |= {
+            "precision": str(precision),
+            "metric": precision.metric,
+            "max_replications": precision.max_replications,
+        }
+    return {name: value for name, value in inputs.items() if value is not None and value is not False}
+
+
+def precision_from(precision: float | str | None, metric: str, max_replications: int) -> Precision | None:
+    budget = whole("max_replications", max_replications, 2, MAX_REPLICATIONS)
+    if precision is not None:
+        return Precision.read(precision, one_of("metric", metric, METRICS), budget)
+    unused = {"metric": one_of("metric", metric, METRICS), "max_replications": budget}
+    warn_of_unused(unused, vars(Precision), "a precision")
+    return None

@@ -1,0 +1,55 @@
+"""Simulation against the exact values."""
+
+from typing import Unpack
+
+from analytic.evaluation import Formula, evaluate
+from experiments.execution.tasks import one_thread
+from experiments.execution.workers import Workers
+from experiments.runs.precision import Precision
+from experiments.studies.simulate import simulate
+from modelling.fields import share
+from remansim.api.arguments import PolicyLike, ScenarioLike, policy_from, scenario_from
+from remansim.api.execution import run_study
+from remansim.api.simulation_options import SimulationOptions, plan_from, plan_inputs, precision_from
+from validation import harness
+from validation.harness import Validation
+
+
+def validate(
+    scenario: ScenarioLike,
+    policy: PolicyLike | None = None,
+    *,
+    tolerance: float | str = 0.01,
+    formula: Formula = "corrected",
+    precision: float | str | None = None,
+    metric: str = "profit",
+    max_replications: int = Precision.max_replications,
+    batches: int | None = None,
+    control_variates: bool = False,
+    seed: int | None = None,
+    **runs: Unpack[SimulationOptions],
+) -> Validation:
+    """Set simulation against the exact value of every metric: `agrees`, `differs` or `inconclusive`.
+
+    The arguments are those of `simulate` and `evaluate`, except:
+
+    Args:
+        replications: By default 100.
+        confidence: The level of all the comparisons together.
+        tolerance: How narrow an interval must be to show agreement, as a share of the quantity's scale.
+    """
+    case = scenario_from(scenario)
+    chosen, goal = policy_from(case, policy), precision_from(precision, metric, max_replications)
+    runs.setdefault("engine", "simpy")
+    plan, running = plan_from(
+        case.system, chosen, runs, control_variates=control_variates, precision=goal, batches=batches, usual_count=100
+    )
+    margin = share("tolerance", tolerance)
+    with one_thread():
+        exact = evaluate(case.system, chosen, start=plan.start, formula=formula)
+
+    def work(seed: int, workers: Workers) -> Validation:
+        return harness.validate(exact, simulate(case.system, chosen, plan, seed, workers), margin)
+
+    inputs = {"scenario": case.to_dict(), "policy": chosen.to_dict(), **plan_inputs(plan)}
+    return run_study("validate", inputs | {"tolerance": margin, "formula": exact.formula}, work, seed, running)
