@@ -1,7 +1,6 @@
 """What every result has in common."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, ClassVar
 
 if TYPE_CHECKING:
@@ -9,17 +8,26 @@ if TYPE_CHECKING:
 
 
 class Result(ABC):
+    """The outcome of a study. `command` names the function that made it, and `_shown` what its `repr` holds."""
+
     command: ClassVar[str]
     _shown: ClassVar[tuple[str, ...]]
 
-    # Only the front door draws, so it fills this in: a function from a result and "text" or "html" to that form.
-    presenter: ClassVar[Callable[["Result", str], str] | None] = None
+    def presenter(self, form: str) -> str:
+        """The result as "text" or as "html".
+
+        This is the one import of the front door from below it. Python and notebooks ask an object to show itself,
+        and only the front door knows how.
+        """
+        from remansim.api.present import present
+
+        return present(self, form)
 
     def __str__(self) -> str:
-        return Result.presenter(self, "text") if Result.presenter else repr(self)
+        return self.presenter("text")
 
-    def _repr_html_(self) -> str | None:
-        return Result.presenter(self, "html") if Result.presenter else None
+    def _repr_html_(self) -> str:
+        return self.presenter("html")
 
     @property
     def warnings(self) -> list[str]:

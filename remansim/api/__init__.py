@@ -1,6 +1,1 @@
-"""The public functions. They check what users give, run the work below, and save it if asked."""
-
-from modelling.result import Result
-from remansim.api.present import present
-
-Result.presenter = present
+"""The public functions, a module for each. They check what users give, run the study, and save it if asked."""

@@ -21,10 +21,11 @@ Folder = str | os.PathLike[str]
 
 def warn(message: str) -> None:
     """Warn at the user's own line."""
+    import contextlib
     import inspect
 
     package, level, frame = str(Path(__file__).parent.parent), 1, inspect.currentframe()
-    while frame and frame.f_code.co_filename.startswith(package + os.sep):
+    while frame and frame.f_code.co_filename.startswith((package + os.sep, contextlib.__file__)):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, RemansimWarning, stacklevel=level)
 

@@ -4,14 +4,13 @@ import os
 from collections.abc import Mapping
 from typing import Any, Literal, Unpack
 
-from experiments.execution.workers import Workers
 from modelling.errors import FieldError
 from modelling.fields import not_negative, whole
 from modelling.plant.policy import MaxLevels
 from modelling.reading.tables import Source
 from remansim.api.arguments import LevelsLike, ScenarioLike, scenario_from
-from remansim.api.execution import ExecutionOptions, run_study
-from validation.claims import verdicts as checking
+from remansim.api.execution import ExecutionOptions, execution
+from validation.claims import verdicts as study
 from validation.claims.rows import Reading, read_claims
 from validation.claims.verdicts import Check, Tests
 
@@ -29,7 +28,7 @@ def check(
     max_levels: LevelsLike | None = None,
     replications: int | None = None,
     seed: int | None = None,
-    **running: Unpack[ExecutionOptions],
+    **options: Unpack[ExecutionOptions],
 ) -> Check:
     """Check a CSV or Excel table with a policy and a claimed profit, or other metric, in each row.
 
@@ -60,11 +59,8 @@ def check(
     source = Source.read(file)
     table = read_claims(source, Reading(case, changes, dict(columns or {}), sheet, decimal))
 
-    def work(seed: int, workers: Workers) -> Check:
-        return checking.check(source.name, table, tests, seed, workers)
-
     inputs = {
-        "file": source.to_dict() if running.get("out") is not None else None,
+        "file": source.to_dict() if options.get("out") is not None else None,
         "scenario": case.to_dict() if case else None,
         "changes": changes,
         "columns": dict(columns or {}),
@@ -75,4 +71,5 @@ def check(
         "max_levels": tests.max_levels.to_dict() if tests.max_levels else None,
         "replications": tests.replications,
     }
-    return run_study("check", inputs, work, seed, running)
+    with execution("check", inputs, seed, options) as run:
+        return run.finish(study.check(source.name, table, tests, run.seed, run.workers))

@@ -4,10 +4,9 @@ import itertools
 from collections.abc import Iterable, Sequence
 from typing import Any, Unpack
 
-from experiments.execution.workers import Workers
 from experiments.runs.precision import Precision
 from experiments.runs.replications import MAX_REPLICATIONS
-from experiments.studies import compare as comparison
+from experiments.studies import compare as study
 from experiments.studies.compare import MAX_ALTERNATIVES, Alternative, PairedComparison, Selecting
 from modelling.errors import FieldError, one_of
 from modelling.fields import positive, whole
@@ -22,7 +21,7 @@ from remansim.api.arguments import (
     scenario_from,
     warn_of_unused,
 )
-from remansim.api.execution import run_study
+from remansim.api.execution import execution
 from remansim.api.simulation_options import SimulationOptions, plan_from, plan_inputs
 
 
@@ -57,7 +56,7 @@ def compare(
         Alternative(f"{n}: {_label(case, cases)}{policy}", case.system, policy)
         for n, (case, policy) in enumerate(pairs, start=1)
     ]
-    plan, running = plan_from(cases[0].system, pairs[0][1], runs)
+    plan, options = plan_from(cases[0].system, pairs[0][1], runs)
     for _, policy in pairs:
         starting_state(plan.start, policy)
     whole("replications", plan.replications, 2)
@@ -70,9 +69,6 @@ def compare(
     else:
         warn_of_unused({"max_replications": max_replications}, vars(Precision), "an indifference zone")
 
-    def work(seed: int, workers: Workers) -> PairedComparison:
-        return comparison.compare(alternatives, measured, plan, selecting, seed, workers)
-
     inputs = {
         "scenario": [case.to_dict() for case in cases],
         "policies": [None if given is None else pair[1].to_dict() for given, pair in zip(listed, pairs, strict=False)],
@@ -80,7 +76,8 @@ def compare(
         **(selecting._asdict() if selecting else {}),
         **plan_inputs(plan),
     }
-    return run_study("compare", inputs, work, seed, running)
+    with execution("compare", inputs, seed, options) as run:
+        return run.finish(study.compare(alternatives, measured, plan, selecting, run.seed, run.workers))
 
 
 def _label(case: Scenario, cases: Sequence[Scenario]) -> str:

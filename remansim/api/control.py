@@ -2,12 +2,11 @@
 
 from typing import Unpack
 
-from experiments.execution.workers import Workers
 from modelling.plant.policy import Policy
 from remansim.api.arguments import LevelsLike, PolicyLike, ScenarioLike, maxima_from, policy_from, scenario_from
-from remansim.api.execution import run_study
+from remansim.api.execution import execution
 from remansim.api.simulation_options import SimulationOptions, plan_from, plan_inputs
-from validation import confirmed_rule as best_rule
+from validation import confirmed_rule as study
 from validation.confirmed_rule import Control
 
 
@@ -31,14 +30,12 @@ def control(
     """
     case = scenario_from(scenario)
     maxima, priced = maxima_from(case, max_levels), None if policy is None else policy_from(case, policy)
-    plan, running = plan_from(case.system, Policy(*maxima.levels, 0, 0), runs, usual_count=200)
-
-    def work(seed: int, workers: Workers) -> Control:
-        return best_rule.control(case.system, maxima, priced, bool(state_prices), plan, seed, workers)
+    plan, options = plan_from(case.system, Policy(*maxima.levels, 0, 0), runs, usual_count=200)
 
     inputs = {
         "scenario": case.to_dict(),
         "max_levels": maxima.to_dict(),
         "policy": priced.to_dict() if priced else None,
     }
-    return run_study("control", inputs | {"state_prices": bool(state_prices), **plan_inputs(plan)}, work, seed, running)
+    with execution("control", inputs | {"state_prices": bool(state_prices), **plan_inputs(plan)}, seed, options) as run:
+        return run.finish(study.control(case.system, maxima, priced, bool(state_prices), plan, run.seed, run.workers))

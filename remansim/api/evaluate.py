@@ -7,7 +7,7 @@ from analytic.evaluation import Evaluation, Formula
 from experiments.execution.tasks import one_thread
 from modelling.plant.policy import starting_state
 from remansim.api.arguments import LevelsLike, PolicyLike, ScenarioLike, policy_from, scenario_from
-from remansim.api.execution import ExecutionOptions, run_study
+from remansim.api.execution import ExecutionOptions, execution
 
 
 def evaluate(
@@ -16,7 +16,7 @@ def evaluate(
     *,
     start: LevelsLike | None = None,
     formula: Formula = "corrected",
-    **running: Unpack[ExecutionOptions],
+    **options: Unpack[ExecutionOptions],
 ) -> Evaluation:
     """Solve the Markov chain for every long-run metric of a policy.
 
@@ -32,7 +32,8 @@ def evaluate(
     first = starting_state(start, chosen)
     with one_thread():
         result = evaluation.evaluate(case.system, chosen, start=first, formula=formula)
-    if not running:  # the usual case, and `run_study` takes longer than a small solve
+    if not options:  # the usual case, and `execution` takes longer than a small solve
         return result
     inputs = {"scenario": case.to_dict(), "policy": chosen.to_dict(), "start": first, "formula": result.formula}
-    return run_study("evaluate", inputs, lambda *_: result, 0, running)
+    with execution("evaluate", inputs, 0, options) as run:
+        return run.finish(result)

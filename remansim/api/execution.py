@@ -2,10 +2,11 @@
 
 import json
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import partial
-from typing import Any, TypedDict, TypeVar
+from typing import Any, TypedDict, TypeVar, cast
 
 from experiments.execution import cluster
 from experiments.execution.seeds import choose_seed
@@ -43,35 +44,45 @@ class ExecutionOptions(TypedDict, total=False):
     force: bool
 
 
-def run_study(
-    command: str,
-    inputs: dict[str, Any],
-    work: Callable[[int, Workers], _Result],
-    seed: int | None,
-    running: ExecutionOptions,
-) -> _Result:
-    """`inputs` are the arguments with which the public function `command` would do this work again."""
-    for name in running.keys() - ExecutionOptions.__annotations__:
+@dataclass
+class Execution:
+    """The seed and the workers for one study. Give its result to `finish`, so that it is saved and warned of."""
+
+    seed: int
+    workers: Workers
+    result: Result | None = None
+
+    def finish(self, result: _Result) -> _Result:
+        self.result = result
+        return result
+
+
+@contextmanager
+def execution(command: str, inputs: dict[str, Any], seed: int | None, options: ExecutionOptions) -> Iterator[Execution]:
+    """Set up the workers and any folder before a study. Afterwards, save its result and show its warnings.
+
+    `inputs` are the arguments with which the public function `command` would do this study again.
+    """
+    for name in options.keys() - ExecutionOptions.__annotations__:
         known = did_you_mean(name, [*inputs.keys() - {"defaults"}, "seed", *ExecutionOptions.__annotations__])
         raise TypeError(f"{command}() has no argument '{name}'. {known}")
-    count, out, chosen = Workers(running.get("workers")).count, running.get("out"), choose_seed(seed)
-    scheduler, progress = running.get("scheduler"), running.get("progress", True)
+    count, out, chosen = Workers(options.get("workers")).count, options.get("out"), choose_seed(seed)
+    scheduler, progress = options.get("scheduler"), options.get("progress", True)
     with cluster.connected(scheduler) as client, progress_bar(progress) as bar, one_thread():
         if out is None:
-            result = work(chosen, Workers(count, bar, client, None, partial(_note_worker, {}, None)))
+            yield (run := Execution(chosen, Workers(count, bar, client, None, partial(_note_worker, {}, None))))
         else:
             with writable_folder(out) as path:
-                folder = OutputFolder(path, command, force=running.get("force", False))
+                folder = OutputFolder(path, command, force=options.get("force", False))
                 wanted = new_record(command, inputs, chosen)
                 with _study(folder, wanted, seed_given=seed is not None) as (store, record):
                     began = time.perf_counter()
                     workers = Workers(count, bar, client, store, partial(_note_worker, record, store))
-                    result = work(record["seed"], workers)
+                    yield (run := Execution(record["seed"], workers))
                     record |= {"seconds": time.perf_counter() - began, "on_cluster": bool(client)}
-                    _finish(store, folder, record, result)
-    for warning in result.warnings:
+                    _save(store, folder, record, cast(Result, run.result))
+    for warning in cast(Result, run.result).warnings:
         warn(warning)
-    return result
 
 
 @contextmanager
@@ -127,7 +138,7 @@ def _note_worker(record: dict[str, Any], store: Store | None, machine: dict[str,
         store.write(record=as_json(record))
 
 
-def _finish(store: Store, folder: OutputFolder, record: dict[str, Any], result: Result) -> None:
+def _save(store: Store, folder: OutputFolder, record: dict[str, Any], result: Result) -> None:
     from remansim.output.folder import report_files
 
     data = result.to_dict()

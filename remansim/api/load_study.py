@@ -57,14 +57,14 @@ class Study(Result):
         sheets = page_for(self.command, self.to_dict()).sheets
         return pd.DataFrame(sheets[one_of("table", table, sheets) if table else next(iter(sheets))])
 
-    def rerun(self, *, seed: int | None = None, **running: Unpack[ExecutionOptions]) -> Result:
+    def rerun(self, *, seed: int | None = None, **options: Unpack[ExecutionOptions]) -> Result:
         """Do the study again from its record alone, on another seed if one is given.
 
         An unfinished study is resumed in its own folder, unless `out` names another.
         """
-        if not self.finished and seed is None and running.get("out") is None:
-            running["out"] = self.folder
-        out = running.get("out")
+        if not self.finished and seed is None and options.get("out") is None:
+            options["out"] = self.folder
+        out = options.get("out")
         in_place = out is not None and user_path(out).resolve() == self.folder.resolve()  # resuming has its own notice
         if not in_place and (others := other_versions(self.record, *self.record.get("workers", ()))):
             warn(f"The study in {self.folder} was run with {others}. {CHANGED_NUMBERS}")
@@ -72,7 +72,7 @@ class Study(Result):
         takes = inspect.signature(function).parameters
         arguments = self.record["inputs"] | ({"seed": self.seed if seed is None else seed} if "seed" in takes else {})
         arguments |= {name: None for name in self.record.get("defaults", ()) if arguments[name] != "auto"}
-        result: Result = function(**arguments, **running)
+        result: Result = function(**arguments, **options)
         return result
 
 

@@ -3,17 +3,16 @@
 from dataclasses import replace
 from typing import Any, Unpack, cast
 
-from experiments.execution.workers import Workers
 from experiments.optimizers.bee_colony import Colony
 from experiments.optimizers.prices import PRICE_SEARCHES, PriceMethod
 from experiments.runs.replications import run_length
-from experiments.studies import optimize as optimization
+from experiments.studies import optimize as study
 from experiments.studies.optimize import Optimization
 from experiments.studies.searches import METHODS, Method, Settings
 from modelling.errors import one_of
 from modelling.fields import positive, whole
 from remansim.api.arguments import LevelsLike, ScenarioLike, maxima_from, scenario_from, warn_of_unused
-from remansim.api.execution import ExecutionOptions, run_study
+from remansim.api.execution import ExecutionOptions, execution
 from remansim.api.simulation_options import engine_from
 from sim.simulator import Engine
 
@@ -42,7 +41,7 @@ def optimize(
     warmup: float | None = None,
     max_events: float = Settings.max_events,
     seed: int | None = None,
-    **running: Unpack[ExecutionOptions],
+    **options: Unpack[ExecutionOptions],
 ) -> Optimization:
     """Find the most profitable policy within the maxima and the price constraints.
 
@@ -71,16 +70,14 @@ def optimize(
         max_events=positive("max_events", max_events),
     )
 
-    def work(seed: int, workers: Workers) -> Optimization:
-        return optimization.optimize(case.system, maxima, replace(settings, seed=seed), workers)
-
     usual = run_length(case.system, None, None)
-    options = vars(settings) | vars(settings.colony) | vars(length)
+    values = vars(settings) | vars(settings.colony) | vars(length)
     defaults = vars(Settings()) | vars(Colony()) | vars(usual)
     runs_as = "simulation" if settings.method == "auto" and case.system.beyond_markov else settings.method
-    others = {name: options[name] for names in _OPTIONS.values() for name in names if name not in _OPTIONS[runs_as]}
+    others = {name: values[name] for names in _OPTIONS.values() for name in names if name not in _OPTIONS[runs_as]}
     warn_of_unused(others, defaults, f"a method other than {runs_as}")
     inputs: dict[str, Any] = {"scenario": case.to_dict(), "max_levels": maxima.to_dict(), "method": settings.method}
-    inputs |= {name: options[name] for name in _OPTIONS[runs_as]}
+    inputs |= {name: values[name] for name in _OPTIONS[runs_as]}
     inputs["defaults"] = [name for name in ("horizon", "warmup") if name in inputs and getattr(settings, name) is None]
-    return run_study("optimize", inputs, work, seed, running)
+    with execution("optimize", inputs, seed, options) as run:
+        return run.finish(study.optimize(case.system, maxima, replace(settings, seed=run.seed), run.workers))

@@ -3,15 +3,14 @@
 from collections.abc import Iterable
 from typing import Unpack
 
-from experiments.execution.workers import Workers
-from remansim.api.execution import ExecutionOptions, run_study
+from remansim.api.execution import ExecutionOptions, execution
 from validation.paper import problems as paper
 from validation.paper import reproduction
 from validation.paper.reproduction import Reproduction
 
 
 def reproduce(
-    problems: str | Iterable[str] | None = None, *, seed: int | None = None, **running: Unpack[ExecutionOptions]
+    problems: str | Iterable[str] | None = None, *, seed: int | None = None, **options: Unpack[ExecutionOptions]
 ) -> Reproduction:
     """Compute the paper's Tables 4–6 again, and give each printed row a verdict.
 
@@ -21,7 +20,5 @@ def reproduce(
     """
     chosen = paper.select(problems)
 
-    def work(seed: int, workers: Workers) -> Reproduction:
-        return reproduction.reproduce(chosen, seed, workers)
-
-    return run_study("reproduce", {"problems": [problem.name for problem in chosen]}, work, seed, running)
+    with execution("reproduce", {"problems": [problem.name for problem in chosen]}, seed, options) as run:
+        return run.finish(reproduction.reproduce(chosen, run.seed, run.workers))

@@ -3,14 +3,13 @@
 from collections.abc import Iterable
 from typing import Unpack
 
-from experiments.execution.workers import Workers
 from modelling.errors import FieldError, one_of
 from modelling.fields import positive, whole
 from modelling.plant.policy import MaxLevels
 from modelling.reading.text import fold_name
 from remansim.api.arguments import LevelsLike
-from remansim.api.execution import ExecutionOptions, run_study
-from validation.paper import sensitivity as section_4_2
+from remansim.api.execution import ExecutionOptions, execution
+from validation.paper import sensitivity as study
 from validation.paper.sensitivity import STUDIES, Sensitivity
 
 
@@ -20,7 +19,7 @@ def sensitivity(
     factor: float = 3,
     points: int = 13,
     max_levels: LevelsLike = (60, 30, 30),
-    **running: Unpack[ExecutionOptions],
+    **options: Unpack[ExecutionOptions],
 ) -> Sensitivity:
     """Test the claims of the paper's section 4.2, optimising again at each value of each parameter.
 
@@ -37,8 +36,6 @@ def sensitivity(
         raise FieldError("factor", f"must be above 1 and at most 100, not {spread:g}.")
     maxima = MaxLevels.read(max_levels, "max_levels")
 
-    def work(_: int, workers: Workers) -> Sensitivity:
-        return section_4_2.sensitivity(names, spread, count, maxima, workers)
-
     inputs = {"parameters": names, "factor": spread, "points": count, "max_levels": maxima.to_dict()}
-    return run_study("sensitivity", inputs, work, 0, running)
+    with execution("sensitivity", inputs, 0, options) as run:
+        return run.finish(study.sensitivity(names, spread, count, maxima, run.workers))

@@ -4,16 +4,15 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Unpack
 
-from experiments.execution.workers import Workers
 from experiments.runs.precision import Precision
-from experiments.studies import simulate as simulation
+from experiments.studies import simulate as study
 from experiments.studies.simulate import Simulation
 from modelling.errors import FieldError
 from modelling.plant.constraints import check_demand
 from modelling.plant.decision_table import DecisionTable
 from modelling.plant.system import System
 from remansim.api.arguments import PolicyLike, ScenarioLike, policy_from, scenario_from
-from remansim.api.execution import run_study
+from remansim.api.execution import execution
 from remansim.api.simulation_options import SimulationOptions, plan_from, plan_inputs, precision_from
 
 
@@ -74,13 +73,11 @@ def simulate(
     chosen = policy_from(case, rule.frame if rule else policy)
     goal = precision_from(precision, metric, max_replications)
     runs.setdefault("engine", "simpy")
-    plan, running = plan_from(
+    plan, options = plan_from(
         case.system, chosen, runs, control_variates=control_variates, precision=goal, batches=batches
     )
 
-    def work(seed: int, workers: Workers) -> Simulation:
-        return simulation.simulate(case.system, chosen, replace(plan, table=rule), seed, workers)
-
     decisions = {"table": rule.to_dict()} if rule else {"policy": chosen.to_dict()}
     inputs = {"scenario": case.to_dict(), **decisions, **plan_inputs(plan)}
-    return run_study("simulate", inputs, work, seed, running)
+    with execution("simulate", inputs, seed, options) as run:
+        return run.finish(study.simulate(case.system, chosen, replace(plan, table=rule), run.seed, run.workers))

@@ -4,9 +4,8 @@ from collections.abc import Iterable, Mapping
 from typing import Any, Literal, Unpack
 
 from experiments.execution.seeds import derive
-from experiments.execution.workers import Workers
 from experiments.studies import factors as designs
-from experiments.studies import sweep as sweeps
+from experiments.studies import sweep as study
 from experiments.studies.factors import MAX_POINTS, Factor
 from experiments.studies.sweep import Case, Sweep
 from modelling.errors import FieldError, one_of
@@ -23,7 +22,7 @@ from remansim.api.arguments import (
     scenario_from,
     warn,
 )
-from remansim.api.execution import ExecutionOptions, run_study
+from remansim.api.execution import ExecutionOptions, execution
 from remansim.api.simulation_options import SimulationOptions, plan_from, plan_inputs
 
 
@@ -91,7 +90,7 @@ def sweep(
     count = whole("points", 100 if points is None else points, 2, MAX_POINTS) if layout == "lhs" else None
 
     widest = Policy(**{"p1": 0, "p2": 0} | base.decision.to_dict())
-    plan, running = plan_from(case.system, widest, runs, control_variates=control_variates)
+    plan, options = plan_from(case.system, widest, runs, control_variates=control_variates)
     simulating = [
         name for name, value in runs.items() if name not in ExecutionOptions.__annotations__ and value is not None
     ]
@@ -104,14 +103,10 @@ def sweep(
         for one in factors
         for share in _shares(one)
     ]
-    beyond = next((c.system for c in sweeps.cases_at(base, factors, ends) if c.system.beyond_markov), None)
+    beyond = next((c.system for c in study.cases_at(base, factors, ends) if c.system.beyond_markov), None)
     if beyond and how == "exact":
         beyond.require_markov("Use the method 'simulation'.")
     used = plan if how == "simulation" or simulating or beyond else None
-
-    def work(seed: int, workers: Workers) -> Sweep:
-        where = designs.latin_hypercube(factors, count, derive(seed, "design")) if count else designs.grid(factors)
-        return sweeps.sweep(base, factors, where, design=layout, metric=measured, plan=used, seed=seed, workers=workers)
 
     inputs = {
         "scenario": case.to_dict(),
@@ -123,4 +118,10 @@ def sweep(
         "metric": measured,
         **(plan_inputs(used) if used else {}),
     }
-    return run_study("sweep", inputs, work, seed, running)
+    with execution("sweep", inputs, seed, options) as run:
+        where = designs.latin_hypercube(factors, count, derive(run.seed, "design")) if count else designs.grid(factors)
+        return run.finish(
+            study.sweep(
+                base, factors, where, design=layout, metric=measured, plan=used, seed=run.seed, workers=run.workers
+            )
+        )

@@ -3,12 +3,12 @@
 from typing import Unpack
 
 from experiments.runs.replications import default_horizon, whole_cycles
-from experiments.studies import trace as tracing
+from experiments.studies import trace as study
 from experiments.studies.trace import Trace
 from modelling.fields import positive
 from modelling.plant.policy import starting_state
 from remansim.api.arguments import LevelsLike, PolicyLike, ScenarioLike, policy_from, scenario_from
-from remansim.api.execution import ExecutionOptions, run_study
+from remansim.api.execution import ExecutionOptions, execution
 from sim.plant.simulator import PlantSimulator
 from sim.plant.trace import longest
 
@@ -20,7 +20,7 @@ def trace(
     horizon: float | None = None,
     start: LevelsLike | None = None,
     seed: int | None = None,
-    **running: Unpack[ExecutionOptions],
+    **options: Unpack[ExecutionOptions],
 ) -> Trace:
     """Record one run of the SimPy model, event by event. It is `simulate`'s first replication, with no warm-up.
 
@@ -36,10 +36,5 @@ def trace(
     )
     first = starting_state(start, chosen)
     inputs = {"scenario": case.to_dict(), "policy": chosen.to_dict(), "horizon": end, "start": first}
-    return run_study(
-        "trace",
-        inputs,
-        lambda seed, _: tracing.trace(PlantSimulator(case.system, chosen, seed, "simpy", first), end),
-        seed,
-        running,
-    )
+    with execution("trace", inputs, seed, options) as run:
+        return run.finish(study.trace(PlantSimulator(case.system, chosen, run.seed, "simpy", first), end))

@@ -2,14 +2,13 @@
 
 from typing import Unpack
 
-from experiments.execution.workers import Workers
 from experiments.runs.replications import default_horizon, whole_cycles
-from experiments.studies import transient as short_run
+from experiments.studies import transient as study
 from experiments.studies.transient import Transient
 from modelling.errors import FieldError
 from modelling.fields import whole
 from remansim.api.arguments import PolicyLike, ScenarioLike, policy_from, scenario_from
-from remansim.api.execution import run_study
+from remansim.api.execution import execution
 from remansim.api.simulation_options import SimulationOptions, plan_from, plan_inputs
 
 
@@ -35,10 +34,8 @@ def transient(
     runs["warmup"] = 0
     if runs.get("horizon") is None:
         runs["horizon"] = whole_cycles(case.system, default_horizon(case.system) / 100)
-    plan, running = plan_from(case.system, chosen, runs, usual_count=400)
-
-    def work(seed: int, workers: Workers) -> Transient:
-        return short_run.transient(case.system, chosen, plan, steps, seed, workers)
+    plan, options = plan_from(case.system, chosen, runs, usual_count=400)
 
     inputs = {"scenario": case.to_dict(), "policy": chosen.to_dict(), "points": steps, **plan_inputs(plan)}
-    return run_study("transient", inputs, work, seed, running)
+    with execution("transient", inputs, seed, options) as run:
+        return run.finish(study.transient(case.system, chosen, plan, steps, run.seed, run.workers))

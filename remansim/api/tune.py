@@ -2,10 +2,9 @@
 
 from typing import Unpack
 
-from experiments.execution.workers import Workers
 from modelling.fields import whole
 from remansim.api.arguments import LevelsLike, ScenarioLike, maxima_from, scenario_from
-from remansim.api.execution import ExecutionOptions, run_study
+from remansim.api.execution import ExecutionOptions, execution
 from validation.paper import tuning
 from validation.paper.tuning import Tuning
 
@@ -16,7 +15,7 @@ def tune(
     *,
     runs: int = 5,
     seed: int | None = None,
-    **running: Unpack[ExecutionOptions],
+    **options: Unpack[ExecutionOptions],
 ) -> Tuning:
     """Run the paper's Taguchi L16 design on ABC's sources, cycles and limit.
 
@@ -30,8 +29,6 @@ def tune(
     maxima = maxima_from(case, max_levels, usual=(10, 10, 10))
     count = whole("runs", runs, 2, 1000)
 
-    def work(seed: int, workers: Workers) -> Tuning:
-        return tuning.tune(case.system, maxima, count, seed, workers)
-
     inputs = {"scenario": case.to_dict(), "max_levels": maxima.to_dict(), "runs": count}
-    return run_study("tune", inputs, work, seed, running)
+    with execution("tune", inputs, seed, options) as run:
+        return run.finish(tuning.tune(case.system, maxima, count, run.seed, run.workers))

@@ -4,12 +4,11 @@ from typing import Unpack
 
 from analytic.evaluation import Formula, evaluate
 from experiments.execution.tasks import one_thread
-from experiments.execution.workers import Workers
 from experiments.runs.precision import Precision
 from experiments.studies.simulate import simulate
 from modelling.fields import share
 from remansim.api.arguments import PolicyLike, ScenarioLike, policy_from, scenario_from
-from remansim.api.execution import run_study
+from remansim.api.execution import execution
 from remansim.api.simulation_options import SimulationOptions, plan_from, plan_inputs, precision_from
 from validation import harness
 from validation.harness import Validation
@@ -41,15 +40,13 @@ def validate(
     case = scenario_from(scenario)
     chosen, goal = policy_from(case, policy), precision_from(precision, metric, max_replications)
     runs.setdefault("engine", "simpy")
-    plan, running = plan_from(
+    plan, options = plan_from(
         case.system, chosen, runs, control_variates=control_variates, precision=goal, batches=batches, usual_count=100
     )
     margin = share("tolerance", tolerance)
     with one_thread():
         exact = evaluate(case.system, chosen, start=plan.start, formula=formula)
 
-    def work(seed: int, workers: Workers) -> Validation:
-        return harness.validate(exact, simulate(case.system, chosen, plan, seed, workers), margin)
-
     inputs = {"scenario": case.to_dict(), "policy": chosen.to_dict(), **plan_inputs(plan)}
-    return run_study("validate", inputs | {"tolerance": margin, "formula": exact.formula}, work, seed, running)
+    with execution("validate", inputs | {"tolerance": margin, "formula": exact.formula}, seed, options) as run:
+        return run.finish(harness.validate(exact, simulate(case.system, chosen, plan, run.seed, run.workers), margin))

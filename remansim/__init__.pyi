@@ -1,0 +1,32 @@
+from .api.check import check as check
+from .api.check_function import check_function as check_function
+from .api.classes import Estimate as Estimate
+from .api.classes import Policy as Policy
+from .api.classes import Result as Result
+from .api.classes import Scenario as Scenario
+from .api.classes import System as System
+from .api.classes import load_scenario as load_scenario
+from .api.compare import compare as compare
+from .api.control import control as control
+from .api.errors import InputError as InputError
+from .api.errors import RemansimWarning as RemansimWarning
+from .api.errors import RunError as RunError
+from .api.errors import SolverError as SolverError
+from .api.evaluate import evaluate as evaluate
+from .api.explore import explore as explore
+from .api.export import export as export
+from .api.init import init as init
+from .api.load_study import load_study as load_study
+from .api.optimize import optimize as optimize
+from .api.plot import plot as plot
+from .api.report import report as report
+from .api.reproduce import reproduce as reproduce
+from .api.sensitivity import sensitivity as sensitivity
+from .api.simulate import simulate as simulate
+from .api.sweep import sweep as sweep
+from .api.trace import trace as trace
+from .api.transient import transient as transient
+from .api.tune import tune as tune
+from .api.validate import validate as validate
+
+__version__: str
