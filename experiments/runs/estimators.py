@@ -6,7 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from experiments.statistics.intervals import controlled_intervals, linearised_ratio, mean_interval, mean_intervals
+from experiments.runs.regular_clocks import miscount
+from experiments.statistics.intervals import (
+    controlled_intervals,
+    linearised_ratio,
+    mean_interval,
+    mean_intervals,
+    with_bias,
+)
 from experiments.statistics.rare_events import (
     FEW_EVENTS,
     clump_size,
@@ -49,6 +56,7 @@ class Sample:
     simulator: Simulator
     tallies: Tallies
     confidence: float
+    warmup: float = 0.0
 
     @cached_property
     def values(self) -> dict[str, Floats]:
@@ -63,7 +71,34 @@ class Sample:
             usual = controlled_intervals(columns, controls, self.confidence)
         else:
             usual = mean_intervals(np.column_stack(list(self.values.values())), self.confidence)
-        return {name: self._allowing_for_rare(name, found) for name, found in zip(self.values, usual, strict=True)}
+        return {
+            name: with_bias(self._allowing_for_rare(name, found), self.bias(name))
+            for name, found in zip(self.values, usual, strict=True)
+        }
+
+    @cached_property
+    def _miscount(self) -> float:
+        if not self.simulator.system.beyond_markov:
+            return 0.0
+        clocks = self.simulator.structure.clocks.items()
+        busy = {name: float(self.values[clock.utilisation].mean()) for name, clock in clocks if clock.utilisation}
+        return miscount(self.simulator, float(self.tallies.duration[0]), self.warmup, busy)
+
+    def bias(self, metric: str) -> float:
+        """The most that one event more or fewer in every window would add, where regular clocks allow that."""
+        if self._miscount < 1e-6 / float(self.tallies.duration[0]):
+            return 0.0
+        flows = self.simulator.structure.flows
+        weights = {name: weight for name, weight in self._weights(metric).items() if name in flows}
+        moves = (abs(weight) * min(self._miscount, float(self.values[name].mean())) for name, weight in weights.items())
+        return max((move for move in moves if move > 0), default=0.0)
+
+    def _weights(self, metric: str) -> dict[str, float]:
+        """How much the metric moves with each flow and mean stock."""
+        if flows := self.simulator.system.labels.ratios.get(metric):
+            part, rest = (float(self.values[name].mean()) for name in flows)
+            return dict(zip(flows, np.divide([rest, -part], (part + rest) ** 2 or math.nan).tolist(), strict=True))
+        return money_terms(self.simulator).get(metric, {metric: 1.0})
 
     @cached_property
     def distributions(self) -> dict[str, list[Estimate]]:
@@ -117,10 +152,7 @@ class Sample:
         """How much the metric moves with each quantity that was seldom seen."""
         if not self.seldom_seen:
             return {}
-        weights = money_terms(self.simulator).get(metric, {metric: 1.0})
-        if flows := self.simulator.system.labels.ratios.get(metric):
-            part, rest = (float(self.values[name].mean()) for name in flows)
-            weights = dict(zip(flows, np.divide([rest, -part], (part + rest) ** 2 or math.nan), strict=True))
+        weights = self._weights(metric)
         for name, flow in self.simulator.structure.flows.items():
             if flow.in_place_of in weights and flow.in_place_of not in self.seldom_seen:
                 weights = weights | {name: weights.get(name, 0) - weights[flow.in_place_of]}

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from experiments.execution.workers import Workers
 from experiments.runs.plans import Plan
+from experiments.runs.regular_clocks import ENOUGH_RINGS, slow_period
 from experiments.runs.replications import RunLength, cuts_a_cycle, rounded_up
 from experiments.runs.settling import RUNS, Settling, settling
 from experiments.runs.warmup import Pilot, drifting_stock, pilot
@@ -51,6 +52,12 @@ def choose_length(simulators: Sequence[Simulator], plan: Plan, workers: Workers)
         longer = RunLength(batches * rounded_up(length.horizon / batches, cycle), length.warmup)
         if cycle < math.inf and fits(longer):
             length, causes = longer, [f"the seasons repeat together only every {cycle:g}"]
+    for simulator in simulators if "horizon" in plan.defaults else ():
+        if slow := slow_period(simulator, length.horizon / batches, length.warmup):
+            longer = RunLength(batches * rounded_up(ENOUGH_RINGS * slow[1], cycle), length.warmup)
+            if fits(longer):
+                length = longer
+                causes.append(f"the clock of {slow[0]} is slow and regular")
     for simulator in simulators if plan.defaults else ():
         found = _settling(simulator, plan, length, plan.replications)
         if found and found.settled:
@@ -94,7 +101,7 @@ def has_settled(simulator: Simulator, plan: Plan, length: RunLength) -> bool:
 def length_warnings(
     simulator: Simulator, plan: Plan, length: RunLength, tallies: Tallies, mser: Pilot | None
 ) -> list[str]:
-    """Why runs of this length may mislead. At most one cause is given for the start, and one for the seasons."""
+    """Why runs of this length may mislead."""
     cycle, window = cycle_of([simulator]), length.horizon / (plan.batches or 1)
     replications = 1 if plan.batches else len(tallies)
     found = []
@@ -108,20 +115,28 @@ def length_warnings(
             f"An observed time of {window:g} is not whole cycles of {cycle:g}, after which all seasons repeat, so "
             f"some seasons count extra. Give a horizon of {rounded_up(window, cycle) * (plan.batches or 1):.12g}."
         )
+    if slow := slow_period(simulator, window, length.warmup):
+        found.append(
+            f"The clock of {slow[0]} is regular, and rings only about {window / slow[1]:.3g} times in the time "
+            f"observed, at the same times in every run. "
+            f"Give a horizon of {ENOUGH_RINGS * slow[1] * (plan.batches or 1):.12g}."
+        )
     if cause := _too_short(simulator, plan, length, replications):
         found.append(cause)
-    elif mser and not mser.settled:
+    if found and plan.defaults == ("horizon", "warmup"):
+        found[-1] += f" Defaults are lengthened only up to {plan.budget:.0e} events."
+    if found:
+        return found
+    if mser and not mser.settled:
         found.append(f"The start had not worn off in pilot runs of {mser.length:g}. Use a much longer horizon.")
-    elif not found and (stock := drifting_stock(tallies)):
+    elif stock := drifting_stock(tallies):
         found.append(
             f"The start has not worn off: {_name(simulator, stock)} still drifts during the horizon of "
             f"{length.horizon:g}, after a warm-up of {length.warmup:g}. The means may be biased, so lengthen the "
             "warm-up or the horizon."
         )
-    elif mser and mser.warmup > length.horizon:
+    elif mser and mser.warmup > length.horizon and not cycle:  # under seasons, MSER-5 drops whole cycles by chance
         found.append(f"The horizon of {length.horizon:g} is shorter than the start takes to wear off, {mser.warmup:g}.")
-    if found and "horizon" in plan.defaults:
-        found[0] += f" Defaults are lengthened only up to {plan.budget:.0e} events."
     return found
 
 

@@ -62,5 +62,15 @@ def controlled_intervals(columns: Floats, controls: Floats, confidence: float) -
     return _estimates(means, errors, t_quantile(confidence, n - 1 - len(strengths)))
 
 
+def with_bias(estimate: Estimate, bias: float) -> Estimate:
+    """The interval widened by a bound on its bias, unless that is too small to matter."""
+    if not bias > 0.2 * estimate.half_width:
+        return estimate
+    if estimate.seldom_seen:
+        low = estimate.ci_low - bias
+        return estimate.within(max(low, 0) if estimate.ci_low >= 0 else low, estimate.ci_high + bias)
+    return Estimate(estimate.value, estimate.half_width + bias, estimate.standard_error)
+
+
 def _estimates(means: Floats, errors: Floats, quantile: float) -> list[Estimate]:
     return [Estimate(m, quantile * e, e) for m, e in zip(means.tolist(), errors.tolist(), strict=True)]

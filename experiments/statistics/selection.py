@@ -16,7 +16,10 @@ from modelling.arrays import Floats
 
 @dataclass(frozen=True)
 class Selection:
-    """`decided` is false if the budget ended with several contenders, of which `best` is only the leader."""
+    """`decided` is false if the budget ended with several contenders, of which `best` is only the leader.
+
+    `guaranteed` is false if the observations may not be unbiased and nearly normal, as `probability` assumes.
+    """
 
     best: int
     decided: bool
@@ -24,6 +27,7 @@ class Selection:
     replications: list[int]
     indifference: float
     probability: float
+    guaranteed: bool = True
 
 
 def select_best(

@@ -12,7 +12,7 @@ from experiments.runs.estimators import Sample
 from experiments.runs.plans import Plan
 from experiments.runs.replications import RunLength, check_effort, most_replications, replicate_each
 from experiments.runs.run_lengths import choose_length
-from experiments.statistics.intervals import mean_interval
+from experiments.statistics.intervals import mean_interval, with_bias
 from experiments.statistics.rare_events import is_seldom, widened
 from experiments.statistics.selection import Selection, select_best
 from experiments.studies.simulate import flagged, run_warnings
@@ -120,7 +120,7 @@ def compare(
     tallies = replicate_each(simulators, length, range(plan.replications), workers)
     pairs = list(itertools.combinations(range(len(simulators)), 2))
     each, joint = (
-        [Sample(simulator, found, level) for simulator, found in zip(simulators, tallies, strict=True)]
+        [Sample(simulator, found, level, length.warmup) for simulator, found in zip(simulators, tallies, strict=True)]
         for level in (plan.confidence, 1 - (1 - plan.confidence) / len(pairs))
     )
     samples = np.column_stack([sample.values[metric] for sample in each])
@@ -142,8 +142,11 @@ def compare(
     if rare := [f"{a + 1} and {b + 1}" for (a, b), gap in differences.items() if gap.seldom_seen]:
         warnings.append(
             f"The difference between alternatives {', '.join(rare[:_MOST_WARNINGS])} rests on events that were seldom "
-            "or never seen, so its interval is widened. Make more replications, or longer ones."
+            "or never seen, so its interval is widened. A longer horizon narrows it."
         )
+    if selection and warnings:
+        selection = replace(selection, guaranteed=False)
+        warnings.append("So the selection may be wrong more often than its stated probability allows.")
     means, used = [sample.metrics[metric] for sample in each], replace(plan, horizon=length.horizon)
     return PairedComparison(
         alternatives,
@@ -165,7 +168,9 @@ def _difference(first: Sample, second: Sample, metric: str) -> Estimate:
     gaps, confidence = first.values[metric] - second.values[metric], first.confidence
     paired = mean_interval(gaps, confidence)
     ours, theirs = first.rare_weights(metric), second.rare_weights(metric)
+    bias = first.bias(metric) + second.bias(metric)
     if _same_path(first.simulator, second.simulator):
+        bias = abs(first.bias(metric) - second.bias(metric))
         net = {name: ours.get(name, 0) - theirs.get(name, 0) for name in ours | theirs}
         terms = [(weight, first.seldom_seen[name]) for name, weight in net.items()]
     else:
@@ -175,7 +180,7 @@ def _difference(first: Sample, second: Sample, metric: str) -> Estimate:
         if is_seldom(np.abs(first.tallies.counts - second.tallies.counts).sum(axis=1)) and is_seldom(gaps):
             apart = [(1.0, first.metrics[metric]), (-1.0, second.metrics[metric])]
             return widened(Estimate(paired.value, 0, 0), apart) or paired
-    return widened(paired, terms) or paired
+    return with_bias(widened(paired, terms) or paired, bias)
 
 
 def _same_path(first: Simulator, second: Simulator) -> bool:

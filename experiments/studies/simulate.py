@@ -155,7 +155,7 @@ def simulate(system: Model, policy: Decisions, plan: Plan, seed: int, workers: W
         )
     else:
         tallies = replicate(simulator, length, range(plan.replications), workers)
-    sample, samples = Sample(simulator, tallies, plan.confidence), simulator.measure(tallies)
+    sample, samples = Sample(simulator, tallies, plan.confidence, length.warmup), simulator.measure(tallies)
     with np.errstate(invalid="ignore"):
         for name, (part, rest) in system.labels.ratios.items():
             samples[name] = samples[part] / (samples[part] + samples[rest])
@@ -195,7 +195,12 @@ def run_warnings(sample: Sample, plan: Plan, length: RunLength, pilot: Pilot | N
             subject = f"{name} was" if causes == name else f"{name} depends on {causes}, which the runs have"
             found.append(
                 f"{subject} seldom or never seen. So it is known only to lie between {estimate.ci_low:.6g} and "
-                f"{estimate.ci_high:.6g}. Make more replications, or longer ones."
+                f"{estimate.ci_high:.6g}. A longer horizon narrows that."
+            )
+        elif sample.bias(name) > estimate.half_width / 2 and not any("regular" in warning for warning in found):
+            found.append(
+                f"A regular clock rings at the same times in every run, which can put {name} off by "
+                f"{sample.bias(name):.2g}. The interval allows for that. Only a longer horizon narrows it."
             )
     return found
 

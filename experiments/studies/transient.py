@@ -7,11 +7,12 @@ import numpy as np
 
 from analytic.transient import expected_course
 from experiments.execution.workers import Workers
+from experiments.runs.estimators import Sample
 from experiments.runs.plans import Plan
-from experiments.runs.replications import RunLength, check_effort
+from experiments.runs.replications import RunLength, check_effort, replicate
 from experiments.runs.warmup import WindowedRuns
 from experiments.statistics.intervals import mean_intervals
-from experiments.statistics.rare_events import FEW_EVENTS, seldom_different
+from experiments.statistics.rare_events import FEW_EVENTS, seldom_different, widened
 from experiments.studies.simulate import flagged
 from modelling.arrays import Floats
 from modelling.errors import InputError
@@ -39,11 +40,18 @@ class Transient(Result):
     residual: float
     plan: Plan
     seed: int
+    rare_causes: list[str]
 
     @property
     def warnings(self) -> list[str]:
         cause = self.system.beyond_markov
-        return [f"The short run is only simulated, since it has no exact solution: {cause}."] if cause else []
+        found = [f"The short run is only simulated, since it has no exact solution: {cause}."] if cause else []
+        if self.rare_causes:
+            found.append(
+                f"Profit depends on {' and '.join(self.rare_causes)}, which the runs have seldom or never seen. "
+                "Its intervals are widened to allow for that, and more replications narrow them."
+            )
+        return found
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -77,12 +85,21 @@ def transient(system: Model, policy: Decisions, plan: Plan, steps: int, seed: in
     opening = np.broadcast_to(np.array([*simulator.start, 0.0])[:, None], (len(paths), len(quantities), 1))
     paths = np.concatenate([opening, paths], axis=2)
     moving = {name for name, stock in simulator.structure.stocks.items() if stock.pace}
+    means = {name: _intervals(paths[:, n], plan.confidence, moves=name in moving) for n, name in enumerate(quantities)}
+    whole = replace(simulator, engine="fast")  # the same paths again, with their events counted
+    sample = Sample(whole, replicate(whole, RunLength(plan.horizon, 0), numbers, workers), plan.confidence)
+    weights = sample.rare_weights("profit") if sample.metrics["profit"].seldom_seen else {}
+    # What could have been missed by the end of the horizon could have been missed by any earlier time.
+    terms = [(weight * plan.horizon, sample.seldom_seen[name]) for name, weight in weights.items()]
+    means["cumulative_profit"][1:] = [widened(mean, terms) or mean for mean in means["cumulative_profit"][1:]]
     rows = [
         {"time": plan.horizon * step / steps, "quantity": name, **mean.to_dict(), "exact": float(exact[step, n])}
         for n, name in enumerate(quantities)
-        for step, mean in enumerate(_intervals(paths[:, n], plan.confidence, moves=name in moving))
+        for step, mean in enumerate(means[name])
     ]
-    return Transient(simulator.system, policy, rows, residual, replace(plan, start=simulator.start), seed)
+    return Transient(
+        simulator.system, policy, rows, residual, replace(plan, start=simulator.start), seed, list(weights)
+    )
 
 
 def _intervals(paths: Floats, confidence: float, *, moves: bool) -> list[Estimate]:

@@ -141,3 +141,18 @@ def test_check_passes_on_the_warnings_of_its_simulations(tmp_path):
     (tmp_path / "claims.csv").write_text("R,S1,S2,p1,p2,cn2,profit\n16,6,20,35.34,52.14,1e7,100\n")
     with pytest.warns(RemansimWarning, match="line 2: profit depends on lost_sales_2"):
         remansim.check(tmp_path / "claims.csv", "example1", replications=5, seed=1)
+
+
+def test_a_rare_but_costly_event_widens_the_short_runs_profit():
+    plant = remansim.load_scenario("example1", r=5, cd=1e6)
+    with pytest.warns(RemansimWarning, match="Profit depends on returns_disposed"):
+        rows = remansim.transient(plant, (7, *BEST[1:]), points=5, **FAST).rows
+    assert all(
+        row["ci_low"] <= row["exact"] <= row["ci_high"] for row in rows if row["quantity"] == "cumulative_profit"
+    )
+
+
+def test_a_selection_that_rests_on_unseen_events_is_not_guaranteed():
+    plant, policies = remansim.load_scenario("example1", r=5, cd=1e7), [(R, *BEST[1:]) for R in (9, 20)]
+    with pytest.warns(RemansimWarning, match="selection may be wrong"):
+        assert not remansim.compare(plant, policies, indifference=0.1, **FAST).selection.guaranteed

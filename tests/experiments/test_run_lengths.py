@@ -166,3 +166,33 @@ def test_a_lengthened_study_runs_again_to_the_same_numbers(tmp_path):
         assert remansim.load_study(tmp_path / name).rerun().to_dict() == first.to_dict()
     with pytest.raises(remansim.InputError, match="different study"):
         remansim.simulate(FILLING, DEEP, replications=3, horizon=1000, warmup=100, out=tmp_path / "simulate", **FAST)
+
+
+def returns_every(period, price, distribution="deterministic"):
+    return remansim.load_scenario("example1", r=1 / period, p3=price, **{"returns.distribution": distribution})
+
+
+@pytest.mark.parametrize("distribution", ["deterministic", "gamma(cv=0.02)", "uniform(27, 29)"])
+@pytest.mark.parametrize("period", [28, 90])
+def test_a_slow_regular_clock_is_observed_for_many_periods(period, distribution):
+    result = remansim.simulate(returns_every(period, 20_000, distribution), BEST, replications=10, **FAST)
+    cost = result.metrics["purchase_cost"]
+    assert result.horizon == pytest.approx(100 * period)
+    assert cost.ci_low - 1e-9 <= 20_000 / period <= cost.ci_high + 1e-9
+
+
+def test_a_horizon_that_cuts_a_period_is_allowed_for():
+    """Three yearly returns fall in 1,000 days in every run, where the long run has 2.74."""
+    options = FAST | {"horizon": 1000, "replications": 10}
+    with pytest.warns(RemansimWarning, match="Give a horizon of 36500"):
+        cost = remansim.simulate(returns_every(365, 20_000), BEST, **options).metrics["purchase_cost"]
+    assert cost.ci_low <= 20_000 / 365 <= cost.ci_high
+    plants = [returns_every(280, 20_000), returns_every(365, 22_000)]
+    gap = remansim.compare(plants, [BEST], metric="purchase_cost", **options).differences[0, 1]
+    assert gap.ci_low <= 20_000 / 280 - 22_000 / 365 <= gap.ci_high
+
+
+def test_an_automatic_warm_up_raises_no_false_alarm_under_seasons():
+    plant = remansim.load_scenario("example1", **{"returns.seasons": {"period": 100, "factors": [0.2, 1.8]}})
+    result = remansim.simulate(plant, BEST, warmup="auto", horizon=100, **FAST)
+    assert result.warnings == []

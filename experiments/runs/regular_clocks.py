@@ -1,0 +1,46 @@
+"""The error from clocks that ring at nearly fixed times.
+
+Every replication starts such a clock at time zero, so each window holds the same number of its rings. That number
+can be off by up to one, and no number of replications averages it out.
+"""
+
+import math
+
+from modelling.model import ClockFacts
+from sim.simulator import Simulator
+
+# A default horizon holds at least this many periods of a regular source of arrivals.
+ENOUGH_RINGS = 100
+
+
+def lockstep(clock: ClockFacts, time: float) -> float:
+    """From 1 down to 0, how far the replications still ring together after this time.
+
+    After n rings their phases have spread with variance n·cv², which damps the first harmonic by this factor.
+    """
+    variance, _ = clock.distribution.variance_and_skewness
+    return math.exp(-2 * math.pi**2 * variance * max(clock.rate * time, 1)) if clock.rate else 0.0
+
+
+def slow_period(simulator: Simulator, horizon: float, warmup: float) -> tuple[str, float] | None:
+    """The name and period of the slowest regular source of arrivals, if the horizon holds too few periods."""
+    slow = [
+        (name, 1 / clock.rate)
+        for name, clock in simulator.structure.clocks.items()
+        if not clock.utilisation and lockstep(clock, warmup) > 0.05 and clock.rate * horizon < ENOUGH_RINGS * (1 - 1e-9)
+    ]
+    return max(slow, key=lambda pair: pair[1], default=None)
+
+
+def miscount(simulator: Simulator, horizon: float, warmup: float, busy: dict[str, float]) -> float:
+    """The most by which a flow can be off for this reason. `busy` gives each server's utilisation by clock."""
+    found = [0.0]
+    for name, clock in simulator.structure.clocks.items():
+        rings = clock.rate * horizon
+        if clock.utilisation:
+            is_exact = busy[name] < 0.95  # each idle period starts a server at a new phase
+        else:
+            steady = not clock.distribution.variance_and_skewness[0] and name not in simulator.system.seasons
+            is_exact = steady and math.isclose(rings, round(rings), rel_tol=1e-12)
+        found.append(0.0 if is_exact else lockstep(clock, warmup))
+    return max(found) / horizon
