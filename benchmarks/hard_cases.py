@@ -21,7 +21,7 @@ from benchmarks.measuring import PRICES, Row
 
 TRIALS = 200
 # A cell that comes near the limit gets this many times the trials, and all of them count.
-_NEAR, _MORE = 0.06, 5
+_NEAR, _MORE = 0.07, 5
 MOST_SILENT, MOST_WARNED = 0.08, 0.02
 
 

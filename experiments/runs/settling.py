@@ -160,7 +160,13 @@ def _correlation_time(means: Floats, variance: float) -> float:
     if (own := float(np.mean(centred**2))) <= 1e-18:
         return 0.0
     lagged = np.array([np.mean(centred[:, lag:] * centred[:, :-lag]) for lag in range(1, centred.shape[1])]) / own
-    later = float(lagged[: np.argmax(np.append(lagged, 0) <= 0)].sum())
-    # A slow drift can hide under a large seasonal swing, which is part of `variance`. It still shows in `later`.
-    beyond_chance = lagged[0] > 3.5 / math.sqrt(centred.size)
-    return max(own / variance * (0.5 + later), later if beyond_chance else 0.0)
+    if lagged[0] > 3.5 / math.sqrt(centred.size):
+        later = float(lagged[: np.argmax(np.append(lagged, 0) <= 0)].sum())
+        # A slow drift can hide under a large seasonal swing, which is part of `variance`. It still shows in `later`.
+        return max(own / variance * (0.5 + later), later)
+    # The lags show only chance, and would add noise. If correlation fades exponentially, a window's mean has
+    # the variance 2τσ²·(1 − τ·(1 − exp(−1/τ))), which is solved for τ.
+    time = least = own / (2 * variance)
+    for _ in range(5):
+        time = least / (1 + time * math.expm1(-1 / time))
+    return time
