@@ -40,7 +40,11 @@ _Parameter = Annotated[
 
 
 class Distribution(Record):
-    """`cv` is the standard deviation over the mean. Erlang's `shape` is its number of phases."""
+    """A family of random times, with its parameters.
+
+    `cv`, the coefficient of variation, is the standard deviation over the mean. Erlang's `shape` is its
+    number of phases.
+    """
 
     name: str = "exponential"
     cv: NotNegative | None = None

@@ -33,7 +33,7 @@ def _finite(value: Any) -> float:
 
 
 def number_or_infinite(value: Any) -> float:
-    """For a bound, where infinity means that there is none."""
+    """Check a bound, which may be infinite to mean that there is none."""
     text = str(value).strip().lower()
     return float(text) if text.lstrip("+-") in ("inf", "infinity") else _finite(value)
 
@@ -107,7 +107,7 @@ def whole(field: str, value: Any, least: int, most: float = math.inf) -> int:
 
 
 class Record(BaseModel):
-    """Frozen and validated. A bad field raises `InputError`, under its dotted name."""
+    """A set of values that is checked once and never changes. A bad one raises `InputError`, with its dotted name."""
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 

@@ -10,7 +10,7 @@ Kind = Literal["profit", "revenue", "cost", "stock", "share", "flow"]
 
 @dataclass(frozen=True)
 class Metric:
-    """`unwanted` marks a flow or a share, such as lost sales, of which less is better."""
+    """A quantity that is measured. `unwanted` marks a flow or a share, such as lost sales, of which less is better."""
 
     label: str
     kind: Kind

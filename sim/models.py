@@ -11,6 +11,6 @@ SIMULATORS: dict[type[Model], type[Simulator]] = {System: PlantSimulator}
 
 
 def simulator_for(model: Model, policy: Decisions, seed: int, *options: Any, **named: Any) -> Simulator:
-    """The further options are those of `Simulator`."""
+    """Make the right kind of simulator for this model. The further options are those of `Simulator`."""
     kind = next(simulator for of_model, simulator in SIMULATORS.items() if isinstance(model, of_model))
     return kind(model, policy, seed, *options, **named)

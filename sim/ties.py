@@ -16,6 +16,7 @@ TOLERANCE = 1e-13
 
 
 def is_discrete(distribution: Distribution) -> bool:
+    """Whether the same times are drawn again and again, so that two clocks can ring together."""
     if distribution.name != "scipy":
         return distribution.name in ("deterministic", "empirical")
     from scipy import stats

@@ -33,6 +33,8 @@ _ROUNDING = 1e-9
 
 @dataclass(frozen=True)
 class Comparison:
+    """One quantity, simulated and exact. It differs if the error is larger than `allowed_error`."""
+
     name: str
     exact: float
     simulated: Estimate
@@ -53,7 +55,7 @@ class Comparison:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Validation(Result):
-    """`comparisons` leaves out what is undefined on both sides, such as the fill rate at zero demand."""
+    """The result of `validate`. `comparisons` leaves out what is undefined, such as the fill rate at zero demand."""
 
     command = "validate"
     _shown = ("verdict", "policy")
@@ -121,6 +123,10 @@ class _Pair(NamedTuple):
 def validate(
     exact: Evaluation, simulation: Simulation, tolerance: float, false_alarms: float | None = None
 ) -> Validation:
+    """Compare each simulated quantity with its exact value.
+
+    `false_alarms` is the chance of calling a correct model wrong. By default it is 1 minus the simulation's confidence.
+    """
     pairs = {name: pair for name, pair in _pairs(exact, simulation).items() if not math.isnan(pair.exact)}
     n, confidence = len(simulation.samples["profit"]), simulation.plan.confidence
     joint = 1 - (false_alarms or 1 - confidence) / len(pairs)

@@ -21,7 +21,7 @@ _PATIENCE_FOR_NEW_WORKER = 30  # seconds, once the last has died
 
 @contextmanager
 def connected(scheduler: Any) -> Iterator[Any]:
-    """A client for this address, closed afterwards. The user's own client is left open."""
+    """Connect to the Dask scheduler at this address, and disconnect afterwards. A user's own client is left open."""
     if scheduler is None:
         yield None
         return

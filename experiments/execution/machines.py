@@ -11,6 +11,7 @@ _LIBRARIES = ("simpy", "numpy", "scipy", "numba")
 
 @cache
 def this_machine() -> dict[str, Any]:
+    """Describe this computer for a study's record: its hardware, its operating system and its library versions."""
     return {
         "versions": {"python": platform.python_version()} | {name: metadata.version(name) for name in _LIBRARIES},
         "operating_system": platform.platform(),

@@ -32,6 +32,8 @@ _MOST_UNSAVED = 0.1  # seconds of work that may wait for the next commit
 
 
 class Store:
+    """An open study file. Only one process at a time may open it for `writing`."""
+
     def __init__(self, folder: Path, version: str, *, writing: bool) -> None:
         self.path, self._version = folder / FILE_NAME, version
         self._committed = time.monotonic()

@@ -16,7 +16,10 @@ SECONDS_PER_TASK = 0.15
 
 
 class Task(Protocol[_Result]):
-    """A frozen dataclass. Its `repr` names it in the store, and the annotation of `run` says how to read it back."""
+    """A piece of work that can be sent to a worker and saved. It must be a frozen dataclass.
+
+    Its `repr` is its key in the store, and the return annotation of `run` says how to read its result back.
+    """
 
     @property
     def seconds(self) -> float:
@@ -26,7 +29,7 @@ class Task(Protocol[_Result]):
 
 
 def in_tasks(items: Sequence[_Item], seconds: Callable[[_Item], float]) -> Iterator[tuple[tuple[_Item, ...], float]]:
-    """Consecutive items that make about one task's work, and the time that they take."""
+    """Split the items into groups of about one task's work. Yield each group with the seconds that it should take."""
     first, total = 0, 0.0
     for end, item in enumerate(items, start=1):
         total += seconds(item)
@@ -43,7 +46,10 @@ def _thread_pools(with_scipy: bool) -> Any:
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """BLAS threads would fight the workers, and their number would change the last digits of sums."""
+    """Limit the linear algebra libraries (BLAS) to one thread.
+
+    More threads would compete with the workers, and their number would change the last digits of sums.
+    """
     # The controller's own `limit` describes every library first, which takes a good part of a small solve's time.
     before = [(pool, pool.num_threads) for pool in _thread_pools("scipy.linalg" in sys.modules).lib_controllers]
     changed = [(pool, count) for pool, count in before if count not in (1, None)]

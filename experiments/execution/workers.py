@@ -25,7 +25,10 @@ MAX_WORKERS = 256
 
 @dataclass(frozen=True)
 class Workers:
-    """`count` processes, or those of a Dask `client`. None means every core, if the job is long enough to gain."""
+    """Runs tasks in `count` processes, or on the cluster of a Dask `client`.
+
+    A `count` of None uses every core, if the job is long enough to gain from that.
+    """
 
     count: int | None = None
     progress: Progress | None = None

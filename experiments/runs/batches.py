@@ -11,7 +11,7 @@ from sim.simulator import Simulator
 
 @dataclass(frozen=True)
 class BatchRun:
-    """A task: a tally row for each batch."""
+    """A task that makes one long run, and returns a tally row for each of its batches."""
 
     simulator: Simulator
     length: RunLength

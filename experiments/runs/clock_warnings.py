@@ -16,6 +16,7 @@ _LONG_TAIL = 10  # a skewness, which the exponential has 2 of
 
 
 def clock_warnings(simulator: Simulator, tallies: Tallies, *, whole_cycles: bool) -> list[str]:
+    """Warn of long tails, of times that miss their mean, of dropped work and of a model with nothing random."""
     system, found = simulator.system, []
     if not system.beyond_markov:
         return []

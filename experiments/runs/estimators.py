@@ -51,7 +51,7 @@ def money_terms(simulator: Simulator) -> dict[str, dict[str, float]]:
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """The windows of one simulator, and what they say at one level of confidence."""
+    """The tallies of some replications or batches, and the estimates that follow from them."""
 
     simulator: Simulator
     tallies: Tallies

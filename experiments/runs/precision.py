@@ -47,6 +47,7 @@ class Precision:
 def replicate_until(
     simulator: Simulator, length: RunLength, precision: Precision, first: int, confidence: float, workers: Workers
 ) -> tuple[Tallies, Stop]:
+    """Make `first` replications, then add more until the precision is met. Also return the reason for stopping."""
     budget = min(precision.max_replications, most_replications(simulator, length))
     tallies = replicate(simulator, length, range(first), workers)
     while True:

@@ -1,4 +1,4 @@
-"""Independent replications of one simulator, cut into tasks."""
+"""Independent replications of a model, cut into tasks."""
 
 import math
 from collections.abc import Sequence
@@ -48,10 +48,12 @@ def whole_cycles(system: Model, time: float) -> float:
 
 
 def rounded_up(time: float, cycle: float | None) -> float:
+    """This time, rounded up to whole cycles. With no cycle it is left as it is."""
     return cycle * max(math.ceil(time / cycle - 1e-9), 1) if time and cycle and cycle < math.inf else time
 
 
 def cuts_a_cycle(cycle: float | None, time: float) -> bool:
+    """Whether this time ends part of the way through a cycle of the seasons."""
     return cycle == math.inf or not math.isclose(time, rounded_up(time, cycle))
 
 
@@ -72,6 +74,7 @@ def seconds_to_simulate(simulator: Simulator, time: float) -> float:
 
 
 def most_replications(simulator: Simulator, length: RunLength) -> int:
+    """The most replications of this length that the limits on time and memory allow."""
     by_events = MAX_EVENTS[simulator.engine] / max(simulator.event_rate * length.end, 1)
     return int(min(MAX_REPLICATIONS, by_events, MAX_NUMBERS_KEPT / simulator.layout.row_length))
 
@@ -95,7 +98,7 @@ def check_effort(simulator: Simulator, length: RunLength, replications: int) -> 
 
 @dataclass(frozen=True)
 class Replications:
-    """A task: some consecutive replications."""
+    """A task that runs some consecutive replications, and returns a tally row for each."""
 
     simulator: Simulator
     length: RunLength
@@ -126,4 +129,5 @@ def replicate_each(
 
 
 def replicate(simulator: Simulator, length: RunLength, numbers: range, workers: Workers) -> Tallies:
+    """Run the replications with these numbers, and return a tally row for each."""
     return replicate_each([simulator], length, numbers, workers)[0]

@@ -28,7 +28,7 @@ _HORIZON, _BATCH, _IN_ALL = 40, 8, 200
 
 @dataclass(frozen=True)
 class Chosen:
-    """`lengthened` says why the length is not the plan's own, and is empty if it is."""
+    """The run length that a study will use. `lengthened` says why it differs from the plan's, if it does."""
 
     length: RunLength
     lengthened: str

@@ -29,7 +29,10 @@ _EARLY = 2.0 ** (np.arange(-12, 0) * 2 / 3)  # shares of the first window, at wh
 
 @dataclass(frozen=True)
 class Memory:
-    """One stock's, or one clock's. `offset` is the start's distance from the long-run mean, in standard deviations."""
+    """How long one stock, or one clock, remembers its past.
+
+    `offset` is the distance from the start to the long-run mean, in standard deviations.
+    """
 
     name: str
     correlation_time: float
@@ -54,7 +57,7 @@ class Memory:
 
 @dataclass(frozen=True)
 class Settling:
-    """`length` is that of each pilot run. It is zero if even the shortest pilot was too costly."""
+    """What pilot runs of this `length` found about each stock and clock."""
 
     memories: tuple[Memory, ...]
     length: float

@@ -25,7 +25,7 @@ _LONGER, _ATTEMPTS = 4, 4
 
 @dataclass(frozen=True)
 class Pilot:
-    """`series` holds each window's mean over the pilot replications, for a Welch plot."""
+    """The warm-up that MSER-5 chose. `series` holds each window's mean over the pilot runs, for a Welch plot."""
 
     warmup: float
     settled: bool
@@ -70,7 +70,7 @@ def watched_metrics(model: Model) -> list[str]:
 
 
 def pilot(simulator: Simulator, horizon: float, workers: Workers) -> Pilot:
-    """A pilot as long as the horizon, or up to 64 times as long if MSER-5 would drop nearly half of it."""
+    """Choose a warm-up from pilot runs. They are as long as the horizon, or up to 64 times that if they must be."""
     simulator = replace(simulator, seed=derive(simulator.seed, "pilot"), engine="fast", moments=False)
     for attempt in range(_ATTEMPTS):
         end = _WINDOWS * whole_cycles(simulator.system, horizon / _WINDOWS) * _LONGER**attempt
@@ -92,7 +92,7 @@ def pilot(simulator: Simulator, horizon: float, workers: Workers) -> Pilot:
 
 
 def drifting_stock(tallies: Tallies) -> str | None:
-    """A stock whose mean differs between the start and the end of the horizon. In the steady state none does."""
+    """Name a stock whose mean differs between the start and the end of the horizon, which shows a trend."""
     if len(tallies) < 5:
         return None
     names = tallies.layout.capacities

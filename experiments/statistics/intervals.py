@@ -24,11 +24,12 @@ def mean_intervals(columns: Floats, confidence: float) -> list[Estimate]:
 
 
 def mean_interval(values: Floats, confidence: float) -> Estimate:
+    """Student's confidence interval for the mean of these values."""
     return mean_intervals(values[:, None], confidence)[0]
 
 
 def linearised_ratio(part: Floats, whole: Floats) -> Floats:
-    """Observations whose mean is Σpart / Σwhole, and whose spread is that ratio's by the delta method.
+    """Observations whose mean is the ratio Σpart / Σwhole, and whose variance is that ratio's (the delta method).
 
     The mean of each replication's own ratio would be biased, and undefined where one saw no customer.
     """
@@ -39,10 +40,10 @@ def linearised_ratio(part: Floats, whole: Floats) -> Floats:
 
 
 def controlled_intervals(columns: Floats, controls: Floats, confidence: float) -> list[Estimate]:
-    """Each column's mean, corrected by regression on controls whose true mean is zero.
+    """Each column's mean, corrected by regression on control variates, whose true mean is zero.
 
-    The standard error is the sandwich estimate (HC2). The textbook one assumes that the noise is the same in
-    every row, which fails when a few rows visit rare states.
+    The standard error is the sandwich estimate HC2 (MacKinnon and White, Journal of Econometrics, 1985). The usual
+    one assumes that the noise is the same in every row, which fails when a few rows visit rare states.
     """
     n = len(columns)
     sizes = np.sqrt((controls**2).mean(axis=0))

@@ -25,13 +25,13 @@ def is_seldom(amounts: Floats) -> bool:
 
 
 def clump_size(amounts: Floats) -> float:
-    """Of the windows' amounts. With a column for each of several things, the largest."""
+    """Estimate the size of a clump from each window's amount. With several columns, give the largest."""
     means = np.atleast_1d(amounts.mean(axis=0))
     return float(np.max(amounts.var(axis=0, ddof=1) / np.where(means > 0, means, math.inf)))
 
 
 def clumped_interval(amounts: Floats, least_clump: float, confidence: float) -> Estimate:
-    """For the mean of amounts that cannot be negative."""
+    """The interval for the mean of amounts that cannot be negative, and come in clumps of at least `least_clump`."""
     from scipy.special import gammaincinv, ndtri
 
     mean, tail = float(amounts.mean()), (1 - confidence) / 2

@@ -1,4 +1,4 @@
-"""Kim and Nelson's fully sequential procedure (KN, 2001) for selecting the highest mean.
+"""Kim and Nelson's fully sequential procedure (ACM TOMACS, 2001) for selecting the highest mean.
 
 After a first stage that estimates the variance of each difference, it takes one observation at a time from
 every survivor, and drops any whose total falls too far behind another's. If the best leads the rest by at
@@ -37,7 +37,10 @@ def select_best(
     probability: float,
     budget: int,
 ) -> Selection:
-    """Observations have a row per replication and a column per alternative. `more` gives further rows."""
+    """Select the alternative with the highest mean, from a first stage with a column for each alternative.
+
+    `more(alternatives, replications)` is called for further rows, up to `budget` rows in all.
+    """
     done, count = first_stage.shape
     eta = ((2 * (1 - probability) / (count - 1)) ** (-2 / (done - 1)) - 1) / 2
     variances = np.array([(first_stage - column[:, None]).var(axis=0, ddof=1) for column in first_stage.T])

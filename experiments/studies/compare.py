@@ -36,13 +36,15 @@ class Alternative(NamedTuple):
 
 
 class Selecting(NamedTuple):
+    """How to select the best alternative: the smallest lead that matters, and the most replications to make."""
+
     indifference: float
     max_replications: int
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PairedComparison(Result):
-    """`differences[a, b]` is alternative a less alternative b, for a < b counted from 0."""
+    """The result of `compare`. `differences[a, b]` is alternative a minus alternative b, for a < b counted from 0."""
 
     command = "compare"
     _shown = ("best", "metric", "seed")
@@ -113,6 +115,7 @@ def compare(
     seed: int,
     workers: Workers,
 ) -> PairedComparison:
+    """Simulate every alternative on the same random numbers, and estimate the difference within each pair."""
     simulators = [plan.simulator(system, policy, seed) for _, system, policy in alternatives]
     check_effort(simulators[0], RunLength(plan.horizon, plan.warmup or 0), plan.replications * len(simulators))
     chosen = choose_length(simulators, plan, workers)

@@ -117,6 +117,7 @@ def check_factors(factors: Sequence[Factor]) -> None:
 
 
 def grid(factors: Sequence[Factor]) -> list[tuple[Value, ...]]:
+    """Every combination of the factors' values."""
     axes = [factor.on_grid() for factor in factors]
     if (size := math.prod(map(len, axes))) > MAX_POINTS:
         raise InputError(
@@ -126,7 +127,7 @@ def grid(factors: Sequence[Factor]) -> list[tuple[Value, ...]]:
 
 
 def latin_hypercube(factors: Sequence[Factor], points: int, seed: int) -> list[tuple[Value, ...]]:
-    """Each factor has one point in each of `points` equal slices."""
+    """Random points that cover each factor evenly: its range is cut into `points` slices, with one point in each."""
     rng = np.random.default_rng(seed)
     shares = [((rng.permutation(points) + rng.random(points)) / points).tolist() for _ in factors]
     return list(zip(*(map(factor.at, column) for factor, column in zip(factors, shares, strict=True)), strict=True))

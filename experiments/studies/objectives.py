@@ -19,7 +19,7 @@ PLAIN_BATCHES, _CONTROLLED_BATCHES = 16, 64
 
 @dataclass(frozen=True)
 class ProfitRun:
-    """A task: one run's profit, with a standard error from its batch means."""
+    """A task that estimates profit from one long run, with a standard error from its batch means."""
 
     simulator: Simulator
     length: RunLength
@@ -40,7 +40,7 @@ class ProfitRun:
 
 @dataclass(frozen=True)
 class SimulatedProfit:
-    """A noisy objective. One unit of effort is one horizon."""
+    """Estimates the profit at each of some points, from runs of `effort` times the horizon."""
 
     system: Model
     length: RunLength

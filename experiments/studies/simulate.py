@@ -33,7 +33,7 @@ _UNMET = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Simulation(Result):
-    """Means over replications, with intervals. `samples` holds each replication's, or batch's, own values."""
+    """The result of `simulate`: means with intervals. `samples` holds each replication's, or batch's, own values."""
 
     command = "simulate"
     _shown = ("policy", "profit", "seed")
@@ -141,7 +141,10 @@ class Simulation(Result):
 
 
 def simulate(system: Model, policy: Decisions, plan: Plan, seed: int, workers: Workers, metric: str = "") -> Simulation:
-    """`metric` is the one that a study is after, if not that of the plan's precision."""
+    """Choose the run length, make the runs, and estimate every metric.
+
+    `metric` names the one that a study is after, so that it is warned of if it was seldom seen.
+    """
     simulator = plan.simulator(system, policy, seed)
     system = simulator.system
     check_effort(simulator, RunLength(plan.horizon, plan.warmup or 0), plan.replications)

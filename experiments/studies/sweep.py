@@ -28,7 +28,7 @@ Row = dict[str, Any]
 _BUDGET = 1e10  # events, shared equally by the points whose default run lengths may grow
 
 
-class Case(NamedTuple):
+class SweepCase(NamedTuple):
     """A system, with the policy to score. If it `optimises`, `decision` is the maxima to search within."""
 
     system: Model
@@ -37,10 +37,10 @@ class Case(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Cases:
-    """A task: a row for each of some cases. With no plan they are solved exactly."""
+class SweepTask:
+    """A task that gives a row of metrics for each of some cases. With no plan, they are solved exactly."""
 
-    cases: tuple[Case, ...]
+    cases: tuple[SweepCase, ...]
     plan: Plan | None
     seed: int
     seconds: float
@@ -49,7 +49,7 @@ class Cases:
     def run(self) -> list[Row]:
         return [self._row(case) for case in self.cases]
 
-    def _row(self, case: Case) -> Row:
+    def _row(self, case: SweepCase) -> Row:
         system, plan = case.system, self.plan
         try:
             policy, notes = self._decided(case)
@@ -72,7 +72,7 @@ class Cases:
             "note": " ".join(notes + result.warnings),
         }
 
-    def _decided(self, case: Case) -> tuple[Decisions, list[str]]:
+    def _decided(self, case: SweepCase) -> tuple[Decisions, list[str]]:
         """The policy to score, and any warnings of the search for it."""
         system, decision, optimises = case
         if not optimises:
@@ -87,7 +87,7 @@ class Cases:
         return policy_of(outcome.search.best), list(outcome.warnings)
 
 
-def _seconds(case: Case, plan: Plan | None) -> float:
+def _seconds(case: SweepCase, plan: Plan | None) -> float:
     if case.optimises:
         return 5.0 if plan else 0.15
     if plan is None:
@@ -99,12 +99,13 @@ def _seconds(case: Case, plan: Plan | None) -> float:
 
 
 def score_cases(
-    cases: Sequence[Case], plan: Plan | None, seed: int, workers: Workers, metric: str = "profit"
+    cases: Sequence[SweepCase], plan: Plan | None, seed: int, workers: Workers, metric: str = "profit"
 ) -> list[Row]:
-    """All cases share their random numbers, so the differences between them are smooth."""
+    """Give a row of metrics for each case. The cases share their random numbers, so that curves are smooth."""
     plan = plan and replace(plan, budget=min(plan.budget, _BUDGET / len(cases)))
     tasks = [
-        Cases(some, plan, seed, seconds, metric) for some, seconds in in_tasks(cases, lambda case: _seconds(case, plan))
+        SweepTask(some, plan, seed, seconds, metric)
+        for some, seconds in in_tasks(cases, lambda case: _seconds(case, plan))
     ]
     return [row for rows in workers.run(tasks, "Sweeping") for row in rows]
 
@@ -116,7 +117,7 @@ class Sweep(Result):
     command = "sweep"
     _shown = ("factors", "points", "method")
 
-    base: Case
+    base: SweepCase
     factors: list[str]
     design: str
     metric: str
@@ -159,7 +160,8 @@ class Sweep(Result):
         return pd.DataFrame(self.rows)
 
 
-def cases_at(base: Case, factors: Sequence[Factor], points: Sequence[tuple[Value, ...]]) -> list[Case]:
+def cases_at(base: SweepCase, factors: Sequence[Factor], points: Sequence[tuple[Value, ...]]) -> list[SweepCase]:
+    """The base case, with the factors set to their values at each point."""
     system_with = lru_cache(maxsize=None)(lambda changes: base.system.replace(**dict(changes)))
     cases, decided = [], base.system.decisions if base.optimises else base.decision.to_dict()
     for point in points:
@@ -169,12 +171,12 @@ def cases_at(base: Case, factors: Sequence[Factor], points: Sequence[tuple[Value
             if base.optimises:
                 raise FieldError(f"vary {next(iter(of_policy))}", "cannot be varied while the optimiser chooses it.")
             decision = decision.replace(**of_policy)
-        cases.append(Case(system_with(tuple(changes.items())), decision, base.optimises))
+        cases.append(SweepCase(system_with(tuple(changes.items())), decision, base.optimises))
     return cases
 
 
 def sweep(
-    base: Case,
+    base: SweepCase,
     factors: Sequence[Factor],
     points: Sequence[tuple[Value, ...]],
     *,
@@ -184,6 +186,7 @@ def sweep(
     seed: int,
     workers: Workers,
 ) -> Sweep:
+    """Score the base case at each point: exactly if there is no `plan`, and otherwise by simulation."""
     cases, names = cases_at(base, factors, points), [factor.name for factor in factors]
     if plan and not base.optimises:
         simulator = plan.simulator(cases[0].system, base.decision, seed)

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Trace(Result):
-    """`exact_profit` is NaN where there is none."""
+    """The result of `trace`: one run, event by event. `exact_profit` is NaN if the system has no exact solution."""
 
     command = "trace"
     _shown = ("policy", "events", "profit", "seed")

@@ -70,6 +70,7 @@ class Transient(Result):
 
 
 def transient(system: Model, policy: Decisions, plan: Plan, steps: int, seed: int, workers: Workers) -> Transient:
+    """Estimate the stocks and the profit so far at `steps` even times, and solve for them where that is possible."""
     simulator, numbers = plan.simulator(system, policy, seed), range(plan.replications)
     check_effort(simulator, RunLength(plan.horizon, 0), plan.replications)
     if steps * plan.replications > _MOST_POINTS:

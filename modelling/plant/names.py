@@ -87,5 +87,5 @@ def parameter_key(name: str) -> str:
 
 
 def with_symbol(key: str) -> str:
-    """`returns.rate (r)`, so that a message suits those who think in either."""
+    """The key followed by its symbol, as in `returns.rate (r)`, since users know a parameter by either."""
     return next((f"{key} ({symbol})" for symbol, known in KEY_OF_SYMBOL.items() if known == key), key)

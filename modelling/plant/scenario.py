@@ -94,6 +94,7 @@ def load_scenario(source: str | os.PathLike[str], /, **changes: Any) -> Scenario
 
 
 def from_document(document: dict[str, Any], default_name: str = "scenario") -> Scenario:
+    """Make a scenario from the tables of a TOML file, once they have been parsed."""
     if not document:
         raise InputError("holds no settings.")
     values = _respelt(document)

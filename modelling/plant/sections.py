@@ -64,14 +64,14 @@ def _check_range(low: float, high: float) -> None:
         raise FieldError("min_price", f"is {low:g}, above max_price {high:g}.")
 
 
-class Server(Timed):
+class ServerSection(Timed):
     """One server: jobs per unit of time μ (a rate, not a mean time) and the cost c of each."""
 
     rate: NotNegative
     unit_cost: NotNegative
 
 
-class Stock(Record):
+class StockSection(Record):
     """Finished goods: the cost of holding one for a unit of time (h2 or h3)."""
 
     holding_cost: NotNegative

@@ -16,7 +16,7 @@ from modelling.plant import constraints
 from modelling.plant.metrics import LABELS
 from modelling.plant.names import CLOCKS, KEY_OF_SYMBOL, RULES, Symbols, parameter_key, with_symbol
 from modelling.plant.policy import DECISIONS, MaxLevels, Policy, starting_state
-from modelling.plant.sections import Demand, Returns, Server, Stock
+from modelling.plant.sections import Demand, Returns, ServerSection, StockSection
 from modelling.plant.structure import structure_of
 from modelling.reading.text import fold_name
 from modelling.reading.toml_text import parse_toml
@@ -28,11 +28,11 @@ class System(Record, Model):
     """Everything about the plant that a policy does not decide. Its sections are a scenario file's."""
 
     returns: Returns
-    refurbishing: Server
-    remanufacturing: Server
-    manufacturing: Server
-    stock1: Stock
-    stock2: Stock
+    refurbishing: ServerSection
+    remanufacturing: ServerSection
+    manufacturing: ServerSection
+    stock1: StockSection
+    stock2: StockSection
     demand1: Demand
     demand2: Demand
     work_in_process: Literal["shared", "reserved"] = "shared"

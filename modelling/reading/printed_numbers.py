@@ -16,7 +16,7 @@ class Figure(NamedTuple):
 
 
 def read_figure(cell: Cell, decimal: str | None = ".") -> Figure:
-    """`decimal` is the table's decimal mark, or None if nothing shows which it is."""
+    """Read a cell's number and its rounding. `decimal` is the table's decimal mark, or None if that is not known."""
     if isinstance(cell, Stored):
         own = read_figure(f"{cell.value:.15g}")
         return Figure(cell.value, min(own.rounding, 0.5 * 10.0 ** -(cell.decimals or 0)))
@@ -29,7 +29,7 @@ def read_figure(cell: Cell, decimal: str | None = ".") -> Figure:
 
 
 def decimal_marks(cells: Iterable[Cell]) -> set[str]:
-    """The marks that some cell can only be using for decimals, as `35,34` does and `1,500` need not."""
+    """Find the decimal marks that are surely in use. `35,34` shows a decimal comma, and `1,500` shows nothing."""
     marks = set()
     for cell in cells:
         text = bare_number(cell.removesuffix("%")) if isinstance(cell, str) else ""

@@ -77,6 +77,7 @@ class Source:
 
 
 def read_sheet(data: bytes, sheet: str | None, score: HeaderScore) -> Sheet:
+    """Find the table in a CSV file or a workbook. Its header is the row to which `score` gives the most points."""
     if data.startswith(b"PK\3\4"):
         return _from_workbook(data, sheet, score)
     if data.startswith(b"\xd0\xcf\x11\xe0"):

@@ -68,7 +68,7 @@ def fold_name(name: str) -> str:
 
 
 def bare_number(text: str) -> str:
-    """Without its currency, and with a plain minus for `−3` or an accountant's `(3)` or `3-`."""
+    """Remove a number's currency, and write a plain minus for `−3` or for an accountant's `(3)` or `3-`."""
     # A raised ² is a footnote mark, and must not become a digit.
     plain = "".join(c if unicodedata.category(c) == "No" else unicodedata.normalize("NFKC", c) for c in text)
     plain = plain.translate(_PLAIN)
@@ -81,7 +81,7 @@ def bare_number(text: str) -> str:
 
 
 def plain_number(text: str, decimal: str | None) -> str:
-    """The same digits as Python writes them. `decimal` settles `1,500` and `1.500`, which read two ways."""
+    """Rewrite a number as Python writes it. `decimal` is the decimal mark, which settles what `1,500` means."""
     if decimal == "." and _PLAIN_NUMBER.fullmatch(text):
         return text
     plain = bare_number(text[:400])

@@ -7,7 +7,7 @@ from experiments.execution.seeds import derive
 from experiments.studies import factors as designs
 from experiments.studies import sweep as study
 from experiments.studies.factors import MAX_POINTS, Factor
-from experiments.studies.sweep import Case, Sweep
+from experiments.studies.sweep import Sweep, SweepCase
 from modelling.errors import FieldError, one_of
 from modelling.fields import whole
 from modelling.model import Model
@@ -81,9 +81,9 @@ def sweep(
         raise FieldError("max_levels", "optimises again at each point, so it cannot go with a fixed policy.")
     keeps_policy = policy is not None or case.policy or any(factor.name in DECISIONS for factor in factors)
     if keeps_policy and max_levels is None:
-        base = Case(case.system, policy_from(case, policy, checked=False))
+        base = SweepCase(case.system, policy_from(case, policy, checked=False))
     else:
-        base = Case(case.system, maxima_from(case, max_levels, usual=(20, 20, 20)), optimises=True)
+        base = SweepCase(case.system, maxima_from(case, max_levels, usual=(20, 20, 20)), optimises=True)
     layout, measured = one_of("design", design, ("grid", "lhs")), one_of("metric", metric, METRICS)
     if layout == "grid" and points is not None:
         raise FieldError("points", "is for the design 'lhs'. Give a grid's size in vary, such as c1=5:15:11.")

@@ -35,7 +35,7 @@ def validate(
     Args:
         replications: By default 100.
         confidence: The level of all the comparisons together.
-        tolerance: How narrow an interval must be to show agreement, as a share of the quantity's scale.
+        tolerance: The largest error that counts as agreement, as a share of the quantity's scale.
     """
     case = scenario_from(scenario)
     chosen, goal = policy_from(case, policy), precision_from(precision, metric, max_replications)

@@ -73,7 +73,9 @@ def validate(
     policy: PolicyText = None,
     sets: Sets = None,
     formula: FormulaName = None,
-    tolerance: Annotated[str | None, option("SHARE", "How narrow an interval shows agreement. Default 1%.")] = None,
+    tolerance: Annotated[
+        str | None, option("SHARE", "The largest relative error that counts as agreement. Default 1%.")
+    ] = None,
     runs: EstimationFlags | None = None,
     flags: SeededFlags = SEEDED,
 ) -> int:

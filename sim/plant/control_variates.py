@@ -49,7 +49,7 @@ _DRIFTS = np.array(
 
 
 def products(i: float, j: float, k: float) -> tuple[float, ...]:
-    """What an engine integrates."""
+    """The products of up to two stocks, which an engine integrates over time."""
     return 1.0, i, j, k, i * i, i * j, i * k, j * j, j * k, k * k
 
 
@@ -63,14 +63,14 @@ def with_expected_counts(tallies: Tallies, system: System, policy: Policy) -> Ta
 
 
 def drifts(tallies: Tallies, system: System, policy: Policy) -> Floats:
-    """Each product's mean drift in each window. In the long run its mean is zero."""
+    """The mean rate at which each product is expected to change, in each window. In the long run its mean is zero."""
     weights = (np.array(rates(system, policy))[:, None, None] * _DRIFTS).reshape(-1, CONTROLS)
     result: Floats = tallies.moments @ weights / tallies.duration[:, None]
     return result
 
 
 def controls(tallies: Tallies, system: System, policy: Policy) -> Floats:
-    """Each product's drift less its actual change. The mean is zero over any window, from any start."""
+    """Each product's expected change minus its actual change. The mean is zero over any window, from any start."""
     first, last = (np.prod(x[:, None, :] ** _POWERS[1:], axis=2) for x in (tallies.first_state, tallies.last_state))
     result: Floats = drifts(tallies, system, policy) - (last - first) / tallies.duration[:, None]
     return result

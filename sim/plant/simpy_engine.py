@@ -20,6 +20,8 @@ from sim.tallies import tally
 
 
 class SimPyRun:
+    """One replication of the SimPy model."""
+
     def __init__(
         self,
         system: System,

@@ -28,12 +28,12 @@ class Step(NamedTuple):
 
 
 def longest(simulator: PlantSimulator) -> float:
-    """A round horizon just within the limit."""
+    """The longest horizon that a trace can hold, rounded to three digits."""
     return float(f"{0.99 * MAX_EVENTS / simulator.event_rate:.3g}") if simulator.event_rate else math.inf
 
 
 def record(simulator: PlantSimulator, horizon: float) -> list[Step]:
-    """Replication 0, between a row for the start and one for the end."""
+    """Run the first replication, and give a row for its start, one for each event and one for its end."""
     system, policy, s = simulator.system, simulator.policy, simulator.system.symbols
     if (expected := simulator.event_rate * horizon) > MAX_EVENTS:
         raise FieldError(

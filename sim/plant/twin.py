@@ -32,6 +32,8 @@ Ties = tuple[Flags, Floats, Floats]
 
 
 class FastRun:
+    """One replication on the fast engine."""
+
     def __init__(self, system: System, policy: Policy, streams: list[Stream], start: Triple, *, moments: bool) -> None:
         self._streams = streams
         self._levels = policy.levels

@@ -36,7 +36,7 @@ FAST = Plan("fast", 50, horizon=10_000, warmup=50, start=(0, 0, 0), precision=FA
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Reproduction(Result):
-    """`rows` is `tables.csv`. The rest is keyed by problem, except `explanations`, which is by table."""
+    """The result of `reproduce`. `rows` is `tables.csv`. `explanations` is keyed by table, and the rest by problem."""
 
     command = "reproduce"
     _shown = ("problems", "reproduced", "seed")
@@ -73,7 +73,7 @@ class Score(NamedTuple):
 
 @dataclass(frozen=True)
 class Scoring:
-    """A task: a policy's profit as a plain count of money, on streams that the search never saw."""
+    """A task that estimates a policy's profit by counting money, on random numbers that the search did not use."""
 
     system: System
     policy: Policy

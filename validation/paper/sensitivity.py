@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from experiments.execution.workers import Workers
-from experiments.studies.sweep import Case, Row, score_cases
+from experiments.studies.sweep import Row, SweepCase, score_cases
 from modelling.plant.policy import MaxLevels
 from modelling.plant.scenario import load_scenario
 from modelling.result import Result
@@ -25,6 +25,8 @@ _NOISE = 1e-5  # of a quantity's size: the optimiser's own error is far smaller
 
 
 class ParameterClaims(NamedTuple):
+    """What the paper says happens to each quantity as one parameter rises, in one of its examples."""
+
     example: int
     claims: dict[str, str]
 
@@ -99,7 +101,7 @@ def sensitivity(
         base = getattr(system.symbols, name)
         for value in np.geomspace(base / factor, base * factor, points).tolist():
             labels.append({"parameter": name, "example": STUDIES[name].example, "base": base, "value": value})
-            cases.append(Case(system.replace(**{name: value}), maxima, optimises=True))
+            cases.append(SweepCase(system.replace(**{name: value}), maxima, optimises=True))
     rows = [label | row for label, row in zip(labels, score_cases(cases, None, 0, workers), strict=True)]
     claims = []
     for name in parameters:
@@ -114,6 +116,7 @@ def sensitivity(
 
 
 def judge(series: Sequence[float], claim: str) -> Row:
+    """Give the verdict on a claim that the series goes `up` or `down`, or has a `peak`."""
     steps = np.diff(series)
     signs = np.sign(steps)[np.abs(steps) > _NOISE * np.abs(series).max()]
     rises, falls = int(np.sum(signs > 0)), int(np.sum(signs < 0))
