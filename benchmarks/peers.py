@@ -13,7 +13,7 @@ from scipy.sparse import linalg
 
 from benchmarks.measuring import SYSTEM
 from remansim import Policy
-from remansim.output.prism import as_prism
+from remansim.output.plant.prism import as_prism
 
 s = SYSTEM.symbols
 

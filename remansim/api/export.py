@@ -17,7 +17,7 @@ def export(
     Args:
         force: Replace files in `out` even if remansim did not write them, or they have changed since.
     """
-    from remansim.output.chain_files import chain_files
+    from remansim.output.plant.chain_files import chain_files
 
     case = scenario_from(scenario)
     chosen = policy_from(case, policy)

@@ -76,7 +76,7 @@ def test_the_refusal_comes_before_the_work(cli, here, monkeypatch):
     cli(f"{STUDY} --out finished")
     for path in (here / "plant.sm", here / "replications.csv", here.parent / "finished" / "distributions.png"):
         path.write_text("mine")
-    for work in ("remansim.output.chain_files.chain_files", "experiments.studies.simulate.simulate"):
+    for work in ("remansim.output.plant.chain_files.chain_files", "experiments.studies.simulate.simulate"):
         monkeypatch.setattr(work, lambda *_: pytest.fail("the work began"))
     lines = (f"export {PLANT} --out here", f"{STUDY} --out here", f"{STUDY} --out finished")
     assert [cli(line).code for line in lines] == [2, 2, 2]

@@ -16,7 +16,7 @@ from modelling.compiling.decorators import slices
 from modelling.plant.metrics import STOCKS
 from modelling.plant.policy import Policy
 from modelling.plant.system import System
-from remansim.output.prism import PROPERTIES, as_prism
+from remansim.output.plant.prism import PROPERTIES, as_prism
 
 _MOST_COMPRESSED = 300_000  # states: compression cannot be interrupted, and takes a second for these
 
