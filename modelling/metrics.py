@@ -32,6 +32,11 @@ class Labels:
         ratios: Each metric that is the first of two flows over the sum of both.
         whole_decisions, continuous_decisions: What a policy can hold.
         symbols: The short symbol of any parameter that has one, by its dotted key.
+        whole_noun, continuous_noun: What one decision of each kind is called, such as "level" and "price".
+        partners: For a continuous decision, a whole one about the same stock. Plots give the two one colour.
+        execution, variance_reduction, ratio_noun: Words for a report's methods section: how events are simulated,
+            what control variates do, and what the ratios are.
+        formula_notes: For each unusual formula for profit, a sentence for an exact result and one for a validation.
     """
 
     metrics: dict[str, Metric]
@@ -41,6 +46,13 @@ class Labels:
     whole_decisions: tuple[str, ...] = ()
     continuous_decisions: tuple[str, ...] = ()
     symbols: dict[str, str] = field(default_factory=dict)
+    whole_noun: str = "whole value"
+    continuous_noun: str = "continuous value"
+    partners: dict[str, str] = field(default_factory=dict)
+    execution: str = "Next-event simulation (SimPy), or its compiled twin on the same sample path."
+    variance_reduction: str = "Control variates reduce the variance."
+    ratio_noun: str = "Shares of arrivals"
+    formula_notes: dict[str, tuple[str, str]] = field(default_factory=dict)
 
     @property
     def decisions(self) -> tuple[str, ...]:

@@ -53,4 +53,20 @@ LABELS = Labels(
     whole_decisions=("R", "S1", "S2"),
     continuous_decisions=("p1", "p2", "p3"),
     symbols={key: symbol for symbol, key in KEY_OF_SYMBOL.items()},
+    whole_noun="level",
+    continuous_noun="price",
+    partners={"p3": "R", "p1": "S1", "p2": "S2"},
+    execution=(
+        "Next-event simulation with a process for returns, each demand and each server (SimPy), or its compiled twin "
+        "on the same sample path. Simultaneous events go in the order returns, demand 1, demand 2, refurbishing, "
+        "remanufacturing, manufacturing."
+    ),
+    variance_reduction="Counts are replaced by expected counts, with 19 control variates.",
+    ratio_noun="Shares of customers and of returns",
+    formula_notes={
+        "printed": (
+            "Refurbishing is charged as in the misprinted equation 2.5.",
+            "The exact side uses the misprinted equation 2.5.",
+        )
+    },
 )
