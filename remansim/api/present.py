@@ -2,19 +2,19 @@
 
 import html
 import sys
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from modelling.errors import FieldError
 from modelling.result import Result
 from remansim.output.page import Page
 from remansim.output.terminal import SPELL_OUT, as_text
-from remansim.views import Data, page_for
+from remansim.views import page_for
 
 if TYPE_CHECKING:
     pass
 
 
-def data_of(result: Result) -> Data:
+def data_of(result: Result) -> dict[str, Any]:
     if not isinstance(result, Result):
         raise FieldError("result", f"must come from a remansim function, and is a {type(result).__name__}.")
     return result.to_dict()

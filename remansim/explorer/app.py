@@ -20,9 +20,9 @@ from modelling.plant.scenario import Scenario
 from remansim.explorer import figures
 from remansim.explorer.layout import HEADLINES, layout
 from remansim.explorer.sliders import LABELS, Values, case_at, sliders_for
-from remansim.output.numbers import MISSING, amount, defined, plus_minus, policy_text
-from remansim.views import Data
+from remansim.output.numbers import MISSING, amount, defined, policy_text
 from remansim.views.metrics import run_text
+from remansim.views.shapes import EstimateData, EvaluationData, SimulationData
 
 _CHARTS = ("breakdown", *STOCKS)
 _CHOSEN = (*DECISIONS, "p3")
@@ -71,7 +71,7 @@ def build(scenario: Scenario, policy: Policy) -> Dash:
         except (InputError, SolverError) as error:
             return [str(error), *[no_update] * len(_CHOSEN)]
         best = {name: float(f"{value:.6g}") for name, value in found.policy.to_dict().items()}
-        report = f"Last search: {policy_text(found.policy.to_dict())}, by the method {found.method}."
+        report = f"Last search: {policy_text(found.policy.to_dict(), system.labels)}, by the method {found.method}."
         return [report, *(best.get(name, no_update) for name in _CHOSEN)]
 
     @app.callback(
@@ -93,20 +93,20 @@ def _results(case: Scenario, *, simulating: bool) -> dict[str, Any]:
     system, policy = case.system, case.policy
     assert policy is not None
     found: dict[str, Any] = {}
-    exact: Data | None = None
-    simulated: Data | None = None
+    exact = simulated = None
     evidence = []
     if system.beyond_markov:
         found["message"] = f"No exact values: {system.beyond_markov}. Press Simulate."
     else:
         with one_thread():
-            exact = evaluate(system, policy).to_dict()
-        found |= {name: _headline(name, exact["metrics"][name]["value"]) for name in HEADLINES}
-        evidence.append(f"Exact values from {exact['states']:,} states, with residual {exact['residual']:.1e}.")
+            exact = EvaluationData.model_validate(evaluate(system, policy).to_dict())
+        found |= {name: _headline(name, exact.metrics[name].value) for name in HEADLINES}
+        evidence.append(f"Exact values from {exact.states:,} states, with residual {exact.residual:.1e}.")
     if simulating:
-        simulated = simulate(system, policy, usual_plan(system, 100), choose_seed(None), HERE).to_dict()
-        found |= {f"{name}-simulated": f"sim. {_interval(name, simulated['metrics'][name])}" for name in HEADLINES}
-        found["message"] = " ".join(simulated["warnings"])
+        runs = simulate(system, policy, usual_plan(system, 100), choose_seed(None), HERE)
+        simulated = SimulationData.model_validate(runs.to_dict())
+        found |= {f"{name}-simulated": f"sim. {_interval(name, simulated.metrics[name])}" for name in HEADLINES}
+        found["message"] = " ".join(simulated.warnings)
         evidence.append(f"Circles and 95% intervals: {run_text(simulated)}")
     if exact or simulated:
         found["breakdown"] = figures.breakdown(exact, simulated)
@@ -118,8 +118,8 @@ def _headline(name: str, value: float) -> str:
     return amount(value) if name == "profit" or not defined(value) else f"{100 * value:.2f}%"
 
 
-def _interval(name: str, estimate: Data) -> str:
-    if name == "profit" or not defined(estimate["value"]):
-        return plus_minus(estimate)
-    reach = max(estimate["ci_high"] - estimate["value"], estimate["value"] - estimate["ci_low"])
-    return f"{100 * estimate['value']:.2f} ± {100 * reach:.2f}"
+def _interval(name: str, estimate: EstimateData) -> str:
+    if name == "profit" or not defined(estimate.value):
+        return estimate.text()
+    reach = max(estimate.ci_high - estimate.value, estimate.value - estimate.ci_low)
+    return f"{100 * estimate.value:.2f} ± {100 * reach:.2f}"

@@ -1,7 +1,7 @@
 """The explorer's charts as Plotly specifications, in the colours of every other plot."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -17,14 +17,14 @@ from modelling.plant.system import System
 from remansim.explorer.sliders import LABELS, Slider, Values
 from remansim.output import style
 from remansim.output.numbers import fixed
-from remansim.views import Data
-from remansim.views.metrics import STOCK_LABELS, error_bars
+from remansim.views.metrics import error_bars
+from remansim.views.shapes import EstimateData, MetricsData
 
 Chart = dict[str, Any]
 _MAP_SECONDS = 0.25
 
 
-def _chart(traces: list[Data], x: str, y: str, **axes: Data) -> Chart:
+def _chart(traces: list[Chart], x: str, y: str, **axes: Chart) -> Chart:
     common = {"automargin": True, "fixedrange": True, "gridcolor": "#E6E6E6", "zerolinecolor": style.GREY}
     layout = {
         "xaxis": common | {"title": {"text": x, "standoff": 6}} | axes.get("xaxis", {}),
@@ -40,8 +40,8 @@ def blank() -> Chart:
     return _chart([], "", "", xaxis={"visible": False}, yaxis={"visible": False})
 
 
-def _simulated(estimates: list[Data], along: str, places: list[Any], signs: Any = 1) -> Data:
-    values = (np.array([estimate["value"] for estimate in estimates]) * signs).tolist()
+def _simulated(estimates: Sequence[EstimateData], along: str, places: list[Any], signs: Any = 1) -> Chart:
+    values = (np.array([estimate.value for estimate in estimates]) * signs).tolist()
     bars = np.array(error_bars(estimates) or np.zeros((2, len(values))))
     down, up = np.where(np.less(signs, 0), bars[::-1], bars).tolist()
     return {
@@ -54,33 +54,38 @@ def _simulated(estimates: list[Data], along: str, places: list[Any], signs: Any 
     }
 
 
-def breakdown(exact: Data | None, simulated: Data | None) -> Chart:
+def breakdown(exact: MetricsData | None, simulated: MetricsData | None) -> Chart:
     names = [*REVENUES, *COSTS, "profit"]
     signs, labels = [-1 if name in COSTS else 1 for name in names], [METRICS[name].label for name in names]
     traces = []
     if exact:
-        values = [sign * exact["metrics"][name]["value"] for name, sign in zip(names, signs, strict=True)]
+        values = [sign * exact.metrics[name].value for name, sign in zip(names, signs, strict=True)]
         colours = [style.BLUE] * len(REVENUES) + [style.ORANGE] * len(COSTS) + [style.GREEN]
         labels = [f"{label}  <b>{fixed(value, 1)}</b>" for label, value in zip(labels, values, strict=True)]
         traces.append(
             {"name": "Exact", "type": "bar", "orientation": "h", "x": values, "y": labels, "marker": {"color": colours}}
         )
     if simulated:
-        traces.append(_simulated([simulated["metrics"][name] for name in names], "x", labels, signs))
+        traces.append(_simulated([simulated.metrics[name] for name in names], "x", labels, signs))
     return _chart(
         traces, "Money per unit of time", "", yaxis={"autorange": "reversed", "showgrid": False, "ticksuffix": " "}
     )
 
 
-def distribution(stock: str, exact: Data | None, simulated: Data | None) -> Chart:
-    traces, levels = [], list(range(len((exact or simulated or {})["distributions"][stock])))
+def distribution(stock: str, exact: MetricsData | None, simulated: MetricsData | None) -> Chart:
+    either = exact or simulated
+    assert either is not None
+    traces, levels = [], list(range(len(either.distributions[stock])))
     if exact:
-        shares = [share["value"] for share in exact["distributions"][stock]]
+        shares = [share.value for share in exact.distributions[stock]]
         traces.append({"name": "Exact", "type": "bar", "x": levels, "y": shares, "marker": {"color": style.SKY}})
     if simulated:
-        traces.append(_simulated(simulated["distributions"][stock], "y", levels))
+        traces.append(_simulated(simulated.distributions[stock], "y", levels))
     return _chart(
-        traces, STOCK_LABELS[stock], "Share of time", xaxis={"dtick": math.ceil(len(levels) / 8), "showgrid": False}
+        traces,
+        either.labels.stocks[stock],
+        "Share of time",
+        xaxis={"dtick": math.ceil(len(levels) / 8), "showgrid": False},
     )
 
 

@@ -30,7 +30,7 @@ _LATEX = str.maketrans(
 
 
 def _as_latex_text(text: str) -> str:
-    """Escaped, and with nothing that pdfLaTeX would stop at: other scripts are spelt by their code points."""
+    """The text escaped for LaTeX. A character that pdfLaTeX cannot print is written as its code, like <U+4E2D>."""
     escaped = unicodedata.normalize("NFC", text).translate(_LATEX)
     return re.sub(
         r"[^ -~À-ÏÑ-Ýß-ïñ-ýÿ]", lambda c: " " if c[0] < "¡" else f"<U+{ord(c[0]):04X}>".translate(_LATEX), escaped
@@ -59,6 +59,7 @@ def as_html(page: Page, pictures: Mapping[str, bytes]) -> str:
 
 
 def as_fragment(page: Page) -> str:
+    """HTML for a notebook: what a terminal would show, and the first plot."""
     first = page.plots[:1]
     pictures = {plot.name: as_png(plot) for plot in first}
     blocks = page.shown("terminal")

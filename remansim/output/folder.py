@@ -1,11 +1,13 @@
-"""Everything that `--out` holds for people to read."""
+"""The files that `--out` writes for people to read: the report, its plots, its tables and the JSON."""
+
+from typing import Any
 
 from modelling.errors import RunError
 from remansim.output.documents import as_html, as_latex
-from remansim.output.formats import as_csv, as_json, strict
+from remansim.output.formats import as_csv, as_json
 from remansim.output.style import as_png
-from remansim.views import Data, page_for
-from remansim.views.methods import methods
+from remansim.views import load, page_of
+from remansim.views.methods import RecordData, methods
 
 # The tables and pages that a command writes whatever its result, so that a clash is found before the work.
 _ALWAYS = {
@@ -29,10 +31,11 @@ def certain_names(command: str) -> tuple[str, ...]:
     return ("result.json", "report.html", *_ALWAYS.get(command, ()))
 
 
-def report_files(command: str, data: Data, record: Data) -> dict[str, str | bytes]:
-    """Each file's name and content."""
-    page = page_for(command, data)
-    page.blocks += methods(command, strict(data), page.methods, record)
+def report_files(command: str, data: dict[str, Any], record: dict[str, Any]) -> dict[str, str | bytes]:
+    """Each file's name and content, from a result's JSON and the record of where and when it was made."""
+    result = load(command, data)
+    page = page_of(command, result)
+    page.blocks += methods(command, result, page.methods, RecordData.model_validate(record))
     pictures = {plot.name: as_png(plot) for plot in page.plots}
     files: dict[str, str | bytes] = {"result.json": as_json(data) + "\n"}
     files |= {f"{name}.csv": as_csv(rows) for name, rows in page.sheets.items()}

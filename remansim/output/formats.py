@@ -1,4 +1,4 @@
-"""JSON and CSV, in which users' text stays text."""
+"""Results as JSON and CSV. Text from a user is written so that no spreadsheet runs it as a formula."""
 
 import csv
 import io
@@ -10,11 +10,13 @@ from typing import Any
 
 def strict(value: Any) -> Any:
     """The value with None for NaN and infinity, which JSON lacks."""
-    if isinstance(value, Mapping):
-        return {key: strict(item) for key, item in value.items()}
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if value is None or isinstance(value, (str, int)):  # most values, and quicker to test for than Mapping
+        return value
     if isinstance(value, list | tuple):
         return [strict(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    return {key: strict(item) for key, item in value.items()} if isinstance(value, Mapping) else value
 
 
 def as_json(data: Mapping[str, Any]) -> str:

@@ -1,8 +1,10 @@
 """Numbers for people. Files keep full precision; these are for tables and sentences."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
+
+from modelling.metrics import Labels
 
 MISSING = "n/a"
 
@@ -18,7 +20,7 @@ def fixed(value: float | None, digits: int = 2) -> str:
 
 
 def amount(value: float | None, digits: int = 2, figures: int = 4) -> str:
-    """At least these decimals and these significant figures, since units of time and money are the user's."""
+    """With at least `digits` decimals and `figures` significant figures, since the user's units can be any size."""
     if value is None or not math.isfinite(value) or value == 0:
         return fixed(value, digits)
     needed = figures - 1 - math.floor(math.log10(abs(value)))
@@ -29,20 +31,20 @@ def interval(low: float | None, high: float | None, digits: int = 2) -> str:
     return f"[{amount(low, digits, digits)}, {amount(high, digits, digits)}]" if defined(low) else MISSING
 
 
-def plus_minus(estimate: Mapping[str, Any], digits: int = 2, value: str = "value") -> str:
+def plus_minus(value: float, low: float, high: float, digits: int = 2, *, lopsided: bool = False) -> str:
     """`468.03 ± 0.46`, with more decimals if the interval needs them, or the value alone if it has none.
 
-    A lopsided interval is shown by its ends.
+    An interval that is not centred on the value is `lopsided`, and is shown by its two ends.
     """
-    if not defined(estimate.get("ci_high")):
-        return amount(estimate[value], digits)
-    if estimate.get("seldom_seen"):
-        return f"{amount(estimate[value], digits, 3)} {interval(estimate['ci_low'], estimate['ci_high'], digits)}"
-    half_width = estimate["ci_high"] - estimate[value]
+    if not defined(high):
+        return amount(value, digits)
+    if lopsided:
+        return f"{amount(value, digits, 3)} {interval(low, high, digits)}"
+    half_width = high - value
     needed = 1 - math.floor(math.log10(half_width)) if half_width > 0 else 0
     if needed > 7:
-        return f"{amount(estimate[value], digits, 6)} ± {half_width:.1e}"
-    return f"{fixed(estimate[value], max(digits, needed))} ± {fixed(half_width, max(digits, needed))}"
+        return f"{amount(value, digits, 6)} ± {half_width:.1e}"
+    return f"{fixed(value, max(digits, needed))} ± {fixed(half_width, max(digits, needed))}"
 
 
 def percent(share: float) -> str:
@@ -58,11 +60,17 @@ def under(prefix: str, row: Mapping[str, Any]) -> dict[str, Any]:
     return {name.removeprefix(prefix): value for name, value in row.items() if name.startswith(prefix)}
 
 
-def levels_text(policy: Mapping[str, Any]) -> str:
-    return f"({policy['R']}, {policy['S1']}, {policy['S2']})"
+def listed(values: Iterable[object]) -> str:
+    return f"({', '.join(map(str, values))})"
 
 
-def policy_text(policy: Mapping[str, Any]) -> str:
-    given = [policy[name] for name in ("p1", "p2", "p3") if policy.get(name) is not None]
-    prices = (fixed(price) if abs(price) >= 1 or price == 0 else f"{price:.3g}" for price in given)
-    return f"{levels_text(policy)[:-1]}, {', '.join(prices)})"
+def levels_text(policy: Mapping[str, Any], labels: Labels) -> str:
+    """The whole-number decisions alone, as in `(16, 6, 4)`."""
+    return listed(policy[name] for name in labels.whole_decisions)
+
+
+def policy_text(policy: Mapping[str, Any], labels: Labels) -> str:
+    """Every decision that has a value, as in `(16, 6, 4, 35.34, 52.14)`. Other keys of `policy` are ignored."""
+    given = [policy[name] for name in labels.continuous_decisions if policy.get(name) is not None]
+    rounded = (fixed(value) if abs(value) >= 1 or value == 0 else f"{value:.3g}" for value in given)
+    return listed([*(policy[name] for name in labels.whole_decisions), *rounded])

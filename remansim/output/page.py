@@ -1,4 +1,7 @@
-"""What a result looks like, apart from any one medium. All text here is plain, and each medium escapes it."""
+"""A page: the headings, text, tables and plots that show one result.
+
+The same page is written to a terminal, a notebook or an HTML report. Its text is plain, and each writer escapes it.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -40,6 +43,8 @@ class Table:
 
 @dataclass(frozen=True)
 class Plot:
+    """`paint` draws on an empty figure, and is called only if the plot is shown. `size` is in inches."""
+
     name: str
     caption: str
     paint: Callable[["Figure"], None]
@@ -52,7 +57,14 @@ Block = Heading | Text | Table | Plot
 
 @dataclass
 class Page:
-    """`sheets` are tidy rows at full precision, by file name. `methods` overrides items of the methods section."""
+    """Everything that is shown or written for one result.
+
+    Attributes:
+        sheets: The rows of each CSV file, at full precision, by the file's name.
+        latex: The tables for `tables.tex`.
+        methods: Text that replaces the usual "initialisation", "run length" or "estimation" in the report's methods
+            section. Under "sampler", the name of anything other than the simulation that draws random numbers.
+    """
 
     title: str
     blocks: list[Block]

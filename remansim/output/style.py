@@ -1,6 +1,7 @@
 """One look for every plot, set in `remansim/plots.mplstyle`. These are its colours by name."""
 
 import io
+import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 from remansim.output.page import Plot
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY, YELLOW, INK = COLOURS = (
@@ -38,7 +40,7 @@ def _styled() -> Iterator[None]:
 
 
 def draw(plot: Plot) -> "Figure":
-    """Made without pyplot, so no display is needed and none opens."""
+    """The plot as a Matplotlib figure. It is made without pyplot, so it needs no display and opens no window."""
     from matplotlib.figure import Figure
 
     with _styled():
@@ -57,6 +59,18 @@ def _png(figure: "Figure", dpi: int) -> bytes:
 
 def as_png(plot: Plot) -> bytes:
     return _png(draw(plot), 160)
+
+
+def panels(figure: "Figure", count: int, columns: int, shared_x: str = "") -> list["Axes"]:
+    """`count` panels, in rows of at most `columns`. With a label for `shared_x`, they all have the same x axis."""
+    columns = min(count, columns)
+    grid = list(figure.subplots(math.ceil(count / columns), columns, sharex=bool(shared_x), squeeze=False).flat)
+    for unused in grid[count:]:
+        unused.remove()
+    for lowest in grid[count - columns : count]:
+        lowest.set_xlabel(shared_x, visible=True)
+        lowest.tick_params(labelbottom=True)
+    return grid[:count]
 
 
 def whole_ticks(axis: Any) -> None:

@@ -28,7 +28,7 @@ codecs.register_error(SPELL_OUT, _spell_out)
 
 
 def printable(text: str) -> str:
-    """Users' text with nothing in it that a terminal would act on."""
+    """The text with a space for each control character, so that a user's text cannot give commands to a terminal."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
 
 

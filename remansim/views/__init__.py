@@ -1,32 +1,53 @@
-"""A page for each kind of result. A view reads only the result's JSON form, so it can show a saved one too."""
+"""A page for each kind of result.
+
+A view is a module with a function `page`. It is given the result's JSON, loaded into a declared shape, so it shows a
+fresh result and a saved study alike. Names of stocks, metrics and decisions come from the result's `labels`.
+"""
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from remansim.output.formats import strict
 from remansim.output.page import Page, Text
 
-Data = dict[str, Any]
+if TYPE_CHECKING:
+    from remansim.views.shapes import ResultData
 
+# For each command: the module of its view, and the class there that gives the shape of its JSON.
 COMMANDS = {
-    "evaluate": "metrics",
-    "simulate": "metrics",
-    "validate": "validate",
-    "optimize": "optimize",
-    "compare": "compare",
-    "sweep": "sweep",
-    "sensitivity": "paper.sensitivity",
-    "tune": "paper.tune",
-    "control": "plant.control",
-    "transient": "transient",
-    "check": "check",
-    "check_function": "check_function",
-    "trace": "plant.trace",
-    "reproduce": "paper.reproduce",
+    "evaluate": ("metrics", "EvaluationData"),
+    "simulate": ("metrics", "SimulationData"),
+    "validate": ("validate", "ValidationData"),
+    "optimize": ("optimize", "OptimumData"),
+    "compare": ("compare", "ComparisonData"),
+    "sweep": ("sweep", "SweepData"),
+    "sensitivity": ("paper.sensitivity", "SensitivityData"),
+    "tune": ("paper.tune", "TuningData"),
+    "control": ("plant.control", "ControlData"),
+    "transient": ("transient", "TransientData"),
+    "check": ("check", "CheckData"),
+    "check_function": ("check_function", "FunctionCheckData"),
+    "trace": ("plant.trace", "TraceData"),
+    "reproduce": ("paper.reproduce", "ReproductionData"),
 }
 
 
-def page_for(command: str, data: Data) -> Page:
-    page: Page = import_module(f"remansim.views.{COMMANDS[command]}").page(strict(data))
-    page.blocks[:0] = [Text(f"Warning: {warning}", "report", strong=True) for warning in data.get("warnings", ())]
+def load(command: str, data: dict[str, Any]) -> "ResultData":
+    """A result's JSON in its declared shape. A result without labels, as in release 0.1.0, is of the paper's plant."""
+    from modelling.plant.metrics import LABELS
+
+    view, name = COMMANDS[command]
+    shape: type[ResultData] = getattr(import_module(f"remansim.views.{view}"), name)
+    return shape.load({"labels": LABELS} | strict(data))
+
+
+def page_of(command: str, result: "ResultData") -> Page:
+    """The page for a loaded result, with its warnings at the top."""
+    page: Page = import_module(f"remansim.views.{COMMANDS[command][0]}").page(result)
+    page.blocks[:0] = [Text(f"Warning: {warning}", "report", strong=True) for warning in result.warnings]
     return page
+
+
+def page_for(command: str, data: dict[str, Any]) -> Page:
+    """The page for `result.to_dict()`, or for the JSON of a saved study."""
+    return page_of(command, load(command, data))

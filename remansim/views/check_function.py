@@ -1,36 +1,54 @@
-"""The verdict on a user's own function."""
+"""The page of `check_function`: whether a user's own function gives the exact values."""
 
 from dataclasses import replace
 
 from remansim.output.numbers import policy_text
 from remansim.output.page import Page, Text
-from remansim.views import Data, metrics
+from remansim.views import metrics
+from remansim.views.shapes import PolicyData, ResultData, Shape, SystemData
 
 
-def page(data: Data) -> Page:
-    title, found = f"Check of a function for {data['metric']}", data["counterexample"]
+class CounterexampleData(Shape):
+    system: SystemData
+    policy: PolicyData
+    claimed: float | None
+    exact: float
+    raised: str
+    explanations: list[str]
+
+
+class FunctionCheckData(ResultData):
+    metric: str
+    cases: int
+    failures: int
+    counterexample: CounterexampleData | None
+    verdict: str
+
+
+def page(data: FunctionCheckData) -> Page:
+    title, found = f"Check of a function for {data.metric}", data.counterexample
+    methods = {"sampler": "The choice of test cases"}
     if not found:
-        return Page(
-            title, [Text(f"It agrees with the chain on all {data['cases']} cases (seed {data['seed']}).", strong=True)]
-        )
+        agrees = f"It agrees with the chain on all {data.cases} cases (seed {data.seed})."
+        return Page(title, [Text(agrees, strong=True)], methods=methods)
     gives = (
-        f"raises {found['raised']}"
-        if found["raised"]
-        else f"gives {found['claimed'] or 0:.8g}"
-        if found["claimed"] is not None
+        f"raises {found.raised}"
+        if found.raised
+        else f"gives {found.claimed or 0:.8g}"
+        if found.claimed is not None
         else "gives no finite number"
     )
     slips = (
-        f"That matches {'; or '.join(found['explanations'])}."
-        if found["explanations"]
+        f"That matches {'; or '.join(found.explanations)}."
+        if found.explanations
         else "None of the usual slips explains it."
     )
     blocks = [
-        Text(f"It differs on {data['failures']} of {data['cases']} cases (seed {data['seed']}).", strong=True),
+        Text(f"It differs on {data.failures} of {data.cases} cases (seed {data.seed}).", strong=True),
         Text(
-            f"The smallest is policy {policy_text(found['policy'])} on the system below. "
-            f"There it {gives}, and the exact value is {found['exact']:.8g}. {slips}"
+            f"The smallest is policy {policy_text(found.policy, data.labels)} on the system below. "
+            f"There it {gives}, and the exact value is {found.exact:.8g}. {slips}"
         ),
-        replace(metrics.system_blocks(found["system"])[-1], where="everywhere"),
+        replace(metrics.system_blocks(found.system, data.labels)[-1], where="everywhere"),
     ]
-    return Page(title, blocks)
+    return Page(title, blocks, methods=methods)

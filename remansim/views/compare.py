@@ -1,13 +1,13 @@
-"""Alternatives and their paired differences."""
+"""The page of `compare`: the mean of each alternative, and the difference between each pair."""
 
 from functools import partial
 from typing import TYPE_CHECKING
 
-from modelling.plant.metrics import METRICS
 from remansim.output import style
-from remansim.output.numbers import amount, counted, defined, interval, percent, plus_minus
+from remansim.output.numbers import amount, counted, defined, interval, percent
 from remansim.output.page import Block, Page, Plot, Table, Text
-from remansim.views import Data, metrics
+from remansim.views import metrics
+from remansim.views.shapes import EstimateData, PolicyData, Shape, SimulatedData, SystemData
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -15,23 +15,54 @@ if TYPE_CHECKING:
 _MOST_SHOWN = 28
 
 
-def page(data: Data) -> Page:
-    alternatives, selection, level = data["alternatives"], data["selection"], percent(data["confidence"])
-    label, digits = METRICS[data["metric"]].label, 2 if data["metric"] == "profit" else 4
-    pairs = data["differences"]
+class AlternativeData(EstimateData):
+    name: str
+    system: SystemData
+    policy: PolicyData
+
+
+class PairData(EstimateData):
+    """The first alternative's mean minus the second's. It is `significant` if its interval excludes zero."""
+
+    first: str
+    second: str
+    significant: bool
+
+
+class SelectionData(Shape):
+    best: int
+    decided: bool
+    contenders: list[int]
+    replications: list[int]
+    indifference: float
+    probability: float
+
+
+class ComparisonData(SimulatedData):
+    metric: str
+    alternatives: list[AlternativeData]
+    differences: list[PairData]
+    best: str
+    selection: SelectionData | None
+
+
+def page(data: ComparisonData) -> Page:
+    alternatives, selection, level = data.alternatives, data.selection, percent(data.confidence)
+    label, digits = data.labels.metrics[data.metric].label, 2 if data.metric == "profit" else 4
+    pairs = data.differences
     if len(pairs) > _MOST_SHOWN:
-        pairs = [pair for pair in pairs if data["best"] in (pair["first"], pair["second"])]
-    used = selection["replications"] if selection else [data["replications"]] * len(alternatives)
+        pairs = [pair for pair in pairs if data.best in (pair.first, pair.second)]
+    used = selection.replications if selection else [data.replications] * len(alternatives)
     means = [
-        [one["name"], plus_minus(one, digits), *([f"{n:,}"] if selection else [])]
+        [one.name, one.text(digits), *([f"{n:,}"] if selection else [])]
         for one, n in zip(alternatives, used, strict=True)
     ]
     gaps = [
         [
             _pair(pair),
-            amount(pair["value"], digits),
-            interval(pair["ci_low"], pair["ci_high"], digits),
-            "yes" if pair["significant"] else "no",
+            amount(pair.value, digits),
+            interval(pair.ci_low, pair.ci_high, digits),
+            "yes" if pair.significant else "no",
         ]
         for pair in pairs
     ]
@@ -43,7 +74,7 @@ def page(data: Data) -> Page:
             "",
             [
                 "Alternative",
-                f"{label}, {level} interval" + f" from the first {data['replications']} runs" * bool(selection),
+                f"{label}, {level} interval" + f" from the first {data.replications} runs" * bool(selection),
                 *(["Runs in selection"] if selection else []),
             ],
             means,
@@ -57,50 +88,50 @@ def page(data: Data) -> Page:
             (7.5, 1.2 + 0.3 * len(pairs)),
         ),
     ]
-    if all(one["system"] == alternatives[0]["system"] for one in alternatives):
-        blocks += metrics.system_blocks(alternatives[0]["system"])
+    if all(one.system == alternatives[0].system for one in alternatives):
+        blocks += metrics.system_blocks(alternatives[0].system, data.labels)
     rows = [
         {
-            "name": one["name"],
-            **one["policy"],
-            **{k: v for k, v in one.items() if not isinstance(v, dict)},
+            "name": one.name,
+            **one.policy,
+            **{k: v for k, v in one.cells.items() if not isinstance(v, dict)},
             "runs_in_selection": n if selection else None,
         }
         for one, n in zip(alternatives, used, strict=True)
     ]
-    estimation = f"Paired differences over {data['replications']} replications on common random numbers. {together}"
+    estimation = f"Paired differences over {data.replications} replications on common random numbers. {together}"
     estimation += " Selection is by Kim and Nelson's fully sequential procedure." if selection else ""
-    sheets = {"differences": data["differences"], "alternatives": rows}
+    sheets = {"differences": [pair.cells for pair in data.differences], "alternatives": rows}
     return Page(f"Comparison of {len(alternatives)} alternatives", blocks, sheets, methods={"estimation": estimation})
 
 
-def _pair(pair: Data) -> str:
-    return " − ".join(pair[side].partition(":")[0] for side in ("first", "second"))
+def _pair(pair: PairData) -> str:
+    return " − ".join(name.partition(":")[0] for name in (pair.first, pair.second))
 
 
-def _conclusion(data: Data) -> str:
-    best, selection = data["best"], data["selection"]
-    if selection and selection["decided"]:
+def _conclusion(data: ComparisonData) -> str:
+    best, selection = data.best, data.selection
+    if selection and selection.decided:
         return (
-            f"Selected: alternative {best}. With probability at least {percent(selection['probability'])} this picks "
-            f"the best whenever that leads by {selection['indifference']:g} or more."
+            f"Selected: alternative {best}. With probability at least {percent(selection.probability)} this picks "
+            f"the best whenever that leads by {selection.indifference:g} or more."
         )
     if selection:
-        return f"None selected: the budget ended with {len(selection['contenders'])} contenders, led by {best}."
-    if not all(defined(one["value"]) for one in data["alternatives"]):
-        return f"{data['metric']} is undefined for some alternatives."
-    close = sum(not pair["significant"] for pair in data["differences"] if best in (pair["first"], pair["second"]))
-    extreme = "lowest" if METRICS[data["metric"]].less_is_better else "highest"
+        return f"None selected: the budget ended with {len(selection.contenders)} contenders, led by {best}."
+    if not all(defined(one.value) for one in data.alternatives):
+        return f"{data.metric} is undefined for some alternatives."
+    close = sum(not pair.significant for pair in data.differences if best in (pair.first, pair.second))
+    extreme = "lowest" if data.labels.metrics[data.metric].less_is_better else "highest"
     lead = f"but is not clearly ahead of {counted(close, 'other')}" if close else "and is clearly ahead of every other"
-    return f"Alternative {best} has the {extreme} {data['metric']}, {lead}."
+    return f"Alternative {best} has the {extreme} {data.metric}, {lead}."
 
 
-def _paint(pairs: list[Data], label: str, figure: "Figure") -> None:
+def _paint(pairs: list[PairData], label: str, figure: "Figure") -> None:
     axes = figure.subplots()
     axes.axvline(0, color=style.INK, lw=1)
     for place, pair in enumerate(pairs):
-        if defined(pair["value"]):
-            look = {"color": style.BLUE} if pair["significant"] else {"color": style.GREY, "mfc": "white"}
-            axes.errorbar(pair["value"], place, xerr=metrics.error_bars([pair]), fmt="o", **look)  # type: ignore[arg-type]
+        if defined(pair.value):
+            look = {"color": style.BLUE} if pair.significant else {"color": style.GREY, "mfc": "white"}
+            axes.errorbar(pair.value, place, xerr=metrics.error_bars([pair]), fmt="o", **look)  # type: ignore[arg-type]
     axes.set_yticks(range(len(pairs)), [_pair(pair) for pair in pairs])
     axes.set(xlabel=f"Difference: {label.lower()}", ylabel="Pair", ylim=(len(pairs) - 0.5, -0.5))

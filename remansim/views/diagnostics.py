@@ -1,15 +1,16 @@
-"""How a simulation's sample came about: its precision, its warm-up and its batches."""
+"""Sentences and plots that show whether a simulation ran long enough: its precision, warm-up and batches."""
 
+import math
 from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from modelling.plant.metrics import METRICS
+from modelling.metrics import Labels
 from remansim.output import style
 from remansim.output.numbers import percent
 from remansim.output.page import Plot
-from remansim.views import Data
+from remansim.views.shapes import PilotData, SimulatedData, SimulationData
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -17,56 +18,53 @@ if TYPE_CHECKING:
 _WELCH_REACH = 5
 
 
-def sentences(data: Data) -> list[str]:
-    found = [data["lengthened"]] if data.get("lengthened") else []
-    if goal := data.get("precision"):
-        width = percent(goal["amount"]) if goal["relative"] else f"{goal['amount']:g}"
-        outcome = "was met" if goal["stopped"] == "met" else f"was not met ({goal['stopped']})"
-        found.append(f"The precision of ±{width} for {goal['metric']} {outcome}.")
-    if check := data.get("autocorrelation"):
-        largest = max(check["lag_one"].values())
-        found.append(
-            f"The batches' largest lag-one correlation is {largest:.2f}; chance explains {check['limit']:.2f}."
-        )
+def sentences(data: SimulatedData) -> list[str]:
+    found = [data.lengthened] if data.lengthened else []
+    if goal := data.precision:
+        width = percent(goal.amount) if goal.relative else f"{goal.amount:g}"
+        outcome = "was met" if goal.stopped == "met" else f"was not met ({goal.stopped})"
+        found.append(f"The precision of ±{width} for {goal.metric} {outcome}.")
+    if check := data.autocorrelation:
+        largest = max(check.lag_one.values())
+        found.append(f"The batches' largest lag-one correlation is {largest:.2f}; chance explains {check.limit:.2f}.")
     return found
 
 
-def plots(data: Data) -> list[Plot]:
+def plots(data: SimulationData) -> list[Plot]:
     found = []
-    if data.get("pilot"):
-        caption = f"Welch plot: the mean of {data['pilot']['replications']} pilot runs, and its moving average."
-        found.append(Plot("welch", caption, partial(_paint_welch, data), (9, 5)))
-    if len(data.get("batch_profits") or data.get("profits") or ()) > 1:
+    if pilot := data.pilot:
+        caption = f"Welch plot: the mean of {pilot.replications} pilot runs, and its moving average."
+        size = 9, 1 + 2 * math.ceil(len(pilot.series) / 2)
+        found.append(Plot("welch", caption, partial(_paint_welch, pilot, data.labels), size))
+    if len(data.batch_profits or data.profits) > 1:
         caption = "Each observation of profit as a plain count of money, and their mean so far."
         found.append(Plot("observations", caption, partial(_paint_observations, data), (8, 3.4)))
     return found
 
 
 def welch_average(values: list[float], reach: int = _WELCH_REACH) -> list[float]:
-    """A centred moving average whose window shrinks at the start, so that the transient is not smeared."""
+    """Welch's moving average, over `reach` values on each side. Near the start it uses fewer, to stay centred."""
     return [float(np.mean(values[max(n - reach, 0) : n + min(n, reach) + 1])) for n in range(len(values) - reach)]
 
 
-def _paint_welch(data: Data, figure: "Figure") -> None:
-    pilot, panels = data["pilot"], figure.subplots(2, 2, sharex=True)
-    for axes, (name, values) in zip(panels.flat, pilot["series"].items(), strict=True):
-        times, smooth = (np.arange(len(values)) + 0.5) * pilot["length"] / len(values), welch_average(values)
+def _paint_welch(pilot: PilotData, labels: Labels, figure: "Figure") -> None:
+    panels = style.panels(figure, len(pilot.series), 2, "Time")
+    for axes, (name, values) in zip(panels, pilot.series.items(), strict=True):
+        times, smooth = (np.arange(len(values)) + 0.5) * pilot.length / len(values), welch_average(values)
         axes.plot(times, values, color=style.SKY, lw=0.6, label="Mean of the pilot runs")
         axes.plot(times[: len(smooth)], smooth, color=style.BLUE, label="Moving average")
-        axes.axvline(pilot["warmup"], color=style.RED, ls="--", label=f"MSER-5 warm-up, {pilot['warmup']:g}")
-        axes.set_ylabel(METRICS[name].label)
-    for axes in panels[-1]:
-        axes.set_xlabel("Time")
-    figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
+        axes.axvline(pilot.warmup, color=style.RED, ls="--", label=f"MSER-5 warm-up, {pilot.warmup:g}")
+        axes.set_ylabel(labels.metrics[name].label)
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
 
 
-def _paint_observations(data: Data, figure: "Figure") -> None:
-    axes, profits, estimate = (figure.subplots(), data["batch_profits"] or data["profits"], data["metrics"]["profit"])
+def _paint_observations(data: SimulationData, figure: "Figure") -> None:
+    axes, profits, estimate = (figure.subplots(), data.batch_profits or data.profits, data.metrics["profit"])
     counts = np.arange(1, len(profits) + 1)
     axes.plot(counts, profits, ".", color=style.SKY, ms=6 if len(profits) < 500 else 1.5, label="Observation")
     axes.plot(counts, np.cumsum(profits) / counts, color=style.BLUE, label="Mean so far")
-    label = f"Final {percent(data['confidence'])} interval"
-    axes.axhspan(estimate["ci_low"], estimate["ci_high"], color=style.ORANGE, alpha=0.35, lw=0, label=label, zorder=3)
-    axes.set(xlabel="Batch" if data["batches"] else "Replication", ylabel=style.PROFIT)
+    label = f"Final {percent(data.confidence)} interval"
+    axes.axhspan(estimate.ci_low, estimate.ci_high, color=style.ORANGE, alpha=0.35, lw=0, label=label, zorder=3)
+    axes.set(xlabel="Batch" if data.batches else "Replication", ylabel=style.PROFIT)
     style.whole_ticks(axes.xaxis)
     figure.legend(loc="outside upper center", ncols=3)

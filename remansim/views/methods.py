@@ -1,41 +1,57 @@
 """The report's methods section: the experimentation and implementation items of the STRESS-DES checklist."""
 
-from remansim.output.numbers import counted, percent
-from remansim.output.page import Block, Heading, Table, Text
-from remansim.views import Data
+from typing import Any
 
-_EXECUTION = (
-    "Next-event simulation with a process for returns, each demand and each server (SimPy), or its compiled twin on "
-    "the same sample path. Simultaneous events go in the order returns, demand 1, demand 2, refurbishing, "
-    "remanufacturing, manufacturing. Results do not depend on the number of workers."
-)
+from remansim.output.numbers import counted, listed, percent
+from remansim.output.page import Block, Heading, Table, Text
+from remansim.views.shapes import ResultData, Shape, SimulatedData
+
 _EXACT = "No simulation: values are solved from the Markov chain, and checked by their residual."
 _TERMINATING = ("transient", "trace")
 
 
-def methods(command: str, data: Data, own: dict[str, str], record: Data) -> list[Block]:
-    simulated = "horizon" in data or "run length" in own
-    items = (_experimentation(data) if "horizon" in data else {"estimation": _EXACT}) | own
+class MachineData(Shape):
+    machine: str
+    versions: dict[str, str]
+    operating_system: str = "an operating system whose version was not recorded"
+
+
+class RecordData(MachineData):
+    """Where and when a study was run. Only a saved study has `inputs`, and only a finished one has `seconds`."""
+
+    generator: str
+    created: str
+    inputs: dict[str, Any] | None = None
+    seconds: float | None = None
+    on_cluster: bool = False
+    workers: tuple[MachineData, ...] = ()
+
+
+def methods(command: str, data: ResultData, own: dict[str, str], record: RecordData) -> list[Block]:
+    """The section's heading and table. `own` is the page's `methods`, which replace the usual text."""
+    simulated = isinstance(data, SimulatedData) or "run length" in own
+    items = (_experimentation(data) if isinstance(data, SimulatedData) else {"estimation": _EXACT}) | own
+    execution = f"{data.labels.execution} Results do not depend on the number of workers."
     start = items.get("initialisation", "Not applicable.")
     if simulated and command in _TERMINATING:
         start = f"The simulation is terminating: it covers a fixed time from a given start. {start}"
     elif simulated:
         start = f"The simulation is non-terminating: it estimates long-run averages. {start}"
-    where = ", with tasks on a Dask cluster" if record.get("on_cluster") else ""
-    workers = record.get("workers", ())
+    where = ", with tasks on a Dask cluster" if record.on_cluster else ""
+    workers = record.workers
     software = " ".join(dict.fromkeys([_software(record), *(f"Dask workers: {_software(one)}" for one in workers)]))
-    hardware = "".join(dict.fromkeys(f" Dask workers: {one['machine']}." for one in workers))
-    time = f" The run that finished it took {record['seconds']:.1f} s." if "seconds" in record else ""
+    hardware = "".join(dict.fromkeys(f" Dask workers: {one.machine}." for one in workers))
+    time = f" The run that finished it took {record.seconds:.1f} s." if record.seconds is not None else ""
     rows = [
         ["4.1 Initialisation", start],
         ["4.2 Run length", items.get("run length", "Not applicable.")],
         ["4.3 Estimation approach", items["estimation"]],
         ["5.1 Software", software],
-        ["5.2 Random sampling", _sampling(command, data, record, simulated=simulated)],
-        ["5.3 Model execution", _EXECUTION if simulated else "Sparse linear algebra in double precision."],
-        ["5.4 System specification", f"{record['machine']}{where}.{hardware} Recorded {record['created']}.{time}"],
+        ["5.2 Random sampling", _sampling(data.seed, record.generator if simulated else "", own.get("sampler", ""))],
+        ["5.3 Model execution", execution if simulated else "Sparse linear algebra in double precision."],
+        ["5.4 System specification", f"{record.machine}{where}.{hardware} Recorded {record.created}.{time}"],
     ]
-    again = " To run this study again from its record: remansim rerun FOLDER." if "inputs" in record else ""
+    again = " To run this study again from its record: remansim rerun FOLDER." if record.inputs is not None else ""
     return [
         Heading("Methods"),
         Text(f"Items are numbered as in the STRESS-DES checklist for reporting simulation studies.{again}", "report"),
@@ -43,54 +59,47 @@ def methods(command: str, data: Data, own: dict[str, str], record: Data) -> list
     ]
 
 
-def _software(place: Data) -> str:
-    versions = ", ".join(f"{name} {version}" for name, version in place["versions"].items())
-    return f"{versions}, on {place.get('operating_system', 'an operating system whose version was not recorded')}."
+def _software(place: MachineData) -> str:
+    versions = ", ".join(f"{name} {version}" for name, version in place.versions.items())
+    return f"{versions}, on {place.operating_system}."
 
 
-def _sampling(command: str, data: Data, record: Data, *, simulated: bool) -> str:
-    if data.get("seed") is None:
+def _sampling(seed: int | None, generator: str, sampler: str) -> str:
+    if seed is None:
         return "No random numbers."
-    chooser = {
-        "optimize": "The Artificial Bee Colony (ABC)" if data.get("method") == "abc" else "The search",
-        "tune": "The Artificial Bee Colony (ABC)",
-        "reproduce": "Each search, the Artificial Bee Colony (ABC) included,",
-        "sweep": "The Latin hypercube" if data.get("design") == "lhs" else None,
-        "check_function": "The choice of test cases",
-    }.get(command)
-    sentences = [f"All random numbers come from seed {data['seed']}."]
-    if simulated:
+    sentences = [f"All random numbers come from seed {seed}."]
+    if generator:
         sentences.append(
-            f"The simulation uses NumPy's {record['generator']} generator. Each clock of each replication has its own "
+            f"The simulation uses NumPy's {generator} generator. Each clock of each replication has its own "
             "stream, spawned from the seed, so that alternatives share their random numbers."
         )
-    if chooser:
-        sentences.append(f"{chooser} uses NumPy's default generator, PCG64.")
+    if sampler:
+        sentences.append(f"{sampler} uses NumPy's default generator, PCG64.")
     return " ".join(sentences)
 
 
-def _experimentation(data: Data) -> dict[str, str]:
-    if data["warmup"] is None:
+def run_length(data: SimulatedData, more: str) -> str:
+    return f"{data.horizon:g} units of time after the warm-up, in the scenario's own unit. {more}".rstrip()
+
+
+def _experimentation(data: SimulatedData) -> dict[str, str]:
+    if data.warmup is None:
         warmup = "The warm-up is chosen at each point by MSER-5 on pilot runs."
-    elif (pilot := data.get("pilot")) and pilot["warmup"] == data["warmup"]:
-        runs = f"{pilot['replications']} pilot runs of {pilot['length']:g}"
-        warmup = f"A warm-up of {data['warmup']:g} is discarded, chosen by MSER-5 on {runs} with streams of their own."
+    elif (pilot := data.pilot) and pilot.warmup == data.warmup:
+        runs = f"{pilot.replications} pilot runs of {pilot.length:g}"
+        warmup = f"A warm-up of {data.warmup:g} is discarded, chosen by MSER-5 on {runs} with streams of their own."
     else:
-        warmup = f"A warm-up of {data['warmup']:g} is discarded."
-    sample = (
-        f"{data['batches']} batch means of one run" if data["batches"] else counted(data["replications"], "replication")
-    )
-    stopping = ", added in stages until the precision was met or given up" if data.get("precision") else ""
-    reduction = "Counts are replaced by expected counts, with 19 control variates." if data["control_variates"] else ""
-    longer = f" {data['lengthened']}" if data.get("lengthened") else ""
-    if any(row.get("horizon") for row in data.get("rows", ())):
-        longer = " The table gives each point's own horizon and warm-up, which can be longer."
+        warmup = f"A warm-up of {data.warmup:g} is discarded."
+    sample = f"{data.batches} batch means of one run" if data.batches else counted(data.replications, "replication")
+    stopping = ", added in stages until the precision was met or given up" if data.precision else ""
+    reduction = data.labels.variance_reduction if data.control_variates else "Money is counted event by event."
+    stocks = listed(name.replace("_", " ") for name in data.labels.stocks)
     return {
-        "initialisation": f"Each run starts with (returns, stock 1, stock 2) = {tuple(data['start'])}. {warmup}",
-        "run length": f"{data['horizon']:g} units of time after the warm-up, in the scenario's own unit.{longer}",
+        "initialisation": f"Each run starts with {stocks} = {listed(data.start)}. {warmup}",
+        "run length": run_length(data, data.lengthened),
         "estimation": (
-            f"Student's {percent(data['confidence'])} intervals over {sample}{stopping}. Shares of customers and of "
-            f"returns are ratios of totals, by the delta method. {reduction or 'Money is counted event by event.'} "
+            f"Student's {percent(data.confidence)} intervals over {sample}{stopping}. {data.labels.ratio_noun} are "
+            f"ratios of totals, by the delta method. {reduction} "
             "What was seldom or never seen has a Poisson interval on its clumps of events."
         ),
     }

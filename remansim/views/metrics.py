@@ -1,109 +1,108 @@
-"""One policy's metrics, exact or simulated."""
+"""The page of `evaluate` and `simulate`: one policy's metrics. Other views reuse its parts."""
 
-from collections.abc import Callable, Iterable
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
-from modelling.plant.metrics import COSTS, METRICS, REVENUES
-from modelling.plant.names import with_symbol
+from modelling.metrics import Kind, Labels
 from remansim.output import style
-from remansim.output.numbers import amount, counted, defined, interval, levels_text, percent, plus_minus, policy_text
+from remansim.output.numbers import amount, counted, defined, interval, levels_text, percent, policy_text
 from remansim.output.page import Block, Heading, Page, Plot, Table, Text
-from remansim.views import Data, diagnostics
+from remansim.views import diagnostics
+from remansim.views.shapes import EstimateData, EvaluationData, MetricsData, SimulatedData, SimulationData, SystemData
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-STOCK_LABELS = {"returns": "Returns held", "stock_1": "Stock 1", "stock_2": "Stock 2"}
-_GROUPS = {
+_Estimate = TypeVar("_Estimate", bound=EstimateData)
+_GROUPS: dict[str, tuple[Kind, ...]] = {
     "Money per unit of time": ("profit", "revenue", "cost"),
     "Stocks and shares": ("stock", "share"),
     "Items per unit of time": ("flow",),
 }
 
 
-def page(data: Data) -> Page:
-    kind = "Simulation" if is_simulated(data) else "Exact solution"
+def page(data: MetricsData) -> Page:
+    kind = "Simulation" if isinstance(data, SimulationData) else "Exact solution"
     rule = (
-        f"a decision table within {levels_text(data['policy'])}"
-        if data.get("uses_table")
-        else f"policy {policy_text(data['policy'])}"
+        f"a decision table within {levels_text(data.policy, data.labels)}"
+        if data.uses_table
+        else f"policy {policy_text(data.policy, data.labels)}"
     )
     return Page(f"{kind} of {rule}", [*headline(data), *details(data)], sheets(data))
 
 
-def is_simulated(data: Data) -> bool:
-    return "profits" in data
+def headline(data: MetricsData) -> list[Block]:
+    """The profit, and how it was found."""
+    profit = data.metrics["profit"]
+    if isinstance(data, EvaluationData):
+        note = f" {notes[0]}" if (notes := data.labels.formula_notes.get(data.formula)) else ""
+        solved = f"{counted(data.states, 'state')}, {data.solver} solver, residual {data.residual:.1e}."
+        return [Text(f"Profit {amount(profit.value, 4)} per unit of time.{note}", strong=True), Text(solved)]
+    assert isinstance(data, SimulationData)
+    level = f"{percent(data.confidence)} interval" if defined(profit.ci_low) else "one replication, so no interval"
+    return [Text(f"Profit {profit.text()} per unit of time ({level}).", strong=True), Text(run_text(data))]
 
 
-def headline(data: Data) -> list[Block]:
-    profit = data["metrics"]["profit"]
-    if not is_simulated(data):
-        misprint = " Refurbishing is charged as in the misprinted equation 2.5." if data["formula"] == "printed" else ""
-        solved = f"{counted(data['states'], 'state')}, {data['solver']} solver, residual {data['residual']:.1e}."
-        return [Text(f"Profit {amount(profit['value'], 4)} per unit of time.{misprint}", strong=True), Text(solved)]
-    level = (
-        f"({percent(data['confidence'])} interval)"
-        if defined(profit["ci_low"])
-        else "(one replication, so no interval)"
-    )
-    return [Text(f"Profit {plus_minus(profit)} per unit of time {level}.", strong=True), Text(run_text(data))]
+def run_text(data: SimulatedData) -> str:
+    """A few sentences on how many runs were made, how long they were, and from which seed."""
+    controls = ", with control variates" if data.control_variates else ""
+    runs = f"{data.batches} batches in one run" if data.batches else counted(data.replications, "replication")
+    chosen = " (MSER-5)" if data.pilot and data.pilot.warmup == data.warmup else ""
+    warmup = "found by MSER-5" if data.warmup is None else f"of {data.warmup:g}{chosen}"
+    events = "" if data.events is None else f", {counted(data.events, 'event')}"
+    text = f"{runs} of horizon {data.horizon:g} after a warm-up {warmup}, on the {data.engine} engine{controls}"
+    return " ".join([f"{text}{events}. Seed {data.seed}.", *diagnostics.sentences(data)])
 
 
-def run_text(data: Data) -> str:
-    controls = ", with control variates" if data["control_variates"] else ""
-    runs = f"{data['batches']} batches in one run" if data["batches"] else counted(data["replications"], "replication")
-    warmup = (
-        "found by MSER-5"
-        if data["warmup"] is None
-        else f"of {data['warmup']:g}" + " (MSER-5)" * ((data.get("pilot") or {}).get("warmup") == data["warmup"])
-    )
-    events = f", {counted(data['events'], 'event')}" if "events" in data else ""
-    text = f"{runs} of horizon {data['horizon']:g} after a warm-up {warmup}, on the {data['engine']} engine{controls}"
-    return " ".join([f"{text}{events}. Seed {data['seed']}.", *diagnostics.sentences(data)])
+def marked_interval(estimate: EstimateData) -> str:
+    return interval(estimate.ci_low, estimate.ci_high, 4) + " *" * estimate.seldom_seen
 
 
-def marked_interval(estimate: Data) -> str:
-    return interval(estimate["ci_low"], estimate["ci_high"], 4) + " *" * bool(estimate.get("seldom_seen"))
-
-
-def footnote(estimates: Iterable[Data]) -> list[Block]:
+def footnote(estimates: Iterable[EstimateData]) -> list[Block]:
     text = "* Seldom or never seen. The interval is widened to hold what the runs could have missed."
-    return [Text(text)] if any(estimate.get("seldom_seen") for estimate in estimates) else []
+    return [Text(text)] if any(estimate.seldom_seen for estimate in estimates) else []
 
 
-def metric_tables(data: Data, header: list[str], cells: Callable[[Data], list[str]], align: str) -> list[Table]:
+def metric_tables(
+    values: Mapping[str, _Estimate],
+    labels: Labels,
+    header: list[str],
+    cells: Callable[[_Estimate], list[str]],
+    align: str,
+) -> list[Table]:
+    """A table for each group of metrics that the model has. `cells` gives a metric's row, after its label."""
     return [
-        Table(
-            "",
-            [title, *header],
-            [[metric.label, *cells(data["metrics"][name])] for name, metric in METRICS.items() if metric.kind in kinds],
-            "l" + align,
-        )
+        Table("", [title, *header], [[labels.metrics[name].label, *cells(values[name])] for name in names], "l" + align)
         for title, kinds in _GROUPS.items()
+        if (names := labels.of_kind(*kinds))
     ]
 
 
-def details(data: Data) -> list[Block]:
-    if is_simulated(data):
-        header = ["Mean", f"{percent(data['confidence'])} interval"]
-        tables = metric_tables(data, header, lambda m: [amount(m["value"], 4), marked_interval(m)], "rr")
+def details(data: MetricsData) -> list[Block]:
+    """The plots, the tables of metrics, and the system's parameters."""
+    tabulated = partial(metric_tables, data.metrics, data.labels)
+    if isinstance(data, SimulationData):
+        header = ["Mean", f"{percent(data.confidence)} interval"]
+        tables = tabulated(header, lambda m: [amount(m.value, 4), marked_interval(m)], "rr")
+        plots, dropped = diagnostics.plots(data), _dropped_work(data)
     else:
-        tables = metric_tables(data, ["Value"], lambda m: [amount(m["value"], 4)], "r")
+        tables, plots, dropped = tabulated(["Value"], lambda m: [amount(m.value, 4)], "r"), [], []
     return [
         Plot("profit_breakdown", "Where the profit comes from and goes.", partial(paint_breakdown, data), (8, 4.2)),
         distributions_plot(data),
-        *diagnostics.plots(data),
+        *plots,
         Heading("Metrics"),
         *tables,
-        *footnote(data["metrics"].values()),
-        *_dropped_work(data),
-        *system_blocks(data["system"]),
+        *footnote(data.metrics.values()),
+        *dropped,
+        *system_blocks(data.system, data.labels),
     ]
 
 
-def _dropped_work(data: Data) -> list[Block]:
-    shares = [f"{server} {share:.0%}" for server, share in data.get("dropped_work", {}).items() if share]
+def _dropped_work(data: SimulationData) -> list[Block]:
+    shares = [f"{server} {share:.0%}" for server, share in data.dropped_work.items() if share > 0]
     return [Text(f"Share of busy time spent on jobs that were dropped: {', '.join(shares)}.")] if shares else []
 
 
@@ -115,55 +114,59 @@ def _shown(value: Any) -> str:
     return value if isinstance(value, str) else f"{value:.10g}"
 
 
-def system_blocks(system: Data) -> list[Block]:
+def system_blocks(system: SystemData, labels: Labels) -> list[Block]:
+    """A heading, and a table with a row for each section of the model's file."""
+
+    def setting(section: str, key: str, value: Any) -> str:
+        symbol = labels.symbols.get(f"{section}.{key}")
+        return f"{key}{f' ({symbol})' if symbol else ''} = {_shown(value)}"
+
     rows = [
-        [
-            section,
-            ", ".join(
-                f"{with_symbol(f'{section}.{key}').partition('.')[2]} = {_shown(v)}" for key, v in values.items()
-            ),
-        ]
+        [section, ", ".join(setting(section, *item) for item in values.items())]
         if isinstance(values, dict)
-        else [section, values]
+        else [section, _shown(values)]
         for section, values in system.items()
     ]
     return [Heading("The system"), Table("", ["Section", "Parameters"], rows, "lw", "report")]
 
 
-def sheets(data: Data) -> dict[str, list[dict[str, Any]]]:
+def sheets(data: MetricsData) -> dict[str, list[dict[str, Any]]]:
+    """The rows of each CSV file."""
     found = {
-        "metrics": [{"metric": name, **values} for name, values in data["metrics"].items()],
+        "metrics": [{"metric": name, **values.cells} for name, values in data.metrics.items()],
         "distributions": [
-            {"stock": stock, "level": level, **values}
-            for stock, shares in data["distributions"].items()
+            {"stock": stock, "level": level, **values.cells}
+            for stock, shares in data.distributions.items()
             for level, values in enumerate(shares)
         ],
     }
-    if data.get("batch_profits"):
-        found["batches"] = [{"batch": n, "profit": profit} for n, profit in enumerate(data["batch_profits"])]
-    elif is_simulated(data):
-        found["replications"] = [{"replication": n, "profit": profit} for n, profit in enumerate(data["profits"])]
+    if isinstance(data, SimulationData) and data.batch_profits:
+        found["batches"] = [{"batch": n, "profit": profit} for n, profit in enumerate(data.batch_profits)]
+    elif isinstance(data, SimulationData):
+        found["replications"] = [{"replication": n, "profit": profit} for n, profit in enumerate(data.profits)]
     return found
 
 
-def error_bars(estimates: list[Data], sign: int = 1) -> list[list[float]] | None:
+def error_bars(estimates: Sequence[EstimateData], sign: int = 1) -> list[list[float]] | None:
     """How far each interval reaches down and up from `sign` times its value, or None where there are none."""
-    if not all(defined(estimate.get("ci_high")) for estimate in estimates):
+    if not all(defined(estimate.ci_high) for estimate in estimates):
         return None
-    return [[abs(estimate[end] - estimate["value"]) for estimate in estimates] for end in ("ci_low", "ci_high")[::sign]]
+    return [[abs(e.ci_low - e.value) for e in estimates], [abs(e.ci_high - e.value) for e in estimates]][::sign]
 
 
-def paint_breakdown(data: Data, figure: "Figure") -> None:
+def paint_breakdown(data: MetricsData, figure: "Figure") -> None:
     axes = figure.subplots()
-    groups = (
-        ("Revenue", REVENUES, +1, style.BLUE),
-        ("Cost", COSTS, -1, style.ORANGE),
-        ("Profit", ("profit",), +1, style.INK),
-    )
-    for _, names, sign, colour in groups:
-        estimates = [data["metrics"][name] for name in names]
-        values = [sign * estimate["value"] for estimate in estimates]
-        labels = [METRICS[name].label for name in names]
+    groups: dict[Kind, tuple[int, str]] = {
+        "revenue": (1, style.BLUE),
+        "cost": (-1, style.ORANGE),
+        "profit": (1, style.INK),
+    }
+    for kind, (sign, colour) in groups.items():
+        if not (names := data.labels.of_kind(kind)):
+            continue
+        estimates = [data.metrics[name] for name in names]
+        values = [sign * estimate.value for estimate in estimates]
+        labels = [data.labels.metrics[name].label for name in names]
         bars = axes.barh(labels, values, xerr=error_bars(estimates, sign), color=colour, ecolor=style.GREY)
         axes.bar_label(bars, [amount(value, 2, 3) for value in values], padding=4, fontsize=9)
     axes.invert_yaxis()
@@ -172,27 +175,26 @@ def paint_breakdown(data: Data, figure: "Figure") -> None:
     axes.set_xlabel("Money per unit of time")
 
 
-def distributions_plot(data: Data) -> Plot:
-    return Plot(
-        "distributions", "The share of time that each stock spends at each level.", partial(_paint_stocks, data), (9, 3)
-    )
+def distributions_plot(data: MetricsData, exact: Mapping[str, list[float]] | None = None) -> Plot:
+    """A panel for each stock. Any `exact` shares are drawn over the result's own."""
+    caption, rows = "The share of time that each stock spends at each level.", math.ceil(len(data.distributions) / 3)
+    return Plot("distributions", caption, partial(_paint_stocks, data, exact), (9, 3 * rows))
 
 
-def _paint_stocks(data: Data, figure: "Figure") -> None:
-    panels = figure.subplots(1, 3)
-    for axes, (stock, shares) in zip(panels, data["distributions"].items(), strict=True):
-        levels, values, few = range(len(shares)), [share["value"] for share in shares], len(shares) <= 60
+def _paint_stocks(data: MetricsData, exact: Mapping[str, list[float]] | None, figure: "Figure") -> None:
+    panels = style.panels(figure, len(data.distributions), 3)
+    for axes, (stock, shares) in zip(panels, data.distributions.items(), strict=True):
+        levels, values, few = range(len(shares)), [share.value for share in shares], len(shares) <= 60
         if few:
             axes.bar(levels, values, yerr=error_bars(shares), color=style.SKY, label="Simulated", capsize=1.5)
         else:
             axes.fill_between(levels, values, step="mid", color=style.SKY, label="Simulated")
-        if "exact" in shares[0]:
-            axes.plot(
-                levels, [share["exact"] for share in shares], "o" if few else "-", color=style.RED, ms=3, label="Exact"
-            )
-        axes.set(xlabel=STOCK_LABELS[stock], xlim=(-0.7, len(shares) - 0.3))
+        if exact:
+            axes.plot(levels, exact[stock], "o" if few else "-", color=style.RED, ms=3, label="Exact")
+        axes.set(xlabel=data.labels.stocks[stock], xlim=(-0.7, len(shares) - 0.3))
         style.whole_ticks(axes.xaxis)
         axes.grid(visible=False, axis="x")
-    panels[0].set_ylabel("Share of time")
-    if "exact" in shares[0]:
+    for axes in panels[::3]:
+        axes.set_ylabel("Share of time")
+    if exact:
         figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)

@@ -1,13 +1,15 @@
-"""Simulation beside the exact values."""
+"""The page of `validate`: each simulated value beside its exact value, with a verdict."""
 
+import math
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
-from modelling.plant.metrics import METRICS
 from remansim.output import style
-from remansim.output.numbers import MISSING, amount, defined, fixed, percent, plus_minus, policy_text
+from remansim.output.numbers import MISSING, amount, defined, fixed, percent, policy_text
 from remansim.output.page import Block, Heading, Page, Plot, Table, Text
-from remansim.views import Data, diagnostics, metrics
+from remansim.views import diagnostics, metrics
+from remansim.views.shapes import EstimateData, Number, SimulationData
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -15,81 +17,102 @@ if TYPE_CHECKING:
 _WORDS = {"agrees": "agrees", "differs": "DIFFERS", "inconclusive": "too few runs", None: MISSING}
 
 
-def page(data: Data) -> Page:
-    header = ["Exact", "Simulated", f"{percent(data['confidence'])} interval", "Error", "%Error", "Verdict"]
+class VerdictData(EstimateData):
+    """`joint_half_width` is that of the simultaneous confidence interval. Release 0.1.0 had no `allowed_error`."""
+
+    exact: Number
+    error: Number
+    percent_error: Number
+    joint_half_width: Number
+    allowed_error: Number = math.nan
+    verdict: str | None
+
+
+class ValidationData(SimulationData):
+    metrics: Mapping[str, VerdictData]
+    distributions: Mapping[str, Sequence[VerdictData]]
+    verdict: str
+    comparisons: int
+    tolerance: float
+    replications_needed: int | None
+    residual: Number
+    formula: str
+
+
+def page(data: ValidationData) -> Page:
+    header = ["Exact", "Simulated", f"{percent(data.confidence)} interval", "Error", "%Error", "Verdict"]
     levels = {
-        f"{metrics.STOCK_LABELS[stock]} = {level}": row
-        for stock, shares in data["distributions"].items()
+        f"{data.labels.stocks[stock]} = {level}": row
+        for stock, shares in data.distributions.items()
         for level, row in enumerate(shares)
     }
-    differing = [[name, *_cells(row)] for name, row in levels.items() if row["verdict"] == "differs"]
-    verdicts = [row["verdict"] for row in (*data["metrics"].values(), *levels.values())]
+    differing = [[name, *_cells(row)] for name, row in levels.items() if row.verdict == "differs"]
+    verdicts = [row.verdict for row in (*data.metrics.values(), *levels.values())]
+    exact = {stock: [row.exact for row in shares] for stock, shares in data.distributions.items()}
     blocks: list[Block] = [
         Text(_verdict(data, verdicts), strong=True),
-        Text(f"{metrics.run_text(data)} The exact solution has residual {data['residual']:.1e}."),
-        metrics.distributions_plot(data),
+        Text(f"{metrics.run_text(data)} The exact solution has residual {data.residual:.1e}."),
+        metrics.distributions_plot(data, exact),
         *diagnostics.plots(data),
         Heading("Metrics"),
-        *metrics.metric_tables(data, header, _cells, "rrrrrl"),
+        *metrics.metric_tables(data.metrics, data.labels, header, _cells, "rrrrrl"),
         Table(
             "", ["Share of time", *header], [[name, *_cells(row)] for name, row in levels.items()], "lrrrrrl", "report"
         ),
         *([Table("", ["Share of time", *header], differing[:20], "lrrrrrl", "terminal")] if differing else []),
-        *metrics.footnote(data["metrics"].values()),
+        *metrics.footnote(data.metrics.values()),
         Text(
-            f"Verdicts use wider intervals than those shown, which hold for all {data['comparisons']} comparisons "
+            f"Verdicts use wider intervals than those shown, which hold for all {data.comparisons} comparisons "
             f"together. {len(levels)} of these are the shares of time at each level of each stock."
         ),
-        *metrics.system_blocks(data["system"]),
+        *metrics.system_blocks(data.system, data.labels),
     ]
-    if defined(data["metrics"]["profit"]["ci_low"]):
+    if defined(data.metrics["profit"].ci_low):
         caption = "Each metric's error, as a multiple of the largest error that chance explains."
         blocks.insert(2, Plot("errors", caption, partial(_paint_errors, data), (8, 6.5)))
-    return Page(f"Validation of policy {policy_text(data['policy'])}", blocks, metrics.sheets(data))
+    return Page(f"Validation of policy {policy_text(data.policy, data.labels)}", blocks, metrics.sheets(data))
 
 
-def _cells(row: Data) -> list[str]:
-    values = amount(row["exact"], 4), amount(row["value"], 4), metrics.marked_interval(row)
-    return [*values, amount(row["error"], 4, 1), fixed(row["percent_error"]), _WORDS[row["verdict"]]]
+def _cells(row: VerdictData) -> list[str]:
+    values = amount(row.exact, 4), amount(row.value, 4), metrics.marked_interval(row)
+    return [*values, amount(row.error, 4, 1), fixed(row.percent_error), _WORDS[row.verdict]]
 
 
-def _verdict(data: Data, verdicts: list[str]) -> str:
-    profit, total = data["metrics"]["profit"], data["comparisons"]
-    both = f"Profit is {amount(profit['exact'])} exactly, and {plus_minus(profit)} by simulation."
-    if data["warnings"] and data["verdict"] != "agrees" and data["formula"] != "printed":
+def _verdict(data: ValidationData, verdicts: list[str | None]) -> str:
+    profit, total = data.metrics["profit"], data.comparisons
+    both = f"Profit is {amount(profit.exact)} exactly, and {profit.text()} by simulation."
+    notes = data.labels.formula_notes.get(data.formula)
+    if data.warnings and data.verdict != "agrees" and not notes:
         outcome = (
             f"Differs on {verdicts.count('differs')} of {total} comparisons"
             if "differs" in verdicts
             else "Too few runs to tell"
         )
         return f"{outcome}. {both} Deal with the warning first, since it may be the cause."
-    if data["verdict"] == "differs":
+    if data.verdict == "differs":
         cause = (
-            "The exact side uses the misprinted equation 2.5."
-            if data["formula"] == "printed"
-            else f"A short warm-up can cause this. So can chance, in up to {percent(1 - data['confidence'])} of runs."
+            notes[1]
+            if notes
+            else f"A short warm-up can cause this. So can chance, in up to {percent(1 - data.confidence)} of runs."
         )
         return f"Differs on {verdicts.count('differs')} of {total} comparisons. {both} {cause}"
-    if data["verdict"] == "agrees":
+    if data.verdict == "agrees":
         loose = verdicts.count("inconclusive")
         caveat = f", though {loose} of them would need more runs to settle" if loose else ""
         return f"Agrees: none of the {total} comparisons differs{caveat}. {both}"
-    needed = data["replications_needed"]
+    needed = data.replications_needed
     advice = f"About {needed:,} replications would settle it." if needed else "Make more replications, or longer ones."
     return f"Too few runs to tell. {both} {advice}"
 
 
-def _paint_errors(data: Data, figure: "Figure") -> None:
+def _paint_errors(data: ValidationData, figure: "Figure") -> None:
     axes = figure.subplots()
-    rows = {
-        name: row
-        for name, row in data["metrics"].items()
-        if defined(row["joint_half_width"]) and row["joint_half_width"]
-    }
+    rows = {name: row for name, row in data.metrics.items() if row.joint_half_width > 0}
     axes.axvspan(-1, 1, color=style.SKY, alpha=0.2, lw=0)
     for place, row in enumerate(rows.values()):
-        look = ("X", style.RED) if row["verdict"] == "differs" else ("o", style.BLUE)
-        axes.plot(row["error"] / row.get("allowed_error", row["joint_half_width"]), place, look[0], color=look[1], ms=6)
-    labels = [METRICS[name].label + (" (cost)" if METRICS[name].kind == "cost" else "") for name in rows]
+        look = ("X", style.RED) if row.verdict == "differs" else ("o", style.BLUE)
+        allowed = row.allowed_error if defined(row.allowed_error) else row.joint_half_width
+        axes.plot(row.error / allowed, place, look[0], color=look[1], ms=6)
+    labels = [metric.label + " (cost)" * (metric.kind == "cost") for metric in (data.labels.metrics[n] for n in rows)]
     axes.set_yticks(range(len(rows)), labels, fontsize=9)
     axes.set(xlabel="(Simulated − exact) / allowed error", ylim=(len(rows), -1))

@@ -10,8 +10,8 @@ from reference import DATA, SMALL
 import remansim
 from experiments.execution.machines import this_machine
 from remansim.api.records import environment
-from remansim.views import page_for
-from remansim.views.methods import methods
+from remansim.views import load, page_for
+from remansim.views.methods import RecordData, methods
 
 
 def released(command, folder):
@@ -53,5 +53,5 @@ def test_rerun_names_another_remansim(tmp_path):
 )
 def test_the_methods_section_follows_stress_des(command, item, words, tmp_path):
     data = released(command, tmp_path).to_dict()
-    rows = methods(command, data, page_for(command, data).methods, environment())[-1].rows
+    rows = methods(command, load(command, data), page_for(command, data).methods, RecordData(**environment()))[-1].rows
     assert words in next(text for name, text in rows if name.startswith(item))

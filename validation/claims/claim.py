@@ -69,7 +69,7 @@ def _largest_move(claim: Claim, exact: float, policies: Iterable[Policy]) -> flo
 
 
 def check_claim(claim: Claim, extra: float = 0.0) -> Finding:
-    """`extra` widens the tolerance."""
+    """Solve the system exactly. The tolerance is what rounding of the value and prices allows, plus `extra`."""
     solved = evaluate(claim.system, claim.policy)
     if math.isnan(exact := solved.metrics[claim.metric]):
         raise FieldError(claim.metric, "is undefined here, since nothing arrives.")

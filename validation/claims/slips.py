@@ -1,4 +1,7 @@
-"""The usual mistakes in working out this model, tried one at a time against a claim that differs."""
+"""Explains a wrong claim by a slip: a common mistake in working out the paper's model.
+
+Each slip is made on purpose, one at a time, to see whether it gives the claimed value.
+"""
 
 import itertools
 from collections.abc import Iterator, Sequence

@@ -1,9 +1,8 @@
 """A verdict for every row of a table of claims."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any
 
 from analytic.evaluation import evaluate
@@ -20,6 +19,7 @@ from modelling.plant.metrics import METRICS
 from modelling.plant.policy import MaxLevels, Policy, count_states
 from modelling.plant.system import System
 from modelling.result import Result
+from validation.claims.checked_rows import CheckedClaim, CheckedRow, flat_rows
 from validation.claims.claim import Claim, Finding, check_claim, p3_effect, price_effect, revenue_ceiling
 from validation.claims.rows import ClaimTable, Entry
 from validation.claims.slips import MOST_STATES, as_sentence, explanations
@@ -27,13 +27,16 @@ from validation.claims.slips import MOST_STATES, as_sentence, explanations
 if TYPE_CHECKING:
     import pandas as pd
 
-Row = dict[str, Any]
-_BLANK: Row = dict.fromkeys(("metric", "claimed", "exact", "error", "percent_error", "tolerance"))
-
 
 @dataclass(frozen=True)
 class Tests:
-    """`tolerance` is added to what rounding allows: a share of the claim if `relative`."""
+    """What to test for each row.
+
+    Attributes:
+        tolerance: Added to the error that rounding allows. If `relative`, it is a share of the claimed value.
+        optimum: Whether to test that the row's policy is the best one within `max_levels`.
+        replications: If given, each row is also simulated this many times.
+    """
 
     tolerance: float = 0.0
     relative: bool = False
@@ -44,20 +47,25 @@ class Tests:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Check(Result):
-    """A row's own figures are those of its first claim, which is profit if it has one. `claims` holds them all."""
+    """The verdicts on a table of claims."""
 
     command = "check"
     _shown = ("file", "counts")
 
     file: str
-    rows: list[Row]
+    checked: list[CheckedRow]
     ignored_columns: list[str]
     reading_warnings: list[str]
     seed: int | None
 
+    @cached_property
+    def rows(self) -> list[dict[str, Any]]:
+        """Each row has the figures of its first claim, which is profit if it has one. Its `claims` holds them all."""
+        return [row.to_dict() for row in self.checked]
+
     @property
     def counts(self) -> dict[str, int]:
-        found = Counter(row["verdict"] for row in self.rows)
+        found = Counter(row.verdict for row in self.checked)
         return {verdict: found[verdict] for verdict in ("agrees", "differs", "invalid")}
 
     @property
@@ -67,9 +75,9 @@ class Check(Result):
 
     @property
     def warnings(self) -> list[str]:
-        doubted = [row for row in self.rows if row.get("simulation_warning")]
+        doubted = [row for row in self.checked if row.simulation_warning]
         of_runs = [
-            f"{len(doubted):,} rows have a warning. The first, line {row['line']}: {row['simulation_warning']}"
+            f"{len(doubted):,} rows have a warning. The first, line {row.line}: {row.simulation_warning}"
             for row in doubted[:1]
         ]
         return self.reading_warnings + of_runs
@@ -84,20 +92,12 @@ class Check(Result):
         """A row per claim."""
         import pandas as pd
 
-        return pd.DataFrame(flat_rows(self.rows))
-
-
-def flat_rows(rows: Sequence[Row]) -> list[Row]:
-    flat = []
-    for row in rows:
-        about = {"line": row["line"], "label": row["label"], **(row["policy"] or {})}
-        best = {f"optimum_{name}": value for name, value in (row["optimum"] or {}).items()}
-        for claim in row["claims"] or [{name: row[name] for name in (*_BLANK, "verdict", "reason")}]:
-            flat.append(about | {name: value for name, value in claim.items() if name != "explanations"} | best)
-    return flat
+        return pd.DataFrame(flat_rows(self.checked))
 
 
 def check(file: str, table: ClaimTable, tests: Tests, seed: int, workers: Workers) -> Check:
+    """Compare every claim in the table with its exact value. A row that cannot be checked is marked invalid."""
+
     def seconds(entry: Entry) -> float:
         solves = sum(1e-3 + 1e-5 * count_states(claim.policy.levels) for claim in entry.claims)
         return solves + 0.1 * tests.optimum + 0.002 * (tests.replications or 0)
@@ -116,49 +116,56 @@ class Entries:
     seed: int
     seconds: float
 
-    def run(self) -> list[Row]:
-        return [{"line": entry.line, "label": entry.label, **self._judged(entry)} for entry in self.entries]
+    def run(self) -> list[CheckedRow]:
+        return [self._judged(entry) for entry in self.entries]
 
-    def _judged(self, entry: Entry) -> Row:
+    def _judged(self, entry: Entry) -> CheckedRow:
         try:
             if entry.fault:
                 raise InputError(entry.fault)
             return self._valid(entry)
         except (InputError, SolverError) as error:
-            nothing: Row = {"explanations": [], "policy": None, "claims": [], "optimum": None}
-            return _BLANK | {"verdict": "invalid", "reason": f"line {entry.line}, {error}"} | nothing
+            reason = f"line {entry.line}, {error}"
+            return CheckedRow(line=entry.line, label=entry.label, verdict="invalid", reason=reason)
 
     def _simulated(self, entry: Entry) -> Simulation:
         system, policy, *_ = entry.claims[0]
         plan = usual_plan(system, self.tests.replications or 1)
         return simulate(system, policy, plan, derive(self.seed, "check", entry.line), HERE)
 
-    def _valid(self, entry: Entry) -> Row:
+    def _valid(self, entry: Entry) -> CheckedRow:
         tests, first = self.tests, entry.claims[0]
         if cause := first.system.beyond_markov:
             runs = self._simulated(entry) if tests.replications else None
             seen = " ".join(["", f"Simulation gives {runs.metrics[first.metric]}.", *runs.warnings]) if runs else ""
             raise InputError(f"there is no exact value to check against: {cause}.{seen}")
         findings = [check_claim(c, tests.tolerance * (abs(c.value) if tests.relative else 1)) for c in entry.claims]
-        claims = [_claim_row(claim, finding) for claim, finding in zip(entry.claims, findings, strict=True)]
-        doubt = {}
+        claims = [_checked_claim(claim, finding) for claim, finding in zip(entry.claims, findings, strict=True)]
+        doubt = optimum = None
         if tests.replications:
             simulated = self._simulated(entry)
-            doubt = {"simulation_warning": " ".join(simulated.warnings)}
-            for claim in claims:
-                mean = simulated.metrics[claim["metric"]]
-                claim |= {"simulated": mean.value, "ci_low": mean.ci_low, "ci_high": mean.ci_high}
-        optimum = None
+            doubt = " ".join(simulated.warnings)
+            for claim, checked in zip(entry.claims, claims, strict=True):
+                mean = simulated.metrics[claim.metric]
+                checked.simulated, checked.ci_low, checked.ci_high = mean.value, mean.ci_low, mean.ci_high
         if tests.optimum:
             optimum, fault = _optimum(first, findings[0], entry.max_levels or tests.max_levels)
             if fault:
-                claims[0] |= {"verdict": "differs", "reason": f"{claims[0]['reason']} {fault}".strip()}
-        reasons = [f"{c['metric']}: " * (len(claims) > 1) + c["reason"] for c in claims if c["verdict"] == "differs"]
-        whole = {"verdict": "differs" if reasons else "agrees", "reason": " ".join(reasons)}
-        return claims[0] | whole | doubt | {"policy": first.policy.to_dict(), "claims": claims, "optimum": optimum}
+                claims[0].verdict, claims[0].reason = "differs", f"{claims[0].reason} {fault}".strip()
+        reasons = [f"{c.metric}: " * (len(claims) > 1) + c.reason for c in claims if c.verdict == "differs"]
+        whole = replace(claims[0], verdict="differs" if reasons else "agrees", reason=" ".join(reasons))
+        return CheckedRow(
+            **whole.figures(),
+            line=entry.line,
+            label=entry.label,
+            simulation_warning=doubt,
+            policy=first.policy.to_dict(),
+            claims=claims,
+            optimum=optimum,
+        )
 
 
-def _claim_row(claim: Claim, finding: Finding) -> Row:
+def _checked_claim(claim: Claim, finding: Finding) -> CheckedClaim:
     slips, reason = [], ""
     ceiling = revenue_ceiling(claim.system, claim.policy)
     impossible = claim.metric == "profit" and claim.value > ceiling + finding.tolerance
@@ -178,19 +185,19 @@ def _claim_row(claim: Claim, finding: Finding) -> Row:
             reason += " It could be right if the prices were rounded to whole numbers."
         if impossible:
             reason = f"It is above {ceiling:.2f}, all possible revenue less the cost of returns. {reason}"
-    return {
-        "metric": claim.metric,
-        "claimed": claim.value,
-        "exact": finding.exact,
-        "error": claim.value - finding.exact,
-        "percent_error": percent_error(claim.value, finding.exact),
-        "tolerance": finding.tolerance,
-        "residual": finding.solved.residual,
-        "above_revenue": impossible,
-        "verdict": "agrees" if finding.agrees else "differs",
-        "reason": reason,
-        "explanations": slips,
-    }
+    return CheckedClaim(
+        metric=claim.metric,
+        claimed=claim.value,
+        exact=finding.exact,
+        error=claim.value - finding.exact,
+        percent_error=percent_error(claim.value, finding.exact),
+        tolerance=finding.tolerance,
+        residual=finding.solved.residual,
+        above_revenue=impossible,
+        verdict="agrees" if finding.agrees else "differs",
+        reason=reason,
+        explanations=slips,
+    )
 
 
 @lru_cache(maxsize=256)
@@ -199,7 +206,7 @@ def _best(system: System, max_levels: MaxLevels) -> tuple[Policy, float]:
     return policy, evaluate(system, policy).profit
 
 
-def _optimum(claim: Claim, finding: Finding, max_levels: MaxLevels | None) -> tuple[Row, str]:
+def _optimum(claim: Claim, finding: Finding, max_levels: MaxLevels | None) -> tuple[dict[str, float], str]:
     """The optimum, and why the claimed policy is not it. Falling short by what rounded prices explain is no fault."""
     maxima = max_levels or MaxLevels(*(max(20, level + 5) for level in claim.policy.levels))
     policy, profit = _best(claim.system, maxima)

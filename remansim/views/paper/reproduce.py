@@ -2,10 +2,11 @@
 
 from functools import partial
 
-from remansim.output.numbers import counted, fixed, levels_text, percent, plus_minus, policy_text, under
+from modelling.plant.metrics import LABELS
+from remansim.output.numbers import counted, fixed, levels_text, percent, plus_minus, policy_text
 from remansim.output.page import Block, Heading, Page, Plot, Table, Text
-from remansim.views import Data
 from remansim.views.paper import reproduce_plots as plots
+from remansim.views.paper.reproduce_shapes import FiguresData, ProblemData, ReproductionData, ScoreData
 
 _SOURCE = (
     "The source is F. Naseri, M. Esmaeili, M. Seifbarghy and T. Heydari, “Pricing and inventory control decisions in "
@@ -13,12 +14,10 @@ _SOURCE = (
 )
 
 
-def page(data: Data) -> Page:
-    rows = data["rows"]
-    by_table = {
-        table: [row for row in rows if row["table"] == table] for table in sorted({row["table"] for row in rows})
-    }
-    large = [row for row in rows if row["method"] == "simulation"]
+def page(data: ReproductionData) -> Page:
+    rows = data.rows
+    by_table = {table: [row for row in rows if row.table == table] for table in sorted({row.table for row in rows})}
+    large = [row for row in rows if row.method == "simulation"]
     tables = [_paper_table(table, part) for table, part in by_table.items()]
     scores = [_scores_table(large, data)] if large else []
     evidence = _evidence_table(rows)
@@ -36,17 +35,17 @@ def page(data: Data) -> Page:
         *([Heading("Search error and sampling noise"), *scores, *_simulation_plots(large)] if large else []),
         Heading("The evidence for each verdict"),
         *(Text(text, "report") for text in _explanations(data)),
-        *(Text(f"Row {row['problem']}: {row['note']}") for row in rows if row["note"]),
+        *(Text(f"Row {row.problem}: {row.note}") for row in rows if row.note),
         evidence,
         Heading("The optimum"),
         Plot("abc_convergence", _CONVERGENCE, partial(plots.convergence, data), (9, 3.2)),
         Plot("profit_breakdown", _BREAKDOWN, partial(plots.breakdown, data), (9, 2 + 0.27 * len(rows))),
-        Text(f"Seed {data['seed']}. This run took {data['seconds']:.0f} s."),
+        Text(f"Seed {data.seed}. This run took {data.seconds:.0f} s."),
     ]
     return Page(
         "Tables 4–6 of Naseri et al. (2021), computed again",
         blocks,
-        {"tables": rows},
+        {"tables": [row.cells for row in rows]},
         [*tables, *scores, evidence],
         _methods(data),
     )
@@ -61,112 +60,113 @@ _CONVERGENCE = "Each ABC run's distance from the best profit found, down to a te
 _BREAKDOWN = "Where the revenue of each optimal policy goes. What is left is profit."
 
 
-def _methods(data: Data) -> dict[str, str]:
-    simpy, fast = data["simpy"], data["fast"]
+def _methods(data: ReproductionData) -> dict[str, str]:
+    simpy, fast = data.simpy, data.fast
     return {
-        "initialisation": f"Every run starts empty. Scoring runs discard a warm-up of {fast['warmup']:g}.",
-        "run length": f"Scoring runs observe {simpy['horizon']:g} in SimPy and {fast['horizon']:g} on the fast engine.",
+        "initialisation": f"Every run starts empty. Scoring runs discard a warm-up of {fast.warmup:g}.",
+        "run length": f"Scoring runs observe {simpy.horizon:g} in SimPy and {fast.horizon:g} on the fast engine.",
         "estimation": (
-            f"Student's 95% intervals over {simpy['replications']} SimPy replications, and over as many on the fast "
-            f"engine as a half-width of {percent(fast['precision'])} takes. Scores use no variance reduction. "
+            f"Student's 95% intervals over {simpy.replications} SimPy replications, and over as many on the fast "
+            f"engine as a half-width of {percent(fast.precision)} takes. Scores use no variance reduction. "
             "The search uses common random numbers and control variates, on other streams."
         ),
+        "sampler": "Each search, the Artificial Bee Colony (ABC) included,",
     }
 
 
-def _finding(table: int, rows: list[Data]) -> str:
-    failed = [row for row in rows if row["verdict"] != "reproduced"]
+def _finding(table: int, rows: list[ProblemData]) -> str:
+    failed = [row for row in rows if row.verdict != "reproduced"]
     if not failed:
         return (
             f"Table {table} reproduces: in {len(rows)} of {counted(len(rows), 'row')} checked, the printed ABC policy "
             "is the optimum and earns the printed profit."
         )
-    gaps = sorted(row["paper_abc_profit"] - row["exact_at_paper_abc"] for row in failed)
+    gaps = sorted(row.paper.by_abc.profit - row.exact_at_paper_abc for row in failed)
     size = f"{gaps[0]:.0f} to {gaps[-1]:.0f}" if len(gaps) > 1 else f"{gaps[0]:.0f}"
     text = (
         f"Table {table} does not follow from the parameters of Table 1: in {len(failed)} of "
         f"{counted(len(rows), 'row')} checked, the printed ABC profit exceeds what its policy earns, by {size}."
     )
-    if impossible := [row["problem"] for row in failed if row["paper_abc_profit"] > row["revenue_ceiling"]]:
+    if impossible := [row.problem for row in failed if row.paper.by_abc.profit > row.revenue_ceiling]:
         text += f" In {', '.join(impossible)} it exceeds all possible revenue less the cost of buying returns."
     return text + " The figures computed here are the corrected ones."
 
 
-def _accuracy(large: list[Data]) -> str:
-    def worst(column: str) -> str:
-        return fixed(max(row[column] for row in large))
-
+def _accuracy(large: list[ProblemData]) -> str:
+    errors = (
+        (r.fast.percent_error, r.simpy.percent_error, r.paper.percent_error, r.search_percent_error) for r in large
+    )
+    fast, simpy, paper, search = (fixed(max(column)) for column in zip(*errors, strict=True))
     return (
         f"On the {counted(len(large), 'simulated problem')}, the largest %Error is "
-        f"{worst('fast_percent_error')} on the fast engine, {worst('simpy_percent_error')} from the shorter "
-        f"SimPy runs and {worst('paper_percent_error')} in the paper. "
-        f"The search alone accounts for at most {worst('search_percent_error')}."
+        f"{fast} on the fast engine, {simpy} from the shorter "
+        f"SimPy runs and {paper} in the paper. "
+        f"The search alone accounts for at most {search}."
     )
 
 
-def _explanations(data: Data) -> list[str]:
-    first = data["rows"][0]
+def _explanations(data: ReproductionData) -> list[str]:
+    first = data.rows[0]
     texts = [
         "Exact profits charge refurbishing only while there is a return to work on. Equation 2.5 as printed charges it "
-        f"whenever stock 1 has room, and gives {fixed(first['printed_formula_at_paper_abc'])} for problem "
-        f"{first['problem']}, whose printed profit is {fixed(first['paper_abc_profit'])}."
+        f"whenever stock 1 has room, and gives {fixed(first.printed_formula_at_paper_abc)} for problem "
+        f"{first.problem}, whose printed profit is {fixed(first.paper.by_abc.profit)}."
     ]
-    for table, fits in data["explanations"].items():
+    for table, fits in data.explanations.items():
         one, swap = fits["one_parameter"], fits["swap"]
         texts.append(
             f"Could a misprint in Table 1 explain the first four rows of Table {table}? The best least-squares "
-            f"fit of one of {one['tried']} parameters ({one['change']}) misses a row by {fixed(one['miss'])}. "
-            f"The best of {swap['tried']} swaps of rows and demand curves misses one by {fixed(swap['miss'])}."
+            f"fit of one of {one.tried} parameters ({one.change}) misses a row by {fixed(one.miss)}. "
+            f"The best of {swap.tried} swaps of rows and demand curves misses one by {fixed(swap.miss)}."
         )
     return texts
 
 
-def _terminal_table(rows: list[Data]) -> Table:
+def _terminal_table(rows: list[ProblemData]) -> Table:
     header = ["Problem", "Method", "Profit", "ABC", "ABC policy", "%Error", "Paper ABC", "Paper %E", "Verdict"]
     cells = [
         [
-            row["problem"],
-            row["method"],
-            fixed(row["method_profit"]),
-            fixed(row["abc_profit"]),
-            policy_text(under("abc_", row)),
-            fixed(row["percent_error"]),
-            fixed(row["paper_abc_profit"]),
-            f"{row['paper_percent_error']:g}",
-            row["verdict"],
+            row.problem,
+            row.method,
+            fixed(row.by_method.profit),
+            fixed(row.by_abc.profit),
+            policy_text(row.by_abc.cells, LABELS),
+            fixed(row.percent_error),
+            fixed(row.paper.by_abc.profit),
+            f"{row.paper.percent_error:g}",
+            row.verdict,
         ]
         for row in rows
     ]
     return Table("", header, cells, "llrrlrrrl", "terminal")
 
 
-def _paper_table(table: int, rows: list[Data]) -> Table:
-    def sides(figures: Data) -> list[str]:
-        method, abc = under("method_", figures), under("abc_", figures)
+def _paper_table(table: int, rows: list[ProblemData]) -> Table:
+    def sides(figures: FiguresData) -> list[str]:
         return [
             cell
-            for side in (method, abc)
-            for cell in (fixed(side["profit"]), fixed(side["seconds"]), policy_text(side))
+            for side in (figures.by_method, figures.by_abc)
+            for cell in (fixed(side.profit), fixed(side.seconds), policy_text(side.cells, LABELS))
         ]
 
     cells = []
     for row in rows:
-        printed = under("paper_", row)
-        ours = [f"{row['abc_profit_sd']:.1e}", fixed(row["error"]), fixed(row["percent_error"])]
-        cells.append([row["problem"], levels_text(under("max_", row)), row["method"], *sides(row), *ours])
+        printed = row.paper
+        ours = [f"{row.abc_profit_sd:.1e}", fixed(row.error), fixed(row.percent_error)]
+        cells.append([row.problem, levels_text(row.maxima, LABELS), row.method, *sides(row), *ours])
         cells.append(
             [
                 "",
                 "",
                 "as printed",
                 *sides(printed),
-                *(f"{printed[n]:g}" for n in ("abc_profit_sd", "error", "percent_error")),
+                *(f"{n:g}" for n in (printed.abc_profit_sd, printed.error, printed.percent_error)),
             ]
         )
-    corrected = ", corrected" if any(row["verdict"] != "reproduced" for row in rows) else ""
+    corrected = ", corrected" if any(row.verdict != "reproduced" for row in rows) else ""
     side = ["Profit", "Time (s)", "(R, S1, S2, p1, p2)"]
     return Table(
-        f"Table {table}{corrected}: example {rows[0]['example']}.",
+        f"Table {table}{corrected}: example {rows[0].example}.",
         ["Problem", "Maxima", "Method", *side, "Mean", *side[1:], "SD", "Error", "%Error"],
         cells,
         "lllrrlrrlrrr",
@@ -175,29 +175,29 @@ def _paper_table(table: int, rows: list[Data]) -> Table:
     )
 
 
-def _scores_table(large: list[Data], data: Data) -> Table:
-    def scored(score: Data) -> list[str]:
-        error = "{percent_error:.2f} [{percent_error_low:.2f}, {percent_error_high:.2f}]".format(**score)
-        return [plus_minus(score, value="profit"), error]
+def _scores_table(large: list[ProblemData], data: ReproductionData) -> Table:
+    def scored(score: ScoreData) -> list[str]:
+        error = f"{score.percent_error:.2f} [{score.percent_error_low:.2f}, {score.percent_error_high:.2f}]"
+        return [plus_minus(score.profit, score.ci_low, score.ci_high), error]
 
     cells = [
         [
-            row["problem"],
-            fixed(row["abc_profit"]),
-            fixed(row["method_exact_profit"]),
-            fixed(row["search_percent_error"]),
-            *scored(under("simpy_", row)),
-            *scored(under("fast_", row)),
-            f"{row['paper_percent_error']:g}",
+            row.problem,
+            fixed(row.by_abc.profit),
+            fixed(row.method_exact_profit),
+            fixed(row.search_percent_error),
+            *scored(row.simpy),
+            *scored(row.fast),
+            f"{row.paper.percent_error:g}",
         ]
         for row in large
     ]
-    simpy, fast = data["simpy"], data["fast"]
+    simpy, fast = data.simpy, data.fast
     return Table(
         "The policy found by simulation, scored three ways. Its exact profit shows the search error alone. SimPy made "
-        f"{simpy['replications']} replications of horizon {simpy['horizon']:g}. The fast engine made replications of "
-        f"horizon {fast['horizon']:g} until the half-width was {percent(fast['precision'])} of profit. Both count "
-        f"money event by event on fresh streams, after a warm-up of {fast['warmup']:g}. Intervals are 95%.",
+        f"{simpy.replications} replications of horizon {simpy.horizon:g}. The fast engine made replications of "
+        f"horizon {fast.horizon:g} until the half-width was {percent(fast.precision)} of profit. Both count "
+        f"money event by event on fresh streams, after a warm-up of {fast.warmup:g}. Intervals are 95%.",
         ["Problem", "ABC", *["Profit", "%Error"] * 3, "%Error"],
         cells,
         "l" + "r" * 8,
@@ -206,7 +206,7 @@ def _scores_table(large: list[Data], data: Data) -> Table:
     )
 
 
-def _simulation_plots(large: list[Data]) -> list[Block]:
+def _simulation_plots(large: list[ProblemData]) -> list[Block]:
     against = "Simulated less exact profit of the same policy, with 95% intervals. About 1 in 20 should miss zero."
     return [
         Plot("simulated_vs_exact", against, partial(plots.against_exact, large), (9, 3.8)),
@@ -219,13 +219,15 @@ def _simulation_plots(large: list[Data]) -> list[Block]:
     ]
 
 
-def _evidence_table(rows: list[Data]) -> Table:
-    columns = "paper_abc_profit", "exact_at_paper_abc", "printed_formula_at_paper_abc", "revenue_ceiling"
+def _evidence_table(rows: list[ProblemData]) -> Table:
+    def figures(row: ProblemData) -> tuple[float, ...]:
+        return row.paper.by_abc.profit, row.exact_at_paper_abc, row.printed_formula_at_paper_abc, row.revenue_ceiling
+
     return Table(
         "Each printed ABC profit beside what its own policy earns. The ceiling is all possible revenue at its prices, "
-        f"less the cost of buying returns. The largest residual is {max(row['audit_residual'] for row in rows):.1e}.",
+        f"less the cost of buying returns. The largest residual is {max(row.audit_residual for row in rows):.1e}.",
         ["Problem", "Printed", "Exact", "Eq. 2.5 as printed", "Ceiling", "Verdict", "Why"],
-        [[row["problem"], *(fixed(row[column]) for column in columns), row["verdict"], row["reason"]] for row in rows],
+        [[row.problem, *map(fixed, figures(row)), row.verdict, row.reason] for row in rows],
         "lrrrrlw",
         "report",
     )

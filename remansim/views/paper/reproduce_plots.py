@@ -1,13 +1,14 @@
 """The plots of the reproduction report."""
 
+from operator import attrgetter
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from modelling.plant.metrics import COSTS
 from remansim.output import style
-from remansim.views import Data
 from remansim.views.optimize import SHORTFALL, paint_convergence
+from remansim.views.paper.reproduce_shapes import ProblemData, ReproductionData
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,62 +24,64 @@ _SPENDING = {
 }
 
 
-def _column(rows: list[Data], name: str) -> np.ndarray:
-    return np.array([row[name] for row in rows])
+def _column(rows: list[ProblemData], name: str) -> np.ndarray:
+    return np.array([attrgetter(name)(row) for row in rows])
 
 
-def _by_problem(figure: "Figure", axes: "Axes", rows: list[Data], ylabel: str) -> None:
-    axes.set_xticks(range(len(rows)), [row["problem"] for row in rows], fontsize=8.5 if len(rows) > 16 else 10)
+def _by_problem(figure: "Figure", axes: "Axes", rows: list[ProblemData], ylabel: str) -> None:
+    axes.set_xticks(range(len(rows)), [row.problem for row in rows], fontsize=8.5 if len(rows) > 16 else 10)
     axes.set(xlabel="Problem", ylabel=ylabel, xlim=(-0.7, len(rows) - 0.3))
     axes.grid(visible=False, axis="x")
     figure.legend(loc="outside upper center", ncols=4)
 
 
-def profits(rows: list[Data], figure: "Figure") -> None:
+def profits(rows: list[ProblemData], figure: "Figure") -> None:
     axes = figure.subplots()
-    axes.plot(_column(rows, "paper_abc_profit"), "s", color=style.ORANGE, ms=9, mfc="none", mew=1.6, label="As printed")
+    axes.plot(
+        _column(rows, "paper.by_abc.profit"), "s", color=style.ORANGE, ms=9, mfc="none", mew=1.6, label="As printed"
+    )
     axes.plot(_column(rows, "exact_at_paper_abc"), "x", color=style.INK, ms=6, label="What the printed policy earns")
-    axes.plot(_column(rows, "abc_profit"), "o", color=style.BLUE, label="Optimum computed here")
+    axes.plot(_column(rows, "by_abc.profit"), "o", color=style.BLUE, label="Optimum computed here")
     _by_problem(figure, axes, rows, style.PROFIT)
 
 
-def against_exact(rows: list[Data], figure: "Figure") -> None:
+def against_exact(rows: list[ProblemData], figure: "Figure") -> None:
     axes, places = figure.subplots(), np.arange(len(rows))
     axes.axhline(0, color=style.INK, lw=1)
     for engine, label, shift, marker, colour in _ENGINES:
-        profit = _column(rows, f"{engine}_profit")
-        error, half_width = (profit - _column(rows, "method_exact_profit"), _column(rows, f"{engine}_ci_high") - profit)
+        profit = _column(rows, f"{engine}.profit")
+        error, half_width = (profit - _column(rows, "method_exact_profit"), _column(rows, f"{engine}.ci_high") - profit)
         axes.errorbar(places + shift, error, half_width, fmt=marker, color=colour, label=label)
     _by_problem(figure, axes, rows, "Simulated − exact profit")
 
 
-def errors(rows: list[Data], figure: "Figure") -> None:
+def errors(rows: list[ProblemData], figure: "Figure") -> None:
     axes, places = figure.subplots(), np.arange(len(rows))
-    axes.bar(places, _column(rows, "paper_percent_error"), 0.7, color="#D4D4D4", label="Paper, as printed")
+    axes.bar(places, _column(rows, "paper.percent_error"), 0.7, color="#D4D4D4", label="Paper, as printed")
     for engine, label, shift, marker, colour in _ENGINES:
-        error, low, high = (_column(rows, f"{engine}_percent_error{end}") for end in ("", "_low", "_high"))
+        error, low, high = (_column(rows, f"{engine}.percent_error{end}") for end in ("", "_low", "_high"))
         axes.errorbar(places + shift, error, [error - low, high - error], fmt=marker, color=colour, label=label)
     _by_problem(figure, axes, rows, "%Error")
 
 
-def convergence(data: Data, figure: "Figure") -> None:
-    last = {row["example"]: row["problem"] for row in data["rows"]}
+def convergence(data: ReproductionData, figure: "Figure") -> None:
+    last = {row.example: row.problem for row in data.rows}
     panels = figure.subplots(1, len(last), sharey=True, squeeze=False)[0]
     for axes, problem in zip(panels, last.values(), strict=True):
-        paint_convergence(axes, data["histories"][problem])
+        paint_convergence(axes, data.histories[problem])
         axes.set_title(f"Problem {problem}")
     panels[0].set_ylabel(SHORTFALL)
 
 
-def breakdown(data: Data, figure: "Figure") -> None:
-    axes, problems, rows = figure.subplots(), list(data["breakdowns"]), list(data["breakdowns"].values())
+def breakdown(data: ReproductionData, figure: "Figure") -> None:
+    axes, problems, rows = figure.subplots(), list(data.breakdowns), list(data.breakdowns.values())
     spent = np.zeros(len(rows))
     colours = style.SKY, style.RED, style.YELLOW, style.GREEN, style.PURPLE
     for (label, names), colour in zip(_SPENDING.items(), colours, strict=True):
-        amounts = sum(_column(rows, name) for name in names)
+        amounts = np.array([sum(row[name] for name in names) for row in rows])
         axes.barh(problems, amounts, left=spent, color=colour, edgecolor="white", lw=0.6, label=label)
         spent += amounts
-    gains = _column(rows, "profit")
+    gains = np.array([row["profit"] for row in rows])
     axes.barh(problems, gains.clip(min=0), left=spent, color=style.BLUE, edgecolor="white", lw=0.6, label="Profit")
     axes.plot(spent + gains, problems, "|", color=style.INK, ms=13, mew=2, label="Revenue")
     axes.set(xlabel="Money per unit of time", ylabel="Problem", ylim=(len(rows) - 0.4, -0.6))

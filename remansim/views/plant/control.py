@@ -1,4 +1,7 @@
-"""The best possible rule, and its switching curves."""
+"""The page of `control`: the best rule that may depend on the whole state.
+
+A switching curve shows the stock level at which the rule stops taking an action.
+"""
 
 import itertools
 from functools import partial
@@ -7,11 +10,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from modelling.plant.decision_table import ACTIONS
-from modelling.plant.metrics import STOCKS
+from modelling.plant.metrics import LABELS, STOCKS
 from remansim.output import style
-from remansim.output.numbers import amount, counted, levels_text, percent, plus_minus, policy_text
+from remansim.output.numbers import amount, counted, levels_text, percent, policy_text
 from remansim.output.page import Block, Page, Plot, Table, Text
-from remansim.views import Data, metrics
+from remansim.views import metrics
+from remansim.views.shapes import EstimateData, EvaluationData, PolicyData, Shape, SimulatedData
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -33,14 +37,49 @@ _CURVES = {
     "remanufacture": ("Remanufacture", 2, 0, 1),
     "manufacture": ("Manufacture", 2, 0, 1),
 }
-_NAMES = list(metrics.STOCK_LABELS.values())
+_NAMES = list(LABELS.stocks.values())
 _LINES = (("-", "o", 7), ("-", "s", 4.5), ("-", "^", 2.5))
 
 
-def page(data: Data) -> Page:
-    base, table, policy = data["base_stock"], data["table"], data["policy"]
-    share = f" ({100 * data['gain'] / abs(base['profit']):z.1f}%)" if base["profit"] else ""
-    sets_prices = len(data["gains"]) > 1
+class BaseStockData(Shape):
+    policy: PolicyData
+    profit: float
+
+
+class ConfirmationData(EstimateData):
+    verdict: str
+
+
+class DecisionTableData(Shape):
+    """Each list has an entry for each state, with stock 2 changing fastest."""
+
+    frame: PolicyData
+    accept: list[int]
+    refurbish: list[int]
+    remanufacture: list[int]
+    manufacture: list[int]
+    p1: list[float]
+    p2: list[float]
+
+
+class ControlData(EvaluationData, SimulatedData):
+    """The exact metrics of the best rule. The simulation runs only confirm its profit."""
+
+    lower_bound: float
+    upper_bound: float
+    iterations: int
+    base_stock: BaseStockData
+    gain: float
+    gains: dict[str, float]
+    binding: list[str]
+    simulated: ConfirmationData
+    table: DecisionTableData
+
+
+def page(data: ControlData) -> Page:
+    base, table, policy = data.base_stock, data.table, data.policy
+    share = f" ({100 * data.gain / abs(base.profit):z.1f}%)" if base.profit else ""
+    sets_prices = len(data.gains) > 1
     prices = (
         "with prices that depend on the state"
         if sets_prices
@@ -48,15 +87,15 @@ def page(data: Data) -> Page:
     )
     blocks: list[Block] = [
         Text(
-            f"Profit {amount(data['lower_bound'], 3)} per unit of time: {amount(data['gain'])}{share} more than the "
-            f"{amount(base['profit'])} of the best base-stock policy, {policy_text(base['policy'])}.",
+            f"Profit {amount(data.lower_bound, 3)} per unit of time: {amount(data.gain)}{share} more than the "
+            f"{amount(base.profit)} of the best base-stock policy, {policy_text(base.policy, LABELS)}.",
             strong=True,
         ),
         Text(
-            f"The optimum lies between {amount(data['lower_bound'], 6)} and {amount(data['upper_bound'], 6)}, after "
-            f"{counted(data['iterations'], 'iteration')}. "
-            f"Simulating the decision table gives {plus_minus(data['simulated'])} "
-            f"({percent(data['confidence'])} interval), {_VERDICTS[data['simulated']['verdict']]}. "
+            f"The optimum lies between {amount(data.lower_bound, 6)} and {amount(data.upper_bound, 6)}, after "
+            f"{counted(data.iterations, 'iteration')}. "
+            f"Simulating the decision table gives {data.simulated.text()} "
+            f"({percent(data.confidence)} interval), {_VERDICTS[data.simulated.verdict]}. "
             f"{metrics.run_text(data)}"
         ),
         Plot(
@@ -67,31 +106,31 @@ def page(data: Data) -> Page:
         ),
     ]
     if sets_prices:
-        gains = [[_SOURCES[source], amount(gain)] for source, gain in data["gains"].items()]
+        gains = [[_SOURCES[source], amount(gain)] for source, gain in data.gains.items()]
         blocks.insert(1, Table("", ["Source of the gain", "Profit"], gains, "lr"))
         blocks.append(Plot("prices", "Each price against its own stock.", partial(_paint_prices, data), (9, 3.6)))
-    states = itertools.product(*(range(len(data["distributions"][stock])) for stock in STOCKS))
+    states = itertools.product(*(range(len(data.distributions[stock])) for stock in STOCKS))
     columns = [*ACTIONS, "p1", "p2"]
     rows = [
-        dict(zip(STOCKS, state, strict=True)) | {name: table[name][n] for name in columns}
+        dict(zip(STOCKS, state, strict=True)) | {name: getattr(table, name)[n] for name in columns}
         for n, state in enumerate(states)
     ]
-    title = f"The best rule within {levels_text(policy)}, {prices}"
+    title = f"The best rule within {levels_text(policy, LABELS)}, {prices}"
     return Page(title, blocks + metrics.details(data), {"decisions": rows, **metrics.sheets(data)})
 
 
-def _grid(data: Data, column: str) -> np.ndarray:
-    return np.reshape(data["table"][column], [len(data["distributions"][stock]) for stock in STOCKS])
+def _grid(data: ControlData, column: str) -> np.ndarray:
+    return np.reshape(getattr(data.table, column), [len(data.distributions[stock]) for stock in STOCKS])
 
 
-def _quantiles(data: Data, axis: int, shares: tuple[float, ...]) -> list[int]:
-    """Levels of one stock that the plant really visits under the rule."""
-    totals = np.cumsum([level["value"] for level in data["distributions"][STOCKS[axis]]])
+def _quantiles(data: ControlData, axis: int, shares: tuple[float, ...]) -> list[int]:
+    """Quantiles of one stock under the rule, so that plots show levels that the plant really visits."""
+    totals = np.cumsum([level.value for level in data.distributions[STOCKS[axis]]])
     return sorted(set(np.searchsorted(totals, shares).tolist()))
 
 
-def _paint_curves(data: Data, figure: "Figure") -> None:
-    base = list(data["base_stock"]["policy"].items())
+def _paint_curves(data: ControlData, figure: "Figure") -> None:
+    base = list(data.base_stock.policy.items())
     for axes, (action, (title, filled, along, across)) in zip(figure.subplots(2, 2).flat, _CURVES.items(), strict=True):
         stops = _grid(data, action).argmin(axis=filled)
         stops = stops if along < across else stops.T
@@ -108,13 +147,13 @@ def _paint_curves(data: Data, figure: "Figure") -> None:
         style.whole_ticks(axes.yaxis)
 
 
-def _paint_prices(data: Data, figure: "Figure") -> None:
+def _paint_prices(data: ControlData, figure: "Figure") -> None:
     for axes, (name, own) in zip(figure.subplots(1, 2), (("p1", 1), ("p2", 2)), strict=True):
         prices = _grid(data, name).take(_quantiles(data, 3 - own, (0.5,))[0], axis=3 - own)
         top = _quantiles(data, own, (0.9999,))[0]
         for held, (line, marker, size) in zip(_quantiles(data, 0, (0.02, 0.5, 0.98)), _LINES, strict=False):
             axes.plot(prices[held, : top + 1], ls=line, marker=marker, ms=size, label=f"{_NAMES[0]} = {held}")
-        axes.axhline(data["policy"][name], color=style.GREY, ls="--", label="Fixed price")
+        axes.axhline(data.policy[name], color=style.GREY, ls="--", label="Fixed price")
         axes.set(xlabel=_NAMES[own], ylabel=f"Price {name}")
         axes.legend(fontsize=8)
         style.whole_ticks(axes.xaxis)

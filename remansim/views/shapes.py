@@ -1,0 +1,134 @@
+"""The parts that the JSON of several commands has in common. What one command adds is declared beside its view.
+
+A field with a default is either absent from some results, or was not yet written by release 0.1.0.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, SkipValidation, model_validator
+
+from modelling.metrics import Labels
+from remansim.output.numbers import plus_minus
+
+# JSON has null for an undefined number. As NaN, it can be plotted and used in arithmetic.
+Number = Annotated[float, BeforeValidator(lambda value: math.nan if value is None else value)]
+# Single values by column name, where the model names the columns. Not validated, since a sweep has millions.
+Cells = SkipValidation[dict[str, Any]]
+PolicyData = dict[str, int | float]
+SystemData = dict[str, Any]  # the model's parameters, nested as in its file
+
+
+class Shape(BaseModel):
+    """A JSON object. Unknown keys are ignored, so that a study from a later release still opens."""
+
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+
+class Row(Shape):
+    """An object that is also written to a CSV file. `cells` keeps it as it was saved, in its order of columns."""
+
+    cells: Cells = {}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _keep_cells(cls, saved: dict[str, Any]) -> dict[str, Any]:
+        return saved | {"cells": saved}
+
+
+class EstimateData(Row):
+    """A value, with its confidence interval if it was simulated."""
+
+    value: Number
+    ci_low: Number = math.nan
+    ci_high: Number = math.nan
+    standard_error: Number = math.nan
+    seldom_seen: bool = False
+
+    def text(self, digits: int = 2) -> str:
+        return plus_minus(self.value, self.ci_low, self.ci_high, digits, lopsided=self.seldom_seen)
+
+
+class ResultData(Shape):
+    """The whole JSON of one command."""
+
+    labels: Labels
+    seed: int | None = None
+    warnings: list[str] = []
+
+    @classmethod
+    def load(cls, saved: dict[str, Any]) -> "ResultData":
+        """A command whose result has two shapes overrides this, to choose between them."""
+        return cls.model_validate(saved)
+
+
+class PrecisionData(Shape):
+    amount: float
+    relative: bool
+    metric: str
+    max_replications: int
+    stopped: str | None
+
+
+class PilotData(Shape):
+    warmup: float
+    settled: bool
+    length: float
+    replications: int
+    series: dict[str, list[Number]]
+
+
+class AutocorrelationData(Shape):
+    lag_one: dict[str, Number]
+    limit: Number
+    independent: bool
+
+
+class PlanData(Shape):
+    """How the runs were set up. A warm-up of None was chosen anew at each point of a sweep."""
+
+    engine: str
+    replications: int
+    horizon: float
+    warmup: float | None
+    start: tuple[int, ...]
+    confidence: float
+    control_variates: bool
+    batches: int | None
+
+
+class SimulatedData(PlanData, ResultData):
+    """Any result that rests on one plan of simulation runs."""
+
+    lengthened: str = ""
+    events: int | None = None
+    precision: PrecisionData | None = None
+    pilot: PilotData | None = None
+    autocorrelation: AutocorrelationData | None = None
+
+
+class MetricsData(ResultData):
+    """The long run under one policy. `distributions` has each stock's share of time at each level from zero."""
+
+    system: SystemData
+    policy: PolicyData
+    metrics: Mapping[str, EstimateData]
+    distributions: Mapping[str, Sequence[EstimateData]]
+    uses_table: bool = False
+
+
+class EvaluationData(MetricsData):
+    residual: Number
+    solver: str
+    states: int
+    formula: str
+
+
+class SimulationData(MetricsData, SimulatedData):
+    """`profits` has a value for each replication."""
+
+    counts: dict[str, int]
+    profits: list[Number]
+    batch_profits: list[Number] | None = None
+    dropped_work: dict[str, Number] = {}
