@@ -8,10 +8,12 @@ import shutil
 
 import pytest
 import release
+from declared import undeclared
 from numpy.random import SeedSequence
 from reference import DATA
 
 import remansim
+from remansim.views import load
 
 RELEASED = DATA / "release_0_1_0"
 INTERFACE = json.loads((RELEASED / "interface.json").read_text())
@@ -45,6 +47,7 @@ def test_a_saved_study_runs_again_to_its_stored_numbers(saved, tmp_path):
     study = remansim.load_study(tmp_path)
     again = release.as_saved(study.rerun())
     assert differences(study.to_dict(), again) == []
+    assert undeclared(again, load(study.command, again)) == set()
     assert '"seldom_seen": true' not in json.dumps(again)
 
 
@@ -53,6 +56,7 @@ def test_a_released_call_gives_the_same_keys_attributes_and_numbers(call, tmp_pa
     monkeypatch.chdir(tmp_path)
     now = release.outcome(call)
     assert differences(RESULTS[call]["json"], now["json"]) == []
+    assert undeclared(now["json"], load(call.split()[0], now["json"])) == set()
     assert set(RESULTS[call]["attributes"]) <= set(now["attributes"])
 
 
