@@ -36,6 +36,7 @@ class SelectionData(Shape):
     replications: list[int]
     indifference: float
     probability: float
+    guaranteed: bool = True
 
 
 class ComparisonData(SimulatedData):
