@@ -1,7 +1,9 @@
-"""Corrections from smaller chains, for the slow modes that local iterations barely touch.
+"""Aggregation and disaggregation: corrections from smaller chains, for errors that local sweeps remove slowly.
 
-Lumping the states by one stock, or by two, gives a chain that can be solved exactly. Rescaling each lump
-to that solution leaves the true distribution unchanged, and moves any other toward it.
+States that agree on one stock, or on two, form a lump. The chain of lumps is small enough to solve exactly. Rescaling
+each lump to that solution leaves the true distribution unchanged, and moves an estimate toward it.
+
+Reference: Stewart (1994), Introduction to the Numerical Solution of Markov Chains, chapter 6.
 """
 
 import numpy as np
@@ -19,7 +21,7 @@ _MEMORY = 6
 
 
 def rescale_levels(stocks: list[Crossings], probabilities: Floats) -> Floats:
-    """Balance each stock's crossings in turn. From a uniform start this is a mean-field estimate."""
+    """Lump by each of these stocks in turn. They must move by ones, so that the lumps form a birth–death chain."""
     x = probabilities + _TINY
     for stock in stocks:
         weight, up, down = stock.flows(x)
@@ -38,7 +40,10 @@ def _rescale(x: Floats, levels: Ints, factors: Floats) -> None:
 
 
 class Anderson:
-    """Speeds up a fixed-point iteration by mixing its last few results so that their changes cancel."""
+    """Speeds up a fixed-point iteration by mixing its last few results so that their changes cancel.
+
+    Reference: Walker and Ni (2011), "Anderson acceleration for fixed-point iterations", SIAM J. Numer. Anal. 49.
+    """
 
     def __init__(self, size: int) -> None:
         self._results, self._changes = np.empty((2, _MEMORY, size))
@@ -58,31 +63,35 @@ class Anderson:
 
 
 class LumpedChain:
-    """The chain lumped by two of the three stocks."""
+    """The chain lumped by the stocks in `axes`, which may move by steps of any size."""
 
-    def __init__(self, generator: Generator, axes: tuple[int, int]) -> None:
+    def __init__(self, generator: Generator, axes: tuple[int, ...]) -> None:
         self._generator = generator
-        outer, inner = sorted((generator.stocks[:, axis] for axis in axes), key=np.max, reverse=True)
-        codes = outer * (inner.max() + 1) + inner
+        levels = sorted(map(generator.levels, axes), key=np.max, reverse=True)  # this order narrows the band
+        codes = np.ravel_multi_index(levels, [int(level.max()) + 1 for level in levels])
         _, members, self._lump = np.unique(codes, return_index=True, return_inverse=True)
-        # Each stock changes by at most one, so a lump has at most nine kinds of move.
-        kinds = 3 * (outer[generator.targets] - outer[:, None] + 1) + inner[generator.targets] - inner[:, None] + 1
-        self._slot = (9 * self._lump[:, None] + kinds).ravel()
-        self._targets = np.repeat(np.arange(len(members), dtype=np.int32)[:, None], 9, axis=1)
-        self._targets.reshape(-1)[self._slot] = self._lump[generator.targets].ravel()
-        self._stocks = generator.stocks[members]
+        self._stocks, size = generator.stocks[members], len(members)
+        # Each pair of lumps with a move between them gets a slot in the first lump's row. The last column is spare.
+        moves = (size * self._lump[:, None] + self._lump[generator.targets]).ravel()
+        pairs = np.unique(moves)
+        rows, reached = np.divmod(pairs, size)
+        columns = np.arange(len(pairs)) - np.searchsorted(rows, rows)
+        self._targets = np.repeat(np.arange(size, dtype=np.int32)[:, None], columns.max() + 2, axis=1)
+        self._targets[rows, columns] = reached
+        self._slot = (rows * self._targets.shape[1] + columns)[np.searchsorted(pairs, moves)]
 
     def rescale(self, probabilities: Floats) -> Floats:
+        """Give each lump its probability in the lumped chain, keeping the proportions inside it."""
         x = probabilities + _TINY
         weights = np.bincount(self._lump, x)
         x /= weights[self._lump]
         rates = np.bincount(self._slot, (x[:, None] * self._generator.rates).ravel(), self._targets.size)
-        rates = rates.reshape(-1, 9)
-        rates[:, 4] = 0  # moves within a lump
+        rates = rates.reshape(self._targets.shape)
+        rates[self._targets == np.arange(len(rates))[:, None]] = 0  # moves within a lump
         anchor, targets = int(weights.argmax()), self._targets.copy()
         unknown = weights < _KNOWN
-        rates[unknown], targets[unknown, 4] = 0, anchor
-        rates[unknown, 4] = self._generator.rates.max()
+        rates[unknown], targets[unknown, -1] = 0, anchor
+        rates[unknown, -1] = self._generator.rates.max()
         # Moves to the anchor need no room in the band.
         lumped = Generator(self._stocks, targets, rates.astype(float, copy=False), reach_of(self._targets))
         if not banded.fits(lumped):

@@ -13,20 +13,29 @@ def residual(generator: Generator, probabilities: Floats) -> float:
 
 
 class Crossings:
-    """How one stock moves: each state's level, and its rates of going up and down."""
+    """The flows of probability across the cuts between one stock's levels. In the long run, up equals down."""
 
     def __init__(self, generator: Generator, axis: int) -> None:
-        self.levels = np.ascontiguousarray(generator.stocks[:, axis])
-        self._size = int(self.levels.max()) + 1
-        self._rates = _level_rates(self.levels, generator.targets, generator.rates)
+        self._generator, self.levels = generator, generator.levels(axis)
+        self.size = int(self.levels.max()) + 1
+        self._rates = np.empty((len(generator), 2))
+        self.by_ones = _fill_level_rates(self.levels, generator.targets, generator.rates, self._rates) <= 1
 
     def flows(self, probabilities: Floats) -> tuple[Floats, Floats, Floats]:
-        """Each level's probability, and the flows up and down between each level and the next."""
-        weight, up, down = _by_level(self.levels, self._rates, probabilities, self._size).T
-        return weight, up[:-1], down[1:]
+        """Each level's probability, and the flows up and down across the cut between each level and the next."""
+        weight, up, down = _by_level(self.levels, self._rates, probabilities, self.size).T
+        if self.by_ones:
+            return weight, up[:-1], down[1:]
+        # A longer step crosses every cut from the level that it leaves to the level that it reaches.
+        reached, flows = self.levels[self._generator.targets], probabilities[:, None] * self._generator.rates
+        from_below, from_above = (
+            np.bincount(reached[moves], flows[moves], self.size)
+            for moves in (reached > self.levels[:, None], reached < self.levels[:, None])
+        )
+        return weight, np.cumsum(up - from_below)[:-1], np.cumsum(from_above - down)[:-1]
 
     def imbalance(self, probabilities: Floats) -> float:
-        """The mismatch of those flows, over their size.
+        """The difference between the flows up and down, as a share of their sum.
 
         The residual cannot see an error in a stock that moves a million times slower than another. This can.
         """
@@ -53,16 +62,18 @@ def _residual(targets: Ints, rates: Floats, x: Floats) -> float:
 
 
 @vectorised
-def _level_rates(levels: Ints, targets: Ints, rates: Floats) -> Floats:
-    moves = np.empty((len(levels), 2))
+def _fill_level_rates(levels: Ints, targets: Ints, rates: Floats, moves: Floats) -> int:
+    """Fill `moves` with each state's rates of going up and down. Return the longest step."""
+    longest = 0
     for s in range(len(levels)):
         rising = falling = 0.0
         for e in range(targets.shape[1]):
             reached = levels[np.uint32(targets[s, e])]
             rising += rates[s, e] if reached > levels[s] else 0.0
             falling += rates[s, e] if reached < levels[s] else 0.0
+            longest = max(longest, abs(reached - levels[s]))
         moves[s, 0], moves[s, 1] = rising, falling
-    return moves
+    return longest
 
 
 @vectorised

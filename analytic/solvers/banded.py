@@ -1,8 +1,11 @@
 """Direct solver: Gaussian elimination within the band, with no subtraction.
 
 One state is the anchor, and moves into it count as leaving the chain. Each pivot is then the sum of the
-rates that leave its state (Grassmann, Taksar and Heyman's device), so nothing cancels: every probability
-is non-negative and has full relative accuracy, however stiff the rates. There is nothing to converge.
+rates that leave its state, so nothing cancels: every probability is non-negative and has full relative accuracy,
+however far apart the rates are.
+
+Reference: Grassmann, Taksar and Heyman (1985), "Regenerative analysis and steady state distributions for Markov
+chains", Operations Research 33.
 """
 
 import numpy as np
@@ -21,6 +24,7 @@ MAX_BYTES = 2**30
 
 
 def fits(generator: Generator) -> bool:
+    """Whether the band takes at most `MAX_BYTES` of memory."""
     return 8 * len(generator) * (sum(generator.reach) + 3 * _PANEL) <= MAX_BYTES
 
 

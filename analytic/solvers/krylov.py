@@ -1,8 +1,11 @@
 """Iterative solver for wide bands: BiCGSTAB with a diagonal incomplete factorisation.
 
-The preconditioner is (D + L)·D⁻¹·(D + U), applied by Eisenstat's method, so that an iteration costs four
-triangular sweeps and no product with Q. A round stops when the preconditioned residual has 1-norm below
-1e-14 or after 400 iterations. The caller, not this module, decides whether the answer is good enough.
+The preconditioner is (D + L)·D⁻¹·(D + U), where L and U are the parts of the matrix below and above its diagonal, and D
+holds the pivots. By Eisenstat's method an iteration costs four triangular sweeps and no product with Q. A round stops
+when the preconditioned residual has 1-norm below 1e-14, or after 400 iterations. The caller judges the answer.
+
+References: van der Vorst (1992), "Bi-CGSTAB", SIAM J. Sci. Stat. Comput. 13. Eisenstat (1981), "Efficient
+implementation of a class of preconditioned conjugate gradient methods", SIAM J. Sci. Stat. Comput. 2.
 """
 
 from typing import NamedTuple

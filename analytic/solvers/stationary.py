@@ -1,9 +1,9 @@
 """The stationary distribution of an irreducible chain, by the quickest solver that can be trusted on it.
 
-    narrow band             banded elimination
-    wide band               BiCGSTAB, from a mean-field start
-    wide, with a long axis  aggregation by levels, whose cycles do not grow in number with the chain
-    stiff                   banded elimination if it fits in memory, otherwise aggregation by planes too
+    narrow band              banded elimination
+    wide band                BiCGSTAB, starting as if the stocks were independent
+    wide, with a long stock  aggregation by levels (one stock at a time)
+    stiff (rates far apart)  banded elimination if it fits in memory, otherwise aggregation by planes (two stocks) too
 
 Where one iterative method fails the others are tried, and then elimination.
 
@@ -34,9 +34,12 @@ _LONG = 70
 _ROUNDS = 3
 _SWEEPS = 4
 _CYCLES = 300
+_PLANE_STOCKS = 4  # only the longest stocks are paired, since each plane takes as much memory as the chain
 
 
 class Solution(Protocol):
+    """A stationary distribution, and the name of the method that found it."""
+
     name: str
     probabilities: Floats
 
@@ -64,17 +67,20 @@ def _is_stiff(generator: Generator) -> bool:
 
 
 class IterativeSolver:
+    """Tries the iterative methods, the most promising first, until one balances the flows."""
+
     def __init__(self, generator: Generator, nearby: Solution | None = None) -> None:
         self._generator = generator
         self._krylov = KrylovSolver(generator)
-        self._stocks = [Crossings(generator, axis) for axis in range(3)]
+        self._stocks = [Crossings(generator, axis) for axis in range(generator.stocks.shape[1])]
+        self._by_ones = [stock for stock in self._stocks if stock.by_ones]
         self._values: Floats | None = getattr(nearby, "_values", None)
         self.probabilities = nearby.probabilities if nearby else self._mean_field()
         by_levels, by_planes = partial(self._aggregate, planes=False), partial(self._aggregate, planes=True)
         methods: list[Callable[[], bool]] = [self._iterate, by_levels, by_planes]
         if _is_stiff(generator):
             methods = [by_planes]
-        elif generator.stocks.max() > _LONG:
+        elif any(stock.size - 1 > _LONG for stock in self._stocks):
             methods = [by_levels, self._iterate, by_planes]
         if not any(method() for method in methods):
             self._give_up()
@@ -83,11 +89,11 @@ class IterativeSolver:
         x = np.full(len(self._generator), 1 / len(self._generator))
         # On small chains the passes cost more than the iterations that they save.
         for _ in range(3 if len(x) > 10_000 else 0):
-            x = rescale_levels(self._stocks, x)
+            x = rescale_levels(self._by_ones, x)
         return x
 
     def _imbalance(self) -> float:
-        return max(stock.imbalance(self.probabilities) for stock in self._stocks)
+        return max((stock.imbalance(self.probabilities) for stock in self._stocks), default=0.0)
 
     def _is_balanced(self) -> bool:
         return residual(self._generator, self.probabilities) <= MAX_RESIDUAL and self._imbalance() <= MAX_IMBALANCE
@@ -102,12 +108,16 @@ class IterativeSolver:
 
     def _aggregate(self, *, planes: bool) -> bool:
         self.name = "aggregation"
-        lumpings = [LumpedChain(self._generator, axes) for axes in combinations(range(3), 2)] if planes else []
+        groups: list[tuple[int, ...]] = [(axis,) for axis, stock in enumerate(self._stocks) if not stock.by_ones]
+        if planes:
+            longest = sorted(range(len(self._stocks)), key=lambda axis: -self._stocks[axis].size)[:_PLANE_STOCKS]
+            groups += combinations(sorted(longest), 2)
+        lumpings = [LumpedChain(self._generator, axes) for axes in groups]
         mixer, guess = Anderson(len(self._generator)), self.probabilities
         for _ in range(_CYCLES):
-            x = self._krylov.smooth(rescale_levels(self._stocks, guess), _SWEEPS)
-            for plane in lumpings:
-                x = self._krylov.smooth(plane.rescale(x), _SWEEPS)
+            x = self._krylov.smooth(rescale_levels(self._by_ones, guess), _SWEEPS)
+            for lumped in lumpings:
+                x = self._krylov.smooth(lumped.rescale(x), _SWEEPS)
             self.probabilities, change = x, x - guess
             moved = np.abs(change).sum()
             if moved <= 1e-11 and self._is_balanced():
@@ -129,7 +139,7 @@ class IterativeSolver:
             return self._values
         if not banded.fits(self._generator):
             raise SolverError(
-                f"The price derivatives did not converge on {len(self._generator):,} states. "
-                "Lower the maxima, or search prices by Hooke–Jeeves."
+                f"The derivatives of profit did not converge on {len(self._generator):,} states. "
+                "Lower the maxima, or search by Hooke–Jeeves."
             )
         return banded.BandedSolver(self._generator, int(self.probabilities.argmax())).relative_values(excess)
