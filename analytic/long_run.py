@@ -1,36 +1,38 @@
-"""Where the chain ends up. A zero rate or level can leave states behind, or split it into closed classes."""
+"""The long-run share of time in each state, for any chain.
+
+A closed class is a set of states that all reach each other and that the chain never leaves. If the start can lead to
+several, each is weighted by the chance of ending in it.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from analytic.plant.chain import Chain
 from analytic.solvers import banded
 from analytic.solvers.balance import residual
 from analytic.solvers.generator import Generator
 from analytic.solvers.stationary import solve
 from modelling.arrays import Floats, Ints
 from modelling.errors import SolverError
-from modelling.plant.policy import Triple
 
 
 @dataclass(frozen=True)
 class LongRun:
+    """The share of time in each state, how far that is from balance, and the name of the method that found it."""
+
     probabilities: Floats
     residual: float
     solver: str
 
 
-def long_run(chain: Chain, rates: Floats, start: Triple) -> LongRun:
-    """The long-run share of time in each state. `rates` are the six clocks', or six for each state."""
-    generator = chain.generator(rates)
-    if is_irreducible(chain, rates):
+def long_run(generator: Generator, first: int | None) -> LongRun:
+    """From the state numbered `first`. Give None only if every state is known to reach every other."""
+    if first is None:
         solution = solve(generator)
         return LongRun(solution.probabilities, residual(generator, solution.probabilities), solution.name)
-    first = chain.index(start)
     reachable, classes = closed_classes(generator, first)
     kept = classes[0] if len(classes) == 1 else reachable
-    part = chain.within(kept).generator(rates if rates.ndim == 1 else rates[kept])
+    part = generator.within(kept)
     if len(classes) == 1:
         solution = solve(part)
     elif banded.fits(part):
@@ -40,16 +42,10 @@ def long_run(chain: Chain, rates: Floats, start: Triple) -> LongRun:
             f"From this start the chain can end in {len(classes):,} different classes, and its "
             f"{len(part):,} states are too many to weigh them. Lower the start, or simulate instead."
         )
-    probabilities = np.zeros(len(chain))
+    probabilities = np.zeros(len(generator))
     probabilities[kept] = solution.probabilities
     probabilities[np.setdiff1d(kept, np.concatenate(classes), assume_unique=True)] = 0
     return LongRun(probabilities, residual(generator, probabilities), solution.name)
-
-
-def is_irreducible(chain: Chain, rates: Floats) -> bool:
-    """True where every state certainly reaches every other, which spares a search."""
-    R, S1, S2 = chain.levels
-    return chain.rule == "shared" and R > 0 and S1 + S2 > 0 and bool(rates.all())
 
 
 def closed_classes(generator: Generator, start: int) -> tuple[Ints, list[Ints]]:

@@ -14,11 +14,11 @@ Prices = tuple[float, ...]
 
 
 class Objective(Protocol):
-    def __call__(self, levels: Triple, prices: Sequence[float]) -> float: ...
+    def __call__(self, levels: Triple, prices: Sequence[float], /) -> float: ...
 
 
 class SmoothObjective(Objective, Protocol):
-    def with_gradient(self, levels: Triple, prices: Sequence[float]) -> tuple[float, list[float]]: ...
+    def with_gradient(self, levels: Triple, prices: Sequence[float], /) -> tuple[float, list[float]]: ...
 
 
 class Point(NamedTuple):

@@ -4,6 +4,8 @@ In every state it chooses whether to accept a return, which servers to run and, 
 values h, the best drift of reward and h in each state brackets the optimal profit, between its least and its
 greatest (Odoni's bounds). The exact profit of the table that h suggests is a lower bound too. Iteration stops
 when the bounds are within 1e-8 of the money that flows, or after 2e10 state updates with wider bounds.
+
+Reference: Puterman (1994), Markov Decision Processes, section 8.5.
 """
 
 from dataclasses import dataclass
@@ -11,8 +13,9 @@ from typing import Literal
 
 import numpy as np
 
-from analytic.evaluation import Evaluation, measure
+from analytic.evaluation import Evaluation, evaluate_chain
 from analytic.plant.chain import Chain, build_chain, clock_rates
+from analytic.plant.model_chain import PlantChain
 from modelling.arrays import Flags, Floats, Ints
 from modelling.compiling.decorators import slices, vectorised
 from modelling.errors import FieldError
@@ -30,6 +33,8 @@ _CHOICES = [0, 3, 4, 5]
 
 @dataclass(frozen=True)
 class BestRule:
+    """The best table found, its exact metrics, and a profit that no rule can exceed."""
+
     table: DecisionTable
     exact: Evaluation
     upper_bound: float
@@ -38,6 +43,7 @@ class BestRule:
 
 
 def check_controllable(system: System, levels: Triple) -> None:
+    """Raise `InputError` if the best rule cannot be computed for this system and these maxima."""
     system.require_markov("The best rule can be found only for the Markov case.")
     if system.work_in_process != "shared":
         raise FieldError("work_in_process", "is reserved, and a decision table needs jobs that can be dropped: shared.")
@@ -91,8 +97,9 @@ def _evaluate(system: System, frame: Policy, chain: Chain, acts: Flags, prices: 
     rates = np.tile(clock_rates(system, *frame.prices), (len(chain), 1))
     for n, demand in enumerate((system.demand1, system.demand2)):
         rates[:, 1 + n] = np.vectorize(demand.rate, otypes=[float])(prices[:, n])
-    ruled = Chain(chain.levels, chain.stocks, acts.copy(), targets, "table")
-    return measure(system, frame, ruled, rates, prices, (0, 0, 0), "corrected")
+    ruled = PlantChain(system, frame, (0, 0, 0))
+    ruled.parts = Chain(chain.levels, chain.stocks, acts.copy(), targets, "table"), rates, prices
+    return evaluate_chain(ruled)
 
 
 @vectorised

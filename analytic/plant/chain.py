@@ -1,4 +1,7 @@
-"""The states of the Markov chain and the moves between them."""
+"""The states of the plant's Markov chain and the moves between them.
+
+A state holds i returns, j items in stock 1 and k in stock 2, up to the levels R, S1 and S2.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -6,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from analytic.solvers.generator import Generator, reach_of
+from analytic.solvers.generator import Generator, reach_of, targets_within
 from modelling.arrays import Flags, Floats, Ints
 from modelling.compiling.decorators import vectorised
 from modelling.errors import InputError
@@ -49,19 +52,21 @@ class Chain:
             self.stocks, self.targets, _where_enabled(self.enabled, clock_rates.reshape(-1, 6)), self._reach
         )
 
-    def index(self, stocks: Triple) -> int:
+    def index(self, stocks: tuple[int, ...]) -> int:
         """The state of a plant that opens with these stocks."""
         found = (self.stocks == stocks).all(axis=1)
         if self.rule == "reserved":
             found &= (self.enabled[:, 3:] == _start_jobs(self.levels, self.able, *stocks, 0, 0, 0)).all(axis=1)
         return int(found.argmax())
 
+    def is_irreducible(self, clock_rates: Floats) -> bool:
+        """True only if every state certainly reaches every other."""
+        R, S1, S2 = self.levels
+        return self.rule == "shared" and R > 0 and S1 + S2 > 0 and bool(clock_rates.all())
+
     def within(self, kept: Ints) -> "Chain":
         """The chain on a closed class. Moves out of it must have rate zero."""
-        position = np.full(len(self), -1, dtype=np.int32)
-        position[kept] = np.arange(len(kept))
-        targets = position[self.targets[kept]]
-        targets = np.where(targets >= 0, targets, position[kept, None])
+        targets = targets_within(self.targets, kept)
         return Chain(self.levels, self.stocks[kept], self.enabled[kept], targets, self.rule, self.able)
 
 

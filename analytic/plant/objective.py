@@ -1,15 +1,19 @@
-"""Exact profit alone, and its price derivatives, for optimisers that ask thousands of times.
+"""The plant's exact profit alone, and its price derivatives, for optimisers that ask thousands of times.
 
-With reward rates ρ, profit is g = π·ρ. One more solve, −Q·h = ρ − g, gives every derivative at once:
-dg = π·dρ + π·dQ·h.
+With long-run probabilities π and reward rates ρ, profit is g = π·ρ. One more solve with the generator Q, −Q·h = ρ − g,
+gives the relative values h, and from them every derivative at once: dg = π·dρ + π·dQ·h.
+
+Reference: Cao (2007), Stochastic Learning and Optimization: A Sensitivity-Based Approach, chapter 2.
 """
 
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import cast
 
 import numpy as np
 
-from analytic.long_run import closed_classes, is_irreducible, long_run
+from analytic.differences import finite_differences
+from analytic.long_run import closed_classes, long_run
 from analytic.plant.chain import DEMAND_1, DEMAND_2, RETURN, Chain, chain_of, clock_rates
 from analytic.solvers.stationary import Solution, solve
 from modelling.arrays import Flags, Floats, Ints
@@ -31,20 +35,21 @@ class ExactProfit:
         self._recurrent = lru_cache(maxsize=256)(self._find_recurrent)
         self._last: tuple[Chain, Solution] | None = None
 
-    def __call__(self, levels: Triple, prices: Sequence[float]) -> float:
+    def __call__(self, levels: tuple[int, ...], prices: Sequence[float]) -> float:
         rates = self._rates(prices)
         if chain := self._recurrent(levels, tuple(rates > 0)):
             probabilities = self._solve(chain, rates).probabilities
         else:
-            chain = chain_of(self._system, levels)
-            probabilities = long_run(chain, rates, _EMPTY).probabilities
+            chain = chain_of(self._system, cast(Triple, levels))
+            probabilities = long_run(chain.generator(rates), chain.index(_EMPTY)).probabilities
         return float(probabilities @ reward_rates(self._system, chain, rates, prices))
 
-    def with_gradient(self, levels: Triple, prices: Sequence[float]) -> tuple[float, list[float]]:
+    def with_gradient(self, levels: tuple[int, ...], prices: Sequence[float]) -> tuple[float, list[float]]:
         system, inside = self._system, self._inside(prices)
         rates = self._rates(inside)
         if not (chain := self._recurrent(levels, tuple(rates > 0))):
-            return self(levels, prices), self._differences(levels, inside)
+            # With several closed classes, relative values do not give the derivatives.
+            return self(levels, prices), finite_differences(lambda moved: self(levels, moved), inside)
         solution, rewards = self._solve(chain, rates), reward_rates(system, chain, rates, inside)
         profit = float(solution.probabilities @ rewards)
         values = solution.relative_values(rewards - profit)
@@ -64,6 +69,7 @@ class ExactProfit:
         return profit if inside == list(prices) else self(levels, prices), gradient
 
     def _inside(self, prices: Sequence[float]) -> list[float]:
+        """The nearest prices at which no arrival rate is zero."""
         demands, returns = (self._system.demand1, self._system.demand2), self._system.returns
         inside = [
             min(p, (1 - _TRICKLE) * d.choke_price) if d.intercept else p for p, d in zip(prices, demands, strict=False)
@@ -76,11 +82,6 @@ class ExactProfit:
             )
             inside.append(max(p3, least))
         return inside
-
-    def _differences(self, levels: Triple, prices: list[float]) -> list[float]:
-        """Where the chain has several closed classes, relative values do not give the derivatives."""
-        steps = np.diag(1e-6 * np.maximum(np.abs(prices), 1e-3))
-        return [(self(levels, prices + step) - self(levels, prices - step)) / (2 * float(step.sum())) for step in steps]
 
     def _rates(self, prices: Sequence[float]) -> Floats:
         rates = clock_rates(self._system, prices[0], prices[1])
@@ -98,7 +99,7 @@ class ExactProfit:
         chain, rates = chain_of(self._system, levels), np.array(running, dtype=float)
         if len(chain) > 10_000:
             self._recurrent.cache_clear()  # a few such chains would fill the memory
-        if is_irreducible(chain, rates):
+        if chain.is_irreducible(rates):
             return chain
         _, classes = closed_classes(chain.generator(rates), chain.index(_EMPTY))
         return chain.within(classes[0]) if len(classes) == 1 else None

@@ -8,7 +8,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import lru_cache
 
-from analytic.evaluation import Evaluation, evaluate, printed_refurbishing_cost, profit_of
+from analytic.evaluation import Evaluation, evaluate
+from analytic.plant.metrics import printed_refurbishing_cost, profit_of
 from analytic.plant.objective import ExactProfit
 from modelling.errors import InputError, SolverError
 from modelling.plant.metrics import COSTS, METRICS, STOCKS

@@ -30,7 +30,7 @@ def chain_files(system: System, policy: Policy) -> dict[str, str | bytes]:
     order = np.lexsort(states.T[::-1])
     generator = chain.generator(rates).to_sparse()[order][:, order]
     with one_thread():
-        solved = long_run(chain, rates, (0, 0, 0))
+        solved = long_run(chain.generator(rates), None if chain.is_irreducible(rates) else chain.index((0, 0, 0)))
     table = pd.DataFrame(states[order], columns=names, index=pd.RangeIndex(1, len(chain) + 1, name="state"))
     table["reward"] = reward_rates(system, chain, rates, policy.prices)[order]
     table["probability"] = solved.probabilities[order]

@@ -1,0 +1,63 @@
+"""What the exact methods need from a model. Each kind of model has a subclass, listed in `analytic.models`."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from analytic.long_run import LongRun, long_run
+from analytic.solvers.generator import Generator
+from modelling.arrays import Floats
+
+
+@dataclass(eq=False)
+class ModelChain(ABC):
+    """The Markov chain of a model under one policy, with the stocks `start` at time zero.
+
+    `formula` is one of `formulas`, the ways in which this kind of model can count its profit.
+    """
+
+    formulas: ClassVar[tuple[str, ...]] = ("corrected",)
+
+    model: Any
+    policy: Any
+    start: tuple[int, ...]
+    formula: str = "corrected"
+
+    @property
+    @abstractmethod
+    def generator(self) -> Generator:
+        """Make it a `cached_property`. Its first columns of stocks are the model's, in the order of the labels."""
+
+    @abstractmethod
+    def first_state(self) -> int:
+        """The number of the state at time zero."""
+
+    @abstractmethod
+    def reward_rates(self) -> Floats:
+        """The expected profit per unit of time in each state."""
+
+    @abstractmethod
+    def metrics(self, probabilities: Floats) -> dict[str, float]:
+        """Every metric in the model's labels, from the share of time spent in each state."""
+
+    @classmethod  # noqa: B027
+    def check_size(cls, whole: tuple[int, ...]) -> None:
+        """Raise `InputError` if these whole decisions are known to make too many states."""
+
+    def is_irreducible(self) -> bool:
+        """True only if every state is known to reach every other. That saves a search of the chain."""
+        return False
+
+    def fastest_rate(self) -> float:
+        """An upper bound on the rate of leaving any state."""
+        return float(self.generator.rates.sum(axis=1).max())
+
+    def long_run(self) -> LongRun:
+        return long_run(self.generator, None if self.is_irreducible() else self.first_state())
+
+    def distributions(self, probabilities: Floats) -> dict[str, Floats]:
+        """For each stock, the share of time at each level from zero."""
+        columns = zip(self.model.labels.stocks, self.generator.stocks.T, strict=False)
+        return {stock: np.minimum(np.bincount(levels, probabilities), 1.0) for stock, levels in columns}

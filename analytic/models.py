@@ -1,0 +1,57 @@
+"""The one place that maps each kind of model to its Markov chain, and to its profit for the optimisers."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from analytic.differences import finite_differences
+from analytic.model_chain import ModelChain
+from analytic.plant.model_chain import PlantChain
+from analytic.plant.objective import ExactProfit
+from modelling.errors import InputError, one_of
+from modelling.model import Decisions, Model
+from modelling.plant.system import System
+from modelling.region import SmoothObjective
+
+CHAINS: dict[type[Model], type[ModelChain]] = {System: PlantChain}
+_FASTER_OBJECTIVES: dict[type[Model], Callable[[Any], SmoothObjective]] = {System: ExactProfit}
+
+
+def chain_class(model: Model) -> type[ModelChain]:
+    """The entry in `CHAINS` for the model's class, or for the nearest class that it inherits from."""
+    for kind in type(model).__mro__:
+        if kind in CHAINS:
+            return CHAINS[kind]
+    raise InputError(f"A {type(model).__name__} has no exact solution. Simulate it instead.")
+
+
+def chain_for(
+    model: Model, policy: Decisions, start: tuple[int, ...] | None = None, formula: str = "corrected"
+) -> ModelChain:
+    """The model's chain under this policy. Raises `InputError` if it has none, or the policy cannot be run."""
+    kind = chain_class(model)
+    formula = one_of("formula", formula, kind.formulas)
+    model.require_markov()
+    model = model.under(policy)
+    model.check_policy(policy)
+    return kind(model, policy, model.start_of(policy) if start is None else start, formula)
+
+
+def profit_objective(model: Model) -> SmoothObjective:
+    """The exact long-run profit from the default start, as a function of the whole and continuous decisions."""
+    model.require_markov("Use the method 'simulation'.")
+    return _FASTER_OBJECTIVES.get(type(model), ChainProfit)(model)
+
+
+@dataclass(frozen=True)
+class ChainProfit:
+    """The profit that `evaluate` gives, for any model. Each call builds and solves a chain."""
+
+    model: Model
+
+    def __call__(self, whole: tuple[int, ...], continuous: Sequence[float]) -> float:
+        chain = chain_for(self.model, self.model.policy_at(whole, continuous))
+        return chain.metrics(chain.long_run().probabilities)["profit"]
+
+    def with_gradient(self, whole: tuple[int, ...], continuous: Sequence[float]) -> tuple[float, list[float]]:
+        return self(whole, continuous), finite_differences(lambda moved: self(whole, moved), continuous)
