@@ -26,24 +26,24 @@ class Point(NamedTuple):
     prices: Prices
 
 
-class Scored(NamedTuple):
+class ScoredPoint(NamedTuple):
     levels: Triple
     prices: Prices
     value: float
 
 
-class Search(NamedTuple):
+class SearchResult(NamedTuple):
     """The points that a search ended with, best first, and how often it called the objective."""
 
-    ranking: list[Scored]
+    ranking: list[ScoredPoint]
     evaluations: int
 
     @property
-    def best(self) -> Scored:
+    def best(self) -> ScoredPoint:
         return self.ranking[0]
 
 
-def ranked(points: Iterable[Scored]) -> list[Scored]:
+def ranked(points: Iterable[ScoredPoint]) -> list[ScoredPoint]:
     """Best first. Among values that differ only by rounding, the lowest levels win."""
     ranking = sorted(points, key=lambda point: -point.value)
     top = ranking[0].value

@@ -8,7 +8,7 @@ from analytic.plant.best_rule import BestRule, Pricing, best_rule, check_control
 from analytic.plant.objective import ExactProfit
 from experiments.execution.workers import Workers
 from experiments.optimizers.climb import climb
-from experiments.optimizers.prices import PriceSearch
+from experiments.optimizers.continuous import ContinuousSearch
 from experiments.runs.plans import Plan
 from experiments.studies.searches import policy_of
 from experiments.studies.simulate import simulate
@@ -122,7 +122,7 @@ def control(
         system, region = priced.apply_to(system), Region(maxima.levels, priced.prices, priced.prices, gaps=())
     else:
         region = system.region(maxima)
-    base = evaluate(system, policy_of(climb(PriceSearch(ExactProfit(system), region)).best))
+    base = evaluate(system, policy_of(climb(ContinuousSearch(ExactProfit(system), region)).best))
     frame, steps = base.policy.replace(**maxima.to_dict()), list(_STEPS)[: 3 if state_prices else 1]
     gains, reached = {}, base.profit
     for done, pricing in enumerate(steps):

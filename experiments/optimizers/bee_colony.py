@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from modelling.fields import whole
-from modelling.region import Objective, Point, Region, Scored
+from modelling.region import Objective, Point, Region, ScoredPoint
 
 
 @dataclass(frozen=True)
@@ -28,10 +28,10 @@ class Colony:
             object.__setattr__(self, name, whole(name, getattr(self, name), least, most))
 
 
-class Flight(NamedTuple):
+class ColonyResult(NamedTuple):
     """One run: its best point, the best value after each cycle from cycle 0, and the distinct points tried."""
 
-    best: Scored
+    best: ScoredPoint
     history: list[float]
     evaluations: int
 
@@ -40,7 +40,7 @@ def fitness(profit: float) -> float:
     return 1 + profit if profit > 0 else 1 / (1 - profit)
 
 
-def bee_colony(objective: Objective, region: Region, colony: Colony, seed: int) -> Flight:
+def bee_colony(objective: Objective, region: Region, colony: Colony, seed: int) -> ColonyResult:
     hive = _Hive(objective, region, colony.sources, np.random.default_rng(seed))
     history = [hive.best.value]
     for _ in range(colony.cycles):
@@ -48,22 +48,22 @@ def bee_colony(objective: Objective, region: Region, colony: Colony, seed: int) 
         hive.visit(hive.onlookers_choices())
         hive.scout(colony.limit)
         history.append(hive.best.value)
-    return Flight(hive.best, history, len(hive.known))
+    return ColonyResult(hive.best, history, len(hive.known))
 
 
 class _Hive:
     def __init__(self, objective: Objective, region: Region, size: int, rng: np.random.Generator) -> None:
         self._objective, self._region, self._rng = objective, region, rng
         self.known: dict[Point, float] = {}
-        self.best = Scored((0, 0, 0), region.lower, -np.inf)
+        self.best = ScoredPoint((0, 0, 0), region.lower, -np.inf)
         self._sources = [self._taste(region.draw(rng)) for _ in range(size)]
         self._failures = [0] * size
 
-    def _taste(self, point: Point) -> Scored:
+    def _taste(self, point: Point) -> ScoredPoint:
         # Once the sources agree on a level, moving it leads back to the same point.
         if point not in self.known:
             self.known[point] = self._objective(*point)
-        source = Scored(*point, self.known[point])
+        source = ScoredPoint(*point, self.known[point])
         if source.value > self.best.value:
             self.best = source
         return source
@@ -81,7 +81,7 @@ class _Hive:
             else:
                 self._failures[index] += 1
 
-    def _moved(self, own: Scored, other: Scored, coordinate: int, phi: float) -> Point:
+    def _moved(self, own: ScoredPoint, other: ScoredPoint, coordinate: int, phi: float) -> Point:
         if coordinate < 3:
             steps = [0, 0, 0]
             steps[coordinate] = round(phi * (own.levels[coordinate] - other.levels[coordinate]))

@@ -18,7 +18,7 @@ import numpy as np
 from modelling.arrays import Floats
 from modelling.metrics import Estimate
 from modelling.plant.policy import Triple
-from modelling.region import Point, Prices, Region, Scored, Search, ranked
+from modelling.region import Point, Prices, Region, ScoredPoint, SearchResult, ranked
 
 _SCREENED = 40
 _GROWTH = 4
@@ -32,14 +32,16 @@ class NoisyObjective(Protocol):
         """Estimates from samples of size `effort`. Calls with the same effort share their random numbers."""
 
 
-def random_draws(objective: NoisyObjective, region: Region, draws: int, seed: int) -> Search:
+def random_draws(objective: NoisyObjective, region: Region, draws: int, seed: int) -> SearchResult:
     rng = np.random.default_rng(seed)
     points = [region.draw(rng) for _ in range(draws)]
     estimates = objective(points, 1)
-    return Search(ranked(Scored(*p, e.value) for p, e in zip(points, estimates, strict=True)), draws)
+    return SearchResult(ranked(ScoredPoint(*p, e.value) for p, e in zip(points, estimates, strict=True)), draws)
 
 
-def staged_search(objective: NoisyObjective, region: Region, seed: int, budget: float, precision: float) -> Search:
+def staged_search(
+    objective: NoisyObjective, region: Region, seed: int, budget: float, precision: float
+) -> SearchResult:
     """`budget` is the total effort. The first stage always finishes, whatever it costs."""
     stage = _Stage(objective, region, effort=1)
     leader = stage.rough_start(np.random.default_rng(seed))
@@ -52,7 +54,7 @@ def staged_search(objective: NoisyObjective, region: Region, seed: int, budget: 
         close = [fit for fit in pool if leader.value - fit.value <= _CLEARLY * math.hypot(leader.error, fit.error)]
         next_cost = _GROWTH * stage.effort * (len(stage.design) + 1) * (len(close) + 3)
         if leader.error <= precision * abs(leader.value) or spent + next_cost > budget:
-            return Search([Scored(fit.levels, fit.prices, fit.value) for fit in pool], evaluations)
+            return SearchResult([ScoredPoint(fit.levels, fit.prices, fit.value) for fit in pool], evaluations)
         dropped |= {fit.levels for fit in pool[len(close) :] if fit.settled and fit not in close}
         pool, stage = close[:8], _Stage(objective, region, stage.effort * _GROWTH)
 

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 from analytic.evaluation import Evaluation, evaluate
 from experiments.execution.seeds import derive
 from experiments.execution.workers import Workers
-from experiments.studies.searches import Settings, policy_of, search
+from experiments.studies.searches import SearchSettings, policy_of, search
 from experiments.studies.simulate import Simulation, simulate
 from modelling.plant.policy import MaxLevels, Policy
 from modelling.plant.system import System
-from modelling.region import Scored
+from modelling.region import ScoredPoint
 from modelling.result import Result
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ class Optimization(Result):
     method: str
     max_levels: MaxLevels
     score: Evaluation | Simulation
-    candidates: list[Scored]
+    candidates: list[ScoredPoint]
     histories: list[list[float]]
     evaluations: int
     seconds: float
@@ -106,7 +106,7 @@ class Optimization(Result):
         return pd.DataFrame(rows, columns=["run", "cycle", "profit"])
 
 
-def optimize(system: System, max_levels: MaxLevels, settings: Settings, workers: Workers) -> Optimization:
+def optimize(system: System, max_levels: MaxLevels, settings: SearchSettings, workers: Workers) -> Optimization:
     if settings.method == "auto" and system.beyond_markov:
         settings = replace(settings, method="simulation")
     outcome = search(system, max_levels, settings, workers)

@@ -10,10 +10,10 @@ from analytic.plant.objective import ExactProfit
 from experiments.execution.seeds import derive
 from experiments.execution.workers import HERE, Workers
 from experiments.optimizers import complete
-from experiments.optimizers.bee_colony import Colony, Flight, bee_colony
+from experiments.optimizers.bee_colony import Colony, ColonyResult, bee_colony
 from experiments.optimizers.climb import climb
+from experiments.optimizers.continuous import CONTINUOUS_SEARCHES, ContinuousMethod
 from experiments.optimizers.noisy import random_draws, staged_search
-from experiments.optimizers.prices import PRICE_SEARCHES, PriceMethod
 from experiments.runs.plans import Plan
 from experiments.runs.replications import RunLength, cuts_a_cycle, rounded_up, run_length
 from experiments.runs.run_lengths import choose_length, has_settled
@@ -21,7 +21,7 @@ from experiments.studies.objectives import PLAIN_BATCHES, SimulatedProfit
 from modelling.errors import InputError
 from modelling.plant.policy import MaxLevels, Policy, Triple
 from modelling.plant.system import System
-from modelling.region import Region, Scored, Search, ranked
+from modelling.region import Region, ScoredPoint, SearchResult, ranked
 from modelling.seasons import common_cycle
 from sim.models import simulator_for
 from sim.simulator import Engine
@@ -39,12 +39,12 @@ _MOST_SEARCHES = 3
 
 
 @dataclass(frozen=True)
-class Settings:
+class SearchSettings:
     """How to search. Each method reads only its own."""
 
     method: Method = "auto"
     seed: int = 0
-    price_search: PriceMethod = "newton"
+    price_search: ContinuousMethod = "newton"
     colony: Colony = field(default_factory=Colony)
     runs: int = 10
     draws: int = 250
@@ -60,27 +60,27 @@ class Settings:
         return Plan(self.engine, replications, length.horizon, length.warmup, defaults=defaults)
 
 
-class Outcome(NamedTuple):
+class SearchReport(NamedTuple):
     """What a search found, before its winner is scored."""
 
-    search: Search
+    search: SearchResult
     histories: list[list[float]]
     seconds: float
     lengthened: str = ""
     warnings: tuple[str, ...] = ()
 
 
-def policy_of(point: Scored) -> Policy:
+def policy_of(point: ScoredPoint) -> Policy:
     return Policy(*point.levels, *point.prices)
 
 
-def search(system: System, max_levels: MaxLevels, settings: Settings, workers: Workers) -> Outcome:
+def search(system: System, max_levels: MaxLevels, settings: SearchSettings, workers: Workers) -> SearchReport:
     region, began = system.region(max_levels), time.perf_counter()
     histories = []
     if settings.method in ("complete", "abc"):
         system.require_markov("Use the method 'simulation'.")
     if settings.method == "auto":
-        price_search = PRICE_SEARCHES[settings.price_search](ExactProfit(system), region)
+        price_search = CONTINUOUS_SEARCHES[settings.price_search](ExactProfit(system), region)
         found = climb(price_search, lambda done, total: workers.report("Climbing", done, total))
     elif settings.method == "complete":
         found = _complete(system, region, settings, workers)
@@ -90,15 +90,15 @@ def search(system: System, max_levels: MaxLevels, settings: Settings, workers: W
         _check_work("ABC", region, early * check_size(region.max_levels) / 8)
         seeds = [derive(settings.seed, "abc", run) for run in range(settings.runs)]
         flights = workers.run([ColonyRun(system, region, settings.colony, seed) for seed in seeds], "ABC runs")
-        found = Search(ranked(flight.best for flight in flights), sum(flight.evaluations for flight in flights))
+        found = SearchResult(ranked(flight.best for flight in flights), sum(flight.evaluations for flight in flights))
         histories = [flight.history for flight in flights]
     else:
         outcome = _simulated(system, region, settings, workers)
         return outcome._replace(seconds=time.perf_counter() - began)
-    return Outcome(found, histories, time.perf_counter() - began)
+    return SearchReport(found, histories, time.perf_counter() - began)
 
 
-def _simulated(system: System, region: Region, settings: Settings, workers: Workers) -> Outcome:
+def _simulated(system: System, region: Region, settings: SearchSettings, workers: Workers) -> SearchReport:
     """Short runs flatter a policy that is slow to settle. So if the winner is one, search again with longer runs."""
     runs = settings.draws if settings.method == "random" else _FIRST_STAGE
     plan = replace(settings.plan(system, runs), budget=settings.max_events)
@@ -122,10 +122,14 @@ def _simulated(system: System, region: Region, settings: Settings, workers: Work
             f"The search's runs of {length.horizon:g} were too short for the policy that it chose, so a better one "
             "may exist. Give a longer horizon and warm-up, raise max_events, or lower the maxima."
         )
-    return Outcome(Search(found.ranking, evaluations), [], 0.0, lengthened * (length != first), tuple(warnings))
+    return SearchReport(
+        SearchResult(found.ranking, evaluations), [], 0.0, lengthened * (length != first), tuple(warnings)
+    )
 
 
-def _search_runs(system: System, region: Region, settings: Settings, length: RunLength, workers: Workers) -> Search:
+def _search_runs(
+    system: System, region: Region, settings: SearchSettings, length: RunLength, workers: Workers
+) -> SearchResult:
     seed = settings.seed
     if settings.method == "random":
         literal = SimulatedProfit(system, length, seed, settings.engine, control_variates=False, workers=workers)
@@ -149,11 +153,11 @@ def _check_work(method: str, region: Region, states: float) -> None:
         )
 
 
-def _complete(system: System, region: Region, settings: Settings, workers: Workers) -> Search:
+def _complete(system: System, region: Region, settings: SearchSettings, workers: Workers) -> SearchResult:
     _check_work("Complete search", region, math.prod((top + 1) * (top + 2) // 2 for top in region.max_levels))
     planes = [CompleteSlice(system, region, settings.price_search, R) for R in range(region.max_levels[0] + 1)]
     parts = workers.run(planes, "Complete search")
-    return complete.finish(PRICE_SEARCHES[settings.price_search](ExactProfit(system), region), parts)
+    return complete.finish(CONTINUOUS_SEARCHES[settings.price_search](ExactProfit(system), region), parts)
 
 
 @dataclass(frozen=True)
@@ -162,7 +166,7 @@ class WholeSearch:
 
     system: System
     max_levels: MaxLevels
-    settings: Settings
+    settings: SearchSettings
 
     @property
     def seconds(self) -> float:
@@ -170,7 +174,7 @@ class WholeSearch:
             return 5.0
         return _colony_seconds(self.settings.colony, self.max_levels.levels)
 
-    def run(self) -> Outcome:
+    def run(self) -> SearchReport:
         found = search(self.system, self.max_levels, self.settings, HERE)
         return found._replace(search=found.search._replace(ranking=[found.search.best]))
 
@@ -185,7 +189,7 @@ class CompleteSlice:
 
     system: System
     region: Region
-    price_search: PriceMethod
+    price_search: ContinuousMethod
     R: int
 
     @property
@@ -194,8 +198,10 @@ class CompleteSlice:
         per_triple = 5e-4 + 1e-6 * (self.R + 1) * (S1 + 2) * (S2 + 2)
         return (S1 + 1) * (S2 + 1) * per_triple * (1 if self.price_search == "newton" else 8)
 
-    def run(self) -> Search:
-        return complete.search_plane(PRICE_SEARCHES[self.price_search](ExactProfit(self.system), self.region), self.R)
+    def run(self) -> SearchResult:
+        return complete.search_plane(
+            CONTINUOUS_SEARCHES[self.price_search](ExactProfit(self.system), self.region), self.R
+        )
 
 
 @dataclass(frozen=True)
@@ -211,5 +217,5 @@ class ColonyRun:
     def seconds(self) -> float:
         return _colony_seconds(self.colony, self.region.max_levels)
 
-    def run(self) -> Flight:
+    def run(self) -> ColonyResult:
         return bee_colony(ExactProfit(self.system), self.region, self.colony, self.seed)

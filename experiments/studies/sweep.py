@@ -13,7 +13,7 @@ from experiments.execution.workers import HERE, Workers
 from experiments.runs.plans import Plan
 from experiments.runs.replications import RunLength, check_effort, seconds_to_simulate
 from experiments.studies.factors import Factor, Value
-from experiments.studies.searches import Settings, policy_of, search
+from experiments.studies.searches import SearchSettings, policy_of, search
 from experiments.studies.simulate import simulate
 from modelling.errors import FieldError, InputError, SolverError
 from modelling.model import Decisions, Model
@@ -77,10 +77,10 @@ class SweepTask:
         system, decision, optimises = case
         if not optimises:
             return decision, []
-        plan, settings = self.plan, Settings()
+        plan, settings = self.plan, SearchSettings()
         if plan:
             horizon, warmup = (None if name in plan.defaults else getattr(plan, name) for name in ("horizon", "warmup"))
-            settings = Settings(
+            settings = SearchSettings(
                 "simulation", derive(self.seed, "sweep"), engine=plan.engine, horizon=horizon, warmup=warmup
             )
         outcome = search(system, decision, settings, HERE)

@@ -4,11 +4,11 @@ from dataclasses import replace
 from typing import Any, Unpack, cast
 
 from experiments.optimizers.bee_colony import Colony
-from experiments.optimizers.prices import PRICE_SEARCHES, PriceMethod
+from experiments.optimizers.continuous import CONTINUOUS_SEARCHES, ContinuousMethod
 from experiments.runs.replications import run_length
 from experiments.studies import optimize as study
 from experiments.studies.optimize import Optimization
-from experiments.studies.searches import METHODS, Method, Settings
+from experiments.studies.searches import METHODS, Method, SearchSettings
 from modelling.errors import one_of
 from modelling.fields import positive, whole
 from remansim.api.arguments import LevelsLike, ScenarioLike, maxima_from, scenario_from, warn_of_unused
@@ -30,16 +30,16 @@ def optimize(
     max_levels: LevelsLike | None = None,
     *,
     method: Method = "auto",
-    price_search: PriceMethod = "newton",
-    runs: int = Settings.runs,
+    price_search: ContinuousMethod = "newton",
+    runs: int = SearchSettings.runs,
     sources: int = Colony.sources,
     cycles: int = Colony.cycles,
     limit: int = Colony.limit,
-    draws: int = Settings.draws,
+    draws: int = SearchSettings.draws,
     engine: Engine = "fast",
     horizon: float | None = None,
     warmup: float | None = None,
-    max_events: float = Settings.max_events,
+    max_events: float = SearchSettings.max_events,
     seed: int | None = None,
     **options: Unpack[ExecutionOptions],
 ) -> Optimization:
@@ -58,9 +58,9 @@ def optimize(
     """
     case = scenario_from(scenario)
     maxima, length = maxima_from(case, max_levels), run_length(case.system, horizon, warmup)
-    settings = Settings(
+    settings = SearchSettings(
         method=cast(Method, one_of("method", method, METHODS)),
-        price_search=cast(PriceMethod, one_of("price_search", price_search, PRICE_SEARCHES)),
+        price_search=cast(ContinuousMethod, one_of("price_search", price_search, CONTINUOUS_SEARCHES)),
         colony=Colony(sources, cycles, limit),
         runs=whole("runs", runs, 1, 10_000),
         draws=whole("draws", draws, 1, 1_000_000),
@@ -72,7 +72,7 @@ def optimize(
 
     usual = run_length(case.system, None, None)
     values = vars(settings) | vars(settings.colony) | vars(length)
-    defaults = vars(Settings()) | vars(Colony()) | vars(usual)
+    defaults = vars(SearchSettings()) | vars(Colony()) | vars(usual)
     runs_as = "simulation" if settings.method == "auto" and case.system.beyond_markov else settings.method
     others = {name: values[name] for names in _OPTIONS.values() for name in names if name not in _OPTIONS[runs_as]}
     warn_of_unused(others, defaults, f"a method other than {runs_as}")

@@ -11,7 +11,7 @@ from experiments.execution.tasks import one_thread
 from experiments.execution.workers import HERE
 from experiments.runs.plans import usual_plan
 from experiments.studies.optimize import optimize
-from experiments.studies.searches import Settings
+from experiments.studies.searches import SearchSettings
 from experiments.studies.simulate import simulate
 from modelling.errors import InputError, SolverError
 from modelling.plant.metrics import STOCKS
@@ -67,7 +67,7 @@ def build(scenario: Scenario, policy: Policy) -> Dash:
         try:
             # Prices of zero, so that the search still runs when the sliders' own are impossible.
             system = case_at(scenario, {**values, "p1": 0, "p2": 0}).system
-            found = optimize(system, maxima, Settings(seed=choose_seed(None), max_events=1e8), HERE)
+            found = optimize(system, maxima, SearchSettings(seed=choose_seed(None), max_events=1e8), HERE)
         except (InputError, SolverError) as error:
             return [str(error), *[no_update] * len(_CHOSEN)]
         best = {name: float(f"{value:.6g}") for name, value in found.policy.to_dict().items()}

@@ -8,8 +8,8 @@ import remansim
 from analytic.plant.objective import ExactProfit
 from experiments.optimizers.bee_colony import Colony, bee_colony, fitness
 from experiments.optimizers.climb import climb
+from experiments.optimizers.continuous import CONTINUOUS_SEARCHES
 from experiments.optimizers.noisy import random_draws, staged_search
-from experiments.optimizers.prices import PRICE_SEARCHES
 from modelling.metrics import Estimate
 from modelling.plant.constraints import broken_constraints
 from modelling.plant.policy import MaxLevels
@@ -80,8 +80,8 @@ class Bowl:
 @pytest.mark.parametrize(
     ("search", "tolerance"),
     [
-        (lambda f: climb(PRICE_SEARCHES["newton"](f, f.region)), 1e-5),
-        (lambda f: climb(PRICE_SEARCHES["hooke-jeeves"](f, f.region)), 1e-5),
+        (lambda f: climb(CONTINUOUS_SEARCHES["newton"](f, f.region)), 1e-5),
+        (lambda f: climb(CONTINUOUS_SEARCHES["hooke-jeeves"](f, f.region)), 1e-5),
         (lambda f: bee_colony(f, f.region, Colony(), 1), 0.2),
         (lambda f: staged_search(f.noisy, f.region, 1, 1e6, 2e-5), 0.2),
     ],

@@ -14,7 +14,7 @@ from experiments.execution.workers import HERE, Workers
 from experiments.runs.plans import Plan
 from experiments.runs.precision import Precision
 from experiments.studies.optimize import optimize
-from experiments.studies.searches import Outcome, Settings, WholeSearch, policy_of
+from experiments.studies.searches import SearchReport, SearchSettings, WholeSearch, policy_of
 from experiments.studies.simulate import simulate
 from modelling.metrics import Estimate, percent_error
 from modelling.plant.metrics import COSTS, REVENUES
@@ -88,7 +88,7 @@ class Scoring:
 
 def reproduce(problems: Sequence[Problem], seed: int, workers: Workers) -> Reproduction:
     began = time.perf_counter()
-    audits = {p.name: audit(p, optimize(p.system, p.max_levels, Settings(), HERE)) for p in problems}
+    audits = {p.name: audit(p, optimize(p.system, p.max_levels, SearchSettings(), HERE)) for p in problems}
     searches = _run_groups({p.name: _searches(p, seed) for p in problems}, workers, "Searching (1 of 2)")
 
     checks: dict[str, Sequence[Task[Any]]] = {p.name: _scorings(p, searches[p.name][0], seed) for p in problems}
@@ -116,12 +116,14 @@ def _run_groups(groups: dict[str, Sequence[Task[Any]]], workers: Workers, label:
 
 def _searches(problem: Problem, seed: int) -> Sequence[WholeSearch]:
     """The row's own method, and then the ABC runs. Seeds go by name, so a row is the same in any selection."""
-    own = Settings("complete" if problem.method == "complete" else "simulation", derive(seed, problem.name))
-    runs = [Settings("abc", derive(seed, problem.name, 1 + run), runs=1) for run in range(ABC_RUNS[problem.method])]
+    own = SearchSettings("complete" if problem.method == "complete" else "simulation", derive(seed, problem.name))
+    runs = [
+        SearchSettings("abc", derive(seed, problem.name, 1 + run), runs=1) for run in range(ABC_RUNS[problem.method])
+    ]
     return [WholeSearch(problem.system, problem.max_levels, settings) for settings in (own, *runs)]
 
 
-def _scorings(problem: Problem, found: Outcome, seed: int) -> list[Scoring]:
+def _scorings(problem: Problem, found: SearchReport, seed: int) -> list[Scoring]:
     if problem.method == "complete":
         return []
     policy = policy_of(found.search.best)
@@ -135,7 +137,7 @@ def _prefixed(prefix: str, values: dict[str, Any]) -> dict[str, Any]:
 
 
 def _row(
-    problem: Problem, by_method: Outcome, by_abc: list[Outcome], best: Policy, scores: list[Score]
+    problem: Problem, by_method: SearchReport, by_abc: list[SearchReport], best: Policy, scores: list[Score]
 ) -> dict[str, Any]:
     policy = policy_of(by_method.search.best)
     exact = evaluate(problem.system, policy)

@@ -16,7 +16,7 @@ from experiments.execution.seeds import derive
 from experiments.execution.workers import HERE, Workers
 from experiments.optimizers.bee_colony import Colony
 from experiments.statistics.intervals import t_quantile
-from experiments.studies.searches import Outcome, Settings, WholeSearch, search
+from experiments.studies.searches import SearchReport, SearchSettings, WholeSearch, search
 from modelling.plant.policy import MaxLevels
 from modelling.plant.system import System
 from modelling.result import Result
@@ -79,11 +79,11 @@ class Tuning(Result):
 
 
 def tune(system: System, max_levels: MaxLevels, runs: int, seed: int, workers: Workers) -> Tuning:
-    climbed = search(system, max_levels, Settings(), HERE).search.best.value
+    climbed = search(system, max_levels, SearchSettings(), HERE).search.best.value
     colonies = [Colony(*(levels[n] for levels, n in zip(LEVELS.values(), row, strict=True))) for row in L16]
     tasks = [
         WholeSearch(
-            system, max_levels, Settings("abc", derive(seed, "tune", trial * runs + run), colony=colony, runs=1)
+            system, max_levels, SearchSettings("abc", derive(seed, "tune", trial * runs + run), colony=colony, runs=1)
         )
         for trial, colony in enumerate(colonies)
         for run in range(runs)
@@ -102,7 +102,7 @@ def tune(system: System, max_levels: MaxLevels, runs: int, seed: int, workers: W
     return Tuning(system, max_levels, optimum, runs, trials, effects, seed)
 
 
-def _response(outcomes: list[Outcome], optimum: float) -> dict[str, float]:
+def _response(outcomes: list[SearchReport], optimum: float) -> dict[str, float]:
     profits = [outcome.search.best.value for outcome in outcomes]
     rounding = 1e-12 * (abs(optimum) or 1)  # a shortfall of zero has no logarithm
     logs = [math.log10(max(optimum - profit, rounding)) for profit in profits]

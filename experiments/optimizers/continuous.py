@@ -9,16 +9,16 @@ from typing import Literal
 
 from modelling.errors import SolverError
 from modelling.plant.policy import Triple
-from modelling.region import Prices, Region, Scored, SmoothObjective
+from modelling.region import Prices, Region, ScoredPoint, SmoothObjective
 
-PriceMethod = Literal["newton", "hooke-jeeves"]
+ContinuousMethod = Literal["newton", "hooke-jeeves"]
 ROUGH, FINE = 1e-4, 1e-8
 _MOST_STEPS = 2000
 
 Matrix = list[list[float]]
 
 
-class PriceSearch:
+class ContinuousSearch:
     """Quasi-Newton (damped BFGS). It carries its curvature from one level triple to the next."""
 
     def __init__(self, objective: SmoothObjective, region: Region) -> None:
@@ -26,7 +26,7 @@ class PriceSearch:
         self.evaluations = 0
         self._curvature: Matrix | None = None
 
-    def thorough(self, levels: Triple, start: Prices) -> Scored:
+    def thorough(self, levels: Triple, start: Prices) -> ScoredPoint:
         """Search from `start` and from each corner, since profit can have more than one peak in the prices."""
         corners = {self.region.at(shares) for shares in itertools.product((0.02, 0.98), repeat=len(start))}
         peaks = []
@@ -36,7 +36,7 @@ class PriceSearch:
         self._curvature = None
         return self.best(levels, max(peaks, key=lambda peak: peak.value).prices, FINE)
 
-    def best(self, levels: Triple, start: Prices, tolerance: float = ROUGH) -> Scored:
+    def best(self, levels: Triple, start: Prices, tolerance: float = ROUGH) -> ScoredPoint:
         region, prices = self.region, start
         value, slope = self._with_gradient(levels, prices)
         curvature = self._curvature or _first_curvature(slope, region.widths)
@@ -46,7 +46,7 @@ class PriceSearch:
             step = [trust * (new - old) for new, old in zip(peak, prices, strict=True)]
             if all(abs(move) <= tolerance * width for move, width in zip(step, region.widths, strict=True)):
                 self._curvature = curvature
-                return Scored(levels, prices, value)
+                return ScoredPoint(levels, prices, value)
             trial = region.repair(price + move for price, move in zip(prices, step, strict=True))
             new_value, new_slope = self._with_gradient(levels, trial)
             curvature = _updated(curvature, step, [old - new for old, new in zip(slope, new_slope, strict=True)])
@@ -61,10 +61,10 @@ class PriceSearch:
         return self.objective.with_gradient(levels, prices)
 
 
-class HookeJeeves(PriceSearch):
+class HookeJeeves(ContinuousSearch):
     """Pattern search, which needs no derivatives. Moves of several prices together let it follow p2 = p1."""
 
-    def best(self, levels: Triple, start: Prices, tolerance: float = ROUGH) -> Scored:
+    def best(self, levels: Triple, start: Prices, tolerance: float = ROUGH) -> ScoredPoint:
         base, share = self._score(levels, start), 1 / 16
         while share > tolerance:
             found = self._explore(base, share)
@@ -77,10 +77,10 @@ class HookeJeeves(PriceSearch):
                     break  # a gain from rounding alone would otherwise creep on for ever
         return base
 
-    def _within(self, a: Scored, b: Scored, share: float) -> bool:
+    def _within(self, a: ScoredPoint, b: ScoredPoint, share: float) -> bool:
         return all(abs(p - q) <= share * w for p, q, w in zip(a.prices, b.prices, self.region.widths, strict=True))
 
-    def _explore(self, point: Scored, share: float) -> Scored:
+    def _explore(self, point: ScoredPoint, share: float) -> ScoredPoint:
         region = self.region
         for group in region.groups:
             step = share * min(region.widths[axis] for axis in group)
@@ -95,12 +95,12 @@ class HookeJeeves(PriceSearch):
                     break
         return point
 
-    def _score(self, levels: Triple, prices: Prices) -> Scored:
+    def _score(self, levels: Triple, prices: Prices) -> ScoredPoint:
         self.evaluations += 1
-        return Scored(levels, prices, self.objective(levels, prices))
+        return ScoredPoint(levels, prices, self.objective(levels, prices))
 
 
-PRICE_SEARCHES: dict[str, type[PriceSearch]] = {"newton": PriceSearch, "hooke-jeeves": HookeJeeves}
+CONTINUOUS_SEARCHES: dict[str, type[ContinuousSearch]] = {"newton": ContinuousSearch, "hooke-jeeves": HookeJeeves}
 
 
 def peak_of_quadratic(region: Region, prices: Prices, slope: Sequence[float], curvature: Matrix) -> Prices:
