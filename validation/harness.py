@@ -68,7 +68,8 @@ class Validation(Result):
 
     @property
     def policy(self) -> Decisions:
-        return self.exact.policy
+        policy: Decisions = self.exact.policy
+        return policy
 
     @property
     def warnings(self) -> list[str]:

@@ -54,9 +54,10 @@ class Chain:
 
     def index(self, stocks: tuple[int, ...]) -> int:
         """The state of a plant that opens with these stocks."""
-        found = (self.stocks == stocks).all(axis=1)
+        i, j, k = stocks
+        found = np.equal(self.stocks, stocks).all(axis=1)
         if self.rule == "reserved":
-            found &= (self.enabled[:, 3:] == _start_jobs(self.levels, self.able, *stocks, 0, 0, 0)).all(axis=1)
+            found &= (self.enabled[:, 3:] == _start_jobs(self.levels, self.able, i, j, k, 0, 0, 0)).all(axis=1)
         return int(found.argmax())
 
     def is_irreducible(self, clock_rates: Floats) -> bool:

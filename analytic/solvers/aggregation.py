@@ -6,6 +6,8 @@ each lump to that solution leaves the true distribution unchanged, and moves an 
 Reference: Stewart (1994), Introduction to the Numerical Solution of Markov Chains, chapter 6.
 """
 
+import itertools
+
 import numpy as np
 
 from analytic.solvers import banded
@@ -70,15 +72,11 @@ class LumpedChain:
         levels = sorted(map(generator.levels, axes), key=np.max, reverse=True)  # this order narrows the band
         codes = np.ravel_multi_index(levels, [int(level.max()) + 1 for level in levels])
         _, members, self._lump = np.unique(codes, return_index=True, return_inverse=True)
-        self._stocks, size = generator.stocks[members], len(members)
-        # Each pair of lumps with a move between them gets a slot in the first lump's row. The last column is spare.
-        moves = (size * self._lump[:, None] + self._lump[generator.targets]).ravel()
-        pairs = np.unique(moves)
-        rows, reached = np.divmod(pairs, size)
-        columns = np.arange(len(pairs)) - np.searchsorted(rows, rows)
-        self._targets = np.repeat(np.arange(size, dtype=np.int32)[:, None], columns.max() + 2, axis=1)
-        self._targets[rows, columns] = reached
-        self._slot = (rows * self._targets.shape[1] + columns)[np.searchsorted(pairs, moves)]
+        self._stocks, self._slot = generator.stocks[members], np.empty(generator.targets.size, dtype=np.intp)
+        for width in (9 * 2**n for n in itertools.count()):  # two stocks that move by ones need nine columns
+            self._targets = np.repeat(np.arange(len(members), dtype=np.int32)[:, None], width, axis=1)
+            if _fill_slots(self._lump, generator.targets, self._targets, self._slot):
+                break
 
     def rescale(self, probabilities: Floats) -> Floats:
         """Give each lump its probability in the lumped chain, keeping the proportions inside it."""
@@ -87,14 +85,34 @@ class LumpedChain:
         x /= weights[self._lump]
         rates = np.bincount(self._slot, (x[:, None] * self._generator.rates).ravel(), self._targets.size)
         rates = rates.reshape(self._targets.shape)
-        rates[self._targets == np.arange(len(rates))[:, None]] = 0  # moves within a lump
+        rates[:, 0] = 0  # moves within a lump
         anchor, targets = int(weights.argmax()), self._targets.copy()
         unknown = weights < _KNOWN
-        rates[unknown], targets[unknown, -1] = 0, anchor
-        rates[unknown, -1] = self._generator.rates.max()
+        rates[unknown], targets[unknown, 0] = 0, anchor
+        rates[unknown, 0] = self._generator.rates.max()
         # Moves to the anchor need no room in the band.
         lumped = Generator(self._stocks, targets, rates.astype(float, copy=False), reach_of(self._targets))
         if not banded.fits(lumped):
             return probabilities
         x *= banded.BandedSolver(lumped, anchor).probabilities[self._lump]
         return x
+
+
+@vectorised
+def _fill_slots(lump: Ints, targets: Ints, lump_targets: Ints, slots: Ints) -> bool:
+    """Give each move a slot in its lump's row, one for each lump reached. False if the rows are too short.
+
+    Column 0 is for moves within the lump. A free slot holds the row's own lump.
+    """
+    (n, moves), width = targets.shape, lump_targets.shape[1]
+    for s in range(n):
+        own = lump[s]
+        for e in range(moves):
+            reached = lump[targets[s, e]]
+            column = int(reached != own)
+            while lump_targets[own, column] != reached and lump_targets[own, column] != own:
+                column += 1
+                if column == width:
+                    return False
+            lump_targets[own, column], slots[s * moves + e] = reached, own * width + column
+    return True
