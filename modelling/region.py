@@ -1,6 +1,11 @@
-"""Where an optimiser may look, and what it looks with."""
+"""Where an optimiser may look, what it maximises, and what it finds.
+
+A point has whole decisions, such as a number of servers, and continuous ones, such as a price. Either kind may be
+absent. An axis is the position of a decision among those of its kind.
+"""
 
 import itertools
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,28 +13,37 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-Triple = tuple[int, int, int]
-
-Prices = tuple[float, ...]
+Whole = tuple[int, ...]
+Continuous = tuple[float, ...]
 
 
 class Objective(Protocol):
-    def __call__(self, levels: Triple, prices: Sequence[float], /) -> float: ...
+    """The value to maximise."""
+
+    def __call__(self, whole: Whole, continuous: Sequence[float], /) -> float: ...
 
 
 class SmoothObjective(Objective, Protocol):
-    def with_gradient(self, levels: Triple, prices: Sequence[float], /) -> tuple[float, list[float]]: ...
+    """An objective that can also give its derivative in each continuous decision."""
+
+    def with_gradient(self, whole: Whole, continuous: Sequence[float], /) -> tuple[float, list[float]]: ...
 
 
 class Point(NamedTuple):
-    levels: Triple
-    prices: Prices
+    whole: Whole
+    continuous: Continuous
 
 
 class ScoredPoint(NamedTuple):
-    levels: Triple
-    prices: Prices
+    """A point with the objective's value there."""
+
+    whole: Whole
+    continuous: Continuous
     value: float
+
+    @property
+    def point(self) -> Point:
+        return Point(self.whole, self.continuous)
 
 
 class SearchResult(NamedTuple):
@@ -44,15 +58,15 @@ class SearchResult(NamedTuple):
 
 
 def ranked(points: Iterable[ScoredPoint]) -> list[ScoredPoint]:
-    """Best first. Among values that differ only by rounding, the lowest levels win."""
+    """Best first. Among values that differ only by rounding, the lowest whole decisions win."""
     ranking = sorted(points, key=lambda point: -point.value)
     top = ranking[0].value
-    winner = min((p for p in ranking if p.value >= top - 1e-11 * abs(top)), key=lambda p: (sum(p.levels), p.levels))
+    winner = min((p for p in ranking if p.value >= top - 1e-11 * abs(top)), key=lambda p: (sum(p.whole), p.whole))
     return [winner, *(point for point in ranking if point is not winner)]
 
 
 class Gap(NamedTuple):
-    """prices[high] ≥ prices[low] + size."""
+    """The constraint continuous[high] ≥ continuous[low] + size."""
 
     high: int
     low: int
@@ -61,68 +75,96 @@ class Gap(NamedTuple):
 
 @dataclass(frozen=True)
 class Region:
-    """Whole levels from zero to their maxima, and prices in a box that also keep some gaps.
+    """The bounds and constraints on the decisions. The last three attributes are optional hints for the optimisers.
 
-    `lower` and `upper` must both keep the gaps, and a price's gaps from below must be listed before its
-    gaps from above.
+    Attributes:
+        min_whole, max_whole: The bounds of the whole decisions, both included.
+        lower, upper: The bounds of the continuous decisions. Both must keep the gaps.
+        gaps: List those that push a decision up before those in which it pushes another up.
+        starts: Where hill climbing begins, clipped to the bounds. By default, the lowest point and two above it.
+        linked: Pairs of whole decisions that are tried together near their lower bounds, as one needs the other.
+        capacities: The whole decisions that are the capacity of a stock, and so make a chain larger.
     """
 
-    max_levels: Triple
-    lower: Prices
-    upper: Prices
-    gaps: tuple[Gap, ...] = (Gap(1, 0, 0.0),)
+    min_whole: Whole = ()
+    max_whole: Whole = ()
+    lower: Continuous = ()
+    upper: Continuous = ()
+    gaps: tuple[Gap, ...] = ()
+    starts: tuple[Whole, ...] = ()
+    linked: tuple[tuple[int, int], ...] = ()
+    capacities: tuple[int, ...] = ()
 
     @cached_property
-    def widths(self) -> Prices:
+    def ranges(self) -> list[range]:
+        """The values of each whole decision."""
+        return [range(low, high + 1) for low, high in zip(self.min_whole, self.max_whole, strict=True)]
+
+    def states(self, whole: Whole) -> int:
+        """The size of the chain at these whole decisions, as far as `capacities` tells. It measures the work."""
+        return math.prod(whole[axis] + 1 for axis in self.capacities)
+
+    @property
+    def total_states(self) -> int:
+        """The sum of `states` over every combination of whole decisions."""
+        return math.prod(
+            len(values) * (values.start + values.stop + 1) // 2 if axis in self.capacities else len(values)
+            for axis, values in enumerate(self.ranges)
+        )
+
+    @cached_property
+    def widths(self) -> Continuous:
         return tuple(high - low for low, high in zip(self.lower, self.upper, strict=True))
 
     @cached_property
     def groups(self) -> list[tuple[int, ...]]:
-        """The sets of prices that can move together. Between them they can follow any edge of the region."""
+        """Sets of continuous decisions to move together: each alone, and those with gaps, to follow an edge."""
         free = [axis for axis, width in enumerate(self.widths) if width > 0]
-        return [group for size in range(len(free)) for group in itertools.combinations(free, size + 1)]
+        tied = [axis for axis in free if any(axis in (high, low) for high, low, _ in self.gaps)]
+        together = [group for size in range(1, len(tied)) for group in itertools.combinations(tied, size + 1)]
+        return [(axis,) for axis in free] + together
 
-    def at(self, shares: Iterable[float]) -> Prices:
-        """The feasible prices at, or just above, these shares of each range."""
+    def at(self, shares: Iterable[float]) -> Continuous:
+        """The feasible continuous decisions at, or just above, these shares of each range."""
         return self.repair(low + share * w for low, share, w in zip(self.lower, shares, self.widths, strict=False))
 
     @property
-    def centre(self) -> Prices:
+    def centre(self) -> Continuous:
         return self.at(itertools.repeat(0.5))
 
-    def repair(self, prices: Iterable[float]) -> Prices:
-        """Clip to the box, then raise any price that is too close above another."""
-        fixed = [min(max(p, low), high) for p, low, high in zip(prices, self.lower, self.upper, strict=True)]
+    def repair(self, continuous: Iterable[float]) -> Continuous:
+        """Clip to the bounds, then raise any decision that breaks a gap."""
+        fixed = [min(max(p, low), high) for p, low, high in zip(continuous, self.lower, self.upper, strict=True)]
         for high, low, size in self.gaps:
             fixed[high] = min(max(fixed[high], fixed[low] + size), self.upper[high])
         return tuple(fixed)
 
-    def room(self, prices: Sequence[float], group: tuple[int, ...]) -> tuple[float, float]:
-        """How far these prices can fall, as a negative number, and rise together."""
-        down = max(self.lower[axis] - prices[axis] for axis in group)
-        up = min(self.upper[axis] - prices[axis] for axis in group)
+    def room(self, continuous: Sequence[float], group: tuple[int, ...]) -> tuple[float, float]:
+        """How far the decisions in `group` can fall, as a negative number, and rise together."""
+        down = max(self.lower[axis] - continuous[axis] for axis in group)
+        up = min(self.upper[axis] - continuous[axis] for axis in group)
         for high, low, size in self.gaps:
             if (high in group) != (low in group):
-                slack = prices[high] - prices[low] - size
+                slack = continuous[high] - continuous[low] - size
                 down, up = (max(down, -slack), up) if high in group else (down, min(up, slack))
         return min(down, 0.0), max(up, 0.0)
 
-    def shifted(self, prices: Sequence[float], group: tuple[int, ...], step: float) -> Prices:
-        """Move these prices together by `step`, or as far as they can go."""
-        down, up = self.room(prices, group)
+    def shifted(self, continuous: Sequence[float], group: tuple[int, ...], step: float) -> Continuous:
+        """Move the decisions in `group` together by `step`, or as far as they can go."""
+        down, up = self.room(continuous, group)
         step = min(max(step, down), up)
-        return self.repair(price + step * (axis in group) for axis, price in enumerate(prices))
+        return self.repair(x + step * (axis in group) for axis, x in enumerate(continuous))
 
     def draw(self, rng: np.random.Generator) -> Point:
         """A uniform draw from the region."""
-        R, S1, S2 = rng.integers(0, self.max_levels, endpoint=True).tolist()
+        whole = rng.integers(np.array(self.min_whole, int), np.array(self.max_whole, int), endpoint=True).tolist()
         for _ in range(1000):  # a region that is only a line is never hit, and gets the nearest point
-            prices = rng.uniform(self.lower, self.upper).tolist()
-            if all(prices[high] >= prices[low] + size for high, low, size in self.gaps):
+            continuous = rng.uniform(self.lower, self.upper).tolist()
+            if all(continuous[high] >= continuous[low] + size for high, low, size in self.gaps):
                 break
-        return Point((R, S1, S2), self.repair(prices))
+        return Point(tuple(whole), self.repair(continuous))
 
-    def stepped(self, levels: Triple, steps: Iterable[int]) -> Triple:
-        """Move the levels, stopping at their bounds."""
-        R, S1, S2 = (min(max(n + step, 0), top) for n, step, top in zip(levels, steps, self.max_levels, strict=True))
-        return R, S1, S2
+    def stepped(self, whole: Whole, steps: Iterable[int]) -> Whole:
+        """Move the whole decisions, stopping at their bounds."""
+        moves = zip(whole, steps, self.min_whole, self.max_whole, strict=True)
+        return tuple([min(max(n + step, low), high) for n, step, low, high in moves])

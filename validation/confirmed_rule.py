@@ -10,13 +10,12 @@ from experiments.execution.workers import Workers
 from experiments.optimizers.climb import climb
 from experiments.optimizers.continuous import ContinuousSearch
 from experiments.runs.plans import Plan
-from experiments.studies.searches import policy_of
 from experiments.studies.simulate import simulate
+from modelling.plant.constraints import region_between
 from modelling.plant.decision_table import DecisionTable
 from modelling.plant.metrics import STOCKS
 from modelling.plant.policy import MaxLevels, Policy
 from modelling.plant.system import System
-from modelling.region import Region
 from modelling.result import Result
 from validation.harness import Validation, validate
 
@@ -119,10 +118,10 @@ def control(
     """`priced` gives the prices. Without it they are the best base-stock policy's."""
     check_controllable(system, maxima.levels)
     if priced:
-        system, region = priced.apply_to(system), Region(maxima.levels, priced.prices, priced.prices, gaps=())
+        system, region = priced.apply_to(system), region_between(maxima.levels, priced.prices, priced.prices)
     else:
         region = system.region(maxima)
-    base = evaluate(system, policy_of(climb(ContinuousSearch(ExactProfit(system), region)).best))
+    base = evaluate(system, system.policy_at(*climb(ContinuousSearch(ExactProfit(system), region)).best.point))
     frame, steps = base.policy.replace(**maxima.to_dict()), list(_STEPS)[: 3 if state_prices else 1]
     gains, reached = {}, base.profit
     for done, pricing in enumerate(steps):

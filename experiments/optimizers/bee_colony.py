@@ -1,9 +1,11 @@
-"""Karaboga's Artificial Bee Colony, as the paper runs it.
+"""The Artificial Bee Colony (ABC), as the paper runs it.
 
-Sources start uniform in the region. In each cycle an employed bee visits every source, and as many onlookers
-pick sources in proportion to fitness. A visit moves one coordinate by φ·(own − another source's), with φ
-uniform on [−1, 1], and keeps the better point. A scout then replaces the source that has failed most often,
-if it has failed `limit` times. A moved level is rounded, and a move stops at the edge of the region.
+A source is a point, and sources start uniform in the region. In each cycle an employed bee visits every source, and as
+many onlookers pick sources in proportion to fitness. A visit moves one decision by φ·(own − another source's), with φ
+uniform on [−1, 1], and keeps the better point. A scout then replaces the source that has failed most often, if it has
+failed `limit` times. A move in a whole decision is rounded, and any move stops at the edge of the region.
+
+Reference: Karaboga (2005), "An idea based on honey bee swarm for numerical optimization", report TR06, Erciyes Univ.
 """
 
 from dataclasses import dataclass
@@ -17,7 +19,7 @@ from modelling.region import Objective, Point, Region, ScoredPoint
 
 @dataclass(frozen=True)
 class Colony:
-    """The defaults are the paper's."""
+    """How many points to keep, for how many cycles, and how many failures end one. The defaults are the paper's."""
 
     sources: int = 50
     cycles: int = 100
@@ -37,10 +39,12 @@ class ColonyResult(NamedTuple):
 
 
 def fitness(profit: float) -> float:
+    """A positive weight that grows with profit, even where profit is negative."""
     return 1 + profit if profit > 0 else 1 / (1 - profit)
 
 
 def bee_colony(objective: Objective, region: Region, colony: Colony, seed: int) -> ColonyResult:
+    """One run. The same seed gives the same path."""
     hive = _Hive(objective, region, colony.sources, np.random.default_rng(seed))
     history = [hive.best.value]
     for _ in range(colony.cycles):
@@ -55,12 +59,12 @@ class _Hive:
     def __init__(self, objective: Objective, region: Region, size: int, rng: np.random.Generator) -> None:
         self._objective, self._region, self._rng = objective, region, rng
         self.known: dict[Point, float] = {}
-        self.best = ScoredPoint((0, 0, 0), region.lower, -np.inf)
+        self.best = ScoredPoint(region.min_whole, region.lower, -np.inf)
         self._sources = [self._taste(region.draw(rng)) for _ in range(size)]
         self._failures = [0] * size
 
     def _taste(self, point: Point) -> ScoredPoint:
-        # Once the sources agree on a level, moving it leads back to the same point.
+        # Once the sources agree on a whole decision, moving it leads back to the same point.
         if point not in self.known:
             self.known[point] = self._objective(*point)
         source = ScoredPoint(*point, self.known[point])
@@ -70,7 +74,9 @@ class _Hive:
 
     def visit(self, chosen: list[int]) -> None:
         size, rng = len(self._sources), self._rng
-        coordinates = rng.integers(3 + len(self._region.lower), size=size).tolist()
+        if not (decisions := len(self._region.min_whole) + len(self._region.lower)):
+            return
+        coordinates = rng.integers(decisions, size=size).tolist()
         partners = rng.integers(1, size, size=size).tolist()
         phis = rng.uniform(-1, 1, size).tolist()
         for index, coordinate, partner, phi in zip(chosen, coordinates, partners, phis, strict=True):
@@ -82,13 +88,13 @@ class _Hive:
                 self._failures[index] += 1
 
     def _moved(self, own: ScoredPoint, other: ScoredPoint, coordinate: int, phi: float) -> Point:
-        if coordinate < 3:
-            steps = [0, 0, 0]
-            steps[coordinate] = round(phi * (own.levels[coordinate] - other.levels[coordinate]))
-            return Point(self._region.stepped(own.levels, steps), own.prices)
-        axis = coordinate - 3
-        step = phi * (own.prices[axis] - other.prices[axis])
-        return Point(own.levels, self._region.shifted(own.prices, (axis,), step))
+        if coordinate < len(own.whole):
+            steps = [0] * len(own.whole)
+            steps[coordinate] = round(phi * (own.whole[coordinate] - other.whole[coordinate]))
+            return Point(self._region.stepped(own.whole, steps), own.continuous)
+        axis = coordinate - len(own.whole)
+        step = phi * (own.continuous[axis] - other.continuous[axis])
+        return Point(own.whole, self._region.shifted(own.continuous, (axis,), step))
 
     def onlookers_choices(self) -> list[int]:
         weights = np.array([fitness(source.value) for source in self._sources])

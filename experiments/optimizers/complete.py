@@ -1,45 +1,56 @@
-"""Complete search: every level triple, each with its own best prices."""
+"""Complete search: every combination of whole decisions, each with its own best continuous ones."""
 
 import itertools
 from collections.abc import Sequence
+from dataclasses import replace
 
 from experiments.optimizers.continuous import ContinuousSearch
-from modelling.plant.policy import Triple, count_states
-from modelling.region import Prices, ScoredPoint, SearchResult, ranked
+from modelling.region import Continuous, Region, ScoredPoint, SearchResult, Whole, ranked
 
 _FINALISTS = 5
 
 
-def is_large(levels: Triple) -> bool:
-    """High levels are slow to score, and one more or less makes little difference to the best prices."""
-    return count_states(levels) > 3000
+def is_large(region: Region, whole: Whole) -> bool:
+    """A large chain is slow to solve, and one place more or less hardly moves the best continuous decisions."""
+    return region.states(whole) > 3000
 
 
-def search_plane(search: ContinuousSearch, R: int) -> SearchResult:
-    """All triples with this R. Planes are independent, so they can run on different cores."""
-    _, max_S1, max_S2 = search.region.max_levels
-    found: dict[tuple[int, int], ScoredPoint] = {}
+def split(region: Region) -> list[Region]:
+    """A part for each value of the first whole decision. Parts are independent, so they can run on different cores."""
+    if not region.ranges:
+        return [region]
+    lows, highs = region.min_whole[1:], region.max_whole[1:]
+    return [replace(region, min_whole=(n, *lows), max_whole=(n, *highs)) for n in region.ranges[0]]
+
+
+def search_all(search: ContinuousSearch) -> SearchResult:
+    """Try every combination of whole decisions in the search's region. Pass the results to `finish`."""
+    found: dict[Whole, ScoredPoint] = {}
     before = search.evaluations
-    for S1, S2 in itertools.product(range(max_S1 + 1), range(max_S2 + 1)):
-        found[S1, S2] = search.best((R, S1, S2), _likely_prices(search, found, S1, S2))
+    for whole in itertools.product(*search.region.ranges):
+        found[whole] = search.best(whole, _first_guess(search.region, found, whole))
     return SearchResult(ranked(found.values()), search.evaluations - before)
 
 
-def _likely_prices(search: ContinuousSearch, found: dict[tuple[int, int], ScoredPoint], S1: int, S2: int) -> Prices:
-    if S1 > 1 and S2 > 1:
-        around = found[S1 - 1, S2].prices, found[S1, S2 - 1].prices, found[S1 - 1, S2 - 1].prices
-        return search.region.repair(a + b - corner for a, b, corner in zip(*around, strict=True))
-    # At a level of zero the best price is the one that turns customers away, which is no guide to the next.
-    if S1 > 1:
-        return found[S1 - 1, S2].prices
-    return found[S1, S2 - 1].prices if S2 > 1 else search.region.centre
+def _first_guess(region: Region, found: dict[Whole, ScoredPoint], whole: Whole) -> Continuous:
+    """Extrapolate the best continuous decisions from the neighbours that were already searched."""
+
+    def below(*axes: int) -> Continuous:
+        return found[tuple([n - (axis in axes) for axis, n in enumerate(whole)])].continuous
+
+    # A lower bound often closes part of a model, so what was best there is no guide to the next value.
+    guides = [axis for axis, n in enumerate(whole) if n > region.min_whole[axis] + 1][-2:]
+    if len(guides) < 2:
+        return below(*guides) if guides else region.centre
+    around = below(guides[0]), below(guides[1]), below(*guides)
+    return region.repair(a + b - corner for a, b, corner in zip(*around, strict=True))
 
 
 def finish(search: ContinuousSearch, parts: Sequence[SearchResult]) -> SearchResult:
-    """Merge the parts, and search the leaders' prices again, thoroughly."""
+    """Merge the parts, and search the leaders' continuous decisions again, thoroughly."""
     ranking = ranked(point for part in parts for point in part.ranking)
     before = search.evaluations
-    count = 1 if is_large(ranking[0].levels) else _FINALISTS
-    finalists = [search.thorough(point.levels, point.prices) for point in ranking[:count]]
+    count = 1 if is_large(search.region, ranking[0].whole) else _FINALISTS
+    finalists = [search.thorough(point.whole, point.continuous) for point in ranking[:count]]
     evaluations = sum(part.evaluations for part in parts) + search.evaluations - before
     return SearchResult(ranked(finalists + ranking[count:]), evaluations)

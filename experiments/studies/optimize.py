@@ -1,4 +1,4 @@
-"""The best policy that a search finds, scored afresh."""
+"""The best policy that a search finds, scored again."""
 
 import math
 import statistics
@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 from analytic.evaluation import Evaluation, evaluate
 from experiments.execution.seeds import derive
 from experiments.execution.workers import Workers
-from experiments.studies.searches import SearchSettings, policy_of, search
+from experiments.studies.searches import SearchSettings, search
 from experiments.studies.simulate import Simulation, simulate
-from modelling.plant.policy import MaxLevels, Policy
-from modelling.plant.system import System
-from modelling.region import ScoredPoint
+from modelling.metrics import Labels
+from modelling.model import Decisions, Model
+from modelling.region import Region, ScoredPoint
 from modelling.result import Result
 
 if TYPE_CHECKING:
@@ -24,14 +24,22 @@ _SCORING_REPLICATIONS = 100
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Optimization(Result):
-    """The best policy found. `score` is exact, or for a simulated search comes from fresh streams."""
+    """The best policy found.
+
+    Attributes:
+        max_levels: The highest whole decisions that the search could choose.
+        score: The policy's metrics. They are exact, or after a simulated search come from new random numbers.
+        evaluations: How often the search computed or estimated a profit.
+    """
 
     command = "optimize"
     _shown = ("policy", "profit", "method")
 
-    policy: Policy
+    policy: Any  # the model's own kind of `Decisions`
     method: str
-    max_levels: MaxLevels
+    max_levels: Decisions
+    region: Region
+    labels: Labels
     score: Evaluation | Simulation
     candidates: list[ScoredPoint]
     histories: list[list[float]]
@@ -64,8 +72,9 @@ class Optimization(Result):
 
     @property
     def at_maximum(self) -> list[str]:
-        """The levels that stand at their maximum, where a higher one might do better."""
-        return [name for name, top in self.max_levels if top > 0 and getattr(self.policy, name) == top]
+        """The whole decisions that stand at their maximum, where a higher one might do better."""
+        chosen = zip(self.labels.whole_decisions, self.candidates[0].whole, self.region.ranges, strict=True)
+        return [name for name, value, values in chosen if value == values[-1] > values[0]]
 
     def to_dict(self) -> dict[str, Any]:
         runs = {
@@ -95,8 +104,8 @@ class Optimization(Result):
         """The policies that the search ended with, best first, with the profit that it saw for each."""
         import pandas as pd
 
-        rows = [(*point.levels, *point.prices, point.value) for point in self.candidates]
-        return pd.DataFrame(rows, columns=[*self.policy.to_dict(), "profit"])
+        rows = [(*point.whole, *point.continuous, point.value) for point in self.candidates]
+        return pd.DataFrame(rows, columns=[*self.labels.decisions[: len(rows[0]) - 1], "profit"])
 
     def history_frame(self) -> "pd.DataFrame":
         """The best profit so far in each ABC run, after each cycle."""
@@ -106,27 +115,30 @@ class Optimization(Result):
         return pd.DataFrame(rows, columns=["run", "cycle", "profit"])
 
 
-def optimize(system: System, max_levels: MaxLevels, settings: SearchSettings, workers: Workers) -> Optimization:
-    if settings.method == "auto" and system.beyond_markov:
+def optimize(model: Model, max_levels: Decisions, settings: SearchSettings, workers: Workers) -> Optimization:
+    """Search, then score the winner. For a model with no exact solution, `auto` searches by simulation."""
+    if settings.method == "auto" and model.beyond_markov:
         settings = replace(settings, method="simulation")
-    outcome = search(system, max_levels, settings, workers)
-    policy = policy_of(outcome.search.best).chosen_for(system)
+    report = search(model, max_levels, settings, workers)
+    policy = model.policy_at(*report.search.best.point)
     score: Evaluation | Simulation
     if settings.method in ("simulation", "random"):
-        plan = replace(settings.plan(system, _SCORING_REPLICATIONS), control_variates=not system.beyond_markov)
-        score = simulate(system, policy, plan, derive(settings.seed, "score"), workers)
+        plan = replace(settings.plan(model, _SCORING_REPLICATIONS), control_variates=not model.beyond_markov)
+        score = simulate(model, policy, plan, derive(settings.seed, "score"), workers)
     else:
-        score = evaluate(system, policy)
+        score = evaluate(model, policy)
     return Optimization(
         policy=policy,
         method=settings.method,
         max_levels=max_levels,
+        region=model.region(max_levels),
+        labels=model.labels,
         score=score,
-        candidates=outcome.search.ranking,
-        histories=outcome.histories,
-        evaluations=outcome.search.evaluations,
-        seconds=outcome.seconds,
+        candidates=report.search.ranking,
+        histories=report.histories,
+        evaluations=report.search.evaluations,
+        seconds=report.seconds,
         seed=None if settings.method in ("auto", "complete") else settings.seed,
-        search_lengthened=outcome.lengthened,
-        search_warnings=outcome.warnings,
+        search_lengthened=report.lengthened,
+        search_warnings=report.warnings,
     )

@@ -13,7 +13,7 @@ from experiments.execution.workers import HERE, Workers
 from experiments.runs.plans import Plan
 from experiments.runs.replications import RunLength, check_effort, seconds_to_simulate
 from experiments.studies.factors import Factor, Value
-from experiments.studies.searches import SearchSettings, policy_of, search
+from experiments.studies.searches import SearchSettings, search
 from experiments.studies.simulate import simulate
 from modelling.errors import FieldError, InputError, SolverError
 from modelling.model import Decisions, Model
@@ -84,7 +84,7 @@ class SweepTask:
                 "simulation", derive(self.seed, "sweep"), engine=plan.engine, horizon=horizon, warmup=warmup
             )
         outcome = search(system, decision, settings, HERE)
-        return policy_of(outcome.search.best), list(outcome.warnings)
+        return system.policy_at(*outcome.search.best.point), list(outcome.warnings)
 
 
 def _seconds(case: SweepCase, plan: Plan | None) -> float:

@@ -4,10 +4,15 @@ from typing import TYPE_CHECKING
 
 from modelling.errors import FieldError, InputError
 from modelling.plant.policy import Policy
-from modelling.region import Gap, Region
+from modelling.region import Continuous, Gap, Region, Whole
 
 if TYPE_CHECKING:
     from modelling.plant.system import System
+
+# Closing a stock altogether is often a separate peak of profit, so climbs over (R, S1, S2) also start there.
+_STARTS = ((2, 2, 2), (8, 6, 6), (0, 0, 0), (0, 0, 3), (3, 0, 3), (3, 3, 0))
+# Opening or closing stock 1 takes returns to work on, so R moves with S1.
+_LINKED = ((0, 1),)
 
 
 def check_demand(system: "System", policy: Policy) -> None:
@@ -55,7 +60,12 @@ def region_of(system: "System", max_levels: tuple[int, int, int]) -> Region:
     """Where an optimiser may look. Raises `InputError` if no policy is feasible."""
     lower, upper = price_limits(system)
     covers_cost = (Gap(0, 2, system.symbols.c1), Gap(1, 2, system.symbols.c2)) if len(lower) == 3 else ()
-    return Region(max_levels, lower, upper, (*covers_cost, Gap(1, 0, 0.0)))
+    return region_between(max_levels, lower, upper, (*covers_cost, Gap(1, 0, 0.0)))
+
+
+def region_between(max_levels: Whole, lower: Continuous, upper: Continuous, gaps: tuple[Gap, ...] = ()) -> Region:
+    """The plant's region with these bounds on (R, S1, S2) and on its prices."""
+    return Region((0, 0, 0), max_levels, lower, upper, gaps, _STARTS, _LINKED, capacities=(0, 1, 2))
 
 
 def broken_constraints(system: "System", policy: Policy, rounding: float = 0, p3_rounding: float = 0) -> list[str]:

@@ -114,7 +114,7 @@ class System(Record, Model):
         return constraints.region_of(self, maxima.levels)
 
     def policy_at(self, whole: Sequence[int], continuous: Sequence[float]) -> Policy:
-        return Policy(*whole, *continuous)
+        return Policy(*whole, *continuous).chosen_for(self)
 
     @cached_property
     def beyond_markov(self) -> str:

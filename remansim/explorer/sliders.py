@@ -58,7 +58,9 @@ def first_policy(scenario: Scenario) -> Policy:
     """The optimum with exponential clocks, or something plain if no policy is feasible."""
     plain = {f"{clock}.distribution": "exponential" for clock in CLOCKS} | {f"{c}.seasons": None for c in CLOCKS[:3]}
     with suppress(InputError):
-        best = remansim.optimize(scenario.system.replace(**plain), tuple(_LEVEL_TOPS.values()), progress=False).policy
+        best: Policy = remansim.optimize(
+            scenario.system.replace(**plain), tuple(_LEVEL_TOPS.values()), progress=False
+        ).policy
         return best.replace(**{name: float(f"{price:.4g}") for name, price in best.to_dict().items() if name[0] == "p"})
     demands = scenario.system.demand1, scenario.system.demand2
     return Policy(4, 4, 4, *(min(demand.max_price, demand.choke_price) / 2 for demand in demands))

@@ -6,6 +6,7 @@ from reference import dense_solution, random_market
 
 import remansim
 from analytic.plant.objective import ExactProfit
+from experiments.optimizers import complete
 from experiments.optimizers.bee_colony import Colony, bee_colony, fitness
 from experiments.optimizers.climb import climb
 from experiments.optimizers.continuous import CONTINUOUS_SEARCHES
@@ -13,7 +14,7 @@ from experiments.optimizers.noisy import random_draws, staged_search
 from modelling.metrics import Estimate
 from modelling.plant.constraints import broken_constraints
 from modelling.plant.policy import MaxLevels
-from modelling.region import Region
+from modelling.region import Gap, Region
 from validation.paper.problems import problems
 
 TABLE_4 = [f"1-{n}" for n in range(1, 10)]
@@ -41,7 +42,7 @@ def test_table_4_optima(name, method):
 def test_hooke_jeeves_finds_them_too(name):
     result = assert_finds_the_printed_optimum(name, method="complete", price_search="hooke-jeeves", workers=1)
     triples = itertools.product(*(range(top + 1) for top in result.max_levels.levels))
-    assert sorted(point.levels for point in result.candidates) == list(triples)
+    assert sorted(point.whole for point in result.candidates) == list(triples)
 
 
 def test_abc_is_seeded_and_reports_its_runs():
@@ -61,7 +62,7 @@ def test_fitness_is_the_papers():
 class Bowl:
     """Peaks at levels (3, 0, 7) and prices (6, 4). The region's p2 ≥ p1 moves that to (5, 5)."""
 
-    region = Region((5, 4, 9), (1.0, 2.0), (8.0, 9.0))
+    region = Region((0, 0, 0), (5, 4, 9), (1.0, 2.0), (8.0, 9.0), (Gap(1, 0, 0.0),))
 
     def __call__(self, levels, prices):
         assert all(isinstance(n, int) and 0 <= n <= top for n, top in zip(levels, (5, 4, 9), strict=True))
@@ -89,15 +90,77 @@ class Bowl:
 )
 def test_optimisers_need_only_an_objective_and_never_leave_the_region(search, tolerance):
     best = search(Bowl()).best
-    assert best.levels == (3, 0, 7)
-    assert best.prices == pytest.approx((5, 5), abs=tolerance)
+    assert best.whole == (3, 0, 7)
+    assert best.continuous == pytest.approx((5, 5), abs=tolerance)
+
+
+class Valley:
+    """A tilted quadratic with a known peak, in any number of decisions. The best continuous ones follow the whole."""
+
+    def __init__(self, wholes, reals):
+        self.region = Region((-2, 3, 1, 0)[:wholes], (4, 6, 3, 2)[:wholes], (-1.0,) * reals, (3.0,) * reals)
+        self.whole, self.continuous = (-1, 6, 2, 0)[:wholes], (0.5, 2.0, 1.0, 0.0, 1.5, 2.5)[:reals]
+        self.bend = np.eye(reals) + 0.3
+
+    def with_gradient(self, whole, continuous):
+        assert all(type(n) is int and n in values for n, values in zip(whole, self.region.ranges, strict=True))
+        assert all(-1 <= x <= 3 for x in continuous)
+        steps = np.subtract(whole, self.whole)
+        away = np.subtract(continuous, self.continuous) - 0.1 * steps.sum()
+        return float(100 - steps @ steps - away @ self.bend @ away), (-2 * self.bend @ away).tolist()
+
+    def __call__(self, whole, continuous):
+        return self.with_gradient(whole, continuous)[0]
+
+    def noisy(self, points, effort):
+        rng, error = np.random.default_rng([effort, len(points)]), 0.03 / effort**0.5
+        return [Estimate(self(*point) + rng.normal(0, error), 2 * error, error) for point in points]
+
+
+def search_completely(f, inner):
+    parts = [complete.search_all(inner(f, part)) for part in complete.split(f.region)]
+    found = complete.finish(inner(f, f.region), parts)
+    assert sorted(point.whole for point in found.ranking) == list(itertools.product(*f.region.ranges))
+    return found
+
+
+SEARCHES = {
+    "newton": (lambda f: climb(CONTINUOUS_SEARCHES["newton"](f, f.region)), 1e-5),
+    "hooke-jeeves": (lambda f: climb(CONTINUOUS_SEARCHES["hooke-jeeves"](f, f.region)), 1e-5),
+    "complete": (lambda f: search_completely(f, CONTINUOUS_SEARCHES["newton"]), 1e-5),
+    "abc": (lambda f: bee_colony(f, f.region, Colony(20, 120), 1), 0.05),
+    "staged": (lambda f: staged_search(f.noisy, f.region, 1, 1e6, 5e-5), 0.1),
+}
+SHAPES = [*itertools.product((0, 1, 2, 4), (0, 1, 3)), (1, 6)]
+
+
+@pytest.mark.parametrize("name", SEARCHES)
+@pytest.mark.parametrize(("wholes", "reals"), SHAPES)
+def test_any_number_of_decisions(name, wholes, reals):
+    valley, (search, tolerance) = Valley(wholes, reals), SEARCHES[name]
+    best = search(valley).best
+    assert best.whole == valley.whole
+    assert best.continuous == pytest.approx(valley.continuous, abs=tolerance)
+
+
+@pytest.mark.parametrize(("wholes", "reals"), SHAPES)
+def test_random_draws_cover_any_number_of_decisions(wholes, reals):
+    valley = Valley(wholes, reals)
+    drawn = random_draws(valley.noisy, valley.region, 400, 1).ranking
+    assert [{point.whole[axis] for point in drawn} for axis in range(wholes)] == list(map(set, valley.region.ranges))
+    assert valley(*drawn[0].point) > max(valley(*point.point) for point in drawn) - 0.2
+
+
+def test_the_work_of_a_complete_search_is_the_sum_over_its_chains():
+    region = Region((2, -1, 0), (5, 1, 3), capacities=(0, 2))
+    assert (region.states((4, 1, 2)), region.total_states) == (5 * 3, (3 + 4 + 5 + 6) * 3 * (1 + 2 + 3 + 4))
 
 
 def test_random_draws_are_uniform_on_the_region():
     drawn = random_draws(Bowl().noisy, Bowl.region, 4000, 1).ranking
-    share = np.mean([point.prices[0] < 2 for point in drawn])
+    share = np.mean([point.continuous[0] < 2 for point in drawn])
     assert share == pytest.approx(7 / 31, abs=4 * np.sqrt(0.175 / 4000))
-    assert {point.levels[1] for point in drawn} == {0, 1, 2, 3, 4}
+    assert {point.whole[1] for point in drawn} == {0, 1, 2, 3, 4}
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -149,12 +212,12 @@ def test_complete_search_beats_a_grid_and_auto_matches_it():
     rng = np.random.default_rng(6)
     for _ in range(12):
         system = random_market(rng)
-        complete, auto = (remansim.optimize(system, (3, 3, 3), method=m) for m in ("complete", "auto"))
+        full, auto = (remansim.optimize(system, (3, 3, 3), method=m) for m in ("complete", "auto"))
         region, profit = system.region(MaxLevels(3, 3, 3)), ExactProfit(system)
         grid = {region.at(shares) for shares in itertools.product(np.linspace(0, 1, 7), repeat=2)}
-        on_grid = max(profit(point.levels, prices) for point in complete.candidates for prices in grid)
-        assert complete.profit >= on_grid - 1e-7
-        assert auto.profit == pytest.approx(complete.profit, abs=1e-6)
+        on_grid = max(profit(point.whole, prices) for point in full.candidates for prices in grid)
+        assert full.profit >= on_grid - 1e-7
+        assert auto.profit == pytest.approx(full.profit, abs=1e-6)
 
 
 def test_the_simulation_optimiser_sees_no_exact_value_and_rescores_its_winner(monkeypatch):

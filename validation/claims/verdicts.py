@@ -10,7 +10,7 @@ from experiments.execution.seeds import derive
 from experiments.execution.tasks import in_tasks
 from experiments.execution.workers import HERE, Workers
 from experiments.runs.plans import usual_plan
-from experiments.studies.searches import SearchSettings, policy_of, search
+from experiments.studies.searches import SearchSettings, search
 from experiments.studies.simulate import Simulation, simulate
 from modelling.errors import InputError, SolverError
 from modelling.metrics import percent_error
@@ -202,7 +202,7 @@ def _checked_claim(claim: Claim, finding: Finding) -> CheckedClaim:
 
 @lru_cache(maxsize=256)
 def _best(system: System, max_levels: MaxLevels) -> tuple[Policy, float]:
-    policy = policy_of(search(system, max_levels, SearchSettings(), HERE).search.best)
+    policy = system.policy_at(*search(system, max_levels, SearchSettings(), HERE).search.best.point)
     return policy, evaluate(system, policy).profit
 
 

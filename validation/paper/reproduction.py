@@ -14,7 +14,7 @@ from experiments.execution.workers import HERE, Workers
 from experiments.runs.plans import Plan
 from experiments.runs.precision import Precision
 from experiments.studies.optimize import optimize
-from experiments.studies.searches import SearchReport, SearchSettings, WholeSearch, policy_of
+from experiments.studies.searches import SearchReport, SearchSettings, WholeSearch
 from experiments.studies.simulate import simulate
 from modelling.metrics import Estimate, percent_error
 from modelling.plant.metrics import COSTS, REVENUES
@@ -98,7 +98,7 @@ def reproduce(problems: Sequence[Problem], seed: int, workers: Workers) -> Repro
     rows, histories, breakdowns = [], {}, {}
     for problem in problems:
         by_method, *by_abc = searches[problem.name]
-        best = policy_of(ranked(run.search.best for run in by_abc)[0])
+        best = problem.system.policy_at(*ranked(run.search.best for run in by_abc)[0].point)
         rows.append(
             _row(problem, by_method, by_abc, best, checked[problem.name]) | _verdict(problem, audits[problem.name])
         )
@@ -126,7 +126,7 @@ def _searches(problem: Problem, seed: int) -> Sequence[WholeSearch]:
 def _scorings(problem: Problem, found: SearchReport, seed: int) -> list[Scoring]:
     if problem.method == "complete":
         return []
-    policy = policy_of(found.search.best)
+    policy = problem.system.policy_at(*found.search.best.point)
     return [
         Scoring(problem.system, policy, plan, derive(seed, f"{problem.name} {plan.engine}")) for plan in (SIMPY, FAST)
     ]
@@ -139,7 +139,7 @@ def _prefixed(prefix: str, values: dict[str, Any]) -> dict[str, Any]:
 def _row(
     problem: Problem, by_method: SearchReport, by_abc: list[SearchReport], best: Policy, scores: list[Score]
 ) -> dict[str, Any]:
-    policy = policy_of(by_method.search.best)
+    policy = problem.system.policy_at(*by_method.search.best.point)
     exact = evaluate(problem.system, policy)
     profits = [run.search.best.value for run in by_abc]
     abc = statistics.fmean(profits)
