@@ -25,6 +25,9 @@ class ModelChain(ABC):
     start: tuple[int, ...]
     formula: str = "corrected"
 
+    def __post_init__(self) -> None:
+        self.model.check_policy(self.policy)
+
     @property
     @abstractmethod
     def generator(self) -> Generator:

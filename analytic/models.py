@@ -33,7 +33,6 @@ def chain_for(
     formula = one_of("formula", formula, kind.formulas)
     model.require_markov()
     model = model.under(policy)
-    model.check_policy(policy)
     return kind(model, policy, model.start_of(policy) if start is None else start, formula)
 
 

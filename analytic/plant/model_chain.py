@@ -11,6 +11,7 @@ from analytic.plant.metrics import costs, operations, printed_refurbishing_cost,
 from analytic.plant.objective import reward_rates
 from analytic.solvers.generator import Generator
 from modelling.arrays import Floats
+from modelling.plant.constraints import check_demand
 from modelling.plant.metrics import METRICS
 
 
@@ -18,6 +19,9 @@ class PlantChain(ModelChain):
     """With the formula "printed", refurbishing is charged as in the paper's equation 2.5."""
 
     formulas = ("corrected", "printed")
+
+    def __post_init__(self) -> None:
+        check_demand(self.model, self.policy)  # the part of `check_policy` that can refuse, and much quicker
 
     @cached_property
     def parts(self) -> tuple[Chain, Floats, Floats]:
