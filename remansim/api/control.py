@@ -2,12 +2,12 @@
 
 from typing import Unpack
 
+from experiments.studies.plant import control as study
 from modelling.plant.policy import Policy
 from remansim.api.arguments import LevelsLike, PolicyLike, ScenarioLike, maxima_from, policy_from, scenario_from
 from remansim.api.execution import execution
 from remansim.api.simulation_options import SimulationOptions, plan_from, plan_inputs
-from validation import confirmed_rule as study
-from validation.confirmed_rule import Control
+from validation.plant.confirmed_rule import Control, confirm
 
 
 def control(
@@ -38,4 +38,6 @@ def control(
         "policy": priced.to_dict() if priced else None,
     }
     with execution("control", inputs | {"state_prices": bool(state_prices), **plan_inputs(plan)}, seed, options) as run:
-        return run.finish(study.control(case.system, maxima, priced, bool(state_prices), plan, run.seed, run.workers))
+        return run.finish(
+            confirm(study.control(case.system, maxima, priced, bool(state_prices), plan, run.seed, run.workers))
+        )

@@ -3,8 +3,8 @@
 from typing import Unpack
 
 from experiments.runs.replications import default_horizon, whole_cycles
-from experiments.studies import trace as study
-from experiments.studies.trace import Trace
+from experiments.studies.plant import trace as study
+from experiments.studies.plant.trace import Trace
 from modelling.fields import positive
 from modelling.plant.policy import starting_state
 from remansim.api.arguments import LevelsLike, PolicyLike, ScenarioLike, policy_from, scenario_from

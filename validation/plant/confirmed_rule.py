@@ -1,21 +1,14 @@
-"""What the base-stock rule leaves on the table: the optimal rule, confirmed by simulation."""
+"""The exact profit of the plant's best rule, against a simulation of that rule."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from analytic.evaluation import Evaluation, evaluate
-from analytic.plant.best_rule import BestRule, Pricing, best_rule, check_controllable
-from analytic.plant.objective import ExactProfit
-from experiments.execution.workers import Workers
-from experiments.optimizers.climb import climb
-from experiments.optimizers.continuous import ContinuousSearch
-from experiments.runs.plans import Plan
-from experiments.studies.simulate import simulate
-from modelling.plant.constraints import region_between
+from analytic.evaluation import Evaluation
+from analytic.plant.best_rule import BestRule
+from experiments.studies.plant.control import RuleAndRuns
 from modelling.plant.decision_table import DecisionTable
 from modelling.plant.metrics import STOCKS
-from modelling.plant.policy import MaxLevels, Policy
-from modelling.plant.system import System
+from modelling.plant.policy import MaxLevels
 from modelling.result import Result
 from validation.harness import Validation, validate
 
@@ -23,12 +16,11 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _BINDS = 1e-6  # of the time spent at a maximum
-_STEPS: dict[Pricing, str] = {"fixed": "decisions", "in stock": "prices_in_stock", "always": "prices_in_stock_outs"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Control(Result):
-    """`profit` is the table's exact profit, and so the lower bound. `gains` splits `gain` by its source."""
+    """The result of `control`. `profit` is exact for its table, so it is the lower bound. `gains` splits up `gain`."""
 
     command = "control"
     _shown = ("profit", "upper_bound", "gain")
@@ -106,28 +98,7 @@ class Control(Result):
         return pd.DataFrame({name: column for name, column in self.table.to_dict().items() if name != "frame"}, states)
 
 
-def control(
-    system: System,
-    maxima: MaxLevels,
-    priced: Policy | None,
-    state_prices: bool,
-    plan: Plan,
-    seed: int,
-    workers: Workers,
-) -> Control:
-    """`priced` gives the prices. Without it they are the best base-stock policy's."""
-    check_controllable(system, maxima.levels)
-    if priced:
-        system, region = priced.apply_to(system), region_between(maxima.levels, priced.prices, priced.prices)
-    else:
-        region = system.region(maxima)
-    base = evaluate(system, system.policy_at(*climb(ContinuousSearch(ExactProfit(system), region)).best.point))
-    frame, steps = base.policy.replace(**maxima.to_dict()), list(_STEPS)[: 3 if state_prices else 1]
-    gains, reached = {}, base.profit
-    for done, pricing in enumerate(steps):
-        workers.report("Solving", done, len(steps))
-        rule = best_rule(system, frame, pricing)
-        gains[_STEPS[pricing]], reached = rule.exact.profit - reached, rule.exact.profit
-    simulated = simulate(system, frame, replace(plan, table=rule.table), seed, workers)
+def confirm(found: RuleAndRuns) -> Control:
     # One run in twenty would otherwise raise a false alarm about a result that is exact.
-    return Control(rule, base, gains, validate(rule.exact, simulated, 0.01, false_alarms=0.001))
+    confirmation = validate(found.rule.exact, found.simulation, 0.01, false_alarms=0.001)
+    return Control(found.rule, found.base_stock, found.gains, confirmation)

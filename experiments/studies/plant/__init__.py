@@ -1,0 +1,1 @@
+"""Studies that take only the paper's plant."""

@@ -1,0 +1,1 @@
+"""Checks that take only the paper's plant."""
