@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 
 _SCORING_REPLICATIONS = 100
+_FLATTERED = 0.02  # a share of the profit
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -125,6 +126,9 @@ def optimize(model: Model, max_levels: Decisions, settings: SearchSettings, work
     if settings.method in ("simulation", "random"):
         plan = replace(settings.plan(model, _SCORING_REPLICATIONS), control_variates=not model.beyond_markov)
         score = simulate(model, policy, plan, derive(settings.seed, "score"), workers)
+        report = report._replace(
+            warnings=(*report.warnings, *_misled(report.search.best.value, score, settings.method))
+        )
     else:
         score = evaluate(model, policy)
     return Optimization(
@@ -142,3 +146,17 @@ def optimize(model: Model, max_levels: Decisions, settings: SearchSettings, work
         search_lengthened=report.lengthened,
         search_warnings=report.warnings,
     )
+
+
+def _misled(seen: float, score: Simulation, method: str) -> list[str]:
+    """Warn if the fresh score shows that the search's runs were too short to tell policies apart."""
+    profit = score.profit
+    # The paper's random method takes the luckiest single run by design, so its own figure is always too high.
+    flattered = method == "simulation" and seen - profit.ci_high > _FLATTERED * abs(profit.value)
+    if not (flattered or profit.seldom_seen):
+        return []
+    advice = "Raise max_events" if method == "simulation" else "Give a longer horizon"
+    return [
+        f"The search saw a profit of {seen:.6g} for its policy, and new runs give {profit}. Its runs were too short "
+        f"to rank policies, so a much better one may exist. {advice}."
+    ]

@@ -112,6 +112,8 @@ def _pair(pair: PairData) -> str:
 
 def _conclusion(data: ComparisonData) -> str:
     best, selection = data.best, data.selection
+    if selection and selection.decided and not selection.guaranteed:
+        return f"Selected: alternative {best}, but with no guarantee. Deal with the warnings first."
     if selection and selection.decided:
         return (
             f"Selected: alternative {best}. With probability at least {percent(selection.probability)} this picks "

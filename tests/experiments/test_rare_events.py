@@ -155,4 +155,11 @@ def test_a_rare_but_costly_event_widens_the_short_runs_profit():
 def test_a_selection_that_rests_on_unseen_events_is_not_guaranteed():
     plant, policies = remansim.load_scenario("example1", r=5, cd=1e7), [(R, *BEST[1:]) for R in (9, 20)]
     with pytest.warns(RemansimWarning, match="selection may be wrong"):
-        assert not remansim.compare(plant, policies, indifference=0.1, **FAST).selection.guaranteed
+        result = remansim.compare(plant, policies, indifference=0.1, **FAST)
+    assert "with no guarantee" in " ".join(str(result).split())
+
+
+def test_a_search_that_is_too_short_to_see_a_costly_event_says_so():
+    plant = remansim.load_scenario("example1", mu3=40, cn2=1e6, h3=1)
+    with pytest.warns(RemansimWarning, match="too short to rank policies.*Raise max_events"):
+        remansim.optimize(plant, (6, 6, 14), method="simulation", max_events=1e7, **FAST)

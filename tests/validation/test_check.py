@@ -403,3 +403,9 @@ def test_a_saved_check_keeps_its_scenarios_and_its_exit_code(cli, tmp_path):
     first = cli("check t.csv --out a")
     (tmp_path / "scenario.toml").unlink()
     assert cli("rerun a")[:2] == (1, first.out)
+
+
+def test_a_whole_number_that_agrees_only_by_its_rounding_is_pointed_out(tmp_path):
+    (tmp_path / "a.csv").write_text("R,S1,S2,p1,p2,fill_rate_1,profit\n2,2,4,46.82,53.45,1,280\n")
+    (warning,) = remansim.check(tmp_path / "a.csv", "example1").warnings
+    assert "so few digits (1 in all)" in warning

@@ -80,7 +80,14 @@ class Check(Result):
             f"{len(doubted):,} rows have a warning. The first, line {row.line}: {row.simulation_warning}"
             for row in doubted[:1]
         ]
-        return self.reading_warnings + of_runs
+        loose = [(row, claim) for row in self.checked for claim in row.claims if _agrees_loosely(claim)]
+        of_digits = [
+            f"Some claims agree only because they have so few digits ({len(loose):,} in all). "
+            f"The first, line {row.line}: "
+            f"{claim.claimed:g} for an exact {claim.exact:.4g}. Give more digits, such as 1.00 for 1."
+            for row, claim in loose[:1]
+        ]
+        return self.reading_warnings + of_runs + of_digits
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -93,6 +100,14 @@ class Check(Result):
         import pandas as pd
 
         return pd.DataFrame(flat_rows(self.checked))
+
+
+def _agrees_loosely(claim: CheckedClaim) -> bool:
+    """A spreadsheet saves 1.00 as 1, which agrees with anything from 0.5 to 1.5."""
+    is_whole = claim.claimed is not None and float(claim.claimed).is_integer()
+    return (
+        claim.verdict == "agrees" and is_whole and 0.05 * max(abs(claim.exact or 0), 1) < abs(claim.error or 0) <= 0.5
+    )
 
 
 def check(file: str, table: ClaimTable, tests: Tests, seed: int, workers: Workers) -> Check:
