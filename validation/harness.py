@@ -67,7 +67,7 @@ class Validation(Result):
     replications_needed: int | None
 
     @property
-    def policy(self) -> Decisions:
+    def policy(self) -> Any:
         policy: Decisions = self.exact.policy
         return policy
 

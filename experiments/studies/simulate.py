@@ -38,8 +38,8 @@ class Simulation(Result):
     command = "simulate"
     _shown = ("policy", "profit", "seed")
 
-    system: Model
-    policy: Decisions
+    system: Any  # the user's own kind of `Model`, and its policy
+    policy: Any
     metrics: dict[str, Estimate]
     distributions: dict[str, list[Estimate]]
     clumps: dict[str, float]

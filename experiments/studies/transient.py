@@ -34,8 +34,8 @@ class Transient(Result):
     command = "transient"
     _shown = ("policy", "residual", "seed")
 
-    system: Model
-    policy: Decisions
+    system: Any  # the user's own kind of `Model`, and its policy
+    policy: Any
     rows: list[dict[str, Any]]
     residual: float
     plan: Plan

@@ -70,6 +70,9 @@ class _Row(Record):
 
     @classmethod
     def _own_columns(cls, columns: list[tuple[str, Any]]) -> list[tuple[str, Any]]:
+        # In a row that writes the other levels in capitals, r is the return rate and not the level R.
+        if dict(columns).keys() & cls.model_fields.keys() & {"S1", "S2"}:
+            columns = [(name, value) for name, value in columns if name != "r"]
         return wanted_columns(columns, cls.model_fields, cls._spelling())
 
     @classmethod

@@ -34,9 +34,7 @@ def wanted_columns(
 ) -> list[tuple[str, Any]]:
     """The `wanted` columns under their right names. `spelling` maps each folded name to the right one."""
     exact = {name for name, _ in columns if name in wanted}
-    # In a row that writes the other levels in capitals, r is the return rate and not the level R.
-    others = {"r"} if exact & {"S1", "S2"} else set()
-    found = [(name, spelling.get(fold_name(name)), value) for name, value in columns if name not in others]
+    found = [(name, spelling.get(fold_name(name)), value) for name, value in columns]
     return [(right, value) for name, right, value in found if right and (name == right or right not in exact)]
 
 

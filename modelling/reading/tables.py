@@ -26,6 +26,10 @@ _HEADER_WITHIN = 200
 HeaderScore = Callable[[list[str]], int]
 
 
+class NoHeaderError(InputError):
+    """No row names the columns that are needed. The caller knows which those are, and can say so."""
+
+
 class Stored(NamedTuple):
     """A number from a workbook, with the decimals that its cell shows, if that is set."""
 
@@ -95,10 +99,7 @@ def _header(lines: Iterable[Line], score: HeaderScore) -> tuple[int, Line | None
 
 def _table(lines: Iterable[Line], header: Line | None, separator: str) -> Sheet:
     if header is None:
-        raise InputError(
-            "has no header row with R, S1, S2, p1, p2 and a claim such as profit. "
-            "For other headers, give --column R=HEADER and so on."
-        )
+        raise NoHeaderError("has no header row.")
     if len(header.cells) > MAX_COLUMNS:
         raise InputError(f"has more than {MAX_COLUMNS:,} columns.")
     below = (line for line in lines if line.number > header.number and any(str(cell).strip() for cell in line.cells))

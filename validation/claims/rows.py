@@ -16,7 +16,7 @@ from modelling.plant.policy import DECISIONS, MaxLevels, Policy
 from modelling.plant.scenario import EXAMPLES, Scenario, from_document, load_scenario
 from modelling.plant.system import System
 from modelling.reading.printed_numbers import Figure, decimal_marks, read_figure
-from modelling.reading.tables import Cell, Line, Sheet, Source, read_sheet
+from modelling.reading.tables import Cell, Line, NoHeaderError, Sheet, Source, read_sheet
 from modelling.reading.text import fold_name
 from validation.claims.claim import Claim
 from validation.claims.columns import LABELS, MAXIMA, WORDS, Header, Naming, is_share
@@ -59,6 +59,11 @@ def read_claims(source: Source, reading: Reading) -> ClaimTable:
     try:
         sheet = read_sheet(source.data, reading.sheet, naming.score)
         return _Reader(sheet, Header(sheet.header, naming), reading, source).table()
+    except NoHeaderError:
+        raise InputError(
+            f"{source.name}: has no header row with R, S1, S2, p1, p2 and a claim such as profit. "
+            "For other headers, give --column R=HEADER and so on."
+        ) from None
     except InputError as error:
         raise InputError(f"{source.name}: {error}") from None
 
