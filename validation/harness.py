@@ -48,8 +48,8 @@ class Comparison:
             "error": self.simulated.value - self.exact,
             "percent_error": percent_error(self.simulated.value, self.exact),
             "joint_half_width": self.joint_half_width,
-            "allowed_error": self.allowed_error,
             "verdict": self.verdict,
+            "allowed_error": self.allowed_error,
         }
 
 

@@ -19,10 +19,12 @@ from experiments.runs.replications import default_horizon, whole_cycles
 from modelling.arrays import Floats
 from modelling.seasons import Seasons
 from sim.simulator import Simulator
+from sim.tallies import Tallies
 
 RUNS = 10
 _WINDOWS, _DROPPED = 32, 8
 _LONGER = 3
+_NEARLY_ALL = 0.9
 _TRUSTED = 40  # correlation times in each pilot run
 _EARLY = 2.0 ** (np.arange(-12, 0) * 2 / 3)  # shares of the first window, at which a quick approach is looked for
 
@@ -90,10 +92,11 @@ def settling(simulator: Simulator, most_events: float) -> Settling | None:
 
     if window > usual and not affordable(_WINDOWS * window):
         return None
-    known = _memories_from_rates(simulator)
-    hopeless = not affordable(max(memory.pilot_needed for memory in known))
     while True:
-        found = Settling((*_measured(simulator, window), *known), _WINDOWS * window)
+        measured, forgetful = _measured(simulator, window)
+        known = _memories_from_rates(simulator, forgetful)
+        found = Settling((*measured, *known), _WINDOWS * window)
+        hopeless = not affordable(max(memory.pilot_needed for memory in known))
         if found.settled or hopeless or not affordable(_LONGER * found.length):
             return found
         window *= _LONGER
@@ -110,33 +113,38 @@ def _for_pilot(simulator: Simulator) -> Simulator:
     return replace(simulator, system=system, seed=derive(0, "settling"), engine="fast", moments=False)
 
 
-def _memories_from_rates(simulator: Simulator) -> list[Memory]:
-    """What a pilot could miss: a stock that hardly ever moves, and a clock with very long times now and then."""
+def _memories_from_rates(simulator: Simulator, forgetful: set[str]) -> list[Memory]:
+    """What a pilot could miss: a stock that hardly ever moves, and a slow clock that is not exponential."""
     structure = simulator.structure
     found = [Memory(name, 1 / stock.pace if stock.pace else 0.0) for name, stock in structure.stocks.items()]
     for name, clock in structure.clocks.items():
         variance, _ = clock.distribution.variance_and_skewness
-        # A server that drops its job forgets it, so only the pilot can tell how much its long jobs matter.
-        if clock.rate and not clock.drops_jobs and 1 < variance < math.inf:
-            # A new clock has (variance − 1) / 2 more rings ahead of it than one that has run for ever.
-            found.append(Memory(f"the clock of {name}", (variance - 1) / (2 * clock.rate)))
+        if clock.rate and name not in forgetful and variance < math.inf and not clock.distribution.is_exponential:
+            # A new clock has (variance − 1) / 2 more rings ahead of it than one that has run for ever. It takes
+            # about as many rings to forget that, and at least half of one.
+            found.append(Memory(f"the clock of {name}", max(variance - 1, 1) / (2 * clock.rate)))
     return found
 
 
 @lru_cache(maxsize=128)
-def _measured(simulator: Simulator, window: float) -> tuple[Memory, ...]:
+def _measured(simulator: Simulator, window: float) -> tuple[list[Memory], set[str]]:
+    """Each stock's memory, and the servers that have none, since they never work or drop nearly all their jobs."""
     early = sorted({time for share in _EARLY if (time := whole_cycles(simulator.system, share * window)) < window})
     ends = np.array([*early, *(window * np.arange(1, _WINDOWS + 1))])
-    by_stock = np.array([_pilot_run(simulator, number, ends) for number in range(RUNS)]).transpose(1, 2, 0, 3)
-    return tuple(
-        _memory(stock, start, ends, *series, seasonal=simulator.system.cycle is not None)
-        for stock, start, series in zip(simulator.structure.stocks, simulator.start, by_stock, strict=True)
-    )
+    runs, totals = [], []
+    for number in range(RUNS):
+        tallies = simulator.tallies(simulator.observe(number, 0, ends.tolist()))
+        runs.append(_stock_series(tallies))
+        totals.append(tallies.rows.sum(axis=0))
+    by_stock = zip(simulator.structure.stocks, simulator.start, np.array(runs).transpose(1, 2, 0, 3), strict=True)
+    seasonal, dropped = simulator.system.cycle is not None, simulator.tallies(np.array(totals)).dropped_shares()
+    memories = [_memory(stock, start, ends, *series, seasonal=seasonal) for stock, start, series in by_stock]
+    return memories, {server for server, share in dropped.items() if not share < _NEARLY_ALL}
 
 
-def _pilot_run(simulator: Simulator, number: int, ends: Floats) -> list[list[Floats]]:
+def _stock_series(tallies: Tallies) -> list[list[Floats]]:
     """For each stock: its level at the end of each window, and its mean and variance within it."""
-    tallies, found = simulator.tallies(simulator.observe(number, 0, ends.tolist())), []
+    found = []
     for last, shares in zip(tallies.last_state.T, tallies.distributions().values(), strict=True):
         levels = np.arange(shares.shape[1])
         means = shares @ levels

@@ -66,10 +66,10 @@ class SweepTask:
             row |= {name: estimate.value, f"{name}_ci_low": estimate.ci_low, f"{name}_ci_high": estimate.ci_high}
         return row | {
             "replications": result.replications,
-            "horizon": result.horizon,
             "warmup": result.warmup,
-            "seldom_seen": " ".join(name for name, estimate in result.metrics.items() if estimate.seldom_seen),
             "note": " ".join(notes + result.warnings),
+            "horizon": result.horizon,
+            "seldom_seen": " ".join(name for name, estimate in result.metrics.items() if estimate.seldom_seen),
         }
 
     def _decided(self, case: SweepCase) -> tuple[Decisions, list[str]]:

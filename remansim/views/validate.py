@@ -24,8 +24,8 @@ class VerdictData(EstimateData):
     error: Number
     percent_error: Number
     joint_half_width: Number
-    allowed_error: Number = math.nan
     verdict: str | None
+    allowed_error: Number = math.nan
 
 
 class ValidationData(SimulationData):

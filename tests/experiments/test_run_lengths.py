@@ -196,3 +196,16 @@ def test_an_automatic_warm_up_raises_no_false_alarm_under_seasons():
     plant = remansim.load_scenario("example1", **{"returns.seasons": {"period": 100, "factors": [0.2, 1.8]}})
     result = remansim.simulate(plant, BEST, warmup="auto", horizon=100, **FAST)
     assert result.warnings == []
+
+
+@pytest.mark.parametrize("rule", ["shared", "reserved"])
+@pytest.mark.parametrize("distribution", ["deterministic", "erlang(3)", "gamma(cv=2)"])
+def test_a_slow_server_is_not_observed_only_on_its_first_jobs(distribution, rule):
+    """It never catches up with demand, so it finishes jobs at its own rate, whatever their distribution."""
+    changes = {"mu2": 0, "mu3": 0.0008, "manufacturing.distribution": distribution, "work_in_process": rule}
+    plant = remansim.load_scenario("example1", r=0, alpha1=0, beta1=0, alpha2=1, beta2=0, **changes)
+    options = FAST | {"replications": 100}
+    found = remansim.simulate(plant, (0, 0, 3, 37, 53), **options).metrics["manufacturing_throughput"]
+    assert abs(found.value - 0.0008) <= 2 * found.half_width < 0.0002
+    with pytest.warns(RemansimWarning, match="the clock of manufacturing"):
+        remansim.simulate(plant, (0, 0, 3, 37, 53), horizon=1000, warmup=100, **options)
