@@ -5,7 +5,7 @@ A model is a system of stocks and clocks. A policy holds the values of its decis
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, Self
 
@@ -78,6 +78,8 @@ class Structure:
     Attributes:
         money: Each metric of money, other than profit, as weights on flows and mean stocks.
         event_rate: An upper bound on the events per unit of time in the long run. It sizes the work.
+        motion: Everything but money that decides the events and their times. Cases with equal motion share their
+            pilot runs. None means that they never do.
     """
 
     clocks: dict[str, ClockFacts]
@@ -85,6 +87,7 @@ class Structure:
     flows: dict[str, FlowFacts]
     money: dict[str, dict[str, float]]
     event_rate: float
+    motion: Hashable = None
 
 
 class Model(ABC):

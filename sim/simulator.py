@@ -1,7 +1,7 @@
 """What a study needs in order to simulate any model: replications, observed in windows of time."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, Literal, Protocol
@@ -79,6 +79,13 @@ class Simulator(ABC):
     @property
     def event_rate(self) -> float:
         return self.structure.event_rate
+
+    @cached_property
+    def motion(self) -> Hashable:
+        """Equal for two simulators that, from one seed, see the same events at the same times."""
+        if self.structure.motion is None or self.table is not None:
+            return self.system, self.policy, self.start, self.table
+        return self.structure.motion, self.start
 
     def tallies(self, rows: Floats) -> Tallies:
         return Tallies(self.layout, rows)

@@ -9,7 +9,8 @@ chosen for, and a plant gets the same length from every seed.
 """
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Hashable
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 import numpy as np
@@ -93,7 +94,7 @@ def settling(simulator: Simulator, most_events: float) -> Settling | None:
     if window > usual and not affordable(_WINDOWS * window):
         return None
     while True:
-        measured, forgetful = _measured(simulator, window)
+        measured, forgetful = _measured(_Pilot(simulator.motion, window, simulator))
         known = _memories_from_rates(simulator, forgetful)
         found = Settling((*measured, *known), _WINDOWS * window)
         hopeless = not affordable(max(memory.pilot_needed for memory in known))
@@ -126,9 +127,19 @@ def _memories_from_rates(simulator: Simulator, forgetful: set[str]) -> list[Memo
     return found
 
 
+@dataclass(frozen=True)
+class _Pilot:
+    """Costs do not change a pilot, so it is cached without them. A sweep of a cost then needs only one."""
+
+    motion: Hashable
+    window: float
+    simulator: Simulator = field(compare=False)
+
+
 @lru_cache(maxsize=128)
-def _measured(simulator: Simulator, window: float) -> tuple[list[Memory], set[str]]:
+def _measured(pilot: _Pilot) -> tuple[list[Memory], set[str]]:
     """Each stock's memory, and the servers that have none, since they never work or drop nearly all their jobs."""
+    simulator, window = pilot.simulator, pilot.window
     early = sorted({time for share in _EARLY if (time := whole_cycles(simulator.system, share * window)) < window})
     ends = np.array([*early, *(window * np.arange(1, _WINDOWS + 1))])
     runs, totals = [], []

@@ -20,7 +20,6 @@ from modelling.arrays import Floats
 from modelling.metrics import Estimate
 from modelling.model import Decisions, Model
 from modelling.result import Result
-from sim.simulator import Simulator
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -172,7 +171,7 @@ def _difference(first: Sample, second: Sample, metric: str) -> Estimate:
     paired = mean_interval(gaps, confidence)
     ours, theirs = first.rare_weights(metric), second.rare_weights(metric)
     bias = first.bias(metric) + second.bias(metric)
-    if _same_path(first.simulator, second.simulator):
+    if first.simulator.motion == second.simulator.motion:  # they differ only in money
         bias = abs(first.bias(metric) - second.bias(metric))
         net = {name: ours.get(name, 0) - theirs.get(name, 0) for name in ours | theirs}
         terms = [(weight, first.seldom_seen[name]) for name, weight in net.items()]
@@ -184,12 +183,3 @@ def _difference(first: Sample, second: Sample, metric: str) -> Estimate:
             apart = [(1.0, first.metrics[metric]), (-1.0, second.metrics[metric])]
             return widened(Estimate(paired.value, 0, 0), apart) or paired
     return with_bias(widened(paired, terms) or paired, bias)
-
-
-def _same_path(first: Simulator, second: Simulator) -> bool:
-    """Whether the two differ only in money, and so see the same events at the same times."""
-
-    def motion(simulator: Simulator) -> object:
-        return simulator.structure.stocks, simulator.structure.clocks, simulator.system.seasons
-
-    return motion(first) == motion(second)

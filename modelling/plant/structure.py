@@ -39,7 +39,10 @@ def structure_of(system: "System", policy: Policy, start: tuple[int, ...]) -> St
     )
     # In the long run jobs cannot finish faster than items are sold, so each customer brings at most two events.
     event_rate = returns + 2 * (demand1 + demand2)
-    return Structure(clocks, _stocks(rates, policy, start), _flows(rates, policy), _money(system, policy), event_rate)
+    motion = policy.levels, *arrivals.values(), *clocks.values(), *seasons.items()
+    return Structure(
+        clocks, _stocks(rates, policy, start), _flows(rates, policy), _money(system, policy), event_rate, motion
+    )
 
 
 def _stocks(rates: list[float], policy: Policy, start: tuple[int, ...]) -> dict[str, StockFacts]:

@@ -209,3 +209,13 @@ def test_a_slow_server_is_not_observed_only_on_its_first_jobs(distribution, rule
     assert abs(found.value - 0.0008) <= 2 * found.half_width < 0.0002
     with pytest.warns(RemansimWarning, match="the clock of manufacturing"):
         remansim.simulate(plant, (0, 0, 3, 37, 53), horizon=1000, warmup=100, **options)
+
+
+def test_only_plants_that_move_alike_share_a_pilot(example1):
+    def memories(**changes):
+        return settling(PlantSimulator(example1.replace(**changes), Policy(*BEST), 0), 1e7).memories[:3]
+
+    assert all(a is b for a, b in zip(memories(), memories(c1=9, h1=2), strict=True))
+    seasons = {"period": 2, "factors": [0.5, 1.5]}
+    for change in ({"mu2": 14}, {"work_in_process": "reserved"}, {"returns.seasons": seasons}, {"beta1": 0.31}):
+        assert memories(**change) != memories()
