@@ -78,8 +78,8 @@ def _candidates(
     """The length that is wanted, and then cheaper ones that would still do for the plan's own replications."""
     batches, lengths = plan.batches or 1, []
     planned = 1 if plan.batches else max(plan.replications, _PLANNED_REPLICATIONS)
-    barely = max(_BATCH if plan.batches else _IN_ALL / plan.replications, 2)
-    for correlation_times, replications in ((_HORIZON, planned), (min(barely, _HORIZON), plan.replications)):
+    barely = max(_IN_ALL / max(batches * plan.replications, 2), _BATCH if plan.batches else 2)
+    for correlation_times, replications in ((max(barely, _HORIZON), planned), (barely, plan.replications)):
         horizon, warmup = least.horizon, least.warmup
         if "horizon" in plan.defaults and (wanted := correlation_times * found.correlation_time) > horizon / batches:
             horizon = batches * rounded_up(_round_figure(wanted), cycle)

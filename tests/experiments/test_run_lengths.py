@@ -219,3 +219,7 @@ def test_only_plants_that_move_alike_share_a_pilot(example1):
     seasons = {"period": 2, "factors": [0.5, 1.5]}
     for change in ({"mu2": 14}, {"work_in_process": "reserved"}, {"returns.seasons": seasons}, {"beta1": 0.31}):
         assert memories(**change) != memories()
+
+
+def test_very_few_replications_get_runs_that_are_long_enough_in_all():
+    assert remansim.simulate("example1", (60, 6, 4, *PRICES), replications=2, **FAST).warnings == []
