@@ -207,7 +207,7 @@ def _scores_table(large: list[ProblemData], data: ReproductionData) -> Table:
 
 
 def _simulation_plots(large: list[ProblemData]) -> list[Block]:
-    against = "Simulated less exact profit of the same policy, with 95% intervals. About 1 in 20 should miss zero."
+    against = "Simulated profit minus exact profit, with 95% intervals. About 1 in 20 should miss zero."
     return [
         Plot("simulated_vs_exact", against, partial(plots.against_exact, large), (9, 3.8)),
         Plot(
