@@ -93,12 +93,16 @@ class Sample:
         moves = (abs(weight) * min(self._miscount, float(self.values[name].mean())) for name, weight in weights.items())
         return max((move for move in moves if move > 0), default=0.0)
 
+    @cached_property
+    def _money(self) -> dict[str, dict[str, float]]:
+        return money_terms(self.simulator)
+
     def _weights(self, metric: str) -> dict[str, float]:
         """How much the metric moves with each flow and mean stock."""
         if flows := self.simulator.system.labels.ratios.get(metric):
             part, rest = (float(self.values[name].mean()) for name in flows)
             return dict(zip(flows, np.divide([rest, -part], (part + rest) ** 2 or math.nan).tolist(), strict=True))
-        return money_terms(self.simulator).get(metric, {metric: 1.0})
+        return self._money.get(metric, {metric: 1.0})
 
     @cached_property
     def distributions(self) -> dict[str, list[Estimate]]:

@@ -92,9 +92,9 @@ def _candidates(
 
 def has_settled(simulator: Simulator, plan: Plan, length: RunLength) -> bool:
     """Whether one run of this length is nearly free of its start, and of any cut through the seasons."""
-    found = _settling(simulator, plan, length, plan.replications)
     if cuts_a_cycle(cycle_of([simulator]), length.horizon):
         return False
+    found = _settling(simulator, plan, length, plan.replications)
     return found is None or (found.settled and found.warmup(length.horizon, 1, _AIMED_BIAS) <= length.warmup)
 
 

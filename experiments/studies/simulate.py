@@ -48,7 +48,6 @@ class Simulation(Result):
     dropped_work: dict[str, float]
     plan: Plan
     replications: int
-    horizon: float
     warmup: float
     lengthened: str
     seed: int
@@ -56,6 +55,11 @@ class Simulation(Result):
     pilot: Pilot | None
     autocorrelation: Autocorrelation | None
     start_warnings: list[str]
+
+    @property
+    def horizon(self) -> float:
+        """The time that each run observed, after any lengthening."""
+        return self.plan.horizon
 
     @property
     def profit(self) -> Estimate:
@@ -103,7 +107,6 @@ class Simulation(Result):
             "profits": self.profits.tolist(),
             **self.plan.settings(),
             "replications": self.replications,
-            "horizon": self.horizon,
             "warmup": self.warmup,
             "lengthened": self.lengthened,
             "seed": self.seed,
@@ -173,7 +176,6 @@ def simulate(system: Model, policy: Decisions, plan: Plan, seed: int, workers: W
         dropped_work=tallies.dropped_shares(),
         plan=replace(plan, horizon=length.horizon, start=simulator.start),
         replications=1 if plan.batches else len(tallies),
-        horizon=length.horizon,
         warmup=length.warmup,
         lengthened=chosen.lengthened,
         seed=seed,

@@ -2,16 +2,13 @@
 
 import html
 import sys
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from modelling.errors import FieldError
 from modelling.result import Result
 from remansim.output.page import Page
 from remansim.output.terminal import SPELL_OUT, as_text
 from remansim.views import page_for
-
-if TYPE_CHECKING:
-    pass
 
 
 def data_of(result: Result) -> dict[str, Any]:

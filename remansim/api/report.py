@@ -2,15 +2,11 @@
 
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from modelling.errors import FieldError
 from modelling.result import Result
 from remansim.api.arguments import Folder, warn
 from remansim.api.present import data_of
-
-if TYPE_CHECKING:
-    pass
 
 
 def report(result: Result, out: Folder, *, force: bool = False) -> Path:
