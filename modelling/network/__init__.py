@@ -1,0 +1,1 @@
+"""Model files: any network of stocks and servers, with its expressions."""

@@ -1,0 +1,163 @@
+"""Expressions in the state, as data for compiled code. So a new model or a new value needs no new compiling.
+
+A program is a list of steps for a stack machine. It gives the same value as `arithmetic.as_function`, to the last
+bit, and NaN where that raises `Undefined`.
+"""
+
+import math
+
+import numpy as np
+
+from modelling.arrays import Floats, Ints
+from modelling.compiling.decorators import allocation_free
+from modelling.network import arithmetic
+from modelling.network.arithmetic import HUGE
+from modelling.network.expressions import Node
+from modelling.network.limits import MAX_DEPTH
+
+STEP = np.dtype([("op", np.int32), ("at", np.int32), ("value", np.float64)], align=True)
+
+_OPS = (
+    *("end", "number", "name", "jump", "jump if zero"),
+    *("neg", "not", "abs", "floor", "ceil", "exp", "log", "sqrt"),
+    *("+", "*", "/", "<", "<=", ">", ">=", "==", "!=", "min", "max", "//", "%", "**"),
+)
+_END, _NUMBER, _NAME, _JUMP, _JUMP_IF_ZERO, _NEG, _NOT, _ABS, _FLOOR, _CEIL, _EXP, _LOG, _SQRT = range(13)
+_PLUS, _TIMES, _OVER, _LESS, _AT_MOST, _MORE, _AT_LEAST, _EQUAL, _UNEQUAL, _MIN, _MAX, _WHOLE, _REST = range(13, 26)
+_plus, _floor = allocation_free(arithmetic.plus), allocation_free(arithmetic.floor)
+
+
+class Programs:
+    """Collects programs into one array of steps. The names' keys must be positions in the state."""
+
+    def __init__(self) -> None:
+        self._steps: list[tuple[int, int, float]] = []
+
+    def add(self, tree: Node) -> int:
+        """Return the number of the program's first step."""
+        first = len(self._steps)
+        self._write(tree)
+        self._step(_END)
+        return first
+
+    def steps(self) -> np.ndarray:
+        return np.array(self._steps, dtype=STEP)
+
+    def _step(self, op: int, at: int = 0, value: float = 0.0) -> int:
+        self._steps.append((op, at, value))
+        return len(self._steps) - 1
+
+    def _land(self, *jumps: int) -> None:
+        """Make these jumps lead to the next step."""
+        for jump in jumps:
+            self._steps[jump] = self._steps[jump][0], len(self._steps), 0.0
+
+    def _write(self, tree: Node) -> None:
+        op, args = tree.op, tree.args
+        if not args:
+            self._step(_OPS.index(op), int(tree.key or 0), tree.value)
+        elif op == "if":
+            self._write(args[0])
+            to_else = self._step(_JUMP_IF_ZERO)
+            self._write(args[1])
+            to_end = self._step(_JUMP)
+            self._land(to_else)
+            self._write(args[2])
+            self._land(to_end)
+        elif op in ("and", "or"):
+            decided = []
+            for argument in args:
+                self._write(argument if op == "and" else Node("not", (argument,)))
+                decided.append(self._step(_JUMP_IF_ZERO))
+            self._step(_NUMBER, value=float(op == "and"))
+            to_end = self._step(_JUMP)
+            self._land(*decided)
+            self._step(_NUMBER, value=float(op == "or"))
+            self._land(to_end)
+        else:
+            self._write(args[0])
+            for argument in args[1:] or (None,):
+                if argument:
+                    self._write(argument)
+                self._step(_OPS.index(op))
+
+
+def new_stack() -> Floats:
+    """Working room for `value_of`. The model adds a few levels of its own to a user's expression."""
+    return np.zeros(MAX_DEPTH + 8)
+
+
+@allocation_free
+def value_of(steps: np.ndarray, first: int, state: Ints, stack: Floats) -> float:
+    """Run the program that begins at step `first`."""
+    u = np.uint64
+    at, depth, top = first, 0, 0.0  # the top of the stack is kept apart
+    while True:
+        step = steps[u(at)]
+        op = step["op"]
+        at += 1
+        if op == _END:
+            return top
+        if op <= _NAME:
+            stack[u(depth)] = top
+            depth += 1
+            top = step["value"] if op == _NUMBER else float(state[u(step["at"])])
+        elif op == _JUMP:
+            at = step["at"]
+        elif op == _JUMP_IF_ZERO:
+            at = step["at"] if top == 0 else at
+            depth -= 1
+            top = stack[u(depth)]
+        else:
+            if op >= _PLUS:
+                depth -= 1
+                top = _binary(op, stack[u(depth)], top)
+            else:
+                top = _unary(op, top)
+            if math.isnan(top):
+                return top
+
+
+@allocation_free
+def _bounded(value: float) -> float:
+    return value if abs(value) <= HUGE else math.nan
+
+
+@allocation_free
+def _unary(op: int, x: float) -> float:
+    if op == _NEG:
+        return -x
+    if op == _NOT:
+        return 1.0 if x == 0 else 0.0
+    if op == _ABS:
+        return abs(x)
+    if op == _FLOOR:
+        return _floor(x)
+    if op == _CEIL:
+        return -_floor(-x)
+    if op == _EXP:
+        return _bounded(math.exp(x))
+    return _bounded(math.log(x)) if op == _LOG else math.sqrt(x)
+
+
+@allocation_free
+def _binary(op: int, a: float, b: float) -> float:
+    if op == _PLUS:
+        return _plus(a, b)
+    if op == _TIMES:
+        return _bounded(a * b)
+    if op == _OVER:
+        return _bounded(a / b)
+    if op <= _UNEQUAL:
+        gap = _plus(a, -b)
+        if gap < 0:
+            return 1.0 if op in (_LESS, _AT_MOST, _UNEQUAL) else 0.0
+        if gap > 0:
+            return 1.0 if op in (_MORE, _AT_LEAST, _UNEQUAL) else 0.0
+        return 1.0 if op in (_AT_MOST, _AT_LEAST, _EQUAL) else 0.0
+    if op <= _MAX:
+        return min(a, b) if op == _MIN else max(a, b)
+    if op <= _REST:
+        quotient = _floor(_bounded(a / b))
+        return quotient if op == _WHOLE else _plus(a, -b * quotient)
+    return _bounded(math.pow(a, b))
