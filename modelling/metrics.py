@@ -5,20 +5,26 @@ import math
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
-Kind = Literal["profit", "revenue", "cost", "stock", "share", "flow"]
+Kind = Literal["profit", "revenue", "cost", "cash", "stock", "servers", "time", "share", "flow", "measure"]
 
 
 @dataclass(frozen=True)
 class Metric:
-    """A quantity that is measured. `unwanted` marks a flow or a share, such as lost sales, of which less is better."""
+    """A quantity that is measured. Costs are positive and lower the profit. Cash has either sign, and adds to it.
+
+    Attributes:
+        unwanted: Marks a flow or a share, such as lost sales, of which less is better.
+        unused: Marks money that the model does not have, so that it is zero and pages leave it out.
+    """
 
     label: str
     kind: Kind
     unwanted: bool = False
+    unused: bool = False
 
     @property
     def less_is_better(self) -> bool:
-        return self.unwanted or self.kind in ("cost", "stock")
+        return self.unwanted or self.kind in ("cost", "stock", "time")
 
 
 @dataclass(frozen=True)
@@ -37,6 +43,9 @@ class Labels:
         execution, variance_reduction, ratio_noun: Words for a report's methods section: how events are simulated,
             what control variates do, and what the ratios are.
         formula_notes: For each unusual formula for profit, a sentence for an exact result and one for a validation.
+        title: The name of a user's own model. Its pages show each metric by its name, as the user writes it.
+        objective, minimises: The metric that an optimiser seeks, and in which direction.
+        main: The metric that a study is about, unless the user names another. It is the objective, if there is one.
     """
 
     metrics: dict[str, Metric]
@@ -53,14 +62,18 @@ class Labels:
     variance_reduction: str = "Control variates reduce the variance."
     ratio_noun: str = "Shares of arrivals"
     formula_notes: dict[str, tuple[str, str]] = field(default_factory=dict)
+    title: str = ""
+    objective: str = "profit"
+    minimises: bool = False
+    main: str = "profit"
 
     @property
     def decisions(self) -> tuple[str, ...]:
         return self.whole_decisions + self.continuous_decisions
 
     def of_kind(self, *kinds: Kind) -> list[str]:
-        """The names of the metrics of these kinds."""
-        return [name for name, metric in self.metrics.items() if metric.kind in kinds]
+        """The names of the metrics of these kinds, without those that are unused."""
+        return [name for name, metric in self.metrics.items() if metric.kind in kinds and not metric.unused]
 
     def to_dict(self) -> dict[str, Any]:
         data: dict[str, Any] = json.loads(json.dumps(asdict(self)))

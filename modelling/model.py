@@ -5,8 +5,8 @@ A model is a system of stocks and clocks. A policy holds the values of its decis
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, Protocol, Self
 
 from modelling.distributions import Distribution
@@ -31,8 +31,9 @@ class ClockFacts:
     Attributes:
         rate: How often it rings while it runs, averaged over any seasons.
         flows: The metrics that together count its rings.
-        utilisation: The metric for the share of time that it runs. None if it always runs.
+        utilisation: The metric for the mean number of its `servers` that are busy. None if it always runs.
         drops_jobs: Whether it can be stopped before it rings.
+        steady: Whether it runs at this very rate for all the time that `utilisation` counts.
     """
 
     rate: float
@@ -40,20 +41,29 @@ class ClockFacts:
     flows: tuple[str, ...]
     utilisation: str | None = None
     drops_jobs: bool = False
+    steady: bool = True
+    servers: float = 1
 
 
 @dataclass(frozen=True)
 class StockFacts:
-    """A whole number of items, from zero to `capacity`.
+    """A whole number of items, from zero to `capacity`, which may be infinite.
 
     Attributes:
         moved_by: The flows that change it.
         pace: How fast it can rise plus how fast it can fall. Zero if it can never leave its start.
+        counted_to: The time at this level and all above it is counted together. By default it is the capacity.
     """
 
-    capacity: int
+    capacity: float
     moved_by: tuple[str, ...]
     pace: float
+    counted_to: int | None = None
+
+    @property
+    def top(self) -> int:
+        """The highest level that has a count of its own."""
+        return int(self.capacity) if self.counted_to is None else self.counted_to
 
 
 @dataclass(frozen=True)
@@ -72,6 +82,14 @@ class FlowFacts:
 
 
 @dataclass(frozen=True)
+class DerivedFacts:
+    """A metric that is a function of the long-run values of its `parts`. It is NaN where it has no value."""
+
+    parts: tuple[str, ...]
+    function: Callable[[Mapping[str, float]], float]
+
+
+@dataclass(frozen=True)
 class Structure:
     """What a model's parameters and policy say about it, before anything is simulated or solved.
 
@@ -80,6 +98,7 @@ class Structure:
         event_rate: An upper bound on the events per unit of time in the long run. It sizes the work.
         motion: Everything but money that decides the events and their times. Cases with equal motion share their
             pilot runs. None means that they never do.
+        averages: Any time averages besides mean stocks and busy servers, with the range of what is averaged.
     """
 
     clocks: dict[str, ClockFacts]
@@ -88,6 +107,8 @@ class Structure:
     money: dict[str, dict[str, float]]
     event_rate: float
     motion: Hashable = None
+    averages: dict[str, tuple[float, float]] = field(default_factory=dict)
+    derived: dict[str, DerivedFacts] = field(default_factory=dict)
 
 
 class Model(ABC):
@@ -106,17 +127,12 @@ class Model(ABC):
     def typical_rate(self) -> float:
         """Roughly how many arrivals come in a unit of time, under any policy. It sets the default run length."""
 
-    @property
-    @abstractmethod
-    def beyond_markov(self) -> str:
-        """Which assumptions of a Markov chain fail here. Empty if the model has an exact solution."""
-
     @abstractmethod
     def to_dict(self) -> dict[str, Any]:
         """Its parameters, as a file would hold them."""
 
     @abstractmethod
-    def replace(self, **changes: Any) -> Self:
+    def replace(self, /, **changes: Any) -> Self:
         """A copy with some parameters changed."""
 
     @abstractmethod
@@ -144,6 +160,18 @@ class Model(ABC):
         """The model with any parameters that this policy replaces."""
         return self
 
+    def timed_by(self, policy: Any) -> "Model":
+        """The model whose rates set the default run length under this policy."""
+        return self
+
+    def warnings_for(self, policy: Any, start: tuple[int, ...]) -> list[str]:
+        """What is likely to be a mistake in the model, and shows without solving or simulating it."""
+        return []
+
+    def broken_by(self, metrics: Mapping[str, float]) -> list[str]:
+        """The constraints on metrics that these values break."""
+        return []
+
     def start_of(self, policy: Any, given: Any = None) -> tuple[int, ...]:
         """The stocks at time zero, from what the user gave. By default they are empty."""
         return (0,) * len(self.labels.stocks) if given is None else tuple(given)
@@ -166,7 +194,38 @@ class Model(ABC):
         """The longest period of any seasons."""
         return max((seasons.cycle for seasons in self.seasons.values()), default=None)
 
-    def require_markov(self, instead: str = "Simulate it instead.") -> None:
+    @property
+    def distributions(self) -> dict[str, Distribution]:
+        """The shape of each clock's times. Exponential ones may be left out."""
+        return {}
+
+    def _causes(self, wanted: str, is_so: Callable[[Distribution], bool]) -> str:
+        shapes = self.distributions.items()
+        causes = [f"{clock}.distribution is {d.name}, not {wanted}" for clock, d in shapes if not is_so(d)]
+        return "; ".join([*causes, *(f"{clock}.seasons makes the rate change with time" for clock in self.seasons)])
+
+    @property
+    def beyond_markov(self) -> str:
+        """Which clocks are not exponential at a rate that is the same at all times. Empty if there are none."""
+        return self._causes("exponential", lambda shape: shape.is_exponential)
+
+    @property
+    def why_not_exact(self) -> str:
+        """Which clocks rule out an exact solution. Empty if there is one."""
+        return self._causes("exponential or made of exponential phases", lambda shape: shape.is_exponential)
+
+    @property
+    def exact_by_default(self) -> bool:
+        """Whether a study that can choose its method solves this model, rather than simulate it."""
+        return not self.why_not_exact
+
+    def require_exact(self, instead: str = "Simulate it instead.") -> None:
         """Raise `InputError` if there is no exact solution, with advice on what to do `instead`."""
+        if self.why_not_exact:
+            raise InputError(f"This system has no exact solution: {self.why_not_exact}. {instead}")
+
+    def require_markov(self, instead: str = "Simulate it instead.") -> None:
+        """Like `require_exact`, for a method that also needs every clock to be exponential."""
+        self.require_exact(instead)
         if self.beyond_markov:
-            raise InputError(f"This system has no exact solution: {self.beyond_markov}. {instead}")
+            raise InputError(f"This needs exponential times, but {self.beyond_markov}. {instead}")

@@ -74,7 +74,7 @@ class Simulator(ABC):
     @cached_property
     def layout(self) -> Layout:
         servers = tuple(name for name, clock in self.structure.clocks.items() if clock.utilisation)
-        return Layout(self.events, servers, {name: stock.capacity for name, stock in self.structure.stocks.items()})
+        return Layout(self.events, servers, {name: stock.top for name, stock in self.structure.stocks.items()})
 
     @property
     def event_rate(self) -> float:

@@ -30,6 +30,16 @@ def allocation_free(function: _Function) -> _Function:
     return _compile(function, fastmath=False, _nrt=False)
 
 
+def inlined(function: _Function) -> _Function:
+    """Like `allocation_free`, for a part of a larger function. It cannot be called from Python.
+
+    Its code is put in place of each call, so a large tuple of arrays costs nothing to pass.
+    """
+    return _compile(
+        function, fastmath=False, _nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True
+    )
+
+
 def vectorised(function: _Function) -> _Function:
     """Compile with Numba, letting it reorder sums so that loops can use vector instructions."""
     return _compile(function, fastmath={"reassoc", "contract"})

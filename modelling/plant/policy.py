@@ -1,13 +1,12 @@
 """The decisions: three levels and two prices, and the limits that optimisers keep to."""
 
-import re
 import warnings
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from modelling.errors import FieldError, InputError, RemansimWarning
 from modelling.fields import Level, NotNegative, Number, Record
-from modelling.reading.named_rows import columns_of, is_blank, wanted_columns
+from modelling.reading.named_rows import columns_of, is_blank, split_row, wanted_columns
 from modelling.reading.text import fold_name
 
 if TYPE_CHECKING:
@@ -100,10 +99,7 @@ class _Row(Record):
 
     @classmethod
     def _from_text(cls, text: str) -> Self:
-        inner = re.sub(r"\s*=\s*", "=", text.strip().strip("()[]{}").strip()).rstrip(",;")
-        # Semicolons or tabs between the values leave commas free to be decimal marks.
-        separator = next((mark for mark in ";\t," if mark in inner), None)
-        parts = inner.split(separator) if inner else []
+        parts = split_row(text)
         if parts and all("=" in part for part in parts):
             return cls._from_pairs(part.split("=", 1) for part in parts)
         return cls._from_values(parts)

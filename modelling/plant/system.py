@@ -8,7 +8,7 @@ from typing import Any, Literal, Self
 from pydantic import field_validator
 
 from modelling.distributions import Distribution
-from modelling.errors import FieldError, InputError, one_of
+from modelling.errors import FieldError, one_of
 from modelling.fields import Record
 from modelling.metrics import Labels
 from modelling.model import Model, Structure
@@ -18,8 +18,8 @@ from modelling.plant.names import CLOCKS, KEY_OF_SYMBOL, RULES, Symbols, paramet
 from modelling.plant.policy import DECISIONS, MaxLevels, Policy, starting_state
 from modelling.plant.sections import Demand, Returns, ServerSection, StockSection
 from modelling.plant.structure import structure_of
+from modelling.reading.settings import structured
 from modelling.reading.text import fold_name
-from modelling.reading.toml_text import parse_toml
 from modelling.region import Region
 from modelling.seasons import Seasons
 
@@ -47,7 +47,7 @@ class System(Record, Model):
         """Build a system from the paper's symbols: `System.from_symbols(r=15, mu1=20, ...)`."""
         return cls._build({}, parameters)
 
-    def replace(self, **changes: Any) -> Self:
+    def replace(self, /, **changes: Any) -> Self:
         """A copy with some parameters changed, named by symbol or by dotted key."""
         return self._build({key: getattr(self, key) for key in System.model_fields}, changes)
 
@@ -55,7 +55,7 @@ class System(Record, Model):
     def _build(cls, sections: dict[str, Any], parameters: dict[str, Any]) -> Self:
         for name, value in parameters.items():
             key = parameter_key(name)
-            sections = _with(sections, key.split("."), _structured(key, value))
+            sections = _with(sections, key.split("."), structured(key, value))
         try:
             return cls(**sections)
         except FieldError as error:
@@ -116,27 +116,14 @@ class System(Record, Model):
     def policy_at(self, whole: Sequence[int], continuous: Sequence[float]) -> Policy:
         return Policy(*whole, *continuous).chosen_for(self)
 
-    @cached_property
-    def beyond_markov(self) -> str:
-        """Which assumptions of the Markov chain fail here. Empty if it has an exact solution."""
-        shapes = {clock: getattr(self, clock).distribution for clock in CLOCKS}
-        causes = [
-            f"{clock}.distribution is {d.name}, not exponential" for clock, d in shapes.items() if not d.is_exponential
-        ]
-        return "; ".join([*causes, *(f"{clock}.seasons makes the rate change with time" for clock in self.seasons)])
+    @property
+    def distributions(self) -> dict[str, Distribution]:
+        return {clock: getattr(self, clock).distribution for clock in CLOCKS}
 
-
-def _structured(key: str, value: Any) -> Any:
-    """Text for a list or a table, as `--set` gives it, read as a scenario file would read it."""
-    if not isinstance(value, str):
-        return value
-    text = value.strip()
-    if key.endswith((".factors", ".durations", ".times", ".parameters")) and not text.startswith("["):
-        text = f"[{text}]"
-    try:
-        return parse_toml(f"value = {text}")["value"] if text.startswith(("[", "{")) else value
-    except InputError as error:
-        raise FieldError(key, str(error).replace("line 1: ", "")) from None
+    @property
+    def exact_by_default(self) -> bool:
+        """Release 0.1.0 simulated Erlang times, and programs rely on the intervals that it then gave."""
+        return not self.beyond_markov
 
 
 def _with(table: Any, path: list[str], value: Any) -> Any:

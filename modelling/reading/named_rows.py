@@ -1,6 +1,7 @@
 """A row of someone's table, in any form that knows the names of its columns."""
 
 import dataclasses
+import re
 from collections.abc import Collection, Mapping
 from types import SimpleNamespace
 from typing import Any
@@ -41,3 +42,11 @@ def wanted_columns(
 def is_blank(value: Any) -> bool:
     """Whether this is how NumPy or pandas marks an empty cell."""
     return not isinstance(value, str) and str(value) in ("nan", "<NA>")
+
+
+def split_row(text: str) -> list[str]:
+    """The values in text such as `16,6,4`, `(16; 6; 4)` or `R=16, S1=6`."""
+    inner = re.sub(r"\s*=\s*", "=", text.strip().strip("()[]{}").strip()).rstrip(",;")
+    # Semicolons or tabs between the values leave commas free to be decimal marks.
+    separator = next((mark for mark in ";\t," if mark in inner), None)
+    return inner.split(separator) if inner else []
