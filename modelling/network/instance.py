@@ -192,6 +192,11 @@ class Instance:
     def state_names(self) -> tuple[str, ...]:
         return self.running_cost.names
 
+    @property
+    def clocked(self) -> list[Arrivals | Station]:
+        """The parts that have a clock, in the order of the clocks' numbers."""
+        return [*self.arrivals, *self.stations]
+
     def busy_place(self, station: int) -> int:
         """Where the state holds the busy servers of the station with this number."""
         return len(self.stocks) + station

@@ -76,9 +76,10 @@ class Programs:
             self._land(to_end)
         else:
             self._write(args[0])
-            for argument in args[1:] or (None,):
-                if argument:
-                    self._write(argument)
+            if len(args) == 1:
+                self._step(_OPS.index(op))
+            for argument in args[1:]:
+                self._write(argument)
                 self._step(_OPS.index(op))
 
 
