@@ -1,0 +1,81 @@
+"""The names and labels of a model file's metrics. They follow from its tables, whatever its numbers are."""
+
+from modelling.metrics import Labels, Metric
+from modelling.network.expressions import plain_name
+from modelling.network.source import Place
+from modelling.network.tables import Table
+
+OBJECTIVE = "objective"  # the metric for an objective that is more than one metric's name
+_ACTIVITIES = ("arrivals", "stations", "rules")
+
+
+def objective_key(tables: Table) -> str | None:
+    return next((key for key in ("maximize", "minimize") if key in tables), None)
+
+
+def _words(name: str) -> str:
+    return name.replace("_", " ")
+
+
+def metrics_of(tables: Table, place: Place) -> dict[str, Metric]:
+    """Every metric, in the order of a table. Raises `InputError` if two would have one name."""
+    activities = [(section, name, part) for section in _ACTIVITIES for name, part in tables.get(section, {}).items()]
+    found = {"profit": Metric("Profit", "profit")}
+    for _, name, part in activities:
+        moves = (part, *part.get("outcomes", ()), *part.get("otherwise", ()))
+        has_cash = any(move.get(key) for move in moves for key in ("cash", "lost_cost"))
+        found[f"{name}.cash"] = Metric(f"Cash of {_words(name)}", "cash", unused=not has_cash)
+    for name, stock in tables["stocks"].items():
+        found[f"{name}.cost"] = Metric(f"Holding {_words(name)}", "cost", unused=not stock.get("holding_cost"))
+    found["running_cost"] = Metric("Running cost", "cost", unused=not tables.get("running_cost"))
+    if all(metric.unused for name, metric in found.items() if name != "profit"):
+        found["profit"] = Metric("Profit", "profit", unused=True)
+    for name in tables["stocks"]:
+        found[f"{name}.mean"] = Metric(f"Mean level of {_words(name)}", "stock")
+        found[f"{name}.wait"] = Metric(f"Mean time in {_words(name)}", "time")
+    for name in tables.get("stations", ()):
+        found[f"{name}.busy"] = Metric(f"Busy servers at {_words(name)}", "servers")
+        found[f"{name}.blocked"] = Metric(f"Blocked servers at {_words(name)}", "servers", unwanted=True)
+        found[f"{name}.utilisation"] = Metric(f"Utilisation of {_words(name)}", "share")
+    for section, name, part in activities:
+        found[f"{name}.flow"] = Metric(f"Flow of {_words(name)}", "flow")
+        for key in ("outcomes", "otherwise"):
+            for n, item in enumerate(part.get(key, ()), start=1):
+                if (metric := f"{name}.{item['name']}") in found or (section, item["name"]) == ("arrivals", "lost"):
+                    here = place.child(f"{section}.{name}.{key}.{n}.name")
+                    raise here.error(f"the name '{item['name']}' is used twice: there is a metric {metric} already.")
+                found[metric] = Metric(f"Flow of {_words(name)}: {_words(item['name'])}", "flow")
+        if section == "arrivals":
+            found[f"{name}.lost"] = Metric(f"Lost {_words(name)}", "flow", unwanted=True)
+    for name in tables.get("measures", ()):
+        found[name] = Metric(_words(name[0].upper() + name[1:]), "measure")
+    if (aim := objective_key(tables)) and plain_name(str(tables[aim])) not in found:
+        if OBJECTIVE in found:
+            raise place.child(f"measures.{OBJECTIVE}").error(f"is the name of the value to {aim}. Choose another.")
+        found[OBJECTIVE] = Metric("Objective", "measure", unwanted=aim == "minimize")
+    return found
+
+
+def labels_of(tables: Table, place: Place) -> Labels:
+    metrics, key, decisions = metrics_of(tables, place), objective_key(tables), tables.get("decisions", {})
+    named = plain_name(str(tables[key])) if key else "profit"
+    objective = named if named in metrics else OBJECTIVE
+    others = [*tables.get("measures", ()), *(name for name, m in metrics.items() if m.kind in ("stock", "flow"))]
+    return Labels(
+        metrics=metrics,
+        stocks={name: name for name in tables["stocks"]},
+        mean_stocks={name: f"{name}.mean" for name in tables["stocks"]},
+        whole_decisions=tuple(name for name, decision in decisions.items() if decision.get("whole")),
+        continuous_decisions=tuple(name for name, decision in decisions.items() if not decision.get("whole")),
+        whole_noun="whole decision",
+        continuous_noun="continuous decision",
+        execution=(
+            "Next-event simulation with a process for each source of arrivals and each station (SimPy), or compiled "
+            "code on the same sample path. Simultaneous events go in the order of the file: arrivals, then stations."
+        ),
+        ratio_noun="Waits and measures",
+        title=tables["name"],
+        objective=objective,
+        minimises=key == "minimize",
+        main=others[0] if metrics[objective].unused else objective,
+    )

@@ -1,0 +1,118 @@
+"""What the names in a model's expressions mean under one policy. It turns values into numbers and formulas."""
+
+import math
+import re
+from collections import ChainMap
+from collections.abc import Iterable, Mapping
+from functools import lru_cache
+from typing import Any
+
+from modelling.errors import InputError, did_you_mean
+from modelling.fields import number
+from modelling.network.arithmetic import substitute
+from modelling.network.expressions import Node, keys_in, name_node, number_node, parse
+from modelling.network.instance import Formula
+from modelling.network.limits import MAX_COUNT
+from modelling.network.metrics import metrics_of
+from modelling.network.source import Place
+from modelling.network.tables import SECTIONS, Table, at
+from modelling.reading.text import fold_name, parse_number
+
+UNLIMITED = ("unlimited", "inf", "infinite", "infinity", "∞")
+
+
+@lru_cache(maxsize=20_000)
+def tree_of(value: float | str) -> Node:
+    """A value of a file as a tree. Text is an expression, or a number as people write it, such as `1,5` or `€5`."""
+    if not isinstance(value, str):
+        return number_node(value)
+    try:
+        return parse(value)
+    except InputError as error:
+        if not re.search(r"\d", value) or len(value) > 100:
+            raise
+        if percentage := re.fullmatch(r"([\d.,\s]+)%\s*", value):
+            return number_node(parse_number(percentage[1]) / 100)
+        try:
+            return number_node(number("", parse_number(value)))
+        except InputError as as_number:
+            raise (as_number if "could mean" in str(as_number) else error) from None
+
+
+class Scope:
+    """`numbers` has the value of each parameter and decision, and `state` the place of each name in a state."""
+
+    def __init__(self, tables: Table, decisions: Mapping[str, float], place: Place) -> None:
+        self.tables, self.place = tables, place
+        stations = tables.get("stations", {})
+        self.names = (*tables["stocks"], *(f"{name}.{count}" for count in ("busy", "blocked") for name in stations))
+        self.state = {name: name_node(n) for n, name in enumerate(self.names)}
+        self.numbers = {name: number_node(value) for name, value in decisions.items()}
+        for name, value, here in self.parts("parameters"):
+            self.numbers[name] = number_node(self.constant(value, here))
+
+    def parts(self, section: str) -> list[tuple[str, Any, Place]]:
+        parts = self.tables.get(section, {})
+        return [(name, part, self.place.child(f"{section}.{name}")) for name, part in parts.items()]
+
+    def tree(self, value: Any, place: Place, others: Mapping[str, Node]) -> Node:
+        """The tree, with numbers for parameters and decisions, and with `others` for the other names allowed here."""
+        if not isinstance(value, str):
+            return number_node(value)
+        with at(place):
+            return self.resolved(tree_of(value), others)
+
+    def resolved(self, tree: Node, others: Mapping[str, Node]) -> Node:
+        known: Mapping[str, Node] = ChainMap(self.numbers, others)  # type: ignore[arg-type]
+        if _has_mean(tree):
+            raise InputError("mean(...) can stand only in a measure or the objective, and not within another.")
+        for name in map(str, keys_in(tree)):
+            if name not in known:
+                raise InputError(self._unknown(name, known, in_state=others is self.state))
+        return substitute(tree, known)
+
+    def _unknown(self, name: str, known: Iterable[str], *, in_state: bool) -> str:
+        section = next((section for section in SECTIONS if name in self.tables.get(section, ())), None)
+        metrics = metrics_of(self.tables, self.place)
+        if section == "parameters" or (section == "measures" and "profit" in known):
+            return f"'{name}' is used before it is defined. Only earlier {section} may be named here."
+        if name in self.state and "profit" in known:
+            return f"'{name}' changes with time. Write mean({name})" + (f" or {name}.mean." if section else ".")
+        if name in self.state:
+            return f"'{name}' changes with the state, and this value may name only parameters and decisions."
+        if name in metrics:
+            return f"'{name}' is a metric, which only measures, constraints and the objective may name."
+        if section == "stations" and in_state:
+            return f"'{name}' is a station. Did you mean '{name}.busy'?"
+        return f"'{name[:80]}' is not a known name. " + (
+            did_you_mean(name, known) if list(known) else "Define it first."
+        )
+
+    def formula(self, value: Any, place: Place) -> Formula:
+        return self._checked(self.tree(value, place, self.state), place)
+
+    def _checked(self, tree: Node, place: Place) -> Formula:
+        formula = Formula(tree, place, self.names)
+        if not any(True for _ in keys_in(tree)):
+            amount = formula(())
+            with at(place):
+                number("", amount)
+        return formula
+
+    def constant(self, value: Any, place: Place) -> float:
+        return self._checked(self.tree(value, place, {}), place).tree.value + 0.0
+
+    def count(self, value: Any, place: Place) -> int:
+        amount = self.constant(value, place)
+        shown = f"{value} = {amount:.12g}" if isinstance(value, str) else f"{amount:.12g}"
+        if not (math.isclose(amount, round(amount), rel_tol=1e-12) and 0 <= amount <= MAX_COUNT):
+            raise place.error(f"must be a whole number from 0 to {MAX_COUNT:,}, not {shown}.")
+        return round(amount)
+
+    def limit(self, value: Any, place: Place) -> int | None:
+        is_word = isinstance(value, str) and value not in self.numbers
+        return None if is_word and fold_name(value) in UNLIMITED else self.count(value, place)
+
+
+def _has_mean(tree: Node) -> bool:
+    return tree.op == "mean" or any(map(_has_mean, tree.args))
