@@ -1,0 +1,138 @@
+"""Makes an `Instance` from a model's tables, and checks each of its values."""
+
+import math
+import re
+from typing import Any
+
+from modelling.distributions import Distribution
+from modelling.errors import InputError, did_you_mean, one_of
+from modelling.metrics import Labels
+from modelling.network import derived
+from modelling.network.expressions import keys_in
+from modelling.network.instance import Amounts, Arrivals, Clock, Instance, Move, Outcome, Station, Stock
+from modelling.network.ranges import Range, may_hold, range_of
+from modelling.network.scope import UNLIMITED, Scope, tree_of
+from modelling.network.source import Place
+from modelling.network.tables import Table, at
+from modelling.reading.text import fold_name
+from modelling.seasons import Seasons
+
+_WORDS = ("name", "family", "fingerprint")  # the keys of a distribution whose text is not an expression
+_EXPONENTIAL = Distribution()
+
+
+def bind(scope: Scope, labels: Labels) -> Instance:
+    """The model's parts, with the numbers of this scope. Raises `InputError` for any that cannot be used."""
+    stocks = tuple(_stock(scope, *part) for part in scope.parts("stocks"))
+    arrivals = tuple(_arrivals(scope, *part) for part in scope.parts("arrivals"))
+    stations = tuple(_station(scope, *part) for part in scope.parts("stations"))
+    rules = tuple(_move(scope, *part) for part in scope.parts("rules"))
+    everywhere: list[Range] = [(0, math.inf if stock.capacity is None else stock.capacity) for stock in stocks]
+    everywhere += [(0, math.inf if station.servers is None else station.servers) for station in stations] * 2
+    stations = tuple(
+        station._replace(starts_jobs=station.shared or may_hold(range_of(station.clock.rate, everywhere)))
+        for station in stations
+    )
+    running_cost = scope.formula(scope.tables.get("running_cost", 0), scope.place.child("running_cost"))
+    moves = [*(m for a in arrivals for m in (a.move, *a.otherwise)), *(s.move for s in stations), *rules]
+    measures, averages = derived.measures(scope, labels)
+    others = (*derived.waits(stocks, moves), *map(derived.utilisation, stations), *measures)
+    return Instance(stocks, arrivals, stations, rules, running_cost, tuple(averages), others)
+
+
+def _stock(scope: Scope, name: str, table: Table, place: Place) -> Stock:
+    capacity = scope.limit(table.get("capacity", "unlimited"), place.child("capacity"))
+    start = scope.count(table.get("start", 0), place.child("start"))
+    if capacity is not None and start > capacity:
+        raise place.child("start").error(f"is {start}, above the capacity of {capacity}.")
+    return Stock(name, capacity, start, scope.constant(table.get("holding_cost", 0), place.child("holding_cost")))
+
+
+def _amounts(scope: Scope, table: Table, key: str, place: Place, earlier: Amounts = ()) -> Amounts:
+    counts = dict(earlier)
+    for name, value in table.get(key, {}).items():
+        here = place.child(f"{key}.{name}")
+        if name not in (stocks := scope.tables["stocks"]):
+            advice = did_you_mean(name, stocks) if stocks else "Add it to [stocks]."
+            raise here.error(f"'{name[:80]}' is not a stock. {advice}")
+        stock = int(scope.state[name].key)
+        counts[stock] = counts.get(stock, 0) + scope.count(value, here)
+    return tuple((stock, count) for stock, count in counts.items() if count)
+
+
+def _move(scope: Scope, name: str, table: Table, place: Place, metric: str = "") -> Move:
+    when = scope.formula(table.get("when", 1), place.child("when"))
+    for named in map(str, keys_in(tree_of(table.get("when", 1)))):
+        if "." in named and _is_shared(scope, named.partition(".")[0]):
+            raise when.place.error(f"cannot name {named}, since a shared station's jobs follow from the `when`s.")
+    gives, outcomes = _amounts(scope, table, "gives", place), []
+    listed: list[Table] = table.get("outcomes") or [{}]
+    for n, item in enumerate(listed, start=1):
+        here = place.child(f"outcomes.{n}")
+        chance = scope.formula(item["chance"], here.child("chance")) if "chance" in item else None
+        cash = scope.formula(item.get("cash", 0), here.child("cash"))
+        counted_by = metric or f"{name}.{item.get('name', 'flow')}"
+        outcomes.append(Outcome(counted_by, chance, _amounts(scope, item, "gives", here, gives), cash))
+    cash = scope.formula(table.get("cash", 0), place.child("cash"))
+    move = Move(name, when, _amounts(scope, table, "takes", place), cash, tuple(outcomes), place)
+    if all(outcome.chance is None or outcome.chance.constant is not None for outcome in outcomes):
+        move.chances_in(())
+    return move
+
+
+def _clock(scope: Scope, table: Table, place: Place) -> Clock:
+    key = "rate" if "rate" in table else "mean_time"
+    shape, seasons = (_numbers_in(scope, table.get(k), place.child(k)) for k in ("distribution", "seasons"))
+    with at(place.child("distribution")):
+        distribution = _EXPONENTIAL if shape is None else Distribution.read(shape)
+    with at(place.child("seasons")):
+        if not isinstance(seasons, dict | Seasons | None):
+            raise InputError("must be a table, such as { period = 52, factors = [0.8, 1.2] }.")
+        seasons = Seasons(**{fold_name(k): v for k, v in seasons.items()}) if isinstance(seasons, dict) else seasons
+    clock = Clock(scope.formula(table[key], place.child(key)), key == "mean_time", distribution, seasons)
+    if clock.given.constant is not None:
+        clock.rate_in(())
+    return clock
+
+
+def _numbers_in(scope: Scope, given: Any, place: Place, *, within: bool = False) -> Any:
+    """A distribution or seasons, with a number in place of each expression."""
+    if isinstance(given, dict):
+        return {
+            key: item if fold_name(key) in _WORDS else _numbers_in(scope, item, place.child(key), within=True)
+            for key, item in given.items()
+        }
+    if isinstance(given, list):
+        return [_numbers_in(scope, item, place, within=True) for item in given]
+    if not isinstance(given, str) or fold_name(given).lstrip("+") in UNLIMITED:
+        return given
+    if within:
+        return scope.constant(given, place)
+    return re.sub(  # in text such as gamma(cv=spread)
+        r"(?<=[(=,;])\s*(\w+)\s*(?=[,;)])",
+        lambda found: repr(scope.numbers[found[1]].value) if found[1] in scope.numbers else found[0],
+        given,
+    )
+
+
+def _arrivals(scope: Scope, name: str, table: Table, place: Place) -> Arrivals:
+    otherwise = tuple(
+        _move(scope, metric := f"{name}.{item['name']}", item, place.child(f"otherwise.{n}"), metric)
+        for n, item in enumerate(table.get("otherwise", ()), start=1)
+    )
+    lost_cost = scope.formula(table.get("lost_cost", 0), place.child("lost_cost"))
+    return Arrivals(name, _clock(scope, table, place), _move(scope, name, table, place), otherwise, lost_cost)
+
+
+def _is_shared(scope: Scope, station: str) -> bool:
+    rule = scope.tables["stations"][station].get("work_in_process", "reserved")
+    with at(scope.place.child(f"stations.{station}")):
+        return one_of("work_in_process", rule, ("reserved", "shared")) == "shared"
+
+
+def _station(scope: Scope, name: str, table: Table, place: Place) -> Station:
+    servers, move = scope.limit(table.get("servers", 1), place.child("servers")), _move(scope, name, table, place)
+    shared = _is_shared(scope, name)
+    if servers is None and not move.takes and (shared or move.when.constant):
+        raise place.child("servers").error("are unlimited and take nothing, so jobs would start without end.")
+    return Station(name, _clock(scope, table, place), move, servers, shared, True)

@@ -1,0 +1,73 @@
+"""The metrics that follow from others, as trees: waits, utilisations, measures and the objective. Constraints too."""
+
+from collections.abc import Iterable
+
+from modelling.errors import InputError
+from modelling.metrics import Labels
+from modelling.network.expressions import COMPARISONS, Node, name_node, number_node
+from modelling.network.instance import Formula, Move, Station, Stock
+from modelling.network.limits import MAX_PARTS
+from modelling.network.metrics import OBJECTIVE
+from modelling.network.scope import Scope, tree_of
+from modelling.network.source import Place
+from modelling.network.tables import at
+
+
+def waits(stocks: Iterable[Stock], moves: list[Move]) -> list[tuple[str, Node]]:
+    """Little's law: the mean stay is the mean level over the rate at which items are taken."""
+    taken: dict[int, list[Node]] = {}
+    for move in moves:
+        flow = name_node(move.name if "." in move.name else f"{move.name}.flow")
+        for stock, count in move.takes:
+            taken.setdefault(stock, []).append(Node("*", (number_node(count), flow)))
+    zero = number_node(0)
+    return [
+        (f"{stock.name}.wait", Node("/", (name_node(f"{stock.name}.mean"), Node("+", (zero, *taken.get(n, [zero]))))))
+        for n, stock in enumerate(stocks)
+    ]
+
+
+def utilisation(station: Station) -> tuple[str, Node]:
+    """With unlimited servers it is undefined, as it is with none."""
+    return f"{station.name}.utilisation", Node(
+        "/", (name_node(f"{station.name}.busy"), number_node(station.servers or 0))
+    )
+
+
+def measures(scope: Scope, labels: Labels) -> tuple[list[tuple[str, Node]], list[tuple[str, Formula]]]:
+    """The tree of each measure and of any objective. Also each expression within a `mean(...)`, with a name for it."""
+    parts = scope.parts("measures")
+    if labels.objective == OBJECTIVE and OBJECTIVE not in scope.tables.get("measures", ()):
+        key = "minimize" if labels.minimises else "maximize"
+        parts.append((OBJECTIVE, scope.tables[key], scope.place.child(key)))
+    known = {name: name_node(name) for name, metric in labels.metrics.items() if metric.kind != "measure"}
+    averages: dict[Node, tuple[str, Formula]] = {}
+
+    def averaged(tree: Node, measure: str, place: Place) -> Node:
+        if tree.op != "mean":
+            return tree._replace(args=tuple(averaged(part, measure, place) for part in tree.args))
+        formula = Formula(scope.resolved(tree.args[0], scope.state), place, scope.names)
+        earlier = sum(name.endswith(f" in {measure}") for name, _ in averages.values())
+        new = f"mean number {earlier + 1} in {measure}" if earlier else f"the mean in {measure}"
+        name, _ = averages.setdefault(formula.tree, (new, formula))
+        if len(averages) > MAX_PARTS:
+            raise InputError(f"brings the model to more than {MAX_PARTS} different means.")
+        return known.setdefault(name, name_node(name))
+
+    found = []
+    for name, value, here in parts:
+        with at(here):
+            found.append((name, scope.resolved(averaged(tree_of(value), name, here), known)))
+        known[name] = name_node(name)
+    return found, list(averages.values())
+
+
+def constraints(scope: Scope, labels: Labels) -> list[tuple[str, Node]]:
+    """Each constraint's text, and its tree in the metrics. One on the decisions alone is then just a number."""
+    known, found = {name: name_node(name) for name in labels.metrics}, []
+    for n, text in enumerate(scope.tables.get("constraints", ()), start=1):
+        with at(scope.place.child(f"constraints.{n}")):
+            if (tree := tree_of(text)).op not in (*COMPARISONS, "and", "or", "not"):
+                raise InputError("must be a comparison, such as 'a + b <= 10'.")
+            found.append((str(text), scope.resolved(tree, known)))
+    return found
