@@ -5,20 +5,17 @@ and the optional sections `policy` and `max_levels`. A file that gives no `forma
 """
 
 import dataclasses
-import os
-from pathlib import Path
 from typing import Any, Self
 
 from modelling.errors import FieldError, InputError, did_you_mean
 from modelling.plant.names import KEY_OF_SYMBOL, KEYS, parameter_key, with_symbol
 from modelling.plant.policy import MaxLevels, Policy
 from modelling.plant.system import System
-from modelling.reading.text import decode_text, fold_name, read_bytes, user_path
-from modelling.reading.toml_text import line_of, parse_toml
+from modelling.reading.text import fold_name
+from modelling.reading.toml_text import line_of
 
 FORMAT = 1
 EXAMPLES = ("example1", "example2", "example3")
-MAX_BYTES = 1_000_000
 
 _TOP_KEYS = ["format", "name", *System.model_fields, "policy", "max_levels"]
 _SPELLING = {fold_name(key): key.rpartition(".")[2] for key in [*_TOP_KEYS, *KEYS]}
@@ -72,25 +69,16 @@ class Scenario:
         return policy.overrides(self.system, price_was_set=self._price_was_set)
 
 
-def load_scenario(source: str | os.PathLike[str], /, **changes: Any) -> Scenario:
-    """Read a scenario file, or `example1`, `example2` or `example3`, and apply `changes`."""
-    if isinstance(source, str) and fold_name(source) in EXAMPLES:
-        path = Path(__file__).with_name("examples") / f"{fold_name(source)}.toml"
-    else:
-        path = user_path(source)
-        if not os.path.exists(path):  # noqa: PTH110, since Path.exists can raise
-            raise InputError(f"{source}: no such scenario. Give a TOML file, or one of {', '.join(EXAMPLES)}.")
-    text = ""
+def from_file(document: dict[str, Any], source: str, text: str, default_name: str) -> Scenario:
+    """Like `from_document`, but an error names the file `source` and the line of its `text`."""
     try:
-        text = decode_text(read_bytes(path, MAX_BYTES))
-        scenario = from_document(parse_toml(text), default_name=path.stem)
+        return from_document(document, default_name)
     except FieldError as error:
         line = line_of(text, error.field)
-        place = f"{source}, line {line}" if line else str(source)
+        place = f"{source}, line {line}" if line else source
         raise InputError(f"{place}: {with_symbol(error.field)}: {error.cause}") from None
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
-    return scenario.replace(**changes) if changes else scenario
 
 
 def from_document(document: dict[str, Any], default_name: str = "scenario") -> Scenario:

@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from modelling.errors import FieldError, RemansimWarning
+from modelling.loading import load_scenario
 from modelling.plant.constraints import broken_constraints, check_demand
 from modelling.plant.policy import MaxLevels, Policy, Triple
-from modelling.plant.scenario import Scenario, from_document, load_scenario
+from modelling.plant.scenario import Scenario, from_document
 from modelling.plant.system import System
 
 ScenarioLike = Scenario | System | str | os.PathLike[str] | Mapping[str, Any]
@@ -44,7 +45,8 @@ def scenario_from(given: ScenarioLike) -> Scenario:
     if isinstance(given, Mapping):
         return from_document(dict(given))
     if isinstance(given, str | os.PathLike):
-        return load_scenario(given)
+        loaded: Scenario = load_scenario(given)
+        return loaded
     raise FieldError(
         "scenario", f"must be a Scenario, a System, a file or an example's name, not {type(given).__name__}."
     )

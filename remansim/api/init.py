@@ -4,7 +4,8 @@ import os
 from pathlib import Path
 
 from modelling.errors import FieldError, one_of
-from modelling.plant.scenario import EXAMPLES, FORMAT, load_scenario
+from modelling.loading import load_scenario
+from modelling.plant.scenario import EXAMPLES, FORMAT
 from modelling.reading.text import user_path
 from remansim.output.documents import templates
 from remansim.output.writing import as_bytes, writable_folder, write_together

@@ -13,7 +13,6 @@ import remansim
 from remansim.cli import streams
 
 if TYPE_CHECKING:
-    from modelling.plant.scenario import Scenario
     from modelling.result import Result
 
 _RUNS, _OUTPUT = Group("Simulation", sort_key=1), Group("Running and output", sort_key=9)
@@ -47,7 +46,7 @@ def given(*groups: object, **single: object) -> dict[str, Any]:
     return {name: value for name, value in values.items() if value is not None}
 
 
-def scenario_of(source: str, sets: list[str] | None) -> "Scenario":
+def scenario_of(source: str, sets: list[str] | None) -> Any:
     return remansim.load_scenario(source, **pairs_of("--set", sets))
 
 

@@ -15,9 +15,9 @@ import numpy as np
 
 from analytic.evaluation import Evaluation, evaluate
 from modelling.errors import InputError
+from modelling.loading import load_scenario
 from modelling.plant.metrics import COSTS, METRICS, REVENUES
 from modelling.plant.policy import Policy
-from modelling.plant.scenario import load_scenario
 from modelling.plant.system import System
 from modelling.result import Result
 from validation.claims.slips import explanations

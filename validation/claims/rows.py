@@ -9,11 +9,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from modelling.errors import FieldError, InputError
+from modelling.loading import load_scenario
 from modelling.plant.constraints import check_demand
 from modelling.plant.metrics import METRICS
 from modelling.plant.names import KEY_OF_SYMBOL, KEYS, parameter_key
 from modelling.plant.policy import DECISIONS, MaxLevels, Policy
-from modelling.plant.scenario import EXAMPLES, Scenario, from_document, load_scenario
+from modelling.plant.scenario import EXAMPLES, Scenario, from_document
 from modelling.plant.system import System
 from modelling.reading.printed_numbers import Figure, decimal_marks, read_figure
 from modelling.reading.tables import Cell, Line, NoHeaderError, Sheet, Source, read_sheet

@@ -8,8 +8,8 @@ from functools import cache
 from pathlib import Path
 
 from modelling.errors import FieldError
+from modelling.loading import load_scenario
 from modelling.plant.policy import DECISIONS, MaxLevels, Policy
-from modelling.plant.scenario import load_scenario
 from modelling.plant.system import System
 from modelling.reading.printed_numbers import read_figure
 from validation.claims.claim import Claim

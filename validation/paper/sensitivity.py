@@ -13,8 +13,8 @@ import numpy as np
 
 from experiments.execution.workers import Workers
 from experiments.studies.sweep import Row, SweepCase, score_cases
+from modelling.loading import load_scenario
 from modelling.plant.policy import MaxLevels
-from modelling.plant.scenario import load_scenario
 from modelling.result import Result
 
 if TYPE_CHECKING:

@@ -1,0 +1,62 @@
+"""Opens a scenario file or a model file, or a built-in one by its name."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from modelling.errors import InputError, did_you_mean
+from modelling.network.network import Network
+from modelling.network.source import Source
+from modelling.network.tables import is_model
+from modelling.plant.scenario import EXAMPLES, Scenario, from_document, from_file
+from modelling.reading.text import decode_text, fold_name, read_bytes, user_path
+from modelling.reading.toml_text import parse_toml
+
+MAX_BYTES = 1_000_000
+_HERE = Path(__file__).parent
+
+
+def built_in() -> dict[str, Path]:
+    """The file of each scenario and model that works by name."""
+    files = [_HERE / "plant" / "examples" / f"{name}.toml" for name in EXAMPLES]
+    return {file.stem: file for file in [*files, *sorted((_HERE / "network" / "models").glob("*.toml"))]}
+
+
+def file_of(source: str | os.PathLike[str]) -> Path:
+    """A file of the user's goes before a built-in model of the same name, though not before the paper's examples."""
+    named = {fold_name(name): file for name, file in built_in().items()}
+    if isinstance(source, str) and fold_name(source) in EXAMPLES:
+        return named[fold_name(source)]
+    if os.path.isfile(path := user_path(source)):  # noqa: PTH113, since Path.is_file can raise
+        return path
+    if isinstance(source, str) and fold_name(source) in named:
+        return named[fold_name(source)]
+    if not os.path.exists(path):  # noqa: PTH110
+        advice = did_you_mean(path.stem, built_in())
+        raise InputError(f"{source}: no such scenario or model. Give a TOML file, or a built-in name. {advice}")
+    return path
+
+
+def load_scenario(source: str | os.PathLike[str], /, **changes: Any) -> Any:
+    """Read a file or a built-in name, such as `example1` or `queue`, and apply `changes`.
+
+    A scenario of the paper's plant gives a `Scenario`, and a model file gives a `Network`.
+    """
+    path = file_of(source)
+    try:
+        document = parse_toml(text := decode_text(read_bytes(path, MAX_BYTES)))
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    loaded: Scenario | Network
+    if is_model(document):
+        has_name = any(fold_name(key) == "name" for key in document)
+        loaded = Network(document if has_name else {"name": path.stem} | document, Source(str(source), text))
+    else:
+        loaded = from_file(document, str(source), text, path.stem)
+    return loaded.replace(**changes) if changes else loaded
+
+
+def from_tables(tables: Mapping[str, Any]) -> Scenario | Network:
+    """From what either kind of file would hold."""
+    return Network(tables) if is_model(tables) else from_document(dict(tables))

@@ -1,0 +1,221 @@
+"""A model file as a `Model`."""
+
+import copy
+import hashlib
+import json
+import math
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any, Self
+
+from modelling.distributions import Distribution
+from modelling.errors import FieldError
+from modelling.fields import whole
+from modelling.metrics import Labels
+from modelling.model import Model, Structure
+from modelling.network.arithmetic import Undefined, as_function
+from modelling.network.binding import bind
+from modelling.network.changes import changed, full_key
+from modelling.network.choices import Choices, named_values
+from modelling.network.derived import constraints
+from modelling.network.expressions import Node, keys_in
+from modelling.network.instance import Clock, Instance
+from modelling.network.limits import MAX_COUNT
+from modelling.network.metrics import labels_of
+from modelling.network.reach import Reach
+from modelling.network.scope import Scope
+from modelling.network.source import Place, Source
+from modelling.network.structure import structure_of
+from modelling.network.tables import Table, at, checked
+from modelling.region import Region
+from modelling.seasons import Seasons
+
+
+class Network(Model):
+    """Any system of stocks and servers, made from the tables of a model file as plain dictionaries.
+
+    It never changes: `replace` gives a copy. Where a function wants a scenario, a network will do.
+
+    Attributes:
+        policy: The value of each decision.
+    """
+
+    def __init__(self, tables: Mapping[str, Any], source: Source | None = None) -> None:
+        self._place = Place(source or Source())
+        if not isinstance(tables, Mapping):
+            raise FieldError("tables", f"must be a dictionary, not {type(tables).__name__}.")
+        self._tables = checked(tables, self._place)
+        self._tables["name"] = self._tables["name"] or "model"
+        self._read_objects()
+        decisions = self._tables.get("decisions", {})
+        self.policy = Choices(tuple((name, decision.pop("value")) for name, decision in decisions.items()))
+        self._labels = labels_of(self._tables, self._place)
+        self._bind()
+        text = json.dumps(self._tables, default=lambda record: record.to_dict())
+        self._digest = hashlib.sha256(text.encode()).hexdigest()[:32]
+
+    @classmethod
+    def read(cls, tables: Mapping[str, Any], source: Source | None = None) -> Self:
+        return cls(tables, source)
+
+    def _read_objects(self) -> None:
+        """Read a SciPy object or a list of times once, and not again for each policy."""
+        for section in ("arrivals", "stations"):
+            for name, part in self._tables.get(section, {}).items():
+                given = part.get("distribution", "")
+                has_text = isinstance(given, list) and any(isinstance(time, str) for time in given)
+                if not (has_text or isinstance(given, str | dict)) or (isinstance(given, dict) and "frozen" in given):
+                    with at(self._place.child(f"{section}.{name}.distribution")):
+                        part["distribution"] = Distribution.read(given)
+
+    def _bind(self) -> None:
+        scope = Scope(self._tables, self.policy, self._place)
+        self.instance: Instance = bind(scope, self._labels)
+        self.constraints: list[tuple[str, Node]] = constraints(scope, self._labels)
+        self._reaches: dict[tuple[int, ...], Reach] = {}
+        self._last_variant: Self | None = None
+
+    def __repr__(self) -> str:
+        return f"Network({self.name!r}, {self.policy!r}, digest={self._digest!r})"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Network) and (self._digest, self.policy) == (other._digest, other.policy)
+
+    def __hash__(self) -> int:
+        return hash((self._digest, self.policy))
+
+    @property
+    def name(self) -> str:
+        return str(self._tables["name"])
+
+    @property
+    def system(self) -> Self:
+        """The network itself, so that it can stand where a `Scenario` does."""
+        return self
+
+    @property
+    def labels(self) -> Labels:
+        return self._labels
+
+    def _with_values(self) -> Table:
+        decisions = self._tables.get("decisions", {})
+        valued = {name: {"value": value} | decisions[name] for name, value in self.policy.pairs}
+        return self._tables | ({"decisions": valued} if valued else {})
+
+    def to_dict(self) -> dict[str, Any]:
+        """The tables, as a file would hold them."""
+        tables: Table = json.loads(json.dumps(self._with_values(), default=lambda record: record.to_dict()))
+        return tables
+
+    def replace(self, /, **changes: Any) -> Self:
+        """A copy with some values changed, each named as a parameter, a decision or a dotted key."""
+        keyed = {full_key(self._tables, name): value for name, value in changes.items()}
+        source = self._place.source
+        return type(self)(changed(self._with_values(), keyed), source._replace(changed=(*source.changed, *keyed)))
+
+    def parameter_name(self, name: str) -> str:
+        return full_key(self._tables, name).partition(".")[2].removesuffix(".value") or name
+
+    def under(self, policy: Choices) -> Self:
+        """A copy whose decisions have these values. Raises `InputError` if they make no valid model."""
+        if policy == self.policy:
+            return self
+        if (variant := self._last_variant) is None or variant.policy != policy:
+            variant = copy.copy(self)
+            vars(variant).pop("seasons", None)
+            variant.policy = policy
+            variant._bind()
+            self._last_variant = variant
+        return variant
+
+    timed_by = under
+
+    def overridden_by(self, policy: Choices) -> list[str]:
+        """The decisions that the user set to one value, and that this policy gives another."""
+        was_set = self._place.source.changed
+        return [n for n in policy if f"decisions.{n}.value" in was_set and policy[n] != self.policy[n]]
+
+    def start_of(self, policy: Choices, given: Any = None) -> tuple[int, ...]:
+        stocks = self.under(policy).instance.stocks
+        levels = {stock.name: stock.start for stock in stocks}
+        if given is not None:
+            named = named_values(given, list(levels), "start", "stock")
+            levels |= {name: whole(f"start.{name}", level, 0, MAX_COUNT) for name, level in named.items()}
+        for name, capacity, *_ in stocks:
+            if capacity is not None and levels[name] > capacity:
+                raise FieldError(f"start.{name}", f"is {levels[name]}, above the capacity of {capacity}.")
+        return tuple(levels.values())
+
+    def reach(self, start: tuple[int, ...]) -> Reach:
+        """What may happen from this start, under the network's own policy."""
+        if start not in self._reaches:
+            self._reaches[start] = Reach(self.instance, start)
+        return self._reaches[start]
+
+    def warnings_for(self, policy: Choices, start: tuple[int, ...]) -> list[str]:
+        return self.under(policy).reach(start).warnings()
+
+    def structure(self, policy: Choices, start: tuple[int, ...]) -> Structure:
+        network = self.under(policy)
+        return structure_of(network.instance, network.reach(start), start)
+
+    @property
+    def typical_rate(self) -> float:
+        return self.structure(self.policy, self.start_of(self.policy)).event_rate
+
+    def check_policy(self, policy: Choices) -> list[str]:
+        broken = []
+        for name, decision in self._tables.get("decisions", {}).items():
+            if policy[name] < (low := decision.get("min", -math.inf)):
+                broken.append(f"{name} >= {low:g}")
+            if policy[name] > (high := decision.get("max", math.inf)):
+                broken.append(f"{name} <= {high:g}")
+        listed = self.under(policy).constraints
+        return broken + [text for text, tree in listed if not any(keys_in(tree)) and not _holds(tree, {})]
+
+    def broken_by(self, metrics: Mapping[str, float]) -> list[str]:
+        return [text for text, tree in self.constraints if any(keys_in(tree)) and not _holds(tree, metrics)]
+
+    def region(self, maxima: Choices) -> Region:
+        decisions = self._tables.get("decisions", {})
+        for name, decision in decisions.items():
+            if missing := {"min", "max"} - decision.keys():
+                raise self._place.child(f"decisions.{name}").error(f"needs a {max(missing)} to be optimised.")
+        counts, amounts = self.labels.whole_decisions, self.labels.continuous_decisions
+        return Region(
+            tuple(decisions[name]["min"] for name in counts),
+            tuple(int(maxima.get(name, decisions[name]["max"])) for name in counts),
+            tuple(decisions[name]["min"] for name in amounts),
+            tuple(decisions[name]["max"] for name in amounts),
+        )
+
+    def policy_at(self, whole: Sequence[int], continuous: Sequence[float]) -> Choices:
+        values = dict(zip(self.labels.decisions, (*map(int, whole), *map(float, continuous)), strict=True))
+        return Choices(tuple((name, values[name]) for name in self.policy))
+
+    @property
+    def _clocks(self) -> dict[str, Clock]:
+        return {part.name: part.clock for part in self.instance.clocked}
+
+    @cached_property
+    def seasons(self) -> dict[str, Seasons]:
+        return {name: clock.seasons for name, clock in self._clocks.items() if clock.seasons}
+
+    def with_seasons(self, seasons: Mapping[str, Seasons]) -> Self:
+        if seasons == self.seasons:
+            return self
+        return self.replace(**{f"{name}.seasons": seasons.get(name) for name in {*self.seasons, *seasons}})
+
+    @property
+    def distributions(self) -> dict[str, Distribution]:
+        return {name: clock.distribution for name, clock in self._clocks.items()}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_last_variant": None}
+
+
+def _holds(tree: Node, metrics: Mapping[str, float]) -> bool:
+    try:
+        return not any(math.isnan(metrics[str(key)]) for key in keys_in(tree)) and bool(as_function(tree)(metrics))
+    except Undefined:
+        return False
