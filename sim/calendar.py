@@ -7,12 +7,11 @@ This is the only file that touches SimPy's private names.
 
 import math
 from heapq import heapify, heappush
-from itertools import chain
 from typing import Any
 
 import simpy
 
-from sim.streams import Stream
+from sim.streams import Stream, one_by_one
 from sim.ties import gather, later
 
 _BEFORE_ANY_CLOCK = -1
@@ -25,14 +24,14 @@ class Clock(simpy.Event):
         super().__init__(env)
         self._ok, self._value = True, None
         self._rank = rank + 1  # SimPy starts processes at priority 0
-        self._draw = chain.from_iterable(block.tolist() for block in stream).__next__
+        self.draw = one_by_one(stream)
         self._queue: list[Any] = env._queue
         self._entry: tuple[float, int, int, Clock] | None = None
 
     def next_ring(self) -> simpy.Event:
         """Like `env.timeout(random time)`."""
         self.callbacks = []
-        heappush(self._queue, (self.env._now + self._draw(), self._rank, 0, self))
+        heappush(self._queue, (self.env._now + self.draw(), self._rank, 0, self))
         return self
 
     def when_it_rings(self) -> simpy.Event:
@@ -41,12 +40,27 @@ class Clock(simpy.Event):
         return self
 
     def start(self, now: float) -> None:
-        self._entry = entry = (now + self._draw(), self._rank, 0, self)
+        self._entry = entry = (now + self.draw(), self._rank, 0, self)
         heappush(self._queue, entry)
 
     def stop(self) -> None:
         self._queue.remove(self._entry)
         heapify(self._queue)
+
+    def ring_at(self, due: float, carry: float) -> None:
+        """For an owner that keeps the times itself. It replaces any earlier ring, and `has_rung` must follow it."""
+        if self._entry:
+            self.stop()
+        self._entry = entry = (due, self._rank, 0, self)
+        heappush(self._queue, entry)
+
+    def has_rung(self) -> None:
+        self._entry = None
+
+    def cancel(self) -> None:
+        if self._entry:
+            self.stop()
+            self._entry = None
 
 
 class PacedClock(Clock):
@@ -59,7 +73,7 @@ class PacedClock(Clock):
         return self.when_it_rings()
 
     def start(self, now: float) -> None:
-        time = self._draw()
+        time = self.draw()
         self._entry = entry = (now + time / self.rate if self.rate else math.inf, self._rank, 0, self)
         heappush(self._queue, entry)
 
@@ -81,9 +95,13 @@ class DiscreteClock(Clock):
         return self.when_it_rings()
 
     def start(self, now: float) -> None:
-        due, self.carry = later(now, self.env.carry, self._draw())
+        due, self.carry = later(now, self.env.carry, self.draw())
         self._entry = entry = (due, self._rank, 0, self)
         heappush(self._queue, entry)
+
+    def ring_at(self, due: float, carry: float) -> None:
+        super().ring_at(due, carry)
+        self.carry = carry
 
     def move(self, place: int, due: float, carry: float) -> None:
         """Replace the clock's entry, which is at this place in the queue."""

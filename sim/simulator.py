@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, Literal, Protocol
+from typing import Any, ClassVar, Literal, NamedTuple, Protocol
 
 import numpy as np
 
@@ -22,6 +22,23 @@ class SamplePath(Protocol):
 
     def advance(self, until: float) -> Floats:
         """Simulate up to, but not including, this time. Return the tally row for the time since the last call."""
+
+
+class Level(NamedTuple):
+    """A number of items, such as a stock, window by window: at its two ends, and its mean and variance within.
+
+    Attributes:
+        pace: How fast it can rise plus how fast it can fall.
+        unlimited: Whether it might grow for ever.
+    """
+
+    start: int
+    pace: float
+    unlimited: bool
+    first: Floats
+    last: Floats
+    means: Floats
+    variances: Floats
 
 
 @dataclass(frozen=True)
@@ -47,10 +64,18 @@ class Simulator(ABC):
     def __post_init__(self) -> None:
         object.__setattr__(self, "system", self.system.under(self.policy))
         object.__setattr__(self, "start", self.start or self.system.start_of(self.policy))
-        # The compiled engines do not check their indices.
+        self._check_start()
+
+    def _check_start(self) -> None:
+        """The compiled engines do not check their indices."""
         capacities = tuple(self.layout.capacities.values())
         if not all(0 <= held <= most for held, most in zip(self.start, capacities, strict=True)):
             raise FieldError("start", f"{self.start} is above the levels {capacities}.")
+
+    @classmethod
+    def typical_rate(cls, model: Model) -> float:
+        """The rate that sets the model's default run length."""
+        return model.typical_rate
 
     @abstractmethod
     def begin(self, replication: int) -> SamplePath:
@@ -58,7 +83,7 @@ class Simulator(ABC):
 
     @abstractmethod
     def measure(self, tallies: Tallies) -> dict[str, Floats]:
-        """Each window's value of every metric, except those that are ratios of two flows."""
+        """Each window's value of every metric, except ratios and those that are derived from others."""
 
     def controls(self, tallies: Tallies, *, steady: bool = False) -> tuple[Tallies, Floats]:
         """The tallies with expected counts, and columns whose true mean is zero, for control variates.
@@ -67,6 +92,26 @@ class Simulator(ABC):
         """
         return tallies, np.zeros((len(tallies), 1))
 
+    def levels(self, tallies: Tallies) -> dict[str, Level]:
+        """What shows whether a run has settled. By default it is the stocks."""
+        found, stocks = {}, self.structure.stocks
+        ends = zip(self.start, tallies.first_state.T, tallies.last_state.T, strict=True)
+        for (name, shares), (start, first, last) in zip(tallies.distributions().items(), ends, strict=True):
+            values = np.arange(shares.shape[1])
+            means = shares @ values
+            variances = (shares * (values - means[:, None]) ** 2).sum(axis=1)
+            found[name] = Level(start, stocks[name].pace, False, first, last, means, variances)
+        return found
+
+    def warnings(self, tallies: Tallies) -> list[str]:
+        """What these runs show to be wrong with the model itself."""
+        return []
+
+    @property
+    def extras(self) -> int:
+        """How many numbers of its own it keeps in a tally row."""
+        return 0
+
     @cached_property
     def structure(self) -> Structure:
         return self.system.structure(self.policy, self.start)
@@ -74,7 +119,8 @@ class Simulator(ABC):
     @cached_property
     def layout(self) -> Layout:
         servers = tuple(name for name, clock in self.structure.clocks.items() if clock.utilisation)
-        return Layout(self.events, servers, {name: stock.top for name, stock in self.structure.stocks.items()})
+        tops = {name: stock.top for name, stock in self.structure.stocks.items()}
+        return Layout(self.events, servers, tops, self.extras)
 
     @property
     def event_rate(self) -> float:

@@ -5,7 +5,7 @@ get the same draws for the same purpose, which is what common random numbers mea
 """
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -29,16 +29,33 @@ def stream(
     return _in_season(times, seasons, discrete=is_discrete(distribution)) if rate and seasons else times
 
 
+def uniform_stream(*, seed: int, replication: int, clock: int) -> Stream:
+    """Endless blocks of numbers from 0 to 1, for the outcomes of the clock or the rule with this number."""
+    rng = np.random.Generator(np.random.PCG64DXSM(np.random.SeedSequence(seed, spawn_key=(replication, clock, 1))))
+    yield from map(rng.random, _sizes())
+
+
+def one_by_one(blocks: Stream) -> Callable[[], float]:
+    """A function that gives the stream's next number."""
+    return itertools.chain.from_iterable(block.tolist() for block in blocks).__next__
+
+
+def _sizes() -> Iterator[int]:
+    """Blocks grow, since short runs should not pay for draws that they never use."""
+    size = _FIRST_BLOCK
+    while True:
+        yield size
+        size = min(2 * size, BLOCK)
+
+
 def _blocks(distribution: Distribution, rate: float, seed: np.random.SeedSequence) -> Stream:
     if rate == 0:
         yield from itertools.repeat(np.full(_FIRST_BLOCK, np.inf))
     draw = distribution.sampler(np.random.Generator(np.random.PCG64DXSM(seed)))
-    size = _FIRST_BLOCK
-    while True:
+    for size in _sizes():
         times = draw(size)
         times *= 1 / rate
         yield times
-        size = min(2 * size, BLOCK)  # short runs should not pay for draws that they never use
 
 
 def _in_season(stream: Stream, seasons: Seasons, *, discrete: bool) -> Stream:

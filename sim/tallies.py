@@ -22,31 +22,38 @@ def tally(
     dropped: ArrayLike,
     time_at: ArrayLike,
     moments: ArrayLike,
+    extras: ArrayLike = (),
 ) -> Floats:
     """One window as a flat row, which is cheap to send between processes."""
-    return np.concatenate([[duration], counts, cash, busy, first, last, dropped, time_at, np.ravel(moments)])
+    return np.concatenate([[duration], counts, cash, busy, first, last, dropped, time_at, extras, np.ravel(moments)])
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """A model's events, servers and stocks, which decide where each part of a tally row is."""
+    """A model's events, servers and stocks, which decide where each part of a tally row is.
+
+    Attributes:
+        capacities: Each stock's highest counted level. Any time above it is counted with it.
+        extras: How many further numbers the model's own simulator keeps.
+    """
 
     events: tuple[str, ...]
     servers: tuple[str, ...]
     capacities: dict[str, int]
+    extras: int = 0
 
     @cached_property
     def columns(self) -> dict[str, slice]:
         events, servers, stocks = len(self.events), len(self.servers), len(self.capacities)
         sizes = {"counts": events, "cash": events, "busy": servers, "first": stocks, "last": stocks}
-        sizes |= {"dropped": servers, "time_at": sum(self.capacities.values()) + stocks}
+        sizes |= {"dropped": servers, "time_at": sum(self.capacities.values()) + stocks, "extras": self.extras}
         edges = itertools.pairwise(itertools.accumulate(sizes.values(), initial=1))
         return {name: slice(*edge) for name, edge in zip(sizes, edges, strict=True)}
 
     @property
     def row_length(self) -> int:
         """Without the moments, which come last."""
-        return int(self.columns["time_at"].stop)
+        return int(self.columns["extras"].stop)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +94,10 @@ class Tallies:
         return self._part("last")
 
     @property
+    def extras(self) -> Floats:
+        return self._part("extras")
+
+    @property
     def moments(self) -> Floats:
         """What the model's control variates need. Empty unless the run was asked for them."""
         return self.rows[:, self.layout.row_length :]
@@ -100,7 +111,7 @@ class Tallies:
         """For each stock, the share of each window spent at each level."""
         capacities, shares = self.layout.capacities, self._part("time_at") / self.duration[:, None]
         ends = np.cumsum([most + 1 for most in capacities.values()])
-        return dict(zip(capacities, np.split(shares, ends[:-1], axis=1), strict=True))
+        return dict(zip(capacities, np.split(shares, ends[:-1].astype(int), axis=1), strict=False))
 
     def dropped_shares(self) -> dict[str, float]:
         """For each server, the share of its busy time in all rows that went on dropped jobs. NaN if it was never busy.

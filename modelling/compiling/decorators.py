@@ -35,9 +35,12 @@ def inlined(function: _Function) -> _Function:
 
     Its code is put in place of each call, so a large tuple of arrays costs nothing to pass.
     """
-    return _compile(
-        function, fastmath=False, _nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True
-    )
+    options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    dispatcher = numba.njit(nogil=True, error_model="numpy", _nrt=False, **options)(function)
+    if typed_call := getattr(dispatcher, "get_call_template", None):
+        # Numba would compile it again for each constant that it is called with.
+        dispatcher.get_call_template = lambda args, kws: typed_call(tuple(map(numba.types.unliteral, args)), kws)
+    return cast(_Function, dispatcher)
 
 
 def vectorised(function: _Function) -> _Function:
