@@ -1,0 +1,1 @@
+"""Any model file, simulated: in SimPy (start reading at `model.py`), and compiled."""

@@ -1,0 +1,57 @@
+"""The state of a SimPy run, with the statistics that it keeps, so that the model need not."""
+
+from collections.abc import Sequence
+
+from modelling.network.instance import Instance
+from sim.network.totals import Totals, averaged, events_of
+
+
+class Books:
+    """`state` holds each stock's level, and each station's busy and blocked servers. Change it only through here."""
+
+    def __init__(self, instance: Instance, start: Sequence[int], tops: Sequence[int]) -> None:
+        self.state = [*start, *[0] * 2 * len(instance.stations)]
+        self.now = 0.0
+        self._instance, self._tops = instance, [*tops, *[0] * 2 * len(instance.stations)]
+        self._since = [0.0] * len(self.state)
+        self._averaged = [(n, formula) for n, formula in enumerate(averaged(instance)) if formula.constant != 0]
+        self._open()
+
+    def _open(self) -> None:
+        self._counts = dict.fromkeys(events_of(self._instance), 0)
+        self._cash = dict.fromkeys(self._counts, 0.0)
+        self._areas, self._squares = [0.0] * len(self.state), [0.0] * len(self.state)
+        self._time_at = [[0.0] * (top + 1) for top in self._tops]
+        self._averages = [0.0] * len(averaged(self._instance))
+        self.dropped = [0.0] * len(self._instance.stations)
+
+    def move_on(self, now: float) -> None:
+        """Let time pass, in the present state."""
+        if now > self.now:
+            for n, formula in self._averaged:
+                self._averages[n] += formula(self.state) * (now - self.now)
+            self.now = now
+
+    def change(self, place: int, by: int) -> None:
+        level, time = self.state[place], self.now - self._since[place]
+        if time:
+            self._areas[place] += level * time
+            self._squares[place] += level * time * level
+            self._time_at[place][level if level < self._tops[place] else -1] += time
+            self._since[place] = self.now
+        self.state[place] = level + by
+
+    def enter(self, event: str, cash: float) -> None:
+        self._counts[event] += 1
+        self._cash[event] += cash
+
+    def close(self, now: float) -> Totals:
+        """Everything since the last close."""
+        self.move_on(now)
+        for place in range(len(self.state)):
+            self.change(place, 0)
+        time_at = [time for times in self._time_at[: len(self._instance.stocks)] for time in times]
+        counts, cash = list(self._counts.values()), list(self._cash.values())
+        totals = Totals(counts, cash, self.dropped, time_at, self._areas, self._squares, self._averages)
+        self._open()
+        return totals

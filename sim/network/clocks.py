@@ -1,0 +1,62 @@
+"""The random streams of a model file, and the time that seasons keep.
+
+A *paced* clock is one whose rate can change while it runs. It draws an amount of work with mean 1, and works it off
+at the rate of the moment. Any other clock draws a time.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from modelling.arrays import Floats
+from modelling.network.instance import Arrivals, Instance, Station
+from modelling.seasons import Seasons
+from sim.streams import Stream, stream, uniform_stream
+from sim.ties import TOLERANCE
+
+
+class Streams(NamedTuple):
+    """A stream of times for each clock, and one for the outcomes of each source of arrivals, station and rule."""
+
+    times: list[Stream]
+    outcomes: list[Stream]
+
+
+def is_paced(part: Arrivals | Station) -> bool:
+    """Steady arrivals get their seasons from their stream, as the paper's plant does."""
+    return part.clock.steady_rate is None or (isinstance(part, Station) and part.clock.seasons is not None)
+
+
+def streams_of(instance: Instance, seed: int, replication: int) -> Streams:
+    times = []
+    for number, part in enumerate(instance.clocked):
+        rate, seasons = (1.0, None) if is_paced(part) else (part.clock.steady_rate or 0.0, part.clock.seasons)
+        times.append(stream(part.clock.distribution, rate, seasons, seed=seed, replication=replication, clock=number))
+    numbers = range(len(times) + len(instance.rules))
+    return Streams(times, [uniform_stream(seed=seed, replication=replication, clock=number) for number in numbers])
+
+
+def season_table(seasons: Seasons | None) -> Floats:
+    """A column for each season: when it ends, the seasonal time by then, and its factor."""
+    if seasons is None:
+        return np.empty((3, 0))
+    lengths, factors = np.array(seasons.lengths), np.array(seasons.factors)
+    return np.array([np.cumsum(lengths), np.cumsum(lengths * factors), factors])
+
+
+def seasonal_time(table: Floats, time: float) -> float:
+    """The integral of the seasons' factor from zero to this time."""
+    cycles = time // table[0, -1]
+    into = time - cycles * table[0, -1]
+    season = min(np.searchsorted(table[0], into), table.shape[1] - 1)
+    return float(cycles * table[1, -1] + table[1, season] - (table[0, season] - into) * table[2, season])
+
+
+def real_time(table: Floats, seasonal: float) -> float:
+    """The first time at which the seasonal time is this. Rounding never carries it over a closed season."""
+    early = seasonal * (1 - TOLERANCE)
+    cycles = max(np.ceil(early / table[1, -1]) - 1, 0.0)
+    before = cycles * table[1, -1]
+    season = np.searchsorted(table[1], min(max(early - before, 1e-300), table[1, -1]))
+    left = max(table[1, season] - (seasonal - before), 0.0)
+    return float(cycles * table[0, -1] + table[0, season] - left / table[2, season])

@@ -1,0 +1,88 @@
+"""A move in a SimPy run: whether it is possible now, and making it."""
+
+from collections.abc import Callable, Sequence
+
+from modelling.network.instance import Move, Stock
+from sim.network.books import Books
+
+
+class LiveMove:
+    """Outcomes are known by their numbers. If it `takes_at_start`, then making it only gives.
+
+    Attributes:
+        uniform: Gives the random number that picks an outcome. A move with one outcome uses none.
+    """
+
+    def __init__(
+        self,
+        move: Move,
+        stocks: Sequence[Stock],
+        books: Books,
+        uniform: Callable[[], float] | None,
+        *,
+        takes_at_start: bool,
+    ) -> None:
+        self.given, self.takes, self._books, self._state = move, move.takes, books, books.state
+        self._is_random, self._when = len(move.outcomes) > 1, None if move.when.constant else move.when
+        self.uniform = uniform if uniform and self._is_random else float
+        taken = {} if takes_at_start else dict(move.takes)
+        self._changes = [[*((stock, -count) for stock, count in taken.items()), *own.gives] for own in move.outcomes]
+        # For each outcome, the highest level of each limited stock at which there is still room.
+        self._limits = [
+            [
+                (stock, capacity - count + taken.get(stock, 0))
+                for stock, count in outcome.gives
+                if (capacity := stocks[stock].capacity) is not None
+            ]
+            for outcome in move.outcomes
+        ]
+        self._all_limits = [limit for limits in self._limits for limit in limits]
+        self._fixed_cash = [
+            None if move.cash.constant is None or own.cash.constant is None else move.cash.constant + own.cash.constant
+            for own in move.outcomes
+        ]
+
+    def may_begin(self) -> bool:
+        """Whether there is enough to take, and `when` holds."""
+        state = self._state
+        for stock, count in self.takes:
+            if state[stock] < count:
+                return False
+        return self._when is None or self._when(state) != 0
+
+    def has_room(self, outcome: int) -> bool:
+        state = self._state
+        for stock, most in self._limits[outcome]:  # noqa: SIM110, since a loop is twice as quick
+            if state[stock] > most:
+                return False
+        return True
+
+    def times_possible(self, times: float) -> float:
+        """If it is possible with every outcome, how often there is enough to take, up to `times`. Otherwise zero."""
+        state = self._state
+        for stock, count in self.takes:
+            if (enough := state[stock] // count) < times:
+                times = enough
+        if not times or (self._when and not self._when(state)):
+            return 0
+        for stock, most in self._all_limits:
+            if state[stock] > most:
+                return 0
+        return times
+
+    def draw(self, uniform: float) -> int:
+        """The outcome that this random number picks."""
+        if not self._is_random:
+            return 0
+        total = 0.0
+        for outcome, chance in enumerate(self.given.chances_in(self._state)):
+            if uniform < (total := total + chance):
+                return outcome
+        return len(self._changes) - 1
+
+    def make(self, outcome: int) -> None:
+        """Cash is worked out in the state before the move."""
+        own, cash = self.given.outcomes[outcome], self._fixed_cash[outcome]
+        self._books.enter(own.metric, self.given.cash(self._state) + own.cash(self._state) if cash is None else cash)
+        for stock, change in self._changes[outcome]:
+            self._books.change(stock, change)
