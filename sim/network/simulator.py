@@ -1,0 +1,131 @@
+"""Runs any model file on either engine, and turns its tallies into its metrics."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from modelling.arrays import Floats
+from modelling.model import Structure
+from modelling.network.choices import Choices
+from modelling.network.instance import Instance
+from modelling.network.network import Network
+from modelling.network.structure import Seen, structure_of
+from modelling.seasons import Seasons
+from sim.network.clocks import streams_of
+from sim.network.standstills import standstill_warnings
+from sim.network.totals import Extras, events_of
+from sim.simulator import Level, SamplePath, Simulator
+from sim.tallies import Tallies
+
+if TYPE_CHECKING:
+    from sim.network.world import Blueprint
+
+_SURVEY_EVENTS = 50_000
+# A run is stopped if it has so many times the events that the survey found, and more than a few seconds' worth.
+_RUNAWAY, _FEW_EVENTS = 300, 2e7
+
+
+@lru_cache(maxsize=256)
+def _survey(network: Network, start: tuple[int, ...]) -> Seen:
+    """One short run, on the same streams for every seed. It may not last a cycle, so seasons are averaged."""
+    from sim.network.fast_engine import FastRun
+    from sim.network.world import Blueprint
+
+    averaged = {name: Seasons(factors=(own.mean_factor,), period=own.cycle) for name, own in network.seasons.items()}
+    instance = network.with_seasons(averaged).instance
+    run = FastRun(Blueprint(instance), start, [0] * len(start), streams_of(instance, 0, 2**32), lambda _: math.inf)
+    return run.survey(_SURVEY_EVENTS)
+
+
+@dataclass(frozen=True)
+class NetworkSimulator(Simulator):
+    system: Network
+    policy: Choices
+
+    def _check_start(self) -> None:
+        self.system.start_of(self.policy, self.start)
+
+    @classmethod
+    def typical_rate(cls, model: Any) -> float:
+        """All events count, since a closed network has no arrivals."""
+        return cls(model, model.policy, 0).event_rate
+
+    @property
+    def _instance(self) -> Instance:
+        return self.system.instance
+
+    @cached_property
+    def events(self) -> tuple[str, ...]:  # type: ignore[override]
+        return events_of(self._instance)
+
+    @property
+    def extras(self) -> int:
+        return Extras.length(self._instance)
+
+    @cached_property
+    def structure(self) -> Structure:
+        seen = _survey(self.system, self.start)
+        return structure_of(self._instance, self.system.reach(self.start), self.start, seen)
+
+    @cached_property
+    def _blueprint(self) -> "Blueprint":
+        from sim.network.world import Blueprint
+
+        return Blueprint(self._instance)
+
+    def _most_events(self, until: float) -> float:
+        peak = max((max(own.factors) / own.mean_factor for own in self.system.seasons.values()), default=1)
+        return _FEW_EVENTS + _RUNAWAY * peak * self.event_rate * until
+
+    def begin(self, replication: int) -> SamplePath:
+        streams = streams_of(self._instance, self.seed, replication)
+        arguments = self.start, list(self.layout.capacities.values()), streams, self._most_events
+        if self.engine == "simpy":
+            from sim.network.simpy_engine import SimPyRun
+
+            return SimPyRun(self._instance, *arguments)
+        from sim.network.fast_engine import FastRun
+
+        return FastRun(self._blueprint, *arguments)
+
+    def measure(self, tallies: Tallies) -> dict[str, Floats]:
+        instance, extras = self._instance, Extras.of(self._instance, tallies)
+        values = dict(zip(self.events, tallies.counts.T / tallies.duration, strict=True))
+        income = dict(zip(self.events, tallies.cash.T / tallies.duration, strict=True))
+        values |= zip(instance.state_names[len(instance.stocks) :], extras.means.T[len(instance.stocks) :], strict=True)
+        values |= zip(["running_cost", *dict(instance.averages)], extras.averages.T, strict=True)
+        profit = 0.0 - values["running_cost"]
+        for stock, mean in zip(instance.stocks, extras.means.T, strict=False):
+            values |= {f"{stock.name}.mean": mean, f"{stock.name}.cost": stock.holding_cost * mean}
+            profit = profit - stock.holding_cost * mean
+        for move in (*(part.move for part in instance.clocked), *instance.rules):
+            values[f"{move.name}.flow"] = np.sum([values[outcome.metric] for outcome in move.outcomes], axis=0)
+            values[f"{move.name}.cash"] = np.zeros(len(tallies))
+        for event, cash in income.items():
+            values[event.partition(".")[0] + ".cash"] += cash
+            profit = profit + cash
+        return values | {"profit": profit}
+
+    def levels(self, tallies: Tallies) -> dict[str, Level]:
+        """The stocks, and the jobs that each reserved station holds."""
+        instance, extras, found = self._instance, Extras.of(self._instance, tallies), {}
+        paces = {n: stock.pace for n, stock in enumerate(self.structure.stocks.values())}
+        ranges = self.system.reach(self.start).ranges
+        for number, station in enumerate(instance.stations):
+            if not station.shared and ranges[place := instance.busy_place(number)][1]:
+                paces[place] = self.structure.clocks[station.name].rate
+        for n, pace in paces.items():
+            means, start = extras.means[:, n], self.start[n] if n < len(self.start) else 0
+            variances = np.maximum(extras.mean_squares[:, n] - means**2, 0)
+            series = extras.first[:, n], extras.last[:, n], means, variances
+            found[instance.state_names[n]] = Level(start, pace, ranges[n][1] == math.inf, *series)
+        return found
+
+    def warnings(self, tallies: Tallies) -> list[str]:
+        return [
+            *self.system.warnings_for(self.policy, self.start),
+            *standstill_warnings(self._instance, self.system.reach(self.start).never, tallies, self.measure(tallies)),
+        ]
