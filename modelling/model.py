@@ -65,6 +65,10 @@ class StockFacts:
         """The highest level that has a count of its own."""
         return int(self.capacity) if self.counted_to is None else self.counted_to
 
+    @property
+    def is_pooled(self) -> bool:
+        return self.top < self.capacity
+
 
 @dataclass(frozen=True)
 class FlowFacts:
@@ -99,6 +103,7 @@ class Structure:
         motion: Everything but money that decides the events and their times. Cases with equal motion share their
             pilot runs. None means that they never do.
         averages: Any time averages besides mean stocks and busy servers, with the range of what is averaged.
+        has_chances: Whether anything but the clocks is random.
     """
 
     clocks: dict[str, ClockFacts]
@@ -109,6 +114,7 @@ class Structure:
     motion: Hashable = None
     averages: dict[str, tuple[float, float]] = field(default_factory=dict)
     derived: dict[str, DerivedFacts] = field(default_factory=dict)
+    has_chances: bool = False
 
 
 class Model(ABC):

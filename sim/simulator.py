@@ -1,7 +1,7 @@
 """What a study needs in order to simulate any model: replications, observed in windows of time."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, Literal, NamedTuple, Protocol
@@ -52,6 +52,8 @@ class Simulator(ABC):
     """
 
     events: ClassVar[tuple[str, ...]]
+    # These only size the tasks and the pilots. As constants, they make every machine cut a study in the same places.
+    events_per_second: ClassVar[Mapping[str, float]] = {"simpy": 800_000, "fast": 40_000_000}
 
     system: Model
     policy: Any

@@ -44,14 +44,16 @@ def clock_warnings(simulator: Simulator, tallies: Tallies, *, whole_cycles: bool
                 "does when a job is no longer needed. If real jobs are finished, set work_in_process = reserved."
             )
         # A shared server drops its long jobs more often than its short ones, so its finished jobs are no fair sample.
-        if not facts.drops_jobs and (whole_cycles or clock not in system.seasons) and variance > 1 and len(tallies) > 1:
+        is_fair = facts.steady and not facts.drops_jobs and (whole_cycles or clock not in system.seasons)
+        if is_fair and variance > 1 and len(tallies) > 1:
             excess = mean_interval(rings - facts.rate * running, 1 - _FALSE_ALARMS)
             if abs(excess.value) > excess.half_width + 1 / window:
                 found.append(
                     f"The times drawn for {clock} miss their stated mean: it rang at a rate of "
                     f"{rings.mean() / running.mean():.4g}, not {facts.rate:.4g}. The results are biased by that."
                 )
-    if clocks and not any(facts.distribution.variance_and_skewness[0] for facts in clocks.values()):
+    is_random = simulator.structure.has_chances or any(c.distribution.variance_and_skewness[0] for c in clocks.values())
+    if clocks and not is_random:
         found.append(
             "No clock is random, so every run is the same and the intervals have no width. The values can still be "
             "off by a few events in one horizon."

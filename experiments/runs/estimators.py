@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from experiments.runs.regular_clocks import miscount
+from experiments.statistics.delta_method import Linearised
 from experiments.statistics.intervals import (
     controlled_intervals,
     linearised_ratio,
@@ -24,6 +25,7 @@ from experiments.statistics.rare_events import (
 )
 from modelling.arrays import Floats
 from modelling.metrics import Estimate
+from modelling.model import DerivedFacts
 from sim.simulator import Simulator
 from sim.tallies import Tallies
 
@@ -32,18 +34,36 @@ FEWEST_CONTROLLED = 50
 
 
 def observations(simulator: Simulator, tallies: Tallies) -> dict[str, Floats]:
-    """For every metric, one number per window whose mean is the estimate."""
+    """For every metric, one number per window whose mean is the estimate. Any other time averages come last."""
     values, labels = simulator.measure(tallies), simulator.system.labels
     for name, (part, rest) in labels.ratios.items():
         values[name] = linearised_ratio(values[part], values[part] + values[rest])
+    for name, derived in simulator.structure.derived.items():
+        values[name] = _linearised(derived, values, {}).observations(len(tallies))
+    return {name: values[name] for name in (*labels.metrics, *simulator.structure.averages)}
+
+
+def own_values(simulator: Simulator, tallies: Tallies) -> dict[str, Floats]:
+    """Every metric, as each window would give it by itself."""
+    values, labels = simulator.measure(tallies), simulator.system.labels
+    with np.errstate(invalid="ignore"):
+        for name, (part, rest) in labels.ratios.items():
+            values[name] = values[part] / (values[part] + values[rest])
+    for name, derived in simulator.structure.derived.items():
+        rows = np.reshape([values[part] for part in derived.parts], (-1, len(tallies))).T.tolist()
+        values[name] = np.array([derived.function(dict(zip(derived.parts, row, strict=True))) for row in rows])
     return {name: values[name] for name in labels.metrics}
+
+
+def _linearised(derived: DerivedFacts, values: dict[str, Floats], reach: dict[str, float]) -> Linearised:
+    return Linearised(derived.function, {part: values[part] for part in derived.parts}, reach)
 
 
 def money_terms(simulator: Simulator) -> dict[str, dict[str, float]]:
     """Each metric of money, profit included, as weights on flows and mean stocks."""
     terms, profit = simulator.structure.money, dict[str, float]()
     for name, weights in terms.items():
-        sign = 1 if simulator.system.labels.metrics[name].kind == "revenue" else -1
+        sign = 1 if simulator.system.labels.metrics[name].kind in ("revenue", "cash") else -1
         for part, weight in weights.items():
             profit[part] = profit.get(part, 0) + sign * weight
     return terms | {"profit": profit}
@@ -73,7 +93,7 @@ class Sample:
             usual = mean_intervals(np.column_stack(list(self.values.values())), self.confidence)
         return {
             name: with_bias(self._allowing_for_rare(name, found), self.bias(name))
-            for name, found in zip(self.values, usual, strict=True)
+            for name, found in zip(self.simulator.system.labels.metrics, usual, strict=False)
         }
 
     @cached_property
@@ -89,7 +109,7 @@ class Sample:
         if self._miscount < 1e-6 / float(self.tallies.duration[0]):
             return 0.0
         flows = self.simulator.structure.flows
-        weights = {name: weight for name, weight in self._weights(metric).items() if name in flows}
+        weights = {name: weight for name, weight in self.weights(metric).items() if name in flows}
         moves = (abs(weight) * min(self._miscount, float(self.values[name].mean())) for name, weight in weights.items())
         return max((move for move in moves if move > 0), default=0.0)
 
@@ -97,17 +117,32 @@ class Sample:
     def _money(self) -> dict[str, dict[str, float]]:
         return money_terms(self.simulator)
 
-    def _weights(self, metric: str) -> dict[str, float]:
+    def weights(self, metric: str) -> dict[str, float]:
         """How much the metric moves with each flow and mean stock."""
         if flows := self.simulator.system.labels.ratios.get(metric):
             part, rest = (float(self.values[name].mean()) for name in flows)
             return dict(zip(flows, np.divide([rest, -part], (part + rest) ** 2 or math.nan).tolist(), strict=True))
-        return self._money.get(metric, {metric: 1.0})
+        if metric not in self.derived:
+            return self._money.get(metric, {metric: 1.0})
+        found: dict[str, float] = {}
+        for own, slope in self.derived[metric].slopes.items():
+            for name, weight in self.weights(own).items():
+                found[name] = found.get(name, 0) + slope * weight
+        return found
+
+    @cached_property
+    def derived(self) -> dict[str, Linearised]:
+        """Each metric that is a function of others."""
+        reach = {name: e.ci_high - e.value or e.ci_low - e.value for name, e in self.seldom_seen.items()}
+        return {name: _linearised(own, self.values, reach) for name, own in self.simulator.structure.derived.items()}
 
     @cached_property
     def distributions(self) -> dict[str, list[Estimate]]:
+        """Where a stock is counted only up to some level, the last share is for its level and all above it."""
         found = {}
         for stock, shares in self.tallies.distributions().items():
+            if self.simulator.structure.stocks[stock].is_pooled:
+                shares = shares[:, : np.flatnonzero(shares.any(axis=0))[-1] + 2]
             found[stock] = mean_intervals(shares, self.confidence)
             if stock in self.clumps:
                 never = near_a_limit(np.zeros(len(shares)), 1, self.clumps[stock], self.confidence)
@@ -149,21 +184,29 @@ class Sample:
         for clock in structure.clocks.values():
             if clock.utilisation and any(structure.flows[flow].most for flow in clock.flows):
                 clump = max([*self.clumps.values(), 2 / (clock.rate * window)])
-                found[clock.utilisation] = near_a_limit(values[clock.utilisation], 1, clump, self.confidence)
+                found[clock.utilisation] = near_a_limit(
+                    values[clock.utilisation], clock.servers, clump, self.confidence
+                )
+        clump = max([*self.clumps.values(), 2 / (structure.event_rate * window or 1)])
+        for name, (low, high) in structure.averages.items():
+            above = np.where(np.isclose(values[name], low, rtol=1e-12, atol=0), 0, values[name] - low)
+            if high > low and (rare := near_a_limit(above, high - low, (high - low) * clump, self.confidence)):
+                shifted = Estimate(float(values[name].mean()), standard_error=rare.standard_error)
+                found[name] = shifted.within(low + rare.ci_low, low + rare.ci_high)
         return {name: estimate for name, estimate in found.items() if estimate}
 
     def rare_weights(self, metric: str) -> dict[str, float]:
         """How much the metric moves with each quantity that was seldom seen."""
         if not self.seldom_seen:
             return {}
-        weights = self._weights(metric)
+        weights = self.weights(metric)
         for name, flow in self.simulator.structure.flows.items():
             if flow.in_place_of in weights and flow.in_place_of not in self.seldom_seen:
                 weights = weights | {name: weights.get(name, 0) - weights[flow.in_place_of]}
         return {name: float(weight) for name, weight in weights.items() if name in self.seldom_seen and abs(weight) > 0}
 
     def _allowing_for_rare(self, metric: str, usual: Estimate) -> Estimate:
-        if not (weights := self.rare_weights(metric)):
+        if math.isnan(usual.value) or not (weights := self.rare_weights(metric)):
             return usual
         if metric in self.seldom_seen:
             return self.seldom_seen[metric]
@@ -173,8 +216,7 @@ class Sample:
         if self.simulator.moments and rest.half_width > max(abs(weight) * term.half_width for weight, term in terms):
             rest = usual  # the controls still help, since most of the noise is not from what is rare
         found = widened(rest, terms) or usual
+        ceiling = {"share": 1, "time": math.inf}.get(self.simulator.system.labels.metrics[metric].kind)
         return (
-            found.within(max(found.ci_low, 0), min(found.ci_high, 1))
-            if found.seldom_seen and metric in self.simulator.system.labels.ratios
-            else found
+            found.within(max(found.ci_low, 0), min(found.ci_high, ceiling)) if found.seldom_seen and ceiling else found
         )

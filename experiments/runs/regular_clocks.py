@@ -38,9 +38,10 @@ def miscount(simulator: Simulator, horizon: float, warmup: float, busy: dict[str
     for name, clock in simulator.structure.clocks.items():
         rings = clock.rate * horizon
         if clock.utilisation:
-            is_exact = busy[name] < 0.95  # each idle period starts a server at a new phase
+            # Each idle period starts a server at a new phase.
+            is_exact = busy[name] < 0.95 * clock.servers or not busy[name]
         else:
-            steady = not clock.distribution.variance_and_skewness[0] and name not in simulator.system.seasons
-            is_exact = steady and math.isclose(rings, round(rings), rel_tol=1e-12)
-        found.append(0.0 if is_exact else lockstep(clock, warmup))
+            varies = clock.distribution.variance_and_skewness[0] or name in simulator.system.seasons
+            is_exact = clock.steady and not varies and math.isclose(rings, round(rings), rel_tol=1e-12)
+        found.append(0.0 if is_exact else lockstep(clock, warmup) * max(busy.get(name, 1), 1))
     return max(found) / horizon

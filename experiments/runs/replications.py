@@ -12,6 +12,7 @@ from modelling.arrays import Floats
 from modelling.errors import FieldError, InputError
 from modelling.fields import not_negative, positive
 from modelling.model import Model
+from sim.models import simulator_class
 from sim.simulator import Simulator
 from sim.tallies import Tallies
 
@@ -19,8 +20,7 @@ MAX_REPLICATIONS = 1_000_000
 MAX_EVENTS = {"simpy": 10**10, "fast": 10**12}
 MAX_NUMBERS_KEPT = 200_000_000
 
-# These only size the tasks. They are constants so that every machine cuts a study in the same places.
-_EVENTS_PER_SECOND = {"simpy": 800_000, "fast": 40_000_000}
+_LONG_WAIT = 60  # seconds of work
 _SECONDS_TO_BEGIN = 0.0003
 
 
@@ -38,7 +38,7 @@ class RunLength:
 
 def default_horizon(system: Model) -> float:
     """The power of ten nearest to the time of 50,000 arrivals, so that any unit of time works."""
-    arrivals = system.typical_rate
+    arrivals = simulator_class(system).typical_rate(system)
     return whole_cycles(system, 10.0 ** min(round(math.log10(50_000 / arrivals)), 14) if arrivals else 1000.0)
 
 
@@ -70,7 +70,7 @@ def run_length(system: Model, horizon: float | None, warmup: float | None) -> Ru
 
 
 def seconds_to_simulate(simulator: Simulator, time: float) -> float:
-    return _SECONDS_TO_BEGIN + simulator.event_rate * time / _EVENTS_PER_SECOND[simulator.engine]
+    return _SECONDS_TO_BEGIN + simulator.event_rate * time / simulator.events_per_second[simulator.engine]
 
 
 def most_replications(simulator: Simulator, length: RunLength) -> int:
@@ -124,7 +124,9 @@ def replicate_each(
     for simulator in simulators:
         check_effort(simulator, length, len(numbers) * len(simulators))
     groups = [in_chunks(simulator, length, numbers) for simulator in simulators]
-    found = iter(workers.run([chunk for group in groups for chunk in group], "Simulating"))
+    chunks = [chunk for group in groups for chunk in group]
+    is_slow = simulators[0].engine == "simpy" and sum(chunk.seconds for chunk in chunks) > _LONG_WAIT
+    found = iter(workers.run(chunks, "Simulating" + " (the fast engine gives the same numbers much sooner)" * is_slow))
     return [group[0].simulator.tallies(np.concatenate([next(found) for _ in group])) for group in groups]
 
 

@@ -14,7 +14,7 @@ from modelling.seasons import common_cycle
 from sim.simulator import Simulator
 from sim.tallies import Tallies
 
-_PILOT_EVENTS = 3e8
+_PILOT_SECONDS = 7.5
 
 # The start's bias, in standard errors, that a default aims for and that a warning is given beyond.
 _AIMED_BIAS, _WARNED_BIAS = 0.2, 0.4
@@ -123,7 +123,7 @@ def length_warnings(
         )
     if cause := _too_short(simulator, plan, length, replications):
         found.append(cause)
-    if found and plan.defaults == ("horizon", "warmup"):
+    if found and plan.defaults == ("horizon", "warmup") and "unstable:" not in found[-1]:
         found[-1] += f" Defaults are lengthened only up to {plan.budget:.0e} events."
     if found:
         return found
@@ -144,6 +144,17 @@ def _too_short(simulator: Simulator, plan: Plan, length: RunLength, replications
     if (found := _settling(simulator, plan, length, replications)) is None:
         return None
     name, batches = _name(simulator, found.slowest.name), plan.batches or 1
+    if growing := found.growing:
+        return (
+            f"The system seems to be unstable: {_name(simulator, growing.name)} keeps growing, by about "
+            f"{growing.growth:.2g} per unit of time in pilot runs of {found.length:g}. If nothing ever stops that, it "
+            "has no long-run mean, and the results depend on the horizon."
+        )
+    if not found.settled and found.slowest.unlimited:
+        return (
+            f"The system may be unstable, or nearly so: {name} has no limit, and had not settled in pilot runs of "
+            f"{found.length:g}. The means may be far from any long-run values. Give a much longer warm-up and horizon."
+        )
     if not found.settled:
         return (
             f"The start may not have worn off: {name} had not settled in pilot runs of {found.length:g}. The means "
@@ -162,7 +173,7 @@ def _too_short(simulator: Simulator, plan: Plan, length: RunLength, replications
     if (batches > 1 or replications > 1) and in_all < max(_IN_ALL, _BATCH * batches) * found.correlation_time:
         horizon = max(horizon, _round_figure(_IN_ALL * found.correlation_time / replications))
         return (
-            f"The runs are short for this plant, where {name} remembers its past for about "
+            f"The runs are short for this system, where {name} remembers its past for about "
             f"{found.correlation_time:.2g}. The intervals may be too narrow. Give a horizon of {horizon:g}."
         )
     return None
@@ -171,7 +182,7 @@ def _too_short(simulator: Simulator, plan: Plan, length: RunLength, replications
 def _settling(simulator: Simulator, plan: Plan, length: RunLength, replications: int) -> Settling | None:
     """A pilot for lengths that the user gave stops as soon as it shows that they are too short."""
     own = replications * length.end * simulator.event_rate
-    most = max(min(_PILOT_EVENTS, plan.budget), own)
+    most = max(min(_PILOT_SECONDS * simulator.events_per_second["fast"], plan.budget), own)
     return settling(simulator, most if plan.defaults else min(most, 12 * RUNS * own / replications + 6 * own))
 
 
@@ -181,8 +192,9 @@ def cycle_of(simulators: Sequence[Simulator]) -> float | None:
 
 def _name(simulator: Simulator, part: str) -> str:
     """A stock or a clock, as a sentence names it."""
-    label = simulator.system.labels.stocks.get(part)
-    return f"the level of {label.lower()}" if label else part
+    labels = simulator.system.labels
+    label = labels.stocks.get(part, "")
+    return f"the level of {label if labels.title else label.lower()}" if label else part
 
 
 def _narrowing(plan: Plan) -> float:

@@ -19,13 +19,13 @@ from experiments.execution.seeds import derive
 from experiments.runs.replications import default_horizon, whole_cycles
 from modelling.arrays import Floats
 from modelling.seasons import Seasons
-from sim.simulator import Simulator
-from sim.tallies import Tallies
+from sim.simulator import Level, Simulator
 
 RUNS = 10
 _WINDOWS, _DROPPED = 32, 8
 _LONGER = 3
 _NEARLY_ALL = 0.9
+_ENOUGH_TO_SEE_GROWTH = 1e7  # events
 _TRUSTED = 40  # correlation times in each pilot run
 _EARLY = 2.0 ** (np.arange(-12, 0) * 2 / 3)  # shares of the first window, at which a quick approach is looked for
 
@@ -34,13 +34,16 @@ _EARLY = 2.0 ** (np.arange(-12, 0) * 2 / 3)  # shares of the first window, at wh
 class Memory:
     """How long one stock, or one clock, remembers its past.
 
-    `offset` is the distance from the start to the long-run mean, in standard deviations.
+    `offset` is the distance from the start to the long-run mean, in standard deviations. For a level that is
+    `unlimited`, `growth` is its rise per unit of time if it rose steadily in every run.
     """
 
     name: str
     correlation_time: float
     approach: float = 0.0
     offset: float = 1.0
+    unlimited: bool = False
+    growth: float = 0.0
 
     @property
     def pilot_needed(self) -> float:
@@ -51,7 +54,8 @@ class Memory:
 
         After the approach, the offset is taken to fade as exp(−t / 1.5τ), since a queue's slowest mode outlasts τ.
         """
-        fading = 1.5 * self.correlation_time
+        if not (fading := 1.5 * self.correlation_time):
+            return self.approach
         allowed = bias * math.sqrt(2 * self.correlation_time * horizon / replications)  # area under the offset
         if allowed >= fading:
             return max(self.approach - (allowed - fading) / max(self.offset, 1), 0.0)
@@ -70,9 +74,13 @@ class Settling:
         return max(self.memories, key=lambda memory: memory.pilot_needed)
 
     @property
+    def growing(self) -> Memory | None:
+        return max((memory for memory in self.memories if memory.growth), key=lambda m: m.growth, default=None)
+
+    @property
     def settled(self) -> bool:
         """Whether the pilot was long enough for its own estimates to be trusted."""
-        return self.slowest.pilot_needed <= self.length
+        return self.slowest.pilot_needed <= self.length and not self.growing
 
     @property
     def correlation_time(self) -> float:
@@ -94,10 +102,10 @@ def settling(simulator: Simulator, most_events: float) -> Settling | None:
     if window > usual and not affordable(_WINDOWS * window):
         return None
     while True:
-        measured, forgetful = _measured(_Pilot(simulator.motion, window, simulator))
-        known = _memories_from_rates(simulator, forgetful)
+        measured, known = _measured(_Pilot(simulator.motion, window, simulator))
         found = Settling((*measured, *known), _WINDOWS * window)
-        hopeless = not affordable(max(memory.pilot_needed for memory in known))
+        hopeless = not affordable(max((memory.pilot_needed for memory in known), default=0))
+        hopeless |= bool(found.growing) and RUNS * found.length * simulator.event_rate > _ENOUGH_TO_SEE_GROWTH
         if found.settled or hopeless or not affordable(_LONGER * found.length):
             return found
         window *= _LONGER
@@ -114,11 +122,11 @@ def _for_pilot(simulator: Simulator) -> Simulator:
     return replace(simulator, system=system, seed=derive(0, "settling"), engine="fast", moments=False)
 
 
-def _memories_from_rates(simulator: Simulator, forgetful: set[str]) -> list[Memory]:
+def _memories_from_rates(simulator: Simulator, levels: dict[str, Level], forgetful: set[str]) -> list[Memory]:
     """What a pilot could miss: a stock that hardly ever moves, and a slow clock that is not exponential."""
-    structure = simulator.structure
-    found = [Memory(name, 1 / stock.pace if stock.pace else 0.0) for name, stock in structure.stocks.items()]
-    for name, clock in structure.clocks.items():
+    found = [Memory(name, 1 / level.pace if level.pace else 0.0) for name, level in levels.items()]
+    found = found or [Memory("the system", 1 / (simulator.event_rate or math.inf))]
+    for name, clock in simulator.structure.clocks.items():
         variance, _ = clock.distribution.variance_and_skewness
         if clock.rate and name not in forgetful and variance < math.inf and not clock.distribution.is_exponential:
             # A new clock has (variance − 1) / 2 more rings ahead of it than one that has run for ever. It takes
@@ -137,43 +145,43 @@ class _Pilot:
 
 
 @lru_cache(maxsize=128)
-def _measured(pilot: _Pilot) -> tuple[list[Memory], set[str]]:
-    """Each stock's memory, and the servers that have none, since they never work or drop nearly all their jobs."""
+def _measured(pilot: _Pilot) -> tuple[list[Memory], list[Memory]]:
+    """Each level's measured memory, and the memories that the rates imply."""
     simulator, window = pilot.simulator, pilot.window
     early = sorted({time for share in _EARLY if (time := whole_cycles(simulator.system, share * window)) < window})
     ends = np.array([*early, *(window * np.arange(1, _WINDOWS + 1))])
     runs, totals = [], []
     for number in range(RUNS):
         tallies = simulator.tallies(simulator.observe(number, 0, ends.tolist()))
-        runs.append(_stock_series(tallies))
+        runs.append(simulator.levels(tallies))
         totals.append(tallies.rows.sum(axis=0))
-    by_stock = zip(simulator.structure.stocks, simulator.start, np.array(runs).transpose(1, 2, 0, 3), strict=True)
     seasonal, dropped = simulator.system.cycle is not None, simulator.tallies(np.array(totals)).dropped_shares()
-    memories = [_memory(stock, start, ends, *series, seasonal=seasonal) for stock, start, series in by_stock]
-    return memories, {server for server, share in dropped.items() if not share < _NEARLY_ALL}
+    memories = [_memory(name, [run[name] for run in runs], ends, seasonal=seasonal) for name in runs[0]]
+    # A server that never works, or that drops nearly all its jobs, has no memory.
+    forgetful = {server for server, share in dropped.items() if not share < _NEARLY_ALL}
+    return memories, _memories_from_rates(simulator, runs[0], forgetful)
 
 
-def _stock_series(tallies: Tallies) -> list[list[Floats]]:
-    """For each stock: its level at the end of each window, and its mean and variance within it."""
-    found = []
-    for last, shares in zip(tallies.last_state.T, tallies.distributions().values(), strict=True):
-        levels = np.arange(shares.shape[1])
-        means = shares @ levels
-        found.append([last, means, (shares * (levels - means[:, None]) ** 2).sum(axis=1)])
-    return found
-
-
-def _memory(
-    name: str, start: int, ends: Floats, levels: Floats, means: Floats, variances: Floats, *, seasonal: bool
-) -> Memory:
-    """The three series have a row for each pilot run and a column for each window."""
+def _memory(name: str, runs: list[Level], ends: Floats, *, seasonal: bool) -> Memory:
+    start, unlimited = runs[0].start, runs[0].unlimited
+    levels, means, variances = np.array([(run.last, run.means, run.variances) for run in runs]).transpose(1, 0, 2)
     kept, window = slice(_DROPPED - _WINDOWS, None), ends[-1] / _WINDOWS
     variance = max(float(variances[:, kept].mean() + means[:, kept].var()), 1e-12)
     offsets = (np.array([start, *levels.mean(axis=0)]) - levels[:, kept].mean()) / math.sqrt(variance)
     arrived = int(np.argmax(offsets * np.sign(offsets[0]) <= 1))
     # Under seasons the stocks are compared once a cycle, so a quick approach would be taken for a whole cycle.
     approach = float([0, *ends][max(arrived - seasonal, 0)])
-    return Memory(name, float(window) * _correlation_time(means[:, kept], variance), approach, abs(float(offsets[0])))
+    correlation_time = float(window) * _correlation_time(means[:, kept], variance)
+    growth = _steady_rise(start, levels) / float(ends[-1] / 2) if unlimited else 0.0
+    return Memory(name, correlation_time, approach, abs(float(offsets[0])), unlimited, growth)
+
+
+def _steady_rise(start: int, levels: Floats) -> float:
+    """The mean rise in the runs' second half, if it is far beyond chance and has hardly slowed. Otherwise zero."""
+    halfway = levels[:, -1 - _WINDOWS // 2]
+    rises = levels[:, -1] - halfway
+    is_steady = rises.mean() > max(3 * rises.std(), 0.7 * (halfway.mean() - start), 10)
+    return float(rises.mean()) if is_steady else 0.0
 
 
 def _correlation_time(means: Floats, variance: float) -> float:

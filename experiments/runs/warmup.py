@@ -65,8 +65,10 @@ class WindowedRuns:
 
 
 def watched_metrics(model: Model) -> list[str]:
-    """The metrics that show whether a run has settled: profit and each mean stock."""
-    return ["profit", *model.labels.mean_stocks.values()]
+    """The metrics that show whether a run has settled: any profit, each mean stock, and any count of busy servers."""
+    labels = model.labels
+    busy = [name for name in labels.of_kind("servers") if not labels.metrics[name].unwanted]
+    return [*labels.of_kind("profit"), *labels.mean_stocks.values(), *busy] or ["profit"]
 
 
 def pilot(simulator: Simulator, horizon: float, workers: Workers) -> Pilot:
@@ -93,9 +95,8 @@ def pilot(simulator: Simulator, horizon: float, workers: Workers) -> Pilot:
 
 def drifting_stock(tallies: Tallies) -> str | None:
     """Name a stock whose mean differs between the start and the end of the horizon, which shows a trend."""
-    if len(tallies) < 5:
+    if len(tallies) < 5 or not (names := tallies.layout.capacities):
         return None
-    names = tallies.layout.capacities
     changes = mean_intervals(tallies.last_state - tallies.first_state, 1 - 0.001 / len(names))
     # A few whole numbers can all be equal by chance, so leave room for three replications that would differ.
     beyond = (abs(change.value) > change.half_width + 3 / len(tallies) for change in changes)

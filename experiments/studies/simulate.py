@@ -3,12 +3,10 @@
 from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from experiments.execution.workers import Workers
 from experiments.runs.batches import BatchRun
 from experiments.runs.clock_warnings import clock_warnings
-from experiments.runs.estimators import Sample
+from experiments.runs.estimators import Sample, own_values
 from experiments.runs.plans import Plan
 from experiments.runs.precision import Stop, replicate_until
 from experiments.runs.replications import RunLength, check_effort, cuts_a_cycle, replicate
@@ -17,13 +15,14 @@ from experiments.runs.warmup import Pilot, watched_metrics
 from experiments.statistics.series import Autocorrelation, autocorrelation
 from modelling.arrays import Floats
 from modelling.metrics import Estimate
-from modelling.model import Decisions, Model
+from modelling.model import Decisions, Model, Structure
 from modelling.result import Result
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _FEWEST_TO_STOP = 10
+_MUCH_BENT = 0.25  # a share of the half-width
 _UNMET = {
     "budget spent": "the budget of replications was spent",
     "mean near zero": "its mean is too near zero for a relative precision, so give an absolute one",
@@ -44,6 +43,8 @@ class Simulation(Result):
     distributions: dict[str, list[Estimate]]
     clumps: dict[str, float]
     samples: dict[str, Floats]
+    structure: Structure
+    slopes: dict[str, dict[str, float]]  # of each derived metric, in each of its parts
     counts: dict[str, int]
     dropped_work: dict[str, float]
     plan: Plan
@@ -71,6 +72,11 @@ class Simulation(Result):
         return self.samples["profit"].mean(keepdims=True) if self.plan.batches else self.samples["profit"]
 
     @property
+    def pooled_from(self) -> dict[str, int]:
+        """The stocks whose last share in `distributions` is for a level and all above it, with that level."""
+        return {name: len(self.distributions[name]) - 1 for name, s in self.structure.stocks.items() if s.is_pooled}
+
+    @property
     def events(self) -> int:
         """Arrivals, demands and completions after the warm-up, over all replications."""
         return sum(self.counts.values())
@@ -78,6 +84,8 @@ class Simulation(Result):
     @property
     def warnings(self) -> list[str]:
         found = list(self.start_warnings)
+        if broken := self.system.broken_by({name: estimate.value for name, estimate in self.metrics.items()}):
+            found.append(f"The estimates do not meet the constraint {' or '.join(broken)}.")
         if (precision := self.plan.precision) and self.stopped in _UNMET:
             found.append(f"The precision of {precision} for {precision.metric} was not met: {_UNMET[self.stopped]}.")
         if self.stopped == "met" and self.replications < _FEWEST_TO_STOP:
@@ -116,6 +124,8 @@ class Simulation(Result):
             "batch_profits": self.samples["profit"].tolist() if self.plan.batches else None,
             "autocorrelation": asdict(self.autocorrelation) if self.autocorrelation else None,
             "warnings": self.warnings,
+            **({"pooled_from": self.pooled_from} if self.pooled_from else {}),
+            **({"main_values": self.samples[main].tolist()} if (main := self.system.labels.main) != "profit" else {}),
         }
 
     def to_frame(self) -> "pd.DataFrame":
@@ -161,17 +171,16 @@ def simulate(system: Model, policy: Decisions, plan: Plan, seed: int, workers: W
         )
     else:
         tallies = replicate(simulator, length, range(plan.replications), workers)
-    sample, samples = Sample(simulator, tallies, plan.confidence, length.warmup), simulator.measure(tallies)
-    with np.errstate(invalid="ignore"):
-        for name, (part, rest) in system.labels.ratios.items():
-            samples[name] = samples[part] / (samples[part] + samples[rest])
+    sample, samples = Sample(simulator, tallies, plan.confidence, length.warmup), own_values(simulator, tallies)
     return Simulation(
         system=system,
         policy=policy,
         metrics=sample.metrics,
         distributions=sample.distributions,
         clumps=sample.clumps,
-        samples={name: samples[name] for name in system.labels.metrics},
+        samples=samples,
+        structure=simulator.structure,
+        slopes={name: found.slopes for name, found in sample.derived.items()},
         counts=dict(zip(simulator.events, map(int, tallies.counts.sum(axis=0)), strict=True)),
         dropped_work=tallies.dropped_shares(),
         plan=replace(plan, horizon=length.horizon, start=simulator.start),
@@ -192,9 +201,16 @@ def run_warnings(sample: Sample, plan: Plan, length: RunLength, pilot: Pilot | N
     """Why these runs may mislead about the long run, and about the `metric` that a study is after."""
     simulator, tallies = sample.simulator, sample.tallies
     whole_cycles = not cuts_a_cycle(cycle_of([simulator]), float(tallies.duration[0]))
-    found = clock_warnings(simulator, tallies, whole_cycles=whole_cycles)
+    found = simulator.warnings(tallies) + clock_warnings(simulator, tallies, whole_cycles=whole_cycles)
     found += length_warnings(simulator, plan, length, tallies, pilot)
-    for name in dict.fromkeys([metric or (plan.precision.metric if plan.precision else "profit"), "profit"]):
+    labels = simulator.system.labels
+    found += [
+        f"{name} has a step or a sharp bend within the uncertainty of its parts, so its interval is only rough."
+        for name in labels.of_kind("measure")
+        if sample.derived[name].bend
+        > _MUCH_BENT * sample.metrics[name].half_width + 1e-9 * abs(sample.derived[name].value)
+    ]
+    for name in dict.fromkeys([metric or (plan.precision.metric if plan.precision else labels.main), labels.main]):
         if (estimate := sample.metrics[name]).seldom_seen:
             causes = " and ".join(sample.rare_weights(name))
             subject = f"{name} was" if causes == name else f"{name} depends on {causes}, which the runs have"

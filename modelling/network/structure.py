@@ -100,11 +100,14 @@ class _Facts:
             self._event_rate,
             averages=averages,
             derived=_derived(instance),
+            has_chances=any(len(move.outcomes) > 1 for _, move, _ in self._moves),
         )
 
     def _range(self, formula: Formula) -> Range:
         """An unbounded expression is given a range of 1, for want of any scale."""
         low, high = range_of(formula.tree, self._likely)
+        if low == high:
+            low, high = range_of(formula.tree, self.reach.ranges)
         low = low if math.isfinite(low) else min(high, 1) - 1
         return low, high if math.isfinite(high) else low + 1
 

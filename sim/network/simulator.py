@@ -1,9 +1,10 @@
 """Runs any model file on either engine, and turns its tallies into its metrics."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -42,6 +43,8 @@ def _survey(network: Network, start: tuple[int, ...]) -> Seen:
 
 @dataclass(frozen=True)
 class NetworkSimulator(Simulator):
+    events_per_second: ClassVar[Mapping[str, float]] = {"simpy": 150_000, "fast": 10_000_000}
+
     system: Network
     policy: Choices
 
