@@ -9,7 +9,7 @@ implies, as in a score test. And an error must also exceed what 20 events would 
     agrees         it is not, and both error and interval are within `tolerance` of the quantity's scale
     inconclusive   too few runs to tell
 
-The whole differs if any comparison does, and otherwise takes profit's verdict.
+The whole differs if any comparison does, and otherwise takes the verdict of the model's main metric, such as profit.
 """
 
 import math
@@ -20,7 +20,7 @@ from analytic.evaluation import Evaluation
 from experiments.statistics.intervals import t_quantile
 from experiments.studies.simulate import Simulation, flagged
 from modelling.metrics import Estimate, percent_error
-from modelling.model import Decisions, Structure
+from modelling.model import Decisions
 from modelling.result import Result
 
 if TYPE_CHECKING:
@@ -73,12 +73,12 @@ class Validation(Result):
 
     @property
     def warnings(self) -> list[str]:
-        return self.simulation.warnings
+        return list(dict.fromkeys([*self.exact.warnings, *self.simulation.warnings]))
 
     @property
     def verdict(self) -> Verdict:
         differs = any(comparison.verdict == "differs" for comparison in self.comparisons.values())
-        return "differs" if differs else self.comparisons["profit"].verdict
+        return "differs" if differs else self.comparisons[_main(self.exact)].verdict
 
     def to_dict(self) -> dict[str, Any]:
         rows = {name: comparison.to_dict() for name, comparison in self.comparisons.items()}
@@ -87,14 +87,15 @@ class Validation(Result):
             "verdict": self.verdict,
             "metrics": {name: rows.get(name, undefined) for name in self.exact.metrics},
             "distributions": {
-                stock: [rows[_level_name(stock, level)] for level in range(len(shares))]
-                for stock, shares in self.exact.distributions.items()
+                stock: [rows[name] for name in _level_names(self.simulation, stock)]
+                for stock in self.simulation.distributions
             },
             "comparisons": len(rows),
             "tolerance": self.tolerance,
             "replications_needed": self.replications_needed,
             "residual": self.exact.residual,
             "formula": self.exact.formula,
+            "warnings": self.warnings,
         }
 
     def to_frame(self) -> "pd.DataFrame":
@@ -144,9 +145,9 @@ def validate(
         elif half_width <= tolerance * pair.scale and error <= tolerance * pair.scale:
             verdict = "agrees"
         comparisons[name] = Comparison(name, pair.exact, pair.simulated, half_width, allowed, verdict)
-    needed, profit = None, pairs["profit"]
-    if comparisons["profit"].verdict == "inconclusive" and profit.simulated.standard_error > 0 and profit.scale:
-        shortfall = t_quantile(joint, 30) * profit.simulated.standard_error / (tolerance * profit.scale)
+    needed, main = None, pairs[_main(exact)]
+    if comparisons[_main(exact)].verdict == "inconclusive" and main.simulated.standard_error > 0 and main.scale:
+        shortfall = t_quantile(joint, 30) * main.simulated.standard_error / (tolerance * main.scale)
         needed = (
             None
             if simulation.plan.batches or simulation.warnings
@@ -155,42 +156,67 @@ def validate(
     return Validation(exact, simulation, comparisons, tolerance, needed)
 
 
-def _level_name(stock: str, level: int) -> str:
-    return f"P({stock}={level})"
+def _main(exact: Evaluation) -> str:
+    """The model's main metric, or if that is undefined the first that the model uses."""
+    labels = exact.system.labels
+    used = (name for name, metric in labels.metrics.items() if not metric.unused)
+    return str(next(name for name in (labels.main, *used) if not math.isnan(exact.metrics[name])))
+
+
+def _level_names(simulation: Simulation, stock: str) -> list[str]:
+    last = simulation.pooled_from.get(stock)
+    return [f"P({stock}{'>=' if n == last else '='}{n})" for n in range(len(simulation.distributions[stock]))]
 
 
 def _pairs(exact: Evaluation, simulation: Simulation) -> dict[str, _Pair]:
-    model = simulation.system
-    structure = model.structure(simulation.policy, simulation.plan.start)
-    scales, allowances = _scales(exact, structure), _allowances(exact, simulation, structure)
-    ceilings = {name: scales[name] for name in model.labels.of_kind("share", "stock")}
+    labels, structure = simulation.system.labels, simulation.structure
+    scales, allowances = _scales(exact, simulation), _allowances(exact, simulation)
+    ceilings = dict.fromkeys(labels.of_kind("share"), 1.0)
+    ceilings |= {labels.mean_stocks[name]: max(stock.capacity, 1) for name, stock in structure.stocks.items()}
     pairs = {
         name: _Pair(value, simulation.metrics[name], scales[name], allowances[name], ceilings.get(name, math.inf))
         for name, value in exact.metrics.items()
     }
-    for stock in structure.stocks:
-        both = zip(exact.distributions[stock].tolist(), simulation.distributions[stock], strict=True)
+    for stock, simulated in simulation.distributions.items():
+        shares = exact.distributions[stock].tolist() + [0.0] * len(simulated)
+        shares[len(simulated) - 1 :] = [math.fsum(shares[len(simulated) - 1 :])]
         clump = simulation.clumps.get(stock, 0) / len(simulation.samples["profit"])
         pairs |= {
-            _level_name(stock, n): _Pair(p, seen, 1.0, allowances[stock], 1.0, math.sqrt(clump * max(p * (1 - p), 0)))
-            for n, (p, seen) in enumerate(both)
+            name: _Pair(p, seen, 1.0, allowances[stock], 1.0, math.sqrt(clump * max(p * (1 - p), 0)))
+            for name, p, seen in zip(_level_names(simulation, stock), shares, simulated, strict=True)
         }
     return pairs
 
 
-def _scales(exact: Evaluation, structure: Structure) -> dict[str, float]:
+def _carried_over(found: dict[str, float], simulation: Simulation) -> dict[str, float]:
+    """For each derived metric, the size that follows from these sizes of its parts."""
+    slopes = simulation.slopes.items()
+    return {name: sum(abs(slope) * found[part] for part, slope in own.items()) for name, own in slopes}
+
+
+def _scales(exact: Evaluation, simulation: Simulation) -> dict[str, float]:
     """What a tolerance is a share of. A quantity's own size will not do, since that can be zero."""
-    values, labels = exact.metrics, exact.system.labels
+    values, labels, structure = exact.metrics, exact.system.labels, simulation.structure
+    terms = [values[name] for name in labels.of_kind("revenue", "cash")] + [-values[n] for n in labels.of_kind("cost")]
     money = max(sum(abs(values[name]) for name in labels.of_kind(side)) for side in ("revenue", "cost"))
+    money = max(money, *(sum(max(side * term, 0) for term in terms) for side in (1, -1) if labels.of_kind("cash")), 0)
     arrivals = sum(values[flow] for clock in structure.clocks.values() if not clock.utilisation for flow in clock.flows)
-    by_kind = {"profit": money, "revenue": money, "cost": money, "flow": arrivals, "share": 1.0, "stock": 1.0}
-    scales = {name: by_kind[metric.kind] for name, metric in labels.metrics.items()}
-    return scales | {labels.mean_stocks[name]: max(stock.capacity, 1) for name, stock in structure.stocks.items()}
+    by_kind = dict.fromkeys(("profit", "revenue", "cost", "cash"), money)
+    by_kind["flow"] = max([arrivals, *(values[name] for name in labels.of_kind("flow"))])
+    scales = {name: min(high - low, 1.0) for name, (low, high) in structure.averages.items()}
+    scales |= {name: by_kind.get(metric.kind, max(abs(values[name]), 1)) for name, metric in labels.metrics.items()}
+    limited = {name: stock for name, stock in structure.stocks.items() if not stock.is_pooled}
+    scales |= {labels.mean_stocks[name]: max(stock.capacity, 1) for name, stock in limited.items()}
+    return scales | {name: max(size, abs(values[name])) for name, size in _carried_over(scales, simulation).items()}
 
 
-def _allowances(exact: Evaluation, simulation: Simulation, structure: Structure) -> dict[str, float]:
+def _allowances(exact: Evaluation, simulation: Simulation) -> dict[str, float]:
     """How much of each metric, and of the time at a stock's levels, a few events more or fewer would account for."""
-    labels, time = simulation.system.labels, simulation.replications * simulation.horizon
+    labels, structure, time = (
+        simulation.system.labels,
+        simulation.structure,
+        simulation.replications * simulation.horizon,
+    )
 
     def share_of(flows: tuple[str, ...]) -> float:
         return _FEW_EVENTS / max(time * sum(simulation.metrics[flow].value for flow in flows), 1)
@@ -200,14 +226,17 @@ def _allowances(exact: Evaluation, simulation: Simulation, structure: Structure)
     found |= {name: share_of(flows) for name, flows in labels.ratios.items()}
     for name, stock in structure.stocks.items():
         found[name] = share_of(stock.moved_by)
-        found[labels.mean_stocks[name]] = stock.capacity * found[name]
+        found[labels.mean_stocks[name]] = (len(simulation.distributions[name]) - 1) * found[name]
+    slowest = max((found[name] for name in structure.stocks), default=0.0)
     for clock in structure.clocks.values():
         if clock.utilisation:
-            found[clock.utilisation] = flow / clock.rate if clock.rate else max(found[n] for n in structure.stocks)
+            found[clock.utilisation] = flow / clock.rate if clock.rate else slowest
+    found |= {name: (high - low) * share_of(tuple(structure.flows)) for name, (low, high) in structure.averages.items()}
     terms = {
         name: max(abs(weight) * found[part] for part, weight in weights.items())
         for name, weights in structure.money.items()
     }
     # A term can excuse only as much of profit's error as it has itself.
     found["profit"] = sum(min(few, abs(simulation.metrics[n].value - exact.metrics[n])) for n, few in terms.items())
-    return found | terms
+    found |= terms
+    return found | _carried_over(found, simulation)
