@@ -1,6 +1,7 @@
 from .api.check import check as check
 from .api.check_function import check_function as check_function
 from .api.classes import Estimate as Estimate
+from .api.classes import Network as Network
 from .api.classes import Policy as Policy
 from .api.classes import Result as Result
 from .api.classes import Scenario as Scenario

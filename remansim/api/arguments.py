@@ -7,14 +7,18 @@ from numbers import Number
 from pathlib import Path
 from typing import Any
 
-from modelling.errors import FieldError, RemansimWarning
-from modelling.loading import load_scenario
+from modelling.errors import FieldError, RemansimWarning, one_of
+from modelling.loading import from_tables, load_scenario
+from modelling.model import Model
+from modelling.network.expressions import plain_name
+from modelling.network.network import Network
 from modelling.plant.constraints import broken_constraints, check_demand
 from modelling.plant.policy import MaxLevels, Policy, Triple
-from modelling.plant.scenario import Scenario, from_document
+from modelling.plant.scenario import Scenario
 from modelling.plant.system import System
 
-ScenarioLike = Scenario | System | str | os.PathLike[str] | Mapping[str, Any]
+Case = Scenario | Network
+ScenarioLike = Case | System | str | os.PathLike[str] | Mapping[str, Any]
 PolicyLike = Policy | str | Mapping[str, Any] | Iterable[Any]
 LevelsLike = MaxLevels | str | Mapping[str, Any] | Iterable[Any]
 Folder = str | os.PathLike[str]
@@ -37,23 +41,50 @@ def warn_of_unused(options: Mapping[str, Any], defaults: Mapping[str, Any], need
         warn(f"{', '.join(changed)} had no effect: that needs {needs}.")
 
 
-def scenario_from(given: ScenarioLike) -> Scenario:
-    if isinstance(given, Scenario):
+def case_from(given: ScenarioLike) -> Case:
+    if isinstance(given, Scenario | Network):
         return given
     if isinstance(given, System):
         return Scenario(given)
     if isinstance(given, Mapping):
-        return from_document(dict(given))
+        return from_tables(given)
     if isinstance(given, str | os.PathLike):
-        loaded: Scenario = load_scenario(given)
+        loaded: Case = load_scenario(given)
         return loaded
-    raise FieldError(
-        "scenario", f"must be a Scenario, a System, a file or an example's name, not {type(given).__name__}."
-    )
+    kinds = "a Scenario, a System, a Network, a dictionary, a file or a built-in name"
+    raise FieldError("scenario", f"must be {kinds}, not {type(given).__name__}.")
 
 
-def policy_from(scenario: Scenario, given: PolicyLike | None, *, checked: bool = True) -> Policy:
-    """The given policy, or else the scenario's own. A sweep checks prices point by point, not here."""
+def scenario_from(given: ScenarioLike) -> Scenario:
+    """For a study of the paper's plant alone."""
+    if isinstance(case := case_from(given), Network):
+        raise FieldError("scenario", f"'{case.name}' is a model file, and this takes only the paper's plant.")
+    return case
+
+
+def metric_from(model: Model, given: str | None) -> str:
+    """The metric of this name, or by default the model's main one. Letter case matters only between two metrics."""
+    if given is None:
+        return model.labels.main
+    if (name := plain_name(str(given))) in model.labels.metrics:
+        return name
+    by_lower = {known.lower(): known for known in model.labels.metrics}
+    return by_lower[one_of("metric", given, by_lower)]
+
+
+def policy_from(case: Case, given: PolicyLike | None, *, checked: bool = True) -> Any:
+    """The given policy, or else the case's own. A sweep checks its policies point by point, not here."""
+    if isinstance(case, Scenario):
+        return _plant_policy(case, given, checked=checked)
+    policy = case.policy if given is None else case.policy.with_given(given, "policy")
+    if overridden := case.overridden_by(policy):
+        warn(f"The policy's {' and '.join(overridden)} is used, and not the value that was set.")
+    if checked and (broken := case.check_policy(policy)):
+        warn(f"Policy {policy} is outside the optimisers' constraints: it breaks {' and '.join(broken)}.")
+    return policy
+
+
+def _plant_policy(scenario: Scenario, given: PolicyLike | None, *, checked: bool) -> Policy:
     policy = scenario.policy if given is None else Policy.read(given, "policy")
     if policy is None:
         raise FieldError("policy", "is missing. Give R,S1,S2,p1,p2, such as 16,6,4,35.34,52.14, or a [policy] section.")

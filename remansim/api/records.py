@@ -1,6 +1,7 @@
 """A study's record: enough to say what was done, and to do it again."""
 
 import json
+import re
 from datetime import UTC, datetime
 from typing import Any
 
@@ -48,16 +49,25 @@ def describe_difference(saved: dict[str, Any], wanted: dict[str, Any], *, compar
         if old.get(key) != new.get(key):
             there, here = (str(values.get(key))[:60].replace("None", "unset") for values in (old, new))
             return f"its {key.removeprefix('inputs.')} is {there}, not {here}"
+    # In a model file the order of the parts sets their priorities and their random streams.
+    if _parts_in_order(old) != _parts_in_order(new):
+        return "its model has the same parts in another order"
     if changed := set(saved.get("defaults", wanted["defaults"])) ^ set(wanted["defaults"]):
         name = min(changed)
         return f"its {name} was {'given' if name in wanted['defaults'] else 'left unset'}, and here it is not"
     return None
 
 
+def _parts_in_order(flat: dict[str, Any]) -> list[list[str]]:
+    sections = ("decisions", "stocks", "arrivals", "stations", "rules")
+    patterns = (rf"inputs\.scenario\.(\d+\.)?{section}\.[^.]+" for section in sections)
+    return [list(dict.fromkeys(found[0] for key in flat if (found := re.match(p, key)))) for p in patterns]
+
+
 def _flat(value: Any, path: str = "") -> dict[str, Any]:
     if isinstance(value, list) and value and isinstance(value[0], dict | list):
         value = {str(n): item for n, item in enumerate(value, start=1)}
-    if not isinstance(value, dict):
+    if not isinstance(value, dict) or (not value and ".stocks." in path):
         return {path: value}
     return {
         key: leaf for name, item in value.items() for key, leaf in _flat(item, f"{path}.{name}".lstrip(".")).items()

@@ -8,15 +8,18 @@ from experiments.runs.precision import Precision
 from experiments.studies import simulate as study
 from experiments.studies.simulate import Simulation
 from modelling.errors import FieldError
+from modelling.model import Model
 from modelling.plant.constraints import check_demand
 from modelling.plant.decision_table import DecisionTable
 from modelling.plant.system import System
-from remansim.api.arguments import PolicyLike, ScenarioLike, policy_from, scenario_from
+from remansim.api.arguments import PolicyLike, ScenarioLike, case_from, policy_from
 from remansim.api.execution import execution
 from remansim.api.simulation_options import SimulationOptions, plan_from, plan_inputs, precision_from
 
 
-def _table_from(system: System, given: DecisionTable | Mapping[str, Any], *, clashes: bool) -> DecisionTable:
+def _table_from(system: Model, given: DecisionTable | Mapping[str, Any], *, clashes: bool) -> DecisionTable:
+    if not isinstance(system, System):
+        raise FieldError("table", "is for the paper's plant.")
     table = DecisionTable.read(given)
     if clashes:
         raise FieldError("table", "goes with neither a policy nor control variates.")
@@ -36,7 +39,7 @@ def simulate(
     policy: PolicyLike | None = None,
     *,
     precision: float | str | None = None,
-    metric: str = "profit",
+    metric: str | None = None,
     max_replications: int = Precision.max_replications,
     batches: int | None = None,
     control_variates: bool = False,
@@ -47,17 +50,17 @@ def simulate(
     """Estimate every metric of a policy, with intervals.
 
     Args:
-        scenario: A `Scenario`, a `System`, a TOML file, or an example's name.
-        policy: (R, S1, S2, p1, p2). By default the scenario's own.
+        scenario: A scenario or a model, in any form that `evaluate` takes.
+        policy: The decisions, by name or in order. By default the file's own.
         engine: `"simpy"` (the default here), or its compiled twin `"fast"`, which gives the same numbers.
         replications: By default 30, or 100 with control variates. One gives means and no intervals.
         horizon: The time observed after the warm-up. By default about 50,000 arrivals' worth.
         warmup: The time discarded first, or `"auto"` for MSER-5. By default a tenth of the default horizon.
             Either default is lengthened for a plant that settles slowly, and the result's `lengthened` says so.
-        start: The three stocks at time zero. By default empty.
+        start: The stocks at time zero, by name or in order. By default empty, or as a model file gives them.
         confidence: The level of each interval. By default 0.95.
         precision: Add replications until `metric` has this half-width, such as `0.5` or `"0.1%"`,
-            or until there are `max_replications`.
+            or until there are `max_replications`. The default metric is the model's main one, such as profit.
         batches: Make one long run and cut its horizon into this many batches.
         control_variates: Narrow the intervals by regression on quantities of known mean.
         table: In place of a policy, the `table` of a `control` result.
@@ -68,10 +71,10 @@ def simulate(
         out: A folder for the study. Work is saved there as it arrives, and the same call resumes it.
         force: Replace files in `out` even if remansim did not write them, or they have changed since.
     """
-    case = scenario_from(scenario)
+    case = case_from(scenario)
     rule = None if table is None else _table_from(case.system, table, clashes=policy is not None or control_variates)
     chosen = policy_from(case, rule.frame if rule else policy)
-    goal = precision_from(precision, metric, max_replications)
+    goal = precision_from(case.system, precision, metric, max_replications)
     runs.setdefault("engine", "simpy")
     plan, options = plan_from(
         case.system, chosen, runs, control_variates=control_variates, precision=goal, batches=batches

@@ -8,10 +8,8 @@ from experiments.runs.precision import Precision
 from experiments.runs.replications import MAX_REPLICATIONS, default_horizon, run_length
 from modelling.errors import FieldError, one_of
 from modelling.fields import share, whole
-from modelling.plant.metrics import METRICS
-from modelling.plant.policy import Policy, starting_state
-from modelling.plant.system import System
-from remansim.api.arguments import LevelsLike, warn_of_unused
+from modelling.model import Decisions, Model
+from remansim.api.arguments import LevelsLike, metric_from, warn_of_unused
 from remansim.api.execution import ExecutionOptions
 from sim.simulator import ENGINES, Engine
 
@@ -34,8 +32,8 @@ def engine_from(given: str) -> Engine:
 
 
 def plan_from(
-    system: System,
-    policy: Policy,
+    system: Model,
+    policy: Decisions,
     runs: SimulationOptions,
     *,
     control_variates: bool = False,
@@ -44,6 +42,7 @@ def plan_from(
     usual_count: int = 30,
 ) -> tuple[Plan, ExecutionOptions]:
     """Check the simulation options, and return them apart from the others."""
+    system = system.timed_by(policy)
     horizon, warmup, count = runs.get("horizon"), runs.get("warmup"), runs.get("replications")
     automatic = str(warmup).strip().lower() == "auto"
     unset = {"horizon": horizon is None, "warmup": warmup is None or (automatic and horizon is None)}
@@ -67,7 +66,7 @@ def plan_from(
         replications=count,
         horizon=length.horizon,
         warmup=None if automatic else length.warmup,
-        start=starting_state(runs.get("start"), policy),
+        start=system.start_of(policy, runs.get("start")),
         confidence=share("confidence", runs.get("confidence", 0.95)),
         control_variates=bool(control_variates),
         precision=precision,
@@ -90,10 +89,12 @@ def plan_inputs(plan: Plan) -> dict[str, Any]:
     return {name: value for name, value in inputs.items() if value is not None and value is not False}
 
 
-def precision_from(precision: float | str | None, metric: str, max_replications: int) -> Precision | None:
-    budget = whole("max_replications", max_replications, 2, MAX_REPLICATIONS)
+def precision_from(
+    model: Model, precision: float | str | None, metric: str | None, max_replications: int
+) -> Precision | None:
+    budget, measured = whole("max_replications", max_replications, 2, MAX_REPLICATIONS), metric_from(model, metric)
     if precision is not None:
-        return Precision.read(precision, one_of("metric", metric, METRICS), budget)
-    unused = {"metric": one_of("metric", metric, METRICS), "max_replications": budget}
-    warn_of_unused(unused, vars(Precision), "a precision")
+        return Precision.read(precision, measured, budget)
+    defaults = vars(Precision) | {"metric": model.labels.main}
+    warn_of_unused({"metric": measured, "max_replications": budget}, defaults, "a precision")
     return None

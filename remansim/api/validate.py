@@ -7,7 +7,7 @@ from experiments.execution.tasks import one_thread
 from experiments.runs.precision import Precision
 from experiments.studies.simulate import simulate
 from modelling.fields import share
-from remansim.api.arguments import PolicyLike, ScenarioLike, policy_from, scenario_from
+from remansim.api.arguments import PolicyLike, ScenarioLike, case_from, policy_from
 from remansim.api.execution import execution
 from remansim.api.simulation_options import SimulationOptions, plan_from, plan_inputs, precision_from
 from validation import harness
@@ -21,7 +21,7 @@ def validate(
     tolerance: float | str = 0.01,
     formula: Formula = "corrected",
     precision: float | str | None = None,
-    metric: str = "profit",
+    metric: str | None = None,
     max_replications: int = Precision.max_replications,
     batches: int | None = None,
     control_variates: bool = False,
@@ -37,8 +37,8 @@ def validate(
         confidence: The level of all the comparisons together.
         tolerance: The largest error that counts as agreement, as a share of the quantity's scale.
     """
-    case = scenario_from(scenario)
-    chosen, goal = policy_from(case, policy), precision_from(precision, metric, max_replications)
+    case = case_from(scenario)
+    chosen, goal = policy_from(case, policy), precision_from(case.system, precision, metric, max_replications)
     runs.setdefault("engine", "simpy")
     plan, options = plan_from(
         case.system, chosen, runs, control_variates=control_variates, precision=goal, batches=batches, usual_count=100

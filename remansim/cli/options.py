@@ -16,21 +16,30 @@ if TYPE_CHECKING:
     from modelling.result import Result
 
 _RUNS, _OUTPUT = Group("Simulation", sort_key=1), Group("Running and output", sort_key=9)
-_OR_MORE = " in the examples, and more for a plant that settles slowly."
+_OR_MORE = " in the examples, and more for a slower system."
 
 
 def option(metavar: str, text: str, **more: Any) -> Parameter:
     return Parameter(metavar=metavar, help=text, allow_leading_hyphen=True, **more)
 
 
-Source = Annotated[str, Parameter(metavar="SCENARIO", help="A TOML file, or example1, example2 or example3.")]
+Source = Annotated[
+    str, Parameter(metavar="SCENARIO", help="A scenario or model file, or a built-in name such as example1 or queue.")
+]
 Sets = Annotated[
     list[str] | None,
-    option("NAME=VALUE", "Change a parameter, by symbol (c1=7) or key (returns.rate=12). Repeatable.", name="--set"),
+    option(
+        "NAME=VALUE", "Change a parameter or decision (c1=7), or a key (returns.rate=12). Repeatable.", name="--set"
+    ),
 ]
-PolicyText = Annotated[str | None, option("R,S1,S2,p1,p2", "The policy. By default the scenario's own.")]
+PolicyText = Annotated[
+    str | None,
+    option("VALUES", "The decisions, in order (R,S1,S2,p1,p2 for the plant) or by name. Default: the file's."),
+]
 Maxima = Annotated[str | None, option("R,S1,S2", "The highest levels to try. By default the scenario's own.")]
-Start = Annotated[str | None, option("I,J,K", "Returns, stock 1 and stock 2 at time zero. Default 0,0,0.")]
+Start = Annotated[
+    str | None, option("LEVELS", "The stocks at time zero, in order or by name. Default: empty, or the file's.")
+]
 Seed = Annotated[str | None, option("N", "Seed for the random numbers. Drawn and shown if not given.")]
 EngineName = Annotated[str | None, option("NAME", "simpy, or its compiled twin fast: the same numbers.")]
 Confidence = Annotated[str | None, option("LEVEL", "Level of the intervals. Default 95%.")]
@@ -81,7 +90,7 @@ class SimulationFlags(LengthFlags):
 @dataclass(frozen=True, kw_only=True)
 class EstimationFlags(SimulationFlags):
     precision: Annotated[str | None, option("WIDTH", "Add runs until this half-width, such as 0.5 or 0.1%.")] = None
-    metric: Annotated[str | None, option("NAME", "The metric that --precision is for. Default profit.")] = None
+    metric: Annotated[str | None, option("NAME", "The metric that --precision is for. Default: the main one.")] = None
     max_replications: Budget = None
     batches: Annotated[str | None, option("N", "Make one long run, and cut it into this many batches.")] = None
     control_variates: Controls = False

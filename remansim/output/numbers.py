@@ -70,7 +70,29 @@ def levels_text(policy: Mapping[str, Any], labels: Labels) -> str:
 
 
 def policy_text(policy: Mapping[str, Any], labels: Labels) -> str:
-    """Every decision that has a value, as in `(16, 6, 4, 35.34, 52.14)`. Other keys of `policy` are ignored."""
+    """Every decision that has a value, as in `(16, 6, 4, 35.34, 52.14)`. Other keys of `policy` are ignored.
+
+    The decisions of a user's own model are given with their names.
+    """
+    if labels.title:
+        return listed(f"{name} = {value:.6g}" for name, value in policy.items() if name in labels.decisions)
     given = [policy[name] for name in labels.continuous_decisions if policy.get(name) is not None]
     rounded = (fixed(value) if abs(value) >= 1 or value == 0 else f"{value:.3g}" for value in given)
     return listed([*(policy[name] for name in labels.whole_decisions), *rounded])
+
+
+def subject(policy: Mapping[str, Any], labels: Labels) -> str:
+    """What a page is about: `policy (16, 6, 4, 35.34, 52.14)`, or a user's model with its decisions."""
+    if not labels.title:
+        return f"policy {policy_text(policy, labels)}"
+    return f"“{labels.title}”" + f" {policy_text(policy, labels)}" * bool(labels.decisions)
+
+
+def metric_name(name: str, labels: Labels) -> str:
+    """For tables and sentences. A user's own model has the names that its file and the options use."""
+    return name if labels.title else labels.metrics[name].label
+
+
+def axis_label(name: str, labels: Labels) -> str:
+    metric = labels.metrics[name]
+    return metric.label + " per unit of time" * (metric.kind in ("profit", "cash"))

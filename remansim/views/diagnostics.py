@@ -8,7 +8,7 @@ import numpy as np
 
 from modelling.metrics import Labels
 from remansim.output import style
-from remansim.output.numbers import percent
+from remansim.output.numbers import axis_label, percent
 from remansim.output.page import Plot
 from remansim.views.shapes import PilotData, SimulatedData, SimulationData
 
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _WELCH_REACH = 5
+_MOST_PANELS = 12
 
 
 def sentences(data: SimulatedData) -> list[str]:
@@ -34,10 +35,11 @@ def plots(data: SimulationData) -> list[Plot]:
     found = []
     if pilot := data.pilot:
         caption = f"Welch plot: the mean of {pilot.replications} pilot runs, and its moving average."
-        size = 9, 1 + 2 * math.ceil(len(pilot.series) / 2)
+        size = 9, 1 + 2 * math.ceil(min(len(pilot.series), _MOST_PANELS) / 2)
         found.append(Plot("welch", caption, partial(_paint_welch, pilot, data.labels), size))
-    if len(data.batch_profits or data.profits) > 1:
-        caption = "Each observation of profit as a plain count of money, and their mean so far."
+    if len(data.observations) > 1 and not any(map(math.isnan, data.observations)):
+        what = "profit as a plain count of money" if data.labels.main == "profit" else data.labels.main
+        caption = f"Each observation of {what}, and their mean so far."
         found.append(Plot("observations", caption, partial(_paint_observations, data), (8, 3.4)))
     return found
 
@@ -48,8 +50,8 @@ def welch_average(values: list[float], reach: int = _WELCH_REACH) -> list[float]
 
 
 def _paint_welch(pilot: PilotData, labels: Labels, figure: "Figure") -> None:
-    panels = style.panels(figure, len(pilot.series), 2, "Time")
-    for axes, (name, values) in zip(panels, pilot.series.items(), strict=True):
+    panels = style.panels(figure, min(len(pilot.series), _MOST_PANELS), 2, "Time")
+    for axes, (name, values) in zip(panels, pilot.series.items(), strict=False):
         times, smooth = (np.arange(len(values)) + 0.5) * pilot.length / len(values), welch_average(values)
         axes.plot(times, values, color=style.SKY, lw=0.6, label="Mean of the pilot runs")
         axes.plot(times[: len(smooth)], smooth, color=style.BLUE, label="Moving average")
@@ -59,12 +61,12 @@ def _paint_welch(pilot: PilotData, labels: Labels, figure: "Figure") -> None:
 
 
 def _paint_observations(data: SimulationData, figure: "Figure") -> None:
-    axes, profits, estimate = (figure.subplots(), data.batch_profits or data.profits, data.metrics["profit"])
-    counts = np.arange(1, len(profits) + 1)
-    axes.plot(counts, profits, ".", color=style.SKY, ms=6 if len(profits) < 500 else 1.5, label="Observation")
-    axes.plot(counts, np.cumsum(profits) / counts, color=style.BLUE, label="Mean so far")
+    axes, values, estimate = figure.subplots(), data.observations, data.metrics[data.labels.main]
+    counts = np.arange(1, len(values) + 1)
+    axes.plot(counts, values, ".", color=style.SKY, ms=6 if len(values) < 500 else 1.5, label="Observation")
+    axes.plot(counts, np.cumsum(values) / counts, color=style.BLUE, label="Mean so far")
     label = f"Final {percent(data.confidence)} interval"
     axes.axhspan(estimate.ci_low, estimate.ci_high, color=style.ORANGE, alpha=0.35, lw=0, label=label, zorder=3)
-    axes.set(xlabel="Batch" if data.batches else "Replication", ylabel=style.PROFIT)
+    axes.set(xlabel="Batch" if data.batches else "Replication", ylabel=axis_label(data.labels.main, data.labels))
     style.whole_ticks(axes.xaxis)
     figure.legend(loc="outside upper center", ncols=3)

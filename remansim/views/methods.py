@@ -93,13 +93,13 @@ def _experimentation(data: SimulatedData) -> dict[str, str]:
     sample = f"{data.batches} batch means of one run" if data.batches else counted(data.replications, "replication")
     stopping = ", added in stages until the precision was met or given up" if data.precision else ""
     reduction = data.labels.variance_reduction if data.control_variates else "Money is counted event by event."
-    stocks = listed(name.replace("_", " ") for name in data.labels.stocks)
+    stocks = listed(name if data.labels.title else name.replace("_", " ") for name in data.labels.stocks)
     return {
         "initialisation": f"Each run starts with {stocks} = {listed(data.start)}. {warmup}",
         "run length": run_length(data, data.lengthened),
         "estimation": (
             f"Student's {percent(data.confidence)} intervals over {sample}{stopping}. {data.labels.ratio_noun} are "
-            f"ratios of totals, by the delta method. {reduction} "
+            f"functions of totals, by the delta method. {reduction} "
             "What was seldom or never seen has a Poisson interval on its clumps of events."
         ),
     }

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from modelling.metrics import Kind, Labels
 from remansim.output import style
-from remansim.output.numbers import amount, counted, defined, interval, levels_text, percent, policy_text
+from remansim.output.numbers import amount, counted, defined, interval, levels_text, metric_name, percent, subject
 from remansim.output.page import Block, Heading, Page, Plot, Table, Text
 from remansim.views import diagnostics
 from remansim.views.shapes import EstimateData, EvaluationData, MetricsData, SimulatedData, SimulationData, SystemData
@@ -21,6 +21,14 @@ _GROUPS: dict[str, tuple[Kind, ...]] = {
     "Stocks and shares": ("stock", "share"),
     "Items per unit of time": ("flow",),
 }
+_OWN_GROUPS: dict[str, tuple[Kind, ...]] = {
+    "Measures": ("measure",),
+    "Money per unit of time": ("profit", "cash", "cost"),
+    "Stocks": ("stock", "time"),
+    "Stations": ("servers", "share"),
+    "Events per unit of time": ("flow",),
+}
+_MOST_PANELS, _MOST_BARS = 18, 40
 
 
 def page(data: MetricsData) -> Page:
@@ -28,21 +36,27 @@ def page(data: MetricsData) -> Page:
     rule = (
         f"a decision table within {levels_text(data.policy, data.labels)}"
         if data.uses_table
-        else f"policy {policy_text(data.policy, data.labels)}"
+        else subject(data.policy, data.labels)
     )
     return Page(f"{kind} of {rule}", [*headline(data), *details(data)], sheets(data))
 
 
 def headline(data: MetricsData) -> list[Block]:
-    """The profit, and how it was found."""
-    profit = data.metrics["profit"]
+    """The main metric, and how it was found."""
+    name = data.labels.main
+    main, template = data.metrics[name], "Profit {} per unit of time" if name == "profit" else f"{name} is {{}}"
     if isinstance(data, EvaluationData):
         note = f" {notes[0]}" if (notes := data.labels.formula_notes.get(data.formula)) else ""
         solved = f"{counted(data.states, 'state')}, {data.solver} solver, residual {data.residual:.1e}."
-        return [Text(f"Profit {amount(profit.value, 4)} per unit of time.{note}", strong=True), Text(solved)]
+        cuts = [
+            f"{stock} is cut off at {cut.level:,}, where the probability is {cut.probability:.1e}."
+            for stock, cut in data.cuts.items()
+        ]
+        return [Text(f"{template.format(amount(main.value, 4))}.{note}", strong=True), Text(" ".join([solved, *cuts]))]
     assert isinstance(data, SimulationData)
-    level = f"{percent(data.confidence)} interval" if defined(profit.ci_low) else "one replication, so no interval"
-    return [Text(f"Profit {profit.text()} per unit of time ({level}).", strong=True), Text(run_text(data))]
+    alone = "one replication, so no interval" if defined(main.value) else "undefined here"
+    level = f"{percent(data.confidence)} interval" if defined(main.ci_low) else alone
+    return [Text(f"{template.format(main.text())} ({level}).", strong=True), Text(run_text(data))]
 
 
 def run_text(data: SimulatedData) -> str:
@@ -74,8 +88,8 @@ def metric_tables(
 ) -> list[Table]:
     """A table for each group of metrics that the model has. `cells` gives a metric's row, after its label."""
     return [
-        Table("", [title, *header], [[labels.metrics[name].label, *cells(values[name])] for name in names], "l" + align)
-        for title, kinds in _GROUPS.items()
+        Table("", [title, *header], [[metric_name(name, labels), *cells(values[name])] for name in names], "l" + align)
+        for title, kinds in (_OWN_GROUPS if labels.title else _GROUPS).items()
         if (names := labels.of_kind(*kinds))
     ]
 
@@ -89,9 +103,12 @@ def details(data: MetricsData) -> list[Block]:
         plots, dropped = diagnostics.plots(data), _dropped_work(data)
     else:
         tables, plots, dropped = tabulated(["Value"], lambda m: [amount(m.value, 4)], "r"), [], []
+    breakdown = Plot(
+        "profit_breakdown", "Where the profit comes from and goes.", partial(paint_breakdown, data), (8, 4.2)
+    )
     return [
-        Plot("profit_breakdown", "Where the profit comes from and goes.", partial(paint_breakdown, data), (8, 4.2)),
-        distributions_plot(data),
+        *[breakdown] * len(data.labels.of_kind("profit")),
+        *distributions_plot(data),
         *plots,
         Heading("Metrics"),
         *tables,
@@ -111,7 +128,7 @@ def _shown(value: Any) -> str:
         return "{" + ", ".join(f"{key} {_shown(item)}" for key, item in value.items()) + "}"
     if isinstance(value, list):
         return f"[{', '.join(map(_shown, value[:12]))}{f', … {len(value):,} in all' * (len(value) > 12)}]"
-    return value if isinstance(value, str) else f"{value:.10g}"
+    return value if isinstance(value, str) else str(value).lower() if isinstance(value, bool) else f"{value:.10g}"
 
 
 def system_blocks(system: SystemData, labels: Labels) -> list[Block]:
@@ -121,6 +138,15 @@ def system_blocks(system: SystemData, labels: Labels) -> list[Block]:
         symbol = labels.symbols.get(f"{section}.{key}")
         return f"{key}{f' ({symbol})' if symbol else ''} = {_shown(value)}"
 
+    if labels.title:  # a row for each part
+        parts = {
+            f"{section}.{name}": part
+            for section in ("decisions", "stocks", "arrivals", "stations", "rules")
+            for name, part in system.get(section, {}).items()
+        }
+        system = {
+            key: value for key, value in system.items() if not any(p.startswith(f"{key}.") for p in parts)
+        } | parts
     rows = [
         [section, ", ".join(setting(section, *item) for item in values.items())]
         if isinstance(values, dict)
@@ -141,9 +167,11 @@ def sheets(data: MetricsData) -> dict[str, list[dict[str, Any]]]:
         ],
     }
     if isinstance(data, SimulationData) and data.batch_profits:
-        found["batches"] = [{"batch": n, "profit": profit} for n, profit in enumerate(data.batch_profits)]
+        found["batches"] = [{"batch": n, data.labels.main: value} for n, value in enumerate(data.observations)]
     elif isinstance(data, SimulationData):
-        found["replications"] = [{"replication": n, "profit": profit} for n, profit in enumerate(data.profits)]
+        found["replications"] = [
+            {"replication": n, data.labels.main: value} for n, value in enumerate(data.observations)
+        ]
     return found
 
 
@@ -158,16 +186,20 @@ def paint_breakdown(data: MetricsData, figure: "Figure") -> None:
     axes = figure.subplots()
     groups: dict[Kind, tuple[int, str]] = {
         "revenue": (1, style.BLUE),
+        "cash": (1, style.BLUE),
         "cost": (-1, style.ORANGE),
         "profit": (1, style.INK),
     }
     for kind, (sign, colour) in groups.items():
         if not (names := data.labels.of_kind(kind)):
             continue
+        largest = sorted(names, key=lambda name: -abs(data.metrics[name].value))[: _MOST_BARS // 2]
+        names = [name for name in names if name in largest]
         estimates = [data.metrics[name] for name in names]
         values = [sign * estimate.value for estimate in estimates]
-        labels = [data.labels.metrics[name].label for name in names]
-        bars = axes.barh(labels, values, xerr=error_bars(estimates, sign), color=colour, ecolor=style.GREY)
+        labels = [metric_name(name, data.labels) for name in names]
+        colours = [style.ORANGE if kind == "cash" and value < 0 else colour for value in values]
+        bars = axes.barh(labels, values, xerr=error_bars(estimates, sign), color=colours, ecolor=style.GREY)
         axes.bar_label(bars, [amount(value, 2, 3) for value in values], padding=4, fontsize=9)
     axes.invert_yaxis()
     axes.margins(x=0.14, y=0.02)
@@ -175,23 +207,34 @@ def paint_breakdown(data: MetricsData, figure: "Figure") -> None:
     axes.set_xlabel("Money per unit of time")
 
 
-def distributions_plot(data: MetricsData, exact: Mapping[str, list[float]] | None = None) -> Plot:
-    """A panel for each stock. Any `exact` shares are drawn over the result's own."""
-    caption, rows = "The share of time that each stock spends at each level.", math.ceil(len(data.distributions) / 3)
-    return Plot("distributions", caption, partial(_paint_stocks, data, exact), (9, 3 * rows))
+def distributions_plot(data: MetricsData, exact: Mapping[str, list[float]] | None = None) -> list[Plot]:
+    """A panel for each stock, if there is any. Any `exact` shares are drawn over the result's own."""
+    count = min(len(data.distributions), _MOST_PANELS)
+    which = "each stock" if count == len(data.distributions) else f"each of the first {count} stocks"
+    caption, size = f"The share of time that {which} spends at each level.", (9, 3 * math.ceil(count / 3))
+    return [Plot("distributions", caption, partial(_paint_stocks, data, exact), size)] * bool(count)
+
+
+def _without_tail(shares: Sequence[EstimateData]) -> Sequence[EstimateData]:
+    """An unlimited stock has a long tail of shares that are too small to see."""
+    least = 1e-3 * max(share.value for share in shares)
+    return shares[: max(level for level, share in enumerate(shares) if share.value >= least) + 2]
 
 
 def _paint_stocks(data: MetricsData, exact: Mapping[str, list[float]] | None, figure: "Figure") -> None:
-    panels = style.panels(figure, len(data.distributions), 3)
-    for axes, (stock, shares) in zip(panels, data.distributions.items(), strict=True):
+    panels = style.panels(figure, min(len(data.distributions), _MOST_PANELS), 3)
+    for axes, (stock, shares) in zip(panels, data.distributions.items(), strict=False):
+        shares = _without_tail(shares) if data.labels.title else shares
         levels, values, few = range(len(shares)), [share.value for share in shares], len(shares) <= 60
         if few:
             axes.bar(levels, values, yerr=error_bars(shares), color=style.SKY, label="Simulated", capsize=1.5)
         else:
             axes.fill_between(levels, values, step="mid", color=style.SKY, label="Simulated")
         if exact:
-            axes.plot(levels, exact[stock], "o" if few else "-", color=style.RED, ms=3, label="Exact")
-        axes.set(xlabel=data.labels.stocks[stock], xlim=(-0.7, len(shares) - 0.3))
+            axes.plot(levels, exact[stock][: len(shares)], "o" if few else "-", color=style.RED, ms=3, label="Exact")
+        is_pooled = data.pooled_from.get(stock) == levels[-1] and values[-1] > 0
+        pooled = f" ({levels[-1]} stands for {levels[-1]} or more)" * is_pooled
+        axes.set(xlabel=data.labels.stocks[stock] + pooled, xlim=(-0.7, len(shares) - 0.3))
         style.whole_ticks(axes.xaxis)
         axes.grid(visible=False, axis="x")
     for axes in panels[::3]:

@@ -109,16 +109,33 @@ class SimulatedData(PlanData, ResultData):
 
 
 class MetricsData(ResultData):
-    """The long run under one policy. `distributions` has each stock's share of time at each level from zero."""
+    """The long run under one policy. `distributions` has each stock's share of time at each level from zero.
+
+    For a stock in `pooled_from`, the last share is for that level and all above it.
+    """
 
     system: SystemData
     policy: PolicyData
     metrics: Mapping[str, EstimateData]
     distributions: Mapping[str, Sequence[EstimateData]]
     uses_table: bool = False
+    pooled_from: dict[str, int] = {}
+
+
+class CutData(Shape):
+    level: int
+    probability: Number
+
+
+class DeadlockData(Shape):
+    state: dict[str, int]
+    probability: Number
 
 
 class EvaluationData(MetricsData):
+    cuts: dict[str, CutData] = {}
+    closed_classes: int = 1
+    deadlocks: list[DeadlockData] = []
     residual: Number
     solver: str
     states: int
@@ -132,3 +149,9 @@ class SimulationData(MetricsData, SimulatedData):
     profits: list[Number]
     batch_profits: list[Number] | None = None
     dropped_work: dict[str, Number] = {}
+    main_values: list[Number] | None = None
+
+    @property
+    def observations(self) -> list[float]:
+        """The main metric in each replication or batch."""
+        return self.main_values or self.batch_profits or self.profits

@@ -6,7 +6,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from remansim.output import style
-from remansim.output.numbers import MISSING, amount, defined, fixed, percent, policy_text
+from remansim.output.numbers import MISSING, amount, defined, fixed, metric_name, percent, subject
 from remansim.output.page import Block, Heading, Page, Plot, Table, Text
 from remansim.views import diagnostics, metrics
 from remansim.views.shapes import EstimateData, Number, SimulationData
@@ -14,6 +14,7 @@ from remansim.views.shapes import EstimateData, Number, SimulationData
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_MOST_ROWS = 60
 _WORDS = {"agrees": "agrees", "differs": "DIFFERS", "inconclusive": "too few runs", None: MISSING}
 
 
@@ -42,7 +43,7 @@ class ValidationData(SimulationData):
 def page(data: ValidationData) -> Page:
     header = ["Exact", "Simulated", f"{percent(data.confidence)} interval", "Error", "%Error", "Verdict"]
     levels = {
-        f"{data.labels.stocks[stock]} = {level}": row
+        f"{data.labels.stocks[stock]} {'≥' if data.pooled_from.get(stock) == level else '='} {level}": row
         for stock, shares in data.distributions.items()
         for level, row in enumerate(shares)
     }
@@ -52,7 +53,7 @@ def page(data: ValidationData) -> Page:
     blocks: list[Block] = [
         Text(_verdict(data, verdicts), strong=True),
         Text(f"{metrics.run_text(data)} The exact solution has residual {data.residual:.1e}."),
-        metrics.distributions_plot(data, exact),
+        *metrics.distributions_plot(data, exact),
         *diagnostics.plots(data),
         Heading("Metrics"),
         *metrics.metric_tables(data.metrics, data.labels, header, _cells, "rrrrrl"),
@@ -67,10 +68,10 @@ def page(data: ValidationData) -> Page:
         ),
         *metrics.system_blocks(data.system, data.labels),
     ]
-    if defined(data.metrics["profit"].ci_low):
+    if any(row.joint_half_width > 0 for row in data.metrics.values()):
         caption = "Each metric's error, as a multiple of the largest error that chance explains."
-        blocks.insert(2, Plot("errors", caption, partial(_paint_errors, data), (8, 6.5)))
-    return Page(f"Validation of policy {policy_text(data.policy, data.labels)}", blocks, metrics.sheets(data))
+        blocks.insert(2, Plot("errors", caption, partial(_paint_errors, data), (8, 1 + 0.18 * len(_varying(data)))))
+    return Page(f"Validation of {subject(data.policy, data.labels)}", blocks, metrics.sheets(data))
 
 
 def _cells(row: VerdictData) -> list[str]:
@@ -79,8 +80,9 @@ def _cells(row: VerdictData) -> list[str]:
 
 
 def _verdict(data: ValidationData, verdicts: list[str | None]) -> str:
-    profit, total = data.metrics["profit"], data.comparisons
-    both = f"Profit is {amount(profit.exact)} exactly, and {profit.text()} by simulation."
+    name, total = data.labels.main, data.comparisons
+    main, called = data.metrics[name], "Profit" if name == "profit" else name
+    both = f"{called} is {amount(main.exact)} exactly, and {main.text()} by simulation."
     notes = data.labels.formula_notes.get(data.formula)
     if data.warnings and data.verdict != "agrees" and not notes:
         outcome = (
@@ -105,14 +107,21 @@ def _verdict(data: ValidationData, verdicts: list[str | None]) -> str:
     return f"Too few runs to tell. {both} {advice}"
 
 
-def _paint_errors(data: ValidationData, figure: "Figure") -> None:
-    axes = figure.subplots()
+def _varying(data: ValidationData) -> dict[str, VerdictData]:
+    """The metrics that have an interval. Of very many, those with the largest errors."""
     rows = {name: row for name, row in data.metrics.items() if row.joint_half_width > 0}
+    largest = sorted(rows, key=lambda name: -abs(rows[name].error) / rows[name].joint_half_width)[:_MOST_ROWS]
+    return {name: row for name, row in rows.items() if name in largest}
+
+
+def _paint_errors(data: ValidationData, figure: "Figure") -> None:
+    axes, rows = figure.subplots(), _varying(data)
     axes.axvspan(-1, 1, color=style.SKY, alpha=0.2, lw=0)
     for place, row in enumerate(rows.values()):
         look = ("X", style.RED) if row.verdict == "differs" else ("o", style.BLUE)
         allowed = row.allowed_error if defined(row.allowed_error) else row.joint_half_width
         axes.plot(row.error / allowed, place, look[0], color=look[1], ms=6)
-    labels = [metric.label + " (cost)" * (metric.kind == "cost") for metric in (data.labels.metrics[n] for n in rows)]
+    costs = () if data.labels.title else data.labels.of_kind("cost")
+    labels = [metric_name(name, data.labels) + " (cost)" * (name in costs) for name in rows]
     axes.set_yticks(range(len(rows)), labels, fontsize=9)
     axes.set(xlabel="(Simulated − exact) / allowed error", ylim=(len(rows), -1))
