@@ -47,7 +47,7 @@ class FastRun:
         self._run["stop"] = 0
 
     def _go(self, until: float, steps: int) -> bool:
-        ended, run, state = run_until(self._world, until, steps), self._run, self._world.state
+        ended, run, state = run_until(self._world, float(until), steps), self._run, self._world.state
         if run["stop"]:
             if run["fault"] >= 0:
                 self._blueprint.checks[run["fault"]](self._world.fault_state.tolist())

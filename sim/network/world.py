@@ -20,7 +20,8 @@ FIRST_ROOM = 4  # jobs in a heap
 
 
 def _record(whole: str, real: str = "") -> np.dtype:
-    return np.dtype([*((name, np.int64) for name in whole.split()), *((name, float) for name in real.split())])
+    fields = [*((name, np.int64) for name in whole.split()), *((name, float) for name in real.split())]
+    return np.dtype(fields, align=True)
 
 
 # A field such as `takes` and its `takes_end` mark a run of rows in another table.
