@@ -56,11 +56,22 @@ def metrics_of(tables: Table, place: Place) -> dict[str, Metric]:
     return found
 
 
+def _most_telling(tables: Table) -> str:
+    """The main metric of a model with no money and no objective: its first measure, or else its first queue."""
+    stations, arrivals = tables.get("stations", {}), tables.get("arrivals", {})
+    conditions = " ".join(str(part.get("when")) for part in arrivals.values())
+    # Nobody waits for unlimited servers, nor where arrivals are turned away when the servers are busy.
+    at_once = {n: own for n, own in stations.items() if own.get("servers") == "unlimited" or f"{n}.busy" in conditions}
+    passed = {stock for station in at_once.values() for stock in station.get("takes", ())}
+    queues = [name for name, stock in tables["stocks"].items() if not (stock.get("start") or name in passed)]
+    others = [*(f"{name}.busy" for name in at_once), *(f"{name}.flow" for name in (*stations, *arrivals))]
+    return next(iter([*tables.get("measures", ()), *(f"{name}.mean" for name in queues), *others]))
+
+
 def labels_of(tables: Table, place: Place) -> Labels:
     metrics, key, decisions = metrics_of(tables, place), objective_key(tables), tables.get("decisions", {})
     named = plain_name(str(tables[key])) if key else "profit"
     objective = named if named in metrics else OBJECTIVE
-    others = [*tables.get("measures", ()), *(name for name, m in metrics.items() if m.kind in ("stock", "flow"))]
     return Labels(
         metrics=metrics,
         stocks={name: name for name in tables["stocks"]},
@@ -77,5 +88,5 @@ def labels_of(tables: Table, place: Place) -> Labels:
         title=tables["name"],
         objective=objective,
         minimises=key == "minimize",
-        main=others[0] if metrics[objective].unused else objective,
+        main=_most_telling(tables) if metrics[objective].unused else objective,
     )

@@ -130,5 +130,5 @@ class NetworkSimulator(Simulator):
     def warnings(self, tallies: Tallies) -> list[str]:
         return [
             *self.system.warnings_for(self.policy, self.start),
-            *standstill_warnings(self._instance, self.system.reach(self.start).never, tallies, self.measure(tallies)),
+            *standstill_warnings(self._instance, self.system.reach(self.start).flows, tallies, self.measure(tallies)),
         ]

@@ -9,14 +9,14 @@ from modelling.network.instance import Instance, Move, State
 from sim.network.totals import Extras
 from sim.tallies import Tallies
 
-_FEW_EVENTS = 20
+_FEW_EVENTS = 100  # of an event such as a breakdown, whose effect can be large and skewed
 _MOST_LOOKED_AT = 2000  # different last states
 
 
 def standstill_warnings(
-    instance: Instance, never: Collection[str], tallies: Tallies, values: Mapping[str, Floats]
+    instance: Instance, possible: Collection[str], tallies: Tallies, values: Mapping[str, Floats]
 ) -> list[str]:
-    """`never` names the activities that are already known never to happen."""
+    """`possible` names the flows that the file itself does not rule out."""
     ends, runs = np.unique(Extras.of(instance, tallies).last.astype(np.int64), axis=0, return_counts=True)
     both = zip(runs.tolist()[:_MOST_LOOKED_AT], ends.tolist(), strict=False)
     if stuck := [(count, state) for count, state in both if state and _is_stuck(instance, state)]:
@@ -25,7 +25,9 @@ def standstill_warnings(
             f"nothing can change. The most common is {instance.state_text(max(stuck)[1])}."
         ]
     moves = [*(part.move for part in instance.clocked), *instance.rules]
-    counts = {m.name: np.rint(values[f"{m.name}.flow"] @ tallies.duration) for m in moves if m.name not in never}
+    names = {move.name: f"{move.name}.flow" for move in moves}
+    names |= {own.metric: own.metric for move in moves if len(move.outcomes) > 1 for own in move.outcomes if own.gives}
+    counts = {name: np.rint(values[flow] @ tallies.duration) for name, flow in names.items() if flow in possible}
     found = []
     if unseen := [name for name, count in counts.items() if count == 0]:
         found.append(
