@@ -5,7 +5,7 @@ import math
 import re
 import uuid
 import warnings
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -13,7 +13,8 @@ from pydantic import BeforeValidator, Field, PlainSerializer, model_serializer, 
 
 from modelling.arrays import Floats
 from modelling.errors import FieldError, InputError, one_of
-from modelling.fields import NotNegative, Record, number_or_infinite
+from modelling.fields import NotNegative, Number, Record, number_or_infinite
+from modelling.phase_type import Phases, PhaseType
 from modelling.reading.text import fold_name
 
 # For each name, the ways in which it can be given.
@@ -26,6 +27,8 @@ NEEDS: dict[str, list[tuple[str, ...]]] = {
     "weibull": [("shape",)],
     "uniform": [("low", "high")],
     "triangular": [("low", "mode", "high")],
+    "hyperexponential": [("cv",), ("chances", "means")],
+    "phase_type": [("start", "rates")],
     "empirical": [("times",)],
     "scipy": [("family", "parameters"), ("fingerprint", "frozen")],
 }
@@ -53,6 +56,10 @@ class Distribution(Record):
     mode: NotNegative | None = None
     high: NotNegative | None = None
     times: tuple[NotNegative, ...] | None = None
+    chances: tuple[NotNegative, ...] | None = None
+    means: tuple[NotNegative, ...] | None = None
+    start: tuple[NotNegative, ...] | None = None
+    rates: tuple[tuple[Number, ...], ...] | None = None
     family: str | None = None
     parameters: tuple[_Parameter, ...] | None = None  # SciPy's shapes, then loc and scale
     fingerprint: str | None = None
@@ -72,7 +79,7 @@ class Distribution(Record):
         elif not isinstance(given, dict):
             raise InputError('must be a name such as "deterministic", or a table such as {name = "gamma", cv = 0.5}.')
         values = {fold_name(key): value for key, value in given.items()}
-        values["name"] = one_of("name", fold_name(str(values.get("name", ""))), NEEDS)
+        values["name"] = _known_name(str(values.get("name", "")))
         return cls(**values)
 
     @model_validator(mode="after")
@@ -93,6 +100,7 @@ class Distribution(Record):
             raise InputError("needs low below high, and any mode between them.")
         if self.times is not None and not any(self.times):
             raise FieldError("times", "needs at least one time above zero.")
+        self._phase_type()
         if self.name == "scipy":
             lowest, mean = self._scipy().support()[0], self._scipy().mean()
             # A normal that is cut at zero begins at loc + a·scale, which rounding can leave just below zero.
@@ -122,6 +130,26 @@ class Distribution(Record):
             return self.family == "expon" and not any((self.parameters or ())[:1])
         return self.name == "exponential" or (self.name != "lognormal" and 1 in (self.cv, self.shape))
 
+    def _phase_type(self) -> PhaseType | None:
+        if self.name == "hyperexponential":
+            return PhaseType.balanced(self.cv) if self.cv else PhaseType.mixture(self.chances or (), self.means or ())
+        return PhaseType(self.start or (), self.rates or ()) if self.name == "phase_type" else None
+
+    @property
+    def phase_count(self) -> int | None:
+        """The number of exponential phases that its times are made of. None if they are not."""
+        if self.is_exponential:
+            return 1
+        if self.name in ("erlang", "gamma"):
+            shape = self.shape or float(self.cv or 1) ** -2
+            return round(shape) if math.isclose(shape, round(shape), rel_tol=1e-12) else None
+        return len(self.start or self.chances or (1, 2)) if self.name in ("hyperexponential", "phase_type") else None
+
+    def phases(self) -> Phases:
+        """Those phases, at mean 1."""
+        general = None if self.is_exponential else self._phase_type()
+        return general.phases() if general else Phases.erlang(self.phase_count or 0)
+
     def label(self) -> str:
         """A short name for tables and axes, such as `gamma(cv=0.5)`."""
         if self.times:
@@ -135,6 +163,8 @@ class Distribution(Record):
     @cached_property
     def variance_and_skewness(self) -> tuple[float, float]:
         """Those of the times when their mean is 1. The variance may be infinite, and the skewness undefined."""
+        if general := self._phase_type():
+            return general.variance_and_skewness()
         match self.name:
             case "exponential" | "erlang" | "gamma":
                 shape = self.shape or float(self.cv or 1) ** -2
@@ -168,6 +198,8 @@ class Distribution(Record):
 
     def sampler(self, rng: np.random.Generator) -> Any:
         """A function from a count to that many times, with mean 1."""
+        if general := self._phase_type():
+            return partial(general.draw, rng)
         match self.name:
             case "exponential":
                 return rng.standard_exponential
@@ -193,6 +225,10 @@ class Distribution(Record):
         return lambda count: np.maximum(frozen.rvs(size=count, random_state=rng), 0) / mean
 
 
+def _known_name(name: str) -> str:
+    return one_of("name", fold_name(name).replace("phasetype", "phase_type"), NEEDS)
+
+
 def _with_mean_1(values: Any) -> Floats:
     scaled: Floats = np.divide(values, np.mean(values))
     return scaled
@@ -201,7 +237,7 @@ def _with_mean_1(values: Any) -> Floats:
 def _from_text(text: str) -> dict[str, Any]:
     name, _, rest = text.strip().removesuffix(")").partition("(")
     name, parts = (
-        one_of("name", fold_name(name), NEEDS),
+        _known_name(name),
         [part for part in re.split(";" if ";" in rest else ",", rest) if part.strip()],
     )
     if name == "empirical":

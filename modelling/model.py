@@ -218,7 +218,7 @@ class Model(ABC):
     @property
     def why_not_exact(self) -> str:
         """Which clocks rule out an exact solution. Empty if there is one."""
-        return self._causes("exponential or made of exponential phases", lambda shape: shape.is_exponential)
+        return self._causes("exponential or made of exponential phases", lambda shape: shape.phase_count is not None)
 
     @property
     def exact_by_default(self) -> bool:

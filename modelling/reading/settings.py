@@ -11,7 +11,9 @@ def structured(key: str, value: Any) -> Any:
     if not isinstance(value, str):
         return value
     text = value.strip()
-    if key.endswith((".factors", ".durations", ".times", ".parameters")) and not text.startswith("["):
+    if key.endswith((".factors", ".durations", ".times", ".parameters", ".chances", ".means")) and not text.startswith(
+        "["
+    ):
         text = f"[{text}]"
     try:
         return parse_toml(f"value = {text}")["value"] if text.startswith(("[", "{")) else value
