@@ -30,12 +30,18 @@ def allocation_free(function: _Function) -> _Function:
     return _compile(function, fastmath=False, _nrt=False)
 
 
-def inlined(function: _Function) -> _Function:
-    """Like `allocation_free`, for a part of a larger function. It cannot be called from Python.
+def internal(function: _Function) -> _Function:
+    """Like `allocation_free`, for a part of a larger function. It compiles sooner, and cannot be called from Python."""
+    return _part(function, forceinline=False)
 
-    Its code is put in place of each call, so a large tuple of arrays costs nothing to pass.
-    """
-    options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+def inlined(function: _Function) -> _Function:
+    """Like `internal`. Its code is put in place of each call, so a large tuple of arrays costs nothing to pass."""
+    return _part(function, forceinline=True)
+
+
+def _part(function: _Function, **options: bool) -> _Function:
+    options |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     dispatcher = numba.njit(nogil=True, error_model="numpy", _nrt=False, **options)(function)
     if typed_call := getattr(dispatcher, "get_call_template", None):
         # Numba would compile it again for each constant that it is called with.
