@@ -1,0 +1,65 @@
+"""Folds the states that take no time into the moves between settled states.
+
+With P the chances among those states, a move into them goes on by I + P + P² + …. Squaring P again and again sums that
+in a few steps, even where rules loop, and nothing is ever subtracted.
+
+Reference: Ajmone Marsan and others (1995), Modelling with Generalized Stochastic Petri Nets, chapter 6.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from analytic.network.search import Graph
+from analytic.network.tables import AT_FIRST_RULE, SETTLED, Layout
+from modelling.arrays import Floats
+from modelling.network.limits import MAX_INSTANT_MOVES
+
+_NEGLIGIBLE = 1e-18
+_SQUARINGS = MAX_INSTANT_MOVES.bit_length() + 6
+
+
+class Folded:
+    """The chain of settled states.
+
+    Attributes:
+        states: Each settled state, as the model knows it.
+        rates: A sparse matrix of the rates between them.
+        over: For each settled state, its rate of moves that would pass the cut on each part of the state.
+        start, start_over: The chance of starting in each settled state, and past each cut.
+        rewards, first_cash: Each settled state's cash less running cost per unit of time, and the cash at time zero.
+    """
+
+    def __init__(self, layout: Layout, graph: Graph) -> None:
+        from scipy import sparse
+
+        total, parts = len(graph.states), len(layout.instance.state_names)
+        self._settled = settled = graph.states[:, -1] == SETTLED
+        count = int(settled.sum())
+        # The columns are the settled states, the cuts, and then the states that take no time. The origin is the first.
+        column = np.where(settled, np.cumsum(settled) - 1, np.cumsum(~settled) - 1 + count + parts)
+        column = np.concatenate([column, count + np.arange(parts)[::-1]]).astype(np.int32)
+        whole = sparse.csr_array((graph.rates, column[graph.targets], graph.rows), shape=(total, total + parts))
+        timed, instant = whole[settled], whole[~settled]
+        ends, cash, power = instant[:, : count + parts], graph.rewards[~settled], instant[:, count + parts :]
+        self._into, self._powers = timed[:, count + parts :], list[Any]()
+        while power.nnz and (left := power.sum(axis=1)).max() > _NEGLIGIBLE:
+            if len(self._powers) == _SQUARINGS:
+                state = graph.states[~settled & (graph.states[:, -1] >= 0)][left[1:].argmax()].tolist()
+                raise layout.instance.endless(layout.instance.rules[state[-1] - AT_FIRST_RULE], state[:parts])
+            self._powers.append(power)
+            ends, cash, power = ends + power @ ends, cash + power @ cash, power @ power
+        folded = timed[:, : count + parts] + self._into @ ends
+        self.states = graph.states[settled, :parts]
+        self.rates, self.over = folded[:, :count], folded[:, count:]
+        self.start, self.start_over = np.split(ends[[0]].toarray()[0], [count])
+        self.rewards, self.first_cash = graph.rewards[settled] + self._into @ cash, float(cash[0])
+
+    def weights(self, probabilities: Floats) -> Floats:
+        """For every state of the graph: its probability, or how often it is visited if it takes no time."""
+        visits = probabilities @ self._into
+        for power in self._powers:
+            visits = visits + visits @ power
+        weights = np.empty(len(self._settled))
+        weights[self._settled], weights[~self._settled] = probabilities, visits
+        return weights

@@ -1,0 +1,166 @@
+"""Finds the states that the start can reach, breadth first, with a hash table to know each again."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from analytic.network.tables import LIST, PHASES, UNDECIDED, Layout, Scratch, Tables
+from analytic.network.transitions import BAD_VALUE, ENDLESS, expand, settle
+from modelling.arrays import Floats, Ints
+from modelling.compiling.decorators import allocation_free, inlined, slices
+from modelling.errors import InputError
+
+MAX_STATES = 3_000_000
+MAX_NUMBERS = 250_000_000  # in all states and moves together, which is about a gigabyte
+ORIGIN = 0  # the state before the first instant moves. It leads to the true start
+u = np.uint64
+
+
+class TooManyStates(InputError):
+    """The chain passes a limit on its size."""
+
+
+class Graph(NamedTuple):
+    """The states, and from each its moves in compressed rows. `sizes` has the number of states found so far.
+
+    A move past the cut on some part of the state has the target −1 − that part's place. `rewards` is each state's
+    cash, less its running cost: per unit of time, or for a state that takes no time, per visit.
+    """
+
+    sizes: Ints
+    states: Ints
+    slots: Ints
+    rows: Ints
+    targets: Ints
+    rates: Floats
+    rewards: Floats
+
+
+def search(layout: Layout, start: Sequence[int], most: int = MAX_STATES) -> tuple[Graph, Scratch]:
+    """The whole graph, and sums in which each state had weight 1. So they show what can happen at all."""
+    sc, width, clocks = layout.scratch(), layout.width, layout.tables.clocks
+    graph, done = _with_room(None, width, 256 + len(sc.rates), 1024 + len(sc.rates)), 0
+    graph.states[ORIGIN] = [*start, *[0] * (width - len(start) - 1), -1]
+    for clock in clocks[: layout.tables.arrivals]:
+        graph.states[ORIGIN, clock[LIST] : clock[LIST + 1]] = clock[PHASES] + UNDECIDED
+    step = next(slices(most, 50 * width * len(clocks))).stop
+    while done < (found := int(graph.sizes[0])):
+        moves = int(graph.rows[done])
+        if found > most or found * width + 3 * moves > MAX_NUMBERS:
+            raise TooManyStates(
+                f"The chain has more than {min(found, most):,} states, which is too many to solve exactly."
+            )
+        states, room = len(graph.states), len(graph.rates)
+        if found + len(sc.rates) > states or moves + len(sc.rates) > room:
+            grown = (max(size, min(2 * size, need * 3 // 2 + 4096)) for size, need in ((states, found), (room, moves)))
+            graph = _with_room(graph, width, *(size + len(sc.rates) for size in grown))
+        done = _visit(layout.tables, sc, graph, np.empty(0), done, done + step)
+        _raise_any_trouble(layout, sc)
+    moves = int(graph.rows[done])
+    parts = graph.rows[: done + 1], graph.targets[:moves], graph.rates[:moves], graph.rewards[:done]
+    return Graph(graph.sizes, graph.states[:done], graph.slots[:0].copy(), *parts), sc
+
+
+def sums(layout: Layout, graph: Graph, weights: Floats) -> Scratch:
+    """The flows, cash and averages, if each state has this probability, or this rate of visits if it takes no time."""
+    sc = layout.scratch()
+    for part in slices(len(weights), 50 * layout.width * len(layout.tables.clocks)):
+        _visit(layout.tables, sc, graph, weights, part.start, part.stop)
+    return sc
+
+
+def _raise_any_trouble(layout: Layout, sc: Scratch) -> None:
+    kind, which, *state = sc.trouble.tolist()
+    if kind == BAD_VALUE:
+        layout.checks[which](state)
+        raise AssertionError("The compiled search refused a value that Python accepts.")
+    if kind:
+        raise (
+            layout.instance.endless(layout.moves[which], state)
+            if kind == ENDLESS
+            else layout.instance.too_many_jobs(state)
+        )
+
+
+def _with_room(old: Graph | None, width: int, states: int, moves: int) -> Graph:
+    slots = 1 << (2 * states).bit_length()
+    keeps_slots = old is not None and len(old.slots) == slots
+    graph = Graph(
+        old.sizes if old else np.ones(1, dtype=np.int64),
+        np.empty((states, width), dtype=np.int32),
+        old.slots if old and keeps_slots else np.zeros(slots, dtype=np.int32),
+        np.zeros(states + 1, dtype=np.int64),
+        np.empty(moves, dtype=np.int32),
+        np.empty(moves),
+        np.empty(states),
+    )
+    for name in ("states", "rows", "targets", "rates", "rewards") if old else ():
+        getattr(graph, name)[: len(getattr(old, name))] = getattr(old, name)
+    if not keeps_slots:
+        _fill_slots(graph.states, graph.slots, int(graph.sizes[0]))
+    return graph
+
+
+@inlined
+def _slot(states: Ints, slots: Ints, y: Ints) -> int:
+    """Where this state's number is kept, or else the empty slot for it. The origin, number zero, is never looked up."""
+    code = u(0)
+    for place in range(len(y)):
+        code = (code + u(y[u(place)])) * u(0x9E3779B97F4A7C15)
+    mask = u(len(slots) - 1)
+    at = (code >> u(32)) & mask
+    while slots[at]:
+        known, differs = states[u(slots[at])], False
+        for place in range(len(y)):
+            differs |= known[u(place)] != y[u(place)]
+        if not differs:
+            break
+        at = (at + u(1)) & mask
+    return int(at)
+
+
+@allocation_free
+def _fill_slots(states: Ints, slots: Ints, count: int) -> None:
+    for number in range(1, count):
+        slots[u(_slot(states, slots, states[number]))] = number
+
+
+@allocation_free
+def _visit(t: Tables, sc: Scratch, graph: Graph, weights: Floats, first: int, end: int) -> int:
+    """Expand these states, and return how far that went. With no `weights`, add what they lead to to the graph."""
+    x, building = sc.successors[-1], len(weights) == 0
+    for number in range(first, end):
+        found, move = graph.sizes[0], graph.rows[number]
+        is_full = found + len(sc.rates) > len(graph.states) or move + len(sc.rates) > len(graph.rates)
+        if number == found or sc.trouble[0] or (building and is_full):
+            return number
+        weight = 1.0 if building else weights[number]
+        if weight == 0:
+            continue
+        for place in range(len(x)):
+            x[u(place)] = sc.successors[0, u(place)] = graph.states[number, u(place)]
+        sc.cash[-1], sc.rates[0] = 0, 1
+        for n in range(1 if number == ORIGIN else expand(t, sc, x, weight)):
+            y = sc.successors[n]
+            settle(t, sc, y, weight * sc.rates[n])
+            if building:
+                graph.targets[move], graph.rates[move] = _number_of(t, graph, y), sc.rates[n]
+                move += 1
+        if building:
+            graph.rows[number + 1], graph.rewards[number] = move, sc.cash[-1]
+    return end
+
+
+@inlined
+def _number_of(t: Tables, graph: Graph, y: Ints) -> int:
+    for place in range(len(t.cuts)):
+        if y[u(place)] > t.cuts[u(place)]:
+            return -1 - place
+    slot = u(_slot(graph.states, graph.slots, y))
+    if graph.slots[slot] == 0:
+        graph.slots[slot] = number = graph.sizes[0]
+        graph.sizes[0] += 1
+        for place in range(len(y)):
+            graph.states[number, u(place)] = y[u(place)]
+    return int(graph.slots[slot])

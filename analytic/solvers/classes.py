@@ -1,0 +1,114 @@
+"""The long run of a chain that is given as a sparse matrix of rates, and need not be irreducible.
+
+A closed class is a set of states that all reach each other and that the chain never leaves. Each is solved by itself,
+and weighed by the chance of reaching it. Those chances come from one more long run: that of the passing states, when
+the chain starts again whenever it leaves them.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from analytic.solvers import banded
+from analytic.solvers.balance import residual
+from analytic.solvers.generator import Generator, reach_of
+from analytic.solvers.stationary import Solution, solve
+from modelling.arrays import Floats, Ints
+
+_CHEAP = 3e9  # operations, below which elimination is used however wide the band
+_MOST_COLUMNS = 8
+
+
+class Classes(NamedTuple):
+    """`members` has each closed class's states, and `weights` the chance of ending in it.
+
+    `escapes` is, for each state, the chance that the chain takes that state's way out before it reaches any class.
+    """
+
+    probabilities: Floats
+    members: Sequence[Ints]
+    weights: Floats
+    escapes: Floats
+    residual: float
+    solver: str
+
+
+def generator_of(rates: Any, stocks: Ints) -> Generator:
+    """A generator from a sparse matrix of rates. Its diagonal is ignored."""
+    lengths, count = np.diff(rates.indptr), rates.shape[0]
+    targets = np.repeat(np.arange(count, dtype=np.int32)[:, None], max(lengths.max(initial=0), 1), axis=1)
+    speeds, used = np.zeros(targets.shape), np.arange(targets.shape[1]) < lengths[:, None]
+    targets[used], speeds[used] = rates.indices, rates.data
+    speeds[targets == np.arange(count)[:, None]] = 0
+    return Generator(np.ascontiguousarray(stocks, dtype=np.int32), targets, speeds, reach_of(targets))
+
+
+def solve_classes(rates: Any, stocks: Ints, start: Floats, ways_out: Floats) -> Classes:
+    """`start` has the chance of each first state. `ways_out` has rates out of the chain, which classes ignore."""
+    from scipy.sparse import csgraph
+
+    count, labels = csgraph.connected_components(rates, connection="strong")
+    sources = np.repeat(labels, np.diff(rates.indptr))
+    is_closed = np.bincount(sources[sources != labels[rates.indices]], minlength=count) == 0
+    recurrent = np.flatnonzero(is_closed[labels])
+    recurrent = recurrent[np.argsort(labels[recurrent], kind="stable")]
+    firsts = np.flatnonzero(np.diff(labels[recurrent], prepend=-1))
+    members, passing = np.split(recurrent, firsts[1:]), np.flatnonzero(~is_closed[labels])
+    weights, escapes, worst = np.ones(1), np.zeros(len(start)), 0.0
+    if len(members) > 1 or ways_out[passing].any():
+        times, worst = _passing_times(rates[passing], passing, stocks[passing], start[passing], ways_out[passing])
+        weights = np.add.reduceat((start + times @ rates[passing])[recurrent], firsts)
+        escapes[passing] = times * ways_out[passing]
+        weights = weights / weights.sum() if weights.any() else np.full(len(members), 1 / len(members))
+    probabilities, solver = np.zeros(len(start)), "banded"
+    for states, weight in zip(members, weights.tolist(), strict=True):
+        probabilities[states] = weight
+        if len(states) > 1 and weight:
+            own = rates if len(states) == len(start) else rates[states][:, states]
+            shares, error, solver = _stationary(own, stocks[states])
+            probabilities[states], worst = weight * shares, max(worst, error)
+    return Classes(probabilities, members, weights, escapes, worst, solver)
+
+
+def _telling_columns(stocks: Ints) -> Ints:
+    """The stocks that vary most. The iterative solvers keep a table for each."""
+    spans = np.ptp(stocks, axis=0) if len(stocks) else np.zeros(0)
+    return stocks[:, [axis for axis in np.argsort(-spans, kind="stable")[:_MOST_COLUMNS] if spans[axis]]]
+
+
+def _is_cheap(generator: Generator) -> bool:
+    return len(generator) * generator.reach[0] * generator.reach[1] <= _CHEAP and banded.fits(generator)
+
+
+def _stationary(rates: Any, stocks: Ints) -> tuple[Floats, float, str]:
+    """The distribution, its residual, and the method's name. Another order of the states may narrow the band."""
+    from scipy.sparse import csgraph
+
+    generator, order = generator_of(rates, stocks := _telling_columns(stocks)), np.arange(len(stocks))
+    if min(generator.reach) * max(generator.reach) > 400:
+        other = csgraph.reverse_cuthill_mckee(rates)[::-1]
+        place = np.argsort(other)
+        steps = place[rates.indices] - np.repeat(place, np.diff(rates.indptr))
+        if -int(steps.min()) * int(steps.max()) < 0.5 * generator.reach[0] * generator.reach[1]:
+            generator, order = generator_of(rates[other][:, other], stocks[other]), place
+    solution: Solution = banded.BandedSolver(generator, 0) if _is_cheap(generator) else solve(generator)
+    return solution.probabilities[order], residual(generator, solution.probabilities), solution.name
+
+
+def _passing_times(rates: Any, passing: Ints, stocks: Ints, start: Floats, ways_out: Floats) -> tuple[Floats, float]:
+    """The mean time that the chain spends in each passing state, and the residual. `rates` has their rows."""
+    from scipy import sparse
+
+    if not start.any():
+        return np.zeros(len(passing)), 0.0
+    elsewhere = np.ones(rates.shape[1])
+    elsewhere[passing] = 0
+    within, leaving, pace = rates[:, passing], rates @ elsewhere + ways_out, float(rates.max())
+    again = sparse.csr_array(pace * start[None, :])
+    whole = sparse.block_array([[None, again], [sparse.csr_array(leaving[:, None]), within]], format="csr")
+    generator = generator_of(whole, _telling_columns(np.concatenate([stocks[[start.argmax()]], stocks])))
+    # Moves to and from the anchor need no room in the band.
+    narrow = Generator(generator.stocks, generator.targets, generator.rates, generator_of(within, stocks[:, :0]).reach)
+    shares = (banded.BandedSolver(narrow, 0) if banded.fits(narrow) else solve(generator)).probabilities
+    return shares[1:] / (pace * shares[0]), residual(generator, shares)
