@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
-from analytic.model_chain import ModelChain
+from analytic.model_chain import Cut, Deadlock, Findings, ModelChain
 from analytic.models import chain_for
 from modelling.arrays import Floats
 from modelling.model import Decisions, Model
@@ -36,13 +36,30 @@ class Evaluation(Result):
     solver: str
     states: int
     formula: str
+    findings: Findings | None = None
 
     @property
     def profit(self) -> float:
         return self.metrics["profit"]
 
+    @property
+    def cuts(self) -> dict[str, Cut]:
+        """For each unlimited stock, the level at which it was cut off and the probability there."""
+        return self.findings.cuts if self.findings else {}
+
+    @property
+    def deadlocks(self) -> list[Deadlock]:
+        """The likeliest states from which nothing can change, with the chance of ending in each."""
+        return self.findings.deadlocks if self.findings else []
+
+    @property
+    def warnings(self) -> list[str]:
+        broken = self.system.broken_by(self.metrics)
+        found = self.findings.warnings if self.findings else []
+        return found + [f"The values do not meet the constraint {' or '.join(broken)}."] * bool(broken)
+
     def to_dict(self) -> dict[str, Any]:
-        return {
+        data = {
             "system": self.system.to_dict(),
             "labels": self.system.labels.to_dict(),
             "policy": self.policy.to_dict(),
@@ -55,6 +72,16 @@ class Evaluation(Result):
             "states": self.states,
             "formula": self.formula,
         }
+        return data | (
+            {
+                "cuts": {name: cut._asdict() for name, cut in self.cuts.items()},
+                "closed_classes": self.findings.closed_classes,
+                "deadlocks": [deadlock._asdict() for deadlock in self.deadlocks],
+                "warnings": self.warnings,
+            }
+            if self.findings
+            else {}
+        )
 
     def to_frame(self) -> "pd.DataFrame":
         """A row per metric."""
@@ -82,6 +109,16 @@ def evaluate(
 
 def evaluate_chain(chain: ModelChain) -> Evaluation:
     """Solve a chain that is already built."""
-    solved, states = chain.long_run(), len(chain.generator)
+    solved = chain.long_run()
     metrics, shares = chain.metrics(solved.probabilities), chain.distributions(solved.probabilities)
-    return Evaluation(chain.model, chain.policy, metrics, shares, solved.residual, solved.solver, states, chain.formula)
+    return Evaluation(
+        chain.model,
+        chain.policy,
+        metrics,
+        shares,
+        solved.residual,
+        solved.solver,
+        len(chain),
+        chain.formula,
+        chain.findings(),
+    )

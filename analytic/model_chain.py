@@ -2,13 +2,36 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from analytic.long_run import LongRun, long_run
 from analytic.solvers.generator import Generator
 from modelling.arrays import Floats
+
+
+class Cut(NamedTuple):
+    """The level at which an unlimited stock was cut off, and the probability there."""
+
+    level: int
+    probability: float
+
+
+class Deadlock(NamedTuple):
+    """A state from which nothing can change, and the chance of ending in it."""
+
+    state: dict[str, int]
+    probability: float
+
+
+class Findings(NamedTuple):
+    """What a solved chain shows, besides its metrics."""
+
+    cuts: dict[str, Cut]
+    closed_classes: int
+    deadlocks: list[Deadlock]
+    warnings: list[str]
 
 
 @dataclass(eq=False)
@@ -48,6 +71,13 @@ class ModelChain(ABC):
     @classmethod  # noqa: B027
     def check_size(cls, whole: tuple[int, ...]) -> None:
         """Raise `InputError` if these whole decisions are known to make too many states."""
+
+    def __len__(self) -> int:
+        """The number of states."""
+        return len(self.generator)
+
+    def findings(self) -> Findings | None:
+        return None
 
     def is_irreducible(self) -> bool:
         """True only if every state is known to reach every other. That saves a search of the chain."""

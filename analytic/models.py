@@ -6,19 +6,24 @@ from typing import Any
 
 from analytic.differences import finite_differences
 from analytic.model_chain import ModelChain
+from analytic.network.model_chain import NetworkChain
 from analytic.plant.model_chain import PlantChain
 from analytic.plant.objective import ExactProfit
+from analytic.plant.phased_chain import PhasedPlantChain
 from modelling.errors import InputError, one_of
 from modelling.model import Decisions, Model
+from modelling.network.network import Network
 from modelling.plant.system import System
 from modelling.region import SmoothObjective
 
-CHAINS: dict[type[Model], type[ModelChain]] = {System: PlantChain}
+CHAINS: dict[type[Model], type[ModelChain]] = {System: PlantChain, Network: NetworkChain}
 _FASTER_OBJECTIVES: dict[type[Model], Callable[[Any], SmoothObjective]] = {System: ExactProfit}
 
 
 def chain_class(model: Model) -> type[ModelChain]:
     """The entry in `CHAINS` for the model's class, or for the nearest class that it inherits from."""
+    if isinstance(model, System) and model.beyond_markov:
+        return PhasedPlantChain
     for kind in type(model).__mro__:
         if kind in CHAINS:
             return CHAINS[kind]
@@ -31,15 +36,15 @@ def chain_for(
     """The model's chain under this policy. Raises `InputError` if it has none, or the policy cannot be run."""
     kind = chain_class(model)
     formula = one_of("formula", formula, kind.formulas)
-    model.require_markov()
+    model.require_exact()
     model = model.under(policy)
     return kind(model, policy, model.start_of(policy) if start is None else start, formula)
 
 
 def profit_objective(model: Model) -> SmoothObjective:
     """The exact long-run profit from the default start, as a function of the whole and continuous decisions."""
-    model.require_markov("Use the method 'simulation'.")
-    return _FASTER_OBJECTIVES.get(type(model), ChainProfit)(model)
+    model.require_exact("Use the method 'simulation'.")
+    return ChainProfit(model) if model.beyond_markov else _FASTER_OBJECTIVES.get(type(model), ChainProfit)(model)
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,10 @@ class FieldError(InputError):
         return f"{self.field}: {self.cause}"
 
 
+class UnstableError(InputError):
+    """A stock grows without limit, so the system has no long run."""
+
+
 class SolverError(RuntimeError):
     """The exact solver could not reach its tolerance, so it gives no answer."""
 

@@ -13,6 +13,7 @@ from .api.errors import InputError as InputError
 from .api.errors import RemansimWarning as RemansimWarning
 from .api.errors import RunError as RunError
 from .api.errors import SolverError as SolverError
+from .api.errors import UnstableError as UnstableError
 from .api.evaluate import evaluate as evaluate
 from .api.explore import explore as explore
 from .api.export import export as export

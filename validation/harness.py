@@ -73,7 +73,7 @@ class Validation(Result):
 
     @property
     def warnings(self) -> list[str]:
-        return list(dict.fromkeys([*self.exact.warnings, *self.simulation.warnings]))
+        return list(dict.fromkeys([*self.exact.warnings, *self.simulation.run_warnings]))
 
     @property
     def verdict(self) -> Verdict:
@@ -150,7 +150,7 @@ def validate(
         shortfall = t_quantile(joint, 30) * main.simulated.standard_error / (tolerance * main.scale)
         needed = (
             None
-            if simulation.plan.batches or simulation.warnings
+            if simulation.plan.batches or simulation.run_warnings
             else max(math.ceil(1.2 * n * shortfall**2), 2 * n, 20)
         )
     return Validation(exact, simulation, comparisons, tolerance, needed)

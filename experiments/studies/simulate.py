@@ -83,9 +83,13 @@ class Simulation(Result):
 
     @property
     def warnings(self) -> list[str]:
+        broken = self.system.broken_by({name: estimate.value for name, estimate in self.metrics.items()})
+        return self.run_warnings + [f"The estimates do not meet the constraint {' or '.join(broken)}."] * bool(broken)
+
+    @property
+    def run_warnings(self) -> list[str]:
+        """Why the estimates may mislead."""
         found = list(self.start_warnings)
-        if broken := self.system.broken_by({name: estimate.value for name, estimate in self.metrics.items()}):
-            found.append(f"The estimates do not meet the constraint {' or '.join(broken)}.")
         if (precision := self.plan.precision) and self.stopped in _UNMET:
             found.append(f"The precision of {precision} for {precision.metric} was not met: {_UNMET[self.stopped]}.")
         if self.stopped == "met" and self.replications < _FEWEST_TO_STOP:

@@ -54,10 +54,6 @@ class Network(Model):
         text = json.dumps(self._tables, default=lambda record: record.to_dict())
         self._digest = hashlib.sha256(text.encode()).hexdigest()[:32]
 
-    @classmethod
-    def read(cls, tables: Mapping[str, Any], source: Source | None = None) -> Self:
-        return cls(tables, source)
-
     def _read_objects(self) -> None:
         """Read a SciPy object or a list of times once, and not again for each policy."""
         for section in ("arrivals", "stations"):

@@ -1,0 +1,65 @@
+"""What a solved chain shows about its model: deadlocks, several endings, and activities that stop or never start."""
+
+import numpy as np
+
+from analytic.model_chain import Cut, Deadlock, Findings
+from analytic.network.truncation import Truncation
+from modelling.arrays import Ints
+from modelling.network.instance import Instance
+from modelling.network.network import Network
+
+_MOST_DEADLOCKS = 10
+
+
+def findings_of(network: Network, start: tuple[int, ...], solved: Truncation) -> Findings:
+    instance, classes, states = network.instance, solved.classes, solved.folded.states
+    ends = sorted(zip(classes.weights.tolist(), classes.members, strict=True), key=lambda end: -end[0])
+    stuck = [(weight, states[own[0]].tolist()) for weight, own in ends if _is_deadlock(instance, states[own])]
+    warnings = network.warnings_for(network.policy, start)
+    if stuck:
+        warnings.append(
+            f"With probability {sum(weight for weight, _ in stuck):.6g} the system ends in a deadlock, from which "
+            f"nothing can change: {'most often ' * (len(stuck) > 1)}{instance.state_text(stuck[0][1])}."
+        )
+    if len(ends) > 1:
+        warnings.append(
+            f"The system can end in {len(ends):,} different closed classes of states. The values are their averages, "
+            "weighed by the chance of reaching each from the start. One run shows only one of them."
+        )
+    if len(stuck) < len(ends):
+        warnings += _idle(network, start, solved)
+    return Findings(
+        {instance.state_names[place]: Cut(solved.cuts[place], solved.at_cut(place)) for place in solved.reached},
+        len(ends),
+        [Deadlock(dict(zip(instance.state_names, state, strict=True)), p) for p, state in stuck[:_MOST_DEADLOCKS]],
+        warnings,
+    )
+
+
+def _is_deadlock(instance: Instance, states: Ints) -> bool:
+    """Whether a closed class has no job running, and nothing changing but the phases of arrivals."""
+    if not states.size or (states != states[0]).any():
+        return False
+    state = states[0].tolist()
+    return not any(
+        state[instance.busy_place(number)] > state[instance.blocked_place(number)] and station.clock.rate_in(state)
+        for number, station in enumerate(instance.stations)
+    )
+
+
+def _idle(network: Network, start: tuple[int, ...], solved: Truncation) -> list[str]:
+    instance, known = network.instance, network.reach(start).never
+    moves = (*(part.move for part in instance.clocked), *instance.rules)
+    idle = [move for move in moves if move.name not in known and solved.long_run_values[f"{move.name}.flow"] == 0]
+    if not idle:
+        return []
+    # A flow can be too small for a float, so look at which states recur and not at how likely they are.
+    recurs = np.zeros(len(solved))
+    recurs[np.concatenate(solved.classes.members)] = 1
+    flows, found = solved.flows(recurs), []
+    for move in (move for move in idle if not any(flows[outcome.metric] for outcome in move.outcomes)):
+        if any(outcome.metric in solved.possible for outcome in move.outcomes):
+            found.append(f"{move.place}: happens only at first, and then stops for good.")
+        else:
+            found.append(f"{move.place}: can never happen, in any state that the start can reach.")
+    return found[:5]

@@ -1,0 +1,124 @@
+"""The long run of a model's chain, with some parts of its state cut off at given levels.
+
+A move that would pass a cut is left out, so whatever the model conserves is still conserved. That can trap the chain in
+a corner where every move would pass a cut. So states that can no longer get back to low levels are left out too.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from analytic.network.folding import Folded
+from analytic.network.search import search, sums
+from analytic.network.tables import Layout
+from analytic.solvers.classes import Classes, solve_classes
+from modelling.arrays import Flags, Floats
+from modelling.network.instance import Instance
+
+
+class Truncation:
+    """`cuts` gives the highest level for some places of the state. `most` limits the number of states.
+
+    Attributes:
+        folded: The chain of settled states.
+        possible: The flows that happen in some reachable state.
+    """
+
+    def __init__(self, instance: Instance, start: Sequence[int], cuts: Mapping[int, int], most: int) -> None:
+        self.instance, self.cuts, self._start = instance, dict(cuts), [*start, *[0] * 2 * len(instance.stations)]
+        self._layout = Layout(instance, cuts)
+        self._graph, seen = search(self._layout, start, most)
+        self.possible = {event for event, flow in zip(self._layout.events, seen.flows, strict=True) if flow}
+        self.folded = Folded(self._layout, self._graph)
+
+    def __len__(self) -> int:
+        return len(self.folded.states)
+
+    @cached_property
+    def reached(self) -> list[int]:
+        """The places whose cut some move would pass."""
+        passed = self.folded.over.sum(axis=0) + self.folded.start_over
+        return [place for place in self.cuts if passed[place]]
+
+    def _kept(self) -> Flags:
+        """The states from which the chain can get to the lower half of every cut, or can never meet a cut."""
+        folded = self.folded
+        halfway = [(self._start[place] + self.cuts[place]) / 2 for place in self.reached]
+        is_low = (folded.states[:, self.reached] <= halfway).all(axis=1)
+        at_a_cut = np.diff(folded.over.indptr) > 0
+        return _can_reach(folded.rates, is_low | ~_can_reach(folded.rates, at_a_cut) | (folded.start > 0))
+
+    @cached_property
+    def _solved(self) -> tuple[Classes, Floats]:
+        """The long run, and for each place how much its cut matters."""
+        from scipy import sparse
+
+        folded, count = self.folded, len(self)
+        if not count:
+            return Classes(np.zeros(0), [], np.zeros(0), np.zeros(0), 0.0, ""), folded.start_over
+        rates, over = folded.rates, folded.over
+        if self.reached and not (kept := self._kept()).all():
+            # A move to a state that is left out is blamed on the part that is nearest to its cut there.
+            places, lost = np.array(self.reached), np.flatnonzero(~kept)
+            room = [(self.cuts[p] - folded.states[lost, p]) / (self.cuts[p] - self._start[p]) for p in self.reached]
+            blame = sparse.csr_array((np.ones(len(lost)), (lost, places[np.argmin(room, axis=0)])), shape=over.shape)
+            rates, over = rates[kept][:, kept], (over + rates @ blame)[kept]
+        else:
+            kept = np.ones(count, dtype=bool)
+        ways_out = over.sum(axis=1)
+        found = solve_classes(rates, folded.states[kept], folded.start[kept], ways_out)
+        escaping = np.divide(found.escapes, ways_out, where=ways_out > 0, out=np.zeros(len(ways_out))) @ over
+        matters = np.maximum(found.probabilities @ (over > 0), escaping + folded.start_over)
+        numbers, probabilities = np.flatnonzero(kept), np.zeros(count)
+        probabilities[kept] = found.probabilities
+        return found._replace(probabilities=probabilities, members=[numbers[own] for own in found.members]), matters
+
+    @property
+    def classes(self) -> Classes:
+        return self._solved[0]
+
+    def at_cut(self, place: int) -> float:
+        """The share of time at this cut, or if larger, the chance of passing it on the way to a closed class."""
+        return min(float(self._solved[1][place]), 1.0)
+
+    def flows(self, probabilities: Floats) -> dict[str, float]:
+        """How often each event happens."""
+        found = sums(self._layout, self._graph, self.folded.weights(probabilities))
+        return dict(zip(self._layout.events, found.flows.tolist(), strict=True))
+
+    def values(self, probabilities: Floats) -> dict[str, float]:
+        """Every metric, and each average within a measure."""
+        instance, found = self.instance, sums(self._layout, self._graph, self.folded.weights(probabilities))
+        values = dict(zip(self._layout.events, found.flows.tolist(), strict=True))
+        values |= zip(("running_cost", *dict(instance.averages)), found.averages.tolist(), strict=True)
+        terms = [-values["running_cost"]]
+        for name, levels in zip(instance.state_names, self.folded.states.T, strict=True):
+            values[name if "." in name else f"{name}.mean"] = float(probabilities @ levels)
+        for stock in instance.stocks:
+            values[f"{stock.name}.cost"] = cost = stock.holding_cost * values[f"{stock.name}.mean"] + 0.0
+            terms.append(-cost)
+        cash: dict[str, list[float]] = {}
+        for event, amount in zip(self._layout.events, found.cash.tolist(), strict=False):
+            cash.setdefault(event.partition(".")[0], []).append(amount)
+        for move in (*(part.move for part in instance.clocked), *instance.rules):
+            values[f"{move.name}.flow"] = math.fsum(values[outcome.metric] for outcome in move.outcomes)
+            values[f"{move.name}.cash"] = math.fsum(cash[move.name])
+            terms += cash[move.name]
+        return instance.with_derived(values | {"profit": math.fsum(terms) + 0.0})
+
+    @cached_property
+    def long_run_values(self) -> dict[str, float]:
+        return self.values(self.classes.probabilities)
+
+
+def _can_reach(rates: Any, goals: Flags) -> Flags:
+    from scipy.sparse import csgraph
+
+    if not goals.any() or goals.all():
+        return goals
+    distances = csgraph.dijkstra(rates.T, indices=np.flatnonzero(goals), unweighted=True, min_only=True)
+    found: Flags = np.isfinite(distances)
+    return found

@@ -1,0 +1,74 @@
+"""The paper's plant with times that are made of phases. It is solved as a model file, and keeps its own metrics."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from analytic.long_run import LongRun
+from analytic.model_chain import ModelChain
+from analytic.network.model_chain import NetworkChain
+from analytic.plant.metrics import costs, printed_refurbishing_cost, profit_of
+from analytic.solvers.classes import generator_of
+from analytic.solvers.generator import Generator
+from modelling.arrays import Floats
+from modelling.network.network import Network
+from modelling.plant.as_model import model_document
+from modelling.plant.metrics import LABELS, METRICS
+from modelling.plant.names import CLOCKS
+from modelling.plant.scenario import Scenario
+
+_SAME = {
+    "returns_stored": "returns.flow",
+    "returns_disposed": "returns.lost",
+    **{f"sales_{n}": f"demand{n}.flow" for n in (1, 2)},
+    **{f"lost_sales_{n}": f"demand{n}.lost" for n in (1, 2)},
+    **{f"{server}_throughput": f"{server}.flow" for server in CLOCKS[3:]},
+    **{f"{server}_utilisation": f"{server}.busy" for server in CLOCKS[3:]},
+}
+
+
+class PhasedPlantChain(ModelChain):
+    formulas = ("corrected", "printed")
+
+    @cached_property
+    def inner(self) -> NetworkChain:
+        network = Network(model_document(Scenario(self.model, policy=self.policy)))
+        return NetworkChain(network, network.policy, self.start)
+
+    def __len__(self) -> int:
+        return len(self.inner)
+
+    @cached_property
+    def generator(self) -> Generator:
+        """Under the reserved rule, a return that is being worked on still counts as held."""
+        folded = self.inner.truncation.folded
+        stocks = folded.states[:, :3].copy()
+        stocks[:, 0] += folded.states[:, 3:5].sum(axis=1) * (self.model.work_in_process == "reserved")
+        return generator_of(folded.rates, stocks)
+
+    def first_state(self) -> int:
+        return self.inner.first_state()
+
+    def reward_rates(self) -> Floats:
+        return self.inner.reward_rates()
+
+    def long_run(self) -> LongRun:
+        return self.inner.long_run()
+
+    def distributions(self, probabilities: Floats) -> dict[str, Floats]:
+        found = zip(super().distributions(probabilities).items(), self.policy.levels, strict=True)
+        return {stock: np.pad(shares, (0, level + 1 - len(shares))) for (stock, shares), level in found}
+
+    def metrics(self, probabilities: Floats) -> dict[str, float]:
+        general = self.inner.metrics(probabilities)
+        values = {name: general[same] for name, same in _SAME.items()}
+        values |= zip(LABELS.mean_stocks.values(), (probabilities @ self.generator.stocks).tolist(), strict=True)
+        values |= {f"revenue_{n}": general[f"demand{n}.flow"] * price for n, price in enumerate(self.policy.prices, 1)}
+        for name, (part, rest) in LABELS.ratios.items():
+            values[name] = values[part] / (values[part] + values[rest] or math.nan)
+        values |= costs(self.model, values)
+        if self.formula == "printed":
+            values["refurbishing_cost"] = printed_refurbishing_cost(self.model, self.distributions(probabilities))
+        values["profit"] = profit_of(values)
+        return {name: values[name] for name in METRICS}
