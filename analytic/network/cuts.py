@@ -20,6 +20,7 @@ MAX_CUT = 2**20  # above the start
 _LARGE_CAPACITY = 5000  # a limit above this is treated like none, until the cut comes up to it
 _FIRST = 16
 _AIM = 1e-12  # the probability at a cut that the next cut aims for
+_OFTEN = 1e-3
 _ENOUGH_TO_JUDGE = 50_000  # states, before a system is called unstable
 _FARTHEST_MARK = 100_000
 _MOST_CUT_STATES = 1_500_000
@@ -69,20 +70,25 @@ class Cuts:
 
 def converged(network: Network, start: tuple[int, ...]) -> Truncation:
     """The chain at cuts that are high enough. Raises `UnstableError` or `InputError` if there are none."""
-    cuts, history = Cuts(network, start), list[dict[int, float]]()
+    cuts, history = Cuts(network, start), dict[int, dict[int, float]]()
     try:
         last, before = cuts.truncation(), None
     except TooManyStates as error:
         raise InputError(f"{error} Lower the capacities, or simulate it instead.") from None
     while last.reached:
-        history.append(at_cut := {place: last.at_cut(place) for place in last.reached})
+        at_cut = {place: last.at_cut(place) for place in last.reached}
         change = _change(before, last, network.labels.metrics) if before and len(last) else math.inf
         is_steady = max(change, *at_cut.values()) <= TOLERANCE
         if is_steady and not any(map(cuts.is_below_a_mark, at_cut)):
             break
-        for place in at_cut:
+        # A stock can fill up only because another's cut holds its items back. Then that other cut is raised first.
+        held_back = {place for place, p in at_cut.items() if p > _OFTEN and last.drift(place) < 0}
+        if any(p > _OFTEN for place, p in at_cut.items() if place not in held_back):
+            at_cut = {place: p for place, p in at_cut.items() if place not in held_back}
+        for place, p in at_cut.items():
+            history.setdefault(place, {})[last.cuts[place]] = p
             is_judged = max(len(last), cuts.heights[place]) >= _ENOUGH_TO_JUDGE and not cuts.is_below_a_mark(place)
-            if is_judged and cuts.is_unlimited(place) and _stays([found.get(place, 0.0) for found in history]):
+            if is_judged and cuts.is_unlimited(place) and _stays(list(history[place].values())):
                 raise UnstableError(_growing(last, place))
         try:
             cuts.raise_by(at_cut)
@@ -130,7 +136,7 @@ def _growing(last: Truncation, place: int) -> str:
 
 
 def _gave_up(last: Truncation, before: Truncation | None, cuts: Cuts) -> InputError:
-    place = max(last.reached, key=last.at_cut)
+    place = max(last.reached, key=lambda place: (last.drift(place) >= 0, last.at_cut(place)))
     name, level, p = last.instance.state_names[place], last.cuts[place], last.at_cut(place)
     found = f"With {name} cut off at {level:,} ({len(last):,} states), the probability at the cut is still {p:.2g}."
     if not len(last):

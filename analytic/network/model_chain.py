@@ -48,10 +48,7 @@ class NetworkChain(ModelChain):
         return LongRun(classes.probabilities, classes.residual, classes.solver)
 
     def metrics(self, probabilities: Floats) -> dict[str, float]:
-        solved = self.truncation
-        values = (
-            solved.long_run_values if probabilities is solved.classes.probabilities else solved.values(probabilities)
-        )
+        values = self.truncation.values(probabilities)
         return {name: values[name] for name in self.model.labels.metrics}
 
     def distributions(self, probabilities: Floats) -> dict[str, Floats]:

@@ -147,6 +147,8 @@ def _visit(t: Tables, sc: Scratch, graph: Graph, weights: Floats, first: int, en
             if building:
                 graph.targets[move], graph.rates[move] = _number_of(t, graph, y), sc.rates[n]
                 move += 1
+            for place in range(0 if building else len(sc.drifts)):
+                sc.drifts[u(place)] += weight * sc.rates[n] * (y[u(place)] - x[u(place)])
         if building:
             graph.rows[number + 1], graph.rewards[number] = move, sc.cash[-1]
     return end

@@ -57,7 +57,8 @@ class Scratch(NamedTuple):
     """Working room, and the sums over the states that were expanded.
 
     `flows` and `cash` have a place for each outcome and for each source's lost arrivals. `cash` then has the reward of
-    the last state. `trouble` has a fault's kind, its value or move, and the state in which it was met.
+    the last state. `trouble` has a fault's kind, its value or move, and the state in which it was met. `drifts`
+    has how fast each part of the state changes, by all moves, whether they pass a cut or not.
     """
 
     successors: Ints
@@ -66,6 +67,7 @@ class Scratch(NamedTuple):
     flows: Floats
     cash: Floats
     averages: Floats
+    drifts: Floats
     trouble: Ints
 
 
@@ -119,6 +121,7 @@ class Layout:
             np.zeros(events),
             np.zeros(events + 1),
             np.zeros(len(self.tables.averages)),
+            np.zeros(len(self.instance.state_names)),
             np.zeros(2 + len(self.instance.state_names), dtype=np.int64),
         )
 

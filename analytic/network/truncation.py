@@ -13,7 +13,7 @@ import numpy as np
 
 from analytic.network.folding import Folded
 from analytic.network.search import search, sums
-from analytic.network.tables import Layout
+from analytic.network.tables import Layout, Scratch
 from analytic.solvers.classes import Classes, solve_classes
 from modelling.arrays import Flags, Floats
 from modelling.network.instance import Instance
@@ -84,14 +84,25 @@ class Truncation:
         """The share of time at this cut, or if larger, the chance of passing it on the way to a closed class."""
         return min(float(self._solved[1][place]), 1.0)
 
+    def _sums(self, probabilities: Floats) -> Scratch:
+        return sums(self._layout, self._graph, self.folded.weights(probabilities))
+
+    @cached_property
+    def _long_run_sums(self) -> Scratch:
+        return self._sums(self.classes.probabilities)
+
+    def drift(self, place: int) -> float:
+        """How fast this part of the state would change, if all cuts were lifted for a moment."""
+        return float(self._long_run_sums.drifts[place]) if len(self) else 0.0
+
     def flows(self, probabilities: Floats) -> dict[str, float]:
         """How often each event happens."""
-        found = sums(self._layout, self._graph, self.folded.weights(probabilities))
-        return dict(zip(self._layout.events, found.flows.tolist(), strict=True))
+        return dict(zip(self._layout.events, self._sums(probabilities).flows.tolist(), strict=True))
 
     def values(self, probabilities: Floats) -> dict[str, float]:
         """Every metric, and each average within a measure."""
-        instance, found = self.instance, sums(self._layout, self._graph, self.folded.weights(probabilities))
+        instance = self.instance
+        found = self._long_run_sums if probabilities is self.classes.probabilities else self._sums(probabilities)
         values = dict(zip(self._layout.events, found.flows.tolist(), strict=True))
         values |= zip(("running_cost", *dict(instance.averages)), found.averages.tolist(), strict=True)
         terms = [-values["running_cost"]]
