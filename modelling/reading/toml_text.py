@@ -1,21 +1,18 @@
 """TOML as people type it. Valid TOML is read as it stands; only a file that fails is tidied."""
 
-import json
 import re
 import tomllib
+from contextlib import suppress
+from functools import lru_cache
 from itertools import accumulate
 from typing import Any
 
 from modelling.errors import InputError
+from modelling.reading.loose_toml import LooseToml
 from modelling.reading.text import fold_name
 
-_LOOKALIKES = str.maketrans(
-    {"“": '"', "”": '"', "‘": "'", "’": "'", "\u00a0": " ", "\u202f": " ", "\u200b": None, "\ufeff": None}
-)
 MAX_NESTING = 20
 _TEXT_OR_COMMENT = re.compile(r""""[^"]*"|'[^']*'|#.*""")
-_SECTION = re.compile(r"\s*\[([^\[\]#]+)\]\s*(?:#.*)?")
-_SETTING = re.compile(r"([^=#\[]+)=(.*)")
 
 
 def parse_toml(text: str) -> dict[str, Any]:
@@ -26,7 +23,9 @@ def parse_toml(text: str) -> dict[str, Any]:
         try:
             return tomllib.loads(text)
         except tomllib.TOMLDecodeError:
-            return tomllib.loads("\n".join(map(_tidy, text.split("\n"))) + "\n")
+            return tomllib.loads(LooseToml(text).strict())
+    except InputError:
+        raise
     except ValueError as error:
         raise InputError(f"is not valid TOML: {_explain(error, text)}") from None
 
@@ -40,7 +39,7 @@ def _check_nesting(text: str) -> None:
         key_dots = max((key.count(".") for key in re.split(r"[,=]", code)), default=0)
         depth = max(depths[-1], 0)
         if max(*depths, key_dots) > MAX_NESTING:
-            raise InputError(f"line {number} is nested too deeply: a scenario has at most {MAX_NESTING} levels.")
+            raise InputError(f"line {number} is nested too deeply: a file has at most {MAX_NESTING} levels.")
 
 
 def _check_lists(text: str) -> None:
@@ -56,48 +55,23 @@ def _explain(error: ValueError, text: str) -> str:
     # Columns refer to the tidied line, so show the user's own line in their place.
     if found := re.fullmatch(r"(.*) \(at line (\d+), column \d+\)", str(error), flags=re.DOTALL):
         line = text.split("\n")[int(found[2]) - 1].strip()
-        cause = "the key is given twice" if "overwrite" in found[1] else found[1]
+        cause = "the name is used twice" if re.search("twice|Duplicate", found[1]) else found[1]
+        cause = "the key is given twice" if "overwrite" in found[1] else cause
         return f"line {found[2]}, '{line[:60]}': {cause}."
     return f"{error}."
 
 
-def _is_toml(line: str) -> bool:
-    try:
-        tomllib.loads(line)
-    except tomllib.TOMLDecodeError:
-        return False
-    return True
-
-
-def _tidy(line: str) -> str:
-    if _is_toml(line):
-        return line
-    if line.lstrip().startswith("```"):  # pasted from a page
-        return ""
-    line = line.translate(_LOOKALIKES)
-    if section := _SECTION.fullmatch(line):
-        return f"[{_quoted_key(section[1])}]"
-    if not (setting := _SETTING.fullmatch(line)):
-        return line
-    value = setting[2].strip()
-    if value and value[0] not in "\"'[{#" and not _is_toml(f"x = {value}"):
-        value = json.dumps(value.partition("#")[0].strip(), ensure_ascii=False)
-    return f"{_quoted_key(setting[1])} = {value}"
-
-
-def _quoted_key(key: str) -> str:
-    return ".".join(json.dumps(part.strip().strip("\"'"), ensure_ascii=False) for part in key.split("."))
+@lru_cache(maxsize=4)
+def _lines(text: str) -> tuple[dict[tuple[str, ...], int], dict[tuple[str, ...], int]]:
+    """The line of each key as it is spelt, and as it is folded."""
+    walk = LooseToml(text)
+    with suppress(InputError):
+        walk.strict()
+    return walk.lines, {tuple(map(fold_name, path)): line for path, line in reversed(walk.lines.items())}
 
 
 def line_of(text: str, dotted_key: str) -> int | None:
-    """The line that sets this key, or else the line that opens its section."""
-    wanted = fold_name(dotted_key)
-    lines: dict[str, int] = {}
-    prefix = ""
-    for number, line in enumerate(text.translate(_LOOKALIKES).split("\n"), start=1):
-        if section := _SECTION.fullmatch(line):
-            prefix = f"{fold_name(section[1])}."
-            lines[prefix[:-1]] = number
-        elif setting := _SETTING.fullmatch(line):
-            lines[prefix + fold_name(setting[1]).strip("\"'")] = number
-    return lines.get(wanted) or lines.get(wanted.partition(".")[0])
+    """The line that sets this key, or else the line of the nearest table that holds it."""
+    (spelt, folded), path = _lines(text), tuple(dotted_key.split("."))
+    wanted = (path[:length] for length in range(len(path), 0, -1))
+    return next(filter(None, (spelt.get(key) or folded.get(tuple(map(fold_name, key))) for key in wanted)), None)
