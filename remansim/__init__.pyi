@@ -19,6 +19,7 @@ from .api.explore import explore as explore
 from .api.export import export as export
 from .api.init import init as init
 from .api.load_study import load_study as load_study
+from .api.models import models as models
 from .api.optimize import optimize as optimize
 from .api.plot import plot as plot
 from .api.report import report as report

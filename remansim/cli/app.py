@@ -8,7 +8,7 @@ from remansim.cli import user_files as files
 
 app = App(
     name="remansim",
-    help="Simulate, solve and optimise a plant that manufactures, remanufactures and refurbishes.",
+    help="Simulate, solve and optimise a remanufacturing plant, or any system of stocks and servers.",
     help_epilogue="Try: remansim evaluate example1 --policy 16,6,4,35.34,52.14",
     help_format="plaintext",
     version=remansim.__version__,
@@ -21,7 +21,7 @@ _GROUPS = {
     "One policy": (policies.evaluate, policies.simulate, policies.validate, policies.transient),
     "The best policy": (policies.optimize, policies.control),
     "Studies": (studies.compare, studies.sweep, studies.report, studies.rerun),
-    "Your own files": (files.init, files.check, files.export),
+    "Your own files": (files.models, files.init, files.check, files.export),
     "Teaching": (teaching.trace, teaching.explore),
     "The paper": (paper.reproduce, paper.sensitivity, paper.tune),
 }

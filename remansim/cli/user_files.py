@@ -68,16 +68,29 @@ def export(
 
 
 def init(
-    file: Annotated[str, Parameter(metavar="FILE", help="Default: scenario.toml.")] = "scenario.toml",
+    file: Annotated[str | None, Parameter(metavar="FILE", help="Default: scenario.toml, or model.toml.")] = None,
     /,
     *,
-    example: Annotated[str, option("NAME", "Start from example1 (default), example2 or example3.")] = "example1",
+    source: Annotated[
+        str | None, option("NAME", "Write a model file: a copy of this built-in model or scenario.", name="--from")
+    ] = None,
+    example: Annotated[str | None, option("NAME", "Write a scenario: example1 (default), example2, example3.")] = None,
     force: Annotated[bool, Parameter(help="Replace the file if it exists.")] = False,
     json: Json = False,
     quiet: Quiet = False,
 ) -> None:
-    """Write a commented scenario file to start from."""
-    _list([remansim.init(file, example=example, force=force)], json=json, quiet=quiet)
+    """Write a commented scenario file or model file to start from."""
+    _list([remansim.init(file, example=example, source=source, force=force)], json=json, quiet=quiet)
+
+
+def models(*, json: Annotated[bool, Parameter(help="Print them as one JSON object.")] = False) -> None:
+    """List the built-in scenarios and models, which work by name."""
+    from remansim.output.formats import as_json
+
+    listed = remansim.models()
+    rows = [f"{name:<{max(map(len, listed))}}  {about}" for name, about in listed.items()]
+    advice = "To change one, copy it first: remansim init --from NAME"
+    streams.show(as_json({"models": listed}) if json else "\n".join([*rows, "", advice]))
 
 
 def _list(paths: Sequence[object], *, json: bool, quiet: bool) -> None:
