@@ -20,6 +20,7 @@ _HEADING = re.compile(r"(\[\[?)([^\[\]#\n]+)\]\]?")
 _KEY = re.compile(r"""((?:"[^"\n]*"|'[^'\n]*'|[^=#\[\]{},\n"'])+)=""")
 _KEY_PART = re.compile(r"""\s*"([^"]*)"\s*|\s*'([^']*)'\s*|([^.]+)""")
 _TO_LINE_END = re.compile(r"[^#\n]*")
+_PLAIN_NUMBER = re.compile(r"[+-]?[\d._]+([eE][+-]?\d+)?")
 _MARK = re.compile(r"[(),\]}#\n]|$")
 
 
@@ -56,8 +57,10 @@ class LooseToml:
                 self._match(_TO_LINE_END)
                 continue
             if heading := _HEADING.match(self._text, began):
-                section, self._at = _parts(heading[2]), heading.end()
-                written = heading[1] + _dotted(section) + "]" * len(heading[1])
+                names, self._at = _parts(heading[2]), heading.end()
+                written, section = heading[1] + _dotted(names) + "]" * len(heading[1]), names[:1]
+                for name in names[1:]:  # a heading under [[...]] belongs to its latest item
+                    section = (*section, str(listed[section]), name) if section in listed else (*section, name)
                 if heading[1] == "[[":
                     listed[section] = listed.get(section, 0) + 1
                     section = (*section, str(listed[section]))
@@ -116,9 +119,17 @@ class LooseToml:
             self._fail("a value is missing")
         if nested and re.fullmatch(r"[\d.]+(\s+[\d.]+)+", bare):
             self._fail("put a comma between the numbers")
+        if nested and self._splits_a_number(bare):
+            self._fail("within brackets, a comma cannot be part of a number. Write it like 0.5 or 1500")
         if bare in ("True", "False", "TRUE", "FALSE"):
             return bare.lower()
         return bare if is_toml(f"x = {bare}") else json.dumps(bare, ensure_ascii=False)
+
+    def _splits_a_number(self, bare: str) -> bool:
+        """Whether the item just read may be half of `€1,500` or `0,5%`. Plain numbers, as in `[1,2]`, are clear."""
+        began = self._text.rfind(bare, 0, self._at)
+        sides = self._text[max(began - 2, 0) : began + 1], self._text[self._at - 1 : self._at + 2]
+        return any(re.fullmatch(r"\d,\d", side) for side in sides) and not _PLAIN_NUMBER.fullmatch(bare)
 
     def _bare_item(self) -> str:
         """Up to the next comma that is not within round brackets."""

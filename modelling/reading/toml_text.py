@@ -13,6 +13,7 @@ from modelling.reading.text import fold_name
 
 MAX_NESTING = 20
 _TEXT_OR_COMMENT = re.compile(r""""[^"]*"|'[^']*'|#.*""")
+_NO_KEY = re.compile(r"[,=+*/<>()]|\s(?:-|and|or)\s")  # an expression with no quotes may have any number of dots
 
 
 def parse_toml(text: str) -> dict[str, Any]:
@@ -36,7 +37,7 @@ def _check_nesting(text: str) -> None:
     for number, line in enumerate(text.split("\n"), start=1):
         code = _TEXT_OR_COMMENT.sub("", line)
         depths = list(accumulate((1 if mark in "[{" else -1 for mark in re.findall(r"[][{}]", code)), initial=depth))
-        key_dots = max((key.count(".") for key in re.split(r"[,=]", code)), default=0)
+        key_dots = max(key.count(".") for key in _NO_KEY.split(code))
         depth = max(depths[-1], 0)
         if max(*depths, key_dots) > MAX_NESTING:
             raise InputError(f"line {number} is nested too deeply: a file has at most {MAX_NESTING} levels.")
@@ -67,11 +68,15 @@ def _lines(text: str) -> tuple[dict[tuple[str, ...], int], dict[tuple[str, ...],
     walk = LooseToml(text)
     with suppress(InputError):
         walk.strict()
-    return walk.lines, {tuple(map(fold_name, path)): line for path, line in reversed(walk.lines.items())}
+    return walk.lines, {_folded(path): line for path, line in reversed(walk.lines.items())}
+
+
+def _folded(path: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(fold_name(name).replace("imise", "imize") for name in path)
 
 
 def line_of(text: str, dotted_key: str) -> int | None:
     """The line that sets this key, or else the line of the nearest table that holds it."""
     (spelt, folded), path = _lines(text), tuple(dotted_key.split("."))
     wanted = (path[:length] for length in range(len(path), 0, -1))
-    return next(filter(None, (spelt.get(key) or folded.get(tuple(map(fold_name, key))) for key in wanted)), None)
+    return next(filter(None, (spelt.get(key) or folded.get(_folded(key)) for key in wanted)), None)
