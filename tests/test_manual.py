@@ -10,7 +10,8 @@ from pathlib import Path
 import pytest
 
 import remansim
-from modelling.distributions import Distribution
+from modelling.distributions import NEEDS, Distribution
+from modelling.network.tables import KEYS, TOP_KEYS
 from modelling.plant.metrics import METRICS
 from modelling.reading.toml_text import parse_toml
 from modelling.seasons import Seasons
@@ -34,11 +35,15 @@ def test_a_pages_examples_run_and_its_links_lead_somewhere(page, cli, tmp_path, 
         elif language == "pycon":
             example = doctest.DocTestParser().get_doctest(block, {}, page.name, str(page), 0)
             assert doctest.DocTestRunner().run(example).failed == 0
+        elif language == "toml" and (name := re.match(r"# (\w+\.toml)\n", block)):
+            (tmp_path / name[1]).write_text(block, encoding="utf-8")
         elif language == "toml":
             assert all(Seasons(**parse_toml(line)["seasons"]).cycle for line in block.splitlines())
         for line in re.findall(r"(?m)^remansim (.*)", block) if language == "sh" else ():
             done = cli("", *shlex.split(line, comments=True))
             assert done.code == int(line.endswith("# exits 1")), (line, done.err)
+            assert line.partition("# shows ")[2] in done.out, (line, done.out)
+            assert line.partition("# warns ")[2] in done.err, (line, done.err)
     for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", text_of(page)):
         assert (page.parent / target).exists()
         assert not anchor or f"# {anchor.replace('-', ' ')}\n" in text_of(page.parent / target).lower()
@@ -49,7 +54,9 @@ def test_the_reference_pages_are_complete():
     assert [name for name in app if name[0] != "-" and f"`{name}" not in text_of("commands.md")] == []
     assert [name for name in METRICS if f"`{name}`" not in text_of("model.md")] == []
     shapes = re.findall(r'(?m)^\| `([{"\[].*?)` \|', text_of("scenarios.md"))
-    assert len({Distribution.read(parse_toml(f"x = {shape}")["x"]).name for shape in shapes}) == 10
+    assert len({Distribution.read(parse_toml(f"x = {shape}")["x"]).name for shape in shapes}) == len(NEEDS)
+    keys = {*TOP_KEYS, *(key for keys in KEYS.values() for key in keys)}
+    assert [key for key in keys if not re.search(rf"[`\[ ]{key}[`\].,\s]", text_of("model_files.md"))] == []
 
 
 @pytest.mark.parametrize("lesson", LESSONS, ids=lambda lesson: lesson.stem)
