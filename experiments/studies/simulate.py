@@ -217,7 +217,11 @@ def run_warnings(sample: Sample, plan: Plan, length: RunLength, pilot: Pilot | N
     for name in dict.fromkeys([metric or (plan.precision.metric if plan.precision else labels.main), labels.main]):
         if (estimate := sample.metrics[name]).seldom_seen:
             causes = " and ".join(sample.rare_weights(name))
-            subject = f"{name} was" if causes == name else f"{name} depends on {causes}, which the runs have"
+            subject = (
+                f"{name} was"
+                if causes in (name, f"the mean in {name}")
+                else f"{name} depends on {causes}, which the runs have"
+            )
             found.append(
                 f"{subject} seldom or never seen. So it is known only to lie between {estimate.ci_low:.6g} and "
                 f"{estimate.ci_high:.6g}. A longer horizon narrows that."

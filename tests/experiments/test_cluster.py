@@ -34,6 +34,12 @@ def cluster(tmp_path):
             process.wait()
 
 
+def test_a_model_file_gives_identical_results_on_a_cluster(cluster):
+    options = {"engine": "simpy", "replications": 4, "horizon": 100, "seed": 1}
+    there = remansim.simulate("two_grades", scheduler=cluster.scheduler_address, **options)
+    assert there.to_dict() == remansim.simulate("two_grades", workers=1, **options).to_dict()
+
+
 def test_a_cluster_gives_identical_results_though_a_worker_is_killed(cluster, tmp_path):
     client, address, workers = cluster
     studies = [

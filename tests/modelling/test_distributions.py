@@ -91,3 +91,42 @@ def test_a_sweep_takes_whatever_a_scenario_takes(key, values, tmp_path):
 )
 def test_variance_and_skewness(given, variance, skewness):
     assert Distribution.read(given).variance_and_skewness == pytest.approx((variance, skewness), nan_ok=True)
+
+
+@pytest.mark.parametrize(
+    ("given", "same"),
+    [
+        ({"name": "Phase-type", "start": [1, 0, 0], "rates": [[-2, 2, 0], [0, -2, 2], [0, 0, -2]]}, stats.gamma(3)),
+        (
+            {"name": "phase type", "start": [0.4, 0.6], "rates": [[-5, 4], [8, -9]]},
+            stats.expon(),
+        ),  # each ends at rate 1
+        ("hyperexponential(cv=1)", stats.expon()),
+    ],
+)
+def test_times_in_phases_have_the_right_distribution(given, same):
+    shape = Distribution.read(given)
+    assert stats.kstest(shape.sampler(np.random.default_rng(1))(20_000) * same.mean(), same.cdf).pvalue > 0.001
+    assert shape.variance_and_skewness == pytest.approx((same.var() / same.mean() ** 2, same.stats("s")))
+
+
+@pytest.mark.parametrize("cv", [1.5, 100])
+def test_a_hyperexponential_has_its_coefficient_of_variation(cv):
+    assert Distribution.read(f"hyperexponential({cv})").variance_and_skewness[0] == pytest.approx(cv**2)
+
+
+@pytest.mark.parametrize(
+    ("given", "cause"),
+    [
+        ("hyperexponential(cv=0.5)", "at least 1"),
+        ({"name": "hyperexponential", "chances": [0.5, 0.6], "means": [1, 2]}, "add up to 1, not 1.1"),
+        ({"name": "hyperexponential", "chances": [0.5, 0.5], "means": [1]}, "one for each chance"),
+        ({"name": "phase_type", "start": [1, 0], "rates": [[-1, 1]]}, "2 rows of 2"),
+        ({"name": "phase_type", "start": [1], "rates": [[1]]}, "negative diagonal"),
+        ({"name": "phase_type", "start": [1, 0], "rates": [[-1, 1], [1, -1]]}, "reach the end"),
+        ({"name": "phase_type", "start": [1, 0], "rates": [[-1, 1], [1, -1.000001]]}, "within 1,000 jumps"),
+    ],
+)
+def test_phases_that_make_no_distribution(given, cause):
+    with pytest.raises(remansim.InputError, match=cause):
+        Distribution.read(given)
