@@ -24,6 +24,10 @@ class UnstableError(InputError):
     """A stock grows without limit, so the system has no long run."""
 
 
+class TooLargeError(InputError):
+    """The model is sound, but its chain is too large to solve."""
+
+
 class SolverError(RuntimeError):
     """The exact solver could not reach its tolerance, so it gives no answer."""
 

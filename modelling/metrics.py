@@ -71,6 +71,15 @@ class Labels:
     def decisions(self) -> tuple[str, ...]:
         return self.whole_decisions + self.continuous_decisions
 
+    @property
+    def sign(self) -> int:
+        """What the objective is multiplied by, to give a value to maximise."""
+        return -1 if self.minimises else 1
+
+    def less_is_better(self, metric: str) -> bool:
+        """As the model's objective says, or else as the kind of metric does."""
+        return self.minimises if metric == self.objective else self.metrics[metric].less_is_better
+
     def of_kind(self, *kinds: Kind) -> list[str]:
         """The names of the metrics of these kinds, without those that are unused."""
         return [name for name, metric in self.metrics.items() if metric.kind in kinds and not metric.unused]

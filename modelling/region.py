@@ -6,7 +6,7 @@ absent. An axis is the position of a decision among those of its kind.
 
 import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Protocol
@@ -16,15 +16,44 @@ import numpy as np
 Whole = tuple[int, ...]
 Continuous = tuple[float, ...]
 
+EQUAL_WITHIN = 1e-9  # a share of the size of the two sides
+
+
+class Margins(NamedTuple):
+    """How well some constraints are met. Those in `above` must be zero or more, and those in `zero` must be zero."""
+
+    above: tuple[float, ...] = ()
+    zero: tuple[float, ...] = ()
+
+    @property
+    def violation(self) -> float:
+        """Zero if all hold. Infinite if one has no value."""
+        if any(map(math.isnan, (*self.above, *self.zero))):
+            return math.inf
+        return sum(-m for m in self.above if m < 0) + sum(abs(m) for m in self.zero if abs(m) > EQUAL_WITHIN)
+
+
+class Assessment(NamedTuple):
+    """The value to maximise, with the margins of the constraints. The value is −∞ where there is none."""
+
+    value: float
+    margins: Margins = Margins()
+
+    @property
+    def violation(self) -> float:
+        return self.margins.violation if self.value > -math.inf else math.inf
+
 
 class Objective(Protocol):
-    """The value to maximise."""
+    """The value to maximise, by itself or with the margins of its constraints."""
+
+    def __call__(self, whole: Whole, continuous: Sequence[float], /) -> float | Assessment: ...
+
+
+class SmoothObjective(Protocol):
+    """An objective with no constraints of its own, which can also give its derivative in each continuous decision."""
 
     def __call__(self, whole: Whole, continuous: Sequence[float], /) -> float: ...
-
-
-class SmoothObjective(Objective, Protocol):
-    """An objective that can also give its derivative in each continuous decision."""
 
     def with_gradient(self, whole: Whole, continuous: Sequence[float], /) -> tuple[float, list[float]]: ...
 
@@ -35,22 +64,38 @@ class Point(NamedTuple):
 
 
 class ScoredPoint(NamedTuple):
-    """A point with the objective's value there."""
+    """A point with the objective's value there, and how far it is from feasible."""
 
     whole: Whole
     continuous: Continuous
     value: float
+    violation: float = 0.0
+
+    @classmethod
+    def of(cls, objective: Objective, whole: Whole, continuous: Continuous) -> "ScoredPoint":
+        if isinstance(found := objective(whole, continuous), Assessment):
+            return cls(whole, continuous, found.value, found.violation)
+        return cls(whole, continuous, found)
 
     @property
     def point(self) -> Point:
         return Point(self.whole, self.continuous)
 
+    @property
+    def merit(self) -> tuple[float, float]:
+        """Higher is better. A feasible point beats any other, and of two others the nearer to feasible wins."""
+        return -self.violation, self.value
+
 
 class SearchResult(NamedTuple):
-    """The points that a search ended with, best first, and how often it called the objective."""
+    """The points that a search ended with, best first, and how often it called the objective.
+
+    `unsolved` is the reason, if the objective had to skip a point that may have been feasible.
+    """
 
     ranking: list[ScoredPoint]
     evaluations: int
+    unsolved: str = ""
 
     @property
     def best(self) -> ScoredPoint:
@@ -59,9 +104,10 @@ class SearchResult(NamedTuple):
 
 def ranked(points: Iterable[ScoredPoint]) -> list[ScoredPoint]:
     """Best first. Among values that differ only by rounding, the lowest whole decisions win."""
-    ranking = sorted(points, key=lambda point: -point.value)
-    top = ranking[0].value
-    winner = min((p for p in ranking if p.value >= top - 1e-11 * abs(top)), key=lambda p: (sum(p.whole), p.whole))
+    ranking = sorted(points, key=lambda point: (point.violation, -point.value))
+    top = ranking[0]
+    tied = (p for p in ranking if p.violation == top.violation and p.value >= top.value - 1e-11 * abs(top.value))
+    winner = min(tied, key=lambda p: (sum(p.whole), p.whole))
     return [winner, *(point for point in ranking if point is not winner)]
 
 
@@ -75,7 +121,7 @@ class Gap(NamedTuple):
 
 @dataclass(frozen=True)
 class Region:
-    """The bounds and constraints on the decisions. The last three attributes are optional hints for the optimisers.
+    """The bounds and constraints on the decisions. The last four attributes are optional hints for the optimisers.
 
     Attributes:
         min_whole, max_whole: The bounds of the whole decisions, both included.
@@ -83,6 +129,7 @@ class Region:
         gaps: List those that push a decision up before those in which it pushes another up.
         starts: Where hill climbing begins, clipped to the bounds. By default, the lowest point and two above it.
         linked: Pairs of whole decisions that are tried together near their lower bounds, as one needs the other.
+        coupled: Pairs of whole decisions that a simulated search also moves together, in all four directions.
         capacities: The whole decisions that are the capacity of a stock, and so make a chain larger.
     """
 
@@ -94,11 +141,29 @@ class Region:
     starts: tuple[Whole, ...] = ()
     linked: tuple[tuple[int, int], ...] = ()
     capacities: tuple[int, ...] = ()
+    coupled: tuple[tuple[int, int], ...] = ()
 
     @cached_property
     def ranges(self) -> list[range]:
         """The values of each whole decision."""
         return [range(low, high + 1) for low, high in zip(self.min_whole, self.max_whole, strict=True)]
+
+    def combinations(self) -> Iterator[Whole]:
+        """Every combination of whole decisions that may be feasible, with the last changing fastest."""
+        return itertools.product(*self.ranges)
+
+    def count(self, most: int) -> int:
+        """The number of `combinations`. Counting may stop once it is past `most`."""
+        return math.prod(map(len, self.ranges))
+
+    @property
+    def home(self) -> Point:
+        """A point to begin at, where any will do."""
+        return Point(self.min_whole, self.centre)
+
+    def mended(self, point: Point) -> Point:
+        """The nearest point with these whole decisions that also keeps any constraints besides bounds and gaps."""
+        return point
 
     def states(self, whole: Whole) -> int:
         """The size of the chain at these whole decisions, as far as `capacities` tells. It measures the work."""

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from analytic.network.search import MAX_STATES, TooManyStates
 from analytic.network.truncation import Truncation
-from modelling.errors import InputError, UnstableError
+from modelling.errors import InputError, TooLargeError, UnstableError
 from modelling.metrics import Metric
 from modelling.network.expressions import COMPARISONS, Node, keys_in
 from modelling.network.instance import Arrivals, Instance
@@ -74,7 +74,7 @@ def converged(network: Network, start: tuple[int, ...]) -> Truncation:
     try:
         last, before = cuts.truncation(), None
     except TooManyStates as error:
-        raise InputError(f"{error} Lower the capacities, or simulate it instead.") from None
+        raise TooLargeError(f"{error} Lower the capacities, or simulate it instead.") from None
     while last.reached:
         at_cut = {place: last.at_cut(place) for place in last.reached}
         change = _change(before, last, network.labels.metrics) if before and len(last) else math.inf
@@ -147,7 +147,7 @@ def _gave_up(last: Truncation, before: Truncation | None, cuts: Cuts) -> InputEr
             f"The system is unstable, or too near balance to solve: {name} keeps growing as its cut is raised. "
             f"{found} Lower the load, or give it a capacity."
         )
-    return InputError(
+    return TooLargeError(
         f"The chain needs too many states to reach an accuracy of {TOLERANCE:g}. {found} Give the stocks capacities, "
         "or simulate it instead."
     )

@@ -9,7 +9,7 @@ from analytic.network.tables import LIST, PHASES, UNDECIDED, Layout, Scratch, Ta
 from analytic.network.transitions import BAD_VALUE, ENDLESS, expand, settle
 from modelling.arrays import Floats, Ints
 from modelling.compiling.decorators import allocation_free, inlined, slices
-from modelling.errors import InputError
+from modelling.errors import TooLargeError
 
 MAX_STATES = 3_000_000
 MAX_NUMBERS = 250_000_000  # in all states and moves together, which is about a gigabyte
@@ -17,7 +17,7 @@ ORIGIN = 0  # the state before the first instant moves. It leads to the true sta
 u = np.uint64
 
 
-class TooManyStates(InputError):
+class TooManyStates(TooLargeError):
     """The chain passes a limit on its size."""
 
 

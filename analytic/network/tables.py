@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from modelling.arrays import Floats, Ints
-from modelling.errors import InputError
+from modelling.errors import TooLargeError
 from modelling.network.expressions import Node
 from modelling.network.instance import Arrivals, Formula, Instance, Move, State, Station
 from modelling.network.programs import Programs, new_stack
@@ -167,7 +167,7 @@ class Layout:
             needed, ordered = self._list_needed(part, count)
             length = min(servers, self._cuts.get(busy, servers)) * needed
         if length > MAX_LIST:
-            raise InputError(f"{part.name} has too many jobs in process to follow each exactly. Simulate it instead.")
+            raise TooLargeError(f"{part.name} has too many jobs in process to follow each exactly. Simulate it.")
         self.width += length
         distinct = length if ordered else min(length, count)
         self._successors += distinct * (max(map(len, phases.steps)) + len(part.move.outcomes)) + len(phases.start)

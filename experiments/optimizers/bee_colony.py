@@ -5,6 +5,8 @@ many onlookers pick sources in proportion to fitness. A visit moves one decision
 uniform on [−1, 1], and keeps the better point. A scout then replaces the source that has failed most often, if it has
 failed `limit` times. A move in a whole decision is rounded, and any move stops at the edge of the region.
 
+With constraints, a feasible point beats any other, and onlookers go only to feasible sources if there are any.
+
 Reference: Karaboga (2005), "An idea based on honey bee swarm for numerical optimization", report TR06, Erciyes Univ.
 """
 
@@ -36,6 +38,7 @@ class ColonyResult(NamedTuple):
     best: ScoredPoint
     history: list[float]
     evaluations: int
+    unsolved: str = ""  # as in `SearchResult`
 
 
 def fitness(profit: float) -> float:
@@ -46,29 +49,32 @@ def fitness(profit: float) -> float:
 def bee_colony(objective: Objective, region: Region, colony: Colony, seed: int) -> ColonyResult:
     """One run. The same seed gives the same path."""
     hive = _Hive(objective, region, colony.sources, np.random.default_rng(seed))
-    history = [hive.best.value]
+    history = [hive.best_feasible_value]
     for _ in range(colony.cycles):
         hive.visit(list(range(colony.sources)))
         hive.visit(hive.onlookers_choices())
         hive.scout(colony.limit)
-        history.append(hive.best.value)
+        history.append(hive.best_feasible_value)
     return ColonyResult(hive.best, history, len(hive.known))
 
 
 class _Hive:
     def __init__(self, objective: Objective, region: Region, size: int, rng: np.random.Generator) -> None:
         self._objective, self._region, self._rng = objective, region, rng
-        self.known: dict[Point, float] = {}
-        self.best = ScoredPoint(region.min_whole, region.lower, -np.inf)
+        self.known: dict[Point, ScoredPoint] = {}
+        self.best = ScoredPoint(region.min_whole, region.lower, -np.inf, np.inf)
         self._sources = [self._taste(region.draw(rng)) for _ in range(size)]
         self._failures = [0] * size
+
+    @property
+    def best_feasible_value(self) -> float:
+        return np.nan if self.best.violation else self.best.value
 
     def _taste(self, point: Point) -> ScoredPoint:
         # Once the sources agree on a whole decision, moving it leads back to the same point.
         if point not in self.known:
-            self.known[point] = self._objective(*point)
-        source = ScoredPoint(*point, self.known[point])
-        if source.value > self.best.value:
+            self.known[point] = ScoredPoint.of(self._objective, *point)
+        if (source := self.known[point]).merit > self.best.merit:
             self.best = source
         return source
 
@@ -81,8 +87,8 @@ class _Hive:
         phis = rng.uniform(-1, 1, size).tolist()
         for index, coordinate, partner, phi in zip(chosen, coordinates, partners, phis, strict=True):
             own, other = self._sources[index], self._sources[(index + partner) % size]
-            trial = self._taste(self._moved(own, other, coordinate, phi))
-            if trial.value > own.value:
+            trial = self._taste(self._region.mended(self._moved(own, other, coordinate, phi)))
+            if trial.merit > own.merit:
                 self._sources[index], self._failures[index] = trial, 0
             else:
                 self._failures[index] += 1
@@ -97,7 +103,8 @@ class _Hive:
         return Point(own.whole, self._region.shifted(own.continuous, (axis,), step))
 
     def onlookers_choices(self) -> list[int]:
-        weights = np.array([fitness(source.value) for source in self._sources])
+        weights = np.array([0.0 if source.violation else fitness(source.value) for source in self._sources])
+        weights = weights if weights.any() else np.ones(len(weights))
         choices: list[int] = self._rng.choice(len(weights), size=len(weights), p=weights / weights.sum()).tolist()
         return choices
 

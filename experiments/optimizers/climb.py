@@ -20,7 +20,7 @@ def climb(search: ContinuousSearch, progress: Callable[[int, int], None] = lambd
     starts = region.starts or [tuple(low + rise for low in region.min_whole) for rise in (2, 8, 0)]
     for done, start in enumerate(starts):
         progress(done, len(starts))
-        climber.climb(climber.visit(region.stepped(start, [0] * len(start)), region.centre))
+        climber.climb(climber.visit(region.stepped(start, [0] * len(start)), region.home.continuous))
     while True:
         leader = ranked(climber.seen.values())[0]
         result = finish(search, [SearchResult(list(climber.seen.values()), 0)])
@@ -33,6 +33,8 @@ def climb(search: ContinuousSearch, progress: Callable[[int, int], None] = lambd
 
 
 def _better(point: ScoredPoint, than: ScoredPoint, margin: float = 1e-9) -> bool:
+    if point.violation or than.violation:
+        return point.violation < than.violation * (1 - margin)
     return point.value > than.value + margin * abs(than.value)
 
 

@@ -1,6 +1,5 @@
 """Complete search: every combination of whole decisions, each with its own best continuous ones."""
 
-import itertools
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -20,14 +19,15 @@ def split(region: Region) -> list[Region]:
     if not region.ranges:
         return [region]
     lows, highs = region.min_whole[1:], region.max_whole[1:]
-    return [replace(region, min_whole=(n, *lows), max_whole=(n, *highs)) for n in region.ranges[0]]
+    parts = (replace(region, min_whole=(n, *lows), max_whole=(n, *highs)) for n in region.ranges[0])
+    return [part for part in parts if part.count(0)]
 
 
 def search_all(search: ContinuousSearch) -> SearchResult:
     """Try every combination of whole decisions in the search's region. Pass the results to `finish`."""
     found: dict[Whole, ScoredPoint] = {}
     before = search.evaluations
-    for whole in itertools.product(*search.region.ranges):
+    for whole in search.region.combinations():
         found[whole] = search.best(whole, _first_guess(search.region, found, whole))
     return SearchResult(ranked(found.values()), search.evaluations - before)
 
@@ -36,12 +36,13 @@ def _first_guess(region: Region, found: dict[Whole, ScoredPoint], whole: Whole) 
     """Extrapolate the best continuous decisions from the neighbours that were already searched."""
 
     def below(*axes: int) -> Continuous:
-        return found[tuple([n - (axis in axes) for axis, n in enumerate(whole)])].continuous
+        known = found.get(tuple([n - (axis in axes) for axis, n in enumerate(whole)]))
+        return known.continuous if known and not known.violation else region.home.continuous
 
     # A lower bound often closes part of a model, so what was best there is no guide to the next value.
     guides = [axis for axis, n in enumerate(whole) if n > region.min_whole[axis] + 1][-2:]
     if len(guides) < 2:
-        return below(*guides) if guides else region.centre
+        return below(*guides) if guides else region.home.continuous
     around = below(guides[0]), below(guides[1]), below(*guides)
     return region.repair(a + b - corner for a, b, corner in zip(*around, strict=True))
 
@@ -53,4 +54,5 @@ def finish(search: ContinuousSearch, parts: Sequence[SearchResult]) -> SearchRes
     count = 1 if is_large(search.region, ranking[0].whole) else _FINALISTS
     finalists = [search.thorough(point.whole, point.continuous) for point in ranking[:count]]
     evaluations = sum(part.evaluations for part in parts) + search.evaluations - before
-    return SearchResult(ranked(finalists + ranking[count:]), evaluations)
+    unsolved = next((part.unsolved for part in parts if part.unsolved), "")
+    return SearchResult(ranked(finalists + ranking[count:]), evaluations, unsolved)

@@ -7,10 +7,10 @@ References: Nocedal and Wright (2006), Numerical Optimization, section 18.3, for
 """
 
 from collections.abc import Sequence
-from typing import Literal
+from typing import Any, Literal
 
 from modelling.errors import SolverError
-from modelling.region import Continuous, Region, ScoredPoint, SmoothObjective, Whole
+from modelling.region import Continuous, Point, Region, ScoredPoint, Whole
 
 ContinuousMethod = Literal["newton", "hooke-jeeves"]
 ROUGH, FINE = 1e-4, 1e-8
@@ -20,12 +20,16 @@ Matrix = list[list[float]]
 
 
 class ContinuousSearch:
-    """Quasi-Newton (damped BFGS). It keeps its estimate of the curvature from one search to the next."""
+    """Quasi-Newton (damped BFGS) on a `SmoothObjective`. It keeps its estimate of the curvature between searches."""
 
-    def __init__(self, objective: SmoothObjective, region: Region) -> None:
+    def __init__(self, objective: Any, region: Region) -> None:
         self.objective, self.region = objective, region
         self.evaluations = 0
         self._curvature: Matrix | None = None
+
+    def _forget(self) -> None:
+        """What was learnt of the objective's shape in one place can mislead in another."""
+        self._curvature = None
 
     def thorough(self, whole: Whole, start: Continuous) -> ScoredPoint:
         """Search from `start` and from near the region's corners, since there can be more than one peak."""
@@ -37,10 +41,10 @@ class ContinuousSearch:
         corners = {self.region.at(shares) for shares in ends}
         peaks = []
         for continuous in (start, *sorted(corners)):
-            self._curvature = None
+            self._forget()
             peaks.append(self.best(whole, continuous))
-        self._curvature = None
-        return self.best(whole, max(peaks, key=lambda peak: peak.value).continuous, FINE)
+        self._forget()
+        return self.best(whole, max(peaks, key=lambda peak: peak.merit).continuous, FINE)
 
     def best(self, whole: Whole, start: Continuous, tolerance: float = ROUGH) -> ScoredPoint:
         """The peak that is reached by going uphill from `start`."""
@@ -65,7 +69,8 @@ class ContinuousSearch:
 
     def _with_gradient(self, whole: Whole, continuous: Continuous) -> tuple[float, list[float]]:
         self.evaluations += 1
-        return self.objective.with_gradient(whole, continuous)
+        found: tuple[float, list[float]] = self.objective.with_gradient(whole, continuous)
+        return found
 
 
 class HookeJeeves(ContinuousSearch):
@@ -77,7 +82,7 @@ class HookeJeeves(ContinuousSearch):
             found = self._explore(base, share)
             if found is base:
                 share /= 2
-            while found.value > base.value:
+            while found.merit > base.merit:
                 onward = self.region.repair(
                     2 * new - old for new, old in zip(found.continuous, base.continuous, strict=True)
                 )
@@ -103,7 +108,7 @@ class HookeJeeves(ContinuousSearch):
                 continuous = region.shifted(point.continuous, group, sign * step)
                 if (
                     continuous != point.continuous
-                    and (trial := self._score(point.whole, continuous)).value > point.value
+                    and (trial := self._score(point.whole, continuous)).merit > point.merit
                 ):
                     point = trial
                     break
@@ -111,7 +116,7 @@ class HookeJeeves(ContinuousSearch):
 
     def _score(self, whole: Whole, continuous: Continuous) -> ScoredPoint:
         self.evaluations += 1
-        return ScoredPoint(whole, continuous, self.objective(whole, continuous))
+        return ScoredPoint.of(self.objective, *self.region.mended(Point(whole, continuous)))
 
 
 CONTINUOUS_SEARCHES: dict[str, type[ContinuousSearch]] = {"newton": ContinuousSearch, "hooke-jeeves": HookeJeeves}

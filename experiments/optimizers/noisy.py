@@ -6,6 +6,9 @@ Continuous decisions come from a quadratic, fitted to a small design of points a
 that are clearly worse drop out, so the long runs go to those that are hard to tell apart. It stops when the leader's
 standard error is within `precision` of its value, or when another stage would overrun the budget.
 
+A constraint on what is estimated gets a quadratic too, and the peak is sought two standard errors within it. A point
+that is only just feasible does not make others drop out.
+
 Reference: Wang, Pasupathy and Schmeiser (2013), "Integer-ordered simulation optimization using R-SPLINE", ACM
 Transactions on Modeling and Computer Simulation 23, for retrospective search over whole decisions.
 """
@@ -13,25 +16,45 @@ Transactions on Modeling and Computer Simulation 23, for retrospective search ov
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from experiments.optimizers.grids import moves_around
 from modelling.arrays import Floats
+from modelling.constrained_region import ConstrainedRegion
 from modelling.metrics import Estimate
 from modelling.region import Continuous, Point, Region, ScoredPoint, SearchResult, Whole, ranked
 
 _SCREENED = 40
 _GROWTH = 4
 _CLEARLY = 4  # standard errors
+_WITHIN = 2  # standard errors inside a constraint
 _MOST_MOVES = 40
 _BEYOND = 1.5  # how far past its design a quadratic is trusted, in radii
 
 
+@dataclass(frozen=True)
+class Reading:
+    """An estimate of the value to maximise, and of each margin that must be zero or more. No value is −∞."""
+
+    value: float
+    standard_error: float = 0.0
+    margins: tuple[Estimate, ...] = ()
+
+    def violation(self, errors: float = 0.0) -> float:
+        """How far it is from feasible, if each margin were so many standard errors higher."""
+        shortfalls = (-m.value - (errors and errors * m.standard_error) for m in self.margins)
+        return sum(short for short in shortfalls if short > 0) if self.value > -math.inf else math.inf
+
+    @property
+    def merit(self) -> tuple[float, float]:
+        return -self.violation(), self.value
+
+
 class NoisyObjective(Protocol):
-    def __call__(self, points: Sequence[Point], effort: int) -> list[Estimate]:
+    def __call__(self, points: Sequence[Point], effort: int) -> list[Reading]:
         """Estimates from samples of size `effort`. Calls with the same effort share their random numbers."""
 
 
@@ -39,8 +62,8 @@ def random_draws(objective: NoisyObjective, region: Region, draws: int, seed: in
     """Estimate the objective once at each of `draws` uniform points, and rank them."""
     rng = np.random.default_rng(seed)
     points = [region.draw(rng) for _ in range(draws)]
-    estimates = objective(points, 1)
-    return SearchResult(ranked(ScoredPoint(*p, e.value) for p, e in zip(points, estimates, strict=True)), draws)
+    read = zip(points, objective(points, 1), strict=True)
+    return SearchResult(ranked(ScoredPoint(*point, own.value, own.violation()) for point, own in read), draws)
 
 
 def staged_search(
@@ -55,10 +78,13 @@ def staged_search(
         pool = stage.climb(pool, dropped)
         leader = pool[0]
         spent, evaluations = spent + stage.effort * len(stage.known), evaluations + len(stage.known)
-        close = [fit for fit in pool if leader.value - fit.value <= _CLEARLY * math.hypot(leader.error, fit.error)]
+        close, best = _contenders(pool), leader.reading
         next_cost = _GROWTH * stage.effort * (len(stage.design) + 1) * (len(close) + 3)
-        if leader.error <= precision * abs(leader.value) or spent + next_cost > budget:
-            return SearchResult([ScoredPoint(fit.whole, fit.continuous, fit.value) for fit in pool], evaluations)
+        is_precise = best.standard_error <= precision * abs(best.value) and not any(map(_is_doubtful, close))
+        is_alone = not any(region.widths) and close == [leader] and not _is_doubtful(leader) and stage.effort > 1
+        if is_precise or is_alone or not close or spent + next_cost > budget:
+            ranking = [ScoredPoint(f.whole, f.continuous, f.reading.value, f.reading.violation()) for f in pool]
+            return SearchResult(ranking, evaluations)
         dropped |= {fit.whole for fit in pool[len(close) :] if fit.settled and fit not in close}
         pool, stage = close[:8], _Stage(objective, region, stage.effort * _GROWTH)
 
@@ -68,27 +94,43 @@ class _Fit(NamedTuple):
 
     whole: Whole
     continuous: Continuous
-    value: float
-    error: float
+    reading: Reading
     radii: Continuous  # of the design to fit next, as shares of each decision's range
     settled: bool  # whether the peak lay inside the last design
+
+
+def _is_doubtful(fit: _Fit) -> bool:
+    """Whether it may be infeasible. Continuous decisions aim within a constraint, so they need no allowance."""
+    return fit.reading.violation(0 if fit.continuous else -_CLEARLY) > 0
+
+
+def _contenders(pool: list[_Fit]) -> list[_Fit]:
+    """Those that are not clearly infeasible, nor clearly worse than the best that is surely feasible."""
+    sure = next((fit.reading for fit in pool if not _is_doubtful(fit)), Reading(-math.inf))
+
+    def may_win(own: Reading) -> bool:
+        noise = _CLEARLY * math.hypot(sure.standard_error, own.standard_error)
+        return not own.violation(_CLEARLY) and sure.value - own.value <= noise
+
+    return [fit for fit in pool if may_win(fit.reading)]
 
 
 class _Stage:
     def __init__(self, objective: NoisyObjective, region: Region, effort: int) -> None:
         self._objective, self._region, self.effort = objective, region, effort
-        self.known: dict[Point, Estimate] = {}
+        self.known: dict[Point, Reading] = {}
         size = len(region.lower)
         arms = [np.eye(size)[list(axes)].sum(axis=0) for n in (1, 2) for axes in itertools.combinations(range(size), n)]
         self.design = np.array([np.zeros(size), *arms, *np.negative(arms)])
 
-    def _estimate(self, points: Sequence[Point]) -> list[Estimate]:
+    def _estimate(self, points: Sequence[Point]) -> list[Reading]:
         if new := [point for point in dict.fromkeys(points) if point not in self.known]:
             self.known.update(zip(new, self._objective(new, self.effort), strict=True))
         return [self.known[point] for point in points]
 
     def _best_of(self, points: Sequence[Point]) -> Point:
-        return points[int(np.argmax([estimate.value for estimate in self._estimate(points)]))]
+        self._estimate(points)
+        return max(points, key=lambda point: self.known[point].merit)
 
     def rough_start(self, rng: np.random.Generator) -> _Fit:
         """Screen random points, then take long strides in the whole and the continuous decisions in turn."""
@@ -96,12 +138,13 @@ class _Stage:
         # Profit often changes fastest near the lower bounds, so draw the distance from them on a log scale.
         spans = np.log([len(values) + 1 for values in region.ranges])
         rises = np.expm1(rng.uniform(0, spans, (_SCREENED, len(spans)))).astype(int).tolist()
-        here = self._best_of([Point(region.stepped(region.min_whole, n), region.draw(rng).continuous) for n in rises])
-        fit = _Fit(*here, -math.inf, 0.0, (0.1,) * len(region.lower), settled=False)
+        drawn = [Point(region.stepped(region.min_whole, n), region.draw(rng).continuous) for n in rises]
+        here = self._best_of([*map(region.mended, drawn), *[region.home] * isinstance(region, ConstrainedRegion)])
+        fit = _Fit(*here, Reading(-math.inf), (0.1,) * len(region.lower), settled=False)
         for _ in range(_MOST_MOVES):
             (fit,) = self._tuned([fit])
             strides = self._neighbours(fit.whole, shares=(0, 0.5))
-            whole = self._best_of([Point(n, fit.continuous) for n in (fit.whole, *strides)]).whole
+            whole = self._best_of([region.mended(Point(n, fit.continuous)) for n in (fit.whole, *strides)]).whole
             if whole == fit.whole and fit.settled:
                 break
             fit = fit._replace(whole=whole)
@@ -112,12 +155,12 @@ class _Stage:
         fits: dict[Whole, _Fit] = {}
         for _ in range(_MOST_MOVES):
             fits |= {fit.whole: fit for fit in self._tuned(pool)}
-            leader = max(fits.values(), key=lambda fit: (fit.value, -sum(fit.whole)))
+            leader = max(fits.values(), key=lambda fit: (fit.reading.merit, -sum(fit.whole)))
             unseen = [n for n in self._neighbours(leader.whole, (0,)) if n not in fits and n not in dropped]
             pool = [leader._replace(whole=whole) for whole in unseen]
             if not pool:
                 break
-        return sorted(fits.values(), key=lambda fit: (-fit.value, sum(fit.whole)))
+        return sorted(fits.values(), key=lambda fit: (fit.reading.violation(), -fit.reading.value, sum(fit.whole)))
 
     def _neighbours(self, whole: Whole, shares: Sequence[float]) -> list[Whole]:
         """One decision moved by one, or by a share of its height above its lower bound; or a linked pair moved."""
@@ -129,6 +172,8 @@ class _Stage:
         ]
         moves += [((a, b), sign) for a, b in region.linked for sign in (-1, 1) if min(heights[a], heights[b]) <= 1]
         found = [region.stepped(whole, [step * (axis in axes) for axis in range(len(whole))]) for axes, step in moves]
+        for (a, b), one, other in itertools.product(region.coupled, (-1, 1), (-1, 1)):
+            found.append(region.stepped(whole, [one * (axis == a) + other * (axis == b) for axis in range(len(whole))]))
         return [n for n in dict.fromkeys(found) if n != whole]
 
     def _tuned(self, fits: list[_Fit]) -> list[_Fit]:
@@ -148,7 +193,8 @@ class _Stage:
         reach = np.multiply(fit.radii, self._region.widths)
         # Step in from a bound, so that each decision is still tried at three values.
         centre = np.clip(fit.continuous, np.add(self._region.lower, reach), np.subtract(self._region.upper, reach))
-        return [Point(fit.whole, self._region.repair(row)) for row in (centre + self.design * reach).tolist()]
+        rows = (centre + self.design * reach).tolist()
+        return [self._region.mended(Point(fit.whole, self._region.repair(row))) for row in rows]
 
     def _fitted(self, fit: _Fit, design: list[Point]) -> tuple[Point, Floats]:
         """The peak of the quadratic through the design, and how far it falls from the centre along each decision."""
@@ -158,22 +204,34 @@ class _Stage:
         def terms(continuous: Sequence[Continuous]) -> Floats:
             return _quadratic_terms((np.array(continuous) - centre) / np.where(reach > 0, reach, 1))
 
-        values = np.array([estimate.value for estimate in self._estimate(design)])
-        model = np.linalg.lstsq(terms([point.continuous for point in design]), values - values[0], rcond=1e-3)[0]
+        if not (valid := [own for own in self._estimate(design) if own.value > -math.inf]) or not len(centre):
+            return design[0], np.zeros(len(centre))
+        # A point with no value stands in as worse than all others, so that the peak moves away from it.
+        worst, spread = min(valid, key=lambda own: own.value), float(np.ptp([own.value for own in valid]))
+        read = [own if own in valid else replace(worst, value=worst.value - spread) for own in self._estimate(design)]
+        values, basis = np.array([own.value for own in read]), terms([point.continuous for point in design])
+        model = np.linalg.lstsq(basis, values - values[0], rcond=1e-3)[0]
+        aims = np.array([[m.value - _WITHIN * m.standard_error for m in own.margins] for own in read])
+        margins = np.linalg.lstsq(basis, aims, rcond=1e-3)[0] if aims.size else np.zeros((len(model), 0))
         lower, upper = (region.repair((centre + side * _BEYOND * reach).tolist()) for side in (-1, 1))
         trusted = replace(region, lower=lower, upper=upper)
         offsets = np.array(moves_around(len(centre), (-0.5, 0.5, -1, 1)))
         peak = design[0].continuous
-        for zoom in range(4):  # a grid that closes in, since a noisy fit need not be concave
-            grid = [trusted.repair(row) for row in (peak + _BEYOND / 3**zoom * offsets * reach).tolist()]
-            peak = grid[(terms(grid) @ model).argmax()]
+        for zoom in range(7 if aims.size else 4):  # a grid that closes in, since a noisy fit need not be concave
+            rows = (peak + _BEYOND / 3**zoom * offsets * reach).tolist()
+            grid = [region.mended(Point(fit.whole, trusted.repair(row))).continuous for row in rows]
+            shortfalls = np.maximum(-terms(grid) @ margins, 0).sum(axis=1)
+            peak = grid[np.where(shortfalls == shortfalls.min(), terms(grid) @ model, -np.inf).argmax()]
         return Point(fit.whole, region.repair(peak)), -model[len(model) - len(centre) :]
 
     def _checked(self, fit: _Fit, design: list[Point], peak: Point, falls: Floats) -> _Fit:
         """Move to the peak, unless simulation there contradicts the quadratic."""
         error = float(np.mean([estimate.standard_error for estimate in self._estimate(design)]))
         best = self._best_of(design)
-        misled = self.known[peak].value < self.known[best].value - 2 * error
+        found, seen = self.known[peak], self.known[best]
+        # A point of the design may earn more only because it is nearer to a constraint than the peak dares to be.
+        falls_short = found.value < seen.value - 2 * error and not seen.violation(-_WITHIN)
+        misled = found.violation() > seen.violation() or falls_short
         chosen = best if misled else peak
         value = self.known[chosen].value
         moves = np.abs(np.subtract(chosen.continuous, design[0].continuous))
@@ -182,7 +240,13 @@ class _Stage:
         # The next design should see a fall of several standard errors at its arms, but no more.
         scale = np.clip(np.sqrt(_CLEARLY * error / np.maximum(falls, 1e-100)), 0.5, 1.5) if settled else 1
         radii = np.clip(np.multiply(fit.radii, 0.7 if misled else scale), 0.005, 0.15)
-        return _Fit(fit.whole, chosen.continuous, value, error, tuple(radii.tolist()), settled)
+        return _Fit(
+            fit.whole,
+            chosen.continuous,
+            replace(self.known[chosen], standard_error=error),
+            tuple(radii.tolist()),
+            settled,
+        )
 
 
 def _quadratic_terms(x: Floats) -> Floats:

@@ -10,8 +10,7 @@ from experiments.optimizers import complete
 from experiments.optimizers.bee_colony import Colony, bee_colony, fitness
 from experiments.optimizers.climb import climb
 from experiments.optimizers.continuous import CONTINUOUS_SEARCHES
-from experiments.optimizers.noisy import random_draws, staged_search
-from modelling.metrics import Estimate
+from experiments.optimizers.noisy import Reading, random_draws, staged_search
 from modelling.plant.constraints import broken_constraints
 from modelling.plant.policy import MaxLevels
 from modelling.region import Gap, Region
@@ -75,7 +74,7 @@ class Bowl:
 
     def noisy(self, points, effort):
         rng, error = np.random.default_rng([effort, len(points)]), 0.1 / effort**0.5
-        return [Estimate(self(*point) + rng.normal(0, error), 2 * error, error) for point in points]
+        return [Reading(self(*point) + rng.normal(0, error), error) for point in points]
 
 
 @pytest.mark.parametrize(
@@ -114,7 +113,7 @@ class Valley:
 
     def noisy(self, points, effort):
         rng, error = np.random.default_rng([effort, len(points)]), 0.03 / effort**0.5
-        return [Estimate(self(*point) + rng.normal(0, error), 2 * error, error) for point in points]
+        return [Reading(self(*point) + rng.normal(0, error), error) for point in points]
 
 
 def search_completely(f, inner):
