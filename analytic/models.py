@@ -1,5 +1,6 @@
-"""The one place that maps each kind of model to its Markov chain, and to its profit for the optimisers."""
+"""The one place that maps each kind of model to its Markov chain, and to its objective for the optimisers."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,11 +11,12 @@ from analytic.network.model_chain import NetworkChain
 from analytic.plant.model_chain import PlantChain
 from analytic.plant.objective import ExactProfit
 from analytic.plant.phased_chain import PhasedPlantChain
-from modelling.errors import InputError, one_of
-from modelling.model import Decisions, Model
+from modelling.constrained_region import ConstrainedRegion
+from modelling.errors import InputError, SolverError, TooLargeError, one_of
+from modelling.model import Decisions, Model, margins_of
 from modelling.network.network import Network
 from modelling.plant.system import System
-from modelling.region import SmoothObjective
+from modelling.region import Assessment, Margins, SmoothObjective
 
 CHAINS: dict[type[Model], type[ModelChain]] = {System: PlantChain, Network: NetworkChain}
 _FASTER_OBJECTIVES: dict[type[Model], Callable[[Any], SmoothObjective]] = {System: ExactProfit}
@@ -59,3 +61,31 @@ class ChainProfit:
 
     def with_gradient(self, whole: tuple[int, ...], continuous: Sequence[float]) -> tuple[float, list[float]]:
         return self(whole, continuous), finite_differences(lambda moved: self(whole, moved), continuous)
+
+
+@dataclass
+class ChainObjective:
+    """A model's exact objective, as a value to maximise, with the margins of all its constraints.
+
+    A policy that is invalid or unstable has no value. Nor has one whose chain cannot be solved, and `unsolved` then
+    keeps the reason.
+    """
+
+    model: Model
+    region: ConstrainedRegion
+    unsolved: str = ""
+
+    def __call__(self, whole: tuple[int, ...], continuous: Sequence[float]) -> Assessment:
+        labels, policy = self.model.labels, self.model.policy_at(whole, continuous)
+        try:
+            chain = chain_for(self.model, policy)
+            metrics = chain.metrics(chain.long_run().probabilities)
+        except (TooLargeError, SolverError) as error:
+            self.unsolved = self.unsolved or f"{policy}: {error}"
+            return Assessment(-math.inf)
+        except InputError:
+            return Assessment(-math.inf)
+        value = metrics[labels.objective] * labels.sign
+        own, others = self.region.margins(whole, continuous), margins_of(chain.model.conditions, metrics)
+        margins = Margins(own.above + others.above, own.zero + others.zero)
+        return Assessment(-math.inf if math.isnan(value) else value, margins)

@@ -12,7 +12,7 @@ from typing import Any, Protocol, Self
 from modelling.distributions import Distribution
 from modelling.errors import InputError
 from modelling.metrics import Labels
-from modelling.region import Region
+from modelling.region import Margins, Region
 from modelling.seasons import Seasons
 
 
@@ -117,6 +117,28 @@ class Structure:
     has_chances: bool = False
 
 
+@dataclass(frozen=True)
+class Condition:
+    """A constraint on the metrics in `parts`, or one piece of a constraint that has several.
+
+    Attributes:
+        margin: It holds if this is zero or more, or for an equality if it is zero. NaN if it has no value.
+        scale: The size of its two sides, by which an optimiser weighs it against others.
+    """
+
+    text: str
+    parts: tuple[str, ...]
+    margin: Callable[[Mapping[str, float]], float]
+    scale: float
+    is_equality: bool
+
+
+def margins_of(conditions: Sequence[Condition], values: Mapping[str, float]) -> Margins:
+    """Each condition's margin, as a share of its scale."""
+    above, zero = ([c.margin(values) / c.scale for c in conditions if c.is_equality == kind] for kind in (False, True))
+    return Margins(tuple(above), tuple(zero))
+
+
 class Model(ABC):
     """Frozen and hashable. Its `repr` names everything that decides a result, since saved work is found by it.
 
@@ -162,6 +184,10 @@ class Model(ABC):
         """The optimisers' constraints that the policy breaks. Raises `InputError` if it cannot be run at all."""
         return []
 
+    def binding_at(self, policy: Any) -> list[str]:
+        """The inequalities on decisions that this policy meets with nothing to spare."""
+        return []
+
     def under(self, policy: Any) -> "Model":
         """The model with any parameters that this policy replaces."""
         return self
@@ -174,9 +200,14 @@ class Model(ABC):
         """What is likely to be a mistake in the model, and shows without solving or simulating it."""
         return []
 
+    @property
+    def conditions(self) -> Sequence[Condition]:
+        """Its constraints on metrics."""
+        return ()
+
     def broken_by(self, metrics: Mapping[str, float]) -> list[str]:
         """The constraints on metrics that these values break."""
-        return []
+        return list(dict.fromkeys(c.text for c in self.conditions if margins_of([c], metrics).violation))
 
     def start_of(self, policy: Any, given: Any = None) -> tuple[int, ...]:
         """The stocks at time zero, from what the user gave. By default they are empty."""

@@ -1,10 +1,10 @@
-"""The metrics that follow from others, as trees: waits, utilisations, measures and the objective. Constraints too."""
+"""The metrics that follow from others, as trees: waits, utilisations, measures and the objective."""
 
 from collections.abc import Iterable
 
 from modelling.errors import InputError
 from modelling.metrics import Labels
-from modelling.network.expressions import COMPARISONS, Node, name_node, number_node
+from modelling.network.expressions import Node, name_node, number_node
 from modelling.network.instance import Formula, Move, Station, Stock
 from modelling.network.limits import MAX_PARTS
 from modelling.network.metrics import OBJECTIVE
@@ -60,14 +60,3 @@ def measures(scope: Scope, labels: Labels) -> tuple[list[tuple[str, Node]], list
             found.append((name, scope.resolved(averaged(tree_of(value), name, here), known)))
         known[name] = name_node(name)
     return found, list(averages.values())
-
-
-def constraints(scope: Scope, labels: Labels) -> list[tuple[str, Node]]:
-    """Each constraint's text, and its tree in the metrics. One on the decisions alone is then just a number."""
-    known, found = {name: name_node(name) for name in labels.metrics}, []
-    for n, text in enumerate(scope.tables.get("constraints", ()), start=1):
-        with at(scope.place.child(f"constraints.{n}")):
-            if (tree := tree_of(text)).op not in (*COMPARISONS, "and", "or", "not"):
-                raise InputError("must be a comparison, such as 'a + b <= 10'.")
-            found.append((str(text), scope.resolved(tree, known)))
-    return found

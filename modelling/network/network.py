@@ -12,21 +12,20 @@ from modelling.distributions import Distribution
 from modelling.errors import FieldError
 from modelling.fields import whole
 from modelling.metrics import Labels
-from modelling.model import Model, Structure
-from modelling.network.arithmetic import Undefined, as_function
+from modelling.model import Condition, Model, Structure, margins_of
 from modelling.network.binding import bind
 from modelling.network.changes import changed, full_key
 from modelling.network.choices import Choices, named_values
-from modelling.network.derived import constraints
-from modelling.network.expressions import Node, keys_in
+from modelling.network.constraints import condition_of, pieces_of
 from modelling.network.instance import Clock, Instance
 from modelling.network.limits import MAX_COUNT
 from modelling.network.metrics import labels_of
 from modelling.network.reach import Reach
+from modelling.network.region import region_of
 from modelling.network.scope import Scope
 from modelling.network.source import Place, Source
 from modelling.network.structure import structure_of
-from modelling.network.tables import Table, at, checked
+from modelling.network.tables import Table, at, checked, decision_value
 from modelling.region import Region
 from modelling.seasons import Seasons
 
@@ -50,7 +49,7 @@ class Network(Model):
         decisions = self._tables.get("decisions", {})
         self.policy = Choices(tuple((name, decision.pop("value")) for name, decision in decisions.items()))
         self._labels = labels_of(self._tables, self._place)
-        self._bind()
+        self._pieces = pieces_of(self._bind(), self._labels)
         text = json.dumps(self._tables, default=lambda record: record.to_dict())
         self._digest = hashlib.sha256(text.encode()).hexdigest()[:32]
 
@@ -64,12 +63,12 @@ class Network(Model):
                     with at(self._place.child(f"{section}.{name}.distribution")):
                         part["distribution"] = Distribution.read(given)
 
-    def _bind(self) -> None:
-        scope = Scope(self._tables, self.policy, self._place)
+    def _bind(self) -> Scope:
+        self._scope = scope = Scope(self._tables, self.policy, self._place)
         self.instance: Instance = bind(scope, self._labels)
-        self.constraints: list[tuple[str, Node]] = constraints(scope, self._labels)
         self._reaches: dict[tuple[int, ...], Reach] = {}
         self._last_variant: Self | None = None
+        return scope
 
     def __repr__(self) -> str:
         return f"Network({self.name!r}, {self.policy!r}, digest={self._digest!r})"
@@ -126,10 +125,10 @@ class Network(Model):
 
     timed_by = under
 
-    def overridden_by(self, policy: Choices) -> list[str]:
-        """The decisions that the user set to one value, and that this policy gives another."""
-        was_set = self._place.source.changed
-        return [n for n in policy if f"decisions.{n}.value" in was_set and policy[n] != self.policy[n]]
+    @property
+    def decisions_set(self) -> list[str]:
+        """The decisions whose value the user has changed from the file's."""
+        return [name for name in self.policy if f"decisions.{name}.value" in self._place.source.changed]
 
     def start_of(self, policy: Choices, given: Any = None) -> tuple[int, ...]:
         stocks = self.under(policy).instance.stocks
@@ -166,24 +165,33 @@ class Network(Model):
                 broken.append(f"{name} >= {low:g}")
             if policy[name] > (high := decision.get("max", math.inf)):
                 broken.append(f"{name} <= {high:g}")
-        listed = self.under(policy).constraints
-        return broken + [text for text, tree in listed if not any(keys_in(tree)) and not _holds(tree, {})]
+        conditions = self.under(policy)._on_decisions
+        return broken + list(dict.fromkeys(own.text for own in conditions if margins_of([own], {}).violation))
 
-    def broken_by(self, metrics: Mapping[str, float]) -> list[str]:
-        return [text for text, tree in self.constraints if any(keys_in(tree)) and not _holds(tree, metrics)]
+    def binding_at(self, policy: Choices) -> list[str]:
+        conditions = [own for own in self.under(policy)._on_decisions if not own.is_equality]
+        return list(dict.fromkeys(own.text for own in conditions if own.margin({}) <= 1e-6 * own.scale))
+
+    @property
+    def _on_decisions(self) -> list[Condition]:
+        return [condition_of(piece, self._scope) for piece in self._pieces if not piece.parts]
+
+    @property
+    def conditions(self) -> list[Condition]:
+        return [condition_of(piece, self._scope) for piece in self._pieces if piece.parts]
+
+    def maxima(self, given: Any = None) -> Choices:
+        """The highest value of each whole decision. Others can be `given`: any by name, or all whole ones in order."""
+        decisions, counts = self._tables.get("decisions", {}), self.labels.whole_decisions
+        found = {name: decisions[name]["max"] for name in counts if "max" in decisions[name]}
+        if given is not None:
+            names = self.labels.decisions if isinstance(given, Mapping) or "=" in str(given) else counts
+            for name, value in named_values(given, names, "max_levels", "whole decision").items():
+                found[name] = decision_value(f"max_levels.{name}", value, whole=name in counts)
+        return Choices(tuple((name, found[name]) for name in self.policy if name in found))
 
     def region(self, maxima: Choices) -> Region:
-        decisions = self._tables.get("decisions", {})
-        for name, decision in decisions.items():
-            if missing := {"min", "max"} - decision.keys():
-                raise self._place.child(f"decisions.{name}").error(f"needs a {max(missing)} to be optimised.")
-        counts, amounts = self.labels.whole_decisions, self.labels.continuous_decisions
-        return Region(
-            tuple(decisions[name]["min"] for name in counts),
-            tuple(int(maxima.get(name, decisions[name]["max"])) for name in counts),
-            tuple(decisions[name]["min"] for name in amounts),
-            tuple(decisions[name]["max"] for name in amounts),
-        )
+        return region_of(self._scope, self.labels, self._pieces, self.policy, maxima)
 
     def policy_at(self, whole: Sequence[int], continuous: Sequence[float]) -> Choices:
         values = dict(zip(self.labels.decisions, (*map(int, whole), *map(float, continuous)), strict=True))
@@ -208,10 +216,3 @@ class Network(Model):
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_last_variant": None}
-
-
-def _holds(tree: Node, metrics: Mapping[str, float]) -> bool:
-    try:
-        return not any(math.isnan(metrics[str(key)]) for key in keys_in(tree)) and bool(as_function(tree)(metrics))
-    except Undefined:
-        return False

@@ -1,0 +1,56 @@
+"""Where an optimiser may look in a model file: its decisions' bounds, and its constraints on them."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from modelling.constrained_region import ConstrainedRegion
+from modelling.errors import FieldError, InputError
+from modelling.metrics import Labels
+from modelling.network.constraints import DecisionLimits, Piece
+from modelling.network.expressions import keys_in
+from modelling.network.scope import Scope, tree_of
+from modelling.region import Point
+
+_MOST_LINKED = 7  # whole decisions, of which every pair is tried together
+_MOST_STATES_TO_START = 20_000
+
+
+def region_of(
+    scope: Scope, labels: Labels, pieces: Sequence[Piece], policy: Mapping[str, float], maxima: Mapping[str, float]
+) -> ConstrainedRegion:
+    """`maxima` replace the file's own. Raises `InputError` if there is nothing to choose, or nothing is feasible."""
+    if not (decisions := scope.tables.get("decisions")):
+        raise scope.place.error("has no decisions to choose. Add [decisions] with NAME = { value, min, max }.")
+    if labels.metrics[labels.objective].unused:
+        raise scope.place.error('has no money and no objective. Add a line such as minimize = "STOCK.wait" at its top.')
+    bounds = {
+        name: decision | ({"max": maxima[name]} if name in maxima else {}) for name, decision in decisions.items()
+    }
+    for name, own in bounds.items():
+        if missing := [key for key in ("min", "max") if key not in own]:
+            raise scope.place.child(f"decisions.{name}").error(f"needs a {' and a '.join(missing)} to be optimised.")
+        if own["max"] < own["min"]:
+            raise FieldError(f"max_levels.{name}", f"is {own['max']:g}, below its min of {own['min']:g}.")
+    counts, amounts = labels.whole_decisions, labels.continuous_decisions
+    limits = DecisionLimits.of(pieces, scope, labels.decisions)
+    capacities = {
+        key for stock in scope.tables["stocks"].values() for key in keys_in(tree_of(stock.get("capacity", 0)))
+    }
+    region = ConstrainedRegion(
+        min_whole=tuple(bounds[name]["min"] for name in counts),
+        max_whole=tuple(bounds[name]["max"] for name in counts),
+        lower=tuple(bounds[name]["min"] for name in amounts),
+        upper=tuple(bounds[name]["max"] for name in amounts),
+        capacities=tuple(n for n, name in enumerate(counts) if name in capacities and bounds[name]["min"] >= 0),
+        given=Point(tuple(int(policy[name]) for name in counts), tuple(policy[name] for name in amounts)),
+        limits=limits if limits.pieces else None,
+    )
+    if not region.count(0):
+        texts = " and ".join(dict.fromkeys(piece.text for piece in limits.pieces))
+        raise InputError(f"No policy is feasible: none within the decisions' bounds meets {texts}.")
+    lowest, middle = region.min_whole, tuple(values[len(values) // 2] for values in region.ranges)
+    starts = [region.home.whole, *(region.stepped(lowest, [rise] * len(counts)) for rise in (2, 8, 0))]
+    starts += [whole for whole in (middle, region.max_whole) if region.states(whole) <= _MOST_STATES_TO_START][:1]
+    pairs = itertools.combinations(range(len(counts)), 2) if len(counts) <= _MOST_LINKED else ()
+    return replace(region, starts=tuple(dict.fromkeys(starts)), coupled=tuple(pairs))
