@@ -25,7 +25,7 @@ from experiments.statistics.rare_events import (
 )
 from modelling.arrays import Floats
 from modelling.metrics import Estimate
-from modelling.model import DerivedFacts
+from modelling.model import Condition, DerivedFacts
 from sim.simulator import Simulator
 from sim.tallies import Tallies
 
@@ -83,14 +83,21 @@ class Sample:
         return observations(self.simulator, self.tallies)
 
     @cached_property
+    def _estimated(self) -> tuple[dict[str, Floats], Floats | None]:
+        """The observations to estimate from, and the control variates if the simulator recorded what they need."""
+        if not self.simulator.moments:
+            return self.values, None
+        expected, controls = self.simulator.controls(self.tallies)
+        return observations(self.simulator, expected), controls
+
+    def _intervals(self, columns: Floats) -> list[Estimate]:
+        if (controls := self._estimated[1]) is None:
+            return mean_intervals(columns, self.confidence)
+        return controlled_intervals(columns, controls, self.confidence)
+
+    @cached_property
     def metrics(self) -> dict[str, Estimate]:
-        """With control variates if the simulator recorded what they need."""
-        if self.simulator.moments:
-            expected, controls = self.simulator.controls(self.tallies)
-            columns = np.column_stack(list(observations(self.simulator, expected).values()))
-            usual = controlled_intervals(columns, controls, self.confidence)
-        else:
-            usual = mean_intervals(np.column_stack(list(self.values.values())), self.confidence)
+        usual = self._intervals(np.column_stack(list(self._estimated[0].values())))
         return {
             name: with_bias(self._allowing_for_rare(name, found), self.bias(name))
             for name, found in zip(self.simulator.system.labels.metrics, usual, strict=False)
@@ -135,6 +142,22 @@ class Sample:
         """Each metric that is a function of others."""
         reach = {name: e.ci_high - e.value or e.ci_low - e.value for name, e in self.seldom_seen.items()}
         return {name: _linearised(own, self.values, reach) for name, own in self.simulator.structure.derived.items()}
+
+    def margin(self, condition: Condition) -> Estimate:
+        """The margin of a constraint on the metrics, with its interval."""
+        known = {part: self.metrics[part] for part in condition.parts}
+        series = {part: self._estimated[0][part] for part in known}
+        reach = {part: e.ci_high - e.value or e.ci_low - e.value for part, e in known.items() if e.seldom_seen}
+        line = Linearised(condition.margin, series, reach)
+        value = condition.margin({part: estimate.value for part, estimate in known.items()})
+        if math.isnan(value):
+            return Estimate(value)
+        rare = [(line.slopes[part], known[part]) for part in reach]
+        usual = line.observations(len(self.tallies)) - sum(line.slopes[part] * series[part] for part in reach)
+        (found,) = self._intervals(usual[:, None])
+        found = Estimate(value, found.half_width, found.standard_error)
+        bias = sum(abs(slope) * self.bias(part) for part, slope in line.slopes.items())
+        return with_bias(widened(found, rare) or found, bias)
 
     @cached_property
     def distributions(self) -> dict[str, list[Estimate]]:

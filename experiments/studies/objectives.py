@@ -1,25 +1,36 @@
-"""A model's profit as simulation estimates it, in the form that the optimisers call."""
+"""A model's objective and constraints as simulation estimates them, in the form that the optimisers call."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from experiments.execution.seeds import derive
 from experiments.execution.workers import Workers
+from experiments.optimizers.noisy import Reading
 from experiments.runs.batches import BatchRun
+from experiments.runs.estimators import observations
 from experiments.runs.replications import RunLength, check_effort, seconds_to_simulate
-from experiments.statistics.intervals import controlled_intervals, mean_interval
+from experiments.statistics.delta_method import Linearised
+from experiments.statistics.intervals import controlled_intervals, mean_interval, mean_intervals
+from modelling.constrained_region import ConstrainedRegion
+from modelling.errors import InputError
 from modelling.metrics import Estimate
 from modelling.model import Model
-from modelling.region import Point
+from modelling.region import Point, Region
 from sim.models import simulator_for
 from sim.simulator import Engine, Simulator
+from sim.tallies import Tallies
 
 PLAIN_BATCHES, _CONTROLLED_BATCHES = 16, 64
+_NO_VALUE = Reading(-math.inf)
+_EQUAL_WITHIN = 3  # standard errors
 
 
 @dataclass(frozen=True)
-class ProfitRun:
-    """A task that estimates profit from one long run, with a standard error from its batch means."""
+class ObjectiveRun:
+    """A task: one long run, with standard errors from its batch means. An invalid or unstable run has no value."""
 
     simulator: Simulator
     length: RunLength
@@ -28,37 +39,65 @@ class ProfitRun:
     def seconds(self) -> float:
         return seconds_to_simulate(self.simulator, self.length.end)
 
-    def run(self) -> Estimate:
-        simulator, length = self.simulator, self.length
+    def run(self) -> Reading:
+        simulator, model = self.simulator, self.simulator.system
         batches = _CONTROLLED_BATCHES if simulator.moments else PLAIN_BATCHES
-        tallies = simulator.tallies(BatchRun(simulator, length, batches).run())
-        if not simulator.moments:
-            return mean_interval(simulator.measure(tallies)["profit"], 0.95)
-        expected, controls = simulator.controls(tallies, steady=True)
-        return controlled_intervals(simulator.measure(expected)["profit"][:, None], controls, 0.95)[0]
+        try:
+            tallies = simulator.tallies(BatchRun(simulator, self.length, batches).run())
+        except InputError:
+            return _NO_VALUE
+        expected, controls = simulator.controls(tallies, steady=True) if simulator.moments else (tallies, None)
+        values = observations(simulator, expected)
+        series = [values[model.labels.objective] * model.labels.sign]
+        for own in model.conditions:
+            line = Linearised(own.margin, {part: values[part] for part in own.parts}, {})
+            series.append(line.observations(batches) / own.scale)
+        if np.isnan(columns := np.column_stack(series)).any() or _keeps_growing(simulator, tallies):
+            return _NO_VALUE
+        value, *found = (
+            mean_intervals(columns, 0.95) if controls is None else controlled_intervals(columns, controls, 0.95)
+        )
+        margins: list[Estimate] = []
+        for own, margin in zip(model.conditions, found, strict=True):
+            sides = [_EQUAL_WITHIN * margin.standard_error + side * margin.value for side in (1, -1)]
+            margins += [Estimate(side, 0, margin.standard_error) for side in sides] if own.is_equality else [margin]
+        return Reading(value.value, value.standard_error, tuple(margins))
+
+
+def _keeps_growing(simulator: Simulator, tallies: Tallies) -> bool:
+    """In a stable run the batches' rises cancel out, so their mean is far below its standard error."""
+    rises = (mean_interval(own.last - own.first, 0.98) for own in simulator.levels(tallies).values() if own.unlimited)
+    return any(rise.ci_low > 0 for rise in rises)
 
 
 @dataclass(frozen=True)
-class SimulatedProfit:
-    """Estimates the profit at each of some points, from runs of `effort` times the horizon."""
+class SimulatedObjective:
+    """Estimates the objective at each of some points, from runs of `effort` times the horizon."""
 
     system: Model
+    region: Region
     length: RunLength
     seed: int
     engine: Engine
     control_variates: bool
     workers: Workers
 
-    def __call__(self, points: Sequence[Point], effort: int) -> list[Estimate]:
-        seed, length = (
-            derive(self.seed, "search", effort),
-            RunLength(effort * self.length.horizon, self.length.warmup),
-        )
-        policies = [self.system.policy_at(*point) for point in points]
-        simulators = [
-            simulator_for(self.system, policy, seed, self.engine, moments=self.control_variates) for policy in policies
-        ]
-        check_effort(max(simulators, key=lambda simulator: simulator.event_rate), length, len(simulators))
-        return self.workers.run(
-            [ProfitRun(simulator, length) for simulator in simulators], f"Searching, runs of {length.horizon:g}"
-        )
+    def __call__(self, points: Sequence[Point], effort: int) -> list[Reading]:
+        seed, length = derive(self.seed, "search", effort), RunLength(effort * self.length.horizon, self.length.warmup)
+        runs = {n: ObjectiveRun(own, length) for n, point in enumerate(points) if (own := self._simulator(point, seed))}
+        if runs:
+            check_effort(max((run.simulator for run in runs.values()), key=lambda s: s.event_rate), length, len(runs))
+        found = self.workers.run(list(runs.values()), f"Searching, runs of {length.horizon:g}")
+        read = dict(zip(runs, found, strict=True))
+        return [read.get(n, _NO_VALUE) for n in range(len(points))]
+
+    def _simulator(self, point: Point, seed: int) -> Simulator | None:
+        """None where the point breaks a constraint on the decisions, or makes no valid model."""
+        if isinstance(self.region, ConstrainedRegion) and self.region.margins(*point).violation:
+            return None
+        try:
+            policy = self.system.policy_at(*point)
+            simulator = simulator_for(self.system, policy, seed, self.engine, moments=self.control_variates)
+            return simulator if simulator.event_rate >= 0 else None  # asking for that makes a short trial run
+        except InputError:
+            return None

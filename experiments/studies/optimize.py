@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from analytic.evaluation import Evaluation, evaluate
 from experiments.execution.seeds import derive
 from experiments.execution.workers import Workers
+from experiments.studies.limits_met import Bound, bounds_reached, constraints_met
 from experiments.studies.searches import SearchSettings, search
 from experiments.studies.simulate import Simulation, simulate
 from modelling.metrics import Labels
@@ -30,7 +31,8 @@ class Optimization(Result):
     Attributes:
         max_levels: The highest whole decisions that the search could choose.
         score: The policy's metrics. They are exact, or after a simulated search come from new random numbers.
-        evaluations: How often the search computed or estimated a profit.
+        evaluations: How often the search computed or estimated the objective.
+        candidates, histories: They hold the value that the search maximised: minus the objective, if that is minimised.
     """
 
     command = "optimize"
@@ -47,6 +49,7 @@ class Optimization(Result):
     evaluations: int
     seconds: float
     seed: int | None
+    binding: list[str]  # the inequalities on decisions that hold with nothing to spare
     search_lengthened: str
     search_warnings: tuple[str, ...]
 
@@ -55,13 +58,42 @@ class Optimization(Result):
         return float(self.score.profit)
 
     @property
+    def objective(self) -> str:
+        """The name of the metric that was sought."""
+        return self.labels.objective
+
+    @property
+    def value(self) -> float:
+        """The objective's value. `score.metrics` has its interval, if it was simulated."""
+        return float(self.score.metrics[self.objective])
+
+    @property
+    def constraints(self) -> list[dict[str, Any]]:
+        """Each constraint on metrics, with its margin and a verdict. A simulated margin has an interval."""
+        return constraints_met(self.score)
+
+    @property
+    def at_bounds(self) -> list[Bound]:
+        """The decisions that stand at their min or max."""
+        return bounds_reached(self.labels.decisions, self.region, self.candidates[0].point)
+
+    @property
     def warnings(self) -> list[str]:
-        return [*self.search_warnings, *self.score.warnings]
+        doubts = [
+            f"The runs cannot tell whether the policy meets the constraint {own['constraint']}. Simulate it for longer."
+            for own in self.constraints
+            if own["verdict"] == "may be broken"
+        ]
+        return [*self.search_warnings, *self.score.warnings, *doubts]
+
+    @property
+    def _signed_histories(self) -> list[list[float]]:
+        return [[self.labels.sign * best for best in history] for history in self.histories]
 
     @property
     def run_profits(self) -> list[float]:
-        """The best profit of each ABC run."""
-        return [history[-1] for history in self.histories]
+        """The best profit, or other objective, of each ABC run that found a feasible policy."""
+        return [history[-1] for history in self._signed_histories]
 
     @property
     def profit_mean(self) -> float:
@@ -82,12 +114,15 @@ class Optimization(Result):
             "profits": self.run_profits,
             "mean": self.profit_mean,
             "sd": self.profit_sd,
-            "histories": self.histories,
+            "histories": self._signed_histories,
         }
         return self.score.to_dict() | {
             "method": self.method,
             "max_levels": self.max_levels.to_dict(),
             "at_maximum": self.at_maximum,
+            "at_bounds": [bound._asdict() for bound in self.at_bounds],
+            "binding": self.binding,
+            "constraints": self.constraints,
             "evaluations": self.evaluations,
             "seconds": self.seconds,
             "seed": self.seed,
@@ -102,29 +137,31 @@ class Optimization(Result):
         return self.score.to_frame()
 
     def candidate_frame(self) -> "pd.DataFrame":
-        """The policies that the search ended with, best first, with the profit that it saw for each."""
+        """The policies that the search ended with, best first, with the objective that it saw for each."""
         import pandas as pd
 
-        rows = [(*point.whole, *point.continuous, point.value) for point in self.candidates]
-        return pd.DataFrame(rows, columns=[*self.labels.decisions[: len(rows[0]) - 1], "profit"])
+        rows = [(*point.whole, *point.continuous, self.labels.sign * point.value) for point in self.candidates]
+        return pd.DataFrame(rows, columns=[*self.labels.decisions[: len(rows[0]) - 1], self.objective])
 
     def history_frame(self) -> "pd.DataFrame":
         """The best profit so far in each ABC run, after each cycle."""
         import pandas as pd
 
-        rows = [(run, cycle, best) for run, bests in enumerate(self.histories) for cycle, best in enumerate(bests)]
-        return pd.DataFrame(rows, columns=["run", "cycle", "profit"])
+        rows = [(run, *best) for run, bests in enumerate(self._signed_histories) for best in enumerate(bests)]
+        return pd.DataFrame(rows, columns=["run", "cycle", self.objective])
 
 
 def optimize(model: Model, max_levels: Decisions, settings: SearchSettings, workers: Workers) -> Optimization:
     """Search, then score the winner. For a model with no exact solution, `auto` searches by simulation."""
-    if settings.method == "auto" and model.beyond_markov:
+    if settings.method == "auto" and not model.exact_by_default:
         settings = replace(settings, method="simulation")
     report = search(model, max_levels, settings, workers)
     policy = model.policy_at(*report.search.best.point)
     score: Evaluation | Simulation
     if settings.method in ("simulation", "random"):
-        plan = replace(settings.plan(model, _SCORING_REPLICATIONS), control_variates=not model.beyond_markov)
+        plan = replace(
+            settings.plan(model.timed_by(policy), _SCORING_REPLICATIONS), control_variates=not model.beyond_markov
+        )
         score = simulate(model, policy, plan, derive(settings.seed, "score"), workers)
         report = report._replace(
             warnings=(*report.warnings, *_misled(report.search.best.value, score, settings.method))
@@ -143,6 +180,7 @@ def optimize(model: Model, max_levels: Decisions, settings: SearchSettings, work
         evaluations=report.search.evaluations,
         seconds=report.seconds,
         seed=None if settings.method in ("auto", "complete") else settings.seed,
+        binding=model.binding_at(policy),
         search_lengthened=report.lengthened,
         search_warnings=report.warnings,
     )
@@ -150,13 +188,15 @@ def optimize(model: Model, max_levels: Decisions, settings: SearchSettings, work
 
 def _misled(seen: float, score: Simulation, method: str) -> list[str]:
     """Warn if the fresh score shows that the search's runs were too short to tell policies apart."""
-    profit = score.profit
+    labels = score.system.labels
+    found, seen = score.metrics[labels.objective], labels.sign * seen
+    excess = found.ci_low - seen if labels.minimises else seen - found.ci_high
     # The paper's random method takes the luckiest single run by design, so its own figure is always too high.
-    flattered = method == "simulation" and seen - profit.ci_high > _FLATTERED * abs(profit.value)
-    if not (flattered or profit.seldom_seen):
+    flattered = method == "simulation" and excess > _FLATTERED * abs(found.value)
+    if not (flattered or found.seldom_seen):
         return []
     advice = "Raise max_events" if method == "simulation" else "Give a longer horizon"
     return [
-        f"The search saw a profit of {seen:.6g} for its policy, and new runs give {profit}. Its runs were too short "
-        f"to rank policies, so a much better one may exist. {advice}."
+        f"The search saw a {labels.objective} of {seen:.6g} for its policy, and new runs give {found}. Its runs were "
+        f"too short to rank policies, so a much better one may exist. {advice}."
     ]

@@ -2,22 +2,27 @@
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Literal, NamedTuple, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
-from analytic.models import chain_class, profit_objective
+from analytic.evaluation import evaluate
+from analytic.models import ChainObjective, chain_class, profit_objective
 from experiments.execution.seeds import derive
 from experiments.execution.workers import HERE, Workers
 from experiments.optimizers import complete
 from experiments.optimizers.bee_colony import Colony, ColonyResult, bee_colony
 from experiments.optimizers.climb import climb
+from experiments.optimizers.constrained import ConstrainedSearch
 from experiments.optimizers.continuous import CONTINUOUS_SEARCHES, ContinuousMethod, ContinuousSearch
 from experiments.optimizers.noisy import random_draws, staged_search
 from experiments.runs.plans import Plan
 from experiments.runs.replications import RunLength, cuts_a_cycle, rounded_up, run_length
 from experiments.runs.run_lengths import choose_length, has_settled
-from experiments.studies.objectives import PLAIN_BATCHES, SimulatedProfit
-from modelling.errors import InputError
+from experiments.studies.objectives import PLAIN_BATCHES, SimulatedObjective
+from experiments.studies.simulate import simulate
+from modelling.constrained_region import ConstrainedRegion
+from modelling.errors import InputError, SolverError
 from modelling.model import Decisions, Model
 from modelling.region import Region, SearchResult, ranked
 from modelling.seasons import common_cycle
@@ -30,6 +35,8 @@ MAX_WORK = 5 * 10**9  # states, summed over all the chains that a search solves
 _SEARCH_PRECISION = 4e-4
 _FIRST_STAGE = 300  # about the number of horizons that a staged search simulates before it looks at its budget
 _MOST_SEARCHES = 3
+# In solves: `auto` tries every policy if there are few, or if it has found none that is feasible and can afford to.
+_FEW, _AFFORDABLE, _MOST_SOLVES = 150, 20_000, 2_000_000
 
 
 @dataclass(frozen=True)
@@ -67,39 +74,95 @@ class SearchReport(NamedTuple):
     Attributes:
         histories: For each ABC run, its best profit after each cycle.
         lengthened: A note if the simulated runs had to be made longer, and otherwise empty.
+        is_complete: Whether every combination of whole decisions was tried.
     """
 
     search: SearchResult
     histories: list[list[float]]
-    seconds: float
+    seconds: float = 0.0
     lengthened: str = ""
     warnings: tuple[str, ...] = ()
+    is_complete: bool = False
 
 
 def search(model: Model, maxima: Decisions, settings: SearchSettings, workers: Workers) -> SearchReport:
-    """Look for the most profitable policy up to `maxima`. `model.policy_at` turns a point found into a policy."""
+    """Look for the best policy up to `maxima`. `model.policy_at` turns a point found into a policy.
+
+    Raises `InputError` if it finds none that is feasible.
+    """
     region, began = model.region(maxima), time.perf_counter()
-    histories = []
-    if settings.method in ("complete", "abc"):
-        model.require_markov("Use the method 'simulation'.")
-    if settings.method == "auto":
-        inner = _continuous_search(model, region, settings.price_search)
-        found = climb(inner, lambda done, total: workers.report("Climbing", done, total))
-    elif settings.method == "complete":
-        found = _complete(model, region, settings, workers)
-    elif settings.method == "abc":
+    if settings.method in ("simulation", "random"):
+        report = _simulated(model, region, settings, workers)
+    else:
+        model.require_exact("Use the method 'simulation'.")
+        report = _exact(model, region, settings, workers)
+    if report.search.best.violation:
+        raise InputError(_nothing_feasible(model, region, settings, report))
+    feasible = [point for point in report.search.ranking if not point.violation]
+    skipped = "Some policies could not be solved and were skipped, so a better one may exist. The first is {}"
+    return report._replace(
+        search=report.search._replace(ranking=feasible),
+        seconds=time.perf_counter() - began,
+        warnings=(*report.warnings, *[skipped.format(report.search.unsolved)] * bool(report.search.unsolved)),
+    )
+
+
+def _exact(model: Model, region: Region, settings: SearchSettings, workers: Workers) -> SearchReport:
+    if settings.method == "abc":
         # The colony tries policies of every size for about its first 30 cycles.
         early = settings.runs * settings.colony.sources * 2 * min(settings.colony.cycles, 30)
         chain_class(model).check_size(region.max_whole)
         _check_work("ABC", region, early * region.states(region.max_whole) / 2 ** len(region.capacities))
         seeds = [derive(settings.seed, "abc", run) for run in range(settings.runs)]
         flights = workers.run([ColonyRun(model, region, settings.colony, seed) for seed in seeds], "ABC runs")
-        found = SearchResult(ranked(flight.best for flight in flights), sum(flight.evaluations for flight in flights))
-        histories = [flight.history for flight in flights]
-    else:
-        outcome = _simulated(model, region, settings, workers)
-        return outcome._replace(seconds=time.perf_counter() - began)
-    return SearchReport(found, histories, time.perf_counter() - began)
+        ranking, unsolved = ranked(flight.best for flight in flights), max(flight.unsolved for flight in flights)
+        found = SearchResult(ranking, sum(flight.evaluations for flight in flights), unsolved)
+        return SearchReport(found, [flight.history for flight in flights if not flight.best.violation])
+    is_general = isinstance(region, ConstrainedRegion)
+    if settings.method == "auto" and not (is_general and _is_within(region, _FEW)):
+        task = Climb(model, region, settings.price_search)
+        if workers.store and is_general:  # as a task, its result is saved
+            (found,) = workers.run([task], "Climbing")
+        else:
+            found = task.run(lambda done, total: workers.report("Climbing", done, total))
+        if not found.best.violation or not _is_within(region, _AFFORDABLE):
+            return SearchReport(found, [])
+    return SearchReport(_complete(model, region, settings, workers), [], is_complete=True)
+
+
+def _is_within(region: Region, solves: int) -> bool:
+    """Whether a complete search would take no more than about this many solves of a small chain."""
+    most = solves // _solves_for_each(region)
+    return (count := region.count(most)) <= most and count * region.states(region.max_whole) <= 2000 * solves
+
+
+def _solves_for_each(region: Region) -> int:
+    return 1 + 10 * sum(width > 0 for width in region.widths)
+
+
+def _nothing_feasible(model: Model, region: Region, settings: SearchSettings, report: SearchReport) -> str:
+    is_proof = report.is_complete and not any(region.widths) and not report.search.unsolved
+    verdict = "No policy is feasible" if is_proof else f"The method '{settings.method}' found no feasible policy"
+    nearest = report.search.best
+    policy = model.policy_at(*(nearest.point if nearest.violation < math.inf else region.home))
+    try:
+        broken = model.check_policy(policy)
+        if settings.method in ("simulation", "random"):
+            runs = simulate(model, policy, settings.plan(model, 10), derive(settings.seed, "nearest"), HERE)
+            values, doubts = {name: own.value for name, own in runs.metrics.items()}, runs.run_warnings
+        else:
+            values, doubts = evaluate(model, policy).metrics, []
+    except (InputError, SolverError) as error:
+        return f"{verdict}: each one tried is unstable or invalid, or cannot be solved. At {policy}: {error}"
+    under = model.under(policy)
+    broken += under.broken_by(values)
+    if nearest.violation == math.inf and not broken:
+        cause = doubts[0] if doubts else f"{model.labels.objective} has no value there."
+        return f"{verdict}: each one tried is unstable or has no value. At {policy}: {cause}"
+    shown = dict.fromkeys(f"{part} = {values[part]:.6g}" for own in under.conditions for part in own.parts)
+    broken = broken or [own.text for own in under.conditions]
+    seen = f", with {' and '.join(shown)}" if shown else ""
+    return f"{verdict}. The nearest is {policy}{seen}, which breaks {' and '.join(broken)}."
 
 
 def _simulated(model: Model, region: Region, settings: SearchSettings, workers: Workers) -> SearchReport:
@@ -107,11 +170,13 @@ def _simulated(model: Model, region: Region, settings: SearchSettings, workers: 
     runs = settings.draws if settings.method == "random" else _FIRST_STAGE
     plan = replace(settings.plan(model, runs), budget=settings.max_events)
     first = length = RunLength(plan.horizon, plan.warmup or 0.0)
-    winner, evaluations = model.policy_at(region.min_whole, region.centre), 0
+    winner, evaluations = model.policy_at(*region.home), 0
     needed = choose_length([plan.simulator(model, winner, 0)], plan, HERE).length  # for the seasons' sake
     for _ in range(_MOST_SEARCHES):
         length = needed
         found = _search_runs(model, region, settings, length, workers)
+        if found.best.violation == math.inf:
+            return SearchReport(found, [])
         winner, evaluations = model.policy_at(*found.best.point), evaluations + found.evaluations
         plan = replace(plan, horizon=length.horizon, warmup=length.warmup)
         needed = choose_length([plan.simulator(model, winner, 0)], plan, HERE).length
@@ -136,15 +201,15 @@ def _search_runs(
 ) -> SearchResult:
     seed = settings.seed
     if settings.method == "random":
-        literal = SimulatedProfit(model, length, seed, settings.engine, control_variates=False, workers=workers)
+        literal = SimulatedObjective(model, region, length, seed, settings.engine, False, workers)
         return random_draws(literal, region, settings.draws, derive(seed, "draws"))
     cycle = common_cycle(list(model.seasons.values()))
     batch = rounded_up(
         2 * length.horizon / PLAIN_BATCHES, model.cycle if cuts_a_cycle(cycle, length.horizon) else cycle
     )
     first = RunLength(PLAIN_BATCHES * batch, length.warmup)
-    objective = SimulatedProfit(model, first, seed, settings.engine, not model.beyond_markov, workers)
-    typical = settings.plan(model, 1).simulator(model, model.policy_at(region.min_whole, region.centre), seed)
+    objective = SimulatedObjective(model, region, first, seed, settings.engine, not model.beyond_markov, workers)
+    typical = settings.plan(model, 1).simulator(model, model.policy_at(*region.home), seed)
     events_per_effort = typical.event_rate * first.horizon
     budget = settings.max_events / max(events_per_effort, 1e4)
     return staged_search(objective, region, derive(seed, "screen"), budget, _SEARCH_PRECISION)
@@ -159,14 +224,45 @@ def _check_work(method: str, region: Region, states: float) -> None:
 
 
 def _complete(model: Model, region: Region, settings: SearchSettings, workers: Workers) -> SearchResult:
-    _check_work("Complete search", region, region.total_states)
+    most = _MOST_SOLVES // _solves_for_each(region)
+    if isinstance(region, ConstrainedRegion) and (count := region.count(most)) > most:
+        raise InputError(
+            f"Complete search takes at most {most:,} combinations of whole decisions for this model, and there are "
+            f"{f'{count:,}' if count > most + 1 else 'more'}. Narrow the bounds, or use the method 'auto'."
+        )
+    _check_work("Complete search", region, region.total_states * region.count(most) / Region.count(region, most))
     tasks = [CompleteSlice(model, part, settings.price_search) for part in complete.split(region)]
     parts = workers.run(tasks, "Complete search")
-    return complete.finish(_continuous_search(model, region, settings.price_search), parts)
+    return complete.finish(_continuous_search(_objective(model, region), region, settings.price_search), parts)
 
 
-def _continuous_search(model: Model, region: Region, method: ContinuousMethod) -> ContinuousSearch:
-    return CONTINUOUS_SEARCHES[method](profit_objective(model), region)
+def _objective(model: Model, region: Region) -> Any:
+    return ChainObjective(model, region) if isinstance(region, ConstrainedRegion) else profit_objective(model)
+
+
+def _unsolved(objective: Any) -> str:
+    return objective.unsolved if isinstance(objective, ChainObjective) else ""
+
+
+def _continuous_search(objective: Any, region: Region, method: ContinuousMethod) -> ContinuousSearch:
+    if isinstance(region, ConstrainedRegion):
+        return ConstrainedSearch(objective, region, pattern=method == "hooke-jeeves")
+    return CONTINUOUS_SEARCHES[method](objective, region)
+
+
+@dataclass(frozen=True)
+class Climb:
+    """A task: the hill climbing of `auto`."""
+
+    model: Model
+    region: Region
+    price_search: ContinuousMethod
+    seconds = 1.0
+
+    def run(self, progress: Callable[[int, int], None] = lambda done, total: None) -> SearchResult:
+        objective = _objective(self.model, self.region)
+        found = climb(_continuous_search(objective, self.region, self.price_search), progress)
+        return found._replace(unsolved=_unsolved(objective))
 
 
 @dataclass(frozen=True)
@@ -188,7 +284,13 @@ class WholeSearch:
         return found._replace(search=found.search._replace(ranking=[found.search.best]))
 
 
+def _solve_seconds(region: ConstrainedRegion) -> float:
+    return 3e-3 + 1e-6 * region.states(region.max_whole)
+
+
 def _colony_seconds(colony: Colony, region: Region) -> float:
+    if isinstance(region, ConstrainedRegion):
+        return colony.sources * colony.cycles * _solve_seconds(region)
     return colony.sources * colony.cycles * (7e-5 + 5e-8 * region.states(region.max_whole))
 
 
@@ -202,11 +304,16 @@ class CompleteSlice:
 
     @property
     def seconds(self) -> float:
-        seconds = 5e-4 * math.prod(map(len, self.region.ranges)) + 4e-6 * self.region.total_states
+        region = self.region
+        if isinstance(region, ConstrainedRegion):
+            return region.count(_MOST_SOLVES) * _solves_for_each(region) * _solve_seconds(region)
+        seconds = 5e-4 * math.prod(map(len, region.ranges)) + 4e-6 * region.total_states
         return seconds * (1 if self.price_search == "newton" else 8)
 
     def run(self) -> SearchResult:
-        return complete.search_all(_continuous_search(self.model, self.region, self.price_search))
+        objective = _objective(self.model, self.region)
+        found = complete.search_all(_continuous_search(objective, self.region, self.price_search))
+        return found._replace(unsolved=_unsolved(objective))
 
 
 @dataclass(frozen=True)
@@ -223,4 +330,5 @@ class ColonyRun:
         return _colony_seconds(self.colony, self.region)
 
     def run(self) -> ColonyResult:
-        return bee_colony(profit_objective(self.model), self.region, self.colony, self.seed)
+        objective = _objective(self.model, self.region)
+        return bee_colony(objective, self.region, self.colony, self.seed)._replace(unsolved=_unsolved(objective))

@@ -45,6 +45,7 @@ class Simulation(Result):
     samples: dict[str, Floats]
     structure: Structure
     slopes: dict[str, dict[str, float]]  # of each derived metric, in each of its parts
+    margins: list[Estimate]  # of each of the model's conditions
     counts: dict[str, int]
     dropped_work: dict[str, float]
     plan: Plan
@@ -185,6 +186,7 @@ def simulate(system: Model, policy: Decisions, plan: Plan, seed: int, workers: W
         samples=samples,
         structure=simulator.structure,
         slopes={name: found.slopes for name, found in sample.derived.items()},
+        margins=[sample.margin(condition) for condition in system.conditions],
         counts=dict(zip(simulator.events, map(int, tallies.counts.sum(axis=0)), strict=True)),
         dropped_work=tallies.dropped_shares(),
         plan=replace(plan, horizon=length.horizon, start=simulator.start),

@@ -77,7 +77,7 @@ def policy_from(case: Case, given: PolicyLike | None, *, checked: bool = True) -
     if isinstance(case, Scenario):
         return _plant_policy(case, given, checked=checked)
     policy = case.policy if given is None else case.policy.with_given(given, "policy")
-    if overridden := case.overridden_by(policy):
+    if overridden := [name for name in case.decisions_set if policy[name] != case.policy[name]]:
         warn(f"The policy's {' and '.join(overridden)} is used, and not the value that was set.")
     if checked and (broken := case.check_policy(policy)):
         warn(f"Policy {policy} is outside the optimisers' constraints: it breaks {' and '.join(broken)}.")
@@ -112,8 +112,17 @@ def each_policy(given: Any) -> list[Any]:
     return listed or [None]
 
 
-def maxima_from(scenario: Scenario, given: LevelsLike | None, usual: Triple | None = None) -> MaxLevels:
-    """The given maxima, or else the scenario's own, or else the `usual` ones."""
+def maxima_from(scenario: Case, given: LevelsLike | None, usual: Triple | None = None) -> Any:
+    """The given maxima, or else the file's own, or else for the plant the `usual` ones."""
+    if isinstance(scenario, Network):
+        region = scenario.region(chosen := scenario.maxima(given))
+        ends = zip(
+            scenario.decisions, (*region.min_whole, *region.lower), (*region.max_whole, *region.upper), strict=True
+        )
+        for name in [name for name, low, high in ends if low < high and name in scenario.decisions_set][:1]:
+            value = f"{scenario.policy[name]:g}"
+            warn(f"{name} was set, but the optimiser chooses it. To fix it, set {name}.min and {name}.max to {value}.")
+        return chosen
     maxima = (scenario.max_levels or usual) if given is None else given
     if maxima is None:
         raise FieldError("max_levels", "is missing. Give R,S1,S2, such as 20,20,20, or a [max_levels] section.")

@@ -11,7 +11,7 @@ from experiments.studies.optimize import Optimization
 from experiments.studies.searches import METHODS, Method, SearchSettings
 from modelling.errors import one_of
 from modelling.fields import positive, whole
-from remansim.api.arguments import LevelsLike, ScenarioLike, maxima_from, scenario_from, warn_of_unused
+from remansim.api.arguments import LevelsLike, ScenarioLike, case_from, maxima_from, warn_of_unused
 from remansim.api.execution import ExecutionOptions, execution
 from remansim.api.simulation_options import engine_from
 from sim.simulator import Engine
@@ -43,20 +43,20 @@ def optimize(
     seed: int | None = None,
     **options: Unpack[ExecutionOptions],
 ) -> Optimization:
-    """Find the most profitable policy within the maxima and the price constraints.
+    """Find the best policy within the bounds and the constraints: by profit, or by a model file's own objective.
 
     Args:
-        scenario: A `Scenario`, a `System`, a TOML file, or an example's name.
-        max_levels: The highest (R, S1, S2). By default the scenario's own.
-        method: `"auto"`, `"complete"` or `"abc"` on exact profits; `"simulation"` or `"random"` on simulated ones.
-        price_search: For `auto` and `complete`: `"newton"`, or the paper's `"hooke-jeeves"`.
+        scenario: A scenario or a model, in any form that `evaluate` takes.
+        max_levels: The highest whole decisions, such as (R, S1, S2), in order or by name. By default the file's own.
+        method: `"auto"`, `"complete"` or `"abc"` on exact values; `"simulation"` or `"random"` on simulated ones.
+        price_search: How `auto` and `complete` search continuous decisions: `"newton"`, or `"hooke-jeeves"`.
         runs, sources, cycles, limit: For `abc`: independent runs, and the colony's settings.
         draws: For `random`: how many policies to try.
         engine, horizon, warmup: For `simulation` and `random`, as for `simulate`, but with no `"auto"`.
         max_events: For `simulation`: it begins no stage that would take it past this many events.
         seed, workers, scheduler, progress, out: As for `simulate`.
     """
-    case = scenario_from(scenario)
+    case = case_from(scenario)
     maxima, length = maxima_from(case, max_levels), run_length(case.system, horizon, warmup)
     settings = SearchSettings(
         method=cast(Method, one_of("method", method, METHODS)),
@@ -73,7 +73,7 @@ def optimize(
     usual = run_length(case.system, None, None)
     values = vars(settings) | vars(settings.colony) | vars(length)
     defaults = vars(SearchSettings()) | vars(Colony()) | vars(usual)
-    runs_as = "simulation" if settings.method == "auto" and case.system.beyond_markov else settings.method
+    runs_as = "simulation" if settings.method == "auto" and not case.system.exact_by_default else settings.method
     others = {name: values[name] for names in _OPTIONS.values() for name in names if name not in _OPTIONS[runs_as]}
     warn_of_unused(others, defaults, f"a method other than {runs_as}")
     inputs: dict[str, Any] = {"scenario": case.to_dict(), "max_levels": maxima.to_dict(), "method": settings.method}

@@ -3,11 +3,12 @@
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from modelling.metrics import Labels
 from remansim.output import style
 from remansim.output.numbers import amount, counted, defined, levels_text, policy_text
-from remansim.output.page import Block, Page, Plot, Text
+from remansim.output.page import Block, Page, Plot, Table, Text
 from remansim.views import metrics
-from remansim.views.shapes import EvaluationData, MetricsData, Number, PolicyData, Shape, SimulationData
+from remansim.views.shapes import EstimateData, EvaluationData, MetricsData, Number, PolicyData, Shape, SimulationData
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,12 +24,29 @@ class ColonyRunsData(Shape):
     histories: list[list[Number]]
 
 
+class BoundData(Shape):
+    decision: str
+    side: str
+    value: float
+
+
+class ConstraintData(EstimateData):
+    """A constraint on the `metrics` named. Its value is its margin, which is negative where it is broken."""
+
+    constraint: str
+    metrics: list[str]
+    verdict: str
+
+
 class OptimumData(MetricsData):
     """`seed` is that of the search. If the best policy was then simulated, `score_seed` is that of those runs."""
 
     method: str
     max_levels: PolicyData
     at_maximum: list[str]
+    at_bounds: list[BoundData] = []
+    binding: list[str] = []
+    constraints: list[ConstraintData] = []
     evaluations: int
     seconds: float
     score_seed: int | None
@@ -48,39 +66,63 @@ class SimulatedOptimumData(OptimumData, SimulationData): ...
 
 def page(data: OptimumData) -> Page:
     seed = f", seed {data.seed}" if defined(data.seed) else ""
-    search = (
-        f"Method {data.method} within maxima {levels_text(data.max_levels, data.labels)}: "
-        f"{counted(data.evaluations, 'evaluation')} in {data.seconds:.2f} s{seed}."
-    )
-    if data.at_maximum:
-        search += f" A higher maximum for {' and '.join(data.at_maximum)} might earn more."
+    labels, objective = data.labels, data.labels.objective
+    within = "the decisions' bounds" if labels.title else f"maxima {levels_text(data.max_levels, labels)}"
+    search = f"Method {data.method} within {within}: {counted(data.evaluations, 'evaluation')} in {data.seconds:.2f} s"
+    search = " ".join([f"{search}{seed}.", *_limits(data)])
     if isinstance(data, SimulationData):
         search += " The figures here come from random numbers that the search did not use."
         search += f" {data.search_lengthened}".rstrip()
         data = data.model_copy(update={"seed": data.score_seed})
-    blocks: list[Block] = [*metrics.headline(data), Text(search)]
-    sheets = {"policy": [data.policy | {"profit": data.metrics["profit"].value}], **metrics.sheets(data)}
+    blocks: list[Block] = [*metrics.headline(data), Text(search), *_constraints(data)]
+    sheets = {"policy": [data.policy | {objective: data.metrics[objective].value}], **metrics.sheets(data)}
     if runs := data.runs:
-        spread = f"SD {runs.sd:.2g}" if defined(runs.sd) else "no SD"
-        blocks.append(Text(f"Over {counted(len(runs.profits), 'run')}: mean profit {amount(runs.mean, 4)}, {spread}."))
-        blocks.append(Plot("convergence", "Each ABC run's distance from the best profit found.", partial(_paint, runs)))
+        spread, count = f"SD {runs.sd:.2g}" if defined(runs.sd) else "no SD", counted(len(runs.profits), "run")
+        blocks.append(Text(f"Over {count}: mean {objective} {amount(runs.mean, 4)}, {spread}."))
+        caption = f"Each ABC run's distance from the best {objective} found."
+        blocks.append(Plot("convergence", caption, partial(_paint, runs, labels)))
         sheets["history"] = [
-            {"run": run, "cycle": cycle, "profit": profit}
+            {"run": run, "cycle": cycle, objective: best}
             for run, history in enumerate(runs.histories)
-            for cycle, profit in enumerate(history)
+            for cycle, best in enumerate(history)
         ]
+    named = f"for “{labels.title}”:" if labels.title else f"({', '.join(data.policy)}) ="
     return Page(
-        f"Best policy ({', '.join(data.policy)}) = {policy_text(data.policy, data.labels)}",
+        f"Best policy {named} {policy_text(data.policy, labels)}",
         blocks + metrics.details(data),
         sheets,
         methods={"sampler": "The Artificial Bee Colony (ABC)" if data.method == "abc" else "The search"},
     )
 
 
-def _paint(runs: ColonyRunsData, figure: "Figure") -> None:
+def _limits(data: OptimumData) -> list[str]:
+    if not data.labels.title:
+        return [f"A higher maximum for {' and '.join(data.at_maximum)} might earn more."] * bool(data.at_maximum)
+    found = [
+        f"{bound.decision} is at its {bound.side} of {bound.value:g}"
+        + ("." if bound.side == "min" and not bound.value else ", so a wider bound might do better.")
+        for bound in data.at_bounds
+    ]
+    return found + [f"The constraint {text} binds." for text in data.binding]
+
+
+def _constraints(data: OptimumData) -> list[Block]:
+    rows = [
+        [
+            own.constraint,
+            ", ".join(f"{name} = {data.metrics[name].text(4)}" for name in own.metrics),
+            own.text(4),
+            own.verdict,
+        ]
+        for own in data.constraints
+    ]
+    return [Table("", ["Constraint", "Metrics", "To spare", "Verdict"], rows, "llrl")] if rows else []
+
+
+def _paint(runs: ColonyRunsData, labels: Labels, figure: "Figure") -> None:
     axes = figure.subplots()
-    paint_convergence(axes, runs.histories)
-    axes.set_ylabel(SHORTFALL)
+    paint_convergence(axes, [[labels.sign * best for best in history] for history in runs.histories])
+    axes.set_ylabel(SHORTFALL if labels.objective == "profit" else f"Distance from the best {labels.objective}")
 
 
 SHORTFALL = "Shortfall in profit"
