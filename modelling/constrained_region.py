@@ -136,5 +136,4 @@ def lowest_within(
     found = minimize(
         function, start, (), "SLSQP", derivative(function), None, None, bounds, constraints, options=options
     )
-    ended: Floats = np.clip(found.x if np.isfinite(found.x).all() else start, 0, 1)
-    return ended
+    return np.array(found.x if np.isfinite(found.x).all() else start, dtype=float).clip(0, 1)

@@ -7,6 +7,7 @@ A model is a system of stocks and clocks. A policy holds the values of its decis
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, Protocol, Self
 
 from modelling.distributions import Distribution
@@ -213,9 +214,36 @@ class Model(ABC):
         """The stocks at time zero, from what the user gave. By default they are empty."""
         return (0,) * len(self.labels.stocks) if given is None else tuple(given)
 
+    def named_start(self, given: Any) -> dict[str, int] | None:
+        """The levels that the user gave, if the others depend on the parameters or the policy. Otherwise None."""
+        return None
+
     def parameter_name(self, name: str) -> str:
         """The usual name of a parameter or a decision, from any spelling that the model accepts."""
         return name
+
+    def describe(self, name: str) -> str:
+        """A parameter or a decision in words, for the axis of a plot."""
+        return name
+
+    def is_whole(self, name: str) -> bool:
+        """Whether a parameter or a decision must be a whole number."""
+        return name in self.labels.whole_decisions
+
+    def takes_words(self, name: str) -> bool:
+        """Whether a parameter's values can be words or expressions."""
+        return name.endswith(("work_in_process", ".distribution"))
+
+    def varied(self, policy: Any, changes: Mapping[str, Any]) -> tuple["Model", Any]:
+        """The model and the policy, with these parameters and decisions changed."""
+        decided = {name: value for name, value in changes.items() if name in policy.to_dict()}
+        others = tuple(item for item in changes.items() if item[0] not in decided)
+        return _replaced(self, others), policy.replace(**decided) if decided else policy
+
+    @property
+    def stream_names(self) -> tuple[str, ...]:
+        """What draws random numbers, in the order in which the streams are numbered."""
+        return tuple(self.distributions)
 
     @property
     def seasons(self) -> dict[str, Seasons]:
@@ -266,3 +294,9 @@ class Model(ABC):
         self.require_exact(instead)
         if self.beyond_markov:
             raise InputError(f"This needs exponential times, but {self.beyond_markov}. {instead}")
+
+
+@lru_cache(maxsize=1024)
+def _replaced(model: Model, changes: tuple[tuple[str, Any], ...]) -> Model:
+    """A sweep asks for the same model again for each policy."""
+    return model.replace(**dict(changes)) if changes else model

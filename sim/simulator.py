@@ -49,9 +49,11 @@ class Simulator(ABC):
         start: The stocks at time zero. If none are given, the model's own start is used.
         moments: Whether to record what control variates need.
         table: A decision table to follow in place of the policy's rule.
+        streams: The number of the random stream for each of the model's `stream_names`, if not 0, 1, 2 and so on.
     """
 
     events: ClassVar[tuple[str, ...]]
+    renumbers_streams: ClassVar[bool] = False  # whether it heeds `streams`
     # These only size the tasks and the pilots. As constants, they make every machine cut a study in the same places.
     events_per_second: ClassVar[Mapping[str, float]] = {"simpy": 800_000, "fast": 40_000_000}
 
@@ -62,6 +64,7 @@ class Simulator(ABC):
     start: tuple[int, ...] = ()
     moments: bool = False
     table: Any = None
+    streams: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "system", self.system.under(self.policy))
@@ -132,7 +135,7 @@ class Simulator(ABC):
     def motion(self) -> Hashable:
         """Equal for two simulators that, from one seed, see the same events at the same times."""
         if self.structure.motion is None or self.table is not None:
-            return self.system, self.policy, self.start, self.table
+            return self.system, self.policy, self.start, self.table, self.streams
         return self.structure.motion, self.start
 
     def tallies(self, rows: Floats) -> Tallies:

@@ -19,6 +19,8 @@ class Plan:
 
     `defaults` names those of horizon and warmup that the user left unset. They are lengthened for a plant that
     needs it, as long as the runs stay within `budget` events.
+
+    A study of many cases can give `named_start`. Each case then starts as its own model says, but for those levels.
     """
 
     engine: Engine
@@ -33,13 +35,15 @@ class Plan:
     table: Any = None
     defaults: tuple[str, ...] = ()
     budget: float = BUDGET
+    named_start: tuple[tuple[str, int], ...] | None = None
 
     def simulator(self, system: Model, policy: Decisions, seed: int) -> Simulator:
         if self.control_variates and system.beyond_markov:
             raise FieldError(
                 "control_variates", f"need exponential clocks at steady rates, but {system.beyond_markov}."
             )
-        return simulator_for(system, policy, seed, self.engine, self.start, self.control_variates, self.table)
+        start = self.start if self.named_start is None else system.start_of(policy, dict(self.named_start) or None)
+        return simulator_for(system, policy, seed, self.engine, start, self.control_variates, self.table)
 
     def settings(self) -> dict[str, Any]:
         names = ("engine", "replications", "horizon", "warmup", "start", "confidence", "control_variates", "batches")

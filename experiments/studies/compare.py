@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from experiments.execution.workers import Workers
-from experiments.runs.estimators import Sample
+from experiments.runs.estimators import Sample, own_values
 from experiments.runs.plans import Plan
 from experiments.runs.replications import RunLength, check_effort, most_replications, replicate_each
 from experiments.runs.run_lengths import choose_length
@@ -17,9 +17,11 @@ from experiments.statistics.rare_events import is_seldom, widened
 from experiments.statistics.selection import Selection, select_best
 from experiments.studies.simulate import flagged, run_warnings
 from modelling.arrays import Floats
+from modelling.errors import FieldError
 from modelling.metrics import Estimate
 from modelling.model import Decisions, Model
 from modelling.result import Result
+from sim.simulator import Simulator
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -63,9 +65,16 @@ class PairedComparison(Result):
     @property
     def best(self) -> str:
         """The selected alternative, or else the one with the best mean: the lowest, for a cost, a stock or a loss."""
-        sign = -1 if self.alternatives[0].system.labels.metrics[self.metric].less_is_better else 1
+        sign = -1 if self.alternatives[0].system.labels.less_is_better(self.metric) else 1
         leader = max(range(len(self.means)), key=lambda n: sign * self.means[n].value)
         return self.alternatives[self.selection.best if self.selection else leader].name
+
+    @property
+    def common_clocks(self) -> list[str] | None:
+        """The clocks that every alternative has, and that so share their random numbers. None if that is all."""
+        names = [one.system.stream_names for one in self.alternatives]
+        common = [name for name in names[0] if all(name in own for own in names)]
+        return None if all(len(own) == len(common) for own in names) else common
 
     @property
     def warnings(self) -> list[str]:
@@ -91,6 +100,8 @@ class PairedComparison(Result):
             ],
             "differences": self._rows(),
             "best": self.best,
+            **({"common_clocks": self.common_clocks} if self.common_clocks is not None else {}),
+            **({"start_given": dict(named)} if (named := self.plan.named_start) is not None else {}),
             "selection": asdict(self.selection) if self.selection else None,
             **self.plan.settings(),
             "warmup": self.warmup,
@@ -115,7 +126,8 @@ def compare(
     workers: Workers,
 ) -> PairedComparison:
     """Simulate every alternative on the same random numbers, and estimate the difference within each pair."""
-    simulators = [plan.simulator(system, policy, seed) for _, system, policy in alternatives]
+    simulators = _on_common_streams([plan.simulator(system, policy, seed) for _, system, policy in alternatives])
+    sign = -1 if alternatives[0].system.labels.less_is_better(metric) else 1
     check_effort(simulators[0], RunLength(plan.horizon, plan.warmup or 0), plan.replications * len(simulators))
     chosen = choose_length(simulators, plan, workers)
     length = chosen.length
@@ -130,17 +142,24 @@ def compare(
 
     def more(which: Sequence[int], numbers: range) -> Floats:
         found = replicate_each([simulators[n] for n in which], length, numbers, workers)
-        return np.column_stack([simulators[n].measure(t)["profit"] for n, t in zip(which, found, strict=True)])
+        return np.column_stack([sign * own_values(simulators[n], t)[metric] for n, t in zip(which, found, strict=True)])
 
     selection = None
     if selecting:
         budget = min(selecting.max_replications, *(most_replications(simulator, length) for simulator in simulators))
-        selection = select_best(samples, more, selecting.indifference, plan.confidence, budget)
+        first = np.column_stack([sign * own_values(*pair)[metric] for pair in zip(simulators, tallies, strict=True)])
+        if np.isnan(first).any():
+            raise FieldError("indifference", f"needs a value of {metric} in every run. Give a longer horizon.")
+        selection = select_best(first, more, selecting.indifference, plan.confidence, budget)
     warned: dict[str, list[str]] = {}
+    unmet = []
     for number, (sample, pilot) in enumerate(zip(each, chosen.pilots, strict=True), start=1):
         for warning in run_warnings(sample, plan, length, pilot, metric):
             warned.setdefault(warning, []).append(str(number))
     warnings = [f"Alternative {', '.join(numbers)}: {warning}" for warning, numbers in warned.items()][:_MOST_WARNINGS]
+    for number, sample in enumerate(each, start=1):
+        if broken := sample.simulator.system.broken_by({name: own.value for name, own in sample.metrics.items()}):
+            unmet.append(f"Alternative {number}: the estimates do not meet the constraint {' or '.join(broken)}.")
     if rare := [f"{a + 1} and {b + 1}" for (a, b), gap in differences.items() if gap.seldom_seen]:
         warnings.append(
             f"The difference between alternatives {', '.join(rare[:_MOST_WARNINGS])} rests on events that were seldom "
@@ -161,8 +180,19 @@ def compare(
         length.warmup,
         chosen.lengthened,
         seed,
-        warnings,
+        warnings + unmet[:_MOST_WARNINGS],
     )
+
+
+def _on_common_streams(simulators: list[Simulator]) -> list[Simulator]:
+    """Give clocks of the same name the same stream. A model that cannot renumber its streams is numbered first."""
+    ordered = sorted(simulators, key=lambda simulator: simulator.renumbers_streams)
+    names = list(dict.fromkeys(name for simulator in ordered for name in simulator.system.stream_names))
+    numbers = [tuple(map(names.index, simulator.system.stream_names)) for simulator in simulators]
+    return [
+        simulator if own == tuple(range(len(own))) else replace(simulator, streams=own)
+        for simulator, own in zip(simulators, numbers, strict=True)
+    ]
 
 
 def _difference(first: Sample, second: Sample, metric: str) -> Estimate:
@@ -179,7 +209,10 @@ def _difference(first: Sample, second: Sample, metric: str) -> Estimate:
         terms = [(weight, first.seldom_seen[name]) for name, weight in ours.items()]
         terms += [(-weight, second.seldom_seen[name]) for name, weight in theirs.items()]
         # Runs that seldom part say little of how far they can, so pairing them cannot be relied on.
-        if is_seldom(np.abs(first.tallies.counts - second.tallies.counts).sum(axis=1)) and is_seldom(gaps):
+        alike = first.simulator.events == second.simulator.events
+        if is_seldom(gaps) and (
+            not alike or is_seldom(np.abs(first.tallies.counts - second.tallies.counts).sum(axis=1))
+        ):
             apart = [(1.0, first.metrics[metric]), (-1.0, second.metrics[metric])]
             return widened(Estimate(paired.value, 0, 0), apart) or paired
     return with_bias(widened(paired, terms) or paired, bias)

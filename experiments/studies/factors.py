@@ -34,7 +34,7 @@ class Factor:
     def read(cls, model: Model, name: str, given: str | Iterable[Any]) -> Self:
         """From a sequence, or from `5,7,9`, `5:15:11` (11 values from 5 to 15) or `5:15`."""
         name = model.parameter_name(name.strip())
-        field, is_whole = f"vary {name}", name in model.labels.whole_decisions
+        field, is_whole = f"vary {name}", model.is_whole(name)
         if isinstance(given, str) and ":" in given:
             low, high, *count = given.split(":")
             ends = number(field, low), number(field, high)
@@ -48,7 +48,9 @@ class Factor:
             given = re.split(rf"{';' if ';' in inner else ','}(?![^()]*\))", inner)  # not within gamma(…)
         elif isinstance(given, Mapping | Distribution | Seasons) or not isinstance(given, Iterable):
             given = [given]
-        values = [_value(name, value) for value in given]
+        values = [_value(name, value, model.takes_words(name)) for value in given]
+        if any(isinstance(value, str) for value in values):
+            values = [f"{value:.15g}" if isinstance(value, float) else value for value in values]
         if not values:
             raise FieldError(field, "has no values.")
         return cls(name, tuple(dict.fromkeys(values)), is_whole)
@@ -90,7 +92,7 @@ class Factor:
         return choices[min(int(share * len(choices)), len(choices) - 1)]
 
 
-def _value(name: str, given: Any) -> Value:
+def _value(name: str, given: Any, takes_words: bool) -> Value:
     is_text = isinstance(given, str) or (isinstance(given, list) and all(type(x) in (int, float) for x in given))
     try:
         if name.endswith(".seasons") and isinstance(given, Mapping | Seasons):
@@ -99,7 +101,14 @@ def _value(name: str, given: Any) -> Value:
             return Distribution.read(given)
     except InputError as error:
         raise FieldError(f"vary {name}", str(error)) from None
-    return str(given).strip() if name.endswith(("work_in_process", ".distribution")) else number(f"vary {name}", given)
+    if name.endswith(("work_in_process", ".distribution")):
+        return str(given).strip()
+    try:
+        return number(f"vary {name}", given)
+    except InputError:
+        if takes_words and (given == math.inf or (isinstance(given, str) and re.search(r"[^\d\s.,]", given))):
+            return str(given).strip()
+        raise
 
 
 def _evenly(low: float, high: float, count: int) -> list[float]:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from analytic.evaluation import evaluate
@@ -25,15 +24,20 @@ if TYPE_CHECKING:
 
 Row = dict[str, Any]
 
+_OWN_COLUMNS = {"note", "residual", "replications", "warmup", "horizon", "seldom_seen"}
 _BUDGET = 1e10  # events, shared equally by the points whose default run lengths may grow
 
 
 class SweepCase(NamedTuple):
-    """A system, with the policy to score. If it `optimises`, `decision` is the maxima to search within."""
+    """A system, with the policy to score. If it `optimises`, `decision` is the maxima to search within.
+
+    If there is a `fault`, the values of this point make no valid model.
+    """
 
     system: Model
     decision: Decisions
     optimises: bool = False
+    fault: str = ""
 
 
 @dataclass(frozen=True)
@@ -52,12 +56,15 @@ class SweepTask:
     def _row(self, case: SweepCase) -> Row:
         system, plan = case.system, self.plan
         try:
+            if case.fault:
+                raise InputError(case.fault)
             policy, notes = self._decided(case)
             broken = system.check_policy(policy)
             notes += [f"The policy breaks {' and '.join(broken)}."] if broken else []
             if plan is None:
                 solved = evaluate(system, policy)
-                return policy.to_dict() | solved.metrics | {"residual": solved.residual, "note": " ".join(notes)}
+                found = {"residual": solved.residual, "note": " ".join(notes + solved.warnings)}
+                return policy.to_dict() | solved.metrics | found
             result = simulate(system, policy, plan, self.seed, HERE, self.metric)
         except (InputError, SolverError) as error:
             return {"profit": math.nan, "note": str(error)}
@@ -74,7 +81,7 @@ class SweepTask:
 
     def _decided(self, case: SweepCase) -> tuple[Decisions, list[str]]:
         """The policy to score, and any warnings of the search for it."""
-        system, decision, optimises = case
+        system, decision, optimises, _ = case
         if not optimises:
             return decision, []
         plan, settings = self.plan, SearchSettings()
@@ -90,12 +97,15 @@ class SweepTask:
 def _seconds(case: SweepCase, plan: Plan | None) -> float:
     if case.optimises:
         return 5.0 if plan else 0.15
-    if plan is None:
-        stocks = case.system.structure(case.decision, case.system.start_of(case.decision)).stocks
-        return 1e-4 + 1e-6 * math.prod(stock.capacity + 1 for stock in stocks.values())
-    return plan.replications * seconds_to_simulate(
-        simulator_for(case.system, case.decision, 0, plan.engine), plan.horizon
-    )
+    try:
+        if plan is None:
+            stocks = case.system.structure(case.decision, case.system.start_of(case.decision)).stocks
+            least = 3e-3 if case.system.labels.title else 1e-4
+            return least + 1e-6 * min(math.prod(min(own.capacity, own.top) + 1.0 for own in stocks.values()), 1e6)
+        simulator = simulator_for(case.system, case.decision, 0, plan.engine)
+        return plan.replications * seconds_to_simulate(simulator, plan.horizon)
+    except InputError:  # its row will say why
+        return 1e-4
 
 
 def score_cases(
@@ -139,7 +149,7 @@ class Sweep(Result):
         found = [f"{len(notes):,} of {self.points:,} points have a note. The first: {notes[0]}"] if notes else []
         maxima = self.base.decision.to_dict().items() if self.base.optimises else ()
         if bound := [name for name, top in maxima if top and any(row[name] == top for row in self.rows)]:
-            found.append(f"At some points a higher maximum for {' and '.join(bound)} might earn more.")
+            found.append(f"At some points a higher maximum for {' and '.join(bound)} might do better.")
         return found
 
     def to_dict(self) -> dict[str, Any]:
@@ -151,6 +161,9 @@ class Sweep(Result):
             "max_levels": None if fixed else self.base.decision.to_dict(),
             **{name: getattr(self, name) for name in ("factors", "design", "method", "metric", "rows", "seed")},
             **(self.plan.settings() if self.plan else {}),
+            "factor_labels": [self.base.system.describe(name) for name in self.factors],
+            "whole_factors": [name for name in self.factors if self.base.system.is_whole(name)],
+            **({"start_given": dict(named)} if self.plan and (named := self.plan.named_start) is not None else {}),
             "warnings": self.warnings,
         }
 
@@ -162,17 +175,26 @@ class Sweep(Result):
 
 def cases_at(base: SweepCase, factors: Sequence[Factor], points: Sequence[tuple[Value, ...]]) -> list[SweepCase]:
     """The base case, with the factors set to their values at each point."""
-    system_with = lru_cache(maxsize=None)(lambda changes: base.system.replace(**dict(changes)))
-    cases, decided = [], base.system.decisions if base.optimises else base.decision.to_dict()
+    cases = []
     for point in points:
         changes = {factor.name: value for factor, value in zip(factors, point, strict=True)}
-        decision = base.decision
-        if of_policy := {name: changes.pop(name) for name in decided if name in changes}:
-            if base.optimises:
-                raise FieldError(f"vary {next(iter(of_policy))}", "cannot be varied while the optimiser chooses it.")
-            decision = decision.replace(**of_policy)
-        cases.append(SweepCase(system_with(tuple(changes.items())), decision, base.optimises))
+        if not base.optimises:
+            cases.append(_varied(base, changes))
+        elif chosen := [name for name in base.system.decisions if name in changes]:
+            raise FieldError(f"vary {chosen[0]}", "cannot be varied while the optimiser chooses it.")
+        else:
+            cases.append(base._replace(system=base.system.replace(**changes)))
     return cases
+
+
+def _varied(base: SweepCase, changes: dict[str, Value]) -> SweepCase:
+    """A user's own model has no list of valid values, so one that turns out to be invalid spoils only its own point."""
+    try:
+        return SweepCase(*base.system.varied(base.decision, changes))
+    except InputError as error:
+        if not base.system.labels.title:
+            raise
+        return base._replace(fault=str(error))
 
 
 def sweep(
@@ -188,8 +210,10 @@ def sweep(
 ) -> Sweep:
     """Score the base case at each point: exactly if there is no `plan`, and otherwise by simulation."""
     cases, names = cases_at(base, factors, points), [factor.name for factor in factors]
+    if taken := _OWN_COLUMNS & {*names, *base.system.decisions, *base.system.labels.metrics}:
+        raise InputError(f"A sweep's table has a column '{min(taken)}' of its own. Rename that in the model.")
     if plan and not base.optimises:
-        simulator = plan.simulator(cases[0].system, base.decision, seed)
+        simulator = plan.simulator(base.system, base.decision, seed)
         check_effort(
             simulator, RunLength(plan.horizon * len(cases), (plan.warmup or 0) * len(cases)), plan.replications
         )

@@ -26,6 +26,7 @@ from modelling.network.scope import Scope
 from modelling.network.source import Place, Source
 from modelling.network.structure import structure_of
 from modelling.network.tables import Table, at, checked, decision_value
+from modelling.network.uses import describe, is_count
 from modelling.region import Region
 from modelling.seasons import Seasons
 
@@ -111,6 +112,26 @@ class Network(Model):
     def parameter_name(self, name: str) -> str:
         return full_key(self._tables, name).partition(".")[2].removesuffix(".value") or name
 
+    def describe(self, name: str) -> str:
+        return describe(self._tables, name)
+
+    def is_whole(self, name: str) -> bool:
+        return super().is_whole(name) or (name not in self.policy and is_count(self._tables, name))
+
+    def takes_words(self, name: str) -> bool:
+        return "." in name or name in ("running_cost", *self._tables.get("parameters", ()))
+
+    def varied(self, policy: Choices, changes: Mapping[str, Any]) -> tuple[Self, Choices]:
+        """All changes are made at once, since some may be valid only together."""
+        chosen = policy.replace(**{name: value for name, value in changes.items() if name in policy})
+        if changes.keys() <= policy.keys():
+            return self.under(chosen), chosen
+        return self.replace(**{**changes, **chosen}), chosen
+
+    @property
+    def stream_names(self) -> tuple[str, ...]:
+        return (*self._clocks, *(rule.name for rule in self.instance.rules))
+
     def under(self, policy: Choices) -> Self:
         """A copy whose decisions have these values. Raises `InputError` if they make no valid model."""
         if policy == self.policy:
@@ -132,14 +153,15 @@ class Network(Model):
 
     def start_of(self, policy: Choices, given: Any = None) -> tuple[int, ...]:
         stocks = self.under(policy).instance.stocks
-        levels = {stock.name: stock.start for stock in stocks}
-        if given is not None:
-            named = named_values(given, list(levels), "start", "stock")
-            levels |= {name: whole(f"start.{name}", level, 0, MAX_COUNT) for name, level in named.items()}
+        levels = {stock.name: stock.start for stock in stocks} | self.named_start(given)
         for name, capacity, *_ in stocks:
             if capacity is not None and levels[name] > capacity:
                 raise FieldError(f"start.{name}", f"is {levels[name]}, above the capacity of {capacity}.")
         return tuple(levels.values())
+
+    def named_start(self, given: Any) -> dict[str, int]:
+        named = {} if given is None else named_values(given, list(self.labels.stocks), "start", "stock")
+        return {name: whole(f"start.{name}", level, 0, MAX_COUNT) for name, level in named.items()}
 
     def reach(self, start: tuple[int, ...]) -> Reach:
         """What may happen from this start, under the network's own policy."""

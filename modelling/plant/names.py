@@ -73,6 +73,27 @@ _KEY_OF_NAME = (
 _KEY_OF_FOLDED = {fold_name(name): key for name, key in _KEY_OF_NAME.items()}
 
 
+_WORDS = {
+    "R": "Room for returns",
+    **{f"S{n}": f"Level of stock {n}" for n in "12"},
+    **{f"p{n}": f"Price {n}" for n in "12"},
+    "r": "Return rate",
+    "p3": "Price of a return",
+    "h1": "Holding cost of returns",
+    "cd": "Disposal cost",
+    **{f"h{n + 1}": f"Holding cost of stock {n}" for n in (1, 2)},
+    **{f"alpha{n}": f"Demand {n} at a price of zero" for n in "12"},
+    **{f"beta{n}": f"Fall in demand {n} for each unit of price" for n in "12"},
+    **{f"cn{n}": f"Cost of a lost sale of product {n}" for n in "12"},
+}
+
+
+def in_words(name: str) -> str:
+    """A symbol, a decision or a dotted key, as the label of an axis."""
+    words = _WORDS.get(name) or KEY_OF_SYMBOL.get(name, name).replace(".", " ").replace("_", " ").capitalize()
+    return f"{words}, {name}" if name in _WORDS or name in KEY_OF_SYMBOL else words
+
+
 def parameter_key(name: str) -> str:
     """The dotted scenario key for a symbol, or for the key itself in any spelling."""
     if name.strip() == "R" or fold_name(name) in ("s1", "s2", "p1", "p2"):

@@ -14,7 +14,7 @@ from modelling.metrics import Labels
 from modelling.model import Model, Structure
 from modelling.plant import constraints
 from modelling.plant.metrics import LABELS
-from modelling.plant.names import CLOCKS, KEY_OF_SYMBOL, RULES, Symbols, parameter_key, with_symbol
+from modelling.plant.names import CLOCKS, KEY_OF_SYMBOL, RULES, Symbols, in_words, parameter_key, with_symbol
 from modelling.plant.policy import DECISIONS, MaxLevels, Policy, starting_state
 from modelling.plant.sections import Demand, Returns, ServerSection, StockSection
 from modelling.plant.structure import structure_of
@@ -96,6 +96,9 @@ class System(Record, Model):
             return field
         key = parameter_key(name)
         return LABELS.symbols.get(key, key)
+
+    def describe(self, name: str) -> str:
+        return in_words(name)
 
     def under(self, policy: Policy) -> "System":
         return policy.apply_to(self)

@@ -2,26 +2,30 @@
 
 import itertools
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any, Unpack
 
+from experiments.runs.plans import Plan
 from experiments.runs.precision import Precision
 from experiments.runs.replications import MAX_REPLICATIONS
 from experiments.studies import compare as study
 from experiments.studies.compare import MAX_ALTERNATIVES, Alternative, PairedComparison, Selecting
-from modelling.errors import FieldError, one_of
+from modelling.errors import FieldError, did_you_mean
 from modelling.fields import positive, whole
-from modelling.plant.metrics import METRICS
-from modelling.plant.policy import starting_state
+from modelling.network.network import Network
 from modelling.plant.scenario import Scenario
+from modelling.reading.named_rows import columns_of
 from remansim.api.arguments import (
+    Case,
     PolicyLike,
     ScenarioLike,
+    case_from,
     each_policy,
+    metric_from,
     policy_from,
-    scenario_from,
     warn_of_unused,
 )
-from remansim.api.execution import execution
+from remansim.api.execution import ExecutionOptions, execution
 from remansim.api.simulation_options import SimulationOptions, plan_from, plan_inputs
 
 
@@ -29,7 +33,7 @@ def compare(
     scenario: ScenarioLike | Sequence[ScenarioLike],
     policies: Iterable[PolicyLike] | None = None,
     *,
-    metric: str = "profit",
+    metric: str | None = None,
     indifference: float | None = None,
     max_replications: int = Precision.max_replications,
     seed: int | None = None,
@@ -38,32 +42,29 @@ def compare(
     """Simulate alternatives on common random numbers, with simultaneous intervals on their differences.
 
     Args:
-        scenario: One scenario, or a list. Every scenario runs with every policy.
+        scenario: One scenario or model, or a list. Each runs with every policy. Clocks of the same name share their
+            random numbers.
         policies: By default each scenario's own.
-        metric: What to compare.
-        indifference: Go on to select the most profitable (Kim–Nelson). If the best leads by this much,
+        metric: What to compare. By default the first model's main metric, such as profit.
+        indifference: Go on to select the best (Kim–Nelson). If the best leads by this much,
             it is selected with probability `confidence`. At most `max_replications` are made of each.
         engine: By default `"fast"`.
         replications, horizon, warmup, start, confidence, seed, workers, scheduler, progress, out: As for `simulate`.
     """
     sources: Any = scenario if isinstance(scenario, list | tuple) else [scenario]
-    cases = [scenario_from(source) for source in sources]
+    cases = [case_from(source) for source in sources]
     listed = each_policy(policies)
     pairs = [(case, policy_from(case, policy)) for case, policy in itertools.product(cases, listed)]
     if not 2 <= len(pairs) <= MAX_ALTERNATIVES:
         raise FieldError("policies", f"compare takes 2 to {MAX_ALTERNATIVES} policies or scenarios, not {len(pairs)}.")
     alternatives = [
-        Alternative(f"{n}: {_label(case, cases)}{policy}", case.system, policy)
+        Alternative(f"{n}: {_label(case, cases)}{policy if policy.to_dict() else ''}".strip(), case.system, policy)
         for n, (case, policy) in enumerate(pairs, start=1)
     ]
-    plan, options = plan_from(cases[0].system, pairs[0][1], runs)
-    for _, policy in pairs:
-        starting_state(plan.start, policy)
+    plan, options = _plan_for_all(pairs, runs)
     whole("replications", plan.replications, 2)
-    measured, selecting = one_of("metric", metric, METRICS), None
+    measured, selecting = _common_metric(cases, metric), None
     if indifference is not None:
-        if measured != "profit":
-            raise FieldError("indifference", f"selects the highest profit, so it cannot go with the metric {measured}.")
         budget = whole("max_replications", max_replications, plan.replications, MAX_REPLICATIONS)
         selecting = Selecting(positive("indifference", indifference), budget)
     else:
@@ -71,7 +72,7 @@ def compare(
 
     inputs = {
         "scenario": [case.to_dict() for case in cases],
-        "policies": [None if given is None else pair[1].to_dict() for given, pair in zip(listed, pairs, strict=False)],
+        "policies": [_as_given(given, pairs[n :: len(listed)]) for n, given in enumerate(listed)],
         "metric": measured,
         **(selecting._asdict() if selecting else {}),
         **plan_inputs(plan),
@@ -80,9 +81,50 @@ def compare(
         return run.finish(study.compare(alternatives, measured, plan, selecting, run.seed, run.workers))
 
 
-def _label(case: Scenario, cases: Sequence[Scenario]) -> str:
-    """What tells this scenario from the others: its name, or where names are shared, the symbols that differ."""
-    namesakes = [other.system.symbols._asdict() for other in cases if other.name == case.name]
-    own = case.system.symbols._asdict()
-    differing = [f"{name}={value:g}" for name, value in own.items() if any(other[name] != value for other in namesakes)]
+def _as_given(given: Any, pairs: list[tuple[Case, Any]]) -> Any:
+    """A policy for the record. Different models may read the same values differently, and fill in their own."""
+    if given is None or all(policy == pairs[0][1] for _, policy in pairs):
+        return None if given is None else pairs[0][1].to_dict()
+    if isinstance(given, str):
+        return given
+    named = columns_of(given)
+    return [float(value) for value in given] if named is None else {name: float(value) for name, value in named}
+
+
+def _plan_for_all(pairs: list[tuple[Case, Any]], runs: SimulationOptions) -> tuple[Plan, ExecutionOptions]:
+    """The default length is that of the first alternative."""
+    plan, options = plan_from(pairs[0][0].system, pairs[0][1], runs, many_cases=True)
+    if any(isinstance(case, Network) for case, _ in pairs) and plan.named_start is None:
+        if runs.get("start") is not None:
+            raise FieldError("start", "cannot be the same for a scenario and a model file. Put it in the model file.")
+        plan = replace(plan, named_start=())
+    for case, policy in pairs:
+        case.system.start_of(policy, plan.start if plan.named_start is None else dict(plan.named_start) or None)
+    return plan, options
+
+
+def _common_metric(cases: Sequence[Case], given: str | None) -> str:
+    metric = metric_from(cases[0].system, given)
+    if lacking := [case.name for case in cases if metric not in case.system.labels.metrics]:
+        common = [n for n in cases[0].system.labels.metrics if all(n in case.system.labels.metrics for case in cases)]
+        raise FieldError("metric", f"'{lacking[0]}' has no {metric}. {did_you_mean(metric, common)}")
+    return metric
+
+
+def _label(case: Case, cases: Sequence[Case]) -> str:
+    """What tells this case from the others: its name, or where names are shared, the values that differ."""
+    own = _values(case)
+    namesakes = [_values(other) for other in cases if other.name == case.name]
+    differing = [f"{name}={value}" for name, value in own.items() if any(n.get(name) != value for n in namesakes)]
     return "" if len(cases) == 1 else " ".join([case.name, *differing[:3], ""])
+
+
+def _values(case: Case) -> dict[str, str]:
+    if isinstance(case, Scenario):
+        return {name: f"{value:g}" for name, value in case.system.symbols._asdict().items()}
+    tables = case.to_dict()
+    parts = (
+        item for section in ("stocks", "arrivals", "stations", "rules") for item in tables.get(section, {}).items()
+    )
+    found = tables.get("parameters", {}) | {f"{name}.{key}": own[key] for name, own in parts for key in own}
+    return {name: f"{value:g}" if isinstance(value, float) else str(value)[:30] for name, value in found.items()}

@@ -40,6 +40,7 @@ def plan_from(
     precision: Precision | None = None,
     batches: int | None = None,
     usual_count: int = 30,
+    many_cases: bool = False,
 ) -> tuple[Plan, ExecutionOptions]:
     """Check the simulation options, and return them apart from the others."""
     system = system.timed_by(policy)
@@ -61,6 +62,7 @@ def plan_from(
         field = "batches" if batches else "replications"
         raise FieldError(field, f"control variates need at least {FEWEST_CONTROLLED}, not {batches or count}.")
     length = run_length(system, horizon, None if automatic else cast(float | None, warmup))
+    named = system.named_start(runs.get("start")) if many_cases else None
     plan = Plan(
         engine=engine_from(runs.get("engine", "fast")),
         replications=count,
@@ -71,6 +73,7 @@ def plan_from(
         control_variates=bool(control_variates),
         precision=precision,
         batches=batches,
+        named_start=None if named is None else tuple(named.items()),
         defaults=tuple(name for name, is_unset in unset.items() if is_unset),
     )
     own = SimulationOptions.__annotations__.keys() - ExecutionOptions.__annotations__
@@ -80,6 +83,8 @@ def plan_from(
 def plan_inputs(plan: Plan) -> dict[str, Any]:
     """The arguments that make this plan again, less those that are switched off."""
     inputs = plan.settings() | {"warmup": "auto" if plan.warmup is None else plan.warmup, "defaults": plan.defaults}
+    if plan.named_start is not None:
+        inputs["start"] = dict(plan.named_start) or None
     if precision := plan.precision:
         inputs |= {
             "precision": str(precision),

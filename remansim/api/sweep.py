@@ -10,16 +10,17 @@ from experiments.studies.factors import MAX_POINTS, Factor
 from experiments.studies.sweep import Sweep, SweepCase
 from modelling.errors import FieldError, one_of
 from modelling.fields import whole
-from modelling.model import Model
-from modelling.plant.metrics import METRICS
+from modelling.model import Decisions, Model
+from modelling.network.network import Network
 from modelling.plant.policy import DECISIONS, Policy
 from remansim.api.arguments import (
     LevelsLike,
     PolicyLike,
     ScenarioLike,
+    case_from,
     maxima_from,
+    metric_from,
     policy_from,
-    scenario_from,
     warn,
 )
 from remansim.api.execution import ExecutionOptions, execution
@@ -52,10 +53,11 @@ def sweep(
     *,
     policy: PolicyLike | None = None,
     max_levels: LevelsLike | None = None,
+    optimize: bool = False,
     method: Literal["auto", "exact", "simulation"] = "auto",
     design: Literal["grid", "lhs"] = "grid",
     points: int | None = None,
-    metric: str = "profit",
+    metric: str | None = None,
     control_variates: bool = False,
     seed: int | None = None,
     **runs: Unpack[SimulationOptions],
@@ -63,34 +65,39 @@ def sweep(
     """Vary any parameters or policy values, and give every metric at each point.
 
     Args:
-        scenario: A `Scenario`, a `System`, a TOML file, or an example's name.
+        scenario: A scenario or a model, in any form that `evaluate` takes.
         vary: For each name, a sequence, or text such as `"5,7,9"`, `"5:15:11"` or the range `"5:15"`.
             Text as on the command line, `"c1=5:15:11"`, will do too.
         policy: Keep this policy at every point.
-        max_levels: Or optimise again at every point, within these. With neither, the scenario's own policy
+        max_levels: Or optimise again at every point, within these. With neither, the file's own policy
             is kept if it has one. Otherwise its maxima, or (20, 20, 20), are used.
+        optimize: Optimise again at every point, within the file's own bounds.
         method: `"auto"` is exact where that is possible and no simulation option is given.
         design: Every combination, or a Latin hypercube of `points` points (by default 100).
-        metric: What to plot. The table has them all.
+        metric: What to plot, by default the model's main one. The table has them all.
         engine: By default `"fast"`.
         replications, horizon, warmup, start, confidence, seed, workers, scheduler, progress, out: As for `simulate`.
     """
-    case = scenario_from(scenario)
+    case = case_from(scenario)
     factors = _factors(case.system, vary, design)
-    if policy is not None and max_levels is not None:
-        raise FieldError("max_levels", "optimises again at each point, so it cannot go with a fixed policy.")
-    keeps_policy = policy is not None or case.policy or any(factor.name in DECISIONS for factor in factors)
-    if keeps_policy and max_levels is None:
+    asked = "optimize" if optimize else "" if max_levels is None else "max_levels"
+    if policy is not None and asked:
+        raise FieldError(asked, "optimises again at each point, so it cannot go with a fixed policy.")
+    has_policy = policy is not None or case.policy is not None or any(factor.name in DECISIONS for factor in factors)
+    if has_policy and not asked:
         base = SweepCase(case.system, policy_from(case, policy, checked=False))
     else:
         base = SweepCase(case.system, maxima_from(case, max_levels, usual=(20, 20, 20)), optimises=True)
-    layout, measured = one_of("design", design, ("grid", "lhs")), one_of("metric", metric, METRICS)
+    layout, measured = one_of("design", design, ("grid", "lhs")), metric_from(case.system, metric)
     if layout == "grid" and points is not None:
         raise FieldError("points", "is for the design 'lhs'. Give a grid's size in vary, such as c1=5:15:11.")
     count = whole("points", 100 if points is None else points, 2, MAX_POINTS) if layout == "lhs" else None
 
-    widest = Policy(**{"p1": 0, "p2": 0} | base.decision.to_dict())
-    plan, options = plan_from(case.system, widest, runs, control_variates=control_variates)
+    if isinstance(case, Network):
+        usual: Decisions = case.policy if base.optimises else base.decision
+    else:
+        usual = Policy(**{"p1": 0, "p2": 0} | base.decision.to_dict())
+    plan, options = plan_from(case.system, usual, runs, control_variates=control_variates, many_cases=True)
     simulating = [
         name for name, value in runs.items() if name not in ExecutionOptions.__annotations__ and value is not None
     ]
@@ -103,10 +110,11 @@ def sweep(
         for one in factors
         for share in _shares(one)
     ]
-    beyond = next((c.system for c in study.cases_at(base, factors, ends) if c.system.beyond_markov), None)
-    if beyond and how == "exact":
-        beyond.require_markov("Use the method 'simulation'.")
-    used = plan if how == "simulation" or simulating or beyond else None
+    systems = [one.system for one in study.cases_at(base, factors, ends) if not one.fault]
+    for system in systems if how == "exact" else ():
+        system.require_exact("Use the method 'simulation'.")
+    is_exact = how == "exact" or (how == "auto" and not simulating and all(one.exact_by_default for one in systems))
+    used = None if is_exact else plan
 
     inputs = {
         "scenario": case.to_dict(),

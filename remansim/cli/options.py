@@ -36,7 +36,9 @@ PolicyText = Annotated[
     str | None,
     option("VALUES", "The decisions, in order (R,S1,S2,p1,p2 for the plant) or by name. Default: the file's."),
 ]
-Maxima = Annotated[str | None, option("R,S1,S2", "The highest levels to try. By default the scenario's own.")]
+Maxima = Annotated[
+    str | None, option("LEVELS", "The highest whole decisions to try, such as R,S1,S2. Default: the file's.")
+]
 Start = Annotated[
     str | None, option("LEVELS", "The stocks at time zero, in order or by name. Default: empty, or the file's.")
 ]

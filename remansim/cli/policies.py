@@ -107,7 +107,7 @@ def optimize(
     length: LengthFlags | None = None,
     flags: SeededFlags = SEEDED,
 ) -> None:
-    """Find the most profitable policy."""
+    """Find the best policy within the bounds and constraints."""
     flags.show(remansim.optimize(scenario_of(scenario, sets), max_levels, **given(search, length), **flags.arguments()))
 
 

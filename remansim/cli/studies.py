@@ -30,17 +30,19 @@ def compare(
     scenarios: Annotated[list[str], Parameter(metavar="SCENARIO", help="One or more. Each runs with every policy.")],
     /,
     *,
-    policy: Annotated[list[str] | None, option("R,S1,S2,p1,p2", "Repeatable. By default each scenario's own.")] = None,
+    policy: Annotated[
+        list[str] | None, option("VALUES", "The decisions. Repeatable. By default each file's own.")
+    ] = None,
     sets: Sets = None,
-    metric: Annotated[str | None, option("NAME", "What to compare. Default profit.")] = None,
+    metric: Annotated[str | None, option("NAME", "What to compare. Default: the main one, such as profit.")] = None,
     indifference: Annotated[
-        str | None, option("PROFIT", "Select the best (Kim-Nelson), with probability --confidence if it leads by this.")
+        str | None, option("AMOUNT", "Select the best (Kim-Nelson), with probability --confidence if it leads by this.")
     ] = None,
     max_replications: Budget = None,
     runs: SimulationFlags | None = None,
     flags: SeededFlags = SEEDED,
 ) -> None:
-    """Compare policies or scenarios on common random numbers."""
+    """Compare policies, scenarios or models on common random numbers."""
     options = given(runs, metric=metric, indifference=indifference, max_replications=max_replications)
     flags.show(
         remansim.compare([scenario_of(name, sets) for name in scenarios], policy, **options, **flags.arguments())
@@ -52,15 +54,16 @@ def sweep(
     /,
     *,
     vary: Annotated[list[str], option("NAME=VALUES", "c1=5:15:11, c1=5,7,9 or the range c1=5:15. Repeatable.")],
-    policy: Annotated[str | None, option("R,S1,S2,p1,p2", "Keep this policy at every point.")] = None,
+    policy: Annotated[str | None, option("VALUES", "Keep this policy at every point.")] = None,
     max_levels: Annotated[
-        str | None, option("R,S1,S2", "Optimise again at every point. With no policy anywhere, default 20,20,20.")
+        str | None, option("LEVELS", "Optimise again at every point. For a scenario with no policy, default 20,20,20.")
     ] = None,
+    optimize: Annotated[bool, Parameter(help="Optimise again at every point, within the file's own bounds.")] = False,
     sets: Sets = None,
     method: Annotated[str | None, option("NAME", "exact, simulation or auto (default): exact where it can be.")] = None,
     design: Annotated[str | None, option("NAME", "grid (default), or lhs for a Latin hypercube.")] = None,
     points: Annotated[str | None, option("N", "The size of a Latin hypercube. Default 100.")] = None,
-    metric: Annotated[str | None, option("NAME", "What to show and plot. Default profit.")] = None,
+    metric: Annotated[str | None, option("NAME", "What to show and plot. Default: the main one.")] = None,
     control_variates: Controls = False,
     runs: SimulationFlags | None = None,
     flags: SeededFlags = SEEDED,
@@ -69,8 +72,8 @@ def sweep(
     options = given(
         runs, policy=policy, max_levels=max_levels, method=method, design=design, points=points, metric=metric
     )
-    case = scenario_of(scenario, sets)
-    flags.show(remansim.sweep(case, vary, control_variates=control_variates, **options, **flags.arguments()))
+    options |= {"optimize": optimize, "control_variates": control_variates}
+    flags.show(remansim.sweep(scenario_of(scenario, sets), vary, **options, **flags.arguments()))
 
 
 def report(folder: Saved, /, *, output: OutputFlags = OUTPUT) -> None:

@@ -7,6 +7,7 @@ from remansim.output import style
 from remansim.output.numbers import amount, counted, defined, interval, percent
 from remansim.output.page import Block, Page, Plot, Table, Text
 from remansim.views import metrics
+from remansim.views.methods import own_starts
 from remansim.views.shapes import EstimateData, PolicyData, Shape, SimulatedData, SystemData
 
 if TYPE_CHECKING:
@@ -45,6 +46,8 @@ class ComparisonData(SimulatedData):
     differences: list[PairData]
     best: str
     selection: SelectionData | None
+    common_clocks: list[str] | None = None
+    start_given: dict[str, int] | None = None
 
 
 def page(data: ComparisonData) -> Page:
@@ -67,10 +70,10 @@ def page(data: ComparisonData) -> Page:
         ]
         for pair in pairs
     ]
-    together = f"The {level} intervals hold for all pairs together (Bonferroni)."
+    together = f"The {level} confidence intervals are simultaneous: they hold for all pairs at once (Bonferroni)."
     blocks: list[Block] = [
         Text(_conclusion(data), strong=True),
-        Text(metrics.run_text(data) + " The alternatives share their random numbers."),
+        Text(f"{metrics.run_text(data)} {_sharing(data.common_clocks)}"),
         Table(
             "",
             [
@@ -94,7 +97,7 @@ def page(data: ComparisonData) -> Page:
     rows = [
         {
             "name": one.name,
-            **one.policy,
+            **{f"policy.{name}" if name in one.cells else name: value for name, value in one.policy.items()},
             **{k: v for k, v in one.cells.items() if not isinstance(v, dict)},
             "runs_in_selection": n if selection else None,
         }
@@ -103,7 +106,16 @@ def page(data: ComparisonData) -> Page:
     estimation = f"Paired differences over {data.replications} replications on common random numbers. {together}"
     estimation += " Selection is by Kim and Nelson's fully sequential procedure." if selection else ""
     sheets = {"differences": [pair.cells for pair in data.differences], "alternatives": rows}
-    return Page(f"Comparison of {len(alternatives)} alternatives", blocks, sheets, methods={"estimation": estimation})
+    methods = {"estimation": estimation} | own_starts(data.start_given, data.warmup)
+    return Page(f"Comparison of {len(alternatives)} alternatives", blocks, sheets, methods=methods)
+
+
+def _sharing(common: list[str] | None) -> str:
+    if common is None:
+        return "The alternatives share their random numbers."
+    if common:
+        return f"Clocks of the same name share their random numbers. All alternatives have {', '.join(common)}."
+    return "No clock has the same name in all alternatives, so they share few random numbers or none."
 
 
 def _pair(pair: PairData) -> str:
@@ -124,7 +136,7 @@ def _conclusion(data: ComparisonData) -> str:
     if not all(defined(one.value) for one in data.alternatives):
         return f"{data.metric} is undefined for some alternatives."
     close = sum(not pair.significant for pair in data.differences if best in (pair.first, pair.second))
-    extreme = "lowest" if data.labels.metrics[data.metric].less_is_better else "highest"
+    extreme = "lowest" if data.labels.less_is_better(data.metric) else "highest"
     lead = f"but is not clearly ahead of {counted(close, 'other')}" if close else "and is clearly ahead of every other"
     return f"Alternative {best} has the {extreme} {data.metric}, {lead}."
 
@@ -137,4 +149,4 @@ def _paint(pairs: list[PairData], label: str, figure: "Figure") -> None:
             look = {"color": style.BLUE} if pair.significant else {"color": style.GREY, "mfc": "white"}
             axes.errorbar(pair.value, place, xerr=metrics.error_bars([pair]), fmt="o", **look)  # type: ignore[arg-type]
     axes.set_yticks(range(len(pairs)), [_pair(pair) for pair in pairs])
-    axes.set(xlabel=f"Difference: {label.lower()}", ylabel="Pair", ylim=(len(pairs) - 0.5, -0.5))
+    axes.set(xlabel=f"Difference in {label[0].lower()}{label[1:]}", ylabel="Pair", ylim=(len(pairs) - 0.5, -0.5))

@@ -78,6 +78,15 @@ def _sampling(seed: int | None, generator: str, sampler: str) -> str:
     return " ".join(sentences)
 
 
+def own_starts(given: dict[str, int] | None, warmup: float | None) -> dict[str, str]:
+    """The initialisation of a study in which each case starts as its own model file says."""
+    if given is None:
+        return {}
+    but = f", but with {', '.join(f'{name} = {level}' for name, level in given.items())}" * bool(given)
+    length = "chosen by MSER-5" if warmup is None else f"of at least {warmup:g}"
+    return {"initialisation": f"Each run starts as its own model says{but}. A warm-up {length} is discarded."}
+
+
 def run_length(data: SimulatedData, more: str) -> str:
     return f"{data.horizon:g} units of time after the warm-up, in the scenario's own unit. {more}".rstrip()
 

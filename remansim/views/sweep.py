@@ -8,17 +8,30 @@ import numpy as np
 
 from modelling.metrics import Labels
 from remansim.output import style
-from remansim.output.numbers import MISSING, amount, counted, defined, levels_text, plus_minus, policy_text
+from remansim.output.numbers import (
+    MISSING,
+    amount,
+    axis_label,
+    counted,
+    defined,
+    levels_text,
+    metric_name,
+    plus_minus,
+    policy_text,
+    subject,
+)
 from remansim.output.page import Block, Page, Plot, Table, Text
 from remansim.views import metrics
-from remansim.views.methods import run_length
+from remansim.views.methods import own_starts, run_length
 from remansim.views.shapes import Cells, PolicyData, ResultData, SimulatedData, SystemData
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MOST_SHOWN = 60
+_MOST_SHOWN, _MOST_NOTES = 60, 10
+# A heat map's colours change at these shares of its points, from the worst. So most colours are near the best.
+_BANDS = (0, 0.25, 0.5, 0.65, 0.77, 0.86, 0.92, 0.96, 0.985, 1)
 
 
 class SweepData(ResultData):
@@ -36,6 +49,25 @@ class SweepData(ResultData):
     method: str
     metric: str
     rows: list[Cells]
+    factor_labels: list[str] = []
+    whole_factors: list[str] = []
+    start_given: dict[str, int] | None = None
+
+    def in_words(self, factor: str) -> str:
+        return self.factor_labels[self.factors.index(factor)] if self.factor_labels else factor
+
+    @property
+    def sign(self) -> int:
+        return -1 if self.labels.less_is_better(self.metric) else 1
+
+    @property
+    def best_word(self) -> str:
+        return "lowest" if self.sign < 0 else "highest"
+
+    def ranked(self) -> list[Cells]:
+        """The rows that have a value of the metric, best first."""
+        rows = (row for row in self.rows if defined(row[self.metric]))
+        return sorted(rows, key=lambda row: -self.sign * row[self.metric])
 
     @classmethod
     def load(cls, saved: dict[str, Any]) -> "SweepData":
@@ -47,39 +79,51 @@ class SimulatedSweepData(SweepData, SimulatedData): ...
 
 def page(data: SweepData) -> Page:
     rows, factors, metric, labels = data.rows, data.factors, data.metric, data.labels
-    label, methods = labels.metrics[metric].label, {"sampler": "The Latin hypercube" if data.design == "lhs" else ""}
-    decision = (
-        f"from policy {policy_text(data.policy or {}, labels)}"
-        if data.max_levels is None
-        else f"optimising again within {levels_text(data.max_levels, labels)}"
-    )
+    label, methods = metric_name(metric, labels), {"sampler": "The Latin hypercube" if data.design == "lhs" else ""}
+    if data.max_levels is None:
+        decision = f"from {subject(data.policy or {}, labels)}"
+    elif labels.title:
+        decision = f"optimising “{labels.title}” again at each"
+    else:
+        decision = f"optimising again within {levels_text(data.max_levels, labels)}"
     design = "on a grid" if data.design == "grid" else f"on a Latin hypercube (seed {data.seed})"
     if isinstance(data, SimulatedSweepData):
         how = f"Each point has {metrics.run_text(data)} The points share their random numbers.{_lengthened(data)}"
         if any(row.get("horizon") for row in rows):  # release 0.1.0 had no such column
             longer = "The table gives each point's own horizon and warm-up, which can be longer."
             methods["run length"] = run_length(data, longer)
+        methods |= own_starts(data.start_given, data.warmup)
     else:
         how = f"Values are exact. The largest residual is {max(row['residual'] or 0 for row in rows):.1e}."
     shown, caption = rows, ""
     if len(rows) > _MOST_SHOWN:
-        shown = sorted((row for row in rows if defined(row[metric])), key=lambda row: -row[metric])[:20]
-        caption = f"The {len(shown)} points with the highest {metric}. The file sweep.csv, or --json, has them all."
+        shown = data.ranked()[:20]
+        caption = f"The {len(shown)} points with the {data.best_word} {metric}. sweep.csv, or --json, has them all."
+    has_policy = data.max_levels is not None or not labels.title
     cells = [
         [
             *(_setting(row[name]) for name in factors),
             _value(data, row),
-            policy_text(row, labels) if defined(row["profit"]) else MISSING,
+            *[policy_text(row, labels) if defined(row["profit"]) else MISSING] * has_policy,
         ]
         for row in shown
     ]
     blocks: list[Block] = [
         Text(f"{counted(len(rows), 'point')} {design}, {decision}. {how}"),
         _plot(data),
-        Table(caption, [*factors, label, "Policy"], cells, "r" * len(factors) + "rl"),
+        Table(caption, [*factors, label, *["Policy"] * has_policy], cells, "r" * (len(factors) + 1) + "l" * has_policy),
+        *_notes(data),
         *metrics.system_blocks(data.system, labels),
     ]
     return Page(f"Sweep of {', '.join(factors)}", blocks, {"sweep": rows}, methods=methods)
+
+
+def _notes(data: SweepData) -> list[Block]:
+    """The warning gives only the first note."""
+    noted = [[*(_setting(row[name]) for name in data.factors), row["note"]] for row in data.rows if row["note"]]
+    caption = f"The first {_MOST_NOTES} notes. sweep.csv has them all." * (len(noted) > _MOST_NOTES)
+    table = Table(caption, [*data.factors, "Note"], noted[:_MOST_NOTES], "r" * len(data.factors) + "w")
+    return [table] * (len(noted) > 1)
 
 
 def _lengthened(data: SimulatedSweepData) -> str:
@@ -110,11 +154,12 @@ def _plot(data: SweepData) -> Plot:
     factors, labels, label = data.factors, data.labels, data.labels.metrics[data.metric].label
     caption = f"{label} against {' and '.join(factors)}."
     if len(factors) == 1 and data.max_levels is not None:
-        painter = partial(paint_optima, data.rows, labels, factors[0], factors[0], metric=data.metric)
+        painter = partial(paint_optima, data.rows, labels, factors[0], data.in_words(factors[0]), metric=data.metric)
         *first, last = label, *(f"the best {noun}s" for noun, _ in _decided(data.rows[0], labels, factors[0]))
         return Plot("sweep", f"{', '.join(first)} and {last} against {factors[0]}.", painter, (10, 3.3))
     if len(factors) == 2:
-        return Plot("sweep", caption, partial(_paint_map, data), (7.5, 5))
+        scale = f" The star marks the {data.best_word} value, and the colours change faster near it."
+        return Plot("sweep", caption + scale, partial(_paint_map, data), (7.5, 5))
     return Plot(
         "sweep", caption, partial(_paint_panels, data), (min(4 + 3 * len(factors), 10), 3.6 * -(-len(factors) // 3))
     )
@@ -131,7 +176,7 @@ def _paint_metric(axes: "Axes", rows: list[Cells], labels: Labels, x: str, metri
     if joined and f"{metric}_ci_low" in rows[0]:
         low, high = (_column(rows, f"{metric}_ci_{end}") for end in ("low", "high"))
         axes.fill_between(places, low, high, color=style.SKY, alpha=0.4, lw=0)
-    axes.set_ylabel(style.PROFIT if metric == "profit" else labels.metrics[metric].label)
+    axes.set_ylabel(axis_label(metric, labels))
 
 
 def _decided(row: Cells, labels: Labels, factor: str) -> list[tuple[str, list[str]]]:
@@ -161,36 +206,66 @@ def _paint_panels(data: SweepData, figure: "Figure") -> None:
     factors = data.factors
     for place, name in enumerate(factors, start=1):
         axes = figure.add_subplot(-(-len(factors) // 3), min(len(factors), 3), place)
-        rows = sorted(data.rows, key=lambda row: row[name])
+        rows = data.rows if isinstance(data.rows[0][name], str) else sorted(data.rows, key=lambda row: row[name])
         _paint_metric(axes, rows, data.labels, name, data.metric, joined=len(factors) == 1)
-        _label(axes.xaxis, name, data.labels)
+        _label(axes.xaxis, name, data)
 
 
-def _label(axis: Any, name: str, labels: Labels) -> None:
-    axis.set_label_text(name)
-    if name in labels.whole_decisions:
+def _label(axis: Any, name: str, data: SweepData) -> None:
+    axis.set_label_text(data.in_words(name))
+    if name in (*data.labels.whole_decisions, *data.whole_factors) and not _is_listed(
+        [*{row[name] for row in data.rows}]
+    ):
         style.whole_ticks(axis)
 
 
 def _paint_map(data: SweepData, figure: "Figure") -> None:
+    from matplotlib import colormaps
+    from matplotlib.colors import BoundaryNorm
+
     axes, rows, (x, y), metric = figure.subplots(), data.rows, data.factors, data.metric
+    bounds, shades = _bands(data), colormaps["viridis" if data.sign > 0 else "viridis_r"]
+    look: dict[str, Any] = {"cmap": shades, "norm": BoundaryNorm(bounds, shades.N) if len(bounds) > 2 else None}
+    xs, ys = ([*dict.fromkeys(row[name] for row in rows)] for name in (x, y))
+    xs, ys = (own if isinstance(own[0], str) else sorted(own) for own in (xs, ys))
     colours: Any
     if data.design == "grid":
-        xs, ys = (sorted({row[name] for row in rows}) for name in (x, y))
-        values = _column(sorted(rows, key=lambda row: (row[y], row[x])), metric).reshape(len(ys), len(xs))
-        colours = axes.pcolormesh(_edges(axes.xaxis, xs), _edges(axes.yaxis, ys), np.ma.masked_invalid(values))
+        found = {(row[x], row[y]): row[metric] for row in rows}
+        values = np.ma.masked_invalid(np.array([[found[a, b] for a in xs] for b in ys], dtype=float))
+        colours = axes.pcolormesh(_edges(axes.xaxis, xs), _edges(axes.yaxis, ys), values, **look)
     else:
-        colours = axes.scatter(
-            _column(rows, x), _column(rows, y), c=_column(rows, metric), s=45 if len(rows) < 500 else 8
-        )
+        size = 45 if len(rows) < 500 else 8
+        colours = axes.scatter(_column(rows, x), _column(rows, y), c=_column(rows, metric), s=size, **look)
+    for best in data.ranked()[:1]:
+        places = [
+            own.index(best[name]) if data.design == "grid" and _is_listed(own) else best[name]
+            for name, own in ((x, xs), (y, ys))
+        ]
+        where = f"{x} = {_setting(best[x])}, {y} = {_setting(best[y])}"
+        label = f"{data.best_word.capitalize()}: {amount(best[metric])}, at {where}"
+        axes.plot(*places, "*", ms=15, color=style.RED, mec="white", clip_on=False, label=label)
+        figure.legend(loc="outside upper center")
     axes.grid(visible=False)
-    _label(axes.xaxis, x, data.labels)
-    _label(axes.yaxis, y, data.labels)
-    figure.colorbar(colours, label=style.PROFIT if metric == "profit" else data.labels.metrics[metric].label)
+    _label(axes.xaxis, x, data)
+    _label(axes.yaxis, y, data)
+    bar = figure.colorbar(colours, label=axis_label(metric, data.labels))
+    if len(bounds) > 2:
+        figures = next((n for n in range(3, 12) if len({f"{b:.{n}g}" for b in bounds}) == len(bounds)), 12)
+        bar.set_ticks(bounds, labels=[f"{float(f'{bound:.{figures}g}'):.12g}" for bound in bounds])
+
+
+def _bands(data: SweepData) -> list[float]:
+    values = [data.sign * row[data.metric] for row in data.ranked()]
+    ends = np.quantile(values, _BANDS, method="nearest") if values else np.zeros(0)
+    return sorted({float(f"{data.sign * end:.10g}") for end in ends})
+
+
+def _is_listed(values: list[Any]) -> bool:
+    return isinstance(values[0], str) or len(values) == 1
 
 
 def _edges(axis: Any, values: list[Any]) -> Any:
-    if isinstance(values[0], str) or len(values) == 1:
+    if _is_listed(values):
         axis.set_ticks(range(len(values)), [_setting(value) for value in values])
         return np.arange(len(values) + 1) - 0.5
     middles = (np.array(values[1:]) + values[:-1]) / 2

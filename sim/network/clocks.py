@@ -4,6 +4,7 @@ A *paced* clock is one whose rate can change while it runs. It draws an amount o
 at the rate of the moment. Any other clock draws a time.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -27,12 +28,12 @@ def is_paced(part: Arrivals | Station) -> bool:
     return part.clock.steady_rate is None or (isinstance(part, Station) and part.clock.seasons is not None)
 
 
-def streams_of(instance: Instance, seed: int, replication: int) -> Streams:
-    times = []
-    for number, part in enumerate(instance.clocked):
+def streams_of(instance: Instance, seed: int, replication: int, numbers: Sequence[int] = ()) -> Streams:
+    """`numbers` has one for each clock, and then each rule. By default they count from zero."""
+    times, numbers = [], numbers or range(len(instance.clocked) + len(instance.rules))
+    for number, part in zip(numbers, instance.clocked, strict=False):
         rate, seasons = (1.0, None) if is_paced(part) else (part.clock.steady_rate or 0.0, part.clock.seasons)
         times.append(stream(part.clock.distribution, rate, seasons, seed=seed, replication=replication, clock=number))
-    numbers = range(len(times) + len(instance.rules))
     return Streams(times, [uniform_stream(seed=seed, replication=replication, clock=number) for number in numbers])
 
 

@@ -44,6 +44,7 @@ def _survey(network: Network, start: tuple[int, ...]) -> Seen:
 @dataclass(frozen=True)
 class NetworkSimulator(Simulator):
     events_per_second: ClassVar[Mapping[str, float]] = {"simpy": 150_000, "fast": 10_000_000}
+    renumbers_streams: ClassVar[bool] = True
 
     system: Network
     policy: Choices
@@ -84,7 +85,7 @@ class NetworkSimulator(Simulator):
         return _FEW_EVENTS + _RUNAWAY * peak * self.event_rate * until
 
     def begin(self, replication: int) -> SamplePath:
-        streams = streams_of(self._instance, self.seed, replication)
+        streams = streams_of(self._instance, self.seed, replication, self.streams)
         arguments = self.start, list(self.layout.capacities.values()), streams, self._most_events
         if self.engine == "simpy":
             from sim.network.simpy_engine import SimPyRun
