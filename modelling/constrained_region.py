@@ -124,7 +124,7 @@ def lowest_within(
         used = moved | (values > 0) if kind == "ineq" else moved
 
         def value(x: Floats) -> Floats:
-            return np.nan_to_num(pick(margins(x)), nan=-1e3)[used]
+            return np.asarray(np.nan_to_num(pick(margins(x)), nan=-1e3)[used])
 
         return [{"type": kind, "fun": value, "jac": derivative(value)}] if used.any() else []
 

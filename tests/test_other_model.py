@@ -17,7 +17,7 @@ from analytic.solvers.generator import Generator
 from analytic.transient import expected_course
 from experiments.execution.workers import HERE
 from experiments.optimizers.bee_colony import Colony
-from experiments.runs.plans import usual_plan
+from experiments.runs.plans import Plan
 from experiments.runs.precision import Precision
 from experiments.studies.compare import Alternative, compare
 from experiments.studies.factors import Factor, grid
@@ -202,7 +202,7 @@ def test_what_it_does_not_have_is_refused(monkeypatch):
         evaluate(Shop(), Choice(2, 5.0))
 
 
-PLAN = usual_plan(Shop(), 20)
+PLAN = Plan("fast", 20, 100.0, 10.0, defaults=("horizon", "warmup"))
 
 
 def assert_near(value, error, truth):

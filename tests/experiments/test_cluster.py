@@ -36,7 +36,7 @@ def cluster(tmp_path):
 
 def test_a_model_file_gives_identical_results_on_a_cluster(cluster):
     options = {"engine": "simpy", "replications": 4, "horizon": 100, "seed": 1}
-    there = remansim.simulate("two_grades", scheduler=cluster.scheduler_address, **options)
+    there = remansim.simulate("two_grades", scheduler=cluster[1], **options)
     assert there.to_dict() == remansim.simulate("two_grades", workers=1, **options).to_dict()
 
 

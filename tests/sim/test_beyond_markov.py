@@ -153,7 +153,7 @@ def test_run_lengths_keep_to_whole_cycles(example1):
 )
 def test_the_failed_assumption_is_named(line, cli):
     command, *options = line.split()
-    done = cli(f"{command} example1 --policy 2,2,4,40,50 --set refurbishing.distribution=gamma(cv=0.5)", *options)
+    done = cli(f"{command} example1 --policy 2,2,4,40,50 --set refurbishing.distribution=gamma(cv=0.6)", *options)
     assert done.code == 2
     assert "refurbishing.distribution is gamma, not exponential" in done.err
 
