@@ -86,6 +86,8 @@ class ChainObjective:
         except InputError:
             return Assessment(-math.inf)
         value = metrics[labels.objective] * labels.sign
-        own, others = self.region.margins(whole, continuous), margins_of(chain.model.conditions, metrics)
+        own = self.region.margins(whole, continuous)
+        # Forgiving a near miss would flatten the slopes that a search of continuous decisions follows.
+        others = margins_of(chain.model.conditions, metrics, forgiving=not any(self.region.widths))
         margins = Margins(own.above + others.above, own.zero + others.zero)
         return Assessment(-math.inf if math.isnan(value) else value, margins)

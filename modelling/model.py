@@ -16,6 +16,8 @@ from modelling.metrics import Labels
 from modelling.region import Margins, Region
 from modelling.seasons import Seasons
 
+ACCURACY = 1e-8  # of an exact value, as a share of it
+
 
 class Decisions(Protocol):
     """Values of a model's decisions, by name: a policy, or the highest values that a search may choose."""
@@ -134,9 +136,17 @@ class Condition:
     is_equality: bool
 
 
-def margins_of(conditions: Sequence[Condition], values: Mapping[str, float]) -> Margins:
-    """Each condition's margin, as a share of its scale."""
-    above, zero = ([c.margin(values) / c.scale for c in conditions if c.is_equality == kind] for kind in (False, True))
+def margins_of(conditions: Sequence[Condition], values: Mapping[str, float], *, forgiving: bool = True) -> Margins:
+    """Each condition's margin, as a share of its scale. If `forgiving`, a miss within the values' accuracy is a tie."""
+
+    def margin(own: Condition) -> float:
+        found = own.margin(values)
+        if forgiving and (found < 0 or own.is_equality):
+            nudged = (own.margin({**values, part: values[part] * (1 + ACCURACY)}) for part in own.parts)
+            found = 0.0 if abs(found) < sum(abs(near - found) for near in nudged) else found
+        return found / own.scale
+
+    above, zero = ([margin(own) for own in conditions if own.is_equality == kind] for kind in (False, True))
     return Margins(tuple(above), tuple(zero))
 
 

@@ -2,18 +2,22 @@
 
 The cuts are raised until no metric changes by more than `TOLERANCE`, and the probability at each cut is below it too.
 In an unstable system that probability does not fall.
+
+A rate or a `when` that names a stock can turn its tail upward again, far beyond any such cut. So narrow windows of
+levels are solved out there, and the cut is raised past any in which the stock tends to rise.
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 
 from analytic.network.search import MAX_STATES, TooManyStates
 from analytic.network.truncation import Truncation
-from modelling.errors import InputError, TooLargeError, UnstableError
+from modelling.errors import InputError, SolverError, TooLargeError, UnstableError
 from modelling.metrics import Metric
-from modelling.network.expressions import COMPARISONS, Node, keys_in
-from modelling.network.instance import Arrivals, Instance
+from modelling.network.limits import MAX_COUNT
 from modelling.network.network import Network
+from modelling.network.regimes import changes_above, marks_of
 
 TOLERANCE = 1e-8
 MAX_CUT = 2**20  # above the start
@@ -23,7 +27,7 @@ _AIM = 1e-12  # the probability at a cut that the next cut aims for
 _OFTEN = 1e-3
 _ENOUGH_TO_JUDGE = 50_000  # states, before a system is called unstable
 _FARTHEST_MARK = 100_000
-_MOST_CUT_STATES = 1_500_000
+_MOST_CUT_STATES, _MOST_IN_A_WINDOW = 1_500_000, 100_000
 
 
 class Cuts:
@@ -42,7 +46,7 @@ class Cuts:
             for place, first in enumerate(self._first)
             if self._ranges[place][1] - first > _LARGE_CAPACITY and not is_shared[place]
         }
-        self.marks = _marks(instance)
+        self.marks = marks_of(instance)
 
     def level(self, place: int) -> int:
         return int(min(self._first[place] + self.heights[place], self._ranges[place][1]))
@@ -56,6 +60,25 @@ class Cuts:
 
     def is_unlimited(self, place: int) -> bool:
         return self._ranges[place][1] == math.inf
+
+    def rising_beyond(self, last: Truncation, place: int) -> tuple[int, int, bool] | None:
+        """The lowest and highest window above the cut's half in which a stock tends to rise, and if the last does."""
+        instance, first, top = self._instance, (self._first[place] + last.cuts[place]) // 2, self._ranges[place][1]
+        if place >= len(self._start) or not changes_above(instance, place, first, self._ranges):
+            return None
+        amounts = (n for move in instance.moves for own in move.outcomes for _, n in (*move.takes, *own.gives))
+        reach = max(8, 2 * max(amounts))
+        marked = int(self.marks.get(place, 0)) + reach + 1
+        levels = {min(level, top - reach) for level in (marked, *(first * 2**n for n in range(17))) if level >= first}
+        rises = {}
+        for level in sorted(int(level) for level in levels if level <= max(MAX_CUT, marked) <= MAX_COUNT):
+            start = (*self._start[:place], level, *self._start[place + 1 :])
+            with suppress(InputError, SolverError):  # such levels may be out of reach, and have no valid rates
+                cuts, floor = last.cuts | {place: level + reach}, {place: level - reach}
+                window = Truncation(instance, start, cuts, _MOST_IN_A_WINDOW, floor)
+                rises[level] = window.drift(place) > 1e-9 * window.folded.rates.max() if len(window) else False
+        upward = [level for level, does in rises.items() if does]
+        return (upward[0], upward[-1], upward[-1] == max(rises)) if upward else None
 
     def raise_by(self, at_cut: Mapping[int, float]) -> None:
         """Each tail is taken to fall geometrically. A cut that no longer matters waits for the others."""
@@ -71,6 +94,7 @@ class Cuts:
 def converged(network: Network, start: tuple[int, ...]) -> Truncation:
     """The chain at cuts that are high enough. Raises `UnstableError` or `InputError` if there are none."""
     cuts, history = Cuts(network, start), dict[int, dict[int, float]]()
+    rising: dict[int, tuple[int, int, bool] | None] = {}
     try:
         last, before = cuts.truncation(), None
     except TooManyStates as error:
@@ -79,6 +103,17 @@ def converged(network: Network, start: tuple[int, ...]) -> Truncation:
         at_cut = {place: last.at_cut(place) for place in last.reached}
         change = _change(before, last, network.labels.metrics) if before and len(last) else math.inf
         is_steady = max(change, *at_cut.values()) <= TOLERANCE
+        for place in [place for place in at_cut if is_steady and place not in rising]:
+            if found := rising.setdefault(place, cuts.rising_beyond(last, place)):
+                is_endless = found[2] and cuts.is_unlimited(place)
+                cuts.marks[place] = max(cuts.marks.get(place, 0), 2 * found[0 if is_endless else 1])
+        for place in at_cut:
+            if (found := rising.get(place)) and found[2] and cuts.is_unlimited(place) and last.cuts[place] > found[0]:
+                raise UnstableError(
+                    f"The system is unstable: {last.instance.state_names[place]} tends to rise once it is near "
+                    f"{found[0]:,}, and then grows without limit. That may take very long to happen, but there is "
+                    "no long run. Change the rates at high levels, or give it a capacity."
+                )
         if is_steady and not any(map(cuts.is_below_a_mark, at_cut)):
             break
         # A stock can fill up only because another's cut holds its items back. Then that other cut is raised first.
@@ -97,6 +132,7 @@ def converged(network: Network, start: tuple[int, ...]) -> Truncation:
             if is_steady:
                 break
             raise _gave_up(last, before, cuts) from None
+    last.second_regimes = {place: found[0] for place, found in rising.items() if found}
     return last
 
 
@@ -151,27 +187,3 @@ def _gave_up(last: Truncation, before: Truncation | None, cuts: Cuts) -> InputEr
         f"The chain needs too many states to reach an accuracy of {TOLERANCE:g}. {found} Give the stocks capacities, "
         "or simulate it instead."
     )
-
-
-def _marks(instance: Instance) -> dict[int, float]:
-    """For each place, the largest number that it is compared with, or that one move takes from it."""
-    marks: dict[int, float] = {}
-    moves = [*instance.rules, *(part.move for part in instance.clocked)]
-    moves += [move for arrivals in instance.arrivals for move in arrivals.otherwise]
-    formulas = [instance.running_cost, *dict(instance.averages).values(), *(p.clock.given for p in instance.clocked)]
-    formulas += [part.lost_cost for part in instance.clocked if isinstance(part, Arrivals)]
-    for move in moves:
-        formulas += [move.when, move.cash, *(f for own in move.outcomes for f in (own.chance, own.cash) if f)]
-        for stock, count in move.takes:
-            marks[stock] = max(marks.get(stock, 0), count)
-    for test in (node for formula in formulas for node in _nodes(formula.tree)):
-        if test.op in (*COMPARISONS, "min", "max", "abs", "//", "floor", "ceil"):
-            largest = max(abs(node.value) for node in _nodes(test))
-            marks |= {int(place): max(marks.get(int(place), 0), largest) for place in keys_in(test)}
-    return marks
-
-
-def _nodes(tree: Node) -> Iterator[Node]:
-    yield tree
-    for argument in tree.args:
-        yield from _nodes(argument)

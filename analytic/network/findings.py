@@ -1,12 +1,18 @@
 """What a solved chain shows about its model: deadlocks, several endings, and activities that stop or never start."""
 
+import math
+
 import numpy as np
 
 from analytic.model_chain import Cut, Deadlock, Findings
 from analytic.network.truncation import Truncation
 from modelling.arrays import Ints
+from modelling.model import ACCURACY
+from modelling.network.constraints import Margin
+from modelling.network.expressions import COMPARISONS, keys_in
 from modelling.network.instance import Instance
 from modelling.network.network import Network
+from modelling.network.regimes import nodes_of
 
 _MOST_DEADLOCKS = 10
 
@@ -26,6 +32,13 @@ def findings_of(network: Network, start: tuple[int, ...], solved: Truncation) ->
             f"The system can end in {len(ends):,} different closed classes of states. The values are their averages, "
             "weighed by the chance of reaching each from the start. One run shows only one of them."
         )
+    warnings += [
+        f"The system has two regimes: {instance.state_names[place]} tends to fall at lower levels, but to rise near "
+        f"{level:,}. It may stay in either for a very long time, so the long-run values may not be those seen in "
+        "practice."
+        for place, level in solved.second_regimes.items()
+    ]
+    warnings += _on_a_step(instance, solved.long_run_values)
     if len(stuck) < len(ends):
         warnings += _idle(network, start, solved)
     return Findings(
@@ -34,6 +47,21 @@ def findings_of(network: Network, start: tuple[int, ...], solved: Truncation) ->
         [Deadlock(dict(zip(instance.state_names, state, strict=True)), p) for p, state in stuck[:_MOST_DEADLOCKS]],
         warnings,
     )
+
+
+def _on_a_step(instance: Instance, values: dict[str, float]) -> list[str]:
+    """Such as floor(x) where x is 1, but for the solver's last digits."""
+    found = []
+    for name, tree in instance.derived:
+        if any(node.op in (*COMPARISONS, "floor", "ceil", "//", "%") for node in nodes_of(tree)):
+            nudged = (values | {str(k): values[str(k)] * (1 + s * ACCURACY)} for k in keys_in(tree) for s in (-1, 1))
+            seen = [value for near in (values, *nudged) if not math.isnan(value := Margin(tree)(near))]
+            if seen and max(seen) - min(seen) > 1e-4 * max(map(abs, seen)) + 1e-6:
+                found.append(
+                    f"{name} is on a step, within the accuracy of the values that it names. So it could be "
+                    f"{min(seen):.6g} or {max(seen):.6g}."
+                )
+    return found
 
 
 def _is_deadlock(instance: Instance, states: Ints) -> bool:

@@ -157,7 +157,7 @@ def _visit(t: Tables, sc: Scratch, graph: Graph, weights: Floats, first: int, en
 @inlined
 def _number_of(t: Tables, graph: Graph, y: Ints) -> int:
     for place in range(len(t.cuts)):
-        if y[u(place)] > t.cuts[u(place)]:
+        if not t.floors[u(place)] <= y[u(place)] <= t.cuts[u(place)]:
             return -1 - place
     slot = u(_slot(graph.states, graph.slots, y))
     if graph.slots[slot] == 0:

@@ -51,6 +51,7 @@ class Tables(NamedTuple):
     phase_steps: Floats
     capacities: Ints
     cuts: Ints
+    floors: Ints
 
 
 class Scratch(NamedTuple):
@@ -72,9 +73,9 @@ class Scratch(NamedTuple):
 
 
 class Layout:
-    """Makes the tables for one model, with each of these parts of its state cut off at a level."""
+    """Makes the tables for one model, with some parts of its state cut off above a level, or below one."""
 
-    def __init__(self, instance: Instance, cuts: Mapping[int, int]) -> None:
+    def __init__(self, instance: Instance, cuts: Mapping[int, int], floors: Mapping[int, int]) -> None:
         self.instance, self._cuts, self._programs = instance, cuts, Programs()
         self.checks: list[Callable[[State], object]] = []  # for each value, what raises its error
         self.moves: list[Move] = []
@@ -104,6 +105,7 @@ class Layout:
             np.array(self._phase_steps, dtype=float),
             _whole([NO_LIMIT if stock.capacity is None else stock.capacity for stock in instance.stocks]),
             _whole([cuts.get(place, NO_LIMIT) for place in range(len(instance.state_names))]),
+            _whole([floors.get(place, 0) for place in range(len(instance.state_names))]),
         )
 
     @property

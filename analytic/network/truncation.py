@@ -22,14 +22,25 @@ from modelling.network.instance import Instance
 class Truncation:
     """`cuts` gives the highest level for some places of the state. `most` limits the number of states.
 
+    `floors` gives the lowest level for some, and a move below one is left out too.
+
     Attributes:
         folded: The chain of settled states.
         possible: The flows that happen in some reachable state.
+        second_regimes: For some stocks, a level far above the first cut, at which they tend to rise again.
     """
 
-    def __init__(self, instance: Instance, start: Sequence[int], cuts: Mapping[int, int], most: int) -> None:
+    def __init__(
+        self,
+        instance: Instance,
+        start: Sequence[int],
+        cuts: Mapping[int, int],
+        most: int,
+        floors: Mapping[int, int] | None = None,
+    ) -> None:
+        self.second_regimes: dict[int, int] = {}
         self.instance, self.cuts, self._start = instance, dict(cuts), [*start, *[0] * 2 * len(instance.stations)]
-        self._layout = Layout(instance, cuts)
+        self._layout = Layout(instance, cuts, floors or {})
         self._graph, seen = search(self._layout, start, most)
         self.possible = {event for event, flow in zip(self._layout.events, seen.flows, strict=True) if flow}
         self.folded = Folded(self._layout, self._graph)

@@ -64,10 +64,13 @@ def named_values(given: Any, names: Sequence[str], field: str, noun: str) -> dic
         pairs = [pair for pair in columns_of(given) or () if pair[0] in names] or None
     if pairs is None:
         values = list(given) if isinstance(given, Iterable) else [given]
+        if values and not names:
+            raise FieldError(field, f"cannot be given, since the model has no {noun}s. Use --set for a parameter.")
         if len(values) != len(names):
-            wanted = f"a value for each {noun}, {','.join(names)}" if names else f"nothing, as the model has no {noun}s"
-            advice = f" To give only some, name them, as in {names[0]}=3." * bool(names) if names else ""
-            raise FieldError(field, f"needs {wanted}, but has {len(values)}.{advice}")
+            advice = f"To give only some, name them, as in {names[0]}=3."
+            raise FieldError(
+                field, f"needs a value for each {noun}, {','.join(names)}, but has {len(values)}. {advice}"
+            )
         return dict(zip(names, values, strict=True))
     found = {}
     for key, value in pairs:

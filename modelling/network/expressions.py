@@ -78,6 +78,8 @@ def parse(text: str) -> Node:
         raise InputError(f"has {len(text):,} characters, and an expression may have {MAX_CHARACTERS:,}.")
     if raised := re.search("[²³¹⁰-⁹]", text):  # it would become part of a name or a number
         raise InputError(f"has a raised '{raised[0]}'. Write a power as x ** 2.")
+    if percent := re.search(r"(?<![\w.])([\d.]+)%\s*([-+*/),<>=]|$|(if|else|and|or)\b)", text):
+        raise InputError(f"has {percent[1]}%, but within an expression % gives a remainder. Write {percent[1]} / 100.")
     parser = _Parser(plain_name(text.translate(_SYMBOLS)))
     tree = parser.whole()
     _check_size(tree)

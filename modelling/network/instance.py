@@ -197,6 +197,12 @@ class Instance:
         """The parts that have a clock, in the order of the clocks' numbers."""
         return [*self.arrivals, *self.stations]
 
+    @property
+    def moves(self) -> list[Move]:
+        """Every move: each source's own and then its fallbacks, then the stations', then the rules'."""
+        of_arrivals = [move for arrivals in self.arrivals for move in (arrivals.move, *arrivals.otherwise)]
+        return [*of_arrivals, *(station.move for station in self.stations), *self.rules]
+
     def busy_place(self, station: int) -> int:
         """Where the state holds the busy servers of the station with this number."""
         return len(self.stocks) + station

@@ -35,6 +35,7 @@ SECTIONS = ("parameters", "decisions", "stocks", "arrivals", "stations", "rules"
 TOP_KEYS = ("format", "name", "running_cost", "maximize", "minimize", "constraints", *SECTIONS)
 _OTHER_SPELLINGS = {"maximise": "maximize", "minimise": "minimize"}
 _RESERVED = (*KEYWORDS, "profit", "running_cost", "unlimited")
+_TO_THE_TOP = "Move it to the top of the file, before the first [table]."
 _TRUTHS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
@@ -113,7 +114,9 @@ def _keyed(table: Any, keys: tuple[str, ...], place: Place) -> Table:
 
 def _advice(key: str, keys: tuple[str, ...]) -> str:
     if keys is not TOP_KEYS and known_key(key, TOP_KEYS):
-        return "Move it to the top of the file, before the first [table]."
+        return _TO_THE_TOP
+    if "cash" in keys and fold_name(key) in ("cost", "unitcost", "price", "revenue"):
+        return "Money is given as cash, with a minus sign for a cost."
     if owners := [section for section in SECTIONS if known_key(key, KEYS.get(section, ()))]:
         return f"It belongs to {' and '.join(owners)}."
     return did_you_mean(key, keys)
@@ -136,6 +139,8 @@ def _section(section: str, table: Any, place: Place, used: dict[str, str]) -> Ta
         name = _name(given, here := place.child(str(given)[:MAX_NAME]))
         if name in used:
             raise here.error(f"the name '{name}' is used twice: it is also in {used[name]}.")
+        if known_key(name, ("maximize", "minimize", "constraints", "running_cost")):
+            raise here.error(f"is not a name to use in [{section}]. {_TO_THE_TOP}")
         if name in _RESERVED:
             raise here.error(f"'{name}' has a meaning of its own. Choose another name.")
         if section in ("arrivals", "stations", "rules") and not isinstance(value, Mapping):

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -13,32 +13,20 @@ from modelling.model import Structure
 from modelling.network.choices import Choices
 from modelling.network.instance import Instance
 from modelling.network.network import Network
-from modelling.network.structure import Seen, structure_of
-from modelling.seasons import Seasons
+from modelling.network.structure import structure_of
 from sim.network.clocks import streams_of
 from sim.network.standstills import standstill_warnings
+from sim.network.survey import survey
 from sim.network.totals import Extras, events_of
+from sim.network.unseen import regime_warnings, tail_warnings
 from sim.simulator import Level, SamplePath, Simulator
 from sim.tallies import Tallies
 
 if TYPE_CHECKING:
     from sim.network.world import Blueprint
 
-_SURVEY_EVENTS = 50_000
 # A run is stopped if it has so many times the events that the survey found, and more than a few seconds' worth.
 _RUNAWAY, _FEW_EVENTS = 300, 2e7
-
-
-@lru_cache(maxsize=256)
-def _survey(network: Network, start: tuple[int, ...]) -> Seen:
-    """One short run, on the same streams for every seed. It may not last a cycle, so seasons are averaged."""
-    from sim.network.fast_engine import FastRun
-    from sim.network.world import Blueprint
-
-    averaged = {name: Seasons(factors=(own.mean_factor,), period=own.cycle) for name, own in network.seasons.items()}
-    instance = network.with_seasons(averaged).instance
-    run = FastRun(Blueprint(instance), start, [0] * len(start), streams_of(instance, 0, 2**32), lambda _: math.inf)
-    return run.survey(_SURVEY_EVENTS)
 
 
 @dataclass(frozen=True)
@@ -71,7 +59,7 @@ class NetworkSimulator(Simulator):
 
     @cached_property
     def structure(self) -> Structure:
-        seen = _survey(self.system, self.start)
+        seen = survey(self.system, self.start)
         return structure_of(self._instance, self.system.reach(self.start), self.start, seen)
 
     @cached_property
@@ -129,7 +117,10 @@ class NetworkSimulator(Simulator):
         return found
 
     def warnings(self, tallies: Tallies) -> list[str]:
+        reach, values = self.system.reach(self.start), self.measure(tallies)
         return [
             *self.system.warnings_for(self.policy, self.start),
-            *standstill_warnings(self._instance, self.system.reach(self.start).flows, tallies, self.measure(tallies)),
+            *standstill_warnings(self._instance, reach.flows, tallies, values),
+            *regime_warnings(self.system, self.start, tallies),
+            *tail_warnings(self._instance, reach.ranges, tallies, values),
         ]

@@ -8,20 +8,14 @@ from numpy.typing import ArrayLike
 
 from modelling.arrays import Floats
 from modelling.errors import InputError
-from modelling.network.instance import Formula, Instance, Move, State
+from modelling.network.instance import Formula, Instance, State
 from sim.tallies import Tallies, tally
-
-
-def moves_of(instance: Instance) -> list[Move]:
-    """Every move: each source's own and then its fallbacks, then the stations', then the rules'."""
-    of_arrivals = [move for arrivals in instance.arrivals for move in (arrivals.move, *arrivals.otherwise)]
-    return [*of_arrivals, *(station.move for station in instance.stations), *instance.rules]
 
 
 def events_of(instance: Instance) -> tuple[str, ...]:
     """What is counted, by the name of its metric: each outcome of each move, and then lost arrivals."""
     lost = (f"{arrivals.name}.lost" for arrivals in instance.arrivals)
-    return (*(outcome.metric for move in moves_of(instance) for outcome in move.outcomes), *lost)
+    return (*(outcome.metric for move in instance.moves for outcome in move.outcomes), *lost)
 
 
 def averaged(instance: Instance) -> list[Formula]:
@@ -79,5 +73,6 @@ def runaway(instance: Instance, state: State, now: float) -> InputError:
     """The error for a run with far more events than were planned for."""
     return InputError(
         f"Events come hundreds of times faster than at the start, by the time {now:.6g} and in the state "
-        f"{instance.state_text(state)}. The system may be unstable, with a rate that grows without limit."
+        f"{instance.state_text(state)}. Either a rate grows without limit, or the system has a much faster regime. "
+        "A shorter horizon may still be simulated."
     )

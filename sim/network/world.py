@@ -11,7 +11,7 @@ from modelling.network.expressions import Node
 from modelling.network.instance import Amounts, Arrivals, Formula, Instance, Move, State, Station
 from modelling.network.programs import Programs, new_stack
 from sim.network.clocks import is_paced, season_table
-from sim.network.totals import averaged, moves_of
+from sim.network.totals import averaged
 from sim.streams import BLOCK
 from sim.ties import is_discrete
 
@@ -139,7 +139,7 @@ class Blueprint:
         clock["moves_end"] = len(self._moves)
 
     def move(self, number: int) -> Move:
-        return moves_of(self.instance)[number]
+        return self.instance.moves[number]
 
     def world(self, start: Sequence[int], tops: Sequence[int]) -> World:
         """A run at time zero, before any clock has started. `tops` is each stock's highest counted level."""
