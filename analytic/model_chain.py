@@ -1,6 +1,7 @@
 """What the exact methods need from a model. Each kind of model has a subclass, listed in `analytic.models`."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from analytic.long_run import LongRun, long_run
 from analytic.solvers.generator import Generator
-from modelling.arrays import Floats
+from modelling.arrays import Floats, Ints
 
 
 class Cut(NamedTuple):
@@ -32,6 +33,27 @@ class Findings(NamedTuple):
     closed_classes: int
     deadlocks: list[Deadlock]
     warnings: list[str]
+
+
+class ShortChain(NamedTuple):
+    """What the short run needs of a chain. Its cuts may be lower than those of the long run.
+
+    Attributes:
+        generator: Q as a sparse matrix. A row adds up to less than zero if a move from that state would pass a cut.
+        pace: An upper bound on the rate of leaving any state.
+        start, first_cash: The chance of each state just after time zero, and the cash on the way there.
+        levels: For each state, the value of each of the model's `followed`.
+        over, start_over: The rate at which each state passes each cut, and the chance of starting beyond it.
+    """
+
+    generator: Any
+    pace: float
+    start: Floats
+    rewards: Floats
+    levels: Ints
+    first_cash: float = 0.0
+    over: Any = None
+    start_over: Floats | None = None
 
 
 @dataclass(eq=False)
@@ -89,6 +111,16 @@ class ModelChain(ABC):
 
     def long_run(self) -> LongRun:
         return long_run(self.generator, None if self.is_irreducible() else self.first_state())
+
+    def short_chain(self) -> ShortChain:
+        generator, start = self.generator, np.zeros(len(self))
+        start[self.first_state()] = 1
+        levels = generator.stocks[:, : len(self.start)]
+        return ShortChain(generator.to_sparse(), self.fastest_rate(), start, self.reward_rates(), levels)
+
+    def raise_short_cuts(self, passed: Sequence[float]) -> bool:
+        """Given the chance of passing each cut of `short_chain`, raise those that matter. Return whether any did."""
+        return False
 
     def distributions(self, probabilities: Floats) -> dict[str, Floats]:
         """For each stock, the share of time at each level from zero."""

@@ -224,6 +224,11 @@ class Model(ABC):
         """The stocks at time zero, from what the user gave. By default they are empty."""
         return (0,) * len(self.labels.stocks) if given is None else tuple(given)
 
+    @property
+    def followed(self) -> tuple[str, ...]:
+        """The whole numbers that a study of the short run follows. The stocks come first, and any others start at 0."""
+        return tuple(self.labels.stocks)
+
     def named_start(self, given: Any) -> dict[str, int] | None:
         """The levels that the user gave, if the others depend on the parameters or the policy. Otherwise None."""
         return None

@@ -97,6 +97,10 @@ class Simulator(ABC):
         """
         return tallies, np.zeros((len(tallies), 1))
 
+    def followed(self, tallies: Tallies) -> Floats:
+        """At the end of each window, the value of each of the model's `followed`."""
+        return tallies.last_state
+
     def levels(self, tallies: Tallies) -> dict[str, Level]:
         """What shows whether a run has settled. By default it is the stocks."""
         found, stocks = {}, self.structure.stocks

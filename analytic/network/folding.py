@@ -24,6 +24,7 @@ class Folded:
 
     Attributes:
         states: Each settled state, as the model knows it.
+        jobs: The rest of each settled state, which is the lists of its jobs' phases and outcomes.
         rates: A sparse matrix of the rates between them.
         over: For each settled state, its rate of moves that would pass the cut on each part of the state.
         start, start_over: The chance of starting in each settled state, and past each cut.
@@ -50,10 +51,18 @@ class Folded:
             self._powers.append(power)
             ends, cash, power = ends + power @ ends, cash + power @ cash, power @ power
         folded = timed[:, : count + parts] + self._into @ ends
-        self.states = graph.states[settled, :parts]
+        self.states, self.jobs = graph.states[settled, :parts], graph.states[settled, parts:-1]
         self.rates, self.over = folded[:, :count], folded[:, count:]
         self.start, self.start_over = np.split(ends[[0]].toarray()[0], [count])
         self.rewards, self.first_cash = graph.rewards[settled] + self._into @ cash, float(cash[0])
+
+    def per_settled_state(self, terms: Floats) -> Floats:
+        """From a row for every state of the graph, a row for each settled one, with the instant moves after it."""
+        instant = terms[~self._settled]
+        for power in self._powers:
+            instant = instant + power @ instant
+        found: Floats = terms[self._settled] + self._into @ instant
+        return found
 
     def weights(self, probabilities: Floats) -> Floats:
         """For every state of the graph: its probability, or how often it is visited if it takes no time."""

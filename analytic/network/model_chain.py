@@ -1,18 +1,21 @@
 """A model file under one policy, as the general exact methods see it."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
 from analytic.long_run import LongRun
-from analytic.model_chain import Findings, ModelChain
-from analytic.network.cuts import converged
+from analytic.model_chain import Findings, ModelChain, ShortChain
+from analytic.network.cuts import Cuts, converged
 from analytic.network.findings import findings_of
 from analytic.network.truncation import Truncation
 from analytic.solvers.classes import generator_of
 from analytic.solvers.generator import Generator
 from modelling.arrays import Floats
 from modelling.network.network import Network
+
+_UNLIKELY, _OUT_OF_REACH = 1e-11, 1e-30  # chances of passing a cut in the short run
 
 
 class NetworkChain(ModelChain):
@@ -39,9 +42,34 @@ class NetworkChain(ModelChain):
         return int(self.truncation.folded.start.argmax())
 
     def reward_rates(self) -> Floats:
-        folded, costs = self.truncation.folded, [stock.holding_cost for stock in self.model.instance.stocks]
-        rewards: Floats = folded.rewards - folded.states[:, : len(costs)] @ np.array(costs)
-        return rewards
+        return self.truncation.profit_rates
+
+    @cached_property
+    def _short_cuts(self) -> Cuts:
+        return Cuts(self.model, self.start)
+
+    def short_chain(self) -> ShortChain:
+        from scipy import sparse
+
+        cut = self._short_cuts.truncation()
+        folded, places = cut.folded, [self.model.instance.state_names.index(name) for name in self.model.followed]
+        leaving = folded.rates.sum(axis=1) + folded.over.sum(axis=1)
+        return ShortChain(
+            folded.rates - sparse.diags_array(leaving, shape=folded.rates.shape),
+            float(leaving.max(initial=0)),
+            folded.start,
+            cut.profit_rates,
+            folded.states[:, places],
+            folded.first_cash,
+            folded.over,
+            folded.start_over,
+        )
+
+    def raise_short_cuts(self, passed: Sequence[float]) -> bool:
+        cuts = self._short_cuts
+        low = [n for n in cuts.heights if passed[n] > (_OUT_OF_REACH if cuts.is_below_a_mark(n) else _UNLIKELY)]
+        cuts.heights |= {place: 2 * cuts.heights[place] for place in low}
+        return bool(low)
 
     def long_run(self) -> LongRun:
         classes = self.truncation.classes

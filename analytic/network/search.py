@@ -70,6 +70,18 @@ def sums(layout: Layout, graph: Graph, weights: Floats) -> Scratch:
     return sc
 
 
+def terms(layout: Layout, graph: Graph) -> Floats:
+    """A row for each state, with what it adds to the flows, the cash and the averages of `sums`."""
+    sc, ones = layout.scratch(), np.ones(len(graph.states))
+    parts = sc.flows, sc.cash[:-1], sc.averages
+    found = np.empty((len(ones), sum(map(len, parts))))
+    for number, row in enumerate(found):
+        sc.flows[:] = sc.cash[:] = sc.averages[:] = 0
+        _visit(layout.tables, sc, graph, ones, number, number + 1)
+        np.concatenate(parts, out=row)
+    return found
+
+
 def _raise_any_trouble(layout: Layout, sc: Scratch) -> None:
     kind, which, *state = sc.trouble.tolist()
     if kind == BAD_VALUE:

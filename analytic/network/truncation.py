@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from analytic.network.folding import Folded
-from analytic.network.search import search, sums
+from analytic.network.search import search, sums, terms
 from analytic.network.tables import Layout, Scratch
 from analytic.solvers.classes import Classes, solve_classes
 from modelling.arrays import Flags, Floats
@@ -54,8 +54,18 @@ class Truncation:
         passed = self.folded.over.sum(axis=0) + self.folded.start_over
         return [place for place in self.cuts if passed[place]]
 
-    def _kept(self) -> Flags:
+    @property
+    def profit_rates(self) -> Floats:
+        """The expected profit per unit of time in each state."""
+        costs = np.array([stock.holding_cost for stock in self.instance.stocks])
+        rewards: Floats = self.folded.rewards - self.folded.states[:, : len(costs)] @ costs
+        return rewards
+
+    @cached_property
+    def kept(self) -> Flags:
         """The states from which the chain can get to the lower half of every cut, or can never meet a cut."""
+        if not self.reached:
+            return np.ones(len(self), dtype=bool)
         folded = self.folded
         halfway = [(self._start[place] + self.cuts[place]) / 2 for place in self.reached]
         is_low = (folded.states[:, self.reached] <= halfway).all(axis=1)
@@ -71,14 +81,12 @@ class Truncation:
         if not count:
             return Classes(np.zeros(0), [], np.zeros(0), np.zeros(0), 0.0, ""), folded.start_over
         rates, over = folded.rates, folded.over
-        if self.reached and not (kept := self._kept()).all():
+        if not (kept := self.kept).all():
             # A move to a state that is left out is blamed on the part that is nearest to its cut there.
             places, lost = np.array(self.reached), np.flatnonzero(~kept)
             room = [(self.cuts[p] - folded.states[lost, p]) / (self.cuts[p] - self._start[p]) for p in self.reached]
             blame = sparse.csr_array((np.ones(len(lost)), (lost, places[np.argmin(room, axis=0)])), shape=over.shape)
             rates, over = rates[kept][:, kept], (over + rates @ blame)[kept]
-        else:
-            kept = np.ones(count, dtype=bool)
         ways_out = over.sum(axis=1)
         found = solve_classes(rates, folded.states[kept], folded.start[kept], ways_out)
         escaping = np.divide(found.escapes, ways_out, where=ways_out > 0, out=np.zeros(len(ways_out))) @ over
@@ -110,26 +118,32 @@ class Truncation:
         """How often each event happens."""
         return dict(zip(self._layout.events, self._sums(probabilities).flows.tolist(), strict=True))
 
+    def in_each_state(self) -> dict[str, Floats]:
+        """For each state: the rate of each event, that of its cash as `EVENT cash`, and each average's value."""
+        events = self._layout.events
+        names = [*events, *(f"{event} cash" for event in events), "running_cost", *dict(self.instance.averages)]
+        return dict(zip(names, self.folded.per_settled_state(terms(self._layout, self._graph)).T, strict=True))
+
     def values(self, probabilities: Floats) -> dict[str, float]:
         """Every metric, and each average within a measure."""
         instance = self.instance
         found = self._long_run_sums if probabilities is self.classes.probabilities else self._sums(probabilities)
         values = dict(zip(self._layout.events, found.flows.tolist(), strict=True))
         values |= zip(("running_cost", *dict(instance.averages)), found.averages.tolist(), strict=True)
-        terms = [-values["running_cost"]]
+        parts = [-values["running_cost"]]
         for name, levels in zip(instance.state_names, self.folded.states.T, strict=True):
             values[name if "." in name else f"{name}.mean"] = float(probabilities @ levels)
         for stock in instance.stocks:
             values[f"{stock.name}.cost"] = cost = stock.holding_cost * values[f"{stock.name}.mean"] + 0.0
-            terms.append(-cost)
+            parts.append(-cost)
         cash: dict[str, list[float]] = {}
         for event, amount in zip(self._layout.events, found.cash.tolist(), strict=False):
             cash.setdefault(event.partition(".")[0], []).append(amount)
         for move in (*(part.move for part in instance.clocked), *instance.rules):
             values[f"{move.name}.flow"] = math.fsum(values[outcome.metric] for outcome in move.outcomes)
             values[f"{move.name}.cash"] = math.fsum(cash[move.name])
-            terms += cash[move.name]
-        return instance.with_derived(values | {"profit": math.fsum(terms) + 0.0})
+            parts += cash[move.name]
+        return instance.with_derived(values | {"profit": math.fsum(parts) + 0.0})
 
     @cached_property
     def long_run_values(self) -> dict[str, float]:

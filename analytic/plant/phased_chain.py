@@ -1,17 +1,18 @@
 """The paper's plant with times that are made of phases. It is solved as a model file, and keeps its own metrics."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
 from analytic.long_run import LongRun
-from analytic.model_chain import ModelChain
+from analytic.model_chain import ModelChain, ShortChain
 from analytic.network.model_chain import NetworkChain
 from analytic.plant.metrics import costs, printed_refurbishing_cost, profit_of
 from analytic.solvers.classes import generator_of
 from analytic.solvers.generator import Generator
-from modelling.arrays import Floats
+from modelling.arrays import Floats, Ints
 from modelling.network.network import Network
 from modelling.plant.as_model import model_document
 from modelling.plant.metrics import LABELS, METRICS
@@ -39,13 +40,23 @@ class PhasedPlantChain(ModelChain):
     def __len__(self) -> int:
         return len(self.inner)
 
+    def _stocks_in(self, states: Ints) -> Ints:
+        """Under the reserved rule, a return that is being worked on still counts as held."""
+        stocks = states[:, :3].copy()
+        stocks[:, 0] += states[:, 3:5].sum(axis=1) * (self.model.work_in_process == "reserved")
+        return stocks
+
     @cached_property
     def generator(self) -> Generator:
-        """Under the reserved rule, a return that is being worked on still counts as held."""
         folded = self.inner.truncation.folded
-        stocks = folded.states[:, :3].copy()
-        stocks[:, 0] += folded.states[:, 3:5].sum(axis=1) * (self.model.work_in_process == "reserved")
-        return generator_of(folded.rates, stocks)
+        return generator_of(folded.rates, self._stocks_in(folded.states))
+
+    def short_chain(self) -> ShortChain:
+        inner = self.inner.short_chain()
+        return inner._replace(levels=self._stocks_in(inner.levels))
+
+    def raise_short_cuts(self, passed: Sequence[float]) -> bool:
+        return self.inner.raise_short_cuts(passed)
 
     def first_state(self) -> int:
         return self.inner.first_state()

@@ -38,7 +38,7 @@ class Pilot:
 class WindowedRuns:
     """A task: some replications, window by window from time zero.
 
-    `means` gives each window's `watched_metrics`. `ends` gives the stocks and the profit so far at each window's end.
+    `means` gives each window's `watched_metrics`. `ends` gives the model's `followed` and the profit so far at its end.
     """
 
     simulator: Simulator
@@ -58,9 +58,8 @@ class WindowedRuns:
             tallies = self.simulator.tallies(self.simulator.observe(number, 0, ends))
             metrics = self.simulator.measure(tallies)
             so_far = np.cumsum(metrics["profit"] * tallies.duration)
-            found.append(
-                [metrics[name] for name in watched] if self.reading == "means" else [*tallies.last_state.T, so_far]
-            )
+            means = [metrics[name] for name in watched]
+            found.append(means if self.reading == "means" else [*self.simulator.followed(tallies).T, so_far])
         return np.array(found)
 
 

@@ -15,7 +15,7 @@ from experiments.statistics.intervals import mean_intervals
 from experiments.statistics.rare_events import FEW_EVENTS, seldom_different, widened
 from experiments.studies.simulate import flagged
 from modelling.arrays import Floats
-from modelling.errors import InputError
+from modelling.errors import InputError, TooLargeError
 from modelling.metrics import Estimate
 from modelling.model import Decisions, Model
 from modelling.result import Result
@@ -41,11 +41,11 @@ class Transient(Result):
     plan: Plan
     seed: int
     rare_causes: list[str]
+    notes: list[str]
 
     @property
     def warnings(self) -> list[str]:
-        cause = self.system.beyond_markov
-        found = [f"The short run is only simulated, since it has no exact solution: {cause}."] if cause else []
+        found = list(self.notes)
         if self.rare_causes:
             found.append(
                 f"Profit depends on {' and '.join(self.rare_causes)}, which the runs have seldom or never seen. "
@@ -75,17 +75,23 @@ def transient(system: Model, policy: Decisions, plan: Plan, steps: int, seed: in
     check_effort(simulator, RunLength(plan.horizon, 0), plan.replications)
     if steps * plan.replications > _MOST_POINTS:
         raise InputError(f"Replications × points must be at most {_MOST_POINTS:,}. Lower one of them.")
-    quantities = [*system.labels.stocks, "cumulative_profit"]
+    system = simulator.system
+    quantities, notes = [*system.followed, "cumulative_profit"], system.warnings_for(policy, simulator.start)
     exact, residual = np.full((steps + 1, len(quantities)), np.nan), float("nan")
-    if not system.beyond_markov:
-        exact, residual = expected_course(system, policy, simulator.start, plan.horizon, steps)
+    if cause := system.why_not_exact:
+        notes.append(f"The short run is only simulated, since it has no exact solution: {cause}.")
+    else:
+        try:
+            exact, residual = expected_course(system, policy, simulator.start, plan.horizon, steps)
+        except TooLargeError as error:
+            notes.append(f"The short run is only simulated. {error}")
     tasks = [
         WindowedRuns(simulator, plan.horizon, steps, numbers[n : n + _PER_TASK], "ends") for n in numbers[::_PER_TASK]
     ]
     paths = np.concatenate(workers.run(tasks, "Simulating"))
-    opening = np.broadcast_to(np.array([*simulator.start, 0.0])[:, None], (len(paths), len(quantities), 1))
-    paths = np.concatenate([opening, paths], axis=2)
-    moving = {name for name, stock in simulator.structure.stocks.items() if stock.pace}
+    paths = np.pad(paths, [(0, 0), (0, 0), (1, 0)])
+    paths[:, : len(simulator.start), 0] = simulator.start
+    moving = set(system.followed) - {name for name, stock in simulator.structure.stocks.items() if not stock.pace}
     means = {name: _intervals(paths[:, n], plan.confidence, moves=name in moving) for n, name in enumerate(quantities)}
     whole = replace(simulator, engine="fast")  # the same paths again, with their events counted
     sample = Sample(whole, replicate(whole, RunLength(plan.horizon, 0), numbers, workers), plan.confidence)
@@ -96,11 +102,10 @@ def transient(system: Model, policy: Decisions, plan: Plan, steps: int, seed: in
     rows = [
         {"time": plan.horizon * step / steps, "quantity": name, **mean.to_dict(), "exact": float(exact[step, n])}
         for n, name in enumerate(quantities)
+        if name in system.followed or system.labels.of_kind("profit")
         for step, mean in enumerate(means[name])
     ]
-    return Transient(
-        simulator.system, policy, rows, residual, replace(plan, start=simulator.start), seed, list(weights)
-    )
+    return Transient(system, policy, rows, residual, replace(plan, start=simulator.start), seed, list(weights), notes)
 
 
 def _intervals(paths: Floats, confidence: float, *, moves: bool) -> list[Estimate]:

@@ -7,7 +7,7 @@ from experiments.studies import transient as study
 from experiments.studies.transient import Transient
 from modelling.errors import FieldError
 from modelling.fields import whole
-from remansim.api.arguments import PolicyLike, ScenarioLike, policy_from, scenario_from
+from remansim.api.arguments import PolicyLike, ScenarioLike, case_from, policy_from
 from remansim.api.execution import execution
 from remansim.api.simulation_options import SimulationOptions, plan_from, plan_inputs
 
@@ -20,20 +20,20 @@ def transient(
     seed: int | None = None,
     **runs: Unpack[SimulationOptions],
 ) -> Transient:
-    """Expected stocks and cumulative profit over time from `start`: simulated, and exact in the Markov case.
+    """Expected stocks and cumulative profit over time from `start`: simulated, and exact where that exists.
 
     Args:
         points: How many even steps to cut the horizon into.
         horizon: By default a hundredth of `simulate`'s, or one cycle of any seasons.
         replications: By default 400. The other options are those of `simulate`, but there is no warm-up.
     """
-    case = scenario_from(scenario)
+    case = case_from(scenario)
     chosen, steps = policy_from(case, policy), whole("points", points, 1, 10_000)
     if runs.get("warmup"):
         raise FieldError("warmup", "does not apply: the short run is observed from time zero.")
     runs["warmup"] = 0
     if runs.get("horizon") is None:
-        runs["horizon"] = whole_cycles(case.system, default_horizon(case.system) / 100)
+        runs["horizon"] = whole_cycles(case.system, default_horizon(case.system.timed_by(chosen)) / 100)
     plan, options = plan_from(case.system, chosen, runs, usual_count=400)
 
     inputs = {"scenario": case.to_dict(), "policy": chosen.to_dict(), "points": steps, **plan_inputs(plan)}

@@ -5,7 +5,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from remansim.output import style
-from remansim.output.numbers import amount, counted, defined, listed, percent, policy_text
+from remansim.output.numbers import amount, counted, defined, listed, percent, subject
 from remansim.output.page import Block, Page, Plot, Table, Text
 from remansim.views import metrics
 from remansim.views.shapes import EstimateData, Number, PolicyData, SimulatedData, SystemData
@@ -13,9 +13,11 @@ from remansim.views.shapes import EstimateData, Number, PolicyData, SimulatedDat
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_MOST_SHOWN = 12
+
 
 class MomentData(EstimateData):
-    """The mean of one quantity at one time. A quantity is a stock, or `cumulative_profit`."""
+    """The mean of one quantity at one time. A quantity is a stock, a station's busy servers, or `cumulative_profit`."""
 
     time: float
     quantity: str
@@ -30,8 +32,12 @@ class TransientData(SimulatedData):
 
 
 def page(data: TransientData) -> Page:
-    labels = data.labels.stocks | {"cumulative_profit": "Profit so far"}
-    series = {name: [row for row in data.rows if row.quantity == name] for name in labels}
+    series: dict[str, list[MomentData]] = {}
+    for row in data.rows:
+        series.setdefault(row.quantity, []).append(row)
+    if left_out := list(series)[_MOST_SHOWN - 1 : -1]:
+        series = {name: rows for name, rows in series.items() if name not in left_out}
+    labels = {name: (data.labels.stocks | {"cumulative_profit": "Profit so far"}).get(name, name) for name in series}
     times, exact = list(zip(*series.values(), strict=True)), defined(data.residual)
     shown = [*times[: -1 : max(len(times) // 10, 1)], times[-1]]
     solved = f" The exact solution has residual {data.residual:.1e}." if exact else ""
@@ -50,7 +56,13 @@ def page(data: TransientData) -> Page:
     if exact:
         cells = [[f"{at[0].time:.4g}", *(amount(row.exact, 4) for row in at)] for at in shown]
         blocks.append(Table("Exact.", header, cells, "r" * len(header)))
-    title = f"The short run of policy {policy_text(data.policy, data.labels)} from stocks {listed(data.start)}"
+    if left_out:
+        blocks.append(Text(f"The other {len(left_out)} quantities are in transient.csv and the JSON."))
+    start = f"stocks {listed(data.start)}"
+    if data.labels.title:
+        held = [f"{name} = {level}" for name, level in zip(data.labels.stocks, data.start, strict=True) if level]
+        start = ", ".join(held) or "empty stocks"
+    title = f"The short run of {subject(data.policy, data.labels)} from {start}"
     blocks += metrics.system_blocks(data.system, data.labels)
     return Page(title, blocks, {"transient": [row.cells for row in data.rows]})
 
