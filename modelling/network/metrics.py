@@ -84,6 +84,10 @@ def labels_of(tables: Table, place: Place) -> Labels:
             "Next-event simulation with a process for each source of arrivals and each station (SimPy), or compiled "
             "code on the same sample path. Simultaneous events go in the order of the file: arrivals, then stations."
         ),
+        variance_reduction=(
+            "Each count is replaced by the integral of its rate. The result is regressed on up to 20 control variates "
+            "of mean zero, from products of the stocks, and has sandwich standard errors."
+        ),
         ratio_noun="Waits and measures",
         title=tables["name"],
         objective=objective,

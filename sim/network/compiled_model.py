@@ -64,12 +64,12 @@ def _arrive(w: World, number: int) -> None:
     clock = w.clocks[u(number)]
     uniform = _uniform_for(w, clock["move"])
     for move in range(clock["move"], clock["moves_end"]):
-        outcome = _draw(w, move, uniform) if _may_begin(w, move) else -1
-        if outcome >= 0 and _has_room(w, outcome):
+        outcome = _draw(w, move, uniform) if may_begin(w, move) else -1
+        if outcome >= 0 and has_room(w, outcome):
             _make(w, move, outcome, True)
             return
     w.counts[u(len(w.outcomes) + number)] += 1
-    w.cash[u(len(w.outcomes) + number)] -= _value(w, clock["lost_cost"])
+    w.cash[u(len(w.outcomes) + number)] -= value_now(w, clock["lost_cost"])
 
 
 @inlined
@@ -77,7 +77,7 @@ def _end_job(w: World, number: int, job: int) -> None:
     clock = w.clocks[u(number)]
     outcome = _draw(w, clock["move"], _uniform_for(w, clock["move"]))
     # No other finished job has room, so one that has is the first to be delivered.
-    if clock["shared"] or _has_room(w, outcome):
+    if clock["shared"] or has_room(w, outcome):
         _make(w, clock["move"], outcome, clock["shared"] != 0)
         _count_job(w, number, -1)
     else:
@@ -106,7 +106,7 @@ def _settle_one_step(w: World) -> None:
             return
     for clock in range(len(w.clocks) if run["any_paced"] else 0):
         if w.clocks[u(clock)]["paced"] and w.heaps[u(clock)]["size"]:
-            rate = _value(w, w.clocks[u(clock)]["rate"])
+            rate = value_now(w, w.clocks[u(clock)]["rate"])
             if not 0 <= rate <= LARGEST:
                 _fault(w, w.clocks[u(clock)]["rate"])
             keep_pace(w, clock, rate)
@@ -120,7 +120,7 @@ def _deliver_a_job(w: World) -> bool:
         for outcome in range(w.moves[u(move)]["outcomes"], w.moves[u(move)]["outcomes_end"]):
             waiting = w.heaps[u(len(w.clocks) + outcome)]
             job = w.jobs[u(waiting["first"])]["number"]
-            if waiting["size"] and (chosen < 0 or job < oldest) and _has_room(w, outcome):
+            if waiting["size"] and (chosen < 0 or job < oldest) and has_room(w, outcome):
                 chosen, oldest = outcome, job
         if chosen >= 0:
             remove(w, len(w.clocks) + chosen, 0)
@@ -145,7 +145,7 @@ def _start_a_reserved_job(w: World) -> int:
     for number in range(w.run[0]["arrivals"], len(w.clocks)):
         clock = w.clocks[u(number)]
         move: int = clock["move"]
-        if not clock["shared"] and w.state[u(_busy_place(w, number))] < clock["servers"] and _may_begin(w, move):
+        if not clock["shared"] and w.state[u(_busy_place(w, number))] < clock["servers"] and may_begin(w, move):
             _shift(w, w.moves[u(move)]["takes"], w.moves[u(move)]["takes_end"], -1)
             start(w, number)
             _count_job(w, number, 1)
@@ -190,16 +190,16 @@ def _count_blocked(w: World, clock: int, by: int) -> None:
 
 
 @inlined
-def _may_begin(w: World, number: int) -> bool:
+def may_begin(w: World, number: int) -> bool:
     move = w.moves[u(number)]
     for row in range(move["takes"], move["takes_end"]):
         if w.state[u(w.amounts[u(row)]["stock"])] < w.amounts[u(row)]["count"]:
             return False
-    return _value(w, move["when"]) != 0
+    return value_now(w, move["when"]) != 0
 
 
 @inlined
-def _has_room(w: World, outcome: int) -> bool:
+def has_room(w: World, outcome: int) -> bool:
     fits = True
     for row in range(w.outcomes[u(outcome)]["gives"], w.outcomes[u(outcome)]["gives_end"]):
         fits &= w.state[u(w.amounts[u(row)]["stock"])] <= w.amounts[u(row)]["most"]
@@ -208,9 +208,9 @@ def _has_room(w: World, outcome: int) -> bool:
 
 @inlined
 def _is_surely_possible(w: World, move: int) -> bool:
-    possible = _may_begin(w, move)
+    possible = may_begin(w, move)
     for outcome in range(w.moves[u(move)]["outcomes"], w.moves[u(move)]["outcomes_end"] if possible else 0):
-        possible &= _has_room(w, outcome)
+        possible &= has_room(w, outcome)
     return possible
 
 
@@ -225,7 +225,7 @@ def _draw(w: World, number: int, uniform: float) -> int:
     move, total = w.moves[u(number)], 0.0
     drawn: int = move["outcomes_end"] - 1
     for outcome in range(move["outcomes"], move["outcomes_end"] - 1):
-        chance = _value(w, w.outcomes[u(outcome)]["chance"])
+        chance = value_now(w, w.outcomes[u(outcome)]["chance"])
         total += chance
         if chance < 0 or total > 1 + CHANCE_ROUNDING:
             _fault(w, w.outcomes[u(outcome)]["chance"])
@@ -237,7 +237,7 @@ def _draw(w: World, number: int, uniform: float) -> int:
 def _make(w: World, number: int, drawn: int, takes: bool) -> None:
     move, outcome = w.moves[u(number)], w.outcomes[u(drawn)]
     w.counts[u(drawn)] += 1
-    w.cash[u(drawn)] += _value(w, move["cash"]) + _value(w, outcome["cash"])
+    w.cash[u(drawn)] += value_now(w, move["cash"]) + value_now(w, outcome["cash"])
     if takes:
         _shift(w, move["takes"], move["takes_end"], -1)
     _shift(w, outcome["gives"], outcome["gives_end"], 1)
@@ -265,12 +265,12 @@ def _move_on(w: World, now: float) -> None:
     run = w.run[0]
     if now > run["now"]:
         for n in range(len(w.averages)):
-            w.integrals[u(n)] += _value(w, w.averages[u(n)]) * (now - run["now"])
+            w.integrals[u(n)] += value_now(w, w.averages[u(n)]) * (now - run["now"])
         run["now"] = now
 
 
 @inlined
-def _value(w: World, number: int) -> float:
+def value_now(w: World, number: int) -> float:
     value = w.values[u(number)]
     if value["program"] < 0:
         return float(value["constant"])

@@ -46,8 +46,11 @@ class FastRun:
             self._world = with_more_room(w)
         self._run["stop"] = 0
 
+    def _take_steps(self, until: float, steps: int) -> bool:
+        return run_until(self._world, until, steps)
+
     def _go(self, until: float, steps: int) -> bool:
-        ended, run, state = run_until(self._world, float(until), steps), self._run, self._world.state
+        ended, run, state = self._take_steps(float(until), steps), self._run, self._world.state
         if run["stop"]:
             if run["fault"] >= 0:
                 self._blueprint.checks[run["fault"]](self._world.fault_state.tolist())

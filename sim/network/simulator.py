@@ -1,7 +1,7 @@
 """Runs any model file on either engine, and turns its tallies into its metrics."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -14,7 +14,8 @@ from modelling.network.choices import Choices
 from modelling.network.instance import Instance
 from modelling.network.network import Network
 from modelling.network.structure import structure_of
-from sim.network.clocks import streams_of
+from sim.network.clocks import Streams, streams_of
+from sim.network.control_variates import Controls, controls_for
 from sim.network.standstills import standstill_warnings
 from sim.network.survey import survey
 from sim.network.totals import Extras, events_of
@@ -72,16 +73,31 @@ class NetworkSimulator(Simulator):
         peak = max((max(own.factors) / own.mean_factor for own in self.system.seasons.values()), default=1)
         return _FEW_EVENTS + _RUNAWAY * peak * self.event_rate * until
 
-    def begin(self, replication: int) -> SamplePath:
+    def _arguments(self, replication: int) -> tuple[tuple[int, ...], list[int], Streams, Callable[[float], float]]:
         streams = streams_of(self._instance, self.seed, replication, self.streams)
-        arguments = self.start, list(self.layout.capacities.values()), streams, self._most_events
+        return self.start, list(self.layout.capacities.values()), streams, self._most_events
+
+    def begin(self, replication: int) -> SamplePath:
+        readable = None
         if self.engine == "simpy":
             from sim.network.simpy_engine import SimPyRun
 
-            return SimPyRun(self._instance, *arguments)
+            readable = SimPyRun(self._instance, *self._arguments(replication))
+        if self.moments:  # the compiled engine follows the same path, so it records the surprises for SimPy too
+            from sim.network.surprises import ControlledRun
+
+            return ControlledRun(self._blueprint, *self._arguments(replication), self._controls, readable)
         from sim.network.fast_engine import FastRun
 
-        return FastRun(self._blueprint, *arguments)
+        return readable or FastRun(self._blueprint, *self._arguments(replication))
+
+    @cached_property
+    def _controls(self) -> Controls:
+        seen = survey(self.system, self.start)
+        return controls_for(self._instance, seen.means, np.subtract(seen.highest, seen.means).tolist())
+
+    def controls(self, tallies: Tallies, *, steady: bool = False) -> tuple[Tallies, Floats]:
+        return self._controls.apply(tallies)
 
     def measure(self, tallies: Tallies) -> dict[str, Floats]:
         instance, extras = self._instance, Extras.of(self._instance, tallies)
@@ -100,6 +116,10 @@ class NetworkSimulator(Simulator):
             values[event.partition(".")[0] + ".cash"] += cash
             profit = profit + cash
         return values | {"profit": profit}
+
+    def followed(self, tallies: Tallies) -> Floats:
+        places = [self._instance.state_names.index(name) for name in self.system.followed]
+        return Extras.of(self._instance, tallies).last[:, places]
 
     def levels(self, tallies: Tallies) -> dict[str, Level]:
         """The stocks, and the jobs that each reserved station holds."""
