@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from analytic.differences import finite_differences
 from analytic.model_chain import ModelChain
@@ -17,6 +17,9 @@ from modelling.model import Decisions, Model, margins_of
 from modelling.network.network import Network
 from modelling.plant.system import System
 from modelling.region import Assessment, Margins, SmoothObjective
+
+if TYPE_CHECKING:
+    from analytic.best_rule import BestRule
 
 CHAINS: dict[type[Model], type[ModelChain]] = {System: PlantChain, Network: NetworkChain}
 _FASTER_OBJECTIVES: dict[type[Model], Callable[[Any], SmoothObjective]] = {System: ExactProfit}
@@ -41,6 +44,16 @@ def chain_for(
     model.require_exact()
     model = model.under(policy)
     return kind(model, policy, model.start_of(policy) if start is None else start, formula)
+
+
+def best_rule_for(model: Model, decided: Sequence[str], start: tuple[int, ...]) -> "BestRule":
+    """The best rule for accepting the named arrivals and running the named stations."""
+    from analytic.network import best_rule  # which evaluates its table through this module
+
+    if not isinstance(model, Network):
+        raise InputError(f"A {type(model).__name__} has no activities to decide by name.")
+    best_rule.check_decided(model, decided)
+    return best_rule.best_rule(model, decided, start)
 
 
 def profit_objective(model: Model) -> SmoothObjective:

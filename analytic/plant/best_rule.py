@@ -8,11 +8,11 @@ when the bounds are within 1e-8 of the money that flows, or after 2e10 state upd
 Reference: Puterman (1994), Markov Decision Processes, section 8.5.
 """
 
-from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
+from analytic.best_rule import TOLERANCE, BestRule, is_at_the_top
 from analytic.evaluation import Evaluation, evaluate_chain
 from analytic.plant.chain import Chain, build_chain, clock_rates
 from analytic.plant.model_chain import PlantChain
@@ -20,26 +20,15 @@ from modelling.arrays import Flags, Floats, Ints
 from modelling.compiling.decorators import slices, vectorised
 from modelling.errors import FieldError
 from modelling.plant.decision_table import DecisionTable
-from modelling.plant.policy import Policy, Triple, count_states
+from modelling.plant.metrics import STOCKS
+from modelling.plant.policy import MaxLevels, Policy, Triple, count_states
 from modelling.plant.system import System
 
 Pricing = Literal["fixed", "in stock", "always"]  # when a price may depend on the state
 MAX_STATES = 1_100_000
-_TOLERANCE = 1e-8
 _MOST_UPDATES = 2e10
 _MOST_SWEEPS = 5_000_000
 _CHOICES = [0, 3, 4, 5]
-
-
-@dataclass(frozen=True)
-class BestRule:
-    """The best table found, its exact metrics, and a profit that no rule can exceed."""
-
-    table: DecisionTable
-    exact: Evaluation
-    upper_bound: float
-    converged: bool
-    iterations: int
 
 
 def check_controllable(system: System, levels: Triple) -> None:
@@ -60,7 +49,7 @@ def best_rule(system: System, frame: Policy, pricing: Pricing) -> BestRule:
     rates[1:3] = np.maximum(rates[1:3], clock_rates(system, *markets[:, 5])[1:3])
     gains = np.array([s.cd, 0, 0, -s.c1, -s.c2, -s.c3])  # of acting, over not acting
     idle = -(chain.stocks @ [s.h1, s.h2, s.h3]) - s.r * (s.p3 + s.cd)
-    tolerance = _TOLERANCE * float(rates[1:3] @ markets[:, 4] + np.abs(idle).min() + s.h1 + s.h2 + s.h3)
+    tolerance = TOLERANCE * float(rates[1:3] @ markets[:, 4] + np.abs(idle).min() + s.h1 + s.h2 + s.h3)
     values, acts, prices = np.zeros(len(chain)), chain.enabled.copy(), np.empty((len(chain), 2))
     done, sweeps = 0, 4000
     while True:
@@ -79,7 +68,9 @@ def best_rule(system: System, frame: Policy, pricing: Pricing) -> BestRule:
             break
     order, shape = np.lexsort(chain.stocks.T[::-1]), [level + 1 for level in frame.levels]
     table = DecisionTable(frame, acts[order][:, _CHOICES].reshape(*shape, 4).copy(), prices[order].reshape(*shape, 2))
-    return BestRule(table, exact, max(upper, exact.profit), converged, done)
+    tops = zip(MaxLevels.model_fields, STOCKS, frame.levels, strict=True)
+    binding = [name for name, stock, level in tops if is_at_the_top(exact, stock, level)]
+    return BestRule(table, exact, max(upper, exact.profit), converged, done, binding)
 
 
 def _market(system: System, frame: Policy, n: int, pricing: Pricing) -> list[float]:

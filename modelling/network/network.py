@@ -24,6 +24,7 @@ from modelling.network.reach import Reach
 from modelling.network.region import region_of
 from modelling.network.scope import Scope
 from modelling.network.source import Place, Source
+from modelling.network.state_table import StateTable
 from modelling.network.structure import structure_of
 from modelling.network.tables import Table, at, checked, decision_value
 from modelling.network.uses import describe, is_count
@@ -42,6 +43,7 @@ class Network(Model):
 
     def __init__(self, tables: Mapping[str, Any], source: Source | None = None) -> None:
         self._place = Place(source or Source())
+        self._table: StateTable | None = None
         if not isinstance(tables, Mapping):
             raise FieldError("tables", f"must be a dictionary, not {type(tables).__name__}.")
         self._tables = checked(tables, self._place)
@@ -66,7 +68,8 @@ class Network(Model):
 
     def _bind(self) -> Scope:
         self._scope = scope = Scope(self._tables, self.policy, self._place)
-        self.instance: Instance = bind(scope, self._labels)
+        instance = bind(scope, self._labels)
+        self.instance: Instance = self._table.applied_to(instance) if self._table else instance
         self._reaches: dict[tuple[int, ...], Reach] = {}
         self._last_variant: Self | None = None
         return scope
@@ -107,7 +110,15 @@ class Network(Model):
         """A copy with some values changed, each named as a parameter, a decision or a dotted key."""
         keyed = {full_key(self._tables, name): value for name, value in changes.items()}
         source = self._place.source
-        return type(self)(changed(self._with_values(), keyed), source._replace(changed=(*source.changed, *keyed)))
+        other = type(self)(changed(self._with_values(), keyed), source._replace(changed=(*source.changed, *keyed)))
+        return other.following(self._table) if self._table else other
+
+    def following(self, table: StateTable) -> Self:
+        """A copy in which a decision table stands for the `when` of some activities."""
+        variant = copy.copy(self)
+        variant._table, variant._digest = table, f"{self._digest} {table!r}"
+        variant._bind()
+        return variant
 
     def parameter_name(self, name: str) -> str:
         return full_key(self._tables, name).partition(".")[2].removesuffix(".value") or name
@@ -159,6 +170,11 @@ class Network(Model):
                 raise FieldError(f"start.{name}", f"is {levels[name]}, above the capacity of {capacity}.")
         return tuple(levels.values())
 
+    @property
+    def followed(self) -> tuple[str, ...]:
+        """The stocks, and the jobs that reserved stations hold."""
+        return (*self.labels.stocks, *(f"{own.name}.busy" for own in self.instance.stations if not own.shared))
+
     def named_start(self, given: Any) -> dict[str, int]:
         named = {} if given is None else named_values(given, list(self.labels.stocks), "start", "stock")
         return {name: whole(f"start.{name}", level, 0, MAX_COUNT) for name, level in named.items()}
@@ -206,11 +222,14 @@ class Network(Model):
         """The highest value of each whole decision. Others can be `given`: any by name, or all whole ones in order."""
         decisions, counts = self._tables.get("decisions", {}), self.labels.whole_decisions
         found = {name: decisions[name]["max"] for name in counts if "max" in decisions[name]}
-        if given is not None:
-            names = self.labels.decisions if isinstance(given, Mapping) or "=" in str(given) else counts
-            for name, value in named_values(given, names, "max_levels", "whole decision").items():
-                found[name] = decision_value(f"max_levels.{name}", value, whole=name in counts)
+        found |= {} if given is None else self.given_maxima(given)
         return Choices(tuple((name, found[name]) for name in self.policy if name in found))
+
+    def given_maxima(self, given: Any) -> dict[str, Any]:
+        counts = self.labels.whole_decisions
+        names = self.labels.decisions if isinstance(given, Mapping) or "=" in str(given) else counts
+        pairs = named_values(given, names, "max_levels", "whole decision").items()
+        return {name: decision_value(f"max_levels.{name}", value, whole=name in counts) for name, value in pairs}
 
     def region(self, maxima: Choices) -> Region:
         return region_of(self._scope, self.labels, self._pieces, self.policy, maxima)

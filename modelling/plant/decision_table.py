@@ -11,6 +11,7 @@ import numpy as np
 
 from modelling.arrays import Flags, Floats
 from modelling.errors import FieldError
+from modelling.plant.metrics import STOCKS
 from modelling.plant.policy import Policy
 
 ACTIONS = ("accept", "refurbish", "remanufacture", "manufacture")
@@ -40,6 +41,11 @@ class DecisionTable:
         columns = dict(zip(ACTIONS, self.actions.reshape(-1, 4).T.astype(int).tolist(), strict=True))
         p1, p2 = self.prices.reshape(-1, 2).T.tolist()
         return {"frame": self.frame.to_dict(), **columns, "p1": p1, "p2": p2}
+
+    def columns(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """Those of the states, and those of the actions and prices."""
+        states = np.indices(self.actions.shape[:3]).reshape(3, -1)
+        return dict(zip(STOCKS, states, strict=True)), {k: v for k, v in self.to_dict().items() if k != "frame"}
 
     @classmethod
     def read(cls, given: "Self | Mapping[str, Any]") -> Self:

@@ -1,30 +1,21 @@
 """The best rule when every decision may depend on the whole state, and its gain over base stocks."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
-from analytic.evaluation import Evaluation, evaluate
-from analytic.plant.best_rule import BestRule, Pricing, best_rule, check_controllable
+from analytic.evaluation import evaluate
+from analytic.plant.best_rule import Pricing, best_rule, check_controllable
 from analytic.plant.objective import ExactProfit
 from experiments.execution.workers import Workers
 from experiments.optimizers.climb import climb
 from experiments.optimizers.continuous import ContinuousSearch
 from experiments.runs.plans import Plan
-from experiments.studies.simulate import Simulation, simulate
+from experiments.studies.control import RuleAndRuns
+from experiments.studies.simulate import simulate
 from modelling.plant.constraints import region_between
 from modelling.plant.policy import MaxLevels, Policy
 from modelling.plant.system import System
 
 _STEPS: dict[Pricing, str] = {"fixed": "decisions", "in stock": "prices_in_stock", "always": "prices_in_stock_outs"}
-
-
-class RuleAndRuns(NamedTuple):
-    """The best rule, the best base-stock policy, the gain from each kind of decision, and a simulation of the rule."""
-
-    rule: BestRule
-    base_stock: Evaluation
-    gains: dict[str, float]
-    simulation: Simulation
 
 
 def control(
