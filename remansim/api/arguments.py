@@ -12,6 +12,7 @@ from modelling.loading import from_tables, load_scenario
 from modelling.model import Model
 from modelling.network.expressions import plain_name
 from modelling.network.network import Network
+from modelling.plant.as_model import model_document
 from modelling.plant.constraints import broken_constraints, check_demand
 from modelling.plant.policy import MaxLevels, Policy, Triple
 from modelling.plant.scenario import Scenario
@@ -60,6 +61,11 @@ def scenario_from(given: ScenarioLike) -> Scenario:
     if isinstance(case := case_from(given), Network):
         raise FieldError("scenario", f"'{case.name}' is a model file, and this takes only the paper's plant.")
     return case
+
+
+def network_from(scenario: Scenario, policy: PolicyLike | None) -> Network:
+    """The plant under a policy, as a model file."""
+    return Network(model_document(Scenario(scenario.system, policy=policy_from(scenario, policy))))
 
 
 def metric_from(model: Model, given: str | None) -> str:

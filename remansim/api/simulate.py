@@ -8,21 +8,22 @@ from experiments.runs.precision import Precision
 from experiments.studies import simulate as study
 from experiments.studies.simulate import Simulation
 from modelling.errors import FieldError
-from modelling.model import Model
+from modelling.network.network import Network
+from modelling.network.state_table import StateTable
 from modelling.plant.constraints import check_demand
 from modelling.plant.decision_table import DecisionTable
 from modelling.plant.system import System
-from remansim.api.arguments import PolicyLike, ScenarioLike, case_from, policy_from
+from remansim.api.arguments import PolicyLike, ScenarioLike, case_from, policy_from, warn
 from remansim.api.execution import execution
 from remansim.api.simulation_options import SimulationOptions, plan_from, plan_inputs, precision_from
 
 
-def _table_from(system: Model, given: DecisionTable | Mapping[str, Any], *, clashes: bool) -> DecisionTable:
-    if not isinstance(system, System):
-        raise FieldError("table", "is for the paper's plant.")
-    table = DecisionTable.read(given)
+def _table_from(system: System | Network, given: Any, *, clashes: bool) -> DecisionTable | StateTable:
     if clashes:
         raise FieldError("table", "goes with neither a policy nor control variates.")
+    if isinstance(system, Network):
+        return StateTable.read(given)
+    table = DecisionTable.read(given)
     if system.work_in_process != "shared":
         raise FieldError("table", "drops jobs when it stops a server, so it needs work_in_process = shared.")
     if table.sets_prices and any(
@@ -43,7 +44,7 @@ def simulate(
     max_replications: int = Precision.max_replications,
     batches: int | None = None,
     control_variates: bool = False,
-    table: DecisionTable | Mapping[str, Any] | None = None,
+    table: DecisionTable | StateTable | Mapping[str, Any] | None = None,
     seed: int | None = None,
     **runs: Unpack[SimulationOptions],
 ) -> Simulation:
@@ -76,11 +77,14 @@ def simulate(
     chosen = policy_from(case, rule.frame if rule else policy)
     goal = precision_from(case.system, precision, metric, max_replications)
     runs.setdefault("engine", "simpy")
-    plan, options = plan_from(
-        case.system, chosen, runs, control_variates=control_variates, precision=goal, batches=batches
-    )
+    system = case.system
+    if isinstance(system, Network) and isinstance(rule, StateTable):
+        system = system.under(chosen).following(rule)
+        if system.start_of(chosen, runs.get("start")) != rule.start:
+            warn(f"The table was made for the start {rule.start}. In a state that it lacks, it acts as in a near one.")
+    plan, options = plan_from(system, chosen, runs, control_variates=control_variates, precision=goal, batches=batches)
 
     decisions = {"table": rule.to_dict()} if rule else {"policy": chosen.to_dict()}
     inputs = {"scenario": case.to_dict(), **decisions, **plan_inputs(plan)}
     with execution("simulate", inputs, seed, options) as run:
-        return run.finish(study.simulate(case.system, chosen, replace(plan, table=rule), run.seed, run.workers))
+        return run.finish(study.simulate(system, chosen, replace(plan, table=rule), run.seed, run.workers))

@@ -1,8 +1,9 @@
 """Commands about one policy: solve it, simulate it, or find the best."""
 
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Any
 
 from cyclopts import Group, Parameter
 
@@ -61,9 +62,18 @@ def simulate(
     if table is not None:
         saved = remansim.load_study(table).to_dict()
         rule = saved.get("table", {})
-        if rule and saved["system"] != remansim.Policy(**rule["frame"]).apply_to(case.system).to_dict():
+        if rule and saved["system"] != _under(case, rule["frame"]):
             warnings.warn(f"The table in {table} was made for another system.", remansim.RemansimWarning, stacklevel=1)
     flags.show(remansim.simulate(case, policy, **given(runs, table=rule), **flags.arguments()))
+
+
+def _under(case: Any, policy: dict[str, Any]) -> Any:
+    """The system with these decisions, as a result holds it. None if they are not its own."""
+    with suppress(remansim.InputError):
+        is_model = isinstance(case, remansim.Network)
+        return (
+            case.replace(**policy) if is_model else remansim.Policy.read(policy, "table").apply_to(case.system)
+        ).to_dict()
 
 
 def validate(
@@ -136,16 +146,25 @@ def control(
     scenario: Source,
     /,
     *,
-    max_levels: Maxima = None,
-    policy: Annotated[str | None, option("R,S1,S2,p1,p2", "Use its prices. Default: the best policy's.")] = None,
-    state_prices: Annotated[bool, Parameter(help="Let the prices depend on the state too.")] = False,
+    decide: Annotated[
+        list[str] | None,
+        option("NAME,...", "A model file's arrivals that may be refused, and shared stations to idle."),
+    ] = None,
+    max_levels: Annotated[
+        str | None,
+        option("LEVELS", "The whole decisions that bound the best rule, such as R,S1,S2. Default: the file's."),
+    ] = None,
+    policy: Annotated[
+        str | None, option("VALUES", "A model file's own rule. For the plant, its prices. Default: the best prices.")
+    ] = None,
+    state_prices: Annotated[bool, Parameter(help="Let the plant's prices depend on the state too.")] = False,
     sets: Sets = None,
     runs: SimulationFlags | None = None,
     flags: SeededFlags = SEEDED,
 ) -> int:
-    """Find the best possible rule, and its gain over base stocks.
+    """Find the best possible rule, and its gain over base stocks or the file's own rule.
 
     Simulation confirms its profit. Exit 1 if the two differ.
     """
-    options = given(runs, policy=policy, state_prices=state_prices) | flags.arguments()
+    options = given(runs, decide=decide, policy=policy, state_prices=state_prices) | flags.arguments()
     return flags.show(remansim.control(scenario_of(scenario, sets), max_levels, **options))

@@ -23,7 +23,7 @@ COMMANDS = {
     "sweep": ("sweep", "SweepData"),
     "sensitivity": ("paper.sensitivity", "SensitivityData"),
     "tune": ("paper.tune", "TuningData"),
-    "control": ("plant.control", "ControlData"),
+    "control": ("control", "ControlData"),
     "transient": ("transient", "TransientData"),
     "check": ("check", "CheckData"),
     "check_function": ("check_function", "FunctionCheckData"),

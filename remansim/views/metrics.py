@@ -33,11 +33,11 @@ _MOST_PANELS, _MOST_BARS = 18, 40
 
 def page(data: MetricsData) -> Page:
     kind = "Simulation" if isinstance(data, SimulationData) else "Exact solution"
-    rule = (
-        f"a decision table within {levels_text(data.policy, data.labels)}"
-        if data.uses_table
-        else subject(data.policy, data.labels)
-    )
+    rule = subject(data.policy, data.labels)
+    if data.uses_table:
+        rule = "a decision table " + (
+            f"for {rule}" if data.labels.title else f"within {levels_text(data.policy, data.labels)}"
+        )
     return Page(f"{kind} of {rule}", [*headline(data), *details(data)], sheets(data))
 
 

@@ -1,4 +1,4 @@
-"""The page of `control`: the best rule that may depend on the whole state.
+"""The page of `control` for the paper's plant.
 
 A switching curve shows the stock level at which the rule stops taking an action.
 """
@@ -12,10 +12,11 @@ import numpy as np
 from modelling.plant.decision_table import ACTIONS
 from modelling.plant.metrics import LABELS, STOCKS
 from remansim.output import style
-from remansim.output.numbers import amount, counted, levels_text, percent, policy_text
-from remansim.output.page import Block, Page, Plot, Table, Text
+from remansim.output.numbers import amount, levels_text, policy_text
+from remansim.output.page import Block, Page, Plot, Table
 from remansim.views import metrics
-from remansim.views.shapes import EstimateData, EvaluationData, PolicyData, Shape, SimulatedData
+from remansim.views.control import ControlData, UsualRuleData
+from remansim.views.shapes import PolicyData, Shape
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,11 +25,6 @@ _SOURCES = {
     "decisions": "Accepting and producing by the whole state",
     "prices_in_stock": "Prices that follow the state, while in stock",
     "prices_in_stock_outs": "Raising the price in a stock-out, to avoid lost-sale costs",
-}
-_VERDICTS = {
-    "agrees": "which confirms it",
-    "differs": "which DIFFERS",
-    "inconclusive": "from too few runs to confirm it",
 }
 # For each action: its title, the stock that it fills, the stock along the axis, and the stock that gets a line each.
 _CURVES = {
@@ -39,15 +35,6 @@ _CURVES = {
 }
 _NAMES = list(LABELS.stocks.values())
 _LINES = (("-", "o", 7), ("-", "s", 4.5), ("-", "^", 2.5))
-
-
-class BaseStockData(Shape):
-    policy: PolicyData
-    profit: float
-
-
-class ConfirmationData(EstimateData):
-    verdict: str
 
 
 class DecisionTableData(Shape):
@@ -62,23 +49,16 @@ class DecisionTableData(Shape):
     p2: list[float]
 
 
-class ControlData(EvaluationData, SimulatedData):
-    """The exact metrics of the best rule. The simulation runs only confirm its profit."""
-
-    lower_bound: float
-    upper_bound: float
-    iterations: int
-    base_stock: BaseStockData
-    gain: float
-    gains: dict[str, float]
-    binding: list[str]
-    simulated: ConfirmationData
+class PlantControlData(ControlData):
+    base_stock: UsualRuleData
     table: DecisionTableData
 
+    def page(self) -> Page:
+        return _page(self)
 
-def page(data: ControlData) -> Page:
+
+def _page(data: PlantControlData) -> Page:
     base, table, policy = data.base_stock, data.table, data.policy
-    share = f" ({100 * data.gain / abs(base.profit):z.1f}%)" if base.profit else ""
     sets_prices = len(data.gains) > 1
     prices = (
         "with prices that depend on the state"
@@ -86,18 +66,7 @@ def page(data: ControlData) -> Page:
         else f"at prices {amount(policy['p1'])} and {amount(policy['p2'])}"
     )
     blocks: list[Block] = [
-        Text(
-            f"Profit {amount(data.lower_bound, 3)} per unit of time: {amount(data.gain)}{share} more than the "
-            f"{amount(base.profit)} of the best base-stock policy, {policy_text(base.policy, LABELS)}.",
-            strong=True,
-        ),
-        Text(
-            f"The optimum lies between {amount(data.lower_bound, 6)} and {amount(data.upper_bound, 6)}, after "
-            f"{counted(data.iterations, 'iteration')}. "
-            f"Simulating the decision table gives {data.simulated.text()} "
-            f"({percent(data.confidence)} interval), {_VERDICTS[data.simulated.verdict]}. "
-            f"{metrics.run_text(data)}"
-        ),
+        *data.summary(base, f"the best base-stock policy, {policy_text(base.policy, LABELS)}"),
         Plot(
             "switching_curves",
             "Each action is taken below its curve, and not on it.",
@@ -119,17 +88,17 @@ def page(data: ControlData) -> Page:
     return Page(title, blocks + metrics.details(data), {"decisions": rows, **metrics.sheets(data)})
 
 
-def _grid(data: ControlData, column: str) -> np.ndarray:
+def _grid(data: PlantControlData, column: str) -> np.ndarray:
     return np.reshape(getattr(data.table, column), [len(data.distributions[stock]) for stock in STOCKS])
 
 
-def _quantiles(data: ControlData, axis: int, shares: tuple[float, ...]) -> list[int]:
+def _quantiles(data: PlantControlData, axis: int, shares: tuple[float, ...]) -> list[int]:
     """Quantiles of one stock under the rule, so that plots show levels that the plant really visits."""
     totals = np.cumsum([level.value for level in data.distributions[STOCKS[axis]]])
     return sorted(set(np.searchsorted(totals, shares).tolist()))
 
 
-def _paint_curves(data: ControlData, figure: "Figure") -> None:
+def _paint_curves(data: PlantControlData, figure: "Figure") -> None:
     base = list(data.base_stock.policy.items())
     for axes, (action, (title, filled, along, across)) in zip(figure.subplots(2, 2).flat, _CURVES.items(), strict=True):
         stops = _grid(data, action).argmin(axis=filled)
@@ -147,7 +116,7 @@ def _paint_curves(data: ControlData, figure: "Figure") -> None:
         style.whole_ticks(axes.yaxis)
 
 
-def _paint_prices(data: ControlData, figure: "Figure") -> None:
+def _paint_prices(data: PlantControlData, figure: "Figure") -> None:
     for axes, (name, own) in zip(figure.subplots(1, 2), (("p1", 1), ("p2", 2)), strict=True):
         prices = _grid(data, name).take(_quantiles(data, 3 - own, (0.5,))[0], axis=3 - own)
         top = _quantiles(data, own, (0.9999,))[0]

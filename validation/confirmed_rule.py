@@ -1,37 +1,40 @@
-"""The exact profit of the plant's best rule, against a simulation of that rule."""
+"""The exact profit of the best rule, against a simulation of that rule."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from analytic.best_rule import BestRule
 from analytic.evaluation import Evaluation
-from analytic.plant.best_rule import BestRule
-from experiments.studies.plant.control import RuleAndRuns
-from modelling.plant.decision_table import DecisionTable
-from modelling.plant.metrics import STOCKS
-from modelling.plant.policy import MaxLevels
+from experiments.studies.control import RuleAndRuns
 from modelling.result import Result
 from validation.harness import Validation, validate
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_BINDS = 1e-6  # of the time spent at a maximum
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Control(Result):
-    """The result of `control`. `profit` is exact for its table, so it is the lower bound. `gains` splits up `gain`."""
+    """The result of `control`. `profit` is exact for its table, so it is the lower bound. `gains` splits up `gain`.
+
+    Attributes:
+        usual: The rule that it is set against: a model file's own, or the plant's best base-stock policy.
+    """
 
     command = "control"
     _shown = ("profit", "upper_bound", "gain")
 
     rule: BestRule
-    base_stock: Evaluation
+    usual: Evaluation
     gains: dict[str, float]
     confirmation: Validation
 
     @property
-    def table(self) -> DecisionTable:
+    def base_stock(self) -> Evaluation:
+        return self.usual
+
+    @property
+    def table(self) -> Any:
         return self.rule.table
 
     @property
@@ -44,7 +47,7 @@ class Control(Result):
 
     @property
     def gain(self) -> float:
-        return self.profit - self.base_stock.profit
+        return self.profit - self.usual.profit
 
     @property
     def verdict(self) -> str:
@@ -53,18 +56,19 @@ class Control(Result):
 
     @property
     def binding(self) -> list[str]:
-        tops = (self.rule.exact.distributions[stock] for stock in STOCKS)
-        return [
-            name for name, top in zip(MaxLevels.model_fields, tops, strict=True) if len(top) > 1 and top[-1] > _BINDS
-        ]
+        return self.rule.binding
 
     @property
     def warnings(self) -> list[str]:
-        found = list(self.confirmation.warnings)
+        found, labels = (
+            list(dict.fromkeys([*self.rule.exact.warnings, *self.confirmation.warnings])),
+            self.usual.system.labels,
+        )
+        if labels.objective != "profit" or labels.minimises:
+            found.append(f"The rule maximises profit, and ignores the objective {labels.objective}.")
         if self.binding:
-            found.append(
-                f"The rule reaches the maximum of {' and '.join(self.binding)}, so a higher one might earn more."
-            )
+            limits = f"{'capacity' if labels.title else 'maximum'} of {' and '.join(self.binding)}"
+            found.append(f"The rule reaches the {limits}, so a higher one might earn more.")
         if not self.rule.converged:
             found.append(
                 f"The bounds are still {self.upper_bound - self.profit:.3g} apart, so a better rule may exist."
@@ -72,12 +76,12 @@ class Control(Result):
         return found
 
     def to_dict(self) -> dict[str, Any]:
-        simulation = self.confirmation.simulation
+        simulation, usual = self.confirmation.simulation, "own_rule" if self.usual.system.labels.title else "base_stock"
         return self.rule.exact.to_dict() | {
             "lower_bound": self.profit,
             "upper_bound": self.upper_bound,
             "iterations": self.rule.iterations,
-            "base_stock": {"policy": self.base_stock.policy.to_dict(), "profit": self.base_stock.profit},
+            usual: {"policy": self.usual.policy.to_dict(), "profit": self.usual.profit},
             "gain": self.gain,
             "gains": self.gains,
             "binding": self.binding,
@@ -94,11 +98,12 @@ class Control(Result):
         """The decision table: a row per state."""
         import pandas as pd
 
-        states = pd.MultiIndex.from_product([range(n + 1) for n in self.table.frame.levels], names=STOCKS)
-        return pd.DataFrame({name: column for name, column in self.table.to_dict().items() if name != "frame"}, states)
+        states, actions = self.table.columns()
+        index = pd.MultiIndex.from_arrays(list(states.values()), names=list(states)) if states else None
+        return pd.DataFrame(actions, index)
 
 
 def confirm(found: RuleAndRuns) -> Control:
     # One run in twenty would otherwise raise a false alarm about a result that is exact.
     confirmation = validate(found.rule.exact, found.simulation, 0.01, false_alarms=0.001)
-    return Control(found.rule, found.base_stock, found.gains, confirmation)
+    return Control(found.rule, found.usual, found.gains, confirmation)

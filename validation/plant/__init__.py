@@ -1,1 +1,0 @@
-"""Checks that take only the paper's plant."""
