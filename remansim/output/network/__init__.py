@@ -1,0 +1,1 @@
+"""The Markov chain of a model file, as files for other tools."""
