@@ -74,3 +74,14 @@ def test_the_worked_example_finds_a_better_policy():
     loss, half_width = map(float, re.search(r"loses ([\d.]+) ± ([\d.]+)", printed).groups())
     assert loss > half_width
     assert "invented" in printed
+
+
+@pytest.mark.slow
+def test_the_study_of_two_grades_is_confirmed_by_simulation():
+    script = ROOT / "examples" / "grading" / "study.py"
+    printed = subprocess.run([sys.executable, script], capture_output=True, text=True, check=True).stdout
+    exact, simulated, half_width = map(
+        float, re.search(r"(?s)loses ([\d.]+).*gives ([\d.]+) ± ([\d.]+)", printed).groups()
+    )
+    assert abs(exact - simulated) < 2 * half_width < exact / 10
+    assert "invented" in printed
