@@ -96,6 +96,14 @@ class Network(Model):
     def labels(self) -> Labels:
         return self._labels
 
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The value of each parameter, with any expression worked out."""
+        values = {name: self._scope.numbers[name].value for name in self._tables.get("parameters", ())}
+        return {
+            name: int(value) if value.is_integer() and self.is_whole(name) else value for name, value in values.items()
+        }
+
     def _with_values(self) -> Table:
         decisions = self._tables.get("decisions", {})
         valued = {name: {"value": value} | decisions[name] for name, value in self.policy.pairs}

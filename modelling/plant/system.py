@@ -123,6 +123,15 @@ class System(Record, Model):
     def distributions(self) -> dict[str, Distribution]:
         return {clock: getattr(self, clock).distribution for clock in CLOCKS}
 
+    # Kept, since a table of claims asks for them several times in each row.
+    @cached_property
+    def beyond_markov(self) -> str:
+        return super().beyond_markov
+
+    @cached_property
+    def why_not_exact(self) -> str:
+        return super().why_not_exact
+
     @property
     def exact_by_default(self) -> bool:
         """Release 0.1.0 simulated Erlang times, and programs rely on the intervals that it then gave."""

@@ -1,55 +1,65 @@
-"""A CSV file or an Excel sheet as rows of cells, found by its header however it was saved."""
+"""A table as rows of cells, found by its header, in whatever format it was saved or printed."""
 
 import base64
-import csv
 import hashlib
-import io
 import itertools
 import os
-import re
-import warnings
-import zipfile
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
 from modelling.errors import FieldError, InputError, did_you_mean
-from modelling.reading.text import decode_text, read_bytes, user_path
+from modelling.reading.cells import MAX_COLUMNS, Grid, Line, Unreadable, looks_numeric
+from modelling.reading.formats import aligned, delimited, latex, workbooks
+from modelling.reading.headings import HEADER_WITHIN, HeaderScore, Heading, best_row, heading_at, transposed
+from modelling.reading.text import decode_text, encoding_doubt, fold_name, read_bytes, read_input, user_path
 
 MAX_BYTES = 50_000_000
-MAX_UNPACKED_BYTES = 300_000_000
 MAX_ROWS = 200_000
-MAX_COLUMNS = 1000
-_HEADER_WITHIN = 200
-
-# How many of the columns that a table needs a row names.
-HeaderScore = Callable[[list[str]], int]
+STANDARD_INPUT = "standard input"
+CLEAR = 100  # a score from which a row is surely the header
 
 
 class NoHeaderError(InputError):
     """No row names the columns that are needed. The caller knows which those are, and can say so."""
 
 
-class Stored(NamedTuple):
-    """A number from a workbook, with the decimals that its cell shows, if that is set."""
+class Wanted(NamedTuple):
+    """What a caller looks for, and what the user said about the file.
 
-    value: float
-    decimals: int | None
+    Attributes:
+        is_name: Whether some words together name one column. It splits a header that has only spaces.
+        most_rows: By default `MAX_ROWS`.
+    """
 
-
-Cell = str | Stored
-
-
-class Line(NamedTuple):
-    number: int
-    cells: list[Cell]
+    score: HeaderScore
+    is_name: Callable[[str], bool]
+    sheet: str | None = None
+    encoding: str | None = None
+    most_rows: int | None = None
 
 
 @dataclass(frozen=True)
 class Sheet:
-    header: Line
+    """A table. If it `is_transposed`, each of its lines is a column of the file.
+
+    Attributes:
+        lines, above: The rows below the header that are not empty, and the caption and rows above it.
+        separator: Empty for a workbook or LaTeX, and a space for aligned text.
+    """
+
+    heading: Heading
     lines: list[Line]
-    separator: str  # empty for a workbook
+    above: list[Line]
+    separator: str
+    is_transposed: bool = False
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def words(self) -> tuple[str, str]:
+        """What a message calls one of its lines, and one of its columns."""
+        return ("column", "row") if self.is_transposed else ("line", "column")
 
 
 @dataclass(frozen=True)
@@ -61,12 +71,15 @@ class Source:
     scenarios: dict[str, Any] = field(default_factory=dict)  # those that its rows name, as they were read
 
     @classmethod
-    def read(cls, given: str | os.PathLike[str] | Mapping[str, Any]) -> Self:
+    def read(cls, given: str | os.PathLike[str] | Mapping[str, Any], max_bytes: int | None = None) -> Self:
+        max_bytes = max_bytes or MAX_BYTES
         if isinstance(given, Mapping):
             return cls(given["name"], base64.b64decode(given["content"]), dict(given["scenarios"]))
+        if given == "-":
+            return cls(STANDARD_INPUT, read_input(max_bytes))
         path = user_path(given)
         try:
-            return cls(str(path), read_bytes(path, MAX_BYTES))
+            return cls(str(path), read_bytes(path, max_bytes))
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
 
@@ -80,97 +93,145 @@ class Source:
         }
 
 
-def read_sheet(data: bytes, sheet: str | None, score: HeaderScore) -> Sheet:
-    """Find the table in a CSV file or a workbook. Its header is the row to which `score` gives the most points."""
-    if data.startswith(b"PK\3\4"):
-        return _from_workbook(data, sheet, score)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError("is an old .xls workbook, or has a password. Save it as a plain .xlsx or as CSV.")
-    if sheet is not None:
-        raise InputError("is not a workbook, so it has no sheets.")
-    return _from_text(decode_text(data), score)
+class _Found(NamedTuple):
+    """A grid whose `first` lines have been read, and the best header among them."""
+
+    points: int
+    place: int
+    is_transposed: bool
+    first: list[Line]
+    grid: Grid
 
 
-def _header(lines: Iterable[Line], score: HeaderScore) -> tuple[int, Line | None]:
-    scored = ((score([str(cell) for cell in line.cells]), line) for line in itertools.islice(lines, _HEADER_WITHIN))
-    points, line = max(scored, key=lambda pair: pair[0], default=(0, None))
-    return (points, line) if points >= 2 else (0, None)
-
-
-def _table(lines: Iterable[Line], header: Line | None, separator: str) -> Sheet:
-    if header is None:
-        raise NoHeaderError("has no header row.")
-    if len(header.cells) > MAX_COLUMNS:
-        raise InputError(f"has more than {MAX_COLUMNS:,} columns.")
-    below = (line for line in lines if line.number > header.number and any(str(cell).strip() for cell in line.cells))
-    if len(kept := list(itertools.islice(below, MAX_ROWS + 1))) > MAX_ROWS:
-        raise InputError(f"has more than {MAX_ROWS:,} rows. Split it into several files.")
-    return Sheet(header, kept, separator)
-
-
-def _from_text(text: str, score: HeaderScore) -> Sheet:
-    def parsed(separator: str, first: int, strict: bool) -> Iterator[Line]:
-        source = io.StringIO(text)
-        reader = csv.reader(itertools.islice(source, first, None), delimiter=separator, skipinitialspace=True)
-        start = first + 1
-        try:
-            for cells in reader:
-                end = first + reader.line_num
-                # A quote that is never closed would swallow the rows below it in silence.
-                if strict and end > start and any(_swallows_rows(cell, separator) for cell in cells):
-                    raise InputError(f"line {start}: a quotation mark is opened and not closed.")
-                yield Line(start, [*cells])
-                start = end + 1
-        except csv.Error as error:
-            if strict:
-                raise InputError(f"line {start}: {error}. Is a quotation mark opened and not closed?") from None
-
-    found = {separator: _header(parsed(separator, 0, False), score) for separator in ",;\t|"}
-    separator = max(found, key=lambda mark: found[mark][0])
-    header = found[separator][1]
-    return _table(parsed(separator, header.number - 1 if header else 0, True), header, separator)
-
-
-def _swallows_rows(cell: str, separator: str) -> bool:
-    return any(line.count(separator) >= 4 and re.search(r"\d", line) for line in cell.split("\n")[1:])
-
-
-def _from_workbook(data: bytes, name: str | None, score: HeaderScore) -> Sheet:
-    import openpyxl
-
-    try:
-        if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist()) > MAX_UNPACKED_BYTES:
-            raise InputError(f"unpacks to more than {MAX_UNPACKED_BYTES:,} bytes. Save the table alone, as CSV.")
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which do not matter here
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            sheets = {sheet.title: sheet for sheet in book.worksheets}
-            if name is not None and name not in sheets:
-                raise FieldError("sheet", f"'{name}' is not in this workbook. {did_you_mean(name, sheets)}")
-            headers = {title: _header(_lines(sheets[title]), score)[1] for title in ([name] if name else sheets)}
-            tables = [title for title, header in headers.items() if header]
-            if len(tables) > 1:
-                raise InputError(f"has tables on the sheets {', '.join(tables)}. Choose one with --sheet.")
-            return _table(_lines(sheets[tables[0]]), headers[tables[0]], "") if tables else _table([], None, "")
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl lets through whatever its zip and XML readers raise
-        raise InputError(f"is not a readable .xlsx workbook ({type(error).__name__}).") from None
-
-
-def _lines(sheet: Any) -> Iterator[Line]:
-    sheet.reset_dimensions()  # some programs save a wrong size, which would hide rows
-    for number, row in enumerate(sheet.iter_rows(), start=1):
-        yield Line(number, [_cell(cell) for cell in row[:MAX_COLUMNS]])
-
-
-def _cell(cell: Any) -> Cell:
-    value = cell.value
-    if isinstance(value, bool) or not isinstance(value, int | float):
-        return "" if value is None else f"the date {value}" if cell.is_date else str(value)
-    shown = (
-        re.search(r"0(?:\.(0+))?(%?)", cell.number_format.replace("#,##", ""))
-        if "E" not in cell.number_format
-        else None
+def read_sheet(data: bytes, wanted: Wanted) -> Sheet:
+    """Find the table in a file. Its header is the row, or else the column, to which the score gives the most points."""
+    if workbooks.is_workbook(data):
+        return _sheet(_chosen(workbooks.grids_of(data), wanted, "sheets"), wanted)
+    if data.startswith(b"%PDF"):
+        raise InputError("is a PDF file. Copy the table's text from it into a text file, and give that.")
+    text, doubts = decode_text(data, wanted.encoding, lenient=True), () if wanted.encoding else encoding_doubt(data)
+    if latex.is_latex(text):
+        return _sheet(_chosen(latex.grids_of(text), wanted, "tables"), wanted, doubts)
+    if wanted.sheet is not None:
+        raise InputError("has only one table, so leave out --sheet.")
+    grids = [Grid("", delimited.lines_of(text, mark), mark) for mark in delimited.SEPARATORS]
+    grids += [Grid("", aligned.lines_of(text, wide=wide), " ") for wide in (True, False)]
+    found = max(
+        (_search(grid, wanted.score) for grid in grids),
+        key=lambda own: (own.points // CLEAR, _evenness(own), own.points),
     )
-    return Stored(value, len(shown[1] or "") + 2 * bool(shown[2]) if shown else None)
+    if found.points and found.grid.separator != " ":
+        lines = delimited.lines_of(
+            text, found.grid.separator, 1 if found.is_transposed else found.first[found.place].number
+        )
+        found = _search(found.grid._replace(lines=lines), wanted.score)
+    return _sheet(found, wanted, doubts, text)
+
+
+def _evenness(found: _Found) -> int:
+    """Its points, with a little more if the rows have as many cells as the header."""
+    below = [len(line.cells) for line in found.first[found.place + 1 :] if line.has_numbers][:1]
+    return found.points + (bool(found.points) and below == [len(found.first[found.place].cells)] != [1])
+
+
+def _search(grid: Grid, score: HeaderScore) -> _Found:
+    rest = iter(grid.lines)
+    first, grid = list(itertools.islice(rest, HEADER_WITHIN)), grid._replace(lines=rest)
+    points, place = best_row(first, score)
+    may_be_turned = points < CLEAR and sum(line.has_numbers and len(line.cells) > 1 for line in first) > 1
+    if may_be_turned and (turned := best_row(transposed(first, 3), score))[0] >= CLEAR:
+        return _Found(*turned, True, first, grid)
+    return _Found(points, place, False, first, grid)
+
+
+def _chosen(grids: list[Grid], wanted: Wanted, nouns: str) -> _Found:
+    if wanted.sheet is not None:
+        name = str(wanted.sheet).strip()
+        named = [grid for grid in grids if grid.name == name] or [
+            grid
+            for number, grid in enumerate(grids, start=1)
+            if fold_name(name) in (fold_name(grid.name), str(number)) or grid.name == f"{number} ({name})"
+        ]
+        if not named:
+            raise FieldError("sheet", f"'{name}' is not in this file. {did_you_mean(name, (g.name for g in grids))}")
+        grids = named[:1]
+    found = [own for grid in grids if (own := _search(grid, wanted.score)).points]
+    found = [own for own in found if own.points >= CLEAR] or found
+    if len(found) > 1:
+        names = ", ".join(own.grid.name for own in found)
+        raise InputError(
+            f"has tables on the sheets {names}. Choose one with --sheet."
+            if nouns == "sheets"
+            else f"has the tables {names}. Choose one with --sheet NUMBER."
+        )
+    return found[0] if found else _Found(0, 0, False, [], Grid("", []))
+
+
+def _sheet(found: _Found, wanted: Wanted, warnings: tuple[str, ...] = (), text: str = "") -> Sheet:
+    if not found.points:
+        raise NoHeaderError("has no header row.")
+    most, separator = wanted.most_rows or MAX_ROWS, found.grid.separator
+    lines = [*found.first, *itertools.islice((line for line in found.grid.lines if any(line.cells)), most + 1)]
+    above = list(found.grid.caption)
+    if found.is_transposed:
+        width = max(len(line.cells) for line in lines if line.has_numbers) if any(n.has_numbers for n in lines) else 0
+        is_prose = [
+            len(line.distinct) == 1 and not wanted.score(line.distinct) and not wanted.is_name(line.distinct[0])
+            for line in lines
+        ]
+        above += itertools.compress(lines, is_prose)
+        lines = [Line(n.number, []) if prose or n.is_rule else n for n, prose in zip(lines, is_prose, strict=True)]
+        if separator == " " and (short := [n for n in lines if n.has_numbers and len(n.cells) < width]):
+            raise InputError(
+                f"line {short[0].number}: has {len(short[0].cells)} cells, and another has {width}. Put - in each "
+                "empty cell, and quotes around words that belong together."
+            )
+        lines = transposed(lines, most + 2)
+    heading = Heading([lines[found.place]], lines[found.place]) if separator == " " else heading_at(lines, found.place)
+    if len(heading.main.cells) > MAX_COLUMNS:
+        raise InputError(f"has more than {MAX_COLUMNS:,} columns.")
+    for cell in (cell for row in heading.rows for cell in row.cells if isinstance(cell, Unreadable)):
+        raise InputError(f"line {heading.main.number}: the header has {cell}.")
+    places = [n for n, line in enumerate(lines[: HEADER_WITHIN + 5]) if any(line is row for row in heading.rows)]
+    above += [line for line in lines[: places[0]] if not line.is_rule]
+    body = [line for line in lines[places[-1] + 1 :] if not line.is_rule]
+    if len(body) > most:
+        raise InputError(f"has more than {most:,} rows. Split it into several files.")
+    if separator and not found.is_transposed:
+        heading, body = _matched(heading, body, separator, wanted, text)
+    return Sheet(heading, body, above, separator, found.is_transposed, warnings)
+
+
+def _matched(
+    heading: Heading, body: list[Line], separator: str, wanted: Wanted, text: str
+) -> tuple[Heading, list[Line]]:
+    """Make the header and the rows of a text file the same width, where it is clear how."""
+    main, rows = heading.main, [line for line in body[:1000] if line.has_numbers and len(line.cells) > 1]
+    if not rows:
+        return heading, body
+    names, usual = main.texts, Counter(len(line.cells) for line in rows).most_common(1)[0][0]
+    written = text.split("\n") if separator == " " else text.split("\n", rows[-1].number)
+    if separator == " ":
+        usual = usual if usual == len(names) else Counter(map(aligned.width_of, rows)).most_common(1)[0][0]
+        names = aligned.joined_header(names, usual, wanted.is_name) if usual < len(names) else names
+        body = [line for line in body if line.texts != main.texts]
+    if usual == len(names) + 1 and _has_row_names(rows, written, separator, written[main.number - 1]):
+        names = ["", *names]
+    if separator == " ":
+        top = written[main.number - 1]
+        body = [
+            n if len(n.cells) == len(names) else aligned.fitted(n, written[n.number - 1], top, len(names)) for n in body
+        ]
+    if names != main.texts:
+        heading = Heading([Line(main.number, [*names])], Line(main.number, [*names]))
+    return heading, body
+
+
+def _has_row_names(rows: Iterable[Line], written: list[str], separator: str, header: str) -> bool:
+    """R and pandas print a name or a number before each row, with nothing over it."""
+    firsts = [(line.texts[0], written[line.number - 1].lstrip()) for line in rows if line.texts[-1]]
+    names = [name for name, _ in firsts]
+    if firsts and all(text.startswith('"') for text in (header, *(raw for _, raw in firsts))):
+        return True
+    is_counted = any(names == [str(n + start) for n in range(len(names))] for start in (0, 1))
+    return bool(firsts) and separator in " \t" and (is_counted or not any(map(looks_numeric, names)))

@@ -3,11 +3,13 @@
 import codecs
 import os
 import re
+import sys
 import unicodedata
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 
-from modelling.errors import InputError
+from modelling.errors import FieldError, InputError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it begins with
@@ -37,18 +39,55 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
     return data
 
 
-def decode_text(data: bytes) -> str:
-    """A file's text, whatever its encoding and line ends."""
+def read_input(max_bytes: int) -> bytes:
+    """All of standard input."""
+    if sys.stdin is None:
+        raise InputError("There is no standard input to read. Give a file.")
+    stream = getattr(sys.stdin, "buffer", None)
+    data: bytes = stream.read(max_bytes + 1) if stream else sys.stdin.read(max_bytes + 1).encode()
+    if len(data) > max_bytes:
+        raise InputError(f"Standard input is larger than the limit of {max_bytes:,} bytes.")
+    return data
+
+
+def decode_text(data: bytes, encoding: str | None = None, *, lenient: bool = False) -> str:
+    """A file's text, whatever its line ends. With no `encoding`, it is UTF-8, UTF-16 or else Windows-1252.
+
+    If `lenient`, a byte that Windows-1252 lacks is no error, since the digits are the same in most encodings.
+    """
     try:
-        text = _decode(data)
-    except UnicodeDecodeError:
+        text = data.decode(encoding) if encoding else _decode(data, "replace" if lenient else "strict")
+    except LookupError:
+        raise FieldError(
+            "encoding", f"'{encoding}' is not known. Examples are cp1250, cp1251, gbk and shift_jis."
+        ) from None
+    except ValueError:
         text = "\0"
     if "\0" in text:
-        raise InputError("is not a text file in UTF-8, UTF-16 or Windows-1252.")
+        raise InputError(f"is not a text file in {encoding or 'UTF-8, UTF-16 or Windows-1252'}.")
     return re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", "").rstrip("\x1a"))
 
 
-def _decode(data: bytes) -> str:
+def encoding_doubt(data: bytes) -> tuple[str, ...]:
+    """A warning if a file was read as Windows-1252, and its words do not look like those of Western Europe."""
+    if data.isascii() or data.startswith(tuple(dict(_MARKS))) or b"\0" in data[:2]:
+        return ()
+    with suppress(UnicodeDecodeError):
+        data.decode("utf-8")
+        return ()
+    odd = re.search(
+        r"\w*(?:[À-ÿ]{3}|[\ufffd¢-¯³¶-¾ŒŸ][^\W\d]|[^\W\d][\ufffd¢-¨¬¯³¹¼-¿]\w|\ufffd|[ƒ‚„ˆ‰])\w*",
+        _decode(data[:1_000_000], "replace"),
+    )
+    advice = "If that is garbled, give the file's own, such as --encoding cp1251."
+    return (
+        (f"The file is not UTF-8, so it was read as Windows-1252, which gives '{odd[0][:30]}'. {advice}",)
+        if odd
+        else ()
+    )
+
+
+def _decode(data: bytes, errors: str) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return data.decode(encoding)
@@ -57,7 +96,7 @@ def _decode(data: bytes) -> str:
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
-        return data.decode("cp1252")
+        return data.decode("cp1252", errors)
 
 
 @lru_cache(maxsize=4096)
