@@ -17,8 +17,9 @@ from modelling.plant.constraints import check_demand
 from modelling.plant.names import KEY_OF_SYMBOL
 from modelling.plant.system import System
 from modelling.reading.printed_numbers import read_figure
-from validation.claims.claim import Claim, check_claim, revenue_ceiling
-from validation.claims.slips import as_sentence, explanations
+from validation.claims.claim import Claim, Judge, as_sentence
+from validation.claims.plant.subject import PlantSubject
+from validation.claims.reference import reference_for
 from validation.paper.problems import Problem, problems
 
 # The paper prints cents, and cuts some prices off rather than rounding them.
@@ -38,34 +39,39 @@ class Audit:
     residual: float
 
 
+def _judge(claim: Claim) -> Judge:
+    return Judge(PlantSubject(), reference_for(*claim[:2]), claim[:2])
+
+
 def audit(problem: Problem, optimum: Optimization) -> Audit:
     """A row is reproduced if its ABC profit follows from its policy, and that policy is the optimum."""
     claim = problem.claim("abc")
-    finding, by_method = check_claim(claim), check_claim(problem.claim("method"))
-    faults, ceiling = [], revenue_ceiling(claim.system, claim.policy)
+    judge, other = _judge(claim), problem.claim("method")
+    finding, by_method = judge.finding(claim), _judge(other).finding(other)
+    faults, ceiling = [], judge.subject.ceiling(claim[:2]) or 0.0
     if not finding.agrees:
-        gap = claim.value - finding.exact
+        gap = claim.value - finding.value
         faults.append(
-            f"The printed ABC policy earns {finding.exact:.2f}, so the printed profit is "
+            f"The printed ABC policy earns {finding.value:.2f}, so the printed profit is "
             f"{abs(gap):.2f} too {'high' if gap > 0 else 'low'}."
         )
-        slips = explanations(finding.solved, "profit", claim.value, finding.tolerance)
+        slips = judge.explanations("profit", claim.value, finding.tolerance)
         faults.append(as_sentence(slips))
     elif problem.method == "complete" and not by_method.agrees:
-        faults.append(f"The printed complete-search policy earns {by_method.exact:.2f}.")
+        faults.append(f"The printed complete-search policy earns {by_method.value:.2f}.")
     if claim.value > ceiling:
         faults.append(f"All possible revenue at its prices, less the cost of returns, is {ceiling:.2f}.")
-    if not is_optimum(claim, optimum, finding.exact):
+    if not is_optimum(claim, optimum, finding.value):
         faults.append(f"The optimum is {optimum.profit:.2f}, at levels {optimum.policy.levels}.")
     return Audit(
         reproduced=not faults,
         reason=" ".join(faults) or "The printed ABC policy is the optimum, and earns the printed profit.",
         note=" ".join(inconsistent_cells(problem)),
-        exact_at_abc=finding.exact,
-        exact_at_method=by_method.exact,
+        exact_at_abc=finding.value,
+        exact_at_method=by_method.value,
         misprinted_at_abc=evaluate(problem.system, claim.policy, formula="printed").profit,
         revenue_ceiling=ceiling,
-        residual=max(finding.solved.residual, optimum.to_dict()["residual"]),
+        residual=max(judge.reference.result.to_dict()["residual"], optimum.to_dict()["residual"]),
     )
 
 

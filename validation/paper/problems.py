@@ -31,7 +31,7 @@ class Problem:
 
     def claim(self, side: str) -> Claim:
         profit, price = (read_figure(self.printed[f"{side}_{name}"]) for name in ("profit", "p1"))
-        return Claim(self.system, self.policy(side), *profit, price.rounding)
+        return Claim(self.system, self.policy(side), *profit, (("p1", price.rounding), ("p2", price.rounding)))
 
 
 @cache
