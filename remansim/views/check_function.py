@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from remansim.output.numbers import policy_text
+from remansim.output.numbers import subject
 from remansim.output.page import Page, Text
 from remansim.views import metrics
 from remansim.views.shapes import PolicyData, ResultData, Shape, SystemData
@@ -15,6 +15,7 @@ class CounterexampleData(Shape):
     exact: float
     raised: str
     explanations: list[str]
+    noise: float = 0
 
 
 class FunctionCheckData(ResultData):
@@ -29,7 +30,7 @@ def page(data: FunctionCheckData) -> Page:
     title, found = f"Check of a function for {data.metric}", data.counterexample
     methods = {"sampler": "The choice of test cases"}
     if not found:
-        agrees = f"It agrees with the chain on all {data.cases} cases (seed {data.seed})."
+        agrees = f"It agrees on all {data.cases} cases (seed {data.seed})."
         return Page(title, [Text(agrees, strong=True)], methods=methods)
     gives = (
         f"raises {found.raised}"
@@ -43,11 +44,16 @@ def page(data: FunctionCheckData) -> Page:
         if found.explanations
         else "None of the usual slips explains it."
     )
+    right = (
+        f"simulation gives {found.exact:.6g} ± {found.noise:.2g}"
+        if found.noise
+        else f"the exact value is {found.exact:.8g}"
+    )
     blocks = [
         Text(f"It differs on {data.failures} of {data.cases} cases (seed {data.seed}).", strong=True),
         Text(
-            f"The smallest is policy {policy_text(found.policy, data.labels)} on the system below. "
-            f"There it {gives}, and the exact value is {found.exact:.8g}. {slips}"
+            f"The smallest is {subject(found.policy, data.labels)} with the values below. There it {gives}, and "
+            f"{right}. {slips}"
         ),
         replace(metrics.system_blocks(found.system, data.labels)[-1], where="everywhere"),
     ]

@@ -17,6 +17,9 @@ class CheckedClaim:
         error: The claimed value minus the exact one.
         tolerance: The largest error that counts as agreement.
         above_revenue: Whether a claimed profit is more than all possible revenue.
+        method: The columns that it is from, if the table has several methods' results side by side.
+        judged_by: "exact", or "simulation" where there is no exact value. The error is then from the simulated mean.
+        settings: The parameters that the row changes, and any scenario and maxima that it names.
         explanations: The common mistakes that would give the claimed value.
     """
 
@@ -34,10 +37,16 @@ class CheckedClaim:
     simulated: float | None = None
     ci_low: float | None = None
     ci_high: float | None = None
+    judged_by: Literal["exact", "simulation"] = "exact"
+    method: str = ""
+    policy: dict[str, int | float] | None = None
+    settings: dict[str, Any] | None = None
 
     def figures(self) -> dict[str, Any]:
-        """The fields above by name, without those of a solution or a simulation that was not made."""
+        """The fields above by name, without those that do not apply."""
         absent = _OF_SOLVING * (self.verdict == "invalid") + _OF_SIMULATING * (self.simulated is None)
+        absent += ("method", "policy") * (not self.method) + ("settings",) * (not self.settings)
+        absent += ("judged_by",) * (self.judged_by == "exact")
         return {name: getattr(self, name) for name in _claim_fields(absent)}
 
 
@@ -58,7 +67,6 @@ class CheckedRow(CheckedClaim):
     line: int
     label: str
     simulation_warning: str | None = None
-    policy: dict[str, int | float] | None = None
     claims: list[CheckedClaim] = field(default_factory=list)
     optimum: dict[str, bool | int | float] | None = None
 
@@ -73,11 +81,19 @@ def each_claim(rows: Sequence[CheckedRow]) -> list[tuple[CheckedRow, CheckedClai
     return [(row, claim) for row in rows for claim in row.claims or [row]]
 
 
+def inputs_of(row: CheckedRow, claim: CheckedClaim) -> dict[str, Any]:
+    """The decisions and the settings of a claim, which are what checking it again needs."""
+    return (claim.policy or row.policy or {}) | (claim.settings or {})
+
+
 def flat_rows(rows: Sequence[CheckedRow]) -> list[dict[str, Any]]:
-    """A table with a line for each claim, and a single value in each cell."""
-    flat = []
-    for row, claim in each_claim(rows):
+    """A table with a line for each claim, and a single value in each cell. It can be checked again."""
+    flat, claims = [], each_claim(rows)
+    inputs = dict.fromkeys(name for pair in claims for name in inputs_of(*pair))
+    for row, claim in claims:
+        figures = claim.figures()
+        for name in ("explanations", "policy", "settings"):
+            figures.pop(name, None)
         best = {f"optimum_{name}": value for name, value in (row.optimum or {}).items()}
-        flat.append({"line": row.line, "label": row.label, **(row.policy or {}), **claim.figures(), **best})
-        del flat[-1]["explanations"]
+        flat.append({"line": row.line, "label": row.label, **inputs, **inputs_of(row, claim), **figures, **best})
     return flat

@@ -1,0 +1,178 @@
+"""The verdict on each row of a table of claims, with the reason if it differs."""
+
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from typing import Any
+
+from analytic.evaluation import Evaluation, evaluate
+from experiments.execution.seeds import derive
+from experiments.execution.workers import HERE
+from experiments.runs.plans import usual_plan
+from experiments.studies.searches import SearchSettings, search
+from experiments.studies.simulate import Simulation, simulate
+from modelling.errors import InputError, SolverError
+from modelling.metrics import percent_error
+from modelling.model import Model
+from validation.claims.checked_rows import CheckedClaim, CheckedRow
+from validation.claims.claim import MOST_STATES, Claim, Finding, Judge, as_sentence
+from validation.claims.reference import reference_for
+from validation.claims.rows import Entry
+from validation.claims.subject import Subject
+
+
+@dataclass(frozen=True)
+class Tests:
+    """What to test for each row.
+
+    Attributes:
+        tolerance: Added to the error that rounding allows. If `relative`, it is a share of the claimed value.
+        optimum: Whether to test that the row's policy is the best one within `max_levels`.
+        replications: If given, each row is also simulated this many times.
+    """
+
+    tolerance: float = 0.0
+    relative: bool = False
+    optimum: bool = False
+    max_levels: Any = None
+    replications: int | None = None
+
+
+@dataclass(frozen=True)
+class Entries:
+    """A task: the verdicts on some rows. A study's record holds the table, so their `lines` are enough to name them."""
+
+    subject: Subject = field(repr=False)
+    entries: tuple[Entry, ...] = field(repr=False)
+    unit: str
+    lines: tuple[int, int]
+    tests: Tests
+    seed: int
+    seconds: float
+
+    def run(self) -> list[CheckedRow]:
+        return [self._judged(entry) for entry in self.entries]
+
+    def _judged(self, entry: Entry) -> CheckedRow:
+        try:
+            if entry.fault:
+                raise InputError(entry.fault)
+            return self._valid(entry)
+        except (InputError, SolverError) as error:
+            reason = f"{self.unit} {entry.line}, {error}"
+            return CheckedRow(line=entry.line, label=entry.label, verdict="invalid", reason=reason)
+
+    def _valid(self, entry: Entry) -> CheckedRow:
+        claims, doubts, optimum = list[CheckedClaim](), list[list[str]](), None
+        for method in dict.fromkeys(claim.method for claim in entry.claims):
+            own = [claim for claim in entry.claims if claim.method == method]
+            checked, runs, best = self._of_one_case(own, entry)
+            claims, optimum = claims + checked, optimum or best
+            doubts += [runs.run_warnings] if runs else []
+        reasons = [
+            f"{c.method}: " * bool(c.method) + f"{c.metric}: " * (len({c.metric for c in claims}) > 1) + c.reason
+            for c in claims
+            if c.verdict == "differs"
+        ]
+        whole = replace(claims[0], verdict="differs" if reasons else "agrees", reason=" ".join(reasons))
+        return CheckedRow(
+            **whole.figures() | {"policy": entry.claims[0].policy.to_dict()},
+            line=entry.line,
+            label=entry.label,
+            simulation_warning=" ".join(dict.fromkeys(text for own in doubts for text in own)) if doubts else None,
+            claims=claims,
+            optimum=optimum,
+        )
+
+    def _of_one_case(self, claims: list[Claim], entry: Entry) -> tuple[list[CheckedClaim], Simulation | None, Any]:
+        """The verdicts, any simulation, and any optimum."""
+        tests, (system, policy) = self.tests, claims[0][:2]
+        is_simulated = tests.replications or system.labels.title or system.why_not_exact
+        seed = derive(self.seed, "check", entry.line) if is_simulated else 0
+        judge = Judge(self.subject, reference_for(system, policy, seed, tests.replications), (system, policy))
+        findings = [judge.finding(c, tests.tolerance * (abs(c.value) if tests.relative else 1)) for c in claims]
+        checked = [_checked_claim(judge, *pair) for pair in zip(claims, findings, strict=True)]
+        runs = judge.reference.result if isinstance(judge.reference.result, Simulation) else None
+        if tests.replications and not runs:
+            runs = simulate(system, policy, usual_plan(system.timed_by(policy), tests.replications), seed, HERE)
+        for claim, own in zip(claims, checked, strict=True) if runs else ():
+            mean = runs.metrics[claim.metric]  # type: ignore[union-attr]
+            own.simulated, own.ci_low, own.ci_high = mean.value, mean.ci_low, mean.ci_high
+        if not tests.optimum:
+            return checked, runs, None
+        if cause := judge.reference.why_simulated:
+            raise InputError(f"whether its policy is optimal cannot be tested, since {cause}. Leave out --optimum.")
+        optimum, fault = _optimum(judge, claims[0], entry.max_levels or tests.max_levels)
+        if fault:
+            checked[0].verdict, checked[0].reason = "differs", f"{checked[0].reason} {fault}".strip()
+        return checked, runs, optimum
+
+
+def _checked_claim(judge: Judge, claim: Claim, finding: Finding) -> CheckedClaim:
+    result, ceiling = finding.reference.result, judge.subject.ceiling(claim[:2])
+    impossible = claim.metric == "profit" and ceiling is not None and claim.value > ceiling + finding.tolerance
+    slips = [] if finding.agrees else judge.explanations(claim.metric, claim.value, finding.tolerance)
+    reason = "" if finding.agrees else " ".join([as_sentence(slips), *([] if slips else _hints(judge, claim, finding))])
+    if impossible and reason:
+        reason = f"It is above {ceiling:.2f}, all possible revenue less the cost of returns. {reason}"
+    return CheckedClaim(
+        metric=claim.metric,
+        claimed=claim.value,
+        exact=finding.value if isinstance(result, Evaluation) else None,
+        error=claim.value - finding.value,
+        percent_error=percent_error(claim.value, finding.value),
+        tolerance=finding.tolerance,
+        residual=result.residual if isinstance(result, Evaluation) else None,
+        above_revenue=impossible,
+        verdict="agrees" if finding.agrees else "differs",
+        reason=reason,
+        explanations=slips,
+        judged_by="exact" if isinstance(result, Evaluation) else "simulation",
+        method=claim.method,
+        policy=claim.policy.to_dict() if claim.method else None,
+        settings=dict(claim.settings) or None,
+    )
+
+
+def _hints(judge: Judge, claim: Claim, finding: Finding) -> list[str]:
+    """For a difference that no slip explains."""
+    labels, gap, found = claim.system.labels, abs(claim.value - finding.value), []
+    if finding.reference.states > MOST_STATES:
+        found.append(f"Those that change the chain are tried only up to {MOST_STATES:,} states.")
+    if claim.value > 1 and (
+        labels.metrics[claim.metric].kind == "share" or abs(claim.value - 100 * finding.value) < 0.51
+    ):
+        found.append("If it is a percentage, add % to it or (%) to its header.")
+    whole = tuple((name, 0.5) for name in labels.continuous_decisions if name in claim.policy.to_dict())
+    is_rough = whole and not claim.of_decisions and claim.fixed is None and not finding.reference.why_simulated
+    if is_rough and all(claim.policy.to_dict()[name] % 1 == 0 for name, _ in whole):
+        rounded = f"It could be right if the {labels.continuous_noun}s were rounded to whole numbers."
+        found += [rounded] * (gap <= finding.tolerance + judge.effect(claim.metric, whole))
+    if any(claim.reach) and gap < 2 * finding.tolerance:
+        found.append("If its own interval is a 95% one, that misses the right value once in 20 times.")
+    elif "sim" in claim.method and not any(claim.reach):
+        found.append("A simulated value has noise, so give it with its ±, or allow for that with --tolerance.")
+    return found
+
+
+@lru_cache(maxsize=256)
+def _best(system: Model, maxima: Any) -> Evaluation:
+    settings = SearchSettings() if system.exact_by_default else SearchSettings("complete")
+    return evaluate(system, system.policy_at(*search(system, maxima, settings, HERE).search.best.point))
+
+
+def _optimum(judge: Judge, claim: Claim, given: Any) -> tuple[dict[str, float], str]:
+    """The optimum, and why the claimed policy is not it. Falling short by what rounding explains is no fault."""
+    maxima, labels = judge.subject.maxima_for(claim[:2], given), claim.system.labels
+    best, name = _best(claim.system, maxima), labels.objective
+    value, fault = best.metrics[name], ""
+    lead = labels.sign * (value - judge.reference.values[name])
+    if broken := judge.subject.broken(judge.reference, claim.of_decisions, maxima):
+        fault = f"The policy is not feasible: it breaks {' and '.join(broken)}."
+    elif lead > max(judge.effect(name, claim.of_decisions), 1e-5 * abs(value)):
+        gives = (
+            f"gives {name} = {value:.6g}, which is {lead:.3g} better"
+            if labels.title
+            else f"earns {value:.2f}, or {lead:.3g} more"
+        )
+        fault = f"The policy is not optimal within {maxima}: {best.policy} {gives}."
+    return best.policy.to_dict() | {name: value, "confirmed": not fault}, fault

@@ -1,0 +1,1 @@
+"""Claims about any model file."""
