@@ -1,18 +1,19 @@
 """A table of claimed results against the exact values."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Literal, Unpack
 
 from modelling.errors import FieldError
 from modelling.fields import not_negative, whole
-from modelling.plant.policy import MaxLevels
 from modelling.reading.tables import Source
-from remansim.api.arguments import LevelsLike, ScenarioLike, scenario_from
+from remansim.api.arguments import LevelsLike, ScenarioLike, case_from
 from remansim.api.execution import ExecutionOptions, execution
 from validation.claims import verdicts as study
+from validation.claims.judging import Tests
 from validation.claims.rows import Reading, read_claims
-from validation.claims.verdicts import Check, Tests
+from validation.claims.verdicts import Check
 
 
 def check(
@@ -21,7 +22,9 @@ def check(
     *,
     changes: Mapping[str, Any] | None = None,
     columns: Mapping[str, str] | None = None,
+    ignore: Sequence[str] = (),
     sheet: str | None = None,
+    encoding: str | None = None,
     decimal: Literal[".", ","] | None = None,
     tolerance: float | str = 0,
     optimum: bool = False,
@@ -30,34 +33,41 @@ def check(
     seed: int | None = None,
     **options: Unpack[ExecutionOptions],
 ) -> Check:
-    """Check a CSV or Excel table with a policy and a claimed profit, or other metric, in each row.
+    """Check a table with a policy and a claimed profit, or other metric, in each row.
 
     Args:
-        file: The table.
-        scenario: The system, where a `scenario` column or parameter columns do not say otherwise.
+        file: A CSV, text, LaTeX, .xlsx, .ods or .xls file, or `"-"` for standard input.
+        scenario: The scenario or model, where a `scenario` column or parameter columns do not say otherwise.
         changes: Parameters to change in every row. Columns win over these too.
         columns: The table's own header for any of our names, such as `{"profit": "TP"}`.
-        sheet: Which sheet of a workbook, if several hold tables.
+        ignore: The headers of columns to leave out.
+        sheet: Which sheet of a workbook, or which table of a LaTeX file, if there are several.
+        encoding: That of a text file which is not UTF-8, UTF-16 or Windows-1252, such as `"cp1251"`.
         decimal: The decimal mark, if the table does not show whether 1,500 is one and a half.
         tolerance: Allow this much beyond rounding, such as `0.5` or `"1%"`.
         optimum: Also test that each policy is the best within `max_levels`, or the row's own maxima.
-        replications: Add a simulated interval from this many runs of the fast engine.
+        replications: Add a simulated interval from this many runs of the fast engine. Where there is no exact value,
+            claims are judged against such an interval, by default from 100 runs.
         seed, workers, scheduler, progress, out: As for `simulate`.
     """
-    case, margin = None if scenario is None else scenario_from(scenario), str(tolerance).strip()
+    case, margin = None if scenario is None else case_from(scenario), str(tolerance).strip()
     changes = dict(changes or {})
-    (case or scenario_from("example1")).system.replace(**changes)  # so that a bad change is no fault of a row's
+    ignored = [ignore] if isinstance(ignore, str) else list(ignore)
+    if case:
+        case.system.replace(**changes)  # so that a bad change is no fault of a row's
     if decimal not in (None, ".", ","):
         raise FieldError("decimal", f"must be a point or a comma, not '{decimal}'.")
     tests = Tests(
         tolerance=not_negative("tolerance", margin.removesuffix("%")) / (100 if margin.endswith("%") else 1),
         relative=margin.endswith("%"),
         optimum=bool(optimum) or max_levels is not None,
-        max_levels=None if max_levels is None else MaxLevels.read(max_levels, "max_levels"),
         replications=None if replications is None else whole("replications", replications, 2, 100_000),
     )
     source = Source.read(file)
-    table = read_claims(source, Reading(case, changes, dict(columns or {}), sheet, decimal))
+    table = read_claims(source, Reading(case, changes, dict(columns or {}), sheet, decimal, encoding, ignored))
+    if not case and table.subject.required:
+        case_from("example1").system.replace(**changes)
+    tests = replace(tests, max_levels=None if max_levels is None else table.subject.read_maxima(max_levels))
 
     inputs = {
         "file": source.to_dict() if options.get("out") is not None else None,
@@ -68,8 +78,8 @@ def check(
         "decimal": decimal,
         "tolerance": margin,
         "optimum": tests.optimum,
-        "max_levels": tests.max_levels.to_dict() if tests.max_levels else None,
+        "max_levels": dict(tests.max_levels) if tests.max_levels else None,
         "replications": tests.replications,
-    }
+    } | {name: value for name, value in {"ignore": ignored, "encoding": encoding}.items() if value}
     with execution("check", inputs, seed, options) as run:
         return run.finish(study.check(source.name, table, tests, run.seed, run.workers))

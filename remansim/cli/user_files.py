@@ -22,20 +22,27 @@ from remansim.cli.options import (
 
 Quiet = Annotated[bool, Parameter(help="Do not list the files.")]
 Json = Annotated[bool, Parameter(help="Print the paths as one JSON object.")]
+SheetName = Annotated[str | None, option("NAME", "The sheet of a workbook, or the number of a LaTeX table.")]
+Encoding = Annotated[str | None, option("NAME", "The encoding of a text file, such as cp1251, if it is not UTF-8.")]
+DecimalMark = Annotated[str | None, option("MARK", "A point or a comma, if the table does not show which.")]
 
 
 def check(
-    file: Annotated[str, Parameter(metavar="FILE", help="A CSV or Excel table: R, S1, S2, p1, p2 and a claim.")],
+    file: Annotated[
+        str, option("FILE", "A table of decisions and claims: CSV, text, LaTeX or a workbook. - is standard input.")
+    ],
     /,
     *,
-    scenario: Annotated[str | None, option("SCENARIO", "The system, where the table's columns do not give it.")] = None,
+    scenario: Annotated[str | None, option("SCENARIO", "The scenario or model, unless the table gives it.")] = None,
     sets: Sets = None,
     column: Annotated[list[str] | None, option("NAME=HEADER", "Read NAME from this column. Repeatable.")] = None,
-    sheet: Annotated[str | None, option("NAME", "The sheet of a workbook.")] = None,
-    decimal: Annotated[str | None, option("MARK", "A point or a comma, if the table does not show which.")] = None,
+    ignore: Annotated[list[str] | None, option("HEADER", "Leave this column out. Repeatable.")] = None,
+    sheet: SheetName = None,
+    encoding: Encoding = None,
+    decimal: DecimalMark = None,
     tolerance: Annotated[str | None, option("AMOUNT", "Allow this beyond rounding, such as 0.5 or 1%.")] = None,
     optimum: Annotated[bool, Parameter(help="Also test that each policy is optimal.")] = False,
-    max_levels: Annotated[str | None, option("R,S1,S2", "The maxima for --optimum. Default: at least 20.")] = None,
+    max_levels: Annotated[str | None, option("LEVELS", "The maxima for --optimum. Default: the file's, or 20.")] = None,
     simulate: Annotated[bool, Parameter(help="Add a simulated interval, from 30 replications.")] = False,
     replications: Annotated[str | None, option("N", "Add a simulated interval from this many.")] = None,
     flags: SeededFlags = SEEDED,
@@ -45,7 +52,10 @@ def check(
     Exit 1 if any row differs, and 2 if any is invalid.
     """
     options = given(sheet=sheet, decimal=decimal, tolerance=tolerance, optimum=optimum, max_levels=max_levels)
-    options |= given(replications=replications or (30 if simulate else None)) | flags.arguments()
+    options |= (
+        given(ignore=ignore, encoding=encoding, replications=replications or (30 if simulate else None))
+        | flags.arguments()
+    )
     result = remansim.check(
         file, scenario, changes=pairs_of("--set", sets), columns=pairs_of("--column", column), **options
     )

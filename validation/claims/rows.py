@@ -2,30 +2,32 @@
 
 import os
 import re
-from collections.abc import Mapping, Set
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from modelling.errors import FieldError, InputError
-from modelling.loading import load_scenario
-from modelling.plant.constraints import check_demand
-from modelling.plant.metrics import METRICS
-from modelling.plant.names import KEY_OF_SYMBOL, KEYS, parameter_key
-from modelling.plant.policy import DECISIONS, MaxLevels, Policy
-from modelling.plant.scenario import EXAMPLES, Scenario, from_document
-from modelling.plant.system import System
-from modelling.reading.printed_numbers import Figure, decimal_marks, read_figure
-from modelling.reading.tables import Cell, Line, NoHeaderError, Sheet, Source, read_sheet
+from modelling.errors import FieldError, InputError, did_you_mean
+from modelling.loading import built_in, from_tables, load_scenario
+from modelling.reading.cells import Cell, Line, looks_numeric
+from modelling.reading.tables import CLEAR, NoHeaderError, Sheet, Source, Wanted, read_sheet
 from modelling.reading.text import fold_name
 from validation.claims.claim import Claim
-from validation.claims.columns import LABELS, MAXIMA, WORDS, Header, Naming, is_share
+from validation.claims.columns import Header, Naming, Results
+from validation.claims.header_words import role_of
+from validation.claims.remarks import remarks_in
+from validation.claims.row_values import Numbers, RowValues, is_blank, text_of
+from validation.claims.subject import Built, Settings, Subject
+from validation.claims.subjects import subject_of
 
-_RANGES = {"p1_min": 0, "p1_max": 1e15, "p2_min": 0, "p2_max": 1e15}  # only a test of optimality uses them
 _NUMBER = re.compile(r"\b\d+(?:\.\d+)?\b")
-_NO_VALUE = ("-", "–", "—", "n/a", "na")
-_PARAMETERS = frozenset(KEYS)
+_TOTAL = re.compile(
+    r"(?i)(grand |overall )?(totals?|sum|means?|averages?|avg|median|max(imum)?|min(imum)?|sd|std( dev)?)[.:]?"
+)
+_DITTO = ('"', "''", "”", "″", "〃", "do.", "ditto", "same")
+_MOST_NOTES = 5
 
 
 class Entry(NamedTuple):
@@ -34,210 +36,335 @@ class Entry(NamedTuple):
     line: int
     label: str
     claims: tuple[Claim, ...] = ()
-    max_levels: MaxLevels | None = None
+    max_levels: Any = None
     fault: str = ""
 
 
 class ClaimTable(NamedTuple):
+    """`readings` says how each column was read, and `notes` what was made of other text. `unit` is line or column."""
+
+    subject: Subject
     entries: list[Entry]
+    readings: dict[str, str]
     ignored: list[str]
+    notes: list[str]
     warnings: list[str]
+    unit: str
 
 
 @dataclass(frozen=True)
 class Reading:
     """What the user has said about a table. `columns` maps our names to the table's own."""
 
-    scenario: Scenario | None
+    scenario: Any
     changes: Mapping[str, Any]
     columns: Mapping[str, str]
     sheet: str | None = None
     decimal: str | None = None
+    encoding: str | None = None
+    ignore: Sequence[str] = ()
 
 
 def read_claims(source: Source, reading: Reading) -> ClaimTable:
-    naming = Naming(reading.columns)
+    subject = subject_of([reading.scenario] if reading.scenario else _named_in(source, reading))
+    naming = Naming(subject, reading.columns, reading.ignore)
     try:
-        sheet = read_sheet(source.data, reading.sheet, naming.score)
-        return _Reader(sheet, Header(sheet.header, naming), reading, source).table()
+        sheet = read_sheet(source.data, Wanted(naming.score, naming.is_name, reading.sheet, reading.encoding))
+        return _Reader(sheet, naming, reading, source).table()
     except NoHeaderError:
-        raise InputError(
-            f"{source.name}: has no header row with R, S1, S2, p1, p2 and a claim such as profit. "
-            "For other headers, give --column R=HEADER and so on."
-        ) from None
+        named = " and ".join(f"--column {name}=HEADER" for name in (*subject.required[:1], subject.labels.main))
+        model = " If it is about a model file, give that as --scenario." * (not reading.scenario)
+        cause = f"has no header row with {subject.example}. For other headers, give {named}, and so on.{model}"
+        raise InputError(f"{source.name}: {cause}") from None
     except InputError as error:
         raise InputError(f"{source.name}: {error}") from None
 
 
-class _Reader:
-    def __init__(self, sheet: Sheet, header: Header, reading: Reading, source: Source) -> None:
-        self._sheet, self._header, self._reading, self._source = sheet, header, reading, source
-        self._names, self._columns = header.names, header.columns
-        absent = _absent(self._columns.keys() | set(map(parameter_key, reading.changes)))
-        if absent and not reading.scenario and not self._columns.keys() & {"scenario", "example"}:
-            raise header.fault(f"nothing gives {', '.join(absent)}. Add columns for them, or give --scenario.")
-        self._decimals = self._find_decimals()
-        self._scenario = cache(self._load)
-        self._system = cache(self._build)
+def _named_in(source: Source, reading: Reading) -> list[Any]:
+    """The scenarios or models in the table's own column for them, since their names decide what the headers mean."""
+    headers = {"scenario", "model"} | {
+        fold_name(theirs) for ours, theirs in reading.columns.items() if ours == "scenario"
+    }
+    wanted = Wanted(
+        lambda cells: CLEAR * bool(headers & {*map(fold_name, cells)}), lambda _: False, reading.sheet, reading.encoding
+    )
+    found = []
+    with suppress(InputError):
+        sheet = read_sheet(source.data, wanted)
+        column = next(n for n, name in enumerate(sheet.heading.main.texts) if fold_name(name) in headers)
+        for name in list(dict.fromkeys(text_of(line.cells[column]) for line in sheet.lines if line.cells[column:]))[
+            :100
+        ]:
+            with suppress(InputError):
+                found += [_load(source, name)[0]] if name else []
+    return found
 
-    def _find_decimals(self) -> dict[str, str | None]:
-        """Each column's decimal mark: as the user says, or as the column shows, or as the whole table does."""
-        marks = {
-            role: decimal_marks({line.cells[column] for line in self._sheet.lines if column < len(line.cells)})
-            for role, column in self._columns.items()
-            if role not in WORDS
-        }
-        whole = set().union(*marks.values()) or ({"."} if self._sheet.separator == "," else set())
-        self._mixed = len(whole) > 1
-        evidence = {role: own or whole for role, own in marks.items()}
-        return {
-            role: self._reading.decimal or (min(seen) if len(seen) == 1 else None) for role, seen in evidence.items()
-        }
+
+def _load(source: Source, name: str) -> tuple[Any, str]:
+    """The scenario or model that a row names, and a name that finds it from the folder in which the user works."""
+    name, folder = f"example{name}" if f"example{name}" in built_in() else name, Path(source.name).parent
+    beside = [path for path in (folder / name, folder / f"{name}.toml") if os.path.isfile(path)]  # noqa: PTH113
+    where = str(beside[0]) if beside and not re.fullmatch("example[123]", fold_name(name)) else name
+    if name not in source.scenarios:
+        source.scenarios[name] = load_scenario(where).to_dict()
+        source.scenarios[f"where {name}"] = where
+    return from_tables(source.scenarios[name]), source.scenarios.get(f"where {name}", name)
+
+
+class _Reader:
+    def __init__(self, sheet: Sheet, naming: Naming, reading: Reading, source: Source) -> None:
+        self._sheet, self._naming, self._reading, self._source = sheet, naming, reading, source
+        self._subject, self._unit, self._notes, self._warnings = (
+            naming.subject,
+            sheet.words[0],
+            list[str](),
+            list(sheet.warnings),
+        )
+        self._changes = {self._subject.role(name) or name: value for name, value in reading.changes.items()}
+        self._around: dict[str, Cell] = {}
+        self._example = ""
+        self._header = header = Header(sheet, naming, remarks_in(sheet.above, self._subject).settings)
+        self._roles = {role for own in header.results for role in own.columns}
+        self._scenario, self._built = cache(lambda name: _load(source, name)), cache(self._build)
+        self._hear(sheet.above, "every row")
+        absent = self._subject.lacking({*self._roles, *self._changes, *self._around})
+        if absent and not (reading.scenario or self._example or self._roles & {"@scenario", "@example"}):
+            raise header.fault(f"nothing gives {', '.join(absent)}. Add columns for them, or give --scenario.")
+        self._numbers = Numbers(sheet, header, self._subject, reading.decimal)
+        self._left_to_default: dict[str, int] = {}
+
+    def _hear(self, lines: list[Line], whom: str) -> None:
+        """Take in what a title, a caption or a line between the rows says."""
+        remarks, short = remarks_in(lines, self._subject), self._subject.short_name
+        for role, (value, number) in remarks.settings.items():
+            said = f"Line {number} gives {short(role)} = {value}"
+            if role in self._changes:
+                self._notes.append(f"{said}, but the value that you set is used.")
+            elif role in self._roles and role in self._subject.decisions:
+                self._notes.append(f"{said}, but its column is used.")
+            else:
+                self._around[role] = value
+                self._notes.append(f"{said}, which is used for {whom}{' that has no other' * (role in self._roles)}.")
+        for number, role in remarks.unclear:
+            if role not in (*self._roles, *self._changes, *remarks.settings):
+                self._warnings.append(
+                    f"Line {number} speaks of {short(role)}, and was not used. If it gives its value, add --set "
+                    f"{short(role)}=VALUE."
+                )
+        if remarks.example in built_in() and self._subject.required and not self._roles & {"@scenario", "@example"}:
+            given = self._reading.scenario
+            if given is None:
+                self._example = remarks.example
+                said = f"Line {lines[0].number}" if len(lines) == 1 else "The text above the table"
+                self._notes.append(f"{said} names {remarks.example}, which is used for {whom}.")
+            elif given.name in built_in() and given.name != remarks.example:
+                self._warnings.append(f"The table speaks of {remarks.example}, but it is checked against {given.name}.")
 
     def table(self) -> ClaimTable:
-        entries, notes = [], []
-        for line in self._sheet.lines:
-            filled = [str(cell).strip() for cell in line.cells if str(cell).strip()]
-            if filled == [name for name in self._names if name] or not re.search(r"[^-:=+` ]", "".join(filled)):
-                continue  # the header again, or a rule
-            if len(filled) == 1 and re.search(r"[^\W\d]{3}", filled[0]) and len(_NUMBER.findall(filled[0])) < 5:
-                notes.append(line.number)
+        sheet, entries, pending, before, stop = self._sheet, list[Entry](), list[Line](), None, ""
+        repeats = [row.distinct for row in sheet.heading.rows]
+        for line in sheet.lines:
+            if (texts := line.distinct) in repeats:
+                continue
+            if self._is_text(line, texts):
+                if self._naming.score(line.texts) >= CLEAR:
+                    stop = (
+                        f"is under another header, on {self._unit} {line.number}. Put that table in a file of its own."
+                    )
+                pending.append(line)
+                continue
+            for text in pending:
+                self._hear([text], "the rows after it")
+            self._note_texts(pending)
+            before = line = self._with_dittos(line, before)
+            entry = Entry(line.number, "", fault=stop) if stop else self._entry(line)
+            if _TOTAL.fullmatch(texts[0]) and entries and (entry.fault or self._is_total(line, texts[0])):
+                self._notes.append(
+                    f"{self._unit.capitalize()} {line.number} ('{texts[0]}') sums up others, and is not checked."
+                )
             else:
-                entries.append(self._entry(line))
+                entries.append(entry)
+            pending = []
         if not entries:
             raise self._header.fault("there are no rows below the header.")
-        warnings = [f"Line {number} holds only text, and was taken for a note." for number in notes[:5]]
-        return ClaimTable(entries, self._header.ignored, warnings + self._overridden(entries) + self._header.warnings())
+        self._hear_footnotes(pending)
+        warnings = list(dict.fromkeys([*self._warnings, *self._surprises(entries), *self._header.warnings]))
+        header, notes = self._header, self._notes[: 4 * _MOST_NOTES]
+        return ClaimTable(self._subject, entries, header.readings(), header.ignored, notes, warnings[:20], self._unit)
 
-    def _overridden(self, entries: list[Entry]) -> list[str]:
-        """A notice if a policy's own p3 replaces a purchase price that the user meant to apply."""
-        scenario, was_set = self._reading.scenario, KEY_OF_SYMBOL["p3"] in map(parameter_key, self._reading.changes)
+    def _is_text(self, line: Line, texts: list[str]) -> bool:
+        """Whether a row is a remark or a header, and holds no case."""
+        if self._sheet.separator == " " and len(line.cells) != len(self._header.names):
+            texts = [" ".join(texts)]
+        if len(texts) == 1:
+            enough = max(min(len(self._header.used), 5), 2) if "=" not in texts[0] else 1000
+            return (
+                not looks_numeric(texts[0])
+                and bool(re.search(r"[^\W\d]{3}|=", texts[0]))
+                and len(_NUMBER.findall(texts[0])) < enough
+            )
+        if line.has_numbers:
+            return False
+        return self._naming.score(line.texts) >= CLEAR or (
+            all(is_blank(line.cells[n]) for n in self._header.used if 1 < n < len(line.cells))
+            and bool(re.match(r"[*†‡]|(?i:notes?|source)\b", texts[0]) or all("=" in text for text in texts))
+        )
+
+    def _note_texts(self, lines: list[Line]) -> None:
+        for line in lines:
+            if sum("only text" in warning for warning in self._warnings) < _MOST_NOTES and not any(
+                f"Line {line.number} " in note for note in self._notes
+            ):
+                self._warnings.append(
+                    f"{self._unit.capitalize()} {line.number} holds only text, and was taken for a note."
+                )
+
+    def _hear_footnotes(self, lines: list[Line]) -> None:
+        """A note below the table may be about some rows alone, so it is never used."""
+        remarks, short = remarks_in(lines, self._subject), self._subject.short_name
+        said = [(number, role, str(value)) for role, (value, number) in remarks.settings.items()]
+        for number, role, value in (*said, *((number, role, "VALUE") for number, role in remarks.unclear)):
+            if role not in (*self._changes, *self._roles):
+                self._warnings.append(
+                    f"Line {number} speaks of {short(role)}, and was not used. If it holds for every row, add --set "
+                    f"{short(role)}={value}."
+                )
+        self._notes += [f"{self._unit.capitalize()} {line.number} is taken for a note." for line in lines[:_MOST_NOTES]]
+
+    @staticmethod
+    def _with_dittos(line: Line, before: Line | None) -> Line:
+        if before is None or not any(cell in _DITTO for cell in line.cells):
+            return line
+        above = [*before.cells, *[""] * len(line.cells)]
+        return Line(line.number, [above[n] if cell in _DITTO else cell for n, cell in enumerate(line.cells)])
+
+    def _is_total(self, line: Line, word: str) -> bool:
+        """A case may be called Average too, but then it has values of its own."""
+        inputs = [
+            n for own in self._header.results for role, n in own.columns.items() if role not in ("@label", "@method")
+        ]
+        return bool(re.search("(?i)total|sum", word)) or (
+            bool(inputs) and all(is_blank(c) for n in inputs for c in line.cells[n : n + 1])
+        )
+
+    def _surprises(self, entries: list[Entry]) -> list[str]:
+        found = [
+            f"{self._unit.capitalize()} {number} has no {self._subject.short_name(role)}, so it does not take the "
+            "value of the one before it. If it should, fill in the cell."
+            for role, number in self._left_to_default.items()
+            if number > 0
+        ]
         for entry in entries:
-            for system, policy, *_ in entry.claims[:1]:
-                of_scenario = scenario and system == scenario.system and scenario.is_overridden_by(policy)
-                if of_scenario or policy.overrides(system, price_was_set=was_set):
-                    return [
-                        f"Each policy's own p3 is used: on line {entry.line} that is {policy.p3:g}, and not the "
-                        f"scenario's purchase price of {system.symbols.p3:g}."
-                    ]
-        return []
+            for claim in entry.claims[:1]:
+                if notice := self._subject.notices(self._reading.scenario, self._reading.changes, *claim[:2]):
+                    return [*found, notice.format(line=entry.line)]
+        return found
 
     def _entry(self, line: Line) -> Entry:
-        cells = {
-            role: line.cells[n]
-            for role, n in self._columns.items()
-            if n < len(line.cells) and str(line.cells[n]).strip()
-        }
-        label = next((_text(cells[role]) for role in LABELS if role in cells), "")
+        header, first, separator = self._header, self._header.results[0].columns, self._sheet.separator
+        parts = (
+            line.cells[first[role]]
+            for role in ("@label", "@method")
+            if first.get(role, len(line.cells)) < len(line.cells)
+        )
+        label, values, results = " ".join(filter(None, map(text_of, parts))), None, header.results[0]
         try:
-            if self._sheet.separator and any(str(cell).strip() for cell in line.cells[len(self._names) :]):
+            if separator == " " and len(line.cells) != len(header.names):
                 raise InputError(
-                    f"has {len(line.cells)} cells, and the header has {len(self._names)}. "
-                    f"Is there a '{self._sheet.separator}' in a value that is not quoted?"
+                    f"has {len(line.cells)} cells, and the header has {len(header.names)}. Put - in each empty cell, "
+                    "and quotes around words that belong together."
                 )
-            return Entry(line.number, label, *self._claims(cells))
+            if separator and any(str(cell).strip() for cell in line.cells[len(header.names) :]):
+                raise InputError(
+                    f"has {len(line.cells)} cells, and the header has {len(header.names)}. Is there a '{separator}' "
+                    "in a value that is not quoted?"
+                )
+            filled = [
+                own
+                for own in header.results
+                if not all(is_blank(c) for n in own.claims.values() for c in line.cells[n : n + 1])
+            ]
+            claims, maxima = list[Claim](), None
+            for results in filled or header.results[:1]:
+                values = None
+                values = RowValues(self._numbers, results, line, self._around)
+                own, maxima = self._claims(values, results, line.number)
+                claims += own
+            return Entry(line.number, label, tuple(claims), maxima)
         except FieldError as error:
-            role = error.field.partition(" ")[0].removeprefix("policy.")
-            place = self._header.place(role) if role in self._columns else error.field
+            name, columns = (
+                error.field.partition(" ")[0],
+                values.columns if values else results.columns | results.claims,
+            )
+            roles = (
+                name,
+                name.removeprefix("policy."),
+                self._subject.role(name.rpartition(".")[2]),
+                "@policy" * name.startswith("policy"),
+            )
+            place = next((header.place(columns[role]) for role in roles if role in columns), error.field.lstrip("@"))
             return Entry(line.number, label, fault=f"{place}: {error.cause}")
         except InputError as error:
             return Entry(line.number, label, fault=str(error))
 
-    def _decimal(self, cells: dict[str, Cell], role: str) -> str | None:
-        """The column's mark, unless this row's own numbers use the other."""
-        mark = self._decimals[role]
-        if self._mixed and decimal_marks(cell for name, cell in cells.items() if name not in WORDS) - {mark}:
-            return self._reading.decimal
-        return mark
-
-    def _figure(self, cells: dict[str, Cell], role: str) -> Figure:
-        if role not in cells:
-            raise FieldError(
-                role, "is empty." if self._sheet.separator else "is empty, or a formula with no saved value."
+    def _claims(self, values: RowValues, results: Results, number: int) -> tuple[list[Claim], Any]:
+        subject, cells = self._subject, values.cells
+        named = [role for role in cells if subject.is_parameter(role)]
+        words = {
+            role: values.text(role)
+            for role in named
+            if subject.takes_words(role)
+            or (not subject.required and values.text(role).lower() in ("unlimited", "inf", "∞"))
+        }
+        numbers = {role: values.figure(role) for role in named if role not in words}
+        parameters = tuple((role, words[role] if role in words else numbers[role].value) for role in named)
+        for role in (role for role in results.columns if subject.is_parameter(role) or role in subject.decisions):
+            if role in cells:
+                self._left_to_default.setdefault(role, 0)
+            elif self._left_to_default.get(role) == 0 and role not in subject.required:
+                self._left_to_default[role] = number
+        source = next((role for role in ("@scenario", "@example") if role in cells), "")
+        built, settings = self._built(source, values.text(source) or self._example, parameters)
+        decided = {name: values.figure(name) for name in subject.decisions if name in cells or name in subject.required}
+        policy, rounding = subject.case(built, decided, numbers)
+        maxima = built.maxima
+        if tops := {name: values.figure(role).value for name, role in subject.maxima.items() if role in cells}:
+            maxima, settings = (
+                subject.read_maxima(tops),
+                (*settings, *((subject.maxima[n], top) for n, top in tops.items())),
             )
-        cell = cells[role]
-        if (percent := str(cell).strip().endswith("%")) and not is_share(role):
-            raise FieldError(role, f"is not a share, so it cannot be '{cell}'.")
-        try:
-            figure = read_figure(cell, self._decimal(cells, role))
-        except InputError as error:
-            raise FieldError(role, str(error)) from None
-        in_percent = (
-            not percent and self._header.unit(role) == "%" and not (getattr(cell, "decimals", 0) and figure.value <= 1)
-        )
-        return Figure(figure.value / 100, figure.rounding / 100) if in_percent else figure
-
-    def _claims(self, cells: dict[str, Cell]) -> tuple[tuple[Claim, ...], MaxLevels | None]:
-        if "policy" in self._columns:
-            policy = Policy.read(_text(cells.get("policy", "")), "policy")
-            texts = re.findall(r"\d+[.,]?\d*" if ";" in str(cells["policy"]) else r"\d+\.?\d*", str(cells["policy"]))
-            rounding = [min(read_figure(text.replace(",", ".")).rounding for text in texts)] * 2
-        else:
-            figures = [self._figure(cells, name) for name in DECISIONS]
-            policy, rounding = (
-                Policy(*(figure.value for figure in figures)),
-                [figure.rounding for figure in figures[3:]],
+        fixed = values.figure("@tolerance").value if "@tolerance" in cells else None
+        claims = []
+        for role in [role for role in results.claims if role in cells] or list(results.claims)[:1]:
+            metric = self._metric(values, role, built)
+            figure, reach = values.claim(role, metric)
+            claims.append(
+                Claim(built.system, policy, *figure, rounding, metric, reach, fixed, results.method, settings)
             )
-        # Spreadsheets drop trailing zeros, so the finer price speaks for both, and whole prices count as exact.
-        finest = min(rounding) if min(rounding) < 0.5 else 0.0
-        parameters = tuple(
-            (
-                role,
-                _text(cell)
-                if role.endswith(("process", "distribution", "seasons"))
-                else self._figure(cells, role).value,
-            )
-            for role, cell in cells.items()
-            if role in _PARAMETERS
-        )
-        source = next((role for role in ("scenario", "example") if role in cells), "")
-        system, max_levels = self._system(source, _text(cells.get(source, "")), parameters)
-        check_demand(system, policy)
-        columns = [name for name in METRICS if name in self._columns]
-        claimed = [name for name in columns if name in cells and _text(cells[name]).lower() not in _NO_VALUE]
-        if "returns.purchase_price" in cells and policy.p3 not in (None, system.returns.purchase_price):
-            raise FieldError("returns.purchase_price", f"differs from the policy's own p3, {policy.p3:g}.")
-        of_p3 = finest if policy.p3 is not None else 0.0
-        if system.returns.slope and "returns.purchase_price" in cells:  # p3 is then a decision, and rounded like one
-            digits = self._figure(cells, "returns.purchase_price").rounding
-            of_p3 = digits if digits < 0.5 else 0.0
-        claims = tuple(
-            Claim(system, policy, *self._figure(cells, name), finest, name, of_p3) for name in claimed or columns[:1]
-        )
-        if cells.keys() & set(MAXIMA):
-            max_levels = MaxLevels.read([self._figure(cells, name).value for name in MAXIMA], "max_levels")
-        return claims, max_levels
+        return claims, maxima
 
-    def _load(self, source: str, name: str) -> Scenario:
-        name = f"example{name}" if f"example{name}" in EXAMPLES else name
-        folder, kept = Path(self._source.name).parent, self._source.scenarios
-        beside = [path for path in (folder / name, folder / f"{name}.toml") if os.path.isfile(path)]  # noqa: PTH113
-        try:
-            if name not in kept:
-                kept[name] = load_scenario(name if fold_name(name) in EXAMPLES or not beside else beside[0]).to_dict()
-            return from_document(kept[name])
-        except InputError as error:
-            raise FieldError(source, str(error)) from None
+    def _metric(self, values: RowValues, role: str, built: Built) -> str:
+        metrics = built.system.labels.metrics
+        metric = role_of(values.text("@metric"), self._subject) if role == "@claimed" else role
+        if metric is None or metric not in metrics:
+            name = values.text("@metric") if role == "@claimed" else role
+            cause = f"'{name}' is not a metric here. {did_you_mean(name, metrics)}" if name else "is empty."
+            raise FieldError("@metric" if role == "@claimed" else role, cause)
+        return metric
 
-    def _build(
-        self, source: str, name: str, parameters: tuple[tuple[str, Any], ...]
-    ) -> tuple[System, MaxLevels | None]:
-        changes = {parameter_key(key): value for key, value in (*self._reading.changes.items(), *parameters)}
-        absent = _absent(changes.keys())
-        is_a_label = source == "example" and not absent and f"example{name}" not in EXAMPLES
-        if base := self._scenario(source, name) if source and not is_a_label else self._reading.scenario:
-            return base.system.replace(**changes), base.max_levels
-        if not changes and (column := next((role for role in ("scenario", "example") if role in self._columns), None)):
+    def _build(self, source: str, name: str, parameters: Settings) -> tuple[Built, Settings]:
+        """The row's model, and the columns that would make it again."""
+        changes, base, where = self._changes | dict(parameters), self._reading.scenario, ""
+        is_a_label = (
+            source == "@example" and f"example{name}" not in built_in() and not self._subject.lacking(set(changes))
+        )
+        is_a_label |= source == "@example" and not self._subject.required
+        if name and not is_a_label:
+            try:
+                base, where = self._scenario(name)
+            except InputError as error:
+                raise FieldError(source, str(error)) from None
+        if base is None and not changes and (column := min(self._roles & {"@scenario", "@example"}, default=None)):
             raise FieldError(column, "is empty.")
-        if absent:
-            raise FieldError(KEY_OF_SYMBOL[absent[0]], "is missing, and no scenario gives it.")
-        return System.from_symbols(**_RANGES | changes), None
-
-
-def _absent(keys: Set[str]) -> list[str]:
-    """The symbols that a system needs beyond these."""
-    return [symbol for symbol, key in KEY_OF_SYMBOL.items() if key not in keys and symbol not in _RANGES]
-
-
-def _text(cell: Cell) -> str:
-    return cell.strip() if isinstance(cell, str) else f"{cell.value:.15g}"
+        settings = [("scenario", where)] * bool(where) + [(self._subject.short_name(r), v) for r, v in changes.items()]
+        return self._subject.built(base, tuple(changes.items())), tuple(settings)
