@@ -4,6 +4,9 @@ Format 1 (`PRAGMA user_version`) has two tables. `documents` holds JSON under th
 asked, and with what) and, once the study is finished, `result`. `tasks` holds each finished task's result,
 as a NumPy `.npy` or as JSON, under a hash of the task. Nothing is pickled, so opening a study runs no code.
 
+Format 2 is the same, but a document or a task's JSON may be compressed with zlib. A study becomes format 2 only when it
+first has something large, so most stay open to release 0.1.0.
+
 A writer holds SQLite's exclusive lock, which the system frees however the process ends.
 """
 
@@ -12,6 +15,7 @@ import io
 import json
 import sqlite3
 import time
+import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache
@@ -24,10 +28,11 @@ from pydantic import TypeAdapter
 from experiments.execution.tasks import Task
 from modelling.errors import InputError, RunError
 
-FORMAT = 1
+FORMAT = 2
 FILE_NAME = "study.sqlite"
 _APPLICATION = 0x524D5331  # "RMS1"
 _NPY = b"\x93NUMPY"
+_LARGE_DOCUMENT, _LARGE_TASK = 1_000_000, 20_000  # bytes
 _MOST_UNSAVED = 0.1  # seconds of work that may wait for the next commit
 
 
@@ -52,18 +57,20 @@ class Store:
             self._db.execute("BEGIN EXCLUSIVE")
         if writing and not self._one("SELECT count(*) FROM sqlite_master"):
             self._db.execute(f"PRAGMA application_id = {_APPLICATION}")
-            self._db.execute(f"PRAGMA user_version = {FORMAT}")
+            self._db.execute("PRAGMA user_version = 1")
             self._db.execute("CREATE TABLE documents (name TEXT PRIMARY KEY, json TEXT NOT NULL)")
             self._db.execute("CREATE TABLE tasks (key TEXT PRIMARY KEY, result BLOB NOT NULL)")
         if self._one("PRAGMA application_id") != _APPLICATION:
             raise InputError(f"{self.path} is not a remansim study.")
-        if (found := self._one("PRAGMA user_version")) != FORMAT:
-            raise InputError(f"{self.path} has format {found}, and this version of remansim reads format {FORMAT}.")
+        if (found := self._one("PRAGMA user_version")) not in range(1, FORMAT + 1):
+            raise InputError(f"{self.path} has format {found}, and this version of remansim reads up to {FORMAT}.")
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
         try:
             yield
+        except zlib.error as error:
+            raise InputError(f"{self.path} is damaged: {error}.") from None
         except sqlite3.Error as error:
             if getattr(error, "sqlite_errorname", "").startswith("SQLITE_BUSY"):
                 raise InputError(f"{self.path.parent} is being written by another process.") from None
@@ -73,8 +80,16 @@ class Store:
 
     def _one(self, query: str, *values: object) -> Any:
         with self._explained():
-            row = self._db.execute(query, values).fetchone()
-        return row[0] if row else None
+            (found,) = self._db.execute(query, values).fetchone() or (None,)
+            return zlib.decompress(found) if isinstance(found, bytes) and found.startswith(b"x") else found
+
+    def _packed(self, value: str | bytes, large: int) -> str | bytes:
+        """zlib's output begins with an x, as no JSON does."""
+        if len(value) < large or (isinstance(value, bytes) and value.startswith(_NPY)):
+            return value
+        if self._one("PRAGMA user_version") != FORMAT:
+            self._db.execute(f"PRAGMA user_version = {FORMAT}")
+        return zlib.compress(value.encode() if isinstance(value, str) else value, 1)
 
     def read(self, name: str) -> Any:
         text = self._one("SELECT json FROM documents WHERE name = ?", name)
@@ -83,7 +98,8 @@ class Store:
     def write(self, **documents: str) -> None:
         """Replace these documents together."""
         with self._explained():
-            self._db.executemany("REPLACE INTO documents VALUES (?, ?)", documents.items())
+            rows = [(name, self._packed(text, _LARGE_DOCUMENT)) for name, text in documents.items()]
+            self._db.executemany("REPLACE INTO documents VALUES (?, ?)", rows)
             self._db.commit()
 
     @property
@@ -101,7 +117,8 @@ class Store:
 
     def save(self, task: Task[Any], result: Any) -> None:
         with self._explained():
-            self._db.execute("REPLACE INTO tasks VALUES (?, ?)", (self._key(task), _encode(task, result)))
+            packed = self._packed(_encode(task, result), _LARGE_TASK)
+            self._db.execute("REPLACE INTO tasks VALUES (?, ?)", (self._key(task), packed))
             if task.seconds > _MOST_UNSAVED or time.monotonic() - self._committed > _MOST_UNSAVED:
                 self._db.commit()
                 self._committed = time.monotonic()

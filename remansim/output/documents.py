@@ -12,6 +12,8 @@ from remansim import __version__
 from remansim.output.page import Page
 from remansim.output.style import as_png
 
+_PLAIN = re.compile(r"[A-Za-z0-9 .,()-]*")
+_LACKING = "ĦħĸĿŀŉŦŧ"
 _LATEX = str.maketrans(
     {mark: f"\\{mark}" for mark in "&%$#_{}"}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
@@ -30,11 +32,22 @@ _LATEX = str.maketrans(
 
 
 def _as_latex_text(text: str) -> str:
-    """The text escaped for LaTeX. A character that pdfLaTeX cannot print is written as its code, like <U+4E2D>."""
-    escaped = unicodedata.normalize("NFC", text).translate(_LATEX)
-    return re.sub(
-        r"[^ -~À-ÏÑ-Ýß-ïñ-ýÿ]", lambda c: " " if c[0] < "¡" else f"<U+{ord(c[0]):04X}>".translate(_LATEX), escaped
-    )
+    if _PLAIN.fullmatch(text):
+        return text
+    return re.sub(r"[^ -~]", lambda found: _as_command(found[0]), unicodedata.normalize("NFC", text).translate(_LATEX))
+
+
+def _as_command(letter: str) -> str:
+    """Latin and Greek letters are printed. What pdfLaTeX's usual fonts lack is written as its code, like <U+4E2D>."""
+    from pylatexenc.latexencode import unicode_to_latex
+
+    if letter < "¡":
+        return " "
+    command = str(unicode_to_latex(letter, unknown_char_warning=False))
+    is_usual = letter < "ſ" or "Α" <= letter <= "ω" or letter in "—‘’“”…†‡"
+    if is_usual and command.isascii() and letter not in _LACKING:
+        return f"{{{command}}}"
+    return f"<U+{ord(letter):04X}>".translate(_LATEX)
 
 
 @cache

@@ -20,7 +20,10 @@ def strict(value: Any) -> Any:
 
 
 def as_json(data: Mapping[str, Any]) -> str:
-    return json.dumps(strict(data), allow_nan=False)
+    try:
+        return json.dumps(data, allow_nan=False)
+    except (TypeError, ValueError):  # going through every value takes longer than writing them
+        return json.dumps(strict(data), allow_nan=False)
 
 
 def as_csv(rows: Sequence[Mapping[str, Any]]) -> str:
@@ -28,11 +31,13 @@ def as_csv(rows: Sequence[Mapping[str, Any]]) -> str:
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(map(_inert, columns))
-    writer.writerows([_inert(strict(row.get(name))) for name in columns] for row in rows)
+    writer.writerows([_inert(row.get(name)) for name in columns] for row in rows)
     # Excel reads UTF-8 only after a byte order mark. ASCII needs none, and some programs would take it for text.
     return text.getvalue() if text.getvalue().isascii() else "\ufeff" + text.getvalue()
 
 
 def _inert(cell: Any) -> Any:
     """A spreadsheet runs text that starts like a formula, unless an apostrophe comes first."""
-    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+    if isinstance(cell, str):
+        return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+    return cell if type(cell) is int or cell is None else strict(cell)

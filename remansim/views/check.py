@@ -4,20 +4,21 @@ from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING
 
-from modelling.metrics import Labels
 from remansim.output import style
 from remansim.output.numbers import amount, counted, fixed, interval, policy_text
 from remansim.output.page import Block, Page, Plot, Table, Text, Where
 from remansim.views.shapes import ResultData
-from validation.claims.checked_rows import CheckedClaim, CheckedRow, each_claim, flat_rows
+from validation.claims.checked_rows import CheckedClaim, CheckedRow, each_claim, flat_rows, inputs_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _SIMULATED = {
-    "initialisation": "Each run starts empty, and discards the default warm-up for its row's system.",
+    "initialisation": "Each run starts as its model says, or empty, and discards the default warm-up for its row's "
+    "system.",
     "run length": "The default horizon for each row's system: about 50,000 arrivals' worth, or more if needed.",
-    "estimation": "Verdicts rest on exact values. Simulated intervals are Student's, at 95%, over independent runs.",
+    "estimation": "Verdicts rest on exact values, or where there are none on a 99.9% interval. The intervals shown "
+    "are Student's, at 95%, over independent runs.",
 }
 _MOST_SHOWN: dict[Where, int] = {"terminal": 60, "report": 2000}
 Claims = list[tuple[CheckedRow, CheckedClaim]]
@@ -29,6 +30,9 @@ class CheckData(ResultData):
     counts: dict[str, int]
     rows: list[CheckedRow]
     ignored_columns: list[str]
+    columns: dict[str, str] = {}
+    notes: list[str] = []
+    unit: str = "line"
 
 
 def page(data: CheckData) -> Page:
@@ -40,7 +44,7 @@ def page(data: CheckData) -> Page:
         + "{agrees:,} agreeing, {differs:,} differing, {invalid:,} invalid.".format(**counts)
     )
     blocks: list[Block] = [Text(tally, strong=True)]
-    faults = [[str(row.line), row.reason.removeprefix(f"line {row.line}, ")] for row in rows if row.reason]
+    faults = [[str(row.line), row.reason.removeprefix(f"{data.unit} {row.line}, ")] for row in rows if row.reason]
     for where, most in _MOST_SHOWN.items():
         shown = flat if len(flat) <= most else [(row, claim) for row, claim in flat if claim.verdict != "agrees"][:most]
         cut = (
@@ -48,37 +52,40 @@ def page(data: CheckData) -> Page:
             if shown is flat
             else f"At most {most:,} rows that do not agree. The file checked.csv, or --json, has all."
         )
-        blocks += [_table(shown, data.labels, cut, where)] if shown else []
-        blocks += [Table("", ["Line", "Why"], faults[:most], "rw", where)] if faults else []
+        blocks += [_table(shown, data, cut, where)] if shown else []
+        blocks += [Table("", [data.unit.capitalize(), "Why"], faults[:most], "rw", where)] if faults else []
     if valid:
-        notes = [
-            "The tolerance allows for the rounding of each claim and its prices.",
-            f"Largest residual: {max(claim.residual or 0 for _, claim in valid):.1e}.",
-        ]
+        notes = [f"The tolerance allows for the rounding of each claim and of any {data.labels.continuous_noun}s."]
+        if residuals := [claim.residual for _, claim in valid if claim.residual is not None]:
+            notes.append(f"Largest residual: {max(residuals):.1e}.")
         notes += [f"Simulated intervals are 95%, from seed {data.seed}."] * (data.seed is not None)
         blocks += [
             Text(" ".join(notes)),
-            Plot("errors", "Each claim's error, as a multiple of its tolerance.", partial(_paint, valid)),
+            Plot("errors", "Each claim's error, as a multiple of its tolerance.", partial(_paint, valid, data.unit)),
         ]
-    if data.ignored_columns:
-        blocks.append(Text(f"Columns not used: {', '.join(data.ignored_columns[:30])}."))
-    latex = [
-        _table(flat[at : at + 30], data.labels, f"Claims in {data.file}.", "report")
-        for at in range(0, min(len(flat), 900), 30)
-    ]
+    read = [[name, how] for name, how in data.columns.items()]
+    read += [[", ".join(data.ignored_columns[:30]), "not used"]] * bool(data.ignored_columns)
+    blocks += [Table("", ["Row" if data.unit == "column" else "Column", "Read as"], read, "ww")] * bool(read)
+    blocks += [Text(" ".join(data.notes))] * bool(data.notes)
+    latex = [_to_print(flat, data)]
     methods = _SIMULATED if data.seed is not None else {}
     return Page(f"Check of {data.file}", blocks, {"checked": flat_rows(rows)}, latex, methods, workbook="checked")
 
 
-def _table(claims: Claims, labels: Labels, caption: str, where: Where) -> Table:
+def _table(claims: Claims, data: CheckData, caption: str, where: Where) -> Table:
     """Columns that say nothing are left out: those that are empty, and Metric if every claim is about profit."""
+    every = [claim.settings or {} for _, claim in claims if claim.verdict != "invalid"]
+    named = {name for own in every for name in own if not name.startswith("max_")}
+    varying = {name for name in named if len(named) <= 3 or len({str(own.get(name)) for own in every}) > 1}
     columns: dict[str, tuple[str, Callable[[CheckedRow, CheckedClaim], str]]] = {
-        "Line": ("r", lambda row, _: str(row.line)),
+        data.unit.capitalize(): ("r", lambda row, _: str(row.line)),
         "Label": ("l", lambda row, _: row.label[:40]),
-        "Policy": ("l", lambda row, _: policy_text(row.policy, labels) if row.policy else ""),
+        "Method": ("l", lambda _, c: c.method),
+        "Policy": ("l", lambda row, c: policy_text(c.policy or row.policy, data.labels) if row.policy else ""),
+        "With": ("l", lambda _, c: _settings_text(c, varying)),
         "Metric": ("l", lambda _, c: c.metric or ""),
         "Claimed": ("r", lambda _, c: "" if c.claimed is None else f"{c.claimed:.10g}"),
-        "Exact": ("r", lambda _, c: amount(c.exact, 4, 4)),
+        "Exact": ("r", lambda _, c: "" if c.judged_by == "simulation" else amount(c.exact, 4, 4)),
         "Error": ("r", lambda _, c: amount(c.error, 4, 1)),
         "%Error": ("r", lambda _, c: fixed(c.percent_error)),
         "Tolerance": ("r", lambda _, c: amount(c.tolerance, 4, 1)),
@@ -91,14 +98,53 @@ def _table(claims: Claims, labels: Labels, caption: str, where: Where) -> Table:
     return Table(caption, list(kept), cells, "".join(align for align, _ in kept.values()), where)
 
 
-def _paint(claims: Claims, figure: "Figure") -> None:
+def _settings_text(claim: CheckedClaim, names: set[str]) -> str:
+    shown = [f"{name} = {_in_full(value)}" for name, value in (claim.settings or {}).items() if name in names]
+    return ", ".join(shown[:3]) + ", …" * (len(shown) > 3)
+
+
+def _in_full(value: object) -> str:
+    return "" if value is None else f"{value:.15g}" if isinstance(value, float) else str(value)
+
+
+def _tolerance_text(claim: CheckedClaim) -> str:
+    """With enough digits for the same verdict."""
+    tolerance, error = claim.tolerance or 0, abs(claim.error or 0)
+    short = amount(tolerance, 4, 2)
+    return short if (error <= float(short)) == (error <= tolerance) else repr(tolerance)
+
+
+def _to_print(claims: Claims, data: CheckData) -> Table:
+    """Every claim, with all that checking it again needs."""
+    inputs = [inputs_of(*pair) for pair in claims]
+    columns: dict[str, tuple[str, list[str]]] = {
+        data.unit.capitalize(): ("r", [str(row.line) for row, _ in claims]),
+        "Label": ("l", [row.label for row, _ in claims]),
+        "Method": ("l", [c.method for _, c in claims]),
+        **{name: ("r", [_in_full(own.get(name)) for own in inputs]) for name in {n: 0 for own in inputs for n in own}},
+        "Metric": ("l", [c.metric or "" for _, c in claims]),
+        "Claimed": ("r", [_in_full(c.claimed) for _, c in claims]),
+        "Exact": ("r", ["" if c.exact is None else amount(c.exact, 4, 4) for _, c in claims]),
+        "Simulated": ("r", ["" if c.simulated is None else interval(c.ci_low, c.ci_high, 3) for _, c in claims]),
+        "Error": ("r", ["" if c.error is None else amount(c.error, 4, 1) for _, c in claims]),
+        "Tolerance": ("r", ["" if c.tolerance is None else _tolerance_text(c) for _, c in claims]),
+        "Verdict": ("l", [c.verdict for _, c in claims]),
+    }
+    kept = {name: own for name, own in columns.items() if any(own[1]) or name in ("Metric", "Claimed")}
+    cells = list(zip(*(cells for _, cells in kept.values()), strict=True))
+    return Table(
+        "The claims and their verdicts.", list(kept), cells, "".join(align for align, _ in kept.values()), "report"
+    )
+
+
+def _paint(claims: Claims, unit: str, figure: "Figure") -> None:
     axes = figure.subplots()
     axes.axhspan(-1, 1, color=style.SKY, alpha=0.25, lw=0, label="Within tolerance")
     for verdict, marker, colour in (("agrees", "o", style.BLUE), ("differs", "X", style.RED)):
         if chosen := [(row.line, claim) for row, claim in claims if claim.verdict == verdict]:
             errors = [(claim.error or 0) / (claim.tolerance or 1e-15) for _, claim in chosen]
             axes.plot([line for line, _ in chosen], errors, marker, color=colour, ms=6, label=verdict.capitalize())
-    axes.set(xlabel="Line of the file", ylabel="(Claimed − exact) / tolerance", yscale="symlog")
+    axes.set(xlabel=f"{unit.capitalize()} of the file", ylabel="(Claimed − exact) / tolerance", yscale="symlog")
     axes.yaxis.set_major_formatter("{x:g}")
     style.whole_ticks(axes.xaxis)
     figure.legend(loc="outside upper center", ncols=3)

@@ -167,7 +167,7 @@ def _paper_table(table: int, rows: list[ProblemData]) -> Table:
     side = ["Profit", "Time (s)", "(R, S1, S2, p1, p2)"]
     return Table(
         f"Table {table}{corrected}: example {rows[0].example}.",
-        ["Problem", "Maxima", "Method", *side, "Mean", *side[1:], "SD", "Error", "%Error"],
+        ["Problem", "Maxima", "Method", *side, "Mean profit", *side[1:], "SD", "Error", "%Error"],
         cells,
         "lllrrlrrlrrr",
         "report",
@@ -220,14 +220,17 @@ def _simulation_plots(large: list[ProblemData]) -> list[Block]:
 
 
 def _evidence_table(rows: list[ProblemData]) -> Table:
+    def case(row: ProblemData) -> tuple[str, ...]:
+        return row.problem, str(row.example), policy_text(row.paper.by_abc.cells, LABELS)
+
     def figures(row: ProblemData) -> tuple[float, ...]:
         return row.paper.by_abc.profit, row.exact_at_paper_abc, row.printed_formula_at_paper_abc, row.revenue_ceiling
 
     return Table(
         "Each printed ABC profit beside what its own policy earns. The ceiling is all possible revenue at its prices, "
         f"less the cost of buying returns. The largest residual is {max(row.audit_residual for row in rows):.1e}.",
-        ["Problem", "Printed", "Exact", "Eq. 2.5 as printed", "Ceiling", "Verdict", "Why"],
-        [[row.problem, *map(fixed, figures(row)), row.verdict, row.reason] for row in rows],
-        "lrrrrlw",
+        ["Problem", "Example", "Policy", "Printed profit", "Exact", "Eq. 2.5 as printed", "Ceiling", "Verdict", "Why"],
+        [[*case(row), *map(fixed, figures(row)), row.verdict, row.reason] for row in rows],
+        "lrlrrrrlw",
         "report",
     )
