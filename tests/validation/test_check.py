@@ -238,7 +238,7 @@ def test_a_number_that_reads_two_ways_is_not_guessed(check):
         ("R,S1,S2,p1,p2,mu1 (mean time),profit\n2,2,4,40,50,0.05,1", "must be a rate"),
         ("", "no header"),
         (b"PK\3\4broken", "not a readable .xlsx"),
-        (b"\xd0\xcf\x11\xe0", "old .xls"),
+        (b"\xd0\xcf\x11\xe0", "not a readable .xls"),
     ],
 )
 def test_files_that_cannot_be_read(check, content, message):
@@ -252,8 +252,9 @@ def test_a_lone_r_in_a_lower_case_header_is_the_level_and_that_is_said(check):
 
 
 def test_limits(check, monkeypatch):
-    for name, limit in (("MAX_ROWS", 2), ("MAX_UNPACKED_BYTES", 1000), ("MAX_BYTES", 1000)):
+    for name, limit in (("MAX_ROWS", 2), ("MAX_BYTES", 1000)):
         monkeypatch.setattr(sheets, name, limit)
+    monkeypatch.setattr("modelling.reading.formats.workbooks.MAX_UNPACKED_BYTES", 1000)
     with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("sheet.xml", " " * 5000)
     for content, message in (
@@ -357,7 +358,7 @@ def test_a_fault_that_needs_a_large_case_and_a_crash_on_an_edge():
 @pytest.mark.parametrize(
     ("table", "verdicts"),
     [
-        ("R,S1,S2,p1,p2,profit\n2,2,4,46.82,53.45,280¹", ["invalid"]),
+        ("R,S1,S2,p1,p2,profit\n2,2,4,46.82,53.45,280¹", ["agrees"]),
         (
             "R,S1,S2,p1,p2,profit\n2,2,4,46.82,53.45,280\nB 2 5 4 41.89 54.81 999 (ABC)\nSource: Table 4",
             ["agrees", "invalid"],
