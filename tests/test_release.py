@@ -41,7 +41,9 @@ def differences(old, new, path=""):
     return [] if same else [f"{path} was {str(old)[:40]}, and is {str(new)[:40]}"]
 
 
-@pytest.mark.parametrize("saved", sorted((DATA / "format1").glob("*.sqlite")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "saved", sorted(DATA.glob("format?/*.sqlite")), ids=lambda path: f"{path.parent.name}-{path.stem}"
+)
 def test_a_saved_study_runs_again_to_its_stored_numbers(saved, tmp_path):
     shutil.copy(saved, tmp_path / "study.sqlite")
     study = remansim.load_study(tmp_path)
