@@ -49,7 +49,10 @@ class Line(NamedTuple):
     @property
     def is_rule(self) -> bool:
         """Whether it is empty, or is only a line drawn with characters."""
-        return not any(str(cell).strip("-:=+`_ ─━—|\t") for cell in self.cells)
+        for cell in self.cells:  # noqa: SIM110, since this runs for each of a million rows
+            if str(cell).strip("-:=+`_ ─━—|\t"):
+                return False
+        return True
 
     @property
     def has_numbers(self) -> bool:

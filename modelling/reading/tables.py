@@ -4,6 +4,7 @@ import base64
 import hashlib
 import itertools
 import os
+import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
@@ -17,6 +18,7 @@ from modelling.reading.text import decode_text, encoding_doubt, fold_name, read_
 
 MAX_BYTES = 50_000_000
 MAX_ROWS = 200_000
+_SEARCHED = 2_000_000  # characters, in which a header is looked for
 STANDARD_INPUT = "standard input"
 CLEAR = 100  # a score from which a row is surely the header
 
@@ -114,12 +116,10 @@ def read_sheet(data: bytes, wanted: Wanted) -> Sheet:
         return _sheet(_chosen(latex.grids_of(text), wanted, "tables"), wanted, doubts)
     if wanted.sheet is not None:
         raise InputError("has only one table, so leave out --sheet.")
-    grids = [Grid("", delimited.lines_of(text, mark), mark) for mark in delimited.SEPARATORS]
+    grids = [Grid("", delimited.lines_of(text[:_SEARCHED], mark), mark) for mark in delimited.SEPARATORS]
     grids += [Grid("", aligned.lines_of(text, wide=wide), " ") for wide in (True, False)]
-    found = max(
-        (_search(grid, wanted.score) for grid in grids),
-        key=lambda own: (own.points // CLEAR, _evenness(own), own.points),
-    )
+    searched = (_search(grid, wanted.score) for grid in grids)
+    found = max(searched, key=lambda own: (own.points // CLEAR, _is_even(own), own.points))
     if found.points and found.grid.separator != " ":
         lines = delimited.lines_of(
             text, found.grid.separator, 1 if found.is_transposed else found.first[found.place].number
@@ -128,10 +128,32 @@ def read_sheet(data: bytes, wanted: Wanted) -> Sheet:
     return _sheet(found, wanted, doubts, text)
 
 
-def _evenness(found: _Found) -> int:
-    """Its points, with a little more if the rows have as many cells as the header."""
-    below = [len(line.cells) for line in found.first[found.place + 1 :] if line.has_numbers][:1]
-    return found.points + (bool(found.points) and below == [len(found.first[found.place].cells)] != [1])
+def read_rows(data: bytes, wanted: Wanted) -> list[Line]:
+    """The rows of a file that has no header. In text, commas part the cells only if they cannot be decimal marks."""
+    if workbooks.is_workbook(data):
+        found = _chosen(workbooks.grids_of(data), wanted._replace(score=lambda cells: int(any(cells))), "sheets")
+        return [line for line in (*found.first, *found.grid.lines) if not line.is_rule]
+    text = decode_text(data, wanted.encoding, lenient=True)
+    sample = text[:20_000].strip()
+    has_commas = "," in sample and not re.fullmatch(r"(?:\s*(?:[^,.\s]*\d,\d[^,.\s]*|[^,\s]+)(?=\s|$))*", sample)
+    mark = next(
+        (mark for mark in ";\t" if mark in sample),
+        "," if has_commas and not re.search(r"(?i)[a-z] \d\d?, \d{4}", sample) else "",
+    )
+    if mark or not re.search(r"(?m)^[\[(]?(?:[-+\d.,e>]+ +)+[-+\d.,e>]+[\])]?$", sample):
+        return [line for line in delimited.lines_of(text.strip().strip("[]"), mark or "\t", 1) if line.cells]
+    return [Line(n, [*row.split()]) for n, row in enumerate(text.strip().strip("[]").split("\n"), start=1)]
+
+
+def _is_even(found: _Found) -> bool:
+    """Whether the first row of numbers fits under the header."""
+    below = [line for line in found.first[found.place + 1 :] if line.has_numbers][:1]
+    if not found.points or found.is_transposed or not below:
+        return bool(found.points)
+    width = max(len(row.cells) for row in heading_at(found.first, found.place).rows)
+    if found.grid.separator == " ":
+        return width in (len(below[0].cells), aligned.width_of(below[0]))
+    return not any(below[0].texts[width + (found.grid.separator == "\t" or width > 2) :])
 
 
 def _search(grid: Grid, score: HeaderScore) -> _Found:

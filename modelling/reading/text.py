@@ -65,7 +65,8 @@ def decode_text(data: bytes, encoding: str | None = None, *, lenient: bool = Fal
         text = "\0"
     if "\0" in text:
         raise InputError(f"is not a text file in {encoding or 'UTF-8, UTF-16 or Windows-1252'}.")
-    return re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", "").rstrip("\x1a"))
+    text = text.replace("\ufeff", "").rstrip("\x1a")
+    return (re.sub(r"\r+\n", "\n", text) if "\r\r" in text else text.replace("\r\n", "\n")).replace("\r", "\n")
 
 
 def encoding_doubt(data: bytes) -> tuple[str, ...]:

@@ -1,21 +1,22 @@
 """Text with only spaces between its cells, as copied from a PDF or a console."""
 
-import io
 import re
 from collections.abc import Callable, Iterator
 
 from modelling.reading.cells import Cell, Line, looks_numeric
 
 _PIECE = r"""(?:"[^"]*"|\([^()]*\)|\[[^\[\]]*\]|\S)"""
-_WORD = re.compile(rf"(?:[$€£] (?=[\d(]))?{_PIECE}+(?: *(?:±|\+/-|\+-) *\d\S*| [%€$£](?!\S| \d))*")
+# What stays with a number: its ±, and its sign or unit.
+_TAIL = r" *(?:±|\+/-|\+-) *\d\S*| [%€$£](?!\S| \d)|(?<=\d) (?:[AaPp][Mm]|min|sec|hrs)(?!\S)"
+_WORD = re.compile(rf"(?:[$€£] (?=[\d(])|\d+[-/.]\d+[-/.]\d+ (?=\d+:))?{_PIECE}+(?:{_TAIL})*")
 _PHRASE = re.compile(rf"{_WORD.pattern}(?: {_WORD.pattern})*")
 _BORDERS = str.maketrans("│┃║", "   ")
 
 
 def lines_of(text: str, *, wide: bool) -> Iterator[Line]:
     """If `wide`, two or more spaces part the cells. Otherwise any space does, except within brackets and quotes."""
-    for number, line in enumerate(io.StringIO(text), start=1):
-        yield Line(number, [_unquoted(found[0]) for found in _matches(line, wide=wide)])
+    for number, line in enumerate(re.finditer(r"(?m)^.*", text), start=1):
+        yield Line(number, [_unquoted(found[0]) for found in _matches(line[0], wide=wide)])
 
 
 def _matches(line: str, *, wide: bool) -> list[re.Match[str]]:

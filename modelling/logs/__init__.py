@@ -1,0 +1,1 @@
+"""Observed times, from logs as workshops keep them."""

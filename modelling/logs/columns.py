@@ -1,0 +1,212 @@
+"""Which columns of a log hold the times: durations, starts and ends, or arrivals."""
+
+import re
+import shlex
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+from modelling.errors import FieldError, InputError, did_you_mean
+from modelling.logs.durations import is_duration, unit_in
+from modelling.logs.stamps import is_stamp
+from modelling.reading.cells import Line, Moment, looks_numeric
+from modelling.reading.tables import CLEAR, NoHeaderError, Wanted, read_rows, read_sheet
+from modelling.reading.text import encoding_doubt, fold_name
+
+MAX_ROWS = 3_000_000
+_BARE = "times"
+_WORDS = {
+    "start": r"start|beg[iau]n|\bfrom\b|\bin\b$|opened|début|inicio",
+    "end": r"\bend|finish|complet|\bdone|stop|\bto\b$|\bout\b|closed|depart|\bfin\b",
+    "arrivals": r"(?<!inter)(?<!inter )arriv|receiv|stamp|creat|ankunft|eingang",
+    "column": r"durat|dauer|durée|\btimes?\b|zeit|elapsed|length|gap|inter ?arriv|between|service|repair|cycle|process",
+    "date": r"\bdate|datum|\bday\b|fecha",
+    "count": r"\bid\b|\bno\b|\bnr\b|number|index|^#$|^n$|\b(job|order|ticket|row|obs)$|serial|^$",
+    "unfinished": r"censor|unfinished|\bopen\b|running|ongoing",
+    "finished": r"^(is )?(finished|completed?|done|event|observed)\b",
+    "status": r"status|\bstate\b",
+}
+
+
+@dataclass(frozen=True)
+class LogOptions:
+    """What a user can say about a log. Columns are named by their headers, or by their numbers from 1.
+
+    Attributes:
+        column, start, end, arrivals: The durations, or the two stamps of each job, or those of arrivals.
+        date: The dates, if the stamps have only the time of day.
+        unfinished: A column that marks the jobs that had not ended, or `COLUMN=VALUE`.
+        until: When the log ends, which gives the age of a job with no end. By default it is the latest stamp.
+        where: `COLUMN=VALUE`, to use only those rows.
+        dates: `dmy`, `mdy` or `ymd`. `clock` says whether 6:43 is `h:mm` or `m:ss`.
+    """
+
+    column: str | None = None
+    start: str | None = None
+    end: str | None = None
+    arrivals: str | None = None
+    date: str | None = None
+    unfinished: str | None = None
+    until: str | None = None
+    where: str | None = None
+    unit: str | None = None
+    dates: str | None = None
+    clock: str | None = None
+    decimal: str | None = None
+    sheet: str | None = None
+    encoding: str | None = None
+    drop_duplicates: bool = False
+
+    def given(self) -> dict[str, str | bool]:
+        return {name: value for name, value in vars(self).items() if value not in (None, False)}
+
+
+def says(kind: str, header: str) -> bool:
+    """Whether a header has a word of this kind."""
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])|[_.-]", " ", re.sub(r"\s*[(\[].*", "", header)).lower().strip()
+    return bool(re.search(_WORDS[kind], words))
+
+
+def _score(cells: list[str]) -> int:
+    filled = [cell for cell in cells if cell]
+    if (
+        not filled
+        or any(looks_numeric(cell) or is_stamp(cell) or is_duration(cell) for cell in filled)
+        or filled[0].startswith("# ")
+    ):
+        return 0
+    known = sum(any(says(kind, cell) for kind in _WORDS) or bool(unit_in(cell)) for cell in filled)
+    return CLEAR + min(2 * len(set(filled)) + known, CLEAR - 1)
+
+
+class LogTable:
+    """The rows of a log, with a name for each column. One with no header has numbers for names."""
+
+    def __init__(self, data: bytes, options: LogOptions) -> None:
+        wanted = Wanted(_score, lambda _: False, options.sheet, options.encoding, MAX_ROWS)
+        self.warnings = () if options.encoding or data.startswith((b"PK", b"\xd0\xcf")) else encoding_doubt(data)
+        try:
+            sheet = read_sheet(data, wanted)
+        except NoHeaderError:
+            sheet = None
+        if sheet and sheet.lines and sum(looks_numeric(line.cells[0]) for line in sheet.above) < 2:
+            self.names, self.lines = [" ".join(parts) for parts in sheet.heading.parts()], sheet.lines
+            self.separator, repeated = sheet.separator, sheet.heading.main.cells
+            self.lines = [line for line in self.lines if line.cells != repeated]
+            return
+        self.lines, self.separator = (
+            [n for n in read_rows(data, wanted) if not str(n.cells[0]).startswith("#")] if data.strip() else [],
+            "",
+        )
+        if not any(line.has_numbers or is_stamp(line.texts[0]) for line in self.lines[:1000]):
+            raise InputError("holds no times. It needs a list of numbers, or a table with a header.")
+        widths = {len(line.cells) for line in self.lines}
+        is_a_list = len(self.lines) == 1 or max(widths) > 3 or len(widths) > 1
+        if is_a_list and not any(is_stamp(text, with_date=True) for text in self.lines[0].texts) and not options.column:
+            self.lines = [Line(line.number, [cell]) for line in self.lines for cell in line.cells if str(cell).strip()]
+        width = max(len(line.cells) for line in self.lines)
+        self.names = [_BARE] if width == 1 else [str(n + 1) for n in range(width)]
+
+    def place_of(self, field: str, name: str) -> int:
+        name = str(name).strip()
+        for spelt in (str, fold_name, lambda text: fold_name(re.sub(r"\s*[(\[].*", "", text))):
+            if len(found := [n for n, own in enumerate(self.names) if spelt(own) == spelt(name)]) == 1:
+                return found[0]
+        if name.isdecimal() and 1 <= int(name) <= len(self.names):
+            return int(name) - 1
+        cause = (
+            "names several columns. Give its number." if found else f"is not a column. {did_you_mean(name, self.names)}"
+        )
+        raise FieldError(field, f"'{name}' {cause}")
+
+    def texts(self, column: int, lines: list[Line] | None = None) -> list[str]:
+        return [
+            str(own[column]).strip() if column < len(own) else "" for _, own in (self.lines if lines is None else lines)
+        ]
+
+    @cached_property
+    def _samples(self) -> list[list[str]]:
+        some = self.lines[:60] + self.lines[60:][:: len(self.lines) // 60 + 1]
+        return [[text for text in self.texts(n, some) if re.search(r"\d", text)] for n in range(len(self.names))]
+
+    def _mostly(self, column: int, test: Callable[[str], bool]) -> bool:
+        return 2 * sum(map(test, self._samples[column])) > len(self._samples[column])
+
+    def has_dates(self, column: int) -> bool:
+        return self._mostly(column, lambda text: is_stamp(text, with_date=True))
+
+    def has_stamps(self, column: int) -> bool:
+        return self._mostly(column, is_stamp)
+
+    def has_workbook_times(self, column: int) -> bool:
+        return any(isinstance(cell, Moment) for line in self.lines[:100] for cell in line.cells[column : column + 1])
+
+    def named(self, kind: str, among: list[int] | None = None) -> list[int]:
+        return [n for n in (range(len(self.names)) if among is None else among) if says(kind, self.names[n])]
+
+    def chosen(self, options: LogOptions) -> dict[str, int]:
+        """The columns to read, as `column`, as `start` and `end`, or as `arrivals`, and any `date`."""
+        kinds = ("column", "start", "end", "arrivals", "date")
+        found = {kind: self.place_of(kind, name) for kind in kinds if (name := getattr(options, kind)) is not None}
+        every = range(len(self.names))
+        timed = [n for n in every if self.has_stamps(n) or self._mostly(n, is_duration)]
+        days = [
+            n
+            for n in every
+            if self.has_dates(n)
+            and not self._mostly(n, lambda text: bool(re.search(r"\d[:h]\d", text.removesuffix(" 00:00:00"))))
+        ]
+        if "column" in found and self.has_dates(found["column"]):
+            found["arrivals"] = found.pop("column")
+        if not found.keys() - {"date"}:
+            found |= self._guessed([n for n in timed if n != found.get("date")], days)
+        for kind, other in (("start", "end"), ("end", "start")):
+            if kind in found and other not in found:
+                if len(partners := self.named(other, timed)) != 1:
+                    raise FieldError(other, f"is needed together with {kind}. Name the column of {other}s.")
+                found[other] = partners[0]
+        if len(found.keys() & {"column", "start", "arrivals"}) > 1:
+            raise InputError("Give only one of --column, --start with --end, and --arrivals.")
+        stamped = [found[kind] for kind in ("start", "end", "arrivals") if kind in found]
+        if "date" not in found and stamped and self.has_stamps(stamped[0]) and not self.has_dates(stamped[0]):
+            found |= {"date": days[0]} if days else {}
+            found |= (
+                {"end date": own[0]} if "end" in found and len(days) > 1 and (own := self.named("end", days)) else {}
+            )
+        return found
+
+    def _guessed(self, timed: list[int], days: list[int]) -> dict[str, int]:
+        timed = [n for n in timed if n not in self.named("count") or len(timed) == 1]
+        flags = {
+            n
+            for kind in ("unfinished", "finished", "status")
+            for n in self.named(kind)
+            if set(self._samples[n]) <= {"0", "1"}
+        }
+        clocked = [n for n in timed if n not in days and n not in flags] or timed
+        starts, ends = self.named("start", clocked), self.named("end", clocked)
+        if len(starts) == len(ends) == 1 and starts != ends:
+            return {"start": starts[0], "end": ends[0]}
+        stamped = [n for n in clocked if self.has_dates(n) or n in self.named("arrivals")]
+        if self.names == ["1", "2"] and len(stamped) == 2:
+            return {"start": 0, "end": 1}
+        lengths = [n for n in clocked if n not in stamped and n not in (*starts, *ends)]
+        lengths = [n for n in lengths if n in self.named("column") or unit_in(self.names[n])] or (
+            [] if stamped else lengths
+        )
+        if len(lengths) == 1:
+            is_time_of_day = self.has_stamps(lengths[0]) and fold_name(self.names[lengths[0]]) in (
+                "time",
+                "zeit",
+                "uhrzeit",
+            )
+            return {"arrivals" if is_time_of_day and days else "column": lengths[0]}
+        if len(stamped) == 1 and not lengths:
+            return {"arrivals": stamped[0]}
+        names = [self.names[n] for n in lengths or clocked]
+        if not names:
+            raise InputError(f"has no column of times. Its columns are {', '.join(self.names[:20])}.")
+        raise InputError(
+            f"has several columns that could hold the times: {', '.join(names[:20])}. Name the durations, as in "
+            f"--column {shlex.quote(names[-1])}, or give --start and --end, or --arrivals."
+        )

@@ -1,0 +1,169 @@
+"""Dates and times of day, in their usual spellings.
+
+Texts are grouped by their *shape*, which has 0 for each digit. One pattern is matched for each shape, and the digits
+of all its texts are then read together. So a column may mix spellings, and a million stamps take about a second.
+"""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from modelling.arrays import Flags, Floats, Ints
+from modelling.errors import FieldError
+
+DAY = 86_400
+ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_SHAPE = str.maketrans("123456789\xa0\u202f", "000000000  ")
+_MONTHS = (
+    "jan ene gen", "feb fév fev", "mar mär mrz mrt", "apr avr abr", "may mai mei mag", "jun juin giu",
+    "jul juil lug", "aug aoû aou ago", "sep set", "oct okt ott out", "nov", "dec dez déc dic",
+)  # fmt: skip
+_MONTH_OF = {name: n for n, names in enumerate(_MONTHS, start=1) for name in names.split()}
+_NAME = rf"(?P<name>{'|'.join(sorted(_MONTH_OF, key=len, reverse=True))})[^\W\d]*\.?"
+_HALF, _ZONE = (
+    r"\s*(?P<half>[ap])\.?\s?m\b\.?",
+    r"\s*(?:z\b|utc|gmt)?(?:\s*(?P<sign>[+-])(?P<zh>00)(?::?(?P<zm>00))?(?![-0]))?",
+)
+_TIMES = [
+    re.compile(rf"(?<![0:]){time}(?:{_HALF})?{_ZONE}(?:\s*(?:uhr|h|[a-z]{{2,3}}t)\b)?")
+    for time in (
+        r"(?P<h>00?)[:h](?P<mi>00)(?::(?P<s>00)(?:[.,](?P<f>0{1,9}))?)?",
+        r"(?<=0{4} )(?P<h>00?)\.(?P<mi>00)(?:\.(?P<s>00))?$",
+        r"(?<=0{8}t)(?P<h>00)(?P<mi>00)(?P<s>00)?",
+        r"(?P<h>00?)(?=\s*[ap]\.?m\b)",
+    )
+]
+_DATES = [
+    re.compile(rf"\s*(?:[^\W\d]+\.?,?\s+)??{date}(?:[\s,t_-]|at\b|um\b|à)*")
+    for date in (
+        r"(?P<y>0000)[-/.年] ?(?P<m>00?)[-/.月] ?(?P<d>00?)[日.]?",
+        r"(?P<y>0000)(?P<m>00)(?P<d>00)",
+        r"(?P<d>00?)\. ?(?P<m>00?)\. ?(?P<y>0000|00)",
+        r"(?P<a>00?)(?P<mark>[-/])(?P<b>00?)[-/](?P<y>0000|00)",
+        rf"(?P<d>00?)(?:st|nd|rd|th|\.| de| of)?[-/ ]?{_NAME},?(?: de)?[-/ ]*(?P<y>0000|00)",
+        rf"{_NAME}[- ]+(?P<d>00?)(?:st|nd|rd|th)?,?[- ]+(?P<y>0000)",
+    )
+]
+_PARTS = ("y", "m", "d", "a", "b", "h", "mi", "s", "zh", "zm")
+
+
+class Stamps(NamedTuple):
+    """Seconds on the local clock from 1970, or from midnight where there is no date. NaN where there is no stamp.
+
+    Attributes:
+        ahead: How far each local clock is ahead of UTC, where the stamp says so.
+        step: The seconds to which they are rounded.
+    """
+
+    local: Floats
+    ahead: Floats
+    has_date: Flags
+    has_time: Flags
+    step: float
+
+
+def shapes_of(texts: Sequence[str]) -> Iterator[tuple[str, Ints]]:
+    """Each shape, with the places of the texts that have it."""
+    known: dict[str, int] = {}
+    shapes = "\0".join(texts).translate(_SHAPE).split("\0")
+    numbers = np.array([known.setdefault(shape, len(known)) for shape in shapes if texts], dtype=np.int64)
+    order = np.argsort(numbers, kind="stable")
+    return zip(known, np.split(order, np.cumsum(np.bincount(numbers))[:-1]), strict=False)
+
+
+def _fields(shape: str) -> dict[str, re.Match[str]] | None:
+    """For each field of a stamp with this shape, the match that holds it. None if it is no stamp."""
+    if len(rest := shape.lower()) != len(shape) or len(shape) > 60:
+        return None
+    found = []
+    if time := next(filter(None, (pattern.search(rest) for pattern in _TIMES)), None):
+        found, rest = [time], rest[: time.start()] + " " * len(time[0]) + rest[time.end() :]
+    if rest.strip() or not time:
+        if not (date := next(filter(None, (pattern.fullmatch(rest) for pattern in _DATES)), None)):
+            return None
+        found.append(date)
+    return {name: match for match in found for name, text in match.groupdict().items() if text}
+
+
+def is_stamp(text: str, *, with_date: bool = False) -> bool:
+    fields = _fields(text.strip().translate(_SHAPE))
+    return bool(fields and ("y" in fields or not with_date) and not text.strip().isdecimal())
+
+
+def read_stamps(texts: Sequence[str], order: str | None = None) -> Stamps:
+    """Raises `FieldError` if the day and the month could be either way round, and no `order` is given."""
+    count = len(texts)
+    parts: dict[str, Ints] = {name: np.zeros(count, dtype=np.int64) for name in _PARTS}
+    fraction, step = np.zeros(count), float(DAY)
+    has_date, has_time, is_open, may_be_year = np.zeros((4, count), dtype=bool)
+    for shape, places in shapes_of(texts):
+        if not (fields := _fields(shape)):
+            continue
+        digits = (
+            np.array([texts[n] for n in places.tolist()], dtype=f"U{len(shape)}")
+            .view(np.uint32)
+            .reshape(len(places), -1)
+        )
+        for name in fields.keys() & {*_PARTS, "f"}:
+            first, end = fields[name].span(name)
+            value = (digits[:, first:end].astype(np.int64) - ord("0")) @ 10 ** np.arange(end - first)[::-1]
+            if name == "f":
+                fraction[places], step = (
+                    value / 10 ** (end - first),
+                    min(step, 10.0 ** (first - end) if value.any() else step),
+                )
+            else:
+                parts[name][places] = value
+        if "name" in fields:
+            parts["m"][places] = _MONTH_OF[fields["name"]["name"]]
+        if "half" in fields:
+            parts["h"][places] = parts["h"][places] % 12 + 12 * (fields["half"]["half"] == "p")
+        for name in ("zh", "zm") if "sign" in fields and fields["sign"]["sign"] == "-" else ():
+            parts[name][places] *= -1
+        has_date[places], has_time[places], is_open[places] = "y" in fields, "h" in fields, "a" in fields
+        may_be_year[places] = (
+            "a" in fields and len(fields["y"]["y"]) == 2 and (fields["a"]["mark"] == "-" or order == "ymd")
+        )
+    if is_open.any():
+        _settle_order(parts, is_open, bool(may_be_year[is_open].all()), order, texts)
+    year = np.where(parts["y"] < 100, parts["y"] + np.where(parts["y"] < 70, 2000, 1900), parts["y"])
+    days = np.where(has_date, _days(year, parts["m"], parts["d"]), 0)
+    seconds = 3600 * parts["h"] + 60 * parts["mi"] + parts["s"]
+    is_valid = (has_date | has_time) & (seconds <= DAY) & (parts["mi"] < 60) & (parts["s"] <= 60)
+    step = min(step, 1 if parts["s"].any() else 60 if seconds.any() else DAY)
+    local = np.where(is_valid, DAY * days + seconds + fraction, np.nan)
+    return Stamps(local, 3600.0 * parts["zh"] + 60 * parts["zm"], has_date, has_time, step)
+
+
+def _days(year: Ints, month: Ints, day: Ints) -> Floats:
+    """Since 1970, or NaN if there is no such date."""
+    first, following = (
+        (12 * (year - 1970) + month - n).astype("M8[M]").astype("M8[D]").astype(np.int64) for n in (1, 0)
+    )
+    return np.where((month >= 1) & (month <= 12) & (day >= 1) & (day <= following - first), first + day - 1, np.nan)
+
+
+def _settle_order(
+    parts: dict[str, Ints], at: Flags, may_be_year: bool, order: str | None, texts: Sequence[str]
+) -> None:
+    a, b, last = (parts[name][at] for name in ("a", "b", "y"))
+    ways = {"dmy": (last, b, a), "mdy": (last, a, b)} | ({"ymd": (a, b, last)} if may_be_year else {})
+    faults = {
+        name: int(np.isnan(_days(2000 + year % 100, month, day)).sum()) for name, (year, month, day) in ways.items()
+    }
+    example = texts[int(at.argmax())]
+    if order is None:
+        possible = [name for name, count in faults.items() if count == min(faults.values())]
+        if min(faults.values()) > 0.02 * len(a):
+            raise FieldError(
+                "dates", f"such as '{example}' are partly with the day first, and partly with the month first."
+            )
+        if any((np.array(ways[name]) != ways[possible[0]]).any() for name in possible):
+            choices = ", or ".join(f"--dates {name} for the {ORDERS[name]}" for name in possible)
+            raise FieldError("dates", f"such as '{example}' can be read in more than one way. Give {choices}.")
+        order = possible[0]
+    if order not in ways or faults[order] > min(faults.values()):
+        raise FieldError("dates", f"such as '{example}' cannot all have the {ORDERS[order]}.")
+    parts["y"][at], parts["m"][at], parts["d"][at] = ways[order]
