@@ -1,0 +1,123 @@
+"""Whether observed times drift or depend on each other, and whether arrivals follow the day or the week."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special, stats
+
+from modelling.arrays import Floats
+
+DAY, WEEK = 86_400, 7 * 86_400
+LEVEL = 0.002  # of each test, so that a sound log seldom gets any warning
+_SLOTS, _MONDAY = 96, 4 * DAY  # quarters of an hour; 1970 began on a Thursday
+_DISTINCT = 12.0  # the likelihood ratio from which two neighbouring rates are kept apart
+
+
+class Dependence(NamedTuple):
+    """Spearman's correlations of each time with the one before, and with its place in the log, and their p-values."""
+
+    lag_one: float
+    lag_one_p: float
+    trend: float
+    trend_p: float
+
+
+def dependence(times: Floats) -> Dependence:
+    ranks = stats.rankdata(times)
+    if len(times) < 10 or not np.ptp(ranks):
+        return Dependence(*[math.nan] * 4)
+    ranks, places = (own - own.mean() for own in (ranks, np.arange(len(ranks), dtype=float)))
+    lag, trend = (
+        float(ranks[1:] @ ranks[:-1] / (ranks @ ranks)),
+        float(ranks @ places / math.sqrt((ranks @ ranks) * (places @ places))),
+    )
+    # Times that follow each other also make a trend seem surer than it is.
+    sizes = (
+        (lag + 1 / len(times)) * math.sqrt(len(times)),
+        trend * math.sqrt((len(times) - 1) * min((1 - lag) / (1 + lag), 1)),
+    )
+    lag_p, trend_p = (float(2 * special.ndtr(-abs(size))) for size in sizes)
+    return Dependence(lag, lag_p, trend, trend_p)
+
+
+class Pattern(NamedTuple):
+    """The p-values of a daily and of a weekly pattern, NaN if the log is too short, and any seasons that follow it.
+
+    The `durations` are in seconds, from midnight, or for a week from Monday. The `factors` have a mean of 1.
+    """
+
+    daily_p: float
+    weekly_p: float
+    durations: Floats
+    factors: Floats
+
+    def steady_time(self, moments: Floats) -> Floats:
+        """The moments on a clock that runs with the factors, and so stops while the factor is zero."""
+        cycles, within = np.divmod(moments - _MONDAY, self.durations.sum())
+        steady = np.interp(within, np.cumsum([0, *self.durations]), np.cumsum([0, *(self.durations * self.factors)]))
+        return np.asarray((cycles - cycles.min()) * self.durations.sum() + steady)
+
+
+def _p_value(counts: Floats, exposure: Floats) -> float:
+    """Whether the columns have different rates. The rows show how much more than Poisson counts they vary anyway."""
+    used = exposure.sum(axis=0) > 0
+    counts, exposure = counts[:, used], exposure[:, used]
+    rates, overall = counts.sum(axis=0) / exposure.sum(axis=0), counts.sum() / exposure.sum()
+    between = float((exposure.sum(axis=0) * (rates - overall) ** 2).sum() / overall) / (len(rates) - 1)
+    free = int((exposure > 0).sum()) - len(rates)
+    within = float(((counts - rates * exposure) ** 2 / np.where(exposure > 0, exposure, np.inf)).sum() / overall) / max(
+        free, 1
+    )
+    return float(
+        max(
+            stats.f.sf(between / within, len(rates) - 1, free) if within > 1 and free else 0,
+            stats.chi2.sf(between * (len(rates) - 1), len(rates) - 1),
+        )
+    )
+
+
+def _smoothed(counts: Floats, exposure: Floats) -> Floats:
+    """A rate for each slot, after joining neighbours for as long as their rates cannot be told apart."""
+    pieces = np.column_stack([counts, exposure + 1e-9, np.ones(len(counts))])
+    while len(pieces) > 1:
+        own, joined = (
+            special.xlogy(part[:, 0], part[:, 0] / part[:, 1]) for part in (pieces, pieces[1:] + pieces[:-1])
+        )
+        losses = 2 * (own[1:] + own[:-1] - joined)
+        if losses[n := int(losses.argmin())] > _DISTINCT:
+            break
+        pieces[n + 1] += pieces[n]
+        pieces = np.delete(pieces, n, axis=0)
+    return np.repeat(pieces[:, 0] / pieces[:, 1], pieces[:, 2].astype(int))
+
+
+def pattern_in(arrivals: Floats, step: float) -> Pattern:
+    """`arrivals` are in order, in seconds from 1970 on the local clock, and rounded to `step`."""
+    slot, none = DAY / _SLOTS, np.zeros(0)
+    moments = arrivals - _MONDAY - (arrivals[0] - _MONDAY) // WEEK * WEEK
+    first, last = moments[0], moments[-1] + step
+    if len(arrivals) < 20 or last - first < DAY or last - first > 20 * 366 * DAY:
+        return Pattern(math.nan, math.nan, none, none)
+    starts = slot * np.arange(math.ceil(last / WEEK) * 7 * _SLOTS)
+    exposure = np.clip(np.minimum(starts + slot, last) - np.maximum(starts, first), 0, None).reshape(-1, 7, _SLOTS)
+    counts = np.bincount((moments // slot).astype(int), minlength=len(starts)).reshape(exposure.shape).astype(float)
+    hours = 1 if len(arrivals) >= 240 else 2 if len(arrivals) >= 100 else 4
+    by_hour = [own.reshape(-1, 24 // hours, 4 * hours).sum(axis=2) for own in (counts, exposure)]
+    daily = _p_value(*by_hour) if step <= 3600 else math.nan
+    has_days = daily < LEVEL
+    profile = _smoothed(counts.sum(axis=(0, 1)), exposure.sum(axis=(0, 1))) if has_days else np.ones(_SLOTS)
+    weekly = _p_value(counts.sum(axis=2), exposure @ profile) if last - first >= 7 * DAY else math.nan
+    if weekly < LEVEL:
+        rates = np.empty((7, _SLOTS))
+        for days in (slice(0, 5), slice(5, 6), slice(6, 7)):  # a weekend's days may keep other hours
+            own, time = counts[:, days].sum(axis=0), exposure[:, days].sum(axis=0)
+            shape = _smoothed(own.sum(axis=0), time.sum(axis=0)) if has_days and own.sum() >= 30 else profile
+            rates[days] = np.outer(_smoothed(own.sum(axis=1), time @ shape), shape)
+    elif has_days:
+        rates = profile
+    else:
+        return Pattern(daily, weekly, none, none)
+    factors = np.ravel(rates / rates.mean())
+    firsts = np.flatnonzero(np.abs(np.diff(factors, prepend=-1)) > 1e-9)
+    return Pattern(daily, weekly, slot * np.diff(firsts, append=len(factors)), factors[firsts])
