@@ -17,6 +17,7 @@ from .api.errors import UnstableError as UnstableError
 from .api.evaluate import evaluate as evaluate
 from .api.explore import explore as explore
 from .api.export import export as export
+from .api.fit import fit as fit
 from .api.init import init as init
 from .api.load_study import load_study as load_study
 from .api.models import models as models

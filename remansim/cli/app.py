@@ -21,7 +21,7 @@ _GROUPS = {
     "One policy": (policies.evaluate, policies.simulate, policies.validate, policies.transient),
     "The best policy": (policies.optimize, policies.control),
     "Studies": (studies.compare, studies.sweep, studies.report, studies.rerun),
-    "Your own files": (files.models, files.init, files.check, files.export),
+    "Your own files": (files.models, files.init, files.fit, files.check, files.export),
     "Teaching": (teaching.trace, teaching.explore),
     "The paper": (paper.reproduce, paper.sensitivity, paper.tune),
 }

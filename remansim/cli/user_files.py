@@ -1,15 +1,18 @@
 """Commands that read or write the user's files."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Annotated
 
-from cyclopts import Parameter
+from cyclopts import Group, Parameter
 
 import remansim
 from remansim.cli import streams
 from remansim.cli.options import (
+    OUTPUT,
     SEEDED,
     Force,
+    OutputFlags,
     PolicyText,
     SeededFlags,
     Sets,
@@ -60,6 +63,42 @@ def check(
         file, scenario, changes=pairs_of("--set", sets), columns=pairs_of("--column", column), **options
     )
     return flags.show(result)
+
+
+@Parameter(name="*", group=Group("Reading the log", sort_key=0))
+@dataclass(frozen=True, kw_only=True)
+class LogFlags:
+    column: Annotated[str | None, option("HEADER", "The column of durations, by its header or its number.")] = None
+    start: Annotated[str | None, option("HEADER", "The column of stamps at which jobs began.")] = None
+    end: Annotated[str | None, option("HEADER", "The column of stamps at which they ended.")] = None
+    arrivals: Annotated[str | None, option("HEADER", "The column of arrival stamps. Their gaps are fitted.")] = None
+    date: Annotated[str | None, option("HEADER", "The column of dates, if the stamps have only the time of day.")] = (
+        None
+    )
+    group: Annotated[str | None, option("HEADER", "Fit each value of this column apart.")] = None
+    where: Annotated[str | None, option("HEADER=VALUE", "Use only these rows.")] = None
+    unfinished: Annotated[str | None, option("HEADER[=VALUE]", "What marks a job that had not ended.")] = None
+    until: Annotated[str | None, option("STAMP", "When the log ends. Default: at its latest stamp.")] = None
+    unit: Annotated[str | None, option("UNIT", "Of the results, such as minutes. Default: the column's, or hours.")] = (
+        None
+    )
+    dates: Annotated[str | None, option("ORDER", "dmy, mdy or ymd, if the dates do not show their order.")] = None
+    clock: Annotated[str | None, option("FORM", "h:mm or m:ss, for durations such as 6:43.")] = None
+    drop_duplicates: Annotated[bool, Parameter(help="Leave out rows that repeat an earlier one.")] = False
+    decimal: DecimalMark = None
+    sheet: SheetName = None
+    encoding: Encoding = None
+
+
+def fit(
+    file: Annotated[str, option("FILE", "A log of durations or stamps, or a bare list. - is standard input.")],
+    /,
+    *,
+    log: LogFlags | None = None,
+    output: OutputFlags = OUTPUT,
+) -> None:
+    """Fit distributions to observed times, and print the lines for a model."""
+    output.show(remansim.fit(file, **given(log), **output.arguments()))
 
 
 def export(

@@ -22,6 +22,7 @@ _ALWAYS = {
     "control": ("decisions.csv", "metrics.csv", "distributions.csv"),
     "transient": ("transient.csv",),
     "check": ("checked.csv", "checked.xlsx", "tables.tex"),
+    "fit": ("fits.csv",),
     "trace": ("trace.csv", "replay.html"),
     "reproduce": ("tables.csv", "tables.tex"),
 }

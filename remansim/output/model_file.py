@@ -36,6 +36,11 @@ def as_toml(tables: Mapping[str, Any]) -> str:
     return "\n".join(lines)
 
 
+def as_lines(keys: Mapping[str, Any]) -> str:
+    """A line for each key, to paste into a section."""
+    return "\n".join(_setting(*item) for item in keys.items())
+
+
 def _key(key: str) -> str:
     return key if key.isascii() and key.isidentifier() else _value(key)
 

@@ -27,6 +27,14 @@ class Text:
 
 
 @dataclass(frozen=True)
+class Code:
+    """Lines to copy, which are never wrapped."""
+
+    text: str
+    where: Where = "everywhere"
+
+
+@dataclass(frozen=True)
 class Table:
     """`align` has a letter for each column: l(eft), r(ight) or w(rapped prose).
 
@@ -52,7 +60,7 @@ class Plot:
     where: Where = "report"
 
 
-Block = Heading | Text | Table | Plot
+Block = Heading | Text | Code | Table | Plot
 
 
 @dataclass

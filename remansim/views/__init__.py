@@ -25,6 +25,7 @@ COMMANDS = {
     "tune": ("paper.tune", "TuningData"),
     "control": ("control", "ControlData"),
     "transient": ("transient", "TransientData"),
+    "fit": ("fit", "FitData"),
     "check": ("check", "CheckData"),
     "check_function": ("check_function", "FunctionCheckData"),
     "trace": ("plant.trace", "TraceData"),

@@ -1,0 +1,355 @@
+"""From observed times to a clock: the distributions that fit them, and what speaks against using any."""
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from experiments.statistics import patterns
+from experiments.statistics.fitting import Fitted, Sample
+from experiments.statistics.intervals import mean_interval, t_quantile
+from modelling.arrays import Floats
+from modelling.distributions import Distribution
+from modelling.errors import InputError
+from modelling.logs.durations import UNITS
+from modelling.logs.observations import Log, Observations, require_enough
+from modelling.logs.survival import kaplan_meier
+from modelling.metrics import Estimate
+from modelling.result import Result
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FEWEST = 3
+REJECTED, CLOSE = 0.01, 0.01  # a p-value; a gap between distribution functions that is too small to matter
+_FOR_EXACT = 2.0  # the lead in BIC that another family needs over one that can be solved exactly
+_ODD = {
+    "unreadable": "cannot be read, and {are} left out",
+    "negative": "{have} a negative time, and {are} left out",
+    "no_end": "{have} no end, and would be far older than any that ended, so {are} left out. If {they} really "
+    "ran on, give --until",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(Result):
+    """The result of `fit`. `found` describes all the times, and each of `groups` some of them, with the same keys."""
+
+    command = "fit"
+    _shown = ("count", "mean", "best")
+
+    file: str
+    options: dict[str, Any]
+    notes: list[str]
+    found: dict[str, Any]
+    groups: dict[str, dict[str, Any]]
+    cautions: list[str]
+
+    @property
+    def count(self) -> int:
+        """The times that were used, those of unfinished jobs included."""
+        return int(self.found["count"])
+
+    @property
+    def mean(self) -> float:
+        return float(self.found["mean"])
+
+    @property
+    def fits(self) -> list[dict[str, Any]]:
+        """With the lowest AIC first. Each has its `name`, and the `rate` and `distribution` for a model."""
+        return list(self.found["fits"])
+
+    @property
+    def best(self) -> str | None:
+        """The family to use: of those that the test does not reject, the one with the lowest BIC."""
+        name: str | None = self.found["best"]
+        return name
+
+    @property
+    def clock(self) -> dict[str, Any]:
+        """The keys for a clock in a model: those of the `best` family, or else of the observed times."""
+        return dict(self.found["clocks"]["best"] or self.found["clocks"]["observed"] or self.found["clocks"]["exact"])
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.cautions
+
+    def to_dict(self) -> dict[str, Any]:
+        return self.found | {name: getattr(self, name) for name in ("file", "options", "notes", "groups", "warnings")}
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row per family."""
+        import pandas as pd
+
+        return pd.DataFrame(self.fits).set_index("name")
+
+
+def fit(file: str, log: Log, options: dict[str, Any], group: str | None, *, is_a_file: bool) -> Fit:
+    """`options` would read the same times from `file` again."""
+    whole = log.observations()
+    require_enough(whole, FEWEST)
+    source = {"file": file, **options} if is_a_file else None
+    found, doubts = _described(whole, source)
+    cautions, groups = [*log.warnings, *_of_odd_rows(log, whole), *([] if group else doubts)], {}
+    for name, rows in log.groups(group).items() if group else ():
+        try:
+            require_enough(own := log.observations(rows), FEWEST)
+        except InputError as error:
+            cautions.append(f"The group '{name}' {error}")
+            continue
+        groups[name], doubts = _described(own, source and source | {"where": f"{group}={name}"})
+        cautions += [f"{name}: {doubt}" for doubt in doubts]
+    return Fit(file, options, log.notes, found, groups, cautions)
+
+
+def _of_odd_rows(log: Log, found: Observations) -> list[str]:
+    kinds = dict(_ODD)
+    kinds["duplicates"] = "repeat{s} an earlier one. To leave {them} out, give --drop-duplicates" * (
+        not log.drops_duplicates
+    )
+    kinds["zeros"] = "{have} a time of zero, which rounding cannot explain, and {are} left out" * (
+        not found.keeps_zeros
+    )
+    warnings = []
+    for kind, text in kinds.items():
+        if text and len(lines := found.oddities.get(kind, ())):
+            forms = ("has", "is", "it", "it", "s") if len(lines) == 1 else ("have", "are", "they", "them", "")
+            said = text.format_map(dict(zip(("have", "are", "they", "them", "s"), forms, strict=True)))
+            first = int(np.min(lines))
+            warnings.append(
+                f"{len(lines):,} row{'s' * (len(lines) > 1)} {said}. See line {first}: {log.example(first)}"
+            )
+    return warnings
+
+
+def _mean_of(found: Observations, times: Floats) -> Estimate:
+    """With unfinished jobs it is Kaplan and Meier's, with Greenwood's standard error."""
+    if not found.is_unfinished.any():
+        return mean_interval(times, 0.95)
+    values, chances = kaplan_meier(times, found.is_unfinished)
+    above = 1 - np.cumsum(chances)[:-1]
+    rest = np.cumsum((above * np.diff(values))[::-1])[::-1]
+    at_risk = len(times) - np.searchsorted(np.sort(times), values[:-1])
+    error = math.sqrt(float((rest**2 * chances[:-1] / (at_risk * np.maximum(above, 1e-300))).sum()))
+    return Estimate(
+        float(values @ chances), t_quantile(0.95, max(int((~found.is_unfinished).sum()) - 1, 1)) * error, error
+    )
+
+
+def _gaps(found: Observations) -> tuple[Floats, Floats, float, patterns.Pattern | None]:
+    """The gaps to fit and their step, after those whose mean gives the rate. Any pattern is taken out of both."""
+    seconds = UNITS.get(found.unit, 1)
+    pattern = None if found.arrivals is None else patterns.pattern_in(found.arrivals, found.step * seconds)
+    has_seasons = pattern is not None and len(pattern.factors) > 0
+    if not (has_seasons or (found.step > 0.05 * found.times.std() > 0 and not found.times.all())):
+        return found.times, found.times, found.step, pattern
+    # Rounding makes arrivals seem to come together, so each is put back at random within its step.
+    moments = np.cumsum([0, *found.times]) * seconds if found.arrivals is None else found.arrivals
+    spread = np.sort(moments + np.random.default_rng(0).random(len(moments)) * found.step * seconds)
+    gaps = np.diff(pattern.steady_time(spread) if pattern and has_seasons else spread) / seconds
+    return gaps if has_seasons else found.times, gaps, 0.0, pattern
+
+
+def _described(found: Observations, source: dict[str, Any] | None) -> tuple[dict[str, Any], list[str]]:
+    counted, times, step, pattern = _gaps(found) if found.are_gaps else (found.times, found.times, found.step, None)
+    mean, (values, chances) = _mean_of(found, counted), kaplan_meier(times, found.is_unfinished)
+    is_constant = np.ptp(times) <= 1e-9 * times.max() or len(values) == 1
+    laws = [] if is_constant else [own for own in Sample(times, found.is_unfinished, step).fits() if _is_usable(own)]
+    fits = [_as_row(own) for own in laws] or [_constant(mean.value)]
+    # AIC often prefers a family with more parameters by chance. BIC charges more for each.
+    price = max(math.log(len(times)) - 2, 0)
+    passing = [own for own in fits if own["verdict"] != "rejected"]
+    best = min(
+        passing, key=lambda own: own["aic"] + price * own["parameters"] - _FOR_EXACT * own["exact"], default=None
+    )
+    exact = best if best and best["exact"] else next((own for own in fits if own["exact"]), None)
+    seasons = _seasons(pattern, UNITS.get(found.unit, 1)) if pattern else {}
+    observed = (
+        {"distribution": source}
+        if source and not seasons
+        else {"rate": _short(1 / mean.value), "distribution": _listed(values, chances)}
+    )
+    order = patterns.dependence(times[~found.is_unfinished])
+    described = {
+        "kind": "arrivals" if found.are_gaps else "durations",
+        "unit": found.unit,
+        "count": len(times),
+        "mean": mean.value,
+        "mean_interval": [max(mean.ci_low, 0), mean.ci_high],
+        "cv": math.sqrt(float(chances @ (values / (values @ chances) - 1) ** 2)),
+        "rate": 1 / mean.value,
+        **{
+            kind: len(found.oddities.get(kind, ()))
+            for kind in ("blanks", "zeros", "duplicates", "negative", "unreadable", "unfinished", "no_end", "overnight")
+        },
+        "keeps_zeros": found.keeps_zeros,
+        "fits": fits,
+        "best": best and best["name"],
+        "phase_type": exact and exact["name"],
+        "clocks": {
+            name: own and {key: own[key] for key in ("rate", "distribution")} | seasons
+            for name, own in (("best", best), ("exact", exact))
+        }
+        | {"observed": observed | seasons},
+        "seasons": seasons.get("seasons"),
+        "daily_p": pattern.daily_p if pattern else math.nan,
+        "weekly_p": pattern.weekly_p if pattern else math.nan,
+        **order._asdict(),
+        "curves": _curves(
+            values,
+            chances,
+            step,
+            [own for own in laws if own.aic <= laws[min(2, len(laws) - 1)].aic or (best and own.name == best["name"])],
+        ),
+    }
+    return described, _doubts(found, times, described, order)
+
+
+def _doubts(found: Observations, times: Floats, described: dict[str, Any], order: patterns.Dependence) -> list[str]:
+    doubts, ended = [], times[~found.is_unfinished]
+    if not described["best"]:
+        doubts.append(
+            "No family fits: the test rejects each one. Use the observed times themselves, or look for groups that "
+            "differ."
+        )
+    if len(ended) < 30:
+        doubts.append(f"{len(ended)} times say little about the shape, so almost any family passes the test.")
+    if found.is_unfinished.any() and times[found.is_unfinished].max() > ended.max():
+        doubts.append(
+            "An unfinished job is older than any that ended, so the observed mean is too low. A fitted family allows "
+            "for that."
+        )
+    if len(ended) >= 10 and ((np.diff(ended) >= 0).all() or (np.diff(ended) <= 0).all()) and np.ptp(ended):
+        doubts.append(
+            "The times are sorted, so a trend cannot be seen. If they are the moments of arrivals, give --arrivals."
+        )
+    else:
+        if order.trend_p < patterns.LEVEL and abs(order.trend) > 0.02:
+            first, last = (float(part.mean()) for part in np.array_split(ended, 3)[::2])
+            doubts.append(
+                f"The times have a trend: their mean is {first:.3g} in the first third, and {last:.3g} in the last. "
+                "One distribution cannot show that."
+            )
+        if order.lag_one_p < patterns.LEVEL and abs(order.lag_one) > 0.02:
+            doubts.append(
+                f"The times have autocorrelation: each has a correlation of {order.lag_one:.2f} with the one before. "
+                "A model draws "
+                f"them independently, so it will make queues too {'short' if order.lag_one > 0 else 'long'}, and the "
+                "interval of the mean is only rough."
+            )
+    if len(ended) >= 10 and (longest := np.sort(ended)[-2:])[1] > max(10 * longest[0], 0.2 * ended.sum()):
+        doubts.append(
+            f"The longest time, {longest[1]:.6g}, is over ten times the next, and makes "
+            f"{longest[1] / ended.sum():.0%} of the total. Is it a mistake?"
+        )
+    return doubts
+
+
+def _short(value: Any) -> Any:
+    """With six digits, for pasting."""
+    if isinstance(value, dict):
+        return {key: _short(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_short(item) for item in value]
+    return (
+        (int(value) if value.is_integer() and abs(value) < 1e6 else float(f"{value:.6g}"))
+        if isinstance(value, float)
+        else value
+    )
+
+
+def _is_usable(fit: Fitted) -> bool:
+    try:
+        return bool(Distribution.read(_short(fit.distribution)))
+    except InputError:  # its shape is beyond what a model takes
+        return False
+
+
+def _as_row(fit: Fitted) -> dict[str, Any]:
+    spec = _short(fit.distribution)
+    is_rejected = fit.p_value < REJECTED
+    verdict = (
+        "untested"
+        if math.isnan(fit.p_value)
+        else "fits"
+        if not is_rejected
+        else "close"
+        if fit.distance < CLOSE
+        else "rejected"
+    )
+    figures = {
+        name: getattr(fit, name)
+        for name in ("mean", "cv", "parameters", "log_likelihood", "aic", "p_value", "distance")
+    }
+    exact = Distribution.read(spec).phase_count is not None
+    return {
+        "name": fit.name,
+        **figures,
+        "verdict": verdict,
+        "exact": exact,
+        "rate": _short(1 / fit.mean),
+        "distribution": spec if len(spec) > 1 else fit.name,
+    }
+
+
+def _constant(mean: float) -> dict[str, Any]:
+    figures = {
+        "mean": mean,
+        "cv": 0.0,
+        "parameters": 1,
+        **dict.fromkeys(("log_likelihood", "aic", "p_value"), math.nan),
+        "distance": 0.0,
+    }
+    return {
+        "name": "deterministic",
+        **figures,
+        "verdict": "fits",
+        "exact": False,
+        "rate": _short(1 / mean),
+        "distribution": "deterministic",
+    }
+
+
+def _listed(values: Floats, chances: Floats, count: int = 40) -> list[float]:
+    """The means of equal slices of the times, which is short enough to paste."""
+    totals = np.interp(np.linspace(0, 1, count + 1), np.cumsum([0, *chances]), np.cumsum([0, *(values * chances)]))
+    return [float(f"{own:.3g}") for own in np.diff(totals) * count]
+
+
+def _seasons(pattern: patterns.Pattern, seconds: float) -> dict[str, Any]:
+    durations = [own if (own := float(f"{length / seconds:.12g}")) % 1 else int(own) for length in pattern.durations]
+    factors = [float(f"{own:.4g}") for own in pattern.factors]
+    return {"seasons": {"durations": durations, "factors": factors}} if factors else {}
+
+
+def _curves(values: Floats, chances: Floats, step: float, fits: list[Fitted]) -> dict[str, Any]:
+    """What the plots need: a histogram, quantiles, and the same for the leading fits."""
+    totals, points = np.cumsum(chances), min(len(values), 200)
+    shares = (np.arange(points) + 0.5) / points
+    top = float(values[min(int(np.searchsorted(totals, 0.995)), len(values) - 1)])
+    low = float(values[0]) if values[0] > top / 2 else 0.0
+    width = (top - low) / min(max(round(len(values) ** 0.5), 8), 50) or top / 10
+    width = step * max(round(width / step), 1) if step else width
+    edges = low - step / 2 + width * np.arange(math.ceil((top - low + step) / width + 1e-9) + 1)
+    grid, fine = (
+        np.linspace(max(edges[0], 0) + width / 4, edges[-1], 150),
+        np.geomspace(top * 1e-7, 50 * values[-1], 6000),
+    )
+    with np.errstate(all="ignore"):
+        laws = {
+            own.name: {
+                "density": (np.exp(own.law.log_density(grid / own.scale)) / own.scale).tolist(),
+                "quantiles": np.interp(shares, 1 - own.law.above(fine / own.scale), fine).tolist(),
+            }
+            for own in fits
+        }
+    quantiles = values[np.minimum(np.searchsorted(totals, shares), len(values) - 1)]
+    heights = np.histogram(values, edges, weights=chances)[0] / width
+    return {
+        "edges": edges.tolist(),
+        "heights": heights.tolist(),
+        "grid": grid.tolist(),
+        "quantiles": quantiles.tolist(),
+        "fits": laws,
+    }
