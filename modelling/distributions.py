@@ -14,6 +14,8 @@ from pydantic import BeforeValidator, Field, PlainSerializer, model_serializer, 
 from modelling.arrays import Floats
 from modelling.errors import FieldError, InputError, one_of
 from modelling.fields import NotNegative, Number, Record, number_or_infinite
+from modelling.logs.clock_times import observed_in
+from modelling.logs.survival import kaplan_meier
 from modelling.phase_type import Phases, PhaseType
 from modelling.reading.text import fold_name
 
@@ -29,7 +31,7 @@ NEEDS: dict[str, list[tuple[str, ...]]] = {
     "triangular": [("low", "mode", "high")],
     "hyperexponential": [("cv",), ("chances", "means")],
     "phase_type": [("start", "rates")],
-    "empirical": [("times",)],
+    "empirical": [("times",), ("times", "unfinished"), ("times", "chances")],
     "scipy": [("family", "parameters"), ("fingerprint", "frozen")],
 }
 
@@ -47,6 +49,9 @@ class Distribution(Record):
 
     `cv`, the coefficient of variation, is the standard deviation over the mean. Erlang's `shape` is its
     number of phases.
+
+    Observed `times` may come with the ages of `unfinished` jobs, or with a chance for each. `source` says where they
+    were read, and `count` how many there were if only a summary is kept.
     """
 
     name: str = "exponential"
@@ -56,6 +61,9 @@ class Distribution(Record):
     mode: NotNegative | None = None
     high: NotNegative | None = None
     times: tuple[NotNegative, ...] | None = None
+    unfinished: tuple[NotNegative, ...] | None = None
+    source: str | None = Field(default=None, repr=False)
+    count: int | None = Field(default=None, repr=False)
     chances: tuple[NotNegative, ...] | None = None
     means: tuple[NotNegative, ...] | None = None
     start: tuple[NotNegative, ...] | None = None
@@ -79,12 +87,14 @@ class Distribution(Record):
         elif not isinstance(given, dict):
             raise InputError('must be a name such as "deterministic", or a table such as {name = "gamma", cv = 0.5}.')
         values = {fold_name(key): value for key, value in given.items()}
+        values = observed_in(values) if "file" in values else values
         values["name"] = _known_name(str(values.get("name", "")))
         return cls(**values)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         given = {key for key in type(self).model_fields if getattr(self, key) is not None} - {"name"}
+        given -= {"source", "count"} if self.name == "empirical" else set()
         if given == {"fingerprint"}:
             raise InputError("was a SciPy object of the user's own, which a file cannot hold. Pass it from Python.")
         if given not in map(set, NEEDS[self.name]):
@@ -100,6 +110,12 @@ class Distribution(Record):
             raise InputError("needs low below high, and any mode between them.")
         if self.times is not None and not any(self.times):
             raise FieldError("times", "needs at least one time above zero.")
+        if (
+            self.times
+            and self.chances
+            and not (len(self.chances) == len(self.times) and np.dot(self.chances, self.times))
+        ):
+            raise FieldError("chances", "needs one for each time, and one above zero for a time above zero.")
         self._phase_type()
         if self.name == "scipy":
             lowest, mean = self._scipy().support()[0], self._scipy().mean()
@@ -150,10 +166,23 @@ class Distribution(Record):
         general = None if self.is_exponential else self._phase_type()
         return general.phases() if general else Phases.erlang(self.phase_count or 0)
 
+    def observed(self) -> tuple[Floats, Floats]:
+        """Its observed times, and the chance of each."""
+        times, ages = np.array(self.times or ()), self.unfinished or ()
+        if ages:
+            return kaplan_meier(np.append(times, ages), np.arange(len(times) + len(ages)) >= len(times))
+        weights = np.array(self.chances) if self.chances else np.ones(len(times))
+        return times, weights / weights.sum()
+
+    @cached_property
+    def observed_mean(self) -> float | None:
+        """The mean of its observed times, if it has any."""
+        return float(np.dot(*self.observed())) if self.times else None
+
     def label(self) -> str:
         """A short name for tables and axes, such as `gamma(cv=0.5)`."""
         if self.times:
-            return f"{len(self.times):,} observed times"
+            return f"{self.count or len(self.times) + len(self.unfinished or ()):,} observed times"
         if self.name == "scipy":
             given = ", ".join(f"{value:g}" for value in self.parameters or ())
             return f"{self.family}({given})" if self.family else "own distribution"
@@ -172,9 +201,10 @@ class Distribution(Record):
             case "deterministic":
                 return 0.0, 0.0
             case "empirical":
-                spread = _with_mean_1(self.times) - 1
-                variance = float(np.mean(spread**2))
-                return variance, float(np.mean(spread**3)) / variance**1.5 if variance else 0.0
+                times, chances = self.observed()
+                spread = times / (times @ chances) - 1
+                variance = float(chances @ spread**2)
+                return (variance, float(chances @ spread**3) / variance**1.5) if variance > 1e-24 else (0.0, 0.0)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of integrals that do not converge
             mean, variance, skewness = map(float, self._as_scipy().stats(moments="mvs"))
@@ -217,12 +247,21 @@ class Distribution(Record):
             case "uniform" | "triangular":
                 points = _with_mean_1([point for point in (self.low, self.mode, self.high) if point is not None])
                 return lambda count: getattr(rng, self.name)(*points, count)
+            case "empirical" if self.unfinished or self.chances:
+                values, chances = self.observed()
+                scaled = values / (values @ chances)
+                return lambda count: rng.choice(scaled, count, p=chances)
             case "empirical":
                 times = _with_mean_1(self.times)
                 return lambda count: rng.choice(times, count)
         frozen = self._scipy()
         mean = float(frozen.mean())
         return lambda count: np.maximum(frozen.rvs(size=count, random_state=rng), 0) / mean
+
+
+def is_observed(rate: Any) -> bool:
+    """Whether this is the word that asks for the rate of a clock's observed times."""
+    return isinstance(rate, str) and fold_name(rate) == "observed"
 
 
 def _known_name(name: str) -> str:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from modelling.errors import InputError, did_you_mean
+from modelling.logs.clock_times import files_beside
 from modelling.network.network import Network
 from modelling.network.source import Source
 from modelling.network.tables import is_model
@@ -49,11 +50,12 @@ def load_scenario(source: str | os.PathLike[str], /, **changes: Any) -> Any:
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
     loaded: Scenario | Network
-    if is_model(document):
-        has_name = any(fold_name(key) == "name" for key in document)
-        loaded = Network(document if has_name else {"name": path.stem} | document, Source(str(source), text))
-    else:
-        loaded = from_file(document, str(source), text, path.stem)
+    with files_beside(path):
+        if is_model(document):
+            has_name = any(fold_name(key) == "name" for key in document)
+            loaded = Network(document if has_name else {"name": path.stem} | document, Source(str(source), text))
+        else:
+            loaded = from_file(document, str(source), text, path.stem)
     return loaded.replace(**changes) if changes else loaded
 
 

@@ -94,17 +94,18 @@ class Estimate:
     """A simulated value with its confidence interval. What is undefined is NaN.
 
     Something that was seldom or never seen has a lopsided interval, with its `ends` given. Its `half_width` is
-    then the distance to the farther end.
+    then the distance to the farther end. An interval can be lopsided for another cause, and is then not `is_rare`.
     """
 
     value: float
     half_width: float = math.nan
     standard_error: float = math.nan
     ends: tuple[float, float] | None = field(default=None, repr=False)
+    is_rare: bool = field(default=True, repr=False)
 
     @property
     def seldom_seen(self) -> bool:
-        return self.ends is not None
+        return self.ends is not None and self.is_rare
 
     def within(self, low: float, high: float) -> "Estimate":
         """The same value, with an interval that has these ends."""
@@ -124,7 +125,7 @@ class Estimate:
             "ci_low": self.ci_low,
             "ci_high": self.ci_high,
             "standard_error": self.standard_error,
-            **({"seldom_seen": True} if self.ends else {}),
+            **({"seldom_seen": True} if self.seldom_seen else {}),
         }
 
     def __float__(self) -> float:

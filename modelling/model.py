@@ -6,7 +6,7 @@ A model is a system of stocks and clocks. A policy holds the values of its decis
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from functools import lru_cache
 from typing import Any, Protocol, Self
 
@@ -150,6 +150,21 @@ def margins_of(conditions: Sequence[Condition], values: Mapping[str, float], *, 
     return Margins(tuple(above), tuple(zero))
 
 
+@dataclass(frozen=True)
+class ObservedClock:
+    """`used` is the mean time that the model runs with. It is None if that depends on the state."""
+
+    label: str
+    source: str | None
+    observed: float
+    used: float | None
+
+    @property
+    def sets_the_mean(self) -> bool:
+        """A rate that was rounded to three digits still counts as the observed one."""
+        return self.used is not None and abs(self.used / self.observed - 1) < 0.005
+
+
 class Model(ABC):
     """Frozen and hashable. Its `repr` names everything that decides a result, since saved work is found by it.
 
@@ -278,6 +293,37 @@ class Model(ABC):
     def distributions(self) -> dict[str, Distribution]:
         """The shape of each clock's times. Exponential ones may be left out."""
         return {}
+
+    def mean_times(self, policy: Any) -> dict[str, float | None]:
+        """The mean time of each clock in `distributions`. None if it depends on the state, or never rings."""
+        return {}
+
+    def with_times(self, shapes: Mapping[str, Distribution], stretches: Mapping[str, float]) -> Self:
+        """A copy in which these clocks have other distributions, and mean times that are so many times as long."""
+        raise NotImplementedError
+
+    def observed_clocks(self, policy: Any) -> dict[str, ObservedClock]:
+        """The clocks that draw from observed times."""
+        observed = {name: (own, own.observed_mean) for name, own in self.distributions.items() if own.observed_mean}
+        means = self.mean_times(policy) if observed else {}
+        return {
+            name: ObservedClock(own.label(), own.source, mean, means.get(name))
+            for name, (own, mean) in observed.items()
+        }
+
+    def observed_keys(self, policy: Any) -> dict[str, Any]:
+        """For a result's JSON, if any clock draws from observed times."""
+        clocks = {name: asdict(own) for name, own in self.observed_clocks(policy).items()}
+        return {"observed_clocks": clocks} if clocks else {}
+
+    def overridden_means(self, policy: Any) -> list[str]:
+        """A warning for each clock whose rate is far from that of its observed times."""
+        return [
+            f"The observed times of {name} have a mean of {own.observed:.4g}, but its rate makes that {own.used:.4g}. "
+            "Only their shape is used. To use their mean too, remove the rate or set it to observed."
+            for name, own in self.observed_clocks(policy).items()
+            if own.used and not 0.9 < own.used / own.observed < 1.1
+        ]
 
     def _causes(self, wanted: str, is_so: Callable[[Distribution], bool]) -> str:
         shapes = self.distributions.items()

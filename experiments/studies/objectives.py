@@ -52,7 +52,7 @@ class ObjectiveRun:
         for own in model.conditions:
             line = Linearised(own.margin, {part: values[part] for part in own.parts}, {})
             series.append(line.observations(batches) / own.scale)
-        if np.isnan(columns := np.column_stack(series)).any() or _keeps_growing(simulator, tallies):
+        if np.isnan(columns := np.column_stack(series)).any() or keeps_growing(simulator, tallies):
             return _NO_VALUE
         value, *found = (
             mean_intervals(columns, 0.95) if controls is None else controlled_intervals(columns, controls, 0.95)
@@ -64,7 +64,7 @@ class ObjectiveRun:
         return Reading(value.value, value.standard_error, tuple(margins))
 
 
-def _keeps_growing(simulator: Simulator, tallies: Tallies) -> bool:
+def keeps_growing(simulator: Simulator, tallies: Tallies) -> bool:
     """In a stable run the batches' rises cancel out, so their mean is far below its standard error."""
     rises = (mean_interval(own.last - own.first, 0.98) for own in simulator.levels(tallies).values() if own.unlimited)
     return any(rise.ci_low > 0 for rise in rises)

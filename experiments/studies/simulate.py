@@ -57,6 +57,7 @@ class Simulation(Result):
     pilot: Pilot | None
     autocorrelation: Autocorrelation | None
     start_warnings: list[str]
+    input_uncertainty: dict[str, Any] | None = None  # if the intervals allow for having few observed times
 
     @property
     def horizon(self) -> float:
@@ -129,6 +130,8 @@ class Simulation(Result):
             "batch_profits": self.samples["profit"].tolist() if self.plan.batches else None,
             "autocorrelation": asdict(self.autocorrelation) if self.autocorrelation else None,
             "warnings": self.warnings,
+            **self.system.observed_keys(self.policy),
+            **({"input_uncertainty": self.input_uncertainty} if self.input_uncertainty else {}),
             **({"pooled_from": self.pooled_from} if self.pooled_from else {}),
             **({"main_values": self.samples[main].tolist()} if (main := self.system.labels.main) != "profit" else {}),
         }
@@ -208,6 +211,7 @@ def run_warnings(sample: Sample, plan: Plan, length: RunLength, pilot: Pilot | N
     simulator, tallies = sample.simulator, sample.tallies
     whole_cycles = not cuts_a_cycle(cycle_of([simulator]), float(tallies.duration[0]))
     found = simulator.warnings(tallies) + clock_warnings(simulator, tallies, whole_cycles=whole_cycles)
+    found += simulator.system.overridden_means(simulator.policy)
     found += length_warnings(simulator, plan, length, tallies, pilot)
     labels = simulator.system.labels
     found += [

@@ -89,7 +89,14 @@ def _clock(scope: Scope, table: Table, place: Place) -> Clock:
         if not isinstance(seasons, dict | Seasons | None):
             raise InputError("must be a table, such as { period = 52, factors = [0.8, 1.2] }.")
         seasons = Seasons(**{fold_name(k): v for k, v in seasons.items()}) if isinstance(seasons, dict) else seasons
-    clock = Clock(scope.formula(table[key], place.child(key)), key == "mean_time", distribution, seasons)
+    if key not in table and not distribution.observed_mean:
+        raise place.error("needs either a rate or a mean_time.")
+    clock = Clock(
+        scope.formula(table.get(key, distribution.observed_mean), place.child(key)),
+        key == "mean_time",
+        distribution,
+        seasons,
+    )
     if clock.given.constant is not None:
         clock.rate_in(())
     return clock

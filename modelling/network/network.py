@@ -28,6 +28,7 @@ from modelling.network.state_table import StateTable
 from modelling.network.structure import structure_of
 from modelling.network.tables import Table, at, checked, decision_value
 from modelling.network.uses import describe, is_count
+from modelling.reading.text import fold_name
 from modelling.region import Region
 from modelling.seasons import Seasons
 
@@ -57,12 +58,14 @@ class Network(Model):
         self._digest = hashlib.sha256(text.encode()).hexdigest()[:32]
 
     def _read_objects(self) -> None:
-        """Read a SciPy object or a list of times once, and not again for each policy."""
+        """Read a SciPy object, a log or a list of times once, and not again for each policy."""
         for section in ("arrivals", "stations"):
             for name, part in self._tables.get(section, {}).items():
                 given = part.get("distribution", "")
-                has_text = isinstance(given, list) and any(isinstance(time, str) for time in given)
-                if not (has_text or isinstance(given, str | dict)) or (isinstance(given, dict) and "frozen" in given):
+                keys = {fold_name(key): item for key, item in given.items()} if isinstance(given, dict) else {}
+                times = keys.get("times", given)
+                has_numbers = isinstance(times, list) and not any(isinstance(time, str) for time in times)
+                if has_numbers or keys.keys() & {"frozen", "file"} or not isinstance(given, str | dict | list):
                     with at(self._place.child(f"{section}.{name}.distribution")):
                         part["distribution"] = Distribution.read(given)
 
@@ -262,6 +265,21 @@ class Network(Model):
     @property
     def distributions(self) -> dict[str, Distribution]:
         return {name: clock.distribution for name, clock in self._clocks.items()}
+
+    def mean_times(self, policy: Choices) -> dict[str, float | None]:
+        rates = {name: clock.steady_rate for name, clock in self.under(policy)._clocks.items()}
+        return {name: 1 / rate if rate else None for name, rate in rates.items()}
+
+    def with_times(self, shapes: Mapping[str, Distribution], stretches: Mapping[str, float]) -> Self:
+        changes: dict[str, Any] = {}
+        for name, shape in shapes.items():
+            section = "arrivals" if name in self._tables.get("arrivals", ()) else "stations"
+            changes[f"{section}.{name}.distribution"], part = shape, self._tables[section][name]
+            for key, sign in (("rate", "/"), ("mean_time", "*")):
+                changes |= (
+                    {f"{section}.{name}.{key}": f"({part[key]}) {sign} {stretches[name]!r}"} if key in part else {}
+                )
+        return self.replace(**changes)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_last_variant": None}

@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from numbers import Real
 from typing import Any
 
+from modelling.distributions import is_observed
 from modelling.errors import FieldError, InputError, did_you_mean
 from modelling.fields import number
 from modelling.network.expressions import KEYWORDS, NAME, plain_name
@@ -176,8 +177,11 @@ def decision_value(field: str, value: Any, *, whole: bool) -> float:
 
 def _part(kind: str, table: Any, place: Place) -> Table:
     found = _keyed(table, KEYS[kind], place)
-    if "rate" in KEYS[kind] and ("rate" in found) == ("mean_time" in found):
-        raise place.error("needs either a rate or a mean_time" + (", and has both." if "rate" in found else "."))
+    found = {key: value for key, value in found.items() if not (key in ("rate", "mean_time") and is_observed(value))}
+    if "rate" in found and "mean_time" in found:
+        raise place.error("needs either a rate or a mean_time, and has both.")
+    if "rate" in KEYS[kind] and not found.keys() & {"rate", "mean_time", "distribution"}:
+        raise place.error("needs either a rate or a mean_time.")
     if "name" in KEYS[kind] and "name" not in found:
         raise place.error("needs a name.")
     return {key: _READERS.get(key, _value)(value, place.child(key)) for key, value in found.items()}

@@ -1,12 +1,12 @@
 """The parts of a system, one for each kind of section in a scenario file."""
 
 import math
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, model_validator
 
-from modelling.distributions import Distribution
-from modelling.errors import FieldError
+from modelling.distributions import Distribution, is_observed
+from modelling.errors import FieldError, InputError
 from modelling.fields import NotNegative, Number, Record
 from modelling.seasons import Seasons
 
@@ -15,6 +15,25 @@ class Timed(Record):
     """A part of the plant with a clock."""
 
     distribution: Annotated[Distribution, BeforeValidator(Distribution.read)] = Distribution()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_observed_rate(cls, given: Any) -> Any:
+        """A clock with observed times and no rate takes its rate from them."""
+        if (
+            not isinstance(given, dict)
+            or "rate" not in cls.model_fields
+            or not is_observed(given.get("rate", "observed"))
+        ):
+            return given
+        try:
+            shape = Distribution.read(given.get("distribution", "exponential"))
+        except InputError as error:
+            field, cause = (f".{error.field}", error.cause) if isinstance(error, FieldError) else ("", str(error))
+            raise FieldError(f"distribution{field}", cause) from None
+        if "rate" in given and not shape.observed_mean:
+            raise FieldError("rate", "can be observed only if the distribution has observed times.")
+        return given | {"distribution": shape, "rate": 1 / shape.observed_mean} if shape.observed_mean else given
 
 
 class Arrivals(Timed):

@@ -123,6 +123,20 @@ class System(Record, Model):
     def distributions(self) -> dict[str, Distribution]:
         return {clock: getattr(self, clock).distribution for clock in CLOCKS}
 
+    def mean_times(self, policy: Policy) -> dict[str, float | None]:
+        s, demands = policy.apply_to(self).symbols, (self.demand1.rate(policy.p1), self.demand2.rate(policy.p2))
+        return {
+            clock: 1 / rate if rate else None
+            for clock, rate in zip(CLOCKS, (s.r, *demands, s.mu1, s.mu2, s.mu3), strict=True)
+        }
+
+    def with_times(self, shapes: Mapping[str, Distribution], stretches: Mapping[str, float]) -> Self:
+        changes: dict[str, Any] = {f"{clock}.distribution": shape for clock, shape in shapes.items()}
+        for clock in shapes:
+            for key in {"rate", "intercept", "slope"} & type(section := getattr(self, clock)).model_fields.keys():
+                changes[f"{clock}.{key}"] = getattr(section, key) / stretches[clock]
+        return self.replace(**changes)
+
     # Kept, since a table of claims asks for them several times in each row.
     @cached_property
     def beyond_markov(self) -> str:

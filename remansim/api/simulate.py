@@ -6,6 +6,7 @@ from typing import Any, Unpack
 
 from experiments.runs.precision import Precision
 from experiments.studies import simulate as study
+from experiments.studies.input_uncertainty import require_observations, with_input_uncertainty
 from experiments.studies.simulate import Simulation
 from modelling.errors import FieldError
 from modelling.network.network import Network
@@ -44,6 +45,7 @@ def simulate(
     max_replications: int = Precision.max_replications,
     batches: int | None = None,
     control_variates: bool = False,
+    input_uncertainty: bool = False,
     table: DecisionTable | StateTable | Mapping[str, Any] | None = None,
     seed: int | None = None,
     **runs: Unpack[SimulationOptions],
@@ -64,6 +66,7 @@ def simulate(
             or until there are `max_replications`. The default metric is the model's main one, such as profit.
         batches: Make one long run and cut its horizon into this many batches.
         control_variates: Narrow the intervals by regression on quantities of known mean.
+        input_uncertainty: Widen the intervals for having few observed times, by resampling those.
         table: In place of a policy, the `table` of a `control` result.
         seed: Drawn, and kept in the result, if not given.
         workers: The number of processes. By default every core, if the job is long enough to gain.
@@ -86,5 +89,9 @@ def simulate(
 
     decisions = {"table": rule.to_dict()} if rule else {"policy": chosen.to_dict()}
     inputs = {"scenario": case.to_dict(), **decisions, **plan_inputs(plan)}
+    if input_uncertainty:
+        require_observations(system, chosen)
+        inputs["input_uncertainty"] = True
     with execution("simulate", inputs, seed, options) as run:
-        return run.finish(study.simulate(system, chosen, replace(plan, table=rule), run.seed, run.workers))
+        result = study.simulate(system, chosen, replace(plan, table=rule), run.seed, run.workers)
+        return run.finish(with_input_uncertainty(result, run.workers) if input_uncertainty else result)

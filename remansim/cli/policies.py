@@ -54,6 +54,7 @@ def simulate(
     table: Annotated[
         str | None, option("DIR", "In place of a policy, the decision table that control saved here.")
     ] = None,
+    input_uncertainty: Annotated[bool, Parameter(help="Widen the intervals for having few observed times.")] = False,
     runs: EstimationFlags | None = None,
     flags: SeededFlags = SEEDED,
 ) -> None:
@@ -64,7 +65,11 @@ def simulate(
         rule = saved.get("table", {})
         if rule and saved["system"] != _under(case, rule["frame"]):
             warnings.warn(f"The table in {table} was made for another system.", remansim.RemansimWarning, stacklevel=1)
-    flags.show(remansim.simulate(case, policy, **given(runs, table=rule), **flags.arguments()))
+    flags.show(
+        remansim.simulate(
+            case, policy, **given(runs, table=rule, input_uncertainty=input_uncertainty), **flags.arguments()
+        )
+    )
 
 
 def _under(case: Any, policy: dict[str, Any]) -> Any:

@@ -6,6 +6,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from modelling.metrics import Kind, Labels
+from modelling.model import ObservedClock
 from remansim.output import style
 from remansim.output.numbers import amount, counted, defined, interval, levels_text, metric_name, percent, subject
 from remansim.output.page import Block, Heading, Page, Plot, Table, Text
@@ -56,7 +57,27 @@ def headline(data: MetricsData) -> list[Block]:
     assert isinstance(data, SimulationData)
     alone = "one replication, so no interval" if defined(main.value) else "undefined here"
     level = f"{percent(data.confidence)} interval" if defined(main.ci_low) else alone
-    return [Text(f"{template.format(main.text())} ({level}).", strong=True), Text(run_text(data))]
+    blocks: list[Block] = [Text(f"{template.format(main.text())} ({level}).", strong=True), Text(run_text(data))]
+    if (doubt := data.input_uncertainty) and defined(share := doubt.shares[name]):
+        text = (
+            f"{share:.0%} of that interval is owed to having few observed times of {' and '.join(doubt.clocks)}, by "
+            f"{doubt.resamples} resamples. The simulation alone gives ± "
+            f"{amount(doubt.simulation_half_widths[name], 2, 2)}."
+        )
+        blocks.insert(1, Text(text + " More replications would help little: observe more times." * (share > 0.7)))
+    return blocks + _observed_clocks(data)
+
+
+def _observed_clocks(data: MetricsData) -> list[Block]:
+    def sentence(name: str, own: ObservedClock) -> str:
+        said = (
+            f"{name} draws from {own.label}{f' ({own.source})' * bool(own.source)}, with a mean of {own.observed:.4g}"
+        )
+        if own.sets_the_mean:
+            return f"{said}."
+        return f"{said}, but its rate {f'makes that {own.used:.4g}' if own.used else 'sets the mean'}."
+
+    return [Text(sentence(*item)) for item in data.observed_clocks.items()]
 
 
 def run_text(data: SimulatedData) -> str:
@@ -99,7 +120,16 @@ def details(data: MetricsData) -> list[Block]:
     tabulated = partial(metric_tables, data.metrics, data.labels)
     if isinstance(data, SimulationData):
         header = ["Mean", f"{percent(data.confidence)} interval"]
-        tables = tabulated(header, lambda m: [amount(m.value, 4), marked_interval(m)], "rr")
+        owed = (
+            {id(data.metrics[n]): own for n, own in data.input_uncertainty.shares.items()}
+            if data.input_uncertainty
+            else {}
+        )
+        shares = {key: [f"{share:.0%}" if defined(share) else "n/a"] for key, share in owed.items()}
+        header += ["Owed to the data"] * bool(owed)
+        tables = tabulated(
+            header, lambda m: [amount(m.value, 4), marked_interval(m), *shares.get(id(m), ())], "r" * len(header)
+        )
         plots, dropped = diagnostics.plots(data), _dropped_work(data)
     else:
         tables, plots, dropped = tabulated(["Value"], lambda m: [amount(m.value, 4)], "r"), [], []

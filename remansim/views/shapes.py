@@ -10,6 +10,7 @@ from typing import Annotated, Any
 from pydantic import BaseModel, BeforeValidator, ConfigDict, SkipValidation, model_validator
 
 from modelling.metrics import Labels
+from modelling.model import ObservedClock
 from remansim.output.numbers import plus_minus
 
 # JSON has null for an undefined number. As NaN, it can be plotted and used in arithmetic.
@@ -47,7 +48,10 @@ class EstimateData(Row):
     seldom_seen: bool = False
 
     def text(self, digits: int = 2) -> str:
-        return plus_minus(self.value, self.ci_low, self.ci_high, digits, lopsided=self.seldom_seen)
+        is_uneven = abs(self.ci_high + self.ci_low - 2 * self.value) > 0.01 * (
+            self.ci_high - self.ci_low
+        ) + 1e-12 * abs(self.value)
+        return plus_minus(self.value, self.ci_low, self.ci_high, digits, lopsided=self.seldom_seen or is_uneven)
 
 
 class ResultData(Shape):
@@ -120,6 +124,7 @@ class MetricsData(ResultData):
     distributions: Mapping[str, Sequence[EstimateData]]
     uses_table: bool = False
     pooled_from: dict[str, int] = {}
+    observed_clocks: dict[str, ObservedClock] = {}
 
 
 class CutData(Shape):
@@ -142,6 +147,16 @@ class EvaluationData(MetricsData):
     formula: str
 
 
+class InputUncertaintyData(Shape):
+    """For each metric, `shares` has the part of its interval's width that is owed to having little data."""
+
+    resamples: int
+    clocks: list[str]
+    unstable: int
+    shares: dict[str, Number]
+    simulation_half_widths: dict[str, Number]
+
+
 class SimulationData(MetricsData, SimulatedData):
     """`profits` has a value for each replication."""
 
@@ -150,6 +165,7 @@ class SimulationData(MetricsData, SimulatedData):
     batch_profits: list[Number] | None = None
     dropped_work: dict[str, Number] = {}
     main_values: list[Number] | None = None
+    input_uncertainty: InputUncertaintyData | None = None
 
     @property
     def observations(self) -> list[float]:

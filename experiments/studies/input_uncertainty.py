@@ -1,0 +1,132 @@
+"""How much of a simulated interval is owed to having few observed times, by the bootstrap.
+
+Each resample draws every clock's observations again with replacement, and is simulated on the same random numbers as
+the observations themselves. So the differences come from the data, and hardly from the simulation. Their quantiles are
+widened as Student's t widens a normal interval, and joined to the simulation's own interval as independent errors.
+
+References: Barton and Schruben (2001), Resampling methods for input modeling. Hesterberg (2015), What teachers should
+know about the bootstrap.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from experiments.execution.seeds import derive
+from experiments.execution.workers import HERE, Workers
+from experiments.runs.estimators import observations
+from experiments.runs.replications import RunLength, check_effort, replicate, seconds_to_simulate
+from experiments.statistics.intervals import t_quantile
+from experiments.studies.objectives import keeps_growing
+from experiments.studies.simulate import Simulation
+from modelling.arrays import Floats
+from modelling.distributions import Distribution
+from modelling.errors import FieldError, InputError
+from modelling.logs.survival import kaplan_meier
+from modelling.metrics import Estimate
+from modelling.model import Model
+from sim.simulator import Simulator
+
+RESAMPLES, _PER_TASK, _REPLICATIONS = 200, 10, 4
+
+
+def require_observations(model: Model, policy: Any) -> None:
+    if not model.under(policy).observed_clocks(policy):
+        advice = 'Give one a distribution such as { file = "log.csv", column = "minutes" }.'
+        raise FieldError("input_uncertainty", f"resamples observed times, and no clock has any. {advice}")
+
+
+def _count(shape: Distribution) -> int:
+    return shape.count or len(shape.times or ()) + len(shape.unfinished or ())
+
+
+def _resampled(shape: Distribution, rng: np.random.Generator | None) -> Distribution:
+    """Sorted and with chances, so that the same random number gives a like time in each resample."""
+    times = np.array([*(shape.times or ()), *(shape.unfinished or ())])
+    chances = shape.observed()[1] if shape.chances else np.full(len(times), 1 / len(times))
+    counts = chances if rng is None else rng.multinomial(_count(shape), chances).astype(float)
+    values, weights = kaplan_meier(times, np.arange(len(times)) >= len(shape.times or ()), counts)
+    return Distribution.model_construct(name="empirical", times=tuple(values.tolist()), chances=tuple(weights.tolist()))
+
+
+@dataclass(frozen=True)
+class Resamples:
+    """A task that gives a row of metrics for each resample. Number 0 is the data as it is. NaN means unstable."""
+
+    simulator: Simulator
+    length: RunLength
+    numbers: range
+
+    @property
+    def seconds(self) -> float:
+        return len(self.numbers) * (0.02 + _REPLICATIONS * seconds_to_simulate(self.simulator, self.length.end))
+
+    def run(self) -> Floats:
+        return np.array([self._metrics(number) for number in self.numbers])
+
+    def _metrics(self, number: int) -> list[float]:
+        model, names = self.simulator.system, self.simulator.system.labels.metrics
+        rng = np.random.default_rng(derive(self.simulator.seed, "resample", number)) if number else None
+        clocks = model.observed_clocks(self.simulator.policy)
+        shapes = {name: _resampled(model.distributions[name], rng) for name in clocks}
+        # A mean that the user set is not in doubt.
+        stretches = {
+            name: (shapes[name].observed_mean or 0) / own.observed if own.sets_the_mean else 1.0
+            for name, own in clocks.items()
+        }
+        try:
+            simulator = replace(self.simulator, system=model.with_times(shapes, stretches))
+            tallies = replicate(simulator, self.length, range(_REPLICATIONS), HERE)
+        except (InputError, ZeroDivisionError):
+            return [math.nan] * len(names)
+        values = observations(simulator, tallies)
+        return [math.nan if keeps_growing(simulator, tallies) else float(values[name].mean()) for name in names]
+
+
+def with_input_uncertainty(result: Simulation, workers: Workers) -> Simulation:
+    """The same estimates, with intervals that allow for the observations too."""
+    from scipy.special import ndtr
+
+    plan = replace(result.plan, engine="fast", control_variates=False)
+    simulator = plan.simulator(result.system, result.policy, result.seed)
+    length = RunLength(result.horizon / (plan.batches or 1), result.warmup)
+    check_effort(simulator, length, RESAMPLES * _REPLICATIONS)
+    tasks = [
+        Resamples(simulator, length, range(RESAMPLES + 1)[n : n + _PER_TASK])
+        for n in range(0, RESAMPLES + 1, _PER_TASK)
+    ]
+    rows = np.concatenate(workers.run(tasks, "Resampling the observations"))
+    clocks = list(result.system.observed_clocks(result.policy))
+    fewest = max(min(_count(result.system.distributions[name]) for name in clocks), 2)
+    normal = t_quantile(plan.confidence, 1e9)
+    widening, tail = (
+        t_quantile(plan.confidence, fewest - 1) * math.sqrt(fewest / (fewest - 1)) / normal,
+        float(ndtr(-normal)),
+    )
+    metrics, shares, is_unstable = {}, {}, np.isnan(rows[1:]).all(axis=1)
+    for (name, own), changes in zip(result.metrics.items(), (rows[1:] - rows[0]).T, strict=True):
+        if np.isnan(changes).all() or math.isnan(own.half_width):
+            metrics[name], shares[name] = own, math.nan
+            continue
+        down, up = np.maximum(np.nanquantile(changes, [tail, 1 - tail], method="weibull") * [-1, 1], 0) * widening
+        low, high = (
+            own.value - math.hypot(down, own.value - own.ci_low),
+            own.value + math.hypot(up, own.ci_high - own.value),
+        )
+        kind = result.system.labels.metrics[name].kind
+        low = max(low, 0) if kind in ("stock", "servers", "time", "share", "flow") else low
+        high = min(high, 1) if kind == "share" else high
+        error = math.hypot(own.standard_error, float(np.nanstd(changes)))
+        metrics[name] = Estimate(own.value, max(own.value - low, high - own.value), error, (low, high), own.seldom_seen)
+        shares[name] = max(1 - (own.ci_high - own.ci_low) / (high - low), 0) if high > low else 0.0
+    found = {"resamples": RESAMPLES, "clocks": clocks, "unstable": int(is_unstable.sum()), "shares": shares}
+    found["simulation_half_widths"] = {name: own.half_width for name, own in result.metrics.items()}
+    warnings = [
+        f"In {is_unstable.sum()} of {RESAMPLES} resamples of the observations the system is unstable. So the data "
+        "cannot "
+        "rule out far longer queues than the intervals show."
+    ] * bool(is_unstable.mean() > tail)
+    warnings += [f"A clock has only {fewest} observations, so even these intervals may be too narrow."] * (fewest < 20)
+    return replace(result, metrics=metrics, input_uncertainty=found, start_warnings=result.start_warnings + warnings)
