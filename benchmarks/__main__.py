@@ -18,6 +18,7 @@ GROUPS = (
     "scaling",
     "reliability",
     "coverage",
+    "model_reliability",
     "hard_cases",
     "cluster",
     "reproduction",

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import loky
 
 import remansim
-from benchmarks.measuring import POLICY, SYSTEM, Row
+from benchmarks.measuring import POLICY, SYSTEM, Row, share_row
 
 TRIALS = 2000
 _RUNS = {"engine": "fast", "horizon": 100, "warmup": 30, "workers": 1, "progress": False}
@@ -47,6 +47,5 @@ def _trial(name: str, seed: int) -> bool:
 
 def measure() -> Iterator[Row]:
     for name in _CHECKS:
-        rate = sum(loky.get_reusable_executor().map(_trial, [name] * TRIALS, range(TRIALS), chunksize=50)) / TRIALS
-        shown = f"{100 * rate:.1f}% ± {196 * (rate * (1 - rate) / TRIALS) ** 0.5:.1f}"
-        yield Row(name, shown, f"the exact chain, {TRIALS:,} trials", "", "93% to 97%", 0.93 <= rate <= 0.97)
+        hits = sum(loky.get_reusable_executor().map(_trial, [name] * TRIALS, range(TRIALS), chunksize=50))
+        yield share_row(name, hits, TRIALS, "the exact chain")

@@ -38,6 +38,14 @@ def ratio_row(work: str, ours: str, beside: str, ratio: float, target: float | N
     return Row(work, ours, beside, shown, f"{target:g}×" if target else "", ratio >= (target or 0), agrees)
 
 
+def share_row(work: str, hits: int, trials: int, beside: str) -> Row:
+    """For a 95% interval's coverage. The target is met if that could be from 93% to 97%."""
+    rate = hits / trials
+    error = 1.96 * (max(rate * (1 - rate), 1 / trials) / trials) ** 0.5
+    shown, is_met = f"{100 * rate:.1f}% ± {100 * error:.1f}", abs(rate - 0.95) <= max(error, 0.02)
+    return Row(work, shown, f"{beside}, {trials:,} trials", "", "about 95%", is_met)
+
+
 def timed(work: Callable[[], _Answer], repeats: int = 1) -> tuple[float, _Answer]:
     """The median time, and the answer."""
     times = []

@@ -3,6 +3,7 @@
 import doctest
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -29,6 +30,7 @@ def text_of(page):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_pages_examples_run_and_its_links_lead_somewhere(page, cli, tmp_path, monkeypatch):
     monkeypatch.setattr("secrets.randbelow", lambda _: 1)  # the seed that is drawn when none is given
+    shutil.copy(ROOT / "examples" / "workshop_log.csv", tmp_path)
     for language, block in re.findall(r"```(\w*)\n(.*?)```", text_of(page), re.DOTALL):
         if language == "csv":
             (tmp_path / "claims.csv").write_text(block)
