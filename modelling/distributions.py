@@ -51,7 +51,7 @@ class Distribution(Record):
     number of phases.
 
     Observed `times` may come with the ages of `unfinished` jobs, or with a chance for each. `source` says where they
-    were read, and `count` how many there were if only a summary is kept.
+    were read, `count` how many there were if only a summary is kept, and `doubts` what was odd about them.
     """
 
     name: str = "exponential"
@@ -64,6 +64,7 @@ class Distribution(Record):
     unfinished: tuple[NotNegative, ...] | None = None
     source: str | None = Field(default=None, repr=False)
     count: int | None = Field(default=None, repr=False)
+    doubts: tuple[str, ...] | None = Field(default=None, repr=False)
     chances: tuple[NotNegative, ...] | None = None
     means: tuple[NotNegative, ...] | None = None
     start: tuple[NotNegative, ...] | None = None
@@ -94,7 +95,7 @@ class Distribution(Record):
     @model_validator(mode="after")
     def _check(self) -> Self:
         given = {key for key in type(self).model_fields if getattr(self, key) is not None} - {"name"}
-        given -= {"source", "count"} if self.name == "empirical" else set()
+        given -= {"source", "count", "doubts"} if self.name == "empirical" else set()
         if given == {"fingerprint"}:
             raise InputError("was a SciPy object of the user's own, which a file cannot hold. Pass it from Python.")
         if given not in map(set, NEEDS[self.name]):

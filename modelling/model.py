@@ -12,6 +12,7 @@ from typing import Any, Protocol, Self
 
 from modelling.distributions import Distribution
 from modelling.errors import InputError
+from modelling.logs.clock_times import GAPS
 from modelling.metrics import Labels
 from modelling.region import Margins, Region
 from modelling.seasons import Seasons
@@ -136,13 +137,13 @@ class Condition:
     is_equality: bool
 
 
-def margins_of(conditions: Sequence[Condition], values: Mapping[str, float], *, forgiving: bool = True) -> Margins:
-    """Each condition's margin, as a share of its scale. If `forgiving`, a miss within the values' accuracy is a tie."""
+def margins_of(conditions: Sequence[Condition], values: Mapping[str, float], accuracy: float = ACCURACY) -> Margins:
+    """Each condition's margin, as a share of its scale. A miss within the values' `accuracy` is a tie."""
 
     def margin(own: Condition) -> float:
         found = own.margin(values)
-        if forgiving and (found < 0 or own.is_equality):
-            nudged = (own.margin({**values, part: values[part] * (1 + ACCURACY)}) for part in own.parts)
+        if accuracy and (found < 0 or own.is_equality):
+            nudged = (own.margin({**values, part: values[part] * (1 + accuracy)}) for part in own.parts)
             found = 0.0 if abs(found) < sum(abs(near - found) for near in nudged) else found
         return found / own.scale
 
@@ -316,14 +317,23 @@ class Model(ABC):
         clocks = {name: asdict(own) for name, own in self.observed_clocks(policy).items()}
         return {"observed_clocks": clocks} if clocks else {}
 
-    def overridden_means(self, policy: Any) -> list[str]:
-        """A warning for each clock whose rate is far from that of its observed times."""
-        return [
-            f"The observed times of {name} have a mean of {own.observed:.4g}, but its rate makes that {own.used:.4g}. "
-            "Only their shape is used. To use their mean too, remove the rate or set it to observed."
-            for name, own in self.observed_clocks(policy).items()
-            if own.used and not 0.9 < own.used / own.observed < 1.1
-        ]
+    def doubts_of_observed(self, policy: Any) -> list[str]:
+        """Warnings about the clocks that draw from observed times."""
+        found = []
+        for name, own in self.observed_clocks(policy).items():
+            if own.used and not 0.9 < own.used / own.observed < 1.1:
+                found.append(
+                    f"The observed times of {name} have a mean of {own.observed:.4g}, but its rate makes that "
+                    f"{own.used:.4g}. Only their shape is used. To use their mean too, remove the rate or set it to "
+                    "observed."
+                )
+            if name in self.seasons and GAPS in (own.source or ""):
+                found.append(
+                    f"The observed gaps of {name} already hold the quiet hours, and its seasons add them again. So "
+                    "arrivals are too bunched. Remove the seasons, or use the lines that fit prints."
+                )
+            found += [f"In the observed times of {name}: {doubt}" for doubt in self.distributions[name].doubts or ()]
+        return found
 
     def _causes(self, wanted: str, is_so: Callable[[Distribution], bool]) -> str:
         shapes = self.distributions.items()

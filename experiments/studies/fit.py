@@ -12,6 +12,7 @@ from experiments.statistics.intervals import mean_interval, t_quantile
 from modelling.arrays import Floats
 from modelling.distributions import Distribution
 from modelling.errors import InputError
+from modelling.logs.doubts import of_outliers
 from modelling.logs.durations import UNITS
 from modelling.logs.observations import Log, Observations, require_enough
 from modelling.logs.survival import kaplan_meier
@@ -238,12 +239,7 @@ def _doubts(found: Observations, times: Floats, described: dict[str, Any], order
                 f"them independently, so it will make queues too {'short' if order.lag_one > 0 else 'long'}, and the "
                 "interval of the mean is only rough."
             )
-    if len(ended) >= 10 and (longest := np.sort(ended)[-2:])[1] > max(10 * longest[0], 0.2 * ended.sum()):
-        doubts.append(
-            f"The longest time, {longest[1]:.6g}, is over ten times the next, and makes "
-            f"{longest[1] / ended.sum():.0%} of the total. Is it a mistake?"
-        )
-    return doubts
+    return doubts + of_outliers(ended)
 
 
 def _short(value: Any) -> Any:

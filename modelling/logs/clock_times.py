@@ -16,6 +16,7 @@ from modelling.errors import FieldError, InputError, did_you_mean
 from modelling.reading.text import fold_name, read_bytes, user_path
 
 MOST_KEPT = 20_000
+GAPS = "gaps between the stamps"
 _FOLDER: ContextVar[Path] = ContextVar("folder", default=Path())
 
 
@@ -58,6 +59,7 @@ def _as_keys(message: str) -> str:
 
 @lru_cache(maxsize=8)
 def _read(path: Path, modified: int, size: int, options: Any) -> dict[str, Any]:
+    from modelling.logs.doubts import of_outliers
     from modelling.logs.observations import MAX_BYTES, Log, require_enough
 
     log = Log(read_bytes(path, MAX_BYTES), options)
@@ -68,12 +70,17 @@ def _read(path: Path, modified: int, size: int, options: Any) -> dict[str, Any]:
     about = [
         path.name,
         *log.columns.values(),
+        *[GAPS] * found.are_gaps,
         *[f"in {found.unit}"] * bool(found.unit),
         *[f"{left_out:,} rows left out"] * bool(left_out),
     ]
     share = min(MOST_KEPT / len(found.times), 1)
     times, unfinished = (_summary(found.times[found.is_unfinished == side], share) for side in (False, True))
-    extra = ({"unfinished": unfinished} if unfinished else {}) | ({"count": len(found.times)} if share < 1 else {})
+    extra: dict[str, Any] = ({"unfinished": unfinished} if unfinished else {}) | (
+        {"count": len(found.times)} if share < 1 else {}
+    )
+    if doubts := [*map(_as_keys, log.warnings), *of_outliers(found.times[~found.is_unfinished])]:
+        extra |= {"doubts": doubts}
     return {"name": "empirical", "times": times, "source": ", ".join(about)} | extra
 
 

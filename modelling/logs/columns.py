@@ -24,6 +24,7 @@ _WORDS = {
     "count": r"\bid\b|\bno\b|\bnr\b|number|index|^#$|^n$|\b(job|order|ticket|row|obs)$|serial|^$",
     "unfinished": r"censor|unfinished|\bopen\b|running|ongoing",
     "finished": r"^(is )?(finished|completed?|done|event|observed)\b",
+    "unit": r"^(time )?(units?|uom|einheit)$",
     "status": r"status|\bstate\b",
 }
 
@@ -75,6 +76,8 @@ def _score(cells: list[str]) -> int:
         or filled[0].startswith("# ")
     ):
         return 0
+    if any(re.search(r"\w[,;|]\w", re.sub(r"[(\[].*?[)\]]", "", cell)) for cell in filled):
+        return CLEAR  # it is likely to be split at the wrong marks
     known = sum(any(says(kind, cell) for kind in _WORDS) or bool(unit_in(cell)) for cell in filled)
     return CLEAR + min(2 * len(set(filled)) + known, CLEAR - 1)
 
@@ -168,8 +171,8 @@ class LogTable:
         if len(found.keys() & {"column", "start", "arrivals"}) > 1:
             raise InputError("Give only one of --column, --start with --end, and --arrivals.")
         stamped = [found[kind] for kind in ("start", "end", "arrivals") if kind in found]
-        if "date" not in found and stamped and self.has_stamps(stamped[0]) and not self.has_dates(stamped[0]):
-            found |= {"date": days[0]} if days else {}
+        if stamped and not self.has_dates(stamped[0]) and (self.has_stamps(stamped[0]) or "date" in found):
+            found |= {"date": days[0]} if days and "date" not in found else {}
             found |= (
                 {"end date": own[0]} if "end" in found and len(days) > 1 and (own := self.named("end", days)) else {}
             )

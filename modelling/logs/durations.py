@@ -48,7 +48,7 @@ def unit_in(header: str) -> str | None:
     ends = [
         *re.findall(r"[(\[]\s*(?:in )?([^\W\d_]+)\.?\s*[)\]]", header.lower()),
         *words[-1:],
-        *(w for w in words if len(w) > 3),
+        *(w for w in words if len(w) > 3 and w[-1] in "sne"),
     ]
     return next((_SPELLINGS[word] for word in ends if word in _SPELLINGS and word != "std"), None)
 
@@ -74,6 +74,8 @@ def _duration(text: str, decimal: str | None, clock: str | None) -> tuple[float,
     """Its value, and whether that is in seconds."""
     text = without_marks(text.lstrip(">≥= ").removesuffix("+")).lower().replace("−", "-")
     sign, bare = -1 if text.startswith("-") else 1, text.lstrip("-")
+    if marked := re.fullmatch(r"(\d+:\d\d) ?(?:(h|hrs?|std)|min)\.?", bare):
+        bare, clock = marked[1], CLOCKS[not marked[2]]
     if found := _COLONS.fullmatch(bare):
         days, first, second, third, fraction = found.groups()
         if not (third or fraction or days or clock):

@@ -11,13 +11,15 @@ import numpy as np
 from modelling.arrays import Flags, Floats, Ints
 from modelling.errors import FieldError, InputError, one_of
 from modelling.logs.columns import LogOptions, LogTable
+from modelling.logs.doubts import of_closed_hours, of_zones
 from modelling.logs.durations import CLOCKS, UNITS, read_durations, step_of, unit_in, unit_named
-from modelling.logs.stamps import DAY, ORDERS, Stamps, read_stamps
+from modelling.logs.stamps import DAY, ORDERS, Stamps, read_stamps, with_separators
 from modelling.reading.cells import Line
 from modelling.reading.text import fold_name
 
 MAX_BYTES = 300_000_000
 MAX_GROUPS = 30
+_CLOCK_OF = {"minutes": "m:ss", "hours": "h:mm"}
 _BLANKS = frozenset(("", "-", "–", "—", "na", "n/a", "nan", "nat", "null", "none", "#n/a", "?"))
 _YES, _NO = ("1", "1.0", "true", "yes", "y", "x", "ja"), ("0", "0.0", "false", "no", "n", "nein")
 _OPEN = (
@@ -31,6 +33,24 @@ _OPEN = (
     "started",
     "active",
     "notfinished",
+)
+_SUMS = frozenset(
+    form(word) + end
+    for word in [
+        "total",
+        "totals",
+        "subtotal",
+        "grand total",
+        "sum",
+        "summe",
+        "gesamt",
+        "mean",
+        "average",
+        "avg",
+        "median",
+    ]
+    for form in (str.lower, str.upper, str.title, str.capitalize)
+    for end in ("", ":")
 )
 _EXCEL_DAYS_BEFORE_1970 = 25_569
 
@@ -84,6 +104,9 @@ class Log:
             self._lines = [
                 line for line, fits in zip(table.lines, self._matching("where", options.where), strict=True) if fits
             ]
+        if sums := [line.number for line in self._lines if line.cells[0] in _SUMS]:
+            self._lines = [line for line in self._lines if line.cells[0] not in _SUMS]
+            self.notes.append(f"Rows that sum up others are left out: {len(sums):,}, the first on line {sums[0]}.")
         self._numbers = np.array([line.number for line in self._lines])
         self._is_blank, self._is_unfinished, self._overnight = np.zeros((3, len(self._lines)), dtype=bool)
         self._forgotten, self._moments, self._dated = self._is_blank.copy(), np.zeros(len(self._lines)), False
@@ -142,7 +165,7 @@ class Log:
                 *_OPEN,
                 *(
                     _NO
-                    if column in table.named("finished") and not given
+                    if column in table.named("finished")
                     else _YES
                     if given or column in table.named("unfinished")
                     else ()
@@ -166,7 +189,13 @@ class Log:
         hinted = (
             "m:ss" if re.search(r"(?i)\bm+(in)?:s", header) else "h:mm" if re.search(r"(?i)\bh+:m", header) else None
         )
-        hinted = hinted or {"minutes": "m:ss", "hours": "h:mm"}.get(unit_in(header) or "")
+        if not (hinted or options.clock) and (hinted := _CLOCK_OF.get(unit_in(header) or "")):
+            doubted = [text for text in texts[:200] if re.fullmatch(r"\d+:\d\d", text) and hinted == "m:ss"]
+            said = "is read as minutes and seconds. If it is hours and minutes, give --clock h:mm."
+            self.warnings += [f"'{text}' {said}" for text in doubted[:1]]
+        for n in self._table.named("unit")[:1]:
+            pairs = zip(texts, self._texts(n), strict=True)
+            texts = [f"{text} {unit}" if text[-1:].isdecimal() and ":" not in text else text for text, unit in pairs]
         clock = one_of("clock", options.clock, CLOCKS) if options.clock else hinted
         decimal = options.decimal or (
             "." if self._table.separator == "," and not any("," in text for text in texts[:200]) else None
@@ -184,6 +213,9 @@ class Log:
                 f"is needed, since some times in {header} have one and some, such as line "
                 f"{self._numbers[is_plain.argmax()]}, do not. Give that of the plain numbers.",
             )
+        if self.unit and not own and is_plain.any():
+            said = f"{header} names no unit that is known, so its numbers are taken to be {self.unit} already."
+            (self.warnings if re.search(r"[(\[]", header) else self.notes).append(said)
         self.unit = self.unit or own or "hours" * bool(in_seconds.any())
         of_plain = UNITS[own or self.unit] if self.unit else 1
         steps = [step_of(values[at]) * scale for at, scale in ((is_plain, of_plain), (in_seconds, 1)) if at.any()]
@@ -201,9 +233,11 @@ class Log:
         """Those of a column, and `more`. Plain numbers are seconds if their unit is known."""
         column = self._columns[kind]
         texts, header = [*self._texts(column), *more], self._table.names[column]
-        if self._table.has_stamps(column) or re.fullmatch(r"(19|20)\d{6}", texts[0]):
+        if separated := None if unit_in(header) else with_separators(texts):
+            self.notes.append(f"The numbers in {header} are taken for stamps, so {texts[0]} is {separated[0]}.")
+        if separated or self._table.has_stamps(column) or re.fullmatch(r"(19|20)\d{6}", texts[0]):
             self.unit = self.unit or "hours"
-            return read_stamps(texts, self._order)
+            return read_stamps(separated or texts, self._order)
         values, own = read_durations(texts, self._options.decimal, "h:mm").values, unit_in(header)
         middle, scale, origin = np.nanmedian(values) if not np.isnan(values).all() else 0, 0.0, 0
         for name, low, high, seconds in (
@@ -268,6 +302,8 @@ class Log:
         has_no_end = (
             self._blanks(ends) | np.array([text[:1].isalpha() and fold_name(text) in _OPEN for text in ends])
         ) & ~np.isnan(self._moments)
+        self.warnings += of_zones(self._texts(self._columns["start"]), ends)
+        self.warnings += of_closed_hours(start.local, start.local + values) if self._dated else []
         self._age_unfinished(values, has_no_end)
         return values / scale, min(start.step, end.step) / scale
 

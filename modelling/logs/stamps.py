@@ -31,6 +31,7 @@ _TIMES = [
     for time in (
         r"(?P<h>00?)[:h](?P<mi>00)(?::(?P<s>00)(?:[.,](?P<f>0{1,9}))?)?",
         r"(?<=0{4} )(?P<h>00?)\.(?P<mi>00)(?:\.(?P<s>00))?$",
+        r"(?<=00 )(?P<h>00)\.(?P<mi>00)\.(?P<s>00)(?:\.(?P<f>0{1,9}))?(?= [ap]m)",
         r"(?<=0{8}t)(?P<h>00)(?P<mi>00)(?P<s>00)?",
         r"(?P<h>00?)(?=\s*[ap]\.?m\b)",
     )
@@ -90,6 +91,20 @@ def _fields(shape: str) -> dict[str, re.Match[str]] | None:
 def is_stamp(text: str, *, with_date: bool = False) -> bool:
     fields = _fields(text.strip().translate(_SHAPE))
     return bool(fields and ("y" in fields or not with_date) and not text.strip().isdecimal())
+
+
+def with_separators(texts: Sequence[str]) -> list[str] | None:
+    """If these are stamps of digits alone, such as 202403040850 or 0850, the same in a form that can be read."""
+    some = [text for text in texts[:500] if text.isdecimal()]
+    if 2 * len(some) <= len(texts[:500]):
+        return None
+    if all(re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d[0-2]\d[0-5]\d([0-5]\d)?", text) for text in some):
+        return [f"{text[:8]}T{text[8:]}" if text.isdecimal() else text for text in texts]
+    # Among many plain numbers, some would end in 60 to 99.
+    is_sure = any(text[0] == "0" for text in some) or len({text[-2:] for text in some}) >= 12
+    if is_sure and all(re.fullmatch(r"([01]?\d|2[0-3])[0-5]\d", text) for text in some):
+        return [f"{text[:-2]}:{text[-2:]}" if text.isdecimal() else text for text in texts]
+    return None
 
 
 def read_stamps(texts: Sequence[str], order: str | None = None) -> Stamps:

@@ -69,6 +69,8 @@ def heading_at(lines: Sequence[Line], place: int) -> Heading:
     for line in (line for line in lines[place + 1 : place + 1 + _MOST_ROWS] if not line.is_rule):
         if any(looks_numeric(cell) and not is_unit(str(cell)) for cell in line.cells) or line.texts == main.texts:
             break
+        if any(re.search(r"\d\D+\d+\D+\d\d", text) for text in line.texts):  # a date, such as 04-Mar-24 08:15
+            break
         if "1" in line.texts or not (_is_over(line, main) or all(map(is_unit, line.distinct))):
             break
         below.append(line)

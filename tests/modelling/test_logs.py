@@ -158,3 +158,67 @@ def test_a_job_with_no_end_is_unfinished_unless_it_was_forgotten():
 def test_what_is_unclear_is_asked(text, question):
     with pytest.raises(remansim.InputError, match=question):
         read(text)
+
+
+MINUTES = [41, 55, 38, 72, 60, 95, 47, 66, 83, 29, 58, 77] * 3
+STARTS = [dt.datetime(2024, 3, 4 + n // 4, 8 + 2 * (n % 4), n) for n in range(len(MINUTES))]
+
+
+def stamped(form, more=""):
+    ends = [start + dt.timedelta(minutes=n) for start, n in zip(STARTS, MINUTES, strict=True)]
+    return "job,start,end\n" + "".join(f"J,{a:{form}},{b:{form}}\n" for a, b in zip(STARTS, ends, strict=True)) + more
+
+
+def listed(header, row):
+    return header + "\n" + "".join(row(n, minutes) + "\n" for n, minutes in enumerate(MINUTES))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *(stamped(form) for form in ("%Y%m%d%H%M%S", "%Y%m%d%H%M", "%H%M", "%d-%b-%Y %H:%M", "%d-%b-%y %I.%M.%S %p")),
+        listed("job,repair time (min)", lambda n, m: f"J{n},{m}"),
+        listed("job,repair time,status", lambda n, m: f"J{n},{m},all done"),
+        listed("job,repair (min)", lambda n, m: f"J{n},{m}" + "\nTotal,300" * (n % 5 == 4)),
+        listed("job,duration,unit", lambda n, m: f"J{n},{m},min" if n % 2 else f"J{n},{60 * m},s"),
+        listed("job,duration", lambda n, m: f"J{n},{m // 60}:{m % 60:02} h"),
+        listed("job,Second repair", lambda n, m: f"J{n},{m}"),
+        " [1] " + " ".join(map(str, MINUTES[:20])) + "\n[21] " + " ".join(map(str, MINUTES[20:])),
+    ],
+)
+def test_the_same_jobs_in_many_forms(text):
+    assert sorted(read(text, unit="minutes").times) == pytest.approx(sorted(MINUTES))
+
+
+def test_a_named_date_column_does_not_hide_the_end_date():
+    text = "start date,start time,end date,end time\n" + "2024-03-04,08:00,2024-03-05,09:00\n" * 3
+    assert read(text, start="start time", end="end time", date="start date").times.tolist() == [25] * 3
+
+
+def test_a_column_called_finished_marks_the_finished_jobs_even_if_it_is_named():
+    text = listed("job,repair (min),finished", lambda n, m: f"J{n},{m},{'yes' if n else 'no'}")
+    assert read(text, unfinished="finished").is_unfinished.sum() == 1
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "said"),
+    [
+        (stamped("%Y-%m-%d %H:%M", "J,2024-03-04 15:30,2024-03-05 08:20\n"), {}, "include the break"),
+        (stamped("%Y-%m-%d %H:%M", "J,2024-03-04 08:00 EST,2024-03-04 14:28 UTC\n"), {}, "time zones EST and UTC"),
+        (listed("repair (min)", lambda n, m: str(m if n > 3 else 9999)), {}, "4 longest times"),
+        (listed("job,repair (min)", lambda n, m: f"J{n},{m // 60}:{m % 60:02}"), {}, "h:mm"),
+        (listed("repair (1/100 h)", lambda n, m: str(m)), {"unit": "minutes"}, "no unit that is known"),
+    ],
+)
+def test_doubtful_times_are_warned_of_by_fit_and_by_a_clock(text, options, said, tmp_path):
+    (log := tmp_path / "log.csv").write_text(text)
+    assert said in " ".join(remansim.fit(log, **options).warnings)
+    model = {"stocks": {}, "stations": {"work": {"distribution": {"file": str(log), **options}}}}
+    assert said in " ".join(remansim.simulate(model, engine="fast", replications=2, seed=1).warnings)
+
+
+def test_seasons_on_top_of_observed_gaps_are_warned_of(tmp_path):
+    (log := tmp_path / "log.csv").write_text(stamped("%Y-%m-%d %H:%M"))
+    clock = {"distribution": {"file": str(log), "arrivals": "start"}, "seasons": {"period": 24, "factors": [0, 3, 0]}}
+    result = remansim.simulate({"stocks": {}, "arrivals": {"jobs": clock}}, engine="fast", replications=2, seed=1)
+    assert "seasons add them again" in " ".join(result.warnings)
