@@ -108,7 +108,8 @@ class _Found(NamedTuple):
 def read_sheet(data: bytes, wanted: Wanted) -> Sheet:
     """Find the table in a file. Its header is the row, or else the column, to which the score gives the most points."""
     if workbooks.is_workbook(data):
-        return _sheet(_chosen(workbooks.grids_of(data), wanted, "sheets"), wanted)
+        found = _chosen(grids := workbooks.grids_of(data), wanted, "sheets")
+        return _sheet(found, wanted, _of_other_sheets(found.grid.name, [grid.name for grid in grids]))
     if data.startswith(b"%PDF"):
         raise InputError("is a PDF file. Copy the table's text from it into a text file, and give that.")
     text, doubts = decode_text(data, wanted.encoding, lenient=True), () if wanted.encoding else encoding_doubt(data)
@@ -128,12 +129,19 @@ def read_sheet(data: bytes, wanted: Wanted) -> Sheet:
     return _sheet(found, wanted, doubts, text)
 
 
+def _of_other_sheets(name: str, names: list[str]) -> tuple[str, ...]:
+    """Parameters may stand in a sheet's name, or on a sheet of their own."""
+    places = [f"The name of the sheet '{name}'"] * ("=" in name)
+    places += [f"The sheet '{own}'" for own in names if own != name and re.match("(?i)param|input|setting|assum", own)]
+    return tuple(f"{place} was not read. If it gives a parameter, add --set NAME=VALUE." for place in places)
+
+
 def read_rows(data: bytes, wanted: Wanted) -> list[Line]:
     """The rows of a file that has no header. In text, commas part the cells only if they cannot be decimal marks."""
     if workbooks.is_workbook(data):
         found = _chosen(workbooks.grids_of(data), wanted._replace(score=lambda cells: int(any(cells))), "sheets")
         return [line for line in (*found.first, *found.grid.lines) if not line.is_rule]
-    text = decode_text(data, wanted.encoding, lenient=True)
+    text = re.sub(r"(?m)^ *\[\d+\] +", "", decode_text(data, wanted.encoding, lenient=True))  # R numbers its lines
     sample = text[:20_000].strip()
     has_commas = "," in sample and not re.fullmatch(r"(?:\s*(?:[^,.\s]*\d,\d[^,.\s]*|[^,\s]+)(?=\s|$))*", sample)
     mark = next(

@@ -64,7 +64,9 @@ def check(
         replications=None if replications is None else whole("replications", replications, 2, 100_000),
     )
     source = Source.read(file)
-    table = read_claims(source, Reading(case, changes, dict(columns or {}), sheet, decimal, encoding, ignored))
+    table = read_claims(
+        source, Reading(case, changes, dict(columns or {}), sheet, decimal, encoding, ignored, tests.optimum)
+    )
     if not case and table.subject.required:
         case_from("example1").system.replace(**changes)
     tests = replace(tests, max_levels=None if max_levels is None else table.subject.read_maxima(max_levels))

@@ -9,6 +9,7 @@ from functools import cache
 from typing import NamedTuple
 
 from modelling.errors import FieldError, InputError, did_you_mean
+from modelling.logs.durations import unit_in
 from modelling.reading.printed_numbers import with_spread
 from modelling.reading.tables import CLEAR, Sheet
 from modelling.reading.text import fold_name
@@ -88,6 +89,7 @@ class Header:
         self.used |= {n for own in self.results for parts in own.intervals.values() for n in parts.values()}
         self.ignored = [name for n, name in enumerate(self.names) if name and n not in self.used]
         self._warn_of_unused()
+        self._warn_of_units()
 
     def fault(self, cause: str) -> InputError:
         return InputError(f"{self._sheet.words[0]} {self._sheet.heading.main.number}: {cause}")
@@ -253,7 +255,9 @@ class Header:
                 raise self.fault(f"{self.place(chosen[0])} and {self.place(chosen[1])} mean the same. {advice}")
             columns[role] = chosen[0]
         self._check_policy(columns, dict(settings))
-        name = " ".join([method, *(f"{self._subject.short_name(role)} = {value}" for role, value in settings)]).strip()
+        name = " ".join(
+            [method, *(f"{self._subject.short_name(role).lstrip('@')} = {value}" for role, value in settings)]
+        ).strip()
         claimed = {role: columns.pop(role) for role in (*self._subject.labels.metrics, "@claimed") if role in columns}
         claimed = dict(sorted(claimed.items(), key=lambda item: item[0] != self._subject.labels.main))
         intervals = {role: self._interval(role, n, claims) for role, n in claimed.items()}
@@ -314,6 +318,14 @@ class Header:
                         f"The column '{name}' was not used. If it is {self._subject.short_name(role).lstrip('@')}, "
                         f"give {self._naming_flag(role, n)}."
                     )
+
+    def _warn_of_units(self) -> None:
+        found = (re.search(r"[(\[](?:.*[/ ])?(\w+)[)\]]", self.names[n]) for n in sorted(self.used))
+        if len(units := {unit_in(f"({own[1]})") for own in found if own} - {None}) > 1:
+            self.warnings.append(
+                f"The headers have times in {' and in '.join(sorted(map(str, units)))}, and none is converted. Give "
+                "them all in one unit."
+            )
 
     def readings(self) -> dict[str, str]:
         """For each column that is used, how it is read."""

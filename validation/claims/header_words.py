@@ -51,7 +51,11 @@ _TIME = r"(?:unit ?)?(?:time|hours?|h|days?|weeks?|months?|years?|minutes?|min|s
 _PER = re.compile(rf"(?:/|\bper )\s*(?:unit of )?{_TIME}\b", re.IGNORECASE)
 _MULTIPLES = re.compile(r"000|thousand|million|\b[kM] ?[$€£]|[$€£] ?[kmM]\b|[x×] ?10")
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
-_SETTING = re.compile(r"([^\W\d][\w.{}]*)\s*=\s*([-−+]?[\d.]+(?:,\d+)?(?:e[-+]?\d+)?%?|[a-z]+\b)")
+_SETTING = re.compile(r"([^\W\d][\w.{}]*)\s*=\s*[$€£]?([-−+]?[\d.]+(?:,\d+)?(?:e[-+]?\d+)?%?|[a-z]+\b)")
+_VARIANTS = (
+    ("@example", re.compile(r"(?i)\bexample ?([123])\b")),
+    ("work_in_process", re.compile(r"(?i)(?<![=] )(?<!=)\b(shared|reserved)\b")),
+)
 
 
 class Meaning(NamedTuple):
@@ -92,9 +96,10 @@ def role_of(name: str, subject: Subject) -> str | None:
 def settings_in(text: str, subject: Subject) -> Iterator[tuple[str, str, re.Match[str]]]:
     """Each `NAME = VALUE` that names a parameter or a decision, as its role, its value and where it stands."""
     for found in _SETTING.finditer(text[:5000]):
-        role = role_of(found[1], subject)
-        is_input = role and (subject.is_parameter(role) or role in subject.decisions)
-        if role and is_input and (not found[2].isalpha() or subject.takes_words(role)):
+        words = [*re.findall(r"\S+", text[: found.start()])[-3:], found[1]]
+        roles = (role_of(" ".join(words[first:]), subject) for first in range(len(words)))
+        role = next((own for own in roles if own and (subject.is_parameter(own) or own in subject.decisions)), None)
+        if role and (not found[2].isalpha() or subject.takes_words(role)):
             yield role, found[2].rstrip("."), found
 
 
@@ -104,6 +109,9 @@ def meaning_of(parts: Sequence[str], subject: Subject) -> Meaning:
         return Meaning((role,), is_starred="*" in parts[0])
     settings, texts = [], []
     for part in parts:
+        for role, words in _VARIANTS if subject.required else ():
+            settings += [(role, value.lower()) for value in words.findall(part[:200])]
+            part = words.sub("", part[:200])
         found = list(settings_in(part[:200], subject))
         settings += [(role, value) for role, value, _ in found]
         texts.append(_SETTING.sub("", part[:200]) if found else part[:200])

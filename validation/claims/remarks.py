@@ -10,39 +10,48 @@ from validation.claims.header_words import meaning_of, role_of, settings_in
 from validation.claims.subject import Subject
 
 _EXAMPLE = re.compile(r"\bexample\s*(\d+)\b", re.IGNORECASE)
+_SAYS_MORE = re.compile(
+    r"[^\W\d]|\s*(?:[,; ]\s*[\d.]+\s*(?:[,;.)]|and|$)|to\b|and [\d.]|or [\d.]|\.\.|…|[-–+/×*]\s*\w)"
+)
+_ANY_SETTING = re.compile(r"(?<![\w.])[^\W\d][\w.{}]* *= *[(\[{]?[-−]?\.?\d[\d.,]*[)\]}]?")
 
 
 class Remarks(NamedTuple):
-    """`settings` has a value and its line for each role. `unclear` has each other line that may set a parameter."""
+    """`settings` has a value and its line for each role. `unclear` has each other line that may set a parameter.
+
+    `unknown` has each line that gives a value to a name that the model lacks, with those words.
+    """
 
     settings: dict[str, tuple[Cell, int]]
     unclear: list[tuple[int, str]]
+    unknown: list[tuple[int, str]]
     example: str
 
 
 def remarks_in(lines: Sequence[Line], subject: Subject) -> Remarks:
     """A role that is given two different values is unclear."""
     found: dict[str, list[tuple[Cell, int]]] = {}
-    unclear, examples = [], set()
+    unclear, unknown, examples = [], [], set()
     for line, below in itertools.zip_longest(lines, lines[1:]):
-        text = " ".join(line.distinct)
-        pairs = dict(_pairs(line, below, subject))
-        for role, value, place in settings_in(text, subject):
-            is_one_of_many = re.match(
-                r"\s*(?:[,;]\s*[\d.]+\s*(?:[,;.)]|and|$)|to\b|and [\d.]|\.\.|…|[-–/×*]\s*\w)", text[place.end() :]
-            )
-            if not is_one_of_many and not text[: place.start()].rstrip().endswith(("=", "+", "/")):
+        text = " ".join(line.distinct)[:5000]
+        pairs, settings = dict(_pairs(line, below, subject)), list(settings_in(text, subject))
+        for role, value, place in settings:
+            before = text[: place.start()].rstrip()
+            if not (_SAYS_MORE.match(text[place.end() :]) or re.search(r"(?:[=+/Δ∆*]|\w[-−])$", before)):
                 found.setdefault(role, []).append((value, line.number))
                 pairs.setdefault(role, value)
         for role, cell in pairs.items():
             found.setdefault(role, []).append((cell, line.number))
-        named = {role_of(word, subject) for word in re.findall(r"[^\W\d][\w.]*\w", text[:5000])} - {None, *pairs}
+        named = {role_of(word, subject) for word in re.findall(r"[^\W\d][\w.]*\w", text)} | {s[0] for s in settings}
         if re.search(r"(?<![\w.])\d", re.sub(r"(?i)(table|example|section|figure)\s*[\d.]+", "", text)):
-            unclear += [(line.number, role) for role in sorted(map(str, named)) if subject.is_parameter(role)]
+            unclear += [(line.number, r) for r in sorted(map(str, named - {None, *pairs})) if subject.is_parameter(r)]
+        starts = {place.start() for *_, place in settings}
+        others = (own[0].rstrip(".,") for own in _ANY_SETTING.finditer(text) if own.start() not in starts)
+        unknown += [(line.number, own) for own in others if not role_of(own.partition("=")[0], subject)]
         examples |= set(_EXAMPLE.findall(text))
     clear = {role: own[0] for role, own in found.items() if len({str(value) for value, _ in own}) == 1}
     unclear += [(own[-1][1], role) for role, own in found.items() if role not in clear]
-    return Remarks(clear, unclear, f"example{examples.pop()}" if len(examples) == 1 else "")
+    return Remarks(clear, unclear, unknown, f"example{examples.pop()}" if len(examples) == 1 else "")
 
 
 def _pairs(line: Line, below: Line | None, subject: Subject) -> Iterator[tuple[str, Cell]]:

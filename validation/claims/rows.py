@@ -17,7 +17,7 @@ from modelling.reading.text import fold_name
 from validation.claims.claim import Claim
 from validation.claims.columns import Header, Naming, Results
 from validation.claims.header_words import role_of
-from validation.claims.remarks import remarks_in
+from validation.claims.remarks import Remarks, remarks_in
 from validation.claims.row_values import Numbers, RowValues, is_blank, text_of
 from validation.claims.subject import Built, Settings, Subject
 from validation.claims.subjects import subject_of
@@ -26,6 +26,7 @@ _NUMBER = re.compile(r"\b\d+(?:\.\d+)?\b")
 _TOTAL = re.compile(
     r"(?i)(grand |overall )?(totals?|sum|means?|averages?|avg|median|max(imum)?|min(imum)?|sd|std( dev)?)[.:]?"
 )
+_VARIED = re.compile(r"(?i)(varied |changed )?(param(eter)?\.?|factor)( varied| changed)?")
 _DITTO = ('"', "''", "”", "″", "〃", "do.", "ditto", "same")
 _MOST_NOTES = 5
 
@@ -63,6 +64,7 @@ class Reading:
     decimal: str | None = None
     encoding: str | None = None
     ignore: Sequence[str] = ()
+    optimum: bool = False
 
 
 def read_claims(source: Source, reading: Reading) -> ClaimTable:
@@ -122,7 +124,7 @@ class _Reader:
         )
         self._changes = {self._subject.role(name) or name: value for name, value in reading.changes.items()}
         self._around: dict[str, Cell] = {}
-        self._example = ""
+        self._example, self._sections, self._varied = "", list[str](), ""
         self._header = header = Header(sheet, naming, remarks_in(sheet.above, self._subject).settings)
         self._roles = {role for own in header.results for role in own.columns}
         self._scenario, self._built = cache(lambda name: _load(source, name)), cache(self._build)
@@ -132,6 +134,14 @@ class _Reader:
             raise header.fault(f"nothing gives {', '.join(absent)}. Add columns for them, or give --scenario.")
         self._numbers = Numbers(sheet, header, self._subject, reading.decimal)
         self._left_to_default: dict[str, int] = {}
+        labels = {own.columns.get("@label") for own in header.results}
+        spare = (
+            n for n, name in enumerate(header.names) if name not in reading.ignore and n not in header.used - labels
+        )
+        self._spare = [] if "verdict" in map(fold_name, header.names) else list(spare)
+        self._names_parameters = next((n for n in self._spare if _VARIED.fullmatch(header.names[n])), -1)
+        if not reading.optimum and any(name.startswith("optimum_") for name in header.names):
+            self._warnings.append("The table records a test of optimality. To repeat that too, give --optimum.")
 
     def _hear(self, lines: list[Line], whom: str) -> None:
         """Take in what a title, a caption or a line between the rows says."""
@@ -144,6 +154,8 @@ class _Reader:
                 self._notes.append(f"{said}, but its column is used.")
             else:
                 self._around[role] = value
+                if lines is not self._sheet.above:
+                    self._warn_of_kept(number, role, remarks.settings)
                 self._notes.append(f"{said}, which is used for {whom}{' that has no other' * (role in self._roles)}.")
         for number, role in remarks.unclear:
             if role not in (*self._roles, *self._changes, *remarks.settings):
@@ -151,6 +163,7 @@ class _Reader:
                     f"Line {number} speaks of {short(role)}, and was not used. If it gives its value, add --set "
                     f"{short(role)}=VALUE."
                 )
+        self._warn_of_unknown(remarks)
         if remarks.example in built_in() and self._subject.required and not self._roles & {"@scenario", "@example"}:
             given = self._reading.scenario
             if given is None:
@@ -159,6 +172,45 @@ class _Reader:
                 self._notes.append(f"{said} names {remarks.example}, which is used for {whom}.")
             elif given.name in built_in() and given.name != remarks.example:
                 self._warnings.append(f"The table speaks of {remarks.example}, but it is checked against {given.name}.")
+
+    def _warn_of_unknown(self, remarks: Remarks) -> None:
+        self._warnings += [
+            f"Line {number} says '{words}', which names no parameter and was not used. If it is one, add --set "
+            "NAME=VALUE."
+            for number, words in remarks.unknown
+        ]
+
+    def _warn_of_kept(self, number: int, role: str, together: Mapping[str, Any]) -> None:
+        """A sensitivity table often changes one parameter at a time, and does not say that the last is put back."""
+        short = self._subject.short_name
+        if kept := [own for own in self._sections if own not in together and role not in self._sections]:
+            self._warnings.append(
+                f"After line {number}, {short(kept[0])} is still {self._around[kept[0]]}. If it is back at its usual "
+                "value, write that in the line too."
+            )
+        self._sections.append(role)
+
+    def _said_in(self, line: Line) -> dict[str, Cell]:
+        """The parameters that a row's label or spare cells give, as in `c1 = 9`, or under Parameter and Value."""
+        cells = {n: line.cells[n] for n in self._spare if n < len(line.cells)}
+        if (n := self._names_parameters) in cells:
+            self._varied = cells[n] = text_of(cells[n]) or self._varied
+        elif not any(type(cell) is str and re.search(r"=|\w [-+]?\d", cell) for cell in cells.values()):
+            return {}
+        remarks, short = remarks_in([Line(line.number, [*cells.values()])], self._subject), self._subject.short_name
+        given = {*self._roles, *self._changes}
+        found = {
+            r: value for r, (value, _) in remarks.settings.items() if self._subject.is_parameter(r) and r not in given
+        }
+        if len(self._notes) < 4 * _MOST_NOTES:
+            self._notes += [f"Line {line.number} gives {short(r)} = {value}, for itself." for r, value in found.items()]
+        doubted = [short(role) for _, role in remarks.unclear if role not in given]
+        doubted += [self._varied] * bool(self._varied and not (remarks.settings or remarks.unclear))
+        if doubted and len(self._warnings) < 20:
+            self._warnings.append(
+                f"Line {line.number} speaks of {doubted[0]}, and that was not used. Give its value in a column."
+            )
+        return found
 
     def table(self) -> ClaimTable:
         sheet, entries, pending, before, stop = self._sheet, list[Entry](), list[Line](), None, ""
@@ -229,6 +281,7 @@ class _Reader:
                     f"Line {number} speaks of {short(role)}, and was not used. If it holds for every row, add --set "
                     f"{short(role)}={value}."
                 )
+        self._warn_of_unknown(remarks)
         self._notes += [f"{self._unit.capitalize()} {line.number} is taken for a note." for line in lines[:_MOST_NOTES]]
 
     @staticmethod
@@ -284,10 +337,10 @@ class _Reader:
                 for own in header.results
                 if not all(is_blank(c) for n in own.claims.values() for c in line.cells[n : n + 1])
             ]
-            claims, maxima = list[Claim](), None
+            claims, maxima, around = list[Claim](), None, self._around | self._said_in(line)
             for results in filled or header.results[:1]:
                 values = None
-                values = RowValues(self._numbers, results, line, self._around)
+                values = RowValues(self._numbers, results, line, around)
                 own, maxima = self._claims(values, results, line.number)
                 claims += own
             return Entry(line.number, label, tuple(claims), maxima)

@@ -99,7 +99,8 @@ def _agrees_loosely(claim: CheckedClaim) -> bool:
     is_whole = claim.claimed is not None and float(claim.claimed).is_integer()
     if claim.verdict != "agrees" or claim.exact is None:
         return False
-    return 0.05 * max(size, 1) < abs(claim.error or 0) <= 0.5 if is_whole else abs(claim.error or 0) > 0.2 * size > 0
+    error = abs(claim.error or 0)
+    return 0.05 * max(size, 1) < error if is_whole and error <= 0.5 else error > 0.2 * size > 0
 
 
 def check(file: str, table: ClaimTable, tests: Tests, seed: int, workers: Workers) -> Check:

@@ -23,6 +23,10 @@ _UNSEEN = re.compile(
     rf"|{_OPENING.pattern}|\\end\{{{_TABLES}\}}|\\(?:left|right|[bB]igg?[lr]?|centering|small|footnotesize|bf(?:series)?|boldmath)(?![a-zA-Z])"
 )
 _CAPTION = re.compile(rf"\\caption\*?{_OPTION}?\s*({_GROUP})")
+_TITLE = re.compile(
+    rf"\\(?:tbl|TABLE|tablecaption|subcaption(?:box)?|captionof\{{table\}}){_OPTION}?\s*({_GROUP})"
+    r"|\\sub(?:float|table|figure)\s*\[([^\]]*)\]"
+)
 _SPAN = re.compile(rf"\\multicolumn\s*\{{\s*(\d+)\s*\}}\s*{_GROUP}")
 _ROWS = re.compile(rf"\\multirow{_OPTION}?\s*\{{\s*(-?\d+)[\d.]*\s*\}}{_OPTION}?\s*(?:{_GROUP}|\*){_OPTION}?")
 _MARK = re.compile(rf"\\(?:tnote|footnote|textsuperscript)\s*{_GROUP}|\\footnotemark{_OPTION}?")
@@ -50,6 +54,12 @@ def grids_of(text: str) -> list[Grid]:
         around = text[first if first >= 0 else opening.start() : max(last, end)]
         number, label = text.count("\n", 0, opening.start()) + 1, re.search(r"\\label\{([^{}]+)\}", around)
         caption = tuple(Line(number, [_text(found)]) for found in _CAPTION.findall(around))
+        in_float = text.rfind(r"\begin{table", 0, opening.start()) > text.rfind(r"\end{table}", 0, opening.start())
+        before = text[max(first, at) : opening.start()] if in_float else ""
+        caption += tuple(Line(number, [_text(one or other)]) for one, other in _TITLE.findall(before))
+        if not _OPENING.search(below := text[end : max(last, end)]):
+            notes = re.split(r"\\item\b|\\par\b|\n\n", re.sub(r"\\(?:begin|end)\{\w+\}", "", _CAPTION.sub("", below)))
+            lines += [Line(text.count("\n", 0, end) + 2, [_text(note.strip("{} \n"))]) for note in notes if "=" in note]
         grids.append(Grid(f"{len(grids) + 1} ({label[1]})" if label else str(len(grids) + 1), lines, "", caption))
         at = end
     return grids

@@ -32,6 +32,11 @@ def _valid(network: Network, changes: list[dict[str, Any]]) -> Iterator[Case]:
             yield other, other.policy
 
 
+def _may_try_top(network: Network, name: str, top: float) -> bool:
+    """A whole decision at a high maximum could make a huge chain."""
+    return not network.is_whole(name) or top <= 200
+
+
 def cases_to_try(network: Network, count: int, edge_cases: bool, seed: int) -> list[Case]:
     rng, free, bounds = np.random.default_rng(seed), _free(network), _bounds(network)
     changes: list[dict[str, Any]] = [{}]
@@ -40,7 +45,9 @@ def cases_to_try(network: Network, count: int, edge_cases: bool, seed: int) -> l
         changes += [
             {name: value * scale} for name, value in free.items() for scale in (1e-3, 1e3) if isinstance(value, float)
         ]
-        changes += [{name: end} for name, ends in bounds.items() for end in ends[: 1 + (not network.is_whole(name))]]
+        changes += [
+            {name: end} for name, ends in bounds.items() for end in ends[: 1 + _may_try_top(network, name, ends[1])]
+        ]
         # Geometric sums divide by zero where two rates are equal.
         changes += [{a: free[b]} for a, b in itertools.islice(itertools.permutations(free, 2), 30)]
     for number in range(count if free or bounds else 0):
