@@ -10,6 +10,7 @@ import numpy as np
 from analytic.long_run import LongRun, long_run
 from analytic.solvers.generator import Generator
 from modelling.arrays import Floats, Ints
+from modelling.model import ACCURACY
 
 
 class Cut(NamedTuple):
@@ -97,6 +98,11 @@ class ModelChain(ABC):
     def __len__(self) -> int:
         """The number of states."""
         return len(self.generator)
+
+    @property
+    def accuracy(self) -> float:
+        """That of a long-run value, as a share of it."""
+        return ACCURACY
 
     def findings(self) -> Findings | None:
         return None

@@ -83,5 +83,10 @@ class NetworkChain(ModelChain):
         columns = zip(self.model.labels.stocks, self.truncation.folded.states.T, strict=False)
         return {stock: np.minimum(np.bincount(levels, probabilities), 1.0) for stock, levels in columns}
 
+    @property
+    def accuracy(self) -> float:
+        """With no cut, elimination leaves only rounding."""
+        return 1e-13 if self.truncation.classes.solver == "banded" and not self.truncation.reached else super().accuracy
+
     def findings(self) -> Findings:
         return findings_of(self.model, self.start, self.truncation)

@@ -19,6 +19,7 @@ from modelling.region import Assessment, Continuous, Margins, Point, ScoredPoint
 
 _STEP = 1e-6  # a share of a decision's range
 _SHARES_TO_TRY = (0.5, 0.98, 0.02, 0.75, 0.25, 0.9, 0.1)
+_SCANS, _NEAR_THE_END = 4, 0.01
 _NEARLY = 1e-2  # a violation this small is closed by a few Newton steps
 
 
@@ -51,7 +52,43 @@ class ConstrainedSearch(ContinuousSearch):
             return found
         # Slopes mislead at a kink, such as that of max(...), and a pattern search does not.
         polished = HookeJeeves(self._assessed, self.region).best(whole, found.continuous, 1e-6)
-        return self.best(whole, polished.continuous, FINE) if polished.merit > found.merit else found
+        found = self.best(whole, polished.continuous, FINE) if polished.merit > found.merit else found
+        for _ in range(_SCANS):
+            before = found
+            for axis in np.flatnonzero(self.region.widths).tolist():
+                found = self._scanned(found, axis)
+            if found.violation == before.violation and found.value <= before.value + 1e-7 * abs(before.value):
+                return before
+            found = self.best(whole, found.continuous, FINE)
+        return found
+
+    def _scanned(self, here: ScoredPoint, axis: int) -> ScoredPoint:
+        """The best point along one decision, at every scale. A wide range can hide a peak near its lower end."""
+        from scipy.optimize import minimize_scalar
+
+        low, width = self.region.lower[axis], self.region.widths[axis]
+
+        def at(height: float) -> ScoredPoint:
+            moved = self.region.repair(low + height if n == axis else x for n, x in enumerate(here.continuous))
+            return ScoredPoint.of(self._assessed, here.whole, moved)
+
+        seen: dict[float, ScoredPoint] = {}
+        for height in (width / 3**power for power in range(26)):
+            seen[height], last = at(height), list(seen.values())[-2:]
+            has_ended = len(last) == 2 and any(own.violation < math.inf for own in seen.values())
+            if has_ended and (height < 0.02 * abs(low) or all(own.violation == math.inf for own in last)):
+                break
+        best = max([here, *seen.values()], key=lambda own: own.merit)
+        if not 0 < (height := best.continuous[axis] - low) < _NEAR_THE_END * width or best.violation:
+            return best
+
+        def loss(logarithm: float) -> float:
+            own = at(height * math.exp(logarithm))
+            return 1e3 * (abs(best.value) + 1) if own.violation else best.value - own.value
+
+        # So near the end of its range, the steps of the other searches are too coarse.
+        closer = minimize_scalar(loss, bounds=(-1.1, 1.1), options={"xatol": 1e-7})
+        return max(best, at(height * math.exp(closer.x)), key=lambda own: own.merit)
 
     def best(self, whole: Whole, start: Continuous, tolerance: float = ROUGH) -> ScoredPoint:
         if len(self._known) > 100_000:

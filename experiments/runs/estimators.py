@@ -31,6 +31,7 @@ from sim.tallies import Tallies
 
 # With about 20 controls, fewer replications leave the regression too little to estimate its own error from.
 FEWEST_CONTROLLED = 50
+_FAR = 6  # standard errors
 
 
 def observations(simulator: Simulator, tallies: Tallies) -> dict[str, Floats]:
@@ -98,10 +99,23 @@ class Sample:
     @cached_property
     def metrics(self) -> dict[str, Estimate]:
         usual = self._intervals(np.column_stack(list(self._estimated[0].values())))
+        if self.simulator.moments:  # the plain mean is unbiased, so a result far from it shows that the controls failed
+            plain = mean_intervals(np.column_stack(list(self.values.values())), self.confidence)
+            pairs = zip(usual, plain, strict=True)
+            usual = [b if abs(a.value - b.value) > _FAR * b.standard_error > 0 else a for a, b in pairs]
+            usual = self._derived_again(dict(zip(self.values, usual, strict=True)))
         return {
             name: with_bias(self._allowing_for_rare(name, found), self.bias(name))
             for name, found in zip(self.simulator.system.labels.metrics, usual, strict=False)
         }
+
+    def _derived_again(self, found: dict[str, Estimate]) -> list[Estimate]:
+        """Controls can move a metric's parts by far more than its interval, and a straight line is then too rough."""
+        for name, own in self.simulator.structure.derived.items():
+            value = own.function({part: found[part].value for part in own.parts})
+            if not (math.isnan(value) or math.isnan(found[name].value)):
+                found[name] = Estimate(value, found[name].half_width, found[name].standard_error)
+        return list(found.values())
 
     @cached_property
     def _miscount(self) -> float:

@@ -25,7 +25,7 @@ def bounds_reached(names: tuple[str, ...], region: Region, point: Point) -> list
     lows, highs = (*region.min_whole, *region.lower), (*region.max_whole, *region.upper)
     found = []
     for n, (name, value, low, high) in enumerate(zip(names, (*point[0], *point[1]), lows, highs, strict=False)):
-        near = 0 if n < len(point.whole) else _AT * (high - low)
+        near = 0 if n < len(point.whole) else max(_AT * min(high - low, max(abs(value), 1)), 1e-13 * (high - low))
         if low < high and min(value - low, high - value) <= near:
             found.append(Bound(name, "min", low) if value - low <= near else Bound(name, "max", high))
     return found

@@ -11,7 +11,7 @@ from experiments.runs.estimators import Sample
 from experiments.runs.plans import Plan
 from experiments.runs.replications import RunLength, check_effort, replicate
 from experiments.runs.warmup import WindowedRuns
-from experiments.statistics.intervals import mean_intervals
+from experiments.statistics.intervals import mean_intervals, t_quantile
 from experiments.statistics.rare_events import FEW_EVENTS, seldom_different, widened
 from experiments.studies.simulate import flagged
 from modelling.arrays import Floats
@@ -46,6 +46,20 @@ class Transient(Result):
     @property
     def warnings(self) -> list[str]:
         found = list(self.notes)
+        # Five standard errors, since there are many rows.
+        reach = 5 / t_quantile(self.plan.confidence, 1e9)
+        missed = (
+            row["quantity"]
+            for row in self.rows
+            if abs(row["exact"] - row["value"])
+            > reach * max(row["ci_high"] - row["value"], row["value"] - row["ci_low"])
+            + 1e-6 * max(abs(row["exact"]), 1e-3)
+        )
+        if names := list(dict.fromkeys(missed)):
+            found.append(
+                f"The simulated {' and '.join(names)} is far from the exact value. The runs may have missed something "
+                "rare and large, so trust the exact value, or make many more replications."
+            )
         if self.rare_causes:
             found.append(
                 f"Profit depends on {' and '.join(self.rare_causes)}, which the runs have seldom or never seen. "
@@ -75,7 +89,8 @@ def transient(system: Model, policy: Decisions, plan: Plan, steps: int, seed: in
     check_effort(simulator, RunLength(plan.horizon, 0), plan.replications)
     if steps * plan.replications > _MOST_POINTS:
         raise InputError(f"Replications × points must be at most {_MOST_POINTS:,}. Lower one of them.")
-    system = simulator.system
+    if "cumulative_profit" in (system := simulator.system).followed:
+        raise InputError("The short run has its own row called cumulative_profit. Give that stock another name.")
     quantities, notes = [*system.followed, "cumulative_profit"], system.warnings_for(policy, simulator.start)
     exact, residual = np.full((steps + 1, len(quantities)), np.nan), float("nan")
     if cause := system.why_not_exact:

@@ -23,6 +23,7 @@ from remansim.api.arguments import (
     each_policy,
     metric_from,
     policy_from,
+    warn,
     warn_of_unused,
 )
 from remansim.api.execution import ExecutionOptions, execution
@@ -108,6 +109,8 @@ def _common_metric(cases: Sequence[Case], given: str | None) -> str:
     if lacking := [case.name for case in cases if metric not in case.system.labels.metrics]:
         common = [n for n in cases[0].system.labels.metrics if all(n in case.system.labels.metrics for case in cases)]
         raise FieldError("metric", f"'{lacking[0]}' has no {metric}. {did_you_mean(metric, common)}")
+    if given is None and len(mains := dict.fromkeys(case.system.labels.main for case in cases)) > 1:
+        warn(f"The models have different main metrics, {' and '.join(mains)}. All are compared on {metric}.")
     return metric
 
 

@@ -55,7 +55,7 @@ class ControlData(EvaluationData, SimulatedData):
 
     def summary(self, usual: UsualRuleData, its_name: str) -> list[Block]:
         share = f" ({100 * self.gain / abs(usual.profit):z.1f}%)" if usual.profit else ""
-        gain = 0.0 if abs(self.gain) < 1e-9 * abs(usual.profit) else self.gain
+        gain = 0.0 if abs(self.gain) < min(1e-9 * abs(usual.profit), 1e-3) else self.gain
         return [
             Text(
                 f"Profit {amount(self.lower_bound, 3)} per unit of time: {amount(gain)}{share} more than the "

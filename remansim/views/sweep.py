@@ -120,7 +120,7 @@ def page(data: SweepData) -> Page:
 
 def _notes(data: SweepData) -> list[Block]:
     """The warning gives only the first note."""
-    noted = [[*(_setting(row[name]) for name in data.factors), row["note"]] for row in data.rows if row["note"]]
+    noted = [[*(_setting(row[name]) for name in data.factors), row["note"]] for row in data.rows if row.get("note")]
     caption = f"The first {_MOST_NOTES} notes. sweep.csv has them all." * (len(noted) > _MOST_NOTES)
     table = Table(caption, [*data.factors, "Note"], noted[:_MOST_NOTES], "r" * len(data.factors) + "w")
     return [table] * (len(noted) > 1)

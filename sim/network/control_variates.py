@@ -25,6 +25,7 @@ from modelling.network.instance import Instance
 from sim.tallies import Tallies
 
 _MOST_CONTROLS = 20
+_FREQUENT = 10  # times in a window
 Product = tuple[int, ...]  # the stocks that are multiplied, in order and with repeats
 
 
@@ -45,7 +46,10 @@ class Controls(NamedTuple):
         """The tallies without the surprises in counts and cash, and a column for each control."""
         surprises = tallies.moments.reshape(len(tallies), -1, len(self.factors) + 1)
         expected = tallies.with_events(tallies.counts - surprises[:, :, 0], tallies.cash - surprises[:, :, -1])
-        return expected, tallies.moments @ self.weights / tallies.duration[:, None]
+        # In a run without a rare event, its surprise is only minus its rate. That would pass for a perfect control.
+        is_frequent = np.repeat(tallies.counts.mean(axis=0) >= _FREQUENT, len(self.factors) + 1)
+        controls = tallies.moments @ (self.weights * is_frequent[:, None]) / tallies.duration[:, None]
+        return expected, controls * (np.count_nonzero(controls, axis=0) >= 0.9 * len(controls))
 
 
 def controls_for(instance: Instance, means: Sequence[float], variety: Sequence[float]) -> Controls:

@@ -111,7 +111,7 @@ def test_long_tails_are_warned_of(clock, distribution, words):
     assert [phrase for phrase in [*words, clock] if phrase not in said] == []
 
 
-@pytest.mark.parametrize("distribution", ["lognormal(2)", "gamma(cv=3)", stats.pareto(3), [1, 1, 1, 30]])
+@pytest.mark.parametrize("distribution", ["lognormal(2)", "gamma(cv=3)", stats.pareto(3), [0.008, 0.008, 0.008, 0.24]])
 def test_ordinary_tails_are_not(distribution):
     plant = remansim.load_scenario("example1", **{"returns.distribution": distribution})
     result = remansim.simulate(plant, BEST, **FAST)

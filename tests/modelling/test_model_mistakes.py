@@ -141,7 +141,7 @@ def test_a_mistake_in_the_file(edited, old, new, message):
 )
 def test_a_value_that_is_wrong_only_in_some_state(edited, old, new, message, engine, monkeypatch):
     model = load_scenario(edited(old, new))
-    monkeypatch.setattr("sim.network.simulator._survey", lambda *_: None)  # so that the engine itself meets it
+    monkeypatch.setattr("sim.network.simulator.survey", lambda *_: None)  # so that the engine itself meets it
     with pytest.raises(InputError) as error:
         simulator_for(model, model.policy, 1, engine).observe(0, 0, [1e4])
     assert message in str(error.value)
@@ -162,7 +162,7 @@ def test_rules_and_starts_that_never_end(edited, cli, command, new, message):
 
 
 def test_the_simpy_model_stops_endless_moves_too(edited, monkeypatch):
-    monkeypatch.setattr("sim.network.simulator._survey", lambda *_: None)
+    monkeypatch.setattr("sim.network.simulator.survey", lambda *_: None)
     monkeypatch.setattr("sim.network.model.MAX_INSTANT_MOVES", 100)
     model = load_scenario(edited("", "[rules.spin]\ncash = 1"))
     with pytest.raises(InputError, match=r"rules\.spin: happens again and again"):

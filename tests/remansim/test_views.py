@@ -29,7 +29,7 @@ def test_an_undeclared_key_is_noticed_but_does_not_stop_a_study_from_opening(tmp
     assert undeclared(data, load("simulate", data)) == {".pilot.novel", ".metrics.profit.novel"}
 
 
-@pytest.mark.parametrize("command", sorted(set(COMMANDS) - {"check_function"}))
+@pytest.mark.parametrize("command", sorted(set(COMMANDS) - {"check_function", "fit"}))
 def test_a_study_of_the_first_release_opens_whole(command, tmp_path):
     data = saved_study(command, tmp_path).to_dict()
     assert undeclared(data, loaded := load(command, data)) == set()

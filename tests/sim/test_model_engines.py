@@ -186,7 +186,7 @@ def assert_near(model, expected, **options):
     return result
 
 
-@pytest.mark.parametrize(("service", "cv"), [("deterministic", 0), ("lognormal(cv=1.5)", 1.5), ([1, 3], 0.5)])
+@pytest.mark.parametrize(("service", "cv"), [("deterministic", 0), ("lognormal(cv=1.5)", 1.5), ([0.5, 1.5], 0.5)])
 def test_pollaczek_khinchine(service, cv):
     wait = 0.6 * (1 + cv**2) / (2 * 0.4)
     assert not assert_near(queue(0.6, service), {"line.wait": wait, "line.mean": 0.6 * wait}).warnings
@@ -241,7 +241,7 @@ def test_a_rate_that_grows_without_limit_is_stopped(monkeypatch):
     monkeypatch.setattr("sim.network.simulator._RUNAWAY", 0.01)
     model = {"stocks": {"cells": {"start": 1}}, "arrivals": {"split": {"rate": "cells", "gives": {"cells": 1}}}}
     for engine in ENGINES:
-        with pytest.raises(InputError, match=r"in the state cells = \d+\. The system may be unstable"):
+        with pytest.raises(InputError, match=r"in the state cells = \d+\. Either a rate grows"):
             one_run(model, engine, 100)
 
 
