@@ -1,13 +1,14 @@
 """Every metric of one policy, from the long-run distribution."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal
 
 from analytic.model_chain import Cut, Deadlock, Findings, ModelChain
-from analytic.models import chain_for
+from analytic.models import chain_for, waits_for
 from modelling.arrays import Floats
 from modelling.model import Decisions, Model
 from modelling.result import Result
+from modelling.waits import WaitCurve, with_waits
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,6 +24,7 @@ class Evaluation(Result):
         system, policy: The model, with any parameters that the policy replaces, and its own kind of policy.
         distributions: For each stock, the share of time at each level from zero.
         residual: How far the solution π is from balancing the generator Q: ‖πQ‖₁ over the total flow of probability.
+        waits: For each stock that was asked for, the share of items that wait longer than some times.
     """
 
     command = "evaluate"
@@ -37,6 +39,7 @@ class Evaluation(Result):
     states: int
     formula: str
     findings: Findings | None = None
+    waits: dict[str, WaitCurve] = field(default_factory=dict)
 
     @property
     def profit(self) -> float:
@@ -55,13 +58,15 @@ class Evaluation(Result):
     @property
     def warnings(self) -> list[str]:
         broken = self.system.broken_by(self.metrics)
-        found = self.findings.warnings if self.findings else []
+        found = list(self.findings.warnings if self.findings else [])
+        idle = [stock for stock, curve in self.waits.items() if not curve.times]
+        found += [f"No items pass through {stock} in the long run, so it has no waiting times." for stock in idle]
         return found + [f"The values do not meet the constraint {' or '.join(broken)}."] * bool(broken)
 
     def to_dict(self) -> dict[str, Any]:
         data = {
             "system": self.system.to_dict(),
-            "labels": self.system.labels.to_dict(),
+            "labels": with_waits(self.system.labels, self.waits).to_dict(),
             "policy": self.policy.to_dict(),
             "metrics": {name: {"value": value} for name, value in self.metrics.items()},
             "distributions": {
@@ -72,6 +77,8 @@ class Evaluation(Result):
             "states": self.states,
             "formula": self.formula,
         }
+        if self.waits:
+            data |= {"waits": {stock: asdict(curve) for stock, curve in self.waits.items()}, "warnings": self.warnings}
         return data | (
             {
                 "cuts": {name: cut._asdict() for name, cut in self.cuts.items()},
@@ -98,13 +105,24 @@ class Evaluation(Result):
 
 
 def evaluate(
-    model: Model, policy: Decisions, *, start: tuple[int, ...] | None = None, formula: Formula = "corrected"
+    model: Model,
+    policy: Decisions,
+    *,
+    start: tuple[int, ...] | None = None,
+    formula: Formula = "corrected",
+    waits: tuple[str, ...] = (),
 ) -> Evaluation:
     """Solve the model's chain. `start`, the stocks at time zero, matters only if some states cannot reach others.
 
-    `formula` chooses how profit is counted, for a model that has more than one way.
+    `formula` chooses how profit is counted, for a model that has more than one way. `waits` names stocks.
     """
-    return evaluate_chain(chain_for(model, policy, start, formula))
+    result = evaluate_chain(chain := chain_for(model, policy, start, formula))
+    for stock in waits:
+        found, curve = waits_for(chain, stock)
+        metrics, curves = found | result.metrics, result.waits | {stock: curve}
+        ordered = {name: metrics[name] for name in with_waits(model.labels, curves).metrics}
+        result = replace(result, metrics=ordered, waits=curves)
+    return result
 
 
 def evaluate_chain(chain: ModelChain) -> Evaluation:

@@ -8,15 +8,18 @@ from typing import TYPE_CHECKING, Any
 from analytic.differences import finite_differences
 from analytic.model_chain import ModelChain
 from analytic.network.model_chain import NetworkChain
+from analytic.network.search import states_limited_to as states_limited_to
 from analytic.plant.model_chain import PlantChain
 from analytic.plant.objective import ExactProfit
 from analytic.plant.phased_chain import PhasedPlantChain
 from modelling.constrained_region import ConstrainedRegion
 from modelling.errors import InputError, SolverError, TooLargeError, one_of
+from modelling.loading import as_network
 from modelling.model import Decisions, Model, margins_of
 from modelling.network.network import Network
 from modelling.plant.system import System
 from modelling.region import Assessment, Margins, SmoothObjective
+from modelling.waits import WaitCurve
 
 if TYPE_CHECKING:
     from analytic.best_rule import BestRule
@@ -44,6 +47,15 @@ def chain_for(
     model.require_exact()
     model = model.under(policy)
     return kind(model, policy, model.start_of(policy) if start is None else start, formula)
+
+
+def waits_for(chain: ModelChain, stock: str) -> tuple[dict[str, float], WaitCurve]:
+    """The mean and the percentiles of the wait in one of a chain's stocks, and their curve."""
+    from analytic.network.waits import exact_waits
+
+    network = as_network(chain.model, chain.policy)
+    general = chain if isinstance(chain, NetworkChain) else NetworkChain(network, network.policy, chain.start)
+    return exact_waits(general, list(chain.model.labels.stocks).index(stock), stock)
 
 
 def best_rule_for(model: Model, decided: Sequence[str], start: tuple[int, ...]) -> "BestRule":
@@ -101,6 +113,6 @@ class ChainObjective:
         value = metrics[labels.objective] * labels.sign
         own = self.region.margins(whole, continuous)
         # Forgiving a near miss would flatten the slopes that a search of continuous decisions follows.
-        others = margins_of(chain.model.conditions, metrics, forgiving=not any(self.region.widths))
+        others = margins_of(chain.model.conditions, metrics, 0 if any(self.region.widths) else chain.accuracy)
         margins = Margins(own.above + others.above, own.zero + others.zero)
         return Assessment(-math.inf if math.isnan(value) else value, margins)

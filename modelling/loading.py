@@ -7,10 +7,13 @@ from typing import Any
 
 from modelling.errors import InputError, did_you_mean
 from modelling.logs.clock_times import files_beside
+from modelling.model import Model
 from modelling.network.network import Network
 from modelling.network.source import Source
 from modelling.network.tables import is_model
+from modelling.plant.as_model import model_document
 from modelling.plant.scenario import EXAMPLES, Scenario, from_document, from_file
+from modelling.plant.system import System
 from modelling.reading.text import decode_text, fold_name, read_bytes, user_path
 from modelling.reading.toml_text import parse_toml
 
@@ -46,19 +49,35 @@ def load_scenario(source: str | os.PathLike[str], /, **changes: Any) -> Any:
     """
     path = file_of(source)
     try:
-        document = parse_toml(text := decode_text(read_bytes(path, MAX_BYTES)))
+        text = decode_text(read_bytes(path, MAX_BYTES))
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
-    loaded: Scenario | Network
-    with files_beside(path):
-        if is_model(document):
-            has_name = any(fold_name(key) == "name" for key in document)
-            loaded = Network(document if has_name else {"name": path.stem} | document, Source(str(source), text))
-        else:
-            loaded = from_file(document, str(source), text, path.stem)
+    loaded = from_text(text, str(source), path)
     return loaded.replace(**changes) if changes else loaded
+
+
+def from_text(text: str, source: str, path: Path) -> Scenario | Network:
+    """From the text of a file at `path`. An error calls it `source`."""
+    try:
+        document = parse_toml(text)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    with files_beside(path):
+        if not is_model(document):
+            return from_file(document, source, text, path.stem)
+        has_name = any(fold_name(key) == "name" for key in document)
+        return Network(document if has_name else {"name": path.stem} | document, Source(source, text))
 
 
 def from_tables(tables: Mapping[str, Any]) -> Scenario | Network:
     """From what either kind of file would hold."""
     return Network(tables) if is_model(tables) else from_document(dict(tables))
+
+
+def as_network(model: Model, policy: Any) -> Network:
+    """The model under a policy, as a model file with the same sample path. Its stocks stand in the same order."""
+    if isinstance(model, System):
+        return Network(model_document(Scenario(model, policy=policy)))
+    if not isinstance(model, Network):
+        raise InputError(f"This needs a scenario or a model file, and a {type(model).__name__} is neither.")
+    return model.under(policy)

@@ -1,6 +1,8 @@
 """Finds the states that the start can reach, breadth first, with a hash table to know each again."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +17,17 @@ MAX_STATES = 3_000_000
 MAX_NUMBERS = 250_000_000  # in all states and moves together, which is about a gigabyte
 ORIGIN = 0  # the state before the first instant moves. It leads to the true start
 u = np.uint64
+_MOST_STATES: ContextVar[int] = ContextVar("most_states", default=MAX_STATES)
+
+
+@contextmanager
+def states_limited_to(most: int) -> Iterator[None]:
+    """For a caller that would rather have no exact value than wait for a large chain."""
+    token = _MOST_STATES.set(most)
+    try:
+        yield
+    finally:
+        _MOST_STATES.reset(token)
 
 
 class TooManyStates(TooLargeError):
@@ -40,6 +53,7 @@ class Graph(NamedTuple):
 def search(layout: Layout, start: Sequence[int], most: int = MAX_STATES) -> tuple[Graph, Scratch]:
     """The whole graph, and sums in which each state had weight 1. So they show what can happen at all."""
     sc, width, clocks = layout.scratch(), layout.width, layout.tables.clocks
+    most = min(most, _MOST_STATES.get())
     graph, done = _with_room(None, width, 256 + len(sc.rates), 1024 + len(sc.rates)), 0
     graph.states[ORIGIN] = [*start, *[0] * (width - len(start) - 1), -1]
     for clock in clocks[: layout.tables.arrivals]:

@@ -39,6 +39,7 @@ class Tables(NamedTuple):
 
     arrivals: int
     first_rule: int
+    counter: int
     steps: np.ndarray
     programs: Ints
     constants: Floats
@@ -73,9 +74,14 @@ class Scratch(NamedTuple):
 
 
 class Layout:
-    """Makes the tables for one model, with some parts of its state cut off above a level, or below one."""
+    """Makes the tables for one model, with some parts of its state cut off above a level, or below one.
 
-    def __init__(self, instance: Instance, cuts: Mapping[int, int], floors: Mapping[int, int]) -> None:
+    The stock at the place `counter` is emptied whenever a clock rings, so it shows what the last event gave.
+    """
+
+    def __init__(
+        self, instance: Instance, cuts: Mapping[int, int], floors: Mapping[int, int], counter: int = -1
+    ) -> None:
         self.instance, self._cuts, self._programs = instance, cuts, Programs()
         self.checks: list[Callable[[State], object]] = []  # for each value, what raises its error
         self.moves: list[Move] = []
@@ -93,6 +99,7 @@ class Layout:
         self.tables = Tables(
             len(instance.arrivals),
             len(self._moves) - len(instance.rules),
+            counter,
             self._programs.steps(),
             _whole([program for program, _ in self._values]),
             np.array([constant for _, constant in self._values]),

@@ -56,6 +56,8 @@ def expand(t: Tables, sc: Scratch, x: Ints, weight: float) -> int:
     count, stage = 0, x[-1]
     if stage >= AT_FIRST_RULE:
         return _draw_outcome(t, sc, x, weight, 1.0, -1, t.first_rule + stage - AT_FIRST_RULE, -1, 0)
+    if t.counter >= 0 and stage == SETTLED:
+        x[u(t.counter)] = 0
     for n in range(len(t.averages) if stage == SETTLED else 0):
         value = _value(t, sc, t.averages[n], x)
         sc.averages[n] += weight * value

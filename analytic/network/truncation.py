@@ -22,7 +22,7 @@ from modelling.network.instance import Instance
 class Truncation:
     """`cuts` gives the highest level for some places of the state. `most` limits the number of states.
 
-    `floors` gives the lowest level for some, and a move below one is left out too.
+    `floors` gives the lowest level for some, and a move below one is left out too. For `counter`, see `Layout`.
 
     Attributes:
         folded: The chain of settled states.
@@ -37,10 +37,11 @@ class Truncation:
         cuts: Mapping[int, int],
         most: int,
         floors: Mapping[int, int] | None = None,
+        counter: int = -1,
     ) -> None:
         self.second_regimes: dict[int, int] = {}
         self.instance, self.cuts, self._start = instance, dict(cuts), [*start, *[0] * 2 * len(instance.stations)]
-        self._layout = Layout(instance, cuts, floors or {})
+        self._layout = Layout(instance, cuts, floors or {}, counter)
         self._graph, seen = search(self._layout, start, most)
         self.possible = {event for event, flow in zip(self._layout.events, seen.flows, strict=True) if flow}
         self.folded = Folded(self._layout, self._graph)

@@ -17,6 +17,7 @@ from modelling.network.binding import bind
 from modelling.network.changes import changed, full_key
 from modelling.network.choices import Choices, named_values
 from modelling.network.constraints import condition_of, pieces_of
+from modelling.network.counters import with_counters
 from modelling.network.instance import Clock, Instance
 from modelling.network.limits import MAX_COUNT
 from modelling.network.metrics import labels_of
@@ -91,6 +92,11 @@ class Network(Model):
         return str(self._tables["name"])
 
     @property
+    def source(self) -> Source:
+        """The file that it was read from, if any, and what has been changed since."""
+        return self._place.source
+
+    @property
     def system(self) -> Self:
         """The network itself, so that it can stand where a `Scenario` does."""
         return self
@@ -130,6 +136,10 @@ class Network(Model):
         variant._table, variant._digest = table, f"{self._digest} {table!r}"
         variant._bind()
         return variant
+
+    def counting(self, stocks: Sequence[str]) -> Self:
+        """A copy that ends with a further stock for each of these, which counts all the items that are given to it."""
+        return type(self)(with_counters(self._with_values(), stocks), self._place.source)
 
     def parameter_name(self, name: str) -> str:
         return full_key(self._tables, name).partition(".")[2].removesuffix(".value") or name
