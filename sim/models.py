@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from modelling.loading import as_network
 from modelling.model import Decisions, Model
 from modelling.network.network import Network
 from modelling.plant.system import System
@@ -19,3 +20,19 @@ def simulator_class(model: Model) -> type[Simulator]:
 def simulator_for(model: Model, policy: Decisions, seed: int, *options: Any, **named: Any) -> Simulator:
     """Make the right kind of simulator for this model. The further options are those of `Simulator`."""
     return simulator_class(model)(model, policy, seed, *options, **named)
+
+
+def as_network_simulator(simulator: Simulator) -> NetworkSimulator:
+    """The compiled engine for model files, on the same sample path."""
+    network = as_network(simulator.system, simulator.policy)
+    return NetworkSimulator(network, network.policy, simulator.seed, "fast", simulator.start, streams=simulator.streams)
+
+
+def moments_of(simulator: Simulator, horizon: float) -> tuple[list[str], list[Any]]:
+    """The name of each part of the state, and the first replication of a model file as `Moment`s."""
+    from sim.network.trace import record
+
+    general = as_network_simulator(simulator)
+    return [name if "." in name else f"{name}.level" for name in general.system.instance.state_names], record(
+        general, horizon
+    )

@@ -1,6 +1,6 @@
 """One policy simulated to a plan: every metric with its interval."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from experiments.execution.workers import Workers
@@ -12,11 +12,13 @@ from experiments.runs.precision import Stop, replicate_until
 from experiments.runs.replications import RunLength, check_effort, cuts_a_cycle, replicate
 from experiments.runs.run_lengths import choose_length, cycle_of, length_warnings
 from experiments.runs.warmup import Pilot, watched_metrics
+from experiments.statistics.quantiles import Binned
 from experiments.statistics.series import Autocorrelation, autocorrelation
 from modelling.arrays import Floats
 from modelling.metrics import Estimate
 from modelling.model import Decisions, Model, Structure
 from modelling.result import Result
+from modelling.waits import WaitCurve, with_waits
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -58,6 +60,8 @@ class Simulation(Result):
     autocorrelation: Autocorrelation | None
     start_warnings: list[str]
     input_uncertainty: dict[str, Any] | None = None  # if the intervals allow for having few observed times
+    waits: dict[str, WaitCurve] = field(default_factory=dict)  # for each stock whose items were followed
+    binned_waits: dict[str, Binned] = field(default_factory=dict)
 
     @property
     def horizon(self) -> float:
@@ -109,7 +113,7 @@ class Simulation(Result):
     def to_dict(self) -> dict[str, Any]:
         return {
             "system": self.system.to_dict(),
-            "labels": self.system.labels.to_dict(),
+            "labels": with_waits(self.system.labels, self.waits).to_dict(),
             "policy": self.policy.to_dict(),
             "metrics": {name: estimate.to_dict() for name, estimate in self.metrics.items()},
             "distributions": {
@@ -132,6 +136,7 @@ class Simulation(Result):
             "warnings": self.warnings,
             **self.system.observed_keys(self.policy),
             **({"input_uncertainty": self.input_uncertainty} if self.input_uncertainty else {}),
+            **({"waits": {stock: asdict(curve) for stock, curve in self.waits.items()}} if self.waits else {}),
             **({"pooled_from": self.pooled_from} if self.pooled_from else {}),
             **({"main_values": self.samples[main].tolist()} if (main := self.system.labels.main) != "profit" else {}),
         }
@@ -211,7 +216,7 @@ def run_warnings(sample: Sample, plan: Plan, length: RunLength, pilot: Pilot | N
     simulator, tallies = sample.simulator, sample.tallies
     whole_cycles = not cuts_a_cycle(cycle_of([simulator]), float(tallies.duration[0]))
     found = simulator.warnings(tallies) + clock_warnings(simulator, tallies, whole_cycles=whole_cycles)
-    found += simulator.system.overridden_means(simulator.policy)
+    found += simulator.system.doubts_of_observed(simulator.policy)
     found += length_warnings(simulator, plan, length, tallies, pilot)
     labels = simulator.system.labels
     found += [

@@ -24,6 +24,7 @@ from sim.simulator import Level, SamplePath, Simulator
 from sim.tallies import Tallies
 
 if TYPE_CHECKING:
+    from sim.network.waits import WaitingRun
     from sim.network.world import Blueprint
 
 # A run is stopped if it has so many times the events that the survey found, and more than a few seconds' worth.
@@ -73,7 +74,7 @@ class NetworkSimulator(Simulator):
         peak = max((max(own.factors) / own.mean_factor for own in self.system.seasons.values()), default=1)
         return _FEW_EVENTS + _RUNAWAY * peak * self.event_rate * until
 
-    def _arguments(self, replication: int) -> tuple[tuple[int, ...], list[int], Streams, Callable[[float], float]]:
+    def run_arguments(self, replication: int) -> tuple[tuple[int, ...], list[int], Streams, Callable[[float], float]]:
         streams = streams_of(self._instance, self.seed, replication, self.streams)
         return self.start, list(self.layout.capacities.values()), streams, self._most_events
 
@@ -82,14 +83,27 @@ class NetworkSimulator(Simulator):
         if self.engine == "simpy":
             from sim.network.simpy_engine import SimPyRun
 
-            readable = SimPyRun(self._instance, *self._arguments(replication))
+            readable = SimPyRun(self._instance, *self.run_arguments(replication))
         if self.moments:  # the compiled engine follows the same path, so it records the surprises for SimPy too
             from sim.network.surprises import ControlledRun
 
-            return ControlledRun(self._blueprint, *self._arguments(replication), self._controls, readable)
+            return ControlledRun(self._blueprint, *self.run_arguments(replication), self._controls, readable)
         from sim.network.fast_engine import FastRun
 
-        return readable or FastRun(self._blueprint, *self._arguments(replication))
+        return readable or FastRun(self._blueprint, *self.run_arguments(replication))
+
+    def waiting_runs(self, place: int) -> Callable[[int], "WaitingRun"]:
+        """A function that starts a replication in which the items of the stock at this place are followed."""
+        from sim.network.waits import WaitingRun
+        from sim.network.world import Blueprint
+
+        blueprint = Blueprint(self.system.counting([self._instance.stocks[place].name]).instance)
+
+        def begin(replication: int) -> WaitingRun:
+            start, _, streams, most_events = self.run_arguments(replication)
+            return WaitingRun(blueprint, start, streams, most_events, place, self.event_rate)
+
+        return begin
 
     @cached_property
     def _controls(self) -> Controls:

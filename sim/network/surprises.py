@@ -1,7 +1,7 @@
 """Runs the compiled model event by event, and adds up the surprises that `control_variates.py` describes."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from sim.network.world import Blueprint, World
 from sim.simulator import SamplePath
 
 u = np.uint64
+_ONE: Any = np.int64(1)  # with a plain 1, Numba would compile the model again
 
 
 class Ledger(NamedTuple):
@@ -70,7 +71,7 @@ def _run_until(w: World, ledger: Ledger, until: float, steps: int) -> bool:
             _find_products(w, ledger)
             for event in range(len(ledger.rung)):
                 ledger.rung[u(event)] = _times_rung(w, event)
-        ended = run_until(w, until, 1)
+        ended = run_until(w, until, _ONE)
         for event in range(len(ledger.rung) if is_timed else 0):
             surprise = _times_rung(w, event) - ledger.rung[u(event)] - ledger.rates[u(event)] * (run["now"] - before)
             if surprise != 0:

@@ -1,0 +1,77 @@
+"""Quantiles with intervals, from counts in bins that were made in independent groups of runs.
+
+All groups are pooled, since the mean of each group's own quantile would be biased. The interval is that of the share of
+values above the quantile, read back through the pooled distribution.
+
+Reference: Woodruff (1952), Confidence intervals for medians and other position measures.
+"""
+
+import math
+
+import numpy as np
+
+from experiments.statistics.intervals import t_quantile
+from modelling.arrays import Floats
+from modelling.metrics import Estimate
+
+_SPIKE = 1.25  # times as dense as both its neighbours, and a bin is taken to hold one value many times
+
+
+class Binned:
+    """`counts` has a row for each group. Within a bin, values are spread evenly from its lowest to its highest."""
+
+    def __init__(self, counts: Floats, lowest: Floats, highest: Floats) -> None:
+        pooled = counts.sum(axis=0)
+        seen, neighbours = pooled > 0, np.maximum(np.roll(pooled, 1), np.roll(pooled, -1))
+        self._is_spike = (pooled > _SPIKE * neighbours + 4 * np.sqrt(pooled))[seen]
+        self._counts, self._lowest, self._highest = counts[:, seen], lowest[seen], highest[seen]
+        self._sizes, self.total = counts.sum(axis=1), float(pooled.sum())
+        self._shares = pooled[seen] / (self.total or 1)
+        self._above = np.cumsum(self._shares[::-1])[::-1] - self._shares
+
+    def _place(self, tail: float) -> tuple[int, float]:
+        """The bin of the value that this share exceeds, and the part of that bin which is above it."""
+        place = int(np.argmax(self._above <= max(tail, 0) + 1e-12))
+        return place, float(np.clip((tail - self._above[place]) / self._shares[place], 0, 1))
+
+    def value_at(self, tail: float, side: int = 0) -> float:
+        """The least value that at most this share exceeds. In a spike, a `side` of −1 or +1 gives that end."""
+        place, part = self._place(tail)
+        part = (1 - side) / 2 if side and self._is_spike[place] else part
+        return float(self._highest[place] - part * (self._highest[place] - self._lowest[place]))
+
+    def _error(self, weights: Floats) -> float:
+        """The standard error of the share of all values that these parts of the bins hold."""
+        above, groups = self._counts @ weights, len(self._sizes)
+        misses = above - above.sum() / self.total * self._sizes
+        return math.sqrt(groups / (groups - 1) * (misses @ misses)) / self.total if groups > 1 else math.nan
+
+    def _reach(self, confidence: float) -> float:
+        return t_quantile(confidence, len(self._sizes) - 1) if len(self._sizes) > 1 else math.nan
+
+    def share_above(self, value: float, confidence: float) -> Estimate:
+        widths = self._highest - self._lowest
+        parts = np.divide(self._highest - value, widths, where=widths > 0, out=1.0 * (self._highest > value))
+        weights = np.clip(parts, 0, 1)
+        error = self._error(weights)
+        return Estimate(float(weights @ self._shares), self._reach(confidence) * error, error)
+
+    def tail_doubt(self, tail: float, confidence: float) -> float:
+        """The half-width of the share above a quantile, over that share. At 1 the quantile has no upper limit."""
+        place, part = self._place(tail)
+        weights = np.clip(np.arange(len(self._shares)) - place + part, 0, 1)
+        # Even independent values could do no better than this, though a few groups may seem to.
+        least = math.sqrt(tail * (1 - tail) / self.total)
+        return self._reach(confidence) * max(self._error(weights), least) / tail
+
+    def quantile(self, tail: float, confidence: float) -> Estimate:
+        """The value that this share exceeds."""
+        if not self.total:
+            return Estimate(math.nan)
+        value, doubt = self.value_at(tail), self.tail_doubt(tail, confidence)
+        if math.isnan(doubt):
+            return Estimate(value)
+        # A share that came out too small also has too small an error, so each end takes the wider of two scales.
+        low, high = self.value_at(tail * math.exp(min(doubt, 10)), -1), self.value_at(tail * (1 - doubt), +1)
+        error = (high - low) / (2 * self._reach(confidence))
+        return Estimate(value, max(value - low, high - value), error, (low, high), is_rare=False)
