@@ -13,7 +13,9 @@ The whole differs if any comparison does, and otherwise takes the verdict of the
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from analytic.evaluation import Evaluation
@@ -22,6 +24,7 @@ from experiments.studies.simulate import Simulation, flagged
 from modelling.metrics import Estimate, percent_error
 from modelling.model import Decisions
 from modelling.result import Result
+from modelling.waits import percentile_names
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -29,6 +32,7 @@ if TYPE_CHECKING:
 Verdict = Literal["agrees", "differs", "inconclusive"]
 _FEW_EVENTS = 20
 _ROUNDING = 1e-9
+_BIN_ERROR = 5e-4  # of a percentile, from taking the waits in a bin to be evenly spread
 
 
 @dataclass(frozen=True)
@@ -90,6 +94,7 @@ class Validation(Result):
                 stock: [rows[name] for name in _level_names(self.simulation, stock)]
                 for stock in self.simulation.distributions
             },
+            **({"exact_waits": self.exact.to_dict()["waits"]} if self.exact.waits else {}),
             "comparisons": len(rows),
             "tolerance": self.tolerance,
             "replications_needed": self.replications_needed,
@@ -113,6 +118,7 @@ class _Pair(NamedTuple):
     allowance: float
     ceiling: float = math.inf
     least_error: float = 0.0  # the standard error that the exact value implies
+    at_level: Callable[[float], Estimate] | None = None  # for an interval that is not a multiple of a standard error
 
     def standard_error(self) -> float:
         """For a count, the variance is in proportion to the mean. A share near 1 is a count of the exceptions."""
@@ -138,6 +144,8 @@ def validate(
     for name, pair in pairs.items():
         half_width, error = widening * pair.simulated.half_width, abs(pair.simulated.value - pair.exact)
         of_variance = half_width if name == "profit" else max(half_width, quantile * pair.standard_error())
+        if pair.at_level:
+            half_width = of_variance = pair.at_level(joint).half_width
         allowed = of_variance + pair.allowance + _ROUNDING * pair.scale
         verdict: Verdict = "inconclusive"
         if error > allowed:
@@ -176,7 +184,9 @@ def _pairs(exact: Evaluation, simulation: Simulation) -> dict[str, _Pair]:
     pairs = {
         name: _Pair(value, simulation.metrics[name], scales[name], allowances[name], ceilings.get(name, math.inf))
         for name, value in exact.metrics.items()
+        if name in labels.metrics
     }
+    pairs |= _wait_pairs(exact, simulation)
     for stock, simulated in simulation.distributions.items():
         shares = exact.distributions[stock].tolist() + [0.0] * len(simulated)
         shares[len(simulated) - 1 :] = [math.fsum(shares[len(simulated) - 1 :])]
@@ -185,6 +195,23 @@ def _pairs(exact: Evaluation, simulation: Simulation) -> dict[str, _Pair]:
             name: _Pair(p, seen, 1.0, allowances[stock], 1.0, math.sqrt(clump * max(p * (1 - p), 0)))
             for name, p, seen in zip(_level_names(simulation, stock), shares, simulated, strict=True)
         }
+    return pairs
+
+
+def _wait_pairs(exact: Evaluation, simulation: Simulation) -> dict[str, _Pair]:
+    pairs = {}
+    for stock, bins in simulation.binned_waits.items():
+        tails, mean = percentile_names(stock), f"{stock}.wait"
+        longest = max(exact.metrics[name] for name in (mean, *tails))
+        for name, tail in tails.items():
+            # With hardly any long waits seen, the interval ends at the longest of them, and proves nothing.
+            unseen = math.inf if bins.total and bins.tail_doubt(tail, simulation.plan.confidence) > 0.5 else 0.0
+            value, seen = exact.metrics[name], simulation.metrics[name]
+            allowance = min(unseen, max(value - seen.value, 0)) + _BIN_ERROR * value
+            pairs[name] = _Pair(value, seen, max(value, longest / 4), allowance, at_level=partial(bins.quantile, tail))
+        if mean not in exact.system.labels.metrics:
+            few = _FEW_EVENTS * longest / max(bins.total, 1)
+            pairs[mean] = _Pair(exact.metrics[mean], simulation.metrics[mean], exact.metrics[mean], few)
     return pairs
 
 

@@ -1,6 +1,7 @@
 """One policy simulated, with an interval for every metric."""
 
-from collections.abc import Mapping
+import os
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any, Unpack
 
@@ -8,20 +9,25 @@ from experiments.runs.precision import Precision
 from experiments.studies import simulate as study
 from experiments.studies.input_uncertainty import require_observations, with_input_uncertainty
 from experiments.studies.simulate import Simulation
+from experiments.studies.waits import with_waiting_times
 from modelling.errors import FieldError
 from modelling.network.network import Network
 from modelling.network.state_table import StateTable
 from modelling.plant.constraints import check_demand
 from modelling.plant.decision_table import DecisionTable
 from modelling.plant.system import System
-from remansim.api.arguments import PolicyLike, ScenarioLike, case_from, policy_from, warn
+from modelling.waits import stocks_named
+from remansim.api.arguments import Folder, PolicyLike, ScenarioLike, case_from, policy_from, warn
 from remansim.api.execution import execution
+from remansim.api.load_study import load_study
 from remansim.api.simulation_options import SimulationOptions, plan_from, plan_inputs, precision_from
 
 
 def _table_from(system: System | Network, given: Any, *, clashes: bool) -> DecisionTable | StateTable:
     if clashes:
         raise FieldError("table", "goes with neither a policy nor control variates.")
+    if isinstance(given, str | os.PathLike):
+        given = load_study(given).to_dict().get("table", {})
     if isinstance(system, Network):
         return StateTable.read(given)
     table = DecisionTable.read(given)
@@ -46,7 +52,8 @@ def simulate(
     batches: int | None = None,
     control_variates: bool = False,
     input_uncertainty: bool = False,
-    table: DecisionTable | StateTable | Mapping[str, Any] | None = None,
+    waits: str | Iterable[str] | None = None,
+    table: DecisionTable | StateTable | Mapping[str, Any] | Folder | None = None,
     seed: int | None = None,
     **runs: Unpack[SimulationOptions],
 ) -> Simulation:
@@ -55,7 +62,8 @@ def simulate(
     Args:
         scenario: A scenario or a model, in any form that `evaluate` takes.
         policy: The decisions, by name or in order. By default the file's own.
-        engine: `"simpy"` (the default here), or its compiled twin `"fast"`, which gives the same numbers.
+        engine: `"simpy"` (the default here), or `"fast"`, which gives the same numbers much sooner. `"vector"` is
+            faster still, for exponential times, and has random numbers of its own.
         replications: By default 30, or 100 with control variates. One gives means and no intervals.
         horizon: The time observed after the warm-up. By default about 50,000 arrivals' worth.
         warmup: The time discarded first, or `"auto"` for MSER-5. By default a tenth of the default horizon.
@@ -67,7 +75,8 @@ def simulate(
         batches: Make one long run and cut its horizon into this many batches.
         control_variates: Narrow the intervals by regression on quantities of known mean.
         input_uncertainty: Widen the intervals for having few observed times, by resampling those.
-        table: In place of a policy, the `table` of a `control` result.
+        waits: Stocks whose items to follow, first in, first out. Each gets `STOCK.wait_p50` to `STOCK.wait_p99`.
+        table: In place of a policy, the `table` of a `control` result, or the folder in which that was saved.
         seed: Drawn, and kept in the result, if not given.
         workers: The number of processes. By default every core, if the job is long enough to gain.
         scheduler: The address of a Dask scheduler, or a Dask client, to use in their place.
@@ -89,9 +98,14 @@ def simulate(
 
     decisions = {"table": rule.to_dict()} if rule else {"policy": chosen.to_dict()}
     inputs = {"scenario": case.to_dict(), **decisions, **plan_inputs(plan)}
+    if followed := stocks_named(system.labels, waits):
+        if rule or input_uncertainty:
+            raise FieldError("waits", "goes with neither a decision table nor input uncertainty.")
+        inputs["waits"] = followed
     if input_uncertainty:
         require_observations(system, chosen)
         inputs["input_uncertainty"] = True
     with execution("simulate", inputs, seed, options) as run:
         result = study.simulate(system, chosen, replace(plan, table=rule), run.seed, run.workers)
+        result = with_waiting_times(result, followed, run.workers)
         return run.finish(with_input_uncertainty(result, run.workers) if input_uncertainty else result)

@@ -34,7 +34,11 @@ Sets = Annotated[
 ]
 PolicyText = Annotated[
     str | None,
-    option("VALUES", "The decisions, in order (R,S1,S2,p1,p2 for the plant) or by name. Default: the file's."),
+    option(
+        "VALUES",
+        "The decisions, in order or by name. The plant has three stock levels and two prices: R,S1,S2,p1,p2. Default: "
+        "the file's.",
+    ),
 ]
 Maxima = Annotated[
     str | None, option("LEVELS", "The highest whole decisions to try, such as R,S1,S2. Default: the file's.")
@@ -43,11 +47,17 @@ Start = Annotated[
     str | None, option("LEVELS", "The stocks at time zero, in order or by name. Default: empty, or the file's.")
 ]
 Seed = Annotated[str | None, option("N", "Seed for the random numbers. Drawn and shown if not given.")]
-EngineName = Annotated[str | None, option("NAME", "simpy, or its compiled twin fast: the same numbers.")]
-Confidence = Annotated[str | None, option("LEVEL", "Level of the intervals. Default 95%.")]
+EngineName = Annotated[
+    str | None,
+    option("NAME", "simpy, or fast: the same numbers, much sooner. vector is faster still, for exponential times."),
+]
+Confidence = Annotated[str | None, option("LEVEL", "The confidence level of the intervals. Default 95%.")]
 Budget = Annotated[str | None, option("N", "The most replications to make. Default 10000.")]
-Controls = Annotated[bool, Parameter(help="Narrow the intervals, using no exact solution.")]
+Controls = Annotated[bool, Parameter(help="Narrow the intervals by regression on quantities whose mean is known.")]
 FormulaName = Annotated[str | None, option("NAME", "corrected (default), or printed for the paper's equation 2.5.")]
+Waits = Annotated[
+    list[str] | None, option("STOCK", "Add the percentiles of the waiting time in this stock. Repeatable.")
+]
 Force = Annotated[bool, Parameter(help="Replace files that remansim did not write, or that have changed since.")]
 
 
@@ -76,13 +86,20 @@ def pairs_of(flag: str, settings: list[str] | None) -> dict[str, str]:
 class LengthFlags:
     engine: EngineName = None
     horizon: Annotated[str | None, option("T", f"Time observed after the warm-up. Default: 1000{_OR_MORE}")] = None
-    warmup: Annotated[str | None, option("W", f"Time discarded first. Default: 100{_OR_MORE}")] = None
+    warmup: Annotated[
+        str | None, option("W", f"The time at the start of each run that is not counted. Default: 100{_OR_MORE}")
+    ] = None
 
 
 @Parameter(name="*", group=_RUNS)
 @dataclass(frozen=True, kw_only=True)
 class SimulationFlags(LengthFlags):
-    warmup: Annotated[str | None, option("W", f"Time discarded first, or auto. Default: 100{_OR_MORE}")] = None
+    warmup: Annotated[
+        str | None,
+        option(
+            "W", f"The time at the start of each run that is not counted, or auto to find it. Default: 100{_OR_MORE}"
+        ),
+    ] = None
     replications: Annotated[str | None, option("N", "Independent runs. Default 30; validate 100, control 200.")] = None
     start: Start = None
     confidence: Confidence = None
@@ -91,7 +108,9 @@ class SimulationFlags(LengthFlags):
 @Parameter(name="*", group=_RUNS)
 @dataclass(frozen=True, kw_only=True)
 class EstimationFlags(SimulationFlags):
-    precision: Annotated[str | None, option("WIDTH", "Add runs until this half-width, such as 0.5 or 0.1%.")] = None
+    precision: Annotated[
+        str | None, option("WIDTH", "Add runs until the interval is within ± this, such as 0.5 or 0.1%.")
+    ] = None
     metric: Annotated[str | None, option("NAME", "The metric that --precision is for. Default: the main one.")] = None
     max_replications: Budget = None
     batches: Annotated[str | None, option("N", "Make one long run, and cut it into this many batches.")] = None

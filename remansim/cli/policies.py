@@ -24,6 +24,7 @@ from remansim.cli.options import (
     SimulationFlags,
     Source,
     Start,
+    Waits,
     given,
     option,
     scenario_of,
@@ -38,10 +39,11 @@ def evaluate(
     sets: Sets = None,
     start: Start = None,
     formula: FormulaName = None,
+    waits: Waits = None,
     output: OutputFlags = OUTPUT,
 ) -> None:
-    """Solve the Markov chain for one policy."""
-    options = given(start=start, formula=formula) | output.arguments()
+    """Find the exact long-run values of one policy, from its Markov chain."""
+    options = given(start=start, formula=formula, waits=waits) | output.arguments()
     output.show(remansim.evaluate(scenario_of(scenario, sets), policy, **options))
 
 
@@ -54,6 +56,7 @@ def simulate(
     table: Annotated[
         str | None, option("DIR", "In place of a policy, the decision table that control saved here.")
     ] = None,
+    waits: Waits = None,
     input_uncertainty: Annotated[bool, Parameter(help="Widen the intervals for having few observed times.")] = False,
     runs: EstimationFlags | None = None,
     flags: SeededFlags = SEEDED,
@@ -67,7 +70,10 @@ def simulate(
             warnings.warn(f"The table in {table} was made for another system.", remansim.RemansimWarning, stacklevel=1)
     flags.show(
         remansim.simulate(
-            case, policy, **given(runs, table=rule, input_uncertainty=input_uncertainty), **flags.arguments()
+            case,
+            policy,
+            **given(runs, table=rule, waits=waits, input_uncertainty=input_uncertainty),
+            **flags.arguments(),
         )
     )
 
@@ -88,28 +94,34 @@ def validate(
     policy: PolicyText = None,
     sets: Sets = None,
     formula: FormulaName = None,
+    waits: Waits = None,
     tolerance: Annotated[
         str | None, option("SHARE", "The largest relative error that counts as agreement. Default 1%.")
     ] = None,
     runs: EstimationFlags | None = None,
     flags: SeededFlags = SEEDED,
 ) -> int:
-    """Set simulation against the exact values. Exit 1 if they differ."""
-    options = given(runs, formula=formula, tolerance=tolerance) | flags.arguments()
+    """Compare simulation with the exact values. The exit code is 1 if they differ."""
+    options = given(runs, formula=formula, tolerance=tolerance, waits=waits) | flags.arguments()
     return flags.show(remansim.validate(scenario_of(scenario, sets), policy, **options))
 
 
 @Parameter(name="*", group=Group("Search", sort_key=0))
 @dataclass(frozen=True, kw_only=True)
 class SearchFlags:
-    method: Annotated[str | None, option("NAME", "auto (default), complete, abc, simulation or random.")] = None
+    method: Annotated[
+        str | None,
+        option(
+            "NAME", "auto (default, a quick local search), complete (try all), abc (bee colony), simulation or random."
+        ),
+    ] = None
     price_search: Annotated[str | None, option("NAME", "auto, complete: newton (default) or hooke-jeeves.")] = None
     runs: Annotated[str | None, option("N", "abc: independent runs. Default 10.")] = None
     sources: Annotated[str | None, option("N", "abc: food sources. Default 50.")] = None
     cycles: Annotated[str | None, option("N", "abc: cycles. Default 100.")] = None
     limit: Annotated[str | None, option("N", "abc: failures before a source is abandoned. Default 40.")] = None
     draws: Annotated[str | None, option("N", "random: policies to try. Default 250.")] = None
-    max_events: Annotated[str | None, option("N", "simulation: the budget. Default 2e9.")] = None
+    max_events: Annotated[str | None, option("N", "simulation: the most events to simulate. Default 2e9.")] = None
 
 
 def optimize(

@@ -112,6 +112,24 @@ class SimulatedData(PlanData, ResultData):
     autocorrelation: AutocorrelationData | None = None
 
 
+_Ends = Annotated[list[Number], BeforeValidator(lambda ends: ends or [])]
+
+
+class WaitData(Shape):
+    """The share of items that wait `longer` than each time."""
+
+    times: list[float]
+    longer: list[float]
+    ci_low: _Ends
+    ci_high: _Ends
+    items: int | None
+    residual: float | None
+
+    @property
+    def has_interval(self) -> bool:
+        return bool(self.ci_high) and not math.isnan(self.ci_high[0])
+
+
 class MetricsData(ResultData):
     """The long run under one policy. `distributions` has each stock's share of time at each level from zero.
 
@@ -124,6 +142,7 @@ class MetricsData(ResultData):
     distributions: Mapping[str, Sequence[EstimateData]]
     uses_table: bool = False
     pooled_from: dict[str, int] = {}
+    waits: dict[str, WaitData] = {}
     observed_clocks: dict[str, ObservedClock] = {}
 
 

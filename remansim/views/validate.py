@@ -6,10 +6,10 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from remansim.output import style
-from remansim.output.numbers import MISSING, amount, defined, fixed, metric_name, percent, subject
-from remansim.output.page import Block, Heading, Page, Plot, Table, Text
-from remansim.views import diagnostics, metrics
-from remansim.views.shapes import EstimateData, Number, SimulationData
+from remansim.output.numbers import MISSING, amount, defined, fixed, interval, metric_name, percent, subject
+from remansim.output.page import Block, Heading, Page, Plot, Table, Text, tone_of
+from remansim.views import diagnostics, metrics, waits
+from remansim.views.shapes import EstimateData, Number, SimulationData, WaitData
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,6 +28,16 @@ class VerdictData(EstimateData):
     verdict: str | None
     allowed_error: Number = math.nan
 
+    @property
+    def allowed(self) -> float:
+        return self.allowed_error if defined(self.allowed_error) else self.joint_half_width
+
+    def allowed_range(self, digits: int) -> str:
+        """The interval that decides the verdict. What cannot be negative is not shown so."""
+        low = self.value - self.allowed
+        is_floored = low < 0 <= min(self.ci_low, self.exact) and self.allowed > self.value
+        return interval(0 if is_floored else low, self.value + self.allowed, digits)
+
 
 class ValidationData(SimulationData):
     metrics: Mapping[str, VerdictData]
@@ -38,10 +48,11 @@ class ValidationData(SimulationData):
     replications_needed: int | None
     residual: Number
     formula: str
+    exact_waits: dict[str, WaitData] = {}
 
 
 def page(data: ValidationData) -> Page:
-    header = ["Exact", "Simulated", f"{percent(data.confidence)} interval", "Error", "%Error", "Verdict"]
+    header = ["Exact", "Simulated", "Allowed range", "Error", "%Error", "Verdict"]
     levels = {
         f"{data.labels.stocks[stock]} {'≥' if data.pooled_from.get(stock) == level else '='} {level}": row
         for stock, shares in data.distributions.items()
@@ -51,8 +62,9 @@ def page(data: ValidationData) -> Page:
     verdicts = [row.verdict for row in (*data.metrics.values(), *levels.values())]
     exact = {stock: [row.exact for row in shares] for stock, shares in data.distributions.items()}
     blocks: list[Block] = [
-        Text(_verdict(data, verdicts), strong=True),
+        Text(_verdict(data, verdicts), strong=True, tone=tone_of(data.verdict)),
         Text(f"{metrics.run_text(data)} The exact solution has residual {data.residual:.1e}."),
+        *waits.plots(data, data.exact_waits),
         *metrics.distributions_plot(data, exact),
         *diagnostics.plots(data),
         Heading("Metrics"),
@@ -61,10 +73,10 @@ def page(data: ValidationData) -> Page:
             "", ["Share of time", *header], [[name, *_cells(row)] for name, row in levels.items()], "lrrrrrl", "report"
         ),
         *([Table("", ["Share of time", *header], differing[:20], "lrrrrrl", "terminal")] if differing else []),
-        *metrics.footnote(data.metrics.values()),
         Text(
-            f"Verdicts use wider intervals than those shown, which hold for all {data.comparisons} comparisons "
-            f"together. {len(levels)} of these are the shares of time at each level of each stock."
+            "A row differs if its exact value is outside the allowed range. These ranges are simultaneous "
+            f"{percent(data.confidence)} intervals for all {data.comparisons} comparisons, so each is wider than one "
+            f"interval alone. {len(levels)} of the comparisons are the shares of time at each level of each stock."
         ),
         *metrics.system_blocks(data.system, data.labels),
     ]
@@ -75,14 +87,15 @@ def page(data: ValidationData) -> Page:
 
 
 def _cells(row: VerdictData) -> list[str]:
-    values = amount(row.exact, 4), amount(row.value, 4), metrics.marked_interval(row)
+    values = amount(row.exact, 4), amount(row.value, 4), row.allowed_range(4)
     return [*values, amount(row.error, 4, 1), fixed(row.percent_error), _WORDS[row.verdict]]
 
 
 def _verdict(data: ValidationData, verdicts: list[str | None]) -> str:
     name, total = data.labels.main, data.comparisons
     main, called = data.metrics[name], "Profit" if name == "profit" else name
-    both = f"{called} is {amount(main.exact)} exactly, and {main.text()} by simulation."
+    both = f"{called} is {amount(main.exact)} exactly, and {amount(main.value)} by simulation"
+    both += f", which allows {main.allowed_range(2)}." if defined(main.allowed) else "."
     notes = data.labels.formula_notes.get(data.formula)
     if data.warnings and data.verdict != "agrees" and not notes:
         outcome = (
@@ -119,8 +132,7 @@ def _paint_errors(data: ValidationData, figure: "Figure") -> None:
     axes.axvspan(-1, 1, color=style.SKY, alpha=0.2, lw=0)
     for place, row in enumerate(rows.values()):
         look = ("X", style.RED) if row.verdict == "differs" else ("o", style.BLUE)
-        allowed = row.allowed_error if defined(row.allowed_error) else row.joint_half_width
-        axes.plot(row.error / allowed, place, look[0], color=look[1], ms=6)
+        axes.plot(row.error / row.allowed, place, look[0], color=look[1], ms=6)
     costs = () if data.labels.title else data.labels.of_kind("cost")
     labels = [metric_name(name, data.labels) + " (cost)" * (name in costs) for name in rows]
     axes.set_yticks(range(len(rows)), labels, fontsize=9)

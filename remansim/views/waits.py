@@ -1,0 +1,61 @@
+"""The distribution of waiting times, as a plot and a CSV table."""
+
+import math
+from collections.abc import Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from modelling.waits import PERCENTILES, percentile_names
+from remansim.output import style
+from remansim.output.page import Block, Plot, Text
+from remansim.views.shapes import MetricsData, WaitData
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def sentences(data: MetricsData) -> list[Block]:
+    def sentence(stock: str, curve: WaitData) -> str:
+        share = f"{curve.longer[0]:.1%}" + (
+            f" ± {curve.ci_high[0] - curve.longer[0]:.1%}" if curve.has_interval else ""
+        )
+        evidence = f"{curve.items:,} items were followed" if curve.items else f"The residual is {curve.residual:.1e}"
+        most = data.metrics[f"{stock}.wait_p95"].text()
+        return f"In {stock}, {share} of items have to wait, and 95% wait at most {most}. {evidence}."
+
+    return [Text(sentence(stock, curve)) for stock, curve in data.waits.items() if curve.times]
+
+
+def plots(data: MetricsData, exact: Mapping[str, WaitData] | None = None) -> list[Plot]:
+    count = sum(len(curve.times) > 1 for curve in data.waits.values())
+    caption = "The share of items that wait longer than each time, first in, first out. The dots are the percentiles."
+    size = (9 if count > 1 else 7, 3.4 * math.ceil(count / 2))
+    return [Plot("waits", caption, partial(_paint, data, exact or {}), size)] * bool(count)
+
+
+def _paint(data: MetricsData, exact: Mapping[str, WaitData], figure: "Figure") -> None:
+    curves = {stock: curve for stock, curve in data.waits.items() if len(curve.times) > 1}
+    panels = style.panels(figure, len(curves), 2)
+    for axes, (stock, curve) in zip(panels, curves.items(), strict=True):
+        axes.plot(curve.times, curve.longer, color=style.BLUE, label="Simulated")
+        if curve.has_interval:
+            axes.fill_between(curve.times, curve.ci_low, curve.ci_high, color=style.SKY, alpha=0.4, lw=0)
+        if stock in exact:
+            axes.plot(exact[stock].times, exact[stock].longer, "--", color=style.RED, label="Exact")
+        for (name, tail), percent in zip(percentile_names(stock).items(), PERCENTILES, strict=True):
+            if (time := data.metrics[name].value) > 0:
+                axes.plot(time, tail, "o", color=style.INK)
+                axes.annotate(f"p{percent}", (time, tail), (3, 5), textcoords="offset points", fontsize=9)
+        axes.set(xlabel=f"Wait in {data.labels.stocks[stock]}", ylabel="Share that waits longer", xlim=0, ylim=0)
+    if exact:
+        figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
+
+
+def sheets(data: MetricsData) -> dict[str, list[dict[str, Any]]]:
+    rows = [
+        {"stock": stock, "time": time, "share_longer": curve.longer[n]}
+        | ({"ci_low": curve.ci_low[n], "ci_high": curve.ci_high[n]} if curve.ci_low else {})
+        for stock, curve in data.waits.items()
+        for n, time in enumerate(curve.times)
+    ]
+    return {"waits": rows} if rows else {}
