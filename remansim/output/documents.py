@@ -9,7 +9,7 @@ from functools import cache
 import jinja2
 
 from remansim import __version__
-from remansim.output.page import Page
+from remansim.output.page import Heading, Page, tone_of
 from remansim.output.style import as_png
 
 _PLAIN = re.compile(r"[A-Za-z0-9 .,()-]*")
@@ -63,12 +63,18 @@ def templates() -> jinja2.Environment:
     environment.filters["latex"] = _as_latex_text
     environment.filters["base64"] = lambda data: base64.b64encode(data).decode()
     environment.filters["kind"] = lambda block: type(block).__name__
+    environment.filters["tone"] = tone_of
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     environment.globals["version"] = __version__
     return environment
 
 
 def as_html(page: Page, pictures: Mapping[str, bytes]) -> str:
-    return templates().get_template("report.html").render(page=page, blocks=page.shown("report"), pictures=pictures)
+    blocks = page.shown("report")
+    headings = {n: block.text for n, block in enumerate(blocks) if isinstance(block, Heading)}
+    return (
+        templates().get_template("report.html").render(page=page, blocks=blocks, pictures=pictures, headings=headings)
+    )
 
 
 def as_fragment(page: Page) -> str:

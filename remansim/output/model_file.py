@@ -36,6 +36,12 @@ def as_toml(tables: Mapping[str, Any]) -> str:
     return "\n".join(lines)
 
 
+def scenario_as_toml(document: Mapping[str, Any]) -> str:
+    sections = {key: value for key, value in document.items() if isinstance(value, Mapping)}
+    top = as_lines({key: value for key, value in document.items() if key not in sections})
+    return "\n\n".join([top, *(f"[{name}]\n{as_lines(keys)}" for name, keys in sections.items())])
+
+
 def as_lines(keys: Mapping[str, Any]) -> str:
     """A line for each key, to paste into a section."""
     return "\n".join(_setting(*item) for item in keys.items())

@@ -11,6 +11,16 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Where = Literal["everywhere", "terminal", "report"]
+Tone = Literal["", "good", "bad", "unsure"]
+
+
+def tone_of(verdict: str) -> Tone:
+    """How to show a verdict, from its first words."""
+    if (words := verdict.lower()).startswith(("inconclusive", "too few", "may ", "holds in part")):
+        return "unsure"
+    if words.startswith(("agrees", "reproduced", "holds", "confirmed", "fits", "close", "binds")):
+        return "good"
+    return "bad" if words.startswith(("differs", "not ", "does not", "invalid", "rejected", "is broken")) else ""
 
 
 @dataclass(frozen=True)
@@ -21,9 +31,12 @@ class Heading:
 
 @dataclass(frozen=True)
 class Text:
+    """A `strong` text is a finding. Its `tone` says whether that is good news."""
+
     text: str
     where: Where = "everywhere"
     strong: bool = False
+    tone: Tone = ""
 
 
 @dataclass(frozen=True)
@@ -60,7 +73,16 @@ class Plot:
     where: Where = "report"
 
 
-Block = Heading | Text | Code | Table | Plot
+@dataclass(frozen=True)
+class Drawing:
+    """`html` gives a picture whose text is already escaped, and is called only if that is shown."""
+
+    caption: str
+    html: Callable[[], str]
+    where: Where = "report"
+
+
+Block = Heading | Text | Code | Table | Plot | Drawing
 
 
 @dataclass

@@ -73,7 +73,7 @@ def panels(figure: "Figure", count: int, columns: int, shared_x: str = "") -> li
     return grid[:count]
 
 
-def whole_ticks(axis: Any) -> None:
+def whole_ticks(axis: Any, most: int = 7) -> None:
     from matplotlib.ticker import MaxNLocator
 
-    axis.set_major_locator(MaxNLocator(7, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
+    axis.set_major_locator(MaxNLocator(most, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))

@@ -5,7 +5,7 @@ import re
 import textwrap
 import unicodedata
 
-from remansim.output.page import Code, Page, Plot, Table
+from remansim.output.page import Code, Drawing, Page, Plot, Table
 
 _WIDTH = 100
 _IN_ASCII = {"≥": ">=", "≤": "<=", "≠": "!=", "≈": "~", "±": "+/-", "−": "-", "–": "-", "×": "x", "…": "...", "’": "'"}
@@ -39,7 +39,7 @@ def as_text(page: Page) -> str:
             parts.append(_table(block))
         elif isinstance(block, Code):
             parts.append("\n".join(f"    {printable(line)}" for line in block.text.split("\n")))
-        elif not isinstance(block, Plot):
+        elif not isinstance(block, Plot | Drawing):
             parts.append(_wrapped(block.text))
     return "\n\n".join(parts)
 

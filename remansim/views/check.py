@@ -43,7 +43,7 @@ def page(data: CheckData) -> Page:
         f"{counted(len(rows), 'row')}: "
         + "{agrees:,} agreeing, {differs:,} differing, {invalid:,} invalid.".format(**counts)
     )
-    blocks: list[Block] = [Text(tally, strong=True)]
+    blocks: list[Block] = [Text(tally, strong=True, tone="bad" if counts["differs"] + counts["invalid"] else "good")]
     faults = [[str(row.line), row.reason.removeprefix(f"{data.unit} {row.line}, ")] for row in rows if row.reason]
     for where, most in _MOST_SHOWN.items():
         shown = flat if len(flat) <= most else [(row, claim) for row, claim in flat if claim.verdict != "agrees"][:most]

@@ -31,7 +31,7 @@ def page(data: FunctionCheckData) -> Page:
     methods = {"sampler": "The choice of test cases"}
     if not found:
         agrees = f"It agrees on all {data.cases} cases (seed {data.seed})."
-        return Page(title, [Text(agrees, strong=True)], methods=methods)
+        return Page(title, [Text(agrees, strong=True, tone="good")], methods=methods)
     gives = (
         f"raises {found.raised}"
         if found.raised
@@ -50,7 +50,7 @@ def page(data: FunctionCheckData) -> Page:
         else f"the exact value is {found.exact:.8g}"
     )
     blocks = [
-        Text(f"It differs on {data.failures} of {data.cases} cases (seed {data.seed}).", strong=True),
+        Text(f"It differs on {data.failures} of {data.cases} cases (seed {data.seed}).", strong=True, tone="bad"),
         Text(
             f"The smallest is {subject(found.policy, data.labels)} with the values below. There it {gives}, and "
             f"{right}. {slips}"

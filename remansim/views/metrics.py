@@ -10,7 +10,8 @@ from modelling.model import ObservedClock
 from remansim.output import style
 from remansim.output.numbers import amount, counted, defined, interval, levels_text, metric_name, percent, subject
 from remansim.output.page import Block, Heading, Page, Plot, Table, Text
-from remansim.views import diagnostics
+from remansim.views import diagnostics, waits
+from remansim.views.diagram import diagram_blocks
 from remansim.views.shapes import EstimateData, EvaluationData, MetricsData, SimulatedData, SimulationData, SystemData
 
 if TYPE_CHECKING:
@@ -20,6 +21,7 @@ _Estimate = TypeVar("_Estimate", bound=EstimateData)
 _GROUPS: dict[str, tuple[Kind, ...]] = {
     "Money per unit of time": ("profit", "revenue", "cost"),
     "Stocks and shares": ("stock", "share"),
+    "Waiting times": ("time",),
     "Items per unit of time": ("flow",),
 }
 _OWN_GROUPS: dict[str, tuple[Kind, ...]] = {
@@ -39,7 +41,7 @@ def page(data: MetricsData) -> Page:
         rule = "a decision table " + (
             f"for {rule}" if data.labels.title else f"within {levels_text(data.policy, data.labels)}"
         )
-    return Page(f"{kind} of {rule}", [*headline(data), *details(data)], sheets(data))
+    return Page(f"{kind} of {rule}", [*headline(data), *waits.sentences(data), *details(data)], sheets(data))
 
 
 def headline(data: MetricsData) -> list[Block]:
@@ -137,6 +139,7 @@ def details(data: MetricsData) -> list[Block]:
         "profit_breakdown", "Where the profit comes from and goes.", partial(paint_breakdown, data), (8, 4.2)
     )
     return [
+        *waits.plots(data),
         *[breakdown] * len(data.labels.of_kind("profit")),
         *distributions_plot(data),
         *plots,
@@ -162,12 +165,13 @@ def _shown(value: Any) -> str:
 
 
 def system_blocks(system: SystemData, labels: Labels) -> list[Block]:
-    """A heading, and a table with a row for each section of the model's file."""
+    """A heading, the diagram, and a table with a row for each section of the model's file."""
 
     def setting(section: str, key: str, value: Any) -> str:
         symbol = labels.symbols.get(f"{section}.{key}")
         return f"{key}{f' ({symbol})' if symbol else ''} = {_shown(value)}"
 
+    drawn = diagram_blocks(system, labels)
     if labels.title:  # a row for each part
         parts = {
             f"{section}.{name}": part
@@ -183,7 +187,7 @@ def system_blocks(system: SystemData, labels: Labels) -> list[Block]:
         else [section, _shown(values)]
         for section, values in system.items()
     ]
-    return [Heading("The system"), Table("", ["Section", "Parameters"], rows, "lw", "report")]
+    return [Heading("The system"), *drawn, Table("", ["Section", "Parameters"], rows, "lw", "report")]
 
 
 def sheets(data: MetricsData) -> dict[str, list[dict[str, Any]]]:
@@ -202,7 +206,7 @@ def sheets(data: MetricsData) -> dict[str, list[dict[str, Any]]]:
         found["replications"] = [
             {"replication": n, data.labels.main: value} for n, value in enumerate(data.observations)
         ]
-    return found
+    return found | waits.sheets(data)
 
 
 def error_bars(estimates: Sequence[EstimateData], sign: int = 1) -> list[list[float]] | None:

@@ -4,7 +4,7 @@ from functools import partial
 
 from modelling.plant.metrics import LABELS
 from remansim.output.numbers import counted, fixed, levels_text, percent, plus_minus, policy_text
-from remansim.output.page import Block, Heading, Page, Plot, Table, Text
+from remansim.output.page import Block, Heading, Page, Plot, Table, Text, Tone
 from remansim.views.paper import reproduce_plots as plots
 from remansim.views.paper.reproduce_shapes import FiguresData, ProblemData, ReproductionData, ScoreData
 
@@ -23,7 +23,7 @@ def page(data: ReproductionData) -> Page:
     evidence = _evidence_table(rows)
     blocks: list[Block] = [
         _terminal_table(rows),
-        *(Text(_finding(table, part), strong=True) for table, part in by_table.items()),
+        *(Text(_finding(table, part), strong=True, tone=_tone(part)) for table, part in by_table.items()),
         *([Text(_accuracy(large))] if large else []),
         Text(_SOURCE, "report"),
         Heading("The tables, computed and as printed"),
@@ -72,6 +72,10 @@ def _methods(data: ReproductionData) -> dict[str, str]:
         ),
         "sampler": "Each search, the Artificial Bee Colony (ABC) included,",
     }
+
+
+def _tone(rows: list[ProblemData]) -> Tone:
+    return "good" if all(row.verdict == "reproduced" for row in rows) else "bad"
 
 
 def _finding(table: int, rows: list[ProblemData]) -> str:
