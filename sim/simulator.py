@@ -1,5 +1,6 @@
 """What a study needs in order to simulate any model: replications, observed in windows of time."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ from sim.tallies import Layout, Tallies
 
 Engine = Literal["simpy", "fast"]
 ENGINES = ("simpy", "fast")
+MAX_TRACED = 200_000  # events in a trace
 
 
 class SamplePath(Protocol):
@@ -134,6 +136,11 @@ class Simulator(ABC):
     @property
     def event_rate(self) -> float:
         return self.structure.event_rate
+
+    @property
+    def longest_trace(self) -> float:
+        """The longest horizon that a trace can hold, rounded to three digits."""
+        return float(f"{0.99 * MAX_TRACED / self.event_rate:.3g}") if self.event_rate else math.inf
 
     @cached_property
     def motion(self) -> Hashable:

@@ -18,6 +18,8 @@ from sim.ties import is_discrete
 class SimPyRun:
     """One replication. `tops` is each stock's highest counted level, and `most_events` a limit by any time."""
 
+    books_class, model_class = Books, Model
+
     def __init__(
         self,
         instance: Instance,
@@ -35,9 +37,9 @@ class SimPyRun:
         ]
         names = [*(part.name for part in parts), *(rule.name for rule in instance.rules)]
         uniforms = dict(zip(names, map(one_by_one, streams.outcomes), strict=True))
-        self._instance, self._books, self._most_events = instance, Books(instance, start, tops), most_events
+        self._instance, self._books, self._most_events = instance, self.books_class(instance, start, tops), most_events
         self._first = list(self._books.state)
-        self.model = Model(env, instance, self._books, timers, uniforms)
+        self.model = self.model_class(env, instance, self._books, timers, uniforms)
 
     def advance(self, until: float) -> Floats:
         began, first = self.env.now, self._first

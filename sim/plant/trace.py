@@ -1,15 +1,11 @@
 """One run of the SimPy model, event by event. It watches from outside, so the model pays nothing for it."""
 
-import math
 from typing import NamedTuple
 
-from modelling.errors import FieldError
 from sim.plant.clocks import rates, streams
 from sim.plant.events import EVENTS, cash_per_event
 from sim.plant.simpy_engine import SimPyRun
 from sim.plant.simulator import PlantSimulator
-
-MAX_EVENTS = 200_000
 
 
 class Step(NamedTuple):
@@ -27,20 +23,9 @@ class Step(NamedTuple):
     cumulative_profit: float
 
 
-def longest(simulator: PlantSimulator) -> float:
-    """The longest horizon that a trace can hold, rounded to three digits."""
-    return float(f"{0.99 * MAX_EVENTS / simulator.event_rate:.3g}") if simulator.event_rate else math.inf
-
-
 def record(simulator: PlantSimulator, horizon: float) -> list[Step]:
     """Run the first replication, and give a row for its start, one for each event and one for its end."""
     system, policy, s = simulator.system, simulator.policy, simulator.system.symbols
-    if (expected := simulator.event_rate * horizon) > MAX_EVENTS:
-        raise FieldError(
-            "horizon",
-            f"{horizon:g} makes up to {expected:,.0f} events, and a trace holds at most {MAX_EVENTS:,}. "
-            f"Keep it to {longest(simulator):g}, or use simulate.",
-        )
     run = SimPyRun(
         system, policy, streams(system, rates(system, policy), simulator.seed, 0), simulator.start, moments=False
     )

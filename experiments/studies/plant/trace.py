@@ -4,9 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from analytic.evaluation import evaluate
-from analytic.plant.chain import MAX_STATES
-from modelling.plant.policy import Policy, count_states
+from experiments.studies.trace import Courses, check_length, courses_of
+from modelling.plant.policy import Policy
 from modelling.plant.system import System
 from modelling.result import Result
 from sim.plant.simulator import PlantSimulator
@@ -29,6 +28,7 @@ class Trace(Result):
     exact_profit: float
     residual: float
     seed: int
+    courses: Courses
 
     @property
     def events(self) -> int:
@@ -45,6 +45,7 @@ class Trace(Result):
             "labels": self.system.labels.to_dict(),
             "policy": self.policy.to_dict(),
             **{name: getattr(self, name) for name in ("events", "profit", "exact_profit", "residual", "seed")},
+            "courses": self.courses._asdict(),
             "steps": dict(zip(Step._fields, map(list, zip(*self.steps, strict=True)), strict=True)),
         }
 
@@ -56,8 +57,8 @@ class Trace(Result):
 
 
 def trace(simulator: PlantSimulator, horizon: float) -> Trace:
-    steps, profit, residual = record(simulator, horizon), math.nan, math.nan
-    if not simulator.system.beyond_markov and count_states(simulator.policy.levels) <= MAX_STATES:
-        exact = evaluate(simulator.system, simulator.policy, start=simulator.start)
-        profit, residual = exact.profit, exact.residual
-    return Trace(simulator.system, simulator.policy, steps, profit, residual, simulator.seed)
+    check_length(simulator, horizon)
+    steps = record(simulator, horizon)
+    courses = courses_of(simulator, horizon, len(steps))
+    profit = courses.exact.get("profit", math.nan)
+    return Trace(simulator.system, simulator.policy, steps, profit, courses.residual, simulator.seed, courses)
