@@ -28,7 +28,7 @@ COMMANDS = {
     "fit": ("fit", "FitData"),
     "check": ("check", "CheckData"),
     "check_function": ("check_function", "FunctionCheckData"),
-    "trace": ("plant.trace", "TraceData"),
+    "trace": ("trace", "TraceData"),
     "reproduce": ("paper.reproduce", "ReproductionData"),
 }
 
@@ -45,7 +45,7 @@ def load(command: str, data: dict[str, Any]) -> "ResultData":
 def page_of(command: str, result: "ResultData") -> Page:
     """The page for a loaded result, with its warnings at the top."""
     page: Page = import_module(f"remansim.views.{COMMANDS[command][0]}").page(result)
-    page.blocks[:0] = [Text(f"Warning: {warning}", "report", strong=True) for warning in result.warnings]
+    page.blocks[:0] = [Text(f"Warning: {warning}", "report", strong=True, tone="unsure") for warning in result.warnings]
     return page
 
 

@@ -3,11 +3,12 @@ const $ = (id) => document.getElementById(id);
 const last = run.time.length - 1;
 const horizon = run.time[last];
 const meanGap = horizon / last;
-const REFUSALS = [1, 3, 5];
-const PATHS = 9;
-const MOST_SLOTS = 40;
+const MOST_SLOTS = 8;
 const money = (x) => x.toLocaleString("en", { minimumFractionDigits: 2, maximumFractionDigits: 2 });
 const short = (x) => String(Number(x.toPrecision(4)));
+const figure = (x) => (x === null ? "–" : Math.abs(x) >= 100 ? money(x) : short(x));
+const happened = (n) => run.kinds[run.kind[n]];
+const held = (name) => run.state[name]?.[index] ?? 0;
 
 let index = 0;
 let now = 0;
@@ -21,17 +22,51 @@ function add(parent, tag, attributes, text = "") {
   return parent.appendChild(node);
 }
 
-const slots = run.levels.map((level, n) => {
-  const count = Math.min(level, MOST_SLOTS);
-  const pitch = Math.min($(`slots${n}`).dataset.width / count, 26);
-  return Array.from({ length: count }, (_, k) =>
-    add($(`slots${n}`), "rect", { x: k * pitch, width: 0.85 * pitch, height: 22, rx: 2, class: "slot" }));
-});
+// For each event, the steps at which it happened.
+const occasions = {};
+run.kind.forEach((_, n) => happened(n).forEach((event) => (occasions[event] ??= []).push(n)));
 
-const counts = Array.from({ length: 6 }, (_, kind) => {
-  let total = 0;
-  return run.event.map((event) => (total += event === kind));
+function countUpTo(sorted, most) {
+  let [low, high] = [0, sorted.length];
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    [low, high] = sorted[middle] <= most ? [middle + 1, high] : [low, middle];
+  }
+  return low;
+}
+
+const timesSeen = (event) => countUpTo(occasions[event] ?? [], index);
+
+const boxes = [...document.querySelectorAll(".box")].map((node) => {
+  const [key, row, isStock] = [node.dataset.key, node.querySelector(".slots"), node.classList.contains("stock")];
+  const count = row ? Math.min(run.limits[key] ?? MOST_SLOTS, MOST_SLOTS) : 0;
+  const slots = Array.from({ length: count }, (_, k) =>
+    add(row, "rect", { x: 13 * (k - count / 2) + 1, y: -5, width: 11, height: 11, rx: isStock ? 1 : 6 }));
+  const cross = row && !isStock ? add(row, "path", { class: "cross" }) : null;
+  const events = Object.keys(occasions).filter((event) => event === key || event.startsWith(`${key}.`));
+  return { node, key, isStock, slots, cross, events, text: node.querySelector(".live") };
 });
+const arrows = [...document.querySelectorAll(".arrow")].map((node) => ({ node, events: node.dataset.events.split("|") }));
+
+function drawStock({ key, slots, text }) {
+  const [level, limit] = [held(`${key}.level`), run.limits[key]];
+  const perSlot = limit > slots.length ? limit / slots.length : 1;
+  slots.forEach((slot, k) => slot.setAttribute("class", k * perSlot < level ? "slot full" : "slot"));
+  text.textContent = limit === null ? String(level) : `${level} of ${limit}`;
+}
+
+function drawStation({ node, key, slots, cross, text }) {
+  const [busy, blocked, dropped] = [held(`${key}.busy`), held(`${key}.blocked`), timesSeen(`${key} drops a job`)];
+  const drops = happened(index).includes(`${key} drops a job`);
+  slots.forEach((slot, k) => slot.setAttribute("class", `slot ${k < blocked ? "blocked" : k < busy ? "working" : ""}`));
+  const x = 13 * (Math.min(busy, slots.length - 1) - slots.length / 2);
+  cross.setAttribute("d", drops ? `M${x} -6l13 13m0 -13l-13 13` : "");
+  node.classList.toggle("dropped", drops);
+  const counted = (count, word) => (count ? [run.limits[key] === 1 ? word : `${count} ${word}`] : []);
+  const state = [...counted(busy - blocked, "working"), ...counted(blocked, "blocked")].join(", ") || "idle";
+  text.textContent = drops ? "drops a job" : dropped ? `${state}, ${dropped} dropped` : state;
+  text.style.fontSize = text.textContent.length > 18 ? "9.5px" : "";
+}
 
 function ticks(low, high) {
   const power = 10 ** Math.floor(Math.log10((high - low) / 4));
@@ -40,59 +75,69 @@ function ticks(low, high) {
   return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, n) => (first + n) * step);
 }
 
+// Both axes follow the run, so that the curve fills the chart from the first events on.
 function drawChart() {
-  const every = Math.ceil(last / 1500);
-  const points = run.time.map((t, n) => [t, run.profit[n] / t]).filter(([t], n) => t > 0 && (n % every === 0 || n === last));
-  // Early on, one sale would swamp the scale.
-  const seen = points.filter(([t]) => t >= 0.02 * horizon).map(([, rate]) => rate).concat(run.exact ?? []);
-  const margin = 0.25 * (Math.max(...seen) - Math.min(...seen)) || 1;
-  const [low, high] = [Math.min(...seen) - margin, Math.max(...seen) + margin];
-  const x = (t) => 58 + (345 * t) / horizon;
-  const y = (rate) => Math.max(-50, Math.min(300, 228 - (220 * (rate - low)) / (high - low)));
-  for (const rate of ticks(low, high)) {
-    add($("axes"), "line", { x1: 58, x2: 403, y1: y(rate), y2: y(rate), class: "grid" });
-    add($("axes"), "text", { x: 53, y: y(rate) + 4, class: "end note" }, short(rate));
+  const { values, exact } = run.courses[$("metric").value];
+  const count = index === last ? values.length : countUpTo(run.courseTimes, now);
+  const points = values.slice(0, count).map((value, n) => [run.courseTimes[n], value]).filter(([, value]) => value !== null);
+  const end = Math.min(Math.max(1.1 * now, 12 * meanGap), horizon);
+  // Early on, one event would swamp the scale.
+  const seen = points.filter(([t]) => t >= 0.1 * now).map(([, value]) => value).concat(exact ?? []);
+  const [least, most] = seen.length ? [Math.min(...seen), Math.max(...seen)] : [0, 0];
+  const margin = Math.max(0.15 * (most - least), 1e-3 * Math.abs(most)) || 1;
+  const [low, high] = [least - (least === most ? 0.5 * Math.abs(most) : 0) - margin, most + margin];
+  const x = (t) => 54 + (290 * t) / end;
+  const y = (value) => Math.max(-500, Math.min(700, 210 - (200 * (value - low)) / (high - low)));
+  $("axes").replaceChildren();
+  for (const value of ticks(low, high)) {
+    add($("axes"), "line", { x1: 54, x2: 344, y1: y(value), y2: y(value), class: "grid" });
+    add($("axes"), "text", { x: 50, y: y(value) + 4, class: "end" }, short(value));
   }
-  for (const t of ticks(0, horizon)) add($("axes"), "text", { x: x(t), y: 246, class: "middle note" }, short(t));
-  if (run.exact !== null) add($("axes"), "line", { x1: 58, x2: 403, y1: y(run.exact), y2: y(run.exact), class: "exact" });
-  $("curve").setAttribute("d", "M" + points.map(([t, rate]) => `${x(t).toFixed(1)} ${y(rate).toFixed(1)}`).join("L"));
-  $("exact").textContent = run.exact === null ? "none" : money(run.exact);
+  for (const t of ticks(0, end)) add($("axes"), "text", { x: x(t), y: 228, class: "middle" }, short(t));
+  if (exact !== null) add($("axes"), "line", { x1: 54, x2: 344, y1: y(exact), y2: y(exact), class: "exact" });
+  $("curve").setAttribute("d", points.map(([t, value], n) => `${n ? "L" : "M"}${x(t).toFixed(1)} ${y(value).toFixed(1)}`).join(""));
+  $("value").textContent = figure(points.at(-1)?.[1] ?? null);
+  $("exact").textContent = exact === null ? "none" : figure(exact);
 }
 
 function drawTokens() {
-  $("tokens").replaceChildren();
+  document.querySelectorAll(".tokens").forEach((group) => group.replaceChildren());
   const journey = meanGap * Math.max(1, 0.35 * $("speed").value);
-  for (let n = index; n > Math.max(0, index - (playing ? 30 : 1)); n--) {
-    const along = playing ? (now - run.time[n]) / journey : 0.75;
-    if (along > 1 || run.event[n] >= PATHS) continue;
-    const path = $(`path${run.event[n]}`);
-    const { x, y } = path.getPointAtLength(along * path.getTotalLength());
-    if (REFUSALS.includes(run.event[n])) add($("tokens"), "rect", { x: x - 8, y: y - 8, width: 16, height: 16, class: "token refused" });
-    else add($("tokens"), "circle", { cx: x, cy: y, r: 9, class: "token" });
+  for (let n = index; n > Math.max(0, index - (playing ? 20 : 1)); n--) {
+    const along = playing ? (now - run.time[n]) / journey : 0.6;
+    if (along > 1) break;
+    for (const { node, events } of arrows) {
+      const path = node.firstElementChild;
+      if (!events.some((event) => happened(n).includes(event)) || !node.ownerSVGElement.clientWidth) continue;
+      const { x, y } = path.getPointAtLength(along * path.getTotalLength());
+      const [group, refused] = [node.ownerSVGElement.querySelector(".tokens"), node.classList.contains("loss")];
+      if (refused) add(group, "rect", { x: x - 6, y: y - 6, width: 12, height: 12, class: "token refused" });
+      else add(group, "circle", { cx: x, cy: y, r: 7, class: "token" });
+    }
   }
 }
 
-function draw() {
-  run.levels.forEach((level, n) => {
-    const held = run.stocks[n][index];
-    $(`level${n}`).textContent = `${held} of ${level}`;
-    slots[n].forEach((slot, k) => slot.classList.toggle("full", k * level < held * slots[n].length));
-    $(`server${n}`).classList.toggle("busy", run.busy[n][index] === 1);
-    $(`status${n}`).textContent = run.busy[n][index] ? "working" : "idle";
-  });
-  for (let kind = 1; kind < 6; kind++) $(`count${kind}`).textContent = counts[kind][index];
-  for (let kind = 0; kind < PATHS; kind++) $(`path${kind}`).classList.toggle("latest", kind === run.event[index]);
-  drawTokens();
+function describe() {
+  const [first, ...then] = [...new Set(happened(index))].map((event) => run.words[event]);
+  const cash = run.cash?.[index] ? `, ${run.cash[index] < 0 ? "−" : "+"}${money(Math.abs(run.cash[index]))}` : "";
+  const event = index % last ? `Event ${index} of ${last - 1}: ${first}${cash}.` : `The ${first} of the run.`;
+  return then.length ? `${event} Then ${then.join("; ")}.` : event;
+}
 
-  const name = run.names[run.event[index]];
-  const cash = `${run.cash[index] < 0 ? "−" : "+"}${money(Math.abs(run.cash[index]))}`;
-  $("event").textContent = index % last ? `Event ${index} of ${last - 1}: ${name}, ${cash}` : `The ${name} of the run.`;
-  $("total").textContent = money(run.profit[index]);
-  $("rate").textContent = run.time[index] > 0 ? money(run.profit[index] / run.time[index]) : "–";
+function draw() {
+  for (const box of boxes) {
+    if (box.isStock) drawStock(box);
+    else if (box.cross) drawStation(box);
+    else box.text.textContent = `${box.events.reduce((total, event) => total + timesSeen(event), 0)} so far`;
+  }
+  for (const { node, events } of arrows) node.classList.toggle("latest", events.some((event) => happened(index).includes(event)));
+  drawTokens();
+  drawChart();
+  $("event").textContent = describe();
+  $("total").textContent = run.profit ? money(run.profit[index]) : "";
   $("time").textContent = short(now);
   $("slider").value = (1000 * now) / horizon;
   $("slider").setAttribute("aria-valuetext", `time ${short(now)}`);
-  $("reveal").setAttribute("width", (345 * now) / horizon);
 }
 
 function goToTime(time) {
@@ -143,14 +188,18 @@ $("play").onclick = keys[" "];
 $("step").onclick = keys.ArrowRight;
 $("back").onclick = keys.ArrowLeft;
 $("slider").oninput = () => goToTime(($("slider").value / 1000) * horizon);
+$("metric").onchange = draw;
 document.onkeydown = (press) => {
   const tag = press.target.tagName;
-  const itsOwn = tag === "SELECT" || (tag === "BUTTON" && press.key === " ") || (tag === "INPUT" && press.key.startsWith("Arrow"));
+  const itsOwn = press.key !== " " && (tag === "SELECT" || (tag === "INPUT" && press.key.startsWith("Arrow")));
   if (itsOwn || press.ctrlKey || press.metaKey || press.altKey || !keys[press.key]) return;
   press.preventDefault();
   keys[press.key]();
 };
+// Otherwise Space would also click the button that was used last. Enter still does.
+document.onkeyup = (press) => {
+  if (press.key === " ") press.preventDefault();
+};
 
-drawChart();
 draw();
 requestAnimationFrame(frame);

@@ -1,18 +1,18 @@
-"""The page of `trace`: one run event by event, with a further page that replays it."""
+"""What the page of `trace` shows of the paper's plant."""
 
 import itertools
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from modelling.plant.metrics import LABELS, STOCKS
-from modelling.plant.names import RULES
 from remansim.output import style
-from remansim.output.numbers import amount, counted, defined, policy_text
-from remansim.output.page import Block, Page, Plot, Table, Text
-from remansim.views import metrics
-from remansim.views.shapes import PolicyData, ResultData, Row, SystemData
+from remansim.output.numbers import amount
+from remansim.output.page import Block, Plot, Table
+from remansim.views.replay import CoursesData, Run
+from remansim.views.shapes import Row
+from remansim.views.trace import MOST_DRAWN, MOST_LISTED, TraceData
 from sim.plant.events import EVENTS
 
 if TYPE_CHECKING:
@@ -20,7 +20,8 @@ if TYPE_CHECKING:
 
 _SERVERS = ("refurbishing", "remanufacturing", "manufacturing")
 _REFUSALS = ("return disposed of", "lost sale 1", "lost sale 2")
-_MOST_DRAWN, _MOST_LISTED = 400, 12
+_NAMES = [f"{name}.{end}" for name in ("returned", "demand1", "demand2") for end in ("flow", "lost")]
+_GENERAL = dict(zip(EVENTS, [*_NAMES, *(f"{server}.flow" for server in _SERVERS)], strict=True))  # as in the diagram
 
 
 class StepsData(Row):
@@ -38,88 +39,51 @@ class StepsData(Row):
     cumulative_profit: list[float]
 
 
-class TraceData(ResultData):
-    system: SystemData
-    policy: PolicyData
-    events: int
-    profit: float
-    exact_profit: float | None
-    residual: float | None
+class PlantTraceData(TraceData):
     steps: StepsData
 
+    def columns(self) -> dict[str, list[Any]]:
+        return self.steps.cells
 
-def page(data: TraceData) -> Page:
-    steps = data.steps
-    rows = [dict(zip(steps.cells, row, strict=True)) for row in zip(*steps.cells.values(), strict=True)]
-    horizon, drawn = steps.time[-1], min(len(rows), _MOST_DRAWN)
-    exact = (
-        f"The exact long-run profit is {amount(data.exact_profit)}."
-        if defined(data.exact_profit)
-        else "It has no exact profit."
-    )
-    cells = [
-        [
-            f"{row['time']:.4g}",
-            row["event"],
-            *(str(row[stock]) for stock in STOCKS),
-            amount(row["cash"], 2, 3),
-            amount(row["cumulative_profit"], 2, 3),
+    def run(self) -> Run:
+        steps, state = self.steps, {f"{stock}.level": self.steps.cells[stock] for stock in STOCKS}
+        state |= {f"{server}.busy": steps.cells[f"{server}_busy"] for server in _SERVERS}
+        happened = [[_GENERAL.get(event, event)] for event in steps.event]
+        for server in _SERVERS:
+            for now, (before, busy) in zip(happened, itertools.pairwise([0, *state[f"{server}.busy"]]), strict=True):
+                change = busy - before + (now[0] == f"{server}.flow")
+                now += [f"{server} starts" if change > 0 else f"{server} drops a job"] * abs(change)
+        limits = dict(zip(STOCKS, (int(self.policy[level]) for level in LABELS.whole_decisions), strict=True))
+        sizes: dict[str, int | None] = {**limits, **dict.fromkeys(_SERVERS, 1)}
+        words = {name: event for event, name in _GENERAL.items()}
+        courses = self.courses or self._course_of_profit()
+        return Run(steps.time, happened, state, steps.cash, steps.cumulative_profit, sizes, courses, words)
+
+    def _course_of_profit(self) -> CoursesData:
+        pairs = [pair for pair in zip(self.steps.time, self.steps.cumulative_profit, strict=True) if pair[0]]
+        pairs = pairs[:: -1 - len(pairs) // 2000][::-1]
+        values, exact = {"profit": [total / time for time, total in pairs]}, {"profit": self.exact_profit}
+        return CoursesData(times=[time for time, _ in pairs], values=values, exact=exact, why_not_exact="")  # type: ignore[arg-type]
+
+    def details(self, rows: list[dict[str, Any]]) -> list[Block]:
+        drawn = min(len(rows), MOST_DRAWN)
+        span = "The run" if drawn == len(rows) else f"The first {drawn} events"
+        cells = [
+            [f"{row['time']:.4g}", row["event"], *(str(row[stock]) for stock in STOCKS)]
+            + [amount(row[name], 2, 3) for name in ("cash", "cumulative_profit")]
+            for row in rows[:MOST_LISTED]
         ]
-        for row in rows[:_MOST_LISTED]
-    ]
-    span = "The run" if drawn == len(rows) else f"The first {drawn} events"
-    blocks: list[Block] = [
-        Text(
-            f"{counted(data.events, 'event')} in time {horizon:g} earned {amount(data.profit)} per unit. {exact}",
-            strong=True,
-        ),
-        Text(f"One run has no interval: use simulate for that. Seed {data.seed}."),
-        Plot(
-            "trace",
+        caption, header = (
             f"{span}: the three stocks, over the servers' busy periods.",
-            partial(_paint_steps, data, drawn),
-            (10, 6.5),
-        ),
-        Plot("running_profit", "Profit so far, per unit of time.", partial(_paint_profit, data), (8, 3.4)),
-        Table(
-            "The first events.",
-            ["Time", "Event", *LABELS.stocks.values(), "Cash", "Profit so far"],
-            cells,
-            "rlrrrrr",
-        ),
-        *metrics.system_blocks(data.system, LABELS),
-    ]
-    methods = {
-        "initialisation": f"The run starts with stocks {tuple(rows[0][stock] for stock in STOCKS)}, with no warm-up.",
-        "run length": f"{horizon:g} units of time.",
-        "estimation": "One replication of the SimPy model, so no interval.",
-    }
-    title = f"One run of policy {policy_text(data.policy, LABELS)}"
-    return Page(
-        title, blocks, {"trace": rows}, methods=methods, documents={"replay.html": partial(_replay, title, data)}
-    )
+            ["Time", "Event", *LABELS.stocks.values()],
+        )
+        return [
+            Plot("trace", caption, partial(_paint_steps, self, drawn), (10, 6.5)),
+            Table("The first events.", [*header, "Cash", "Profit so far"], cells, "rlrrrrr"),
+        ]
 
 
-def _replay(title: str, data: TraceData) -> str:
-    from remansim.output.documents import templates
-
-    steps, names = data.steps, [*EVENTS, "start", "end"]
-    run = {
-        "names": names,
-        "time": [float(f"{time:.9g}") for time in steps.time],
-        "event": [names.index(name) for name in steps.event],
-        "stocks": [steps.returns, steps.stock_1, steps.stock_2],
-        "busy": [steps.refurbishing_busy, steps.remanufacturing_busy, steps.manufacturing_busy],
-        "cash": [float(f"{cash:.7g}") for cash in steps.cash],
-        "profit": [float(f"{profit:.9g}") for profit in steps.cumulative_profit],
-        "levels": [data.policy[name] for name in ("R", "S1", "S2")],
-        "exact": data.exact_profit,
-    }
-    shared = data.system["work_in_process"] == RULES[0]
-    return templates().get_template("replay.html").render(title=title, run=run, seed=data.seed, shared=shared)
-
-
-def _paint_steps(data: TraceData, count: int, figure: "Figure") -> None:
+def _paint_steps(data: PlantTraceData, count: int, figure: "Figure") -> None:
     steps = {name: np.array(column[:count]) for name, column in data.steps.cells.items()}
     *panels, jobs = figure.subplots(4, 1, sharex=True, height_ratios=(3, 3, 3, 2.4))
     for axes, stock, refusal, level in zip(panels, STOCKS, _REFUSALS, ("R", "S1", "S2"), strict=True):
@@ -138,13 +102,3 @@ def _paint_steps(data: TraceData, count: int, figure: "Figure") -> None:
     jobs.set_yticks(range(3), [server.capitalize() for server in _SERVERS])
     jobs.set(xlabel="Time", ylim=(2.6, -0.6), xlim=(0, steps["time"][-1]))
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
-
-
-def _paint_profit(data: TraceData, figure: "Figure") -> None:
-    axes, time, profit = figure.subplots(), np.array(data.steps.time), np.array(data.steps.cumulative_profit)
-    settled = time > 0.02 * time[-1]  # before that, one sale would swamp the scale
-    axes.plot(time[settled], profit[settled] / time[settled], color=style.BLUE, lw=1, label="This run")
-    if data.exact_profit is not None:
-        axes.axhline(data.exact_profit, color=style.RED, ls="--", label="Exact, in the long run")
-    axes.set(xlabel="Time", ylabel=style.PROFIT, xlim=(0, time[-1]))
-    figure.legend(loc="outside upper center", ncols=2)
