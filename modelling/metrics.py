@@ -58,7 +58,7 @@ class Labels:
     whole_noun: str = "whole value"
     continuous_noun: str = "continuous value"
     partners: dict[str, str] = field(default_factory=dict)
-    execution: str = "Next-event simulation (SimPy), or its compiled twin on the same sample path."
+    execution: str = "Next-event simulation (SimPy), or compiled code on the same sample path."
     variance_reduction: str = "Control variates reduce the variance."
     ratio_noun: str = "Shares of arrivals"
     formula_notes: dict[str, tuple[str, str]] = field(default_factory=dict)

@@ -1,5 +1,6 @@
 """The names of the parameters: the paper's symbols, and a scenario's dotted keys."""
 
+import re
 from typing import NamedTuple
 
 from modelling.errors import FieldError, did_you_mean
@@ -99,6 +100,13 @@ def parameter_key(name: str) -> str:
     if name.strip() == "R" or fold_name(name) in ("s1", "s2", "p1", "p2"):
         hint = " (the return rate is r, in lower case)" if name.strip() == "R" else ""
         raise FieldError(name, f"belongs to the policy, not to the system{hint}.")
+    if demand := re.fullmatch(r"(?:lambda|λ|demand)([12])(?:\.?rate)?", fold_name(name)):
+        n = demand[1]
+        raise FieldError(
+            name,
+            f"is not a parameter. That rate of demand follows from the price, as alpha{n} − beta{n} × p{n}. To fix it "
+            f"at any price, give that value to alpha{n} and set beta{n}=0.",
+        )
     if key := _KEY_OF_FOLDED.get(fold_name(name)):
         return key
     parent, _, part = name.rpartition(".")

@@ -1,6 +1,7 @@
 """Scenarios and policies, in every form that the public functions take."""
 
 import os
+import re
 import warnings
 from collections.abc import Iterable, Mapping
 from numbers import Number
@@ -8,11 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from modelling.errors import FieldError, RemansimWarning, one_of
-from modelling.loading import from_tables, load_scenario
+from modelling.loading import as_network, from_tables, load_scenario
 from modelling.model import Model
 from modelling.network.expressions import plain_name
 from modelling.network.network import Network
-from modelling.plant.as_model import model_document
 from modelling.plant.constraints import broken_constraints, check_demand
 from modelling.plant.policy import MaxLevels, Policy, Triple
 from modelling.plant.scenario import Scenario
@@ -65,7 +65,7 @@ def scenario_from(given: ScenarioLike) -> Scenario:
 
 def network_from(scenario: Scenario, policy: PolicyLike | None) -> Network:
     """The plant under a policy, as a model file."""
-    return Network(model_document(Scenario(scenario.system, policy=policy_from(scenario, policy))))
+    return as_network(scenario.system, policy_from(scenario, policy))
 
 
 def metric_from(model: Model, given: str | None) -> str:
@@ -74,6 +74,10 @@ def metric_from(model: Model, given: str | None) -> str:
         return model.labels.main
     if (name := plain_name(str(given))) in model.labels.metrics:
         return name
+    if re.search(r"\.wait_p\d+$", name):
+        raise FieldError(
+            "metric", f"cannot be '{given}'. Percentiles come from --waits in evaluate, simulate and validate."
+        )
     by_lower = {known.lower(): known for known in model.labels.metrics}
     return by_lower[one_of("metric", given, by_lower)]
 
@@ -93,7 +97,17 @@ def policy_from(case: Case, given: PolicyLike | None, *, checked: bool = True) -
 def _plant_policy(scenario: Scenario, given: PolicyLike | None, *, checked: bool) -> Policy:
     policy = scenario.policy if given is None else Policy.read(given, "policy")
     if policy is None:
-        raise FieldError("policy", "is missing. Give R,S1,S2,p1,p2, such as 16,6,4,35.34,52.14, or a [policy] section.")
+        from remansim.api.good_policy import good_policy
+
+        values = ",".join(
+            f"{value:g}" for value in good_policy(scenario.system, MaxLevels(20, 20, 20)).to_dict().values()
+        )
+        raise FieldError(
+            "policy",
+            f"is missing. Try --policy {values}, or add a [policy] section. These are R,S1,S2,p1,p2: the most returns "
+            "to "
+            "hold, the level to fill each of the two stocks to, and their two prices.",
+        )
     if checked:
         check_demand(scenario.system, policy)
     if scenario.is_overridden_by(policy):

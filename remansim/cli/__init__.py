@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from remansim.cli import streams
+from remansim.cli.words import with_lists_joined
 from remansim.shadowing import step_around_shadows
 
 
@@ -33,7 +34,7 @@ def run(arguments: Sequence[str]) -> int:
         warnings.simplefilter("default", RemansimWarning)
         warnings.showwarning = lambda message, *_, **__: streams.tell(f"Warning: {message}")
         try:
-            return int(app(arguments, exit_on_error=False, print_error=False) or 0)
+            return int(app(with_lists_joined(arguments), exit_on_error=False, print_error=False) or 0)
         except (CycloptsError, InputError) as error:
             return _fail(error, 2)
         except (SolverError, RunError) as error:

@@ -1,4 +1,4 @@
-"""Commands for watching the plant."""
+"""Commands for watching a model."""
 
 import itertools
 import os
@@ -42,5 +42,5 @@ def explore(
     port: Annotated[str | None, option("N", "Default 8050, or any free one.")] = None,
     no_browser: Annotated[bool, Parameter(help="Print the address, and do not open it.")] = False,
 ) -> None:
-    """Open a local page with sliders for the policy and the parameters."""
+    """Open a local page in which to edit any model and move its numbers."""
     remansim.explore(scenario_of(scenario, sets), policy, browser=not no_browser, **given(port=port))

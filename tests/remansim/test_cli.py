@@ -1,8 +1,12 @@
 import os
+import re
+import shlex
 import subprocess
 import sys
 
 import pytest
+
+from remansim.cli.app import app
 
 POLICY = "--policy 2,2,4,46.82,53.45"
 QUICK = f"example1 {POLICY} --engine fast --seed 1"
@@ -164,3 +168,36 @@ def test_help_loads_no_heavy_library(tmp_path):
     done = python("-X", "importtime", "-m", "remansim", "--help", cwd=tmp_path)
     assert "reproduce" in done.stdout
     assert not [name for name in ("numpy", "pydantic", "numba") if f" {name}\n" in done.stderr]
+
+
+@pytest.mark.parametrize(
+    "policy",
+    [
+        "--policy 16 6 4 35.34 52.14",
+        "--policy 16, 6, 4, 35.34, 52.14",
+        "--policy=16 6 4 35,34 52,14",
+        "--policy R=16 S1=6 S2=4 p1=35.34 p2=52.14",
+    ],
+)
+def test_a_policy_typed_with_spaces(policy, cli):
+    for line in (f"evaluate example1 {policy} --json", f"evaluate {policy} example1 --json"):
+        assert cli(line).json["metrics"]["profit"]["value"] == pytest.approx(468.031399)
+
+
+@pytest.mark.parametrize("example", ["example1", "example2"])
+def test_a_missing_policy_gets_a_suggestion_that_works(example, cli):
+    suggested = re.search(r"--policy [\d,.]+\d", cli(f"evaluate {example}").err)[0]
+    done = cli(f"evaluate {example} {suggested} --json")
+    assert (done.err, done.json["metrics"]["profit"]["value"] > 130) == ("", True)
+
+
+def test_the_advice_for_a_rate_of_demand_works(cli):
+    assert "alpha1 and set beta1=0" in cli("evaluate example1 --policy 2,2,4,40,50 --set lambda1=8").err
+    found = cli("evaluate example1 --policy 2,2,4,40,50 --set alpha1=8 --set beta1=0 --json").json["metrics"]
+    assert found["sales_1"]["value"] + found["lost_sales_1"]["value"] == pytest.approx(8)
+
+
+@pytest.mark.parametrize("command", [name for name in app if name[0] != "-"])
+def test_each_help_ends_with_its_own_example(command, cli):
+    example = " ".join(cli(f"{command} --help").out.partition("Try: remansim ")[2].split())
+    assert app.parse_args(shlex.split(example), exit_on_error=False)[0].__name__ == command

@@ -1,0 +1,20 @@
+"""A policy to suggest for a scenario that has none."""
+
+from contextlib import suppress
+
+from experiments.execution.workers import HERE
+from experiments.studies.optimize import optimize
+from experiments.studies.searches import SearchSettings
+from modelling.errors import InputError, SolverError
+from modelling.plant.names import CLOCKS
+from modelling.plant.policy import MaxLevels, Policy
+from modelling.plant.system import System
+
+
+def good_policy(system: System, maxima: MaxLevels) -> Policy:
+    """The optimum with exponential clocks, or something plain if no policy is feasible."""
+    plain = {f"{clock}.distribution": "exponential" for clock in CLOCKS} | {f"{c}.seasons": None for c in CLOCKS[:3]}
+    with suppress(InputError, SolverError):
+        best: Policy = optimize(system.replace(**plain), maxima, SearchSettings(), HERE).policy
+        return best.replace(**{name: float(f"{price:.4g}") for name, price in best.to_dict().items() if name[0] == "p"})
+    return Policy(4, 4, 4, *(min(own.max_price, own.choke_price) / 2 for own in (system.demand1, system.demand2)))
