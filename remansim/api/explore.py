@@ -2,7 +2,8 @@
 
 from modelling.errors import InputError
 from modelling.fields import whole
-from remansim.api.arguments import PolicyLike, ScenarioLike, policy_from, scenario_from
+from modelling.network.network import Network
+from remansim.api.arguments import PolicyLike, ScenarioLike, case_from, policy_from
 
 
 def explore(
@@ -15,15 +16,18 @@ def explore(
     """Serve the explorer on this machine alone, until interrupted. It needs the extra `explore`.
 
     Args:
-        policy: Where the sliders start. By default the scenario's own, or a good one.
+        policy: Where the sliders start. By default the file's own, or for the plant a good one.
         port: By default 8050, or any free one if that is taken. Zero is any free one.
         browser: Open the page.
     """
-    case = scenario_from(scenario)
-    first = policy_from(case, policy) if policy is not None or case.policy else None
+    case = case_from(scenario)
+    if policy is not None:
+        first = policy_from(case, policy)
+        case = case.replace(**first) if isinstance(case, Network) else case.replace(policy=first)
     chosen = None if port is None else whole("port", port, 0, 65535)
     try:
         from remansim.explorer.server import serve
+
+        serve(case, chosen, browser=browser)
     except ModuleNotFoundError as error:
         raise InputError(f'The explorer needs {error.name}. In the clone, run: pip install ".[explore]"') from None
-    serve(case, first, chosen, browser=browser)

@@ -1,125 +1,153 @@
-"""What the explorer does when a slider moves or a button is pressed."""
+"""What the explorer's page asks of the server. The page holds the setting, and sends it with each question."""
 
+import itertools
+import re
+from collections.abc import Callable
+from importlib import resources
+from pathlib import Path
 from typing import Any
 
-import tomli_w
-from dash import Dash, Input, Output, State, ctx, dcc, no_update
+import flask
 
-from analytic.evaluation import evaluate
+import remansim
 from experiments.execution.seeds import choose_seed
-from experiments.execution.tasks import one_thread
 from experiments.execution.workers import HERE
-from experiments.runs.plans import usual_plan
 from experiments.studies.optimize import optimize
 from experiments.studies.searches import SearchSettings
-from experiments.studies.simulate import simulate
 from modelling.errors import InputError, SolverError
-from modelling.plant.metrics import STOCKS
-from modelling.plant.policy import DECISIONS, MaxLevels, Policy
-from modelling.plant.scenario import Scenario
-from remansim.explorer import figures
-from remansim.explorer.layout import HEADLINES, layout
-from remansim.explorer.sliders import LABELS, Values, case_at, sliders_for
-from remansim.output.numbers import MISSING, amount, defined, policy_text
-from remansim.views.metrics import run_text
-from remansim.views.shapes import EstimateData, EvaluationData, SimulationData
+from modelling.loading import MAX_BYTES, built_in
+from modelling.network.network import Network
+from modelling.plant.policy import MaxLevels
+from modelling.reading.text import decode_text
+from remansim.api.arguments import Case
+from remansim.explorer import plant, results
+from remansim.explorer.charts import chart
+from remansim.explorer.setting import SHAPES, Setting, opened, text_of
+from remansim.output.documents import templates
+from remansim.output.formats import as_json
+from remansim.output.numbers import axis_label, metric_name, policy_text
+from remansim.views import load
+from remansim.views.diagram import KEY
 
-_CHARTS = ("breakdown", *STOCKS)
-_CHOSEN = (*DECISIONS, "p3")
+Json = dict[str, Any]
+_KEPT = 200  # settings, for the links to replays
 
 
-def build(scenario: Scenario, policy: Policy) -> Dash:
-    sliders = sliders_for(scenario, policy)
-    app = Dash(__name__, title="remansim explorer", update_title="", serve_locally=True)
-    app.layout = layout(scenario.name, sliders)
-    moved = {name: Input(f"set-{name}", "value") for name in LABELS}
-    current = {name: State(f"set-{name}", "value") for name in LABELS}
-    texts = ["message", "evidence", *HEADLINES, *(f"{name}-simulated" for name in HEADLINES)]
-    shown = {name: Output(name, "children") for name in texts} | {name: Output(name, "figure") for name in _CHARTS}
+class Explorer:
+    """Each public method answers the question of its name."""
 
-    @app.callback(output=shown, inputs={"values": moved, "_": Input("simulate", "n_clicks")})
-    def show(values: Values, _: int) -> dict[str, Any]:
-        nothing = dict.fromkeys(texts, "") | dict.fromkeys(HEADLINES, MISSING) | dict.fromkeys(_CHARTS, figures.blank())
+    def __init__(self, first: Case) -> None:
+        self._first, self.text = first, text_of(first)
+        self.path = Path(first.source.name if isinstance(first, Network) and first.source.name else first.name)
+        self._asked, self._newest, self.settings = itertools.count(1), 0, dict[int, Setting]()
+
+    def _setting(self, asked: Json) -> Setting:
+        # A model from Python may hold a distribution that no text can.
+        file = (
+            self._first
+            if asked["text"] == self.text
+            else opened(asked["text"], self.path.parent / Path(asked["name"]).name)
+        )
+        return Setting(file, *(tuple(sorted(asked.get(key, {}).items())) for key in ("values", "shapes")))
+
+    def read(self, asked: Json) -> Json:
+        """The text of a built-in model, or of an uploaded file in any encoding."""
+        data = bytes(asked["bytes"]) if "bytes" in asked else built_in()[asked["name"]].read_bytes()
+        return {"text": decode_text(data)}
+
+    def open(self, asked: Json) -> Json:
+        setting = self._setting(asked)
+        labels = setting.base.system.labels
+        used = [name for name, metric in labels.metrics.items() if not metric.unused]
+        return {
+            "title": setting.base.name,
+            "sliders": [own._asdict() for own in setting.sliders.values()],
+            "clocks": {name: shape.label() for name, shape in setting.base.system.distributions.items()},
+            "metrics": {name: {"label": metric_name(name, labels), "axis": axis_label(name, labels)} for name in used},
+            "main": labels.main,
+            "stocks": labels.stocks,
+            "can_optimise": bool(labels.decisions),
+        }
+
+    def values(self, asked: Json) -> Json:
+        setting, self._newest = self._setting(asked), (number := next(self._asked))
         try:
-            return nothing | _results(case_at(scenario, values), simulating=ctx.triggered_id == "simulate")
-        except (InputError, SolverError) as error:
-            return nothing | {"message": str(error)}
-
-    @app.callback(
-        output=[Output("map", "figure"), Output("map-message", "children")],
-        inputs={"values": moved, "x": Input("map-x", "value"), "y": Input("map-y", "value")},
-    )
-    def show_map(values: Values, x: str, y: str) -> list[Any]:
-        try:
-            return [figures.profit_map(case_at(scenario, values), sliders, values, x, y), ""]
+            found = results.values_at(setting)
         except InputError as error:
-            return [figures.blank(), str(error) if x == y else "There is no map for this setting."]
+            names, values = results.culprits(setting, asked.get("moved", "")), dict(setting.values)
+            blamed = " and ".join(
+                f"“{setting.sliders[name].label}”" + (f" at {values[name]:g}" if values[name] is not None else "")
+                for name in names
+            )
+            return {"error": f"{blamed} cannot work here. " * bool(names) + str(error), "culprits": names}
+        self.settings[number] = setting
+        self.settings.pop(number - _KEPT, None)
+        return results.shown(setting, found) | {"replay": f"replay/{number}"}
 
-    @app.callback(
-        output=[Output("search", "children"), *(Output(f"set-{name}", "value") for name in _CHOSEN)],
-        inputs={"_": Input("optimize", "n_clicks")},
-        state={"values": current},
-        running=[(Output("optimize", "disabled"), True, False)],
-        prevent_initial_call=True,
-    )
-    def find_optimum(_: int, values: Values) -> list[Any]:
-        maxima = MaxLevels(*(sliders[name].high for name in DECISIONS[:3]))
+    def chart(self, asked: Json) -> Json:
+        newest = self._newest
+        return chart(self._setting(asked), asked["metric"], dict(asked["ranges"]), lambda: self._newest != newest)
+
+    def simulate(self, asked: Json) -> Json:
+        found = results.simulated(self._setting(asked).case(), seed=choose_seed(None))
+        texts = {name: results.text(own) for name, own in found.metrics.items()}
+        return found._asdict() | {"metrics": texts}
+
+    def optimize(self, asked: Json) -> Json:
+        setting = self._setting(asked)
+        labels = setting.base.system.labels
+        # The search is to work even if the sliders' own decisions are impossible.
+        free = dict.fromkeys(("p1", "p2"), 0) if not labels.title else {}
+        values = {name: value for name, value in setting.values if name not in labels.decisions or name == "p3"} | free
+        case = Setting(setting.file, tuple(values.items()), setting.shapes).case()
+        maxima = case.maxima() if isinstance(case, Network) else MaxLevels(**plant.LEVEL_TOPS)
+        found = optimize(case.system, maxima, SearchSettings(seed=choose_seed(None), max_events=1e8), HERE)
+        best = found.policy.to_dict()
+        report = f"The search found {policy_text(best, labels)}, by the method {found.method}."
+        return {
+            "values": {name: float(f"{value:.6g}") for name, value in best.items()},
+            "report": " ".join([report, *found.search_warnings]),
+        }
+
+    def save(self, asked: Json) -> Json:
+        return {"text": text_of(self._setting(asked).case())}
+
+
+def build(first: Case) -> flask.Flask:
+    app, explorer = flask.Flask(__name__), Explorer(first)
+    app.config["MAX_CONTENT_LENGTH"] = 6 * MAX_BYTES
+    plotly = Path(str(resources.files("plotly"))) / "package_data" / "plotly.min.js"
+    questions: dict[str, Callable[[Json], Json]] = {
+        name: getattr(explorer, name) for name in ("read", "open", "values", "chart", "simulate", "optimize", "save")
+    }
+
+    def home() -> str:
+        start = {"name": f"{explorer.path.stem}.toml", "text": explorer.text, "shapes": list(SHAPES)}
+        return templates().get_template("explorer.html").render(start=start, models=remansim.models(), key=KEY)
+
+    def answer(question: str) -> flask.Response:
+        # Only JSON is taken, which a page from another site cannot send without leave.
+        asked = flask.request.get_json()
         try:
-            # Prices of zero, so that the search still runs when the sliders' own are impossible.
-            system = case_at(scenario, {**values, "p1": 0, "p2": 0}).system
-            found = optimize(system, maxima, SearchSettings(seed=choose_seed(None), max_events=1e8), HERE)
+            found = questions[question](asked)
         except (InputError, SolverError) as error:
-            return [str(error), *[no_update] * len(_CHOSEN)]
-        best = {name: float(f"{value:.6g}") for name, value in found.policy.to_dict().items()}
-        report = f"Last search: {policy_text(found.policy.to_dict(), system.labels)}, by the method {found.method}."
-        return [report, *(best.get(name, no_update) for name in _CHOSEN)]
+            line = re.search(r"\bline (\d+)", str(error))
+            found = {"error": str(error), "line": line and int(line[1])}
+        except (KeyError, TypeError):
+            flask.abort(400)
+        return flask.Response(as_json(found), mimetype="application/json")
 
-    @app.callback(
-        output=Output("file", "data"),
-        inputs={"_": Input("download", "n_clicks")},
-        state={"values": current},
-        prevent_initial_call=True,
-    )
-    def download(_: int, values: Values) -> Any:
+    def replay(number: int) -> flask.Response | str:
         try:
-            return dcc.send_string(tomli_w.dumps(case_at(scenario, values).to_dict()), "scenario.toml")
-        except InputError:
-            return no_update  # the page already says what is wrong
+            if number not in explorer.settings:
+                raise InputError("This link is out of date. Use the one in the explorer again.")
+            run = remansim.trace(explorer.settings[number].case(), seed=number)
+        except InputError as error:
+            return flask.Response(str(error), 404, mimetype="text/plain")
+        return str(load("trace", run.to_dict()).replay())  # type: ignore[attr-defined]
 
+    app.add_url_rule("/", view_func=home)
+    app.add_url_rule("/ask/<question>", view_func=answer, methods=["POST"])
+    app.add_url_rule("/replay/<int:number>", view_func=replay)
+    app.add_url_rule("/plotly.js", "plotly", lambda: flask.send_file(plotly, max_age=86_400))
     return app
-
-
-def _results(case: Scenario, *, simulating: bool) -> dict[str, Any]:
-    system, policy = case.system, case.policy
-    assert policy is not None
-    found: dict[str, Any] = {}
-    exact = simulated = None
-    evidence = []
-    if system.beyond_markov:
-        found["message"] = f"No exact values: {system.beyond_markov}. Press Simulate."
-    else:
-        with one_thread():
-            exact = EvaluationData.model_validate(evaluate(system, policy).to_dict())
-        found |= {name: _headline(name, exact.metrics[name].value) for name in HEADLINES}
-        evidence.append(f"Exact values from {exact.states:,} states, with residual {exact.residual:.1e}.")
-    if simulating:
-        runs = simulate(system, policy, usual_plan(system, 100), choose_seed(None), HERE)
-        simulated = SimulationData.model_validate(runs.to_dict())
-        found |= {f"{name}-simulated": f"sim. {_interval(name, simulated.metrics[name])}" for name in HEADLINES}
-        found["message"] = " ".join(simulated.warnings)
-        evidence.append(f"Circles and 95% intervals: {run_text(simulated)}")
-    if exact or simulated:
-        found["breakdown"] = figures.breakdown(exact, simulated)
-        found |= {stock: figures.distribution(stock, exact, simulated) for stock in STOCKS}
-    return found | {"evidence": " ".join(evidence)}
-
-
-def _headline(name: str, value: float) -> str:
-    return amount(value) if name == "profit" or not defined(value) else f"{100 * value:.2f}%"
-
-
-def _interval(name: str, estimate: EstimateData) -> str:
-    if name == "profit" or not defined(estimate.value):
-        return estimate.text()
-    reach = max(estimate.ci_high - estimate.value, estimate.value - estimate.ci_low)
-    return f"{100 * estimate.value:.2f} ± {100 * reach:.2f}"

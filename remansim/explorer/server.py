@@ -8,10 +8,8 @@ from contextlib import suppress
 from werkzeug.serving import make_server
 
 from modelling.errors import FieldError
-from modelling.plant.policy import Policy
-from modelling.plant.scenario import Scenario
+from remansim.api.arguments import Case
 from remansim.explorer.app import build
-from remansim.explorer.sliders import first_policy
 
 _LOOPBACK, _USUAL_PORT = "127.0.0.1", 8050
 
@@ -25,9 +23,9 @@ def _listen(port: int | None) -> socket.socket:
         raise FieldError("port", f"cannot listen on {port}: {str(error.strerror).partition(' (')[0]}.") from None
 
 
-def serve(scenario: Scenario, policy: Policy | None, port: int | None, *, browser: bool) -> None:
+def serve(case: Case, port: int | None, *, browser: bool) -> None:
     with _listen(port) as listening:
-        site = build(scenario, policy or first_policy(scenario)).server
+        site = build(case)
         site.config["TRUSTED_HOSTS"] = [_LOOPBACK, "localhost"]  # so that no other site's name can be pointed here
         logging.getLogger("werkzeug").setLevel(logging.ERROR)
         port = listening.getsockname()[1]

@@ -1,93 +1,59 @@
 """What the explorer's sliders set, and over what ranges."""
 
 import math
-from collections.abc import Mapping
-from contextlib import suppress
+import re
 from typing import NamedTuple
 
-import remansim
-from modelling.errors import InputError
-from modelling.plant.constraints import check_demand
-from modelling.plant.names import CLOCKS
-from modelling.plant.policy import DECISIONS, Policy
-from modelling.plant.scenario import Scenario
+from modelling.network.network import Network
 
-Values = Mapping[str, float]
-
-GROUPS = {
-    "Policy": {
-        "R": "Most returns held, R",
-        "S1": "Level of stock 1, S1",
-        "S2": "Level of stock 2, S2",
-        "p1": "Price of stock 1, p1",
-        "p2": "Price of stock 2, p2",
-    },
-    "Rates": {
-        "r": "Returns, r",
-        "mu1": "Refurbishing, μ1",
-        "mu2": "Remanufacturing, μ2",
-        "mu3": "Manufacturing, μ3",
-        "alpha1": "Demand 1 at no price, α1",
-        "alpha2": "Demand 2 at no price, α2",
-    },
-    "Costs": {
-        "p3": "Buying a return, p3",
-        "cd": "Disposal, cd",
-        "c1": "Refurbishing, c1",
-        "c2": "Remanufacturing, c2",
-        "c3": "Manufacturing, c3",
-        "h1": "Holding a return, h1",
-        "h2": "Holding stock 1, h2",
-        "h3": "Holding stock 2, h3",
-        "cn1": "Lost sale 1, cn1",
-        "cn2": "Lost sale 2, cn2",
-    },
+_PLAIN_NUMBERS = {
+    "stocks": ("capacity",),
+    "arrivals": ("rate", "mean_time"),
+    "stations": ("servers", "rate", "mean_time"),
 }
-LABELS = {name: label for group in GROUPS.values() for name, label in group.items()}
-_LEVEL_TOPS = {"R": 30, "S1": 15, "S2": 15}
 
 
 class Slider(NamedTuple):
+    """A number may be typed beyond `low` and `high`, and the slider then grows."""
+
+    name: str
+    label: str
+    group: str
     value: float
     low: float
     high: float
     step: float
+    is_whole: bool
 
 
-def first_policy(scenario: Scenario) -> Policy:
-    """The optimum with exponential clocks, or something plain if no policy is feasible."""
-    plain = {f"{clock}.distribution": "exponential" for clock in CLOCKS} | {f"{c}.seasons": None for c in CLOCKS[:3]}
-    with suppress(InputError):
-        best: Policy = remansim.optimize(
-            scenario.system.replace(**plain), tuple(_LEVEL_TOPS.values()), progress=False
-        ).policy
-        return best.replace(**{name: float(f"{price:.4g}") for name, price in best.to_dict().items() if name[0] == "p"})
-    demands = scenario.system.demand1, scenario.system.demand2
-    return Policy(4, 4, 4, *(min(demand.max_price, demand.choke_price) / 2 for demand in demands))
+def slider(
+    name: str, label: str, group: str, value: float, *, whole: bool, low: float | None = None, high: float | None = None
+) -> Slider:
+    """By default it runs from zero to about three times the value."""
+    size = 3 * abs(value) or 1
+    if whole:
+        ends = 0 if low is None else low, max(size, value + 4) if high is None else high
+        return Slider(name, label, group, value, min(ends[0], value), max(ends[1], value), 1, True)
+    step = float(
+        f"1e{math.floor(math.log10(size if high is None or not high - (low or 0) else abs(high - (low or 0)))) - 2}"
+    )
+    top = float(f"{math.ceil(size / (10 * step) - 1e-9) * 10 * step:.3g}") if high is None else high
+    bottom = (-top if value < 0 else 0) if low is None else low
+    return Slider(name, label, group, value, min(bottom, value), max(top, value), step, False)
 
 
-def sliders_for(scenario: Scenario, policy: Policy) -> dict[str, Slider]:
-    system = policy.apply_to(scenario.system)
-    values = system.symbols._asdict() | {"r": system.returns.rate} | policy.to_dict()
-    found = {name: Slider(values[name], 0, max(top, values[name]), 1) for name, top in _LEVEL_TOPS.items()}
-    tops = {
-        "p1": min(values["p1_max"], system.demand1.choke_price),
-        "p2": min(values["p2_max"], system.demand2.choke_price),
-    }
-    for name in LABELS.keys() - found.keys():
-        value = values[name]
-        high = max(tops.get(name, 3 * abs(value)), value) or 10
-        step = float(f"1e{math.floor(math.log10(high)) - 3}")
-        high = float(f"{math.ceil(high / (100 * step)) * 100 * step:.3g}")
-        found[name] = Slider(value, -high if value < 0 else 0, high, step)
-    return {name: found[name] for name in LABELS}
-
-
-def case_at(scenario: Scenario, values: Values) -> Scenario:
-    """The scenario that the sliders describe. Raises `InputError` if it is impossible."""
-    if empty := [name for name, value in values.items() if value is None]:
-        raise InputError(f"{empty[0]}: is empty.")
-    changes = {name: value for name, value in values.items() if name not in DECISIONS}
-    case = scenario.replace(policy=[values[name] for name in DECISIONS], **changes)
-    check_demand(case.system, Policy(*(values[name] for name in DECISIONS)))
-    return case
+def sliders_of(model: Network) -> list[Slider]:
+    """One for each decision and parameter, and for each rate, time or size that the file gives as a plain number."""
+    tables, found = model.to_dict(), []
+    for name, own in tables.get("decisions", {}).items():
+        ends = {"low": own.get("min"), "high": own.get("max")}
+        found.append(slider(name, model.describe(name), "Decisions", own["value"], whole=model.is_whole(name), **ends))
+    for name, value in model.parameters.items():
+        is_share = 0 <= value <= 1 and re.search("(?i)chance|share|prob|yield", model.describe(name))
+        high = 1 if is_share else None
+        found.append(slider(name, model.describe(name), "Parameters", value, whole=model.is_whole(name), high=high))
+    for section, keys in _PLAIN_NUMBERS.items():
+        for part, own in tables.get(section, {}).items():
+            for name, value in ((f"{part}.{key}", own[key]) for key in keys if isinstance(own.get(key), int | float)):
+                found.append(slider(name, model.describe(name), "Other numbers", value, whole=model.is_whole(name)))
+    return [own for own in found if math.isfinite(own.high)]

@@ -1,0 +1,134 @@
+"""The numbers that the explorer shows for one setting: exact if that is quick, and otherwise simulated."""
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+from analytic.evaluation import evaluate
+from analytic.models import states_limited_to
+from experiments.execution.workers import HERE
+from experiments.runs.plans import usual_plan
+from experiments.studies.simulate import simulate
+from modelling.errors import InputError, SolverError, TooLargeError
+from modelling.metrics import Estimate
+from modelling.network.network import Network
+from modelling.plant.constraints import broken_constraints
+from remansim.explorer import plant
+from remansim.explorer.setting import Setting, sliders_at
+from remansim.output.numbers import amount, counted, metric_name, plus_minus
+from remansim.views.diagram import diagram
+
+MOST_STATES = 120_000
+_FEW_RUNS, _MANY_RUNS, _BUDGET, _SEED = 10, 100, 2e7, 1
+
+
+class Values(NamedTuple):
+    metrics: dict[str, Estimate]
+    distributions: dict[str, list[float]]
+    evidence: str
+    warnings: list[str]
+
+
+def simulated(case: Any, replications: int = _MANY_RUNS, seed: int = _SEED) -> Values:
+    plan = replace(usual_plan(case.system, replications), start=case.system.start_of(case.policy), budget=_BUDGET)
+    runs = simulate(case.system, case.policy, plan, seed, HERE)
+    shares = {stock: [share.value for share in own] for stock, own in runs.distributions.items()}
+    evidence = f"Simulated, with 95% intervals: {replications} runs of horizon {runs.horizon:g}, seed {seed}."
+    return Values(runs.metrics, shares, evidence, runs.warnings)
+
+
+@lru_cache(maxsize=4096)
+def _values_or_error(setting: Setting) -> Values | str:
+    try:
+        case: Any = setting.case()
+        if not (cause := case.system.why_not_exact):
+            cause = f"it has more than {MOST_STATES:,} states, or is hard to solve"
+            with suppress(TooLargeError, SolverError), states_limited_to(MOST_STATES):
+                exact = evaluate(case.system, case.policy)
+                evidence = f"Exact, from {counted(exact.states, 'state')}, with residual {exact.residual:.1e}."
+                shares = {stock: own[:400].tolist() for stock, own in exact.distributions.items()}
+                return Values(
+                    {name: Estimate(own) for name, own in exact.metrics.items()}, shares, evidence, exact.warnings
+                )
+        found = simulated(case, _FEW_RUNS)
+        return found._replace(evidence=f"No exact values here: {cause}. {found.evidence}")
+    except InputError as error:
+        return str(error)
+
+
+def values_at(setting: Setting) -> Values:
+    """Raises `InputError` if the setting is impossible or unstable."""
+    if isinstance(found := _values_or_error(setting), str):
+        raise InputError(found)
+    return found
+
+
+def culprits(setting: Setting, moved: str) -> list[str]:
+    """The sliders that make a setting impossible: the one last moved if putting it back is enough, or else any such."""
+
+    def is_cured(names: list[str]) -> bool:
+        kept = tuple(pair for pair in setting.values if pair[0] not in names)
+        return not isinstance(_values_or_error(replace(setting, values=kept)), str)
+
+    names = sorted(dict(setting.values), key=lambda name: name != moved)
+    return next(([name] for name in names if is_cured([name])), names if is_cured(names) else [])
+
+
+def text(estimate: Estimate, scale: float = 1, digits: int = 2) -> str:
+    value, low, high = (scale * number for number in (estimate.value, estimate.ci_low, estimate.ci_high))
+    return plus_minus(value, low, high, digits, lopsided=estimate.ends is not None)
+
+
+def _percent(estimate: Estimate) -> str:
+    return f"{100 * estimate.value:.1f}%" if math.isnan(estimate.half_width) else f"{text(estimate, 100, 1)} %"
+
+
+def _rows(case: Any, metrics: dict[str, Estimate]) -> dict[str, list[dict[str, Any]]]:
+    """A row for each stock and station, with a few words for its box in the diagram."""
+    labels, stocks, stations = case.system.labels, [], []
+    for name, title in labels.stocks.items():
+        mean = metrics[labels.mean_stocks[name]]
+        if isinstance(case, Network):
+            wait = text(metrics[f"{name}.wait"])
+        else:
+            wait = amount(mean.value / (metrics[plant.LEAVING[name]].value or math.nan), 2, 3)
+        stocks.append({"key": name, "cells": [title, text(mean), wait], "note": f"mean {amount(mean.value, 1, 3)}"})
+    names = (
+        [own.name for own in case.instance.stations]
+        if isinstance(case, Network)
+        else list(case.system.distributions)[3:]
+    )
+    for name in names:
+        share = metrics[f"{name}{'.' if labels.title else '_'}utilisation"]
+        busy, blocked = metrics.get(f"{name}.busy", share), metrics.get(f"{name}.blocked", Estimate(0))
+        has_share = not math.isnan(share.value)
+        cells = [name, _percent(share) if has_share else "n/a", text(busy), text(blocked)]
+        note = f"{share.value:.0%} busy" if has_share else f"{amount(busy.value, 1, 3)} busy"
+        stations.append({"key": name, "cells": cells, "note": note, "share": share.value})
+    return {"stocks": stocks, "stations": stations}
+
+
+def shown(setting: Setting, found: Values) -> dict[str, Any]:
+    """Everything for the page."""
+    case: Any = setting.case()
+    labels, metrics = case.system.labels, found.metrics
+    broken = (
+        case.check_policy(case.policy) if isinstance(case, Network) else broken_constraints(case.system, case.policy)
+    )
+    listed = {
+        name: {"text": text(metrics[name]), "is_loss": metric.kind in ("profit", "cash") and metrics[name].value < 0}
+        | {"label": metric_name(name, labels), "value": metrics[name].value, "kind": metric.kind}
+        for name, metric in labels.metrics.items()
+        if not metric.unused
+    }
+    return {
+        "values": {own.name: own.value for own in sliders_at(case)},
+        "metrics": listed,
+        **_rows(case, metrics),
+        "distributions": found.distributions,
+        "evidence": found.evidence,
+        "warnings": [f"This setting breaks the constraint {own}." for own in broken] + found.warnings,
+        "diagram": diagram(case.system.to_dict(), labels, (900, 480), live=True),
+    }
