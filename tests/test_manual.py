@@ -8,6 +8,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import pytest
 
 import remansim
@@ -62,12 +63,29 @@ def test_the_reference_pages_are_complete():
 
 
 @pytest.mark.parametrize("lesson", LESSONS, ids=lambda lesson: lesson.stem)
-def test_a_lesson_runs_as_a_notebook_that_matches_its_script(lesson, tmp_path):
-    jupytext, nbclient = pytest.importorskip("jupytext"), pytest.importorskip("nbclient")
+def test_a_lessons_notebook_matches_its_script_and_carries_small_outputs(lesson):
+    jupytext = pytest.importorskip("jupytext")
     script, notebook = jupytext.read(lesson), jupytext.read(lesson.with_suffix(".ipynb"))
     assert [cell.source for cell in notebook.cells] == [cell.source for cell in script.cells]
-    nbclient.execute(notebook, cwd=str(tmp_path), kernel_name="python3")
-    assert any("image/png" in output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", ()))
+    outputs = [cell.outputs for cell in notebook.cells if cell.cell_type == "code"]
+    assert all(outputs)
+    assert any("image/png" in output.get("data", {}) for own in outputs for output in own)
+    assert lesson.with_suffix(".ipynb").stat().st_size < 60_000
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("lesson", LESSONS, ids=lambda lesson: lesson.stem)
+def test_each_cell_of_a_lesson_shows_something_when_run_as_a_script(lesson, capsys, monkeypatch):
+    jupytext, names = pytest.importorskip("jupytext"), {}
+    plt.switch_backend("agg")
+    monkeypatch.setattr(plt, "show", lambda: (sys.stdout.write("a plot"), plt.close("all")))
+    with plt.rc_context():
+        for cell in (cell for cell in jupytext.read(lesson).cells if cell.cell_type == "code"):
+            exec(cell.source, names)
+            assert capsys.readouterr().out, cell.source
+    if "formula" in (table := names.get("table", ())):
+        assert table.dropna().exact.tolist() == pytest.approx(table.dropna().formula.tolist(), rel=1e-6)
+        assert ((table.simulated - table.exact).abs() < 2 * table["±"]).all()
 
 
 def test_the_worked_example_finds_a_better_policy():

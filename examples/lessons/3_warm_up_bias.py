@@ -8,7 +8,7 @@
 #
 # ## Experiment
 #
-# First, watch the start wear off. For this plant the expected course can be solved exactly.
+# First, watch the start wear off. For this plant the expected profit so far can be solved exactly.
 
 # %%
 import matplotlib.pyplot as plt
@@ -18,7 +18,15 @@ import remansim
 plt.style.use("remansim.plots")
 policy = (16, 6, 4, 35.34, 52.14)
 exact = remansim.evaluate("example1", policy).profit
-remansim.transient("example1", policy, horizon=15, seed=1)
+short_run = remansim.transient("example1", policy, horizon=15, seed=1).to_frame()
+so_far = short_run[(short_run.quantity == "cumulative_profit") & (short_run.time > 0)]
+plt.plot(so_far.time, so_far.value / so_far.time, "o", label="Simulated, from empty")
+plt.plot(so_far.time, so_far.exact / so_far.time, label="Exact, from empty")
+plt.axhline(exact, color="grey", ls="--", label="Exact, in the long run")
+plt.xlabel("Time")
+plt.ylabel("Profit so far, per unit of time")
+plt.legend()
+plt.show()
 
 # %% [markdown]
 # Now observe 5 units of time in each run, with and without throwing the first 20 away. With no warm-up, remansim
