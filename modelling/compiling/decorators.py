@@ -8,10 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any, TypeVar, cast
 
-import numba
-
-from modelling.compiling.code_cache import CodeCache
-from modelling.compiling.interrupts import interrupts_held
+from modelling.compiling.deferred import Deferred
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPERATIONS_PER_CALL = 200_000_000  # about a tenth of a second
@@ -41,12 +38,18 @@ def inlined(function: _Function) -> _Function:
 
 
 def _part(function: _Function, **options: bool) -> _Function:
+    return cast(_Function, Deferred(function, lambda: _part_now(function, options)))
+
+
+def _part_now(function: Any, options: dict[str, bool]) -> Any:
+    import numba
+
     options |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     dispatcher = numba.njit(nogil=True, error_model="numpy", _nrt=False, **options)(function)
     if typed_call := getattr(dispatcher, "get_call_template", None):
         # Numba would compile it again for each constant that it is called with.
         dispatcher.get_call_template = lambda args, kws: typed_call(tuple(map(numba.types.unliteral, args)), kws)
-    return cast(_Function, dispatcher)
+    return dispatcher
 
 
 def vectorised(function: _Function) -> _Function:
@@ -61,10 +64,19 @@ def slices(steps: int, operations_per_step: int) -> Iterator[range]:
 
 
 def _compile(function: _Function, **options: object) -> _Function:
+    return cast(_Function, Deferred(function, lambda: _compile_now(function, options)))
+
+
+def _compile_now(function: Any, options: dict[str, object]) -> Any:
+    import numba
+
+    from modelling.compiling.code_cache import CodeCache
+    from modelling.compiling.interrupts import interrupts_held
+
     options |= {"nogil": True, "error_model": "numpy"}
     dispatcher = numba.njit(**options)(function)
     with suppress(OSError):  # with no source to watch, compile on every start
         dispatcher._cache = CodeCache(function, options)
     if hasattr(dispatcher, "compile"):  # unless NUMBA_DISABLE_JIT is set
         dispatcher.compile = interrupts_held()(dispatcher.compile)
-    return cast(_Function, dispatcher)
+    return dispatcher
