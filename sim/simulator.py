@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, Literal, NamedTuple, Protocol
@@ -14,8 +14,8 @@ from modelling.errors import FieldError
 from modelling.model import Model, Structure
 from sim.tallies import Layout, Tallies
 
-Engine = Literal["simpy", "fast"]
-ENGINES = ("simpy", "fast")
+Engine = Literal["simpy", "fast", "vector"]
+ENGINES = ("simpy", "fast", "vector")
 MAX_TRACED = 200_000  # events in a trace
 
 
@@ -57,7 +57,7 @@ class Simulator(ABC):
     events: ClassVar[tuple[str, ...]]
     renumbers_streams: ClassVar[bool] = False  # whether it heeds `streams`
     # These only size the tasks and the pilots. As constants, they make every machine cut a study in the same places.
-    events_per_second: ClassVar[Mapping[str, float]] = {"simpy": 800_000, "fast": 40_000_000}
+    events_per_second: ClassVar[Mapping[str, float]] = {"simpy": 800_000, "fast": 40_000_000, "vector": 10**9}
 
     system: Model
     policy: Any
@@ -87,6 +87,10 @@ class Simulator(ABC):
     @abstractmethod
     def begin(self, replication: int) -> SamplePath:
         """Start this replication at time zero."""
+
+    def begin_for(self, replication: int, window: float) -> SamplePath:
+        """The same, for a run in windows of about this length."""
+        return self.begin(replication)
 
     @abstractmethod
     def measure(self, tallies: Tallies) -> dict[str, Floats]:
@@ -149,12 +153,42 @@ class Simulator(ABC):
             return self.system, self.policy, self.start, self.table, self.streams
         return self.structure.motion, self.start
 
+    @property
+    def step_rate(self) -> float:
+        """How much work a unit of time is: its events, or on the vector engine its steps, idle ones included."""
+        if self.engine != "vector":
+            return self.event_rate
+        if self.moments or self.table is not None:
+            raise FieldError(
+                "engine", "vector goes with neither control variates nor a decision table. Use the engine fast."
+            )
+        return self._vector_steps()
+
+    def _vector_steps(self) -> float:
+        raise FieldError("engine", "vector needs a scenario or a model file.")
+
+    def _side_by_side(self, numbers: Sequence[int], warmup: float, horizon: float) -> Floats:
+        """A tally row for each of these replications, from the vector engine."""
+        raise NotImplementedError
+
+    def observe_each(self, numbers: Sequence[int], warmup: float, horizon: float) -> Floats:
+        """A tally row for each of these replications."""
+        if self.engine == "vector":
+            return self._side_by_side(numbers, warmup, horizon)
+        return np.concatenate([self.observe(number, warmup, [warmup + horizon]) for number in numbers])
+
     def tallies(self, rows: Floats) -> Tallies:
         return Tallies(self.layout, rows)
 
     def observe(self, replication: int, warmup: float, window_ends: Iterable[float]) -> Floats:
         """Run one replication, and give a tally row for each window after the warm-up."""
-        path = self.begin(replication)
+        if self.engine == "vector":
+            raise FieldError(
+                "engine",
+                "vector makes whole replications side by side, and this needs one run in parts. Use the engine fast.",
+            )
+        ends = list(window_ends)
+        path = self.begin_for(replication, ends[-1] / len(ends))
         if warmup:
             path.advance(warmup)
-        return np.array([path.advance(end) for end in window_ends])
+        return np.array([path.advance(end) for end in ends])

@@ -17,11 +17,13 @@ from sim.simulator import Simulator
 from sim.tallies import Tallies
 
 MAX_REPLICATIONS = 1_000_000
-MAX_EVENTS = {"simpy": 10**10, "fast": 10**12}
+MAX_EVENTS = {"simpy": 10**10, "fast": 10**12, "vector": 10**14}
 MAX_NUMBERS_KEPT = 200_000_000
 
 _LONG_WAIT = 60  # seconds of work
 _SECONDS_TO_BEGIN = 0.0003
+_HOPELESS = 1e-3  # a share of real steps at which the vector engine is far slower than the fast one
+_LANES = 16  # the most replications that the vector engine makes at once
 
 
 @dataclass(frozen=True)
@@ -70,18 +72,29 @@ def run_length(system: Model, horizon: float | None, warmup: float | None) -> Ru
 
 
 def seconds_to_simulate(simulator: Simulator, time: float) -> float:
-    return _SECONDS_TO_BEGIN + simulator.event_rate * time / simulator.events_per_second[simulator.engine]
+    return _SECONDS_TO_BEGIN + simulator.step_rate * time / simulator.events_per_second[simulator.engine]
 
 
 def most_replications(simulator: Simulator, length: RunLength) -> int:
     """The most replications of this length that the limits on time and memory allow."""
-    by_events = MAX_EVENTS[simulator.engine] / max(simulator.event_rate * length.end, 1)
+    by_events = MAX_EVENTS[simulator.engine] / max(simulator.step_rate * length.end, 1)
     return int(min(MAX_REPLICATIONS, by_events, MAX_NUMBERS_KEPT / simulator.layout.row_length))
+
+
+def real_share(simulator: Simulator) -> float:
+    """The share of the engine's steps in which something happens."""
+    return simulator.event_rate / steps if (steps := simulator.step_rate) else 1.0
 
 
 def check_effort(simulator: Simulator, length: RunLength, replications: int) -> None:
     """Refuse at once a study that would take days, or fill the memory."""
-    events, limit = simulator.event_rate * length.end * replications, MAX_EVENTS[simulator.engine]
+    if simulator.engine == "vector" and (share := real_share(simulator)) < _HOPELESS:
+        raise FieldError(
+            "engine",
+            f"vector would be idle in all but {share:.1e} of its steps, since the rates are far apart. Use the engine "
+            "fast.",
+        )
+    events, limit = simulator.step_rate * length.end * replications, MAX_EVENTS[simulator.engine]
     if events > limit:
         other = "use the fast engine, or " if simulator.engine == "simpy" else ""
         raise InputError(
@@ -109,11 +122,12 @@ class Replications:
         return len(self.numbers) * seconds_to_simulate(self.simulator, self.length.end)
 
     def run(self) -> Floats:
-        return np.concatenate([self.simulator.observe(n, self.length.warmup, [self.length.end]) for n in self.numbers])
+        return self.simulator.observe_each(self.numbers, self.length.warmup, self.length.horizon)
 
 
 def in_chunks(simulator: Simulator, length: RunLength, numbers: range) -> list[Replications]:
     size = math.ceil(SECONDS_PER_TASK / seconds_to_simulate(simulator, length.end))
+    size += -size % _LANES if simulator.engine == "vector" else 0
     return [Replications(simulator, length, numbers[at : at + size]) for at in range(0, len(numbers), size)]
 
 

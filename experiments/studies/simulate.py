@@ -9,7 +9,7 @@ from experiments.runs.clock_warnings import clock_warnings
 from experiments.runs.estimators import Sample, own_values
 from experiments.runs.plans import Plan
 from experiments.runs.precision import Stop, replicate_until
-from experiments.runs.replications import RunLength, check_effort, cuts_a_cycle, replicate
+from experiments.runs.replications import RunLength, check_effort, cuts_a_cycle, real_share, replicate
 from experiments.runs.run_lengths import choose_length, cycle_of, length_warnings
 from experiments.runs.warmup import Pilot, watched_metrics
 from experiments.statistics.quantiles import Binned
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 _FEWEST_TO_STOP = 10
 _MUCH_BENT = 0.25  # a share of the half-width
+_MOSTLY_IDLE = 0.02  # a share of real steps
 _UNMET = {
     "budget spent": "the budget of replications was spent",
     "mean near zero": "its mean is too near zero for a relative precision, so give an absolute one",
@@ -218,6 +219,11 @@ def run_warnings(sample: Sample, plan: Plan, length: RunLength, pilot: Pilot | N
     found = simulator.warnings(tallies) + clock_warnings(simulator, tallies, whole_cycles=whole_cycles)
     found += simulator.system.doubts_of_observed(simulator.policy)
     found += length_warnings(simulator, plan, length, tallies, pilot)
+    if (share := real_share(simulator)) < _MOSTLY_IDLE:
+        found.append(
+            f"The engine vector was idle in all but {share:.1%} of its steps, so the engine fast suits this model "
+            "better."
+        )
     labels = simulator.system.labels
     found += [
         f"{name} has a step or a sharp bend within the uncertainty of its parts, so its interval is only rough."

@@ -14,6 +14,7 @@ from experiments.statistics.intervals import linearised_ratio, mean_interval
 from experiments.statistics.quantiles import Binned
 from experiments.studies.simulate import Simulation
 from modelling.arrays import Floats
+from modelling.errors import FieldError
 from modelling.metrics import Estimate
 from modelling.waits import CURVE_POINTS, PLOTTED_TAIL, WaitCurve, percentile_names, with_waits
 from sim.models import as_network_simulator
@@ -53,6 +54,8 @@ def with_waiting_times(result: Simulation, stocks: tuple[str, ...], workers: Wor
     """The same result, with the mean wait, the percentiles and the curve for each of these stocks."""
     if not stocks:
         return result
+    if result.plan.engine == "vector":
+        raise FieldError("waits", "follow single items, which the engine vector does not. Use the engine fast.")
     plan, labels, count = replace(result.plan, control_variates=False), result.system.labels, result.replications
     simulator, length = (
         plan.simulator(result.system, result.policy, result.seed),

@@ -64,7 +64,7 @@ def optimize(
         colony=Colony(sources, cycles, limit),
         runs=whole("runs", runs, 1, 10_000),
         draws=whole("draws", draws, 1, 1_000_000),
-        engine=engine_from(engine),
+        engine=engine_from(engine, ("simpy", "fast")),
         horizon=None if horizon is None else length.horizon,
         warmup=None if warmup is None else length.warmup,
         max_events=positive("max_events", max_events),

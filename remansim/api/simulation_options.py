@@ -27,8 +27,8 @@ class SimulationOptions(ExecutionOptions, total=False):
     confidence: float | str
 
 
-def engine_from(given: str) -> Engine:
-    return cast(Engine, one_of("engine", given, ENGINES))
+def engine_from(given: str, engines: tuple[str, ...] = ENGINES) -> Engine:
+    return cast(Engine, one_of("engine", given, engines))
 
 
 def plan_from(

@@ -7,6 +7,7 @@ from remansim.output.page import Block, Heading, Table, Text
 from remansim.views.shapes import ResultData, Shape, SimulatedData
 
 _EXACT = "No simulation: values are solved from the Markov chain, and checked by their residual."
+_UNIFORMISED = "The Markov chain is uniformised, and each of its steps stands for the same length of time."
 _TERMINATING = ("transient", "trace")
 
 
@@ -32,6 +33,10 @@ def methods(command: str, data: ResultData, own: dict[str, str], record: RecordD
     simulated = isinstance(data, SimulatedData) or "run length" in own
     items = (_experimentation(data) if isinstance(data, SimulatedData) else {"estimation": _EXACT}) | own
     execution = f"{data.labels.execution} Results do not depend on the number of workers."
+    generator = record.generator if simulated else ""
+    if isinstance(data, SimulatedData) and data.engine == "vector":
+        execution, generator = f"{_UNIFORMISED} Results do not depend on the number of workers.", ""
+        own = own | {"streams": "Each replication has its own xoshiro128++ generator, started from the seed."}
     start = items.get("initialisation", "Not applicable.")
     if simulated and command in _TERMINATING:
         start = f"The simulation is terminating: it covers a fixed time from a given start. {start}"
@@ -47,7 +52,10 @@ def methods(command: str, data: ResultData, own: dict[str, str], record: RecordD
         ["4.2 Run length", items.get("run length", "Not applicable.")],
         ["4.3 Estimation approach", items["estimation"]],
         ["5.1 Software", software],
-        ["5.2 Random sampling", _sampling(data.seed, record.generator if simulated else "", own.get("sampler", ""))],
+        [
+            "5.2 Random sampling",
+            f"{_sampling(data.seed, generator, own.get('sampler', ''))} {own.get('streams', '')}".strip(),
+        ],
         ["5.3 Model execution", execution if simulated else "Sparse linear algebra in double precision."],
         ["5.4 System specification", f"{record.machine}{where}.{hardware} Recorded {record.created}.{time}"],
     ]

@@ -1,9 +1,9 @@
-"""Runs any model file on either engine, and turns its tallies into its metrics."""
+"""Runs any model file on any engine, and turns its tallies into its metrics."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache, partial
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -24,16 +24,25 @@ from sim.simulator import Level, SamplePath, Simulator
 from sim.tallies import Tallies
 
 if TYPE_CHECKING:
+    from sim.network.generated.one_path import OnePath
     from sim.network.waits import WaitingRun
     from sim.network.world import Blueprint
 
 # A run is stopped if it has so many times the events that the survey found, and more than a few seconds' worth.
 _RUNAWAY, _FEW_EVENTS = 300, 2e7
+_LONG = 250_000  # events in a window, from which writing code for the model pays
+
+
+@lru_cache(maxsize=16)
+def _one_path(instance: Instance, start: tuple[int, ...], tops: tuple[int, ...]) -> "OnePath":
+    from sim.network.generated.one_path import OnePath
+
+    return OnePath(instance, start, tops)
 
 
 @dataclass(frozen=True)
 class NetworkSimulator(Simulator):
-    events_per_second: ClassVar[Mapping[str, float]] = {"simpy": 150_000, "fast": 10_000_000}
+    events_per_second: ClassVar[Mapping[str, float]] = {"simpy": 150_000, "fast": 10_000_000, "vector": 3e8}
     renumbers_streams: ClassVar[bool] = True
 
     system: Network
@@ -91,6 +100,28 @@ class NetworkSimulator(Simulator):
         from sim.network.fast_engine import FastRun
 
         return readable or FastRun(self._blueprint, *self.run_arguments(replication))
+
+    def begin_for(self, replication: int, window: float) -> SamplePath:
+        if self.engine != "fast" or self.moments or self.table is not None or self.event_rate * window < _LONG:
+            return self.begin(replication)
+        from sim.network.generated.one_path import OnePathRun, suits
+
+        if not suits(self._instance):
+            return self.begin(replication)
+        start, tops, streams, _ = self.run_arguments(replication)
+        return OnePathRun(_one_path(self._instance, start, tuple(tops)), streams, partial(self.begin, replication))
+
+    def _vector_steps(self) -> float:
+        from sim.network.generated.vector_engine import step_rate
+
+        return step_rate(self.system, self.start)
+
+    def _side_by_side(self, numbers: Sequence[int], warmup: float, horizon: float) -> Floats:
+        from sim.network.generated.vector_engine import observe
+
+        counted = tuple(((place,), top) for place, top in enumerate(self.layout.capacities.values()))
+        found = observe(self.system, self.start, counted, self.seed, numbers, (warmup, horizon))
+        return np.array([totals.as_row(self._instance, horizon, first, last) for totals, first, last in found])
 
     def waiting_runs(self, place: int) -> Callable[[int], "WaitingRun"]:
         """A function that starts a replication in which the items of the stock at this place are followed."""

@@ -1,5 +1,6 @@
-"""Runs the paper's plant on either engine, and turns its tallies into its metrics."""
+"""Runs the paper's plant on any engine, and turns its tallies into its metrics."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,6 +39,16 @@ class PlantSimulator(Simulator):
         from sim.plant.twin import FastRun
 
         return TableRun(*arguments, self.table) if self.table else FastRun(*arguments, moments=self.moments)
+
+    def _vector_steps(self) -> float:
+        from sim.plant import in_lanes
+
+        return in_lanes.step_rate(self.system, self.policy, self.start)
+
+    def _side_by_side(self, numbers: Sequence[int], warmup: float, horizon: float) -> Floats:
+        from sim.plant import in_lanes
+
+        return in_lanes.observe(self.system, self.policy, self.start, self.seed, numbers, (warmup, horizon))
 
     def controls(self, tallies: Tallies, *, steady: bool = False) -> tuple[Tallies, Floats]:
         columns = control_variates.drifts if steady else control_variates.controls
