@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from modelling.network.instance import Instance
 from sim.network.totals import Totals, averaged, events_of
 
+_FEW_SERVERS = 16
+
 
 class Books:
     """`state` holds each stock's level, and each station's busy and blocked servers. Change it only through here."""
@@ -12,7 +14,7 @@ class Books:
     def __init__(self, instance: Instance, start: Sequence[int], tops: Sequence[int]) -> None:
         self.state = [*start, *[0] * 2 * len(instance.stations)]
         self.now = 0.0
-        self._instance, self._tops = instance, [*tops, *[0] * 2 * len(instance.stations)]
+        self._instance, self._tops = instance, [*tops, *[_FEW_SERVERS] * 2 * len(instance.stations)]
         self._since = [0.0] * len(self.state)
         self._averaged = [(n, formula) for n, formula in enumerate(averaged(instance)) if formula.constant != 0]
         self._open()
@@ -27,19 +29,22 @@ class Books:
 
     def move_on(self, now: float) -> None:
         """Let time pass, in the present state."""
-        if now > self.now:
+        if self._averaged and now > self.now:
             for n, formula in self._averaged:
                 self._averages[n] += formula(self.state) * (now - self.now)
-            self.now = now
+        self.now = now
 
     def change(self, place: int, by: int) -> None:
-        level, time = self.state[place], self.now - self._since[place]
-        if time:
-            self._areas[place] += level * time
-            self._squares[place] += level * time * level
-            self._time_at[place][level if level < self._tops[place] else -1] += time
-            self._since[place] = self.now
+        level, now = self.state[place], self.now
         self.state[place] = level + by
+        if time := now - self._since[place]:
+            self._since[place] = now
+            if level < self._tops[place]:  # its areas follow at the close
+                self._time_at[place][level] += time
+            else:
+                self._time_at[place][-1] += time
+                self._areas[place] += level * time
+                self._squares[place] += level * time * level
 
     def enter(self, event: str, cash: float) -> None:
         self._counts[event] += 1
@@ -48,8 +53,10 @@ class Books:
     def close(self, now: float) -> Totals:
         """Everything since the last close."""
         self.move_on(now)
-        for place in range(len(self.state)):
+        for place, times in enumerate(self._time_at):
             self.change(place, 0)
+            self._areas[place] += sum(level * time for level, time in enumerate(times[:-1]))
+            self._squares[place] += sum(level * time * level for level, time in enumerate(times[:-1]))
         time_at = [time for times in self._time_at[: len(self._instance.stocks)] for time in times]
         counts, cash = list(self._counts.values()), list(self._cash.values())
         totals = Totals(counts, cash, self.dropped, time_at, self._areas, self._squares, self._averages)

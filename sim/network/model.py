@@ -26,6 +26,7 @@ class Servers:
         self.number, self.timer, self.move, self.is_shared = number, timer, move, station.shared
         self.count = math.inf if station.servers is None else station.servers * station.starts_jobs
         self.busy, self.blocked = instance.busy_place(number), instance.blocked_place(number)  # places in the state
+        self.needs = move.takes[0][0] if move.takes else None  # one stock that must not be empty
         self.waiting: list[list[int]] = [[] for _ in station.move.outcomes]
 
 
@@ -70,7 +71,7 @@ class Model:
             timer.start(now)
             uniform = moves[0].uniform()
             for move in moves:
-                if move.may_begin() and move.has_room(outcome := move.draw(uniform)):
+                if move.may_begin() and move.has_room(outcome := move.draw(uniform) if move.is_random else 0):
                     move.make(outcome)
                     break
             else:
@@ -83,7 +84,7 @@ class Model:
         while True:
             yield servers.timer.first_job_done()
             self.books.move_on(now := self.env.now)
-            job, outcome = servers.timer.finish(now), move.draw(move.uniform())
+            job, outcome = servers.timer.finish(now), move.draw(move.uniform()) if move.is_random else 0
             if move.has_room(outcome):
                 move.make(outcome)
                 self.free(servers)
@@ -95,14 +96,24 @@ class Model:
 
     def settle(self, now: float) -> None:
         """Deliver, follow rules and start jobs, in that order of priority, until nothing more can be done."""
-        moves = 0
+        moves, state = 0, self.state
         while True:
             if self.blocked_jobs and self.deliver_a_job():
                 continue
-            if not (last := (self.rules and self.follow_a_rule()) or (self.reserved and self.start_a_job(now))):
-                break
+            if not (last := self.rules and self.follow_a_rule()):
+                for servers in self.reserved:
+                    # The middle test is only a short cut for the last.
+                    if (
+                        state[servers.busy] < servers.count
+                        and (servers.needs is None or state[servers.needs])
+                        and servers.move.may_begin()
+                    ):
+                        last = self.start_a_job(servers, now)
+                        break
+                else:
+                    break
             if (moves := moves + 1) > MAX_INSTANT_MOVES + self.jobs:
-                raise self.instance.endless(last, self.state)
+                raise self.instance.endless(last, state)
         for servers in self.shared:
             wanted = servers.move.times_possible(servers.count)
             if wanted != self.state[servers.busy]:
@@ -117,9 +128,11 @@ class Model:
         for servers in self.reserved:
             if not self.state[servers.blocked]:
                 continue
-            waiting = enumerate(servers.waiting)
-            if ready := [(jobs[0], outcome) for outcome, jobs in waiting if jobs and servers.move.has_room(outcome)]:
-                _, outcome = min(ready)  # the oldest
+            oldest, outcome = math.inf, -1
+            for own, jobs in enumerate(servers.waiting):
+                if jobs and jobs[0] < oldest and servers.move.has_room(own):
+                    oldest, outcome = jobs[0], own
+            if outcome >= 0:
                 heappop(servers.waiting[outcome])
                 self.books.change(servers.blocked, -1)
                 self.blocked_jobs -= 1
@@ -135,15 +148,12 @@ class Model:
                 return rule.given
         return None
 
-    def start_a_job(self, now: float) -> Move | None:
+    def start_a_job(self, servers: Servers, now: float) -> Move:
         """A reserved station takes what a job needs as it starts."""
-        for servers in self.reserved:
-            if self.state[servers.busy] < servers.count and servers.move.may_begin():
-                for stock, count in servers.move.takes:
-                    self.books.change(stock, -count)
-                self.occupy(servers, now)
-                return servers.move.given
-        return None
+        for stock, count in servers.move.takes:
+            self.books.change(stock, -count)
+        self.occupy(servers, now)
+        return servers.move.given
 
     def start_or_drop_jobs(self, servers: Servers, wanted: float, now: float) -> None:
         """A shared station runs a job on each server for which there is enough to take. It drops the newest first."""

@@ -23,8 +23,8 @@ class LiveMove:
         takes_at_start: bool,
     ) -> None:
         self.given, self.takes, self._books, self._state = move, move.takes, books, books.state
-        self._is_random, self._when = len(move.outcomes) > 1, None if move.when.constant else move.when
-        self.uniform = uniform if uniform and self._is_random else float
+        self.is_random, self._when = len(move.outcomes) > 1, None if move.when.constant else move.when
+        self.uniform = uniform if uniform and self.is_random else float
         taken = {} if takes_at_start else dict(move.takes)
         self._changes = [[*((stock, -count) for stock, count in taken.items()), *own.gives] for own in move.outcomes]
         # For each outcome, the highest level of each limited stock at which there is still room.
@@ -36,6 +36,7 @@ class LiveMove:
             ]
             for outcome in move.outcomes
         ]
+        self._events = [own.metric for own in move.outcomes]
         self._all_limits = [limit for limits in self._limits for limit in limits]
         self._fixed_cash = [
             None if move.cash.constant is None or own.cash.constant is None else move.cash.constant + own.cash.constant
@@ -72,7 +73,7 @@ class LiveMove:
 
     def draw(self, uniform: float) -> int:
         """The outcome that this random number picks."""
-        if not self._is_random:
+        if not self.is_random:
             return 0
         total = 0.0
         for outcome, chance in enumerate(self.given.chances_in(self._state)):
@@ -82,7 +83,8 @@ class LiveMove:
 
     def make(self, outcome: int) -> None:
         """Cash is worked out in the state before the move."""
-        own, cash = self.given.outcomes[outcome], self._fixed_cash[outcome]
-        self._books.enter(own.metric, self.given.cash(self._state) + own.cash(self._state) if cash is None else cash)
+        if (cash := self._fixed_cash[outcome]) is None:
+            cash = self.given.cash(self._state) + self.given.outcomes[outcome].cash(self._state)
+        self._books.enter(self._events[outcome], cash)
         for stock, change in self._changes[outcome]:
             self._books.change(stock, change)

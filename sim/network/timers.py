@@ -24,7 +24,7 @@ class Timer:
     def __init__(self, env: simpy.Environment, rank: int, clock: instance.Clock, stream: Stream) -> None:
         self._env, self._discrete = env, is_discrete(clock.distribution)
         self._bell = (DiscreteClock if self._discrete else Clock)(env, rank, stream)
-        self._started = 0
+        self._started, self._draw = 0, self._bell.draw
         self.jobs: list[Job] = []
         self.first_job_done = self._bell.when_it_rings
 
@@ -33,15 +33,11 @@ class Timer:
         return getattr(self._env, "carry", 0.0)
 
     def start(self, now: float) -> None:
-        time = self._bell.draw()
-        end, carry = later(now, self._carry, time) if self._discrete else (now + time, 0.0)
-        self._add(end, carry, now)
-
-    def _add(self, end: float, carry: float, now: float) -> None:
+        end, carry = later(now, self._carry, self._draw()) if self._discrete else (now + self._draw(), 0.0)
         self._started += 1
         heappush(self.jobs, job := (end, self._started, carry, now))
         if self.jobs[0] is job:
-            self._first_job_changed(now)
+            self._bell.ring_at(end if end > now else now, carry)
 
     def finish(self, now: float) -> int:
         """Take out the job that has just rung, and return its number."""
@@ -79,7 +75,10 @@ class PacedTimer(Timer):
 
     def start(self, now: float) -> None:
         self._catch_up(now)
-        self._add(self._work + self._bell.draw(), 0.0, now)
+        self._started += 1
+        heappush(self.jobs, job := (self._work + self._draw(), self._started, 0.0, now))
+        if self.jobs[0] is job:
+            self._first_job_changed(now)
 
     def finish(self, now: float) -> int:
         self._catch_up(now)
