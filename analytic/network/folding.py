@@ -37,13 +37,23 @@ class Folded:
         total, parts = len(graph.states), len(layout.instance.state_names)
         self._settled = settled = graph.states[:, -1] == SETTLED
         count = int(settled.sum())
+        self._powers = list[Any]()
+        if count == total - 1 and graph.targets.min() > 0:  # nothing to fold, and the arrays can be shared
+            self.states, self.jobs = graph.states[1:, :parts], graph.states[1:, parts:-1]
+            rows = (graph.rows[1:] - 1).astype(np.int32)
+            self.rates = sparse.csr_array((graph.rates[1:], graph.targets[1:] - 1, rows), shape=(count, count))
+            self.rates.sum_duplicates()
+            self.over, self._into = sparse.csr_array((count, parts)), sparse.csr_array((count, 1))
+            self.start, self.start_over = 1.0 * (np.arange(count) == graph.targets[0] - 1), np.zeros(parts)
+            self.rewards, self.first_cash = graph.rewards[1:], float(graph.rewards[0])
+            return
         # The columns are the settled states, the cuts, and then the states that take no time. The origin is the first.
         column = np.where(settled, np.cumsum(settled) - 1, np.cumsum(~settled) - 1 + count + parts)
         column = np.concatenate([column, count + np.arange(parts)[::-1]]).astype(np.int32)
         whole = sparse.csr_array((graph.rates, column[graph.targets], graph.rows), shape=(total, total + parts))
         timed, instant = whole[settled], whole[~settled]
         ends, cash, power = instant[:, : count + parts], graph.rewards[~settled], instant[:, count + parts :]
-        self._into, self._powers = timed[:, count + parts :], list[Any]()
+        self._into = timed[:, count + parts :]
         while power.nnz and (left := power.sum(axis=1)).max() > _NEGLIGIBLE:
             if len(self._powers) == _SQUARINGS:
                 state = graph.states[~settled & (graph.states[:, -1] >= 0)][left[1:].argmax()].tolist()

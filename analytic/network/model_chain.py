@@ -76,7 +76,8 @@ class NetworkChain(ModelChain):
         return LongRun(classes.probabilities, classes.residual, classes.solver)
 
     def metrics(self, probabilities: Floats) -> dict[str, float]:
-        values = self.truncation.values(probabilities)
+        cut = self.truncation
+        values = cut.long_run_values if probabilities is cut.classes.probabilities else cut.values(probabilities)
         return {name: values[name] for name in self.model.labels.metrics}
 
     def distributions(self, probabilities: Floats) -> dict[str, Floats]:

@@ -11,6 +11,7 @@ from analytic.network.tables import LIST, PHASES, UNDECIDED, Layout, Scratch, Ta
 from analytic.network.transitions import BAD_VALUE, ENDLESS, expand, settle
 from modelling.arrays import Floats, Ints
 from modelling.compiling.decorators import allocation_free, inlined, slices
+from modelling.compiling.deferred import by_python, is_on_disk, python_is_sooner
 from modelling.errors import TooLargeError
 
 MAX_STATES = 3_000_000
@@ -54,7 +55,7 @@ def search(layout: Layout, start: Sequence[int], most: int = MAX_STATES) -> tupl
     """The whole graph, and sums in which each state had weight 1. So they show what can happen at all."""
     sc, width, clocks = layout.scratch(), layout.width, layout.tables.clocks
     most = min(most, _MOST_STATES.get())
-    graph, done = _with_room(None, width, 256 + len(sc.rates), 1024 + len(sc.rates)), 0
+    graph, done = _with_room(None, layout, 256 + len(sc.rates), 1024 + len(sc.rates)), 0
     graph.states[ORIGIN] = [*start, *[0] * (width - len(start) - 1), -1]
     for clock in clocks[: layout.tables.arrivals]:
         graph.states[ORIGIN, clock[LIST] : clock[LIST + 1]] = clock[PHASES] + UNDECIDED
@@ -67,18 +68,32 @@ def search(layout: Layout, start: Sequence[int], most: int = MAX_STATES) -> tupl
             )
         states, room = len(graph.states), len(graph.rates)
         if found + len(sc.rates) > states or moves + len(sc.rates) > room:
-            grown = (max(size, min(2 * size, need * 3 // 2 + 4096)) for size, need in ((states, found), (room, moves)))
-            graph = _with_room(graph, width, *(size + len(sc.rates) for size in grown))
-        done = _visit(layout.tables, sc, graph, np.empty(0), done, done + step)
+            grown = (
+                max(size, min(3 * size, need * (3 if found < 500_000 else 2)))
+                for size, need in ((states, found), (room, moves))
+            )
+            graph = _with_room(graph, layout, *(size + len(sc.rates) for size in grown))
+        if _is_small(found):
+            done = by_python(_visit, layout.tables, sc, graph, np.empty(0), done, done + 20)
+        else:
+            done = _visit(layout.tables, sc, graph, np.empty(0), done, done + step)
         _raise_any_trouble(layout, sc)
     moves = int(graph.rows[done])
     parts = graph.rows[: done + 1], graph.targets[:moves], graph.rates[:moves], graph.rewards[:done]
     return Graph(graph.sizes, graph.states[:done], graph.slots[:0].copy(), *parts), sc
 
 
+def _is_small(states: int) -> bool:
+    """Whether Python would be done before the compiled code was ready."""
+    return states <= 3000 and python_is_sooner(_visit) and (states <= 250 or not is_on_disk(_visit))
+
+
 def sums(layout: Layout, graph: Graph, weights: Floats) -> Scratch:
     """The flows, cash and averages, if each state has this probability, or this rate of visits if it takes no time."""
     sc = layout.scratch()
+    if _is_small(len(weights)):
+        by_python(_visit, layout.tables, sc, graph, weights, 0, len(weights))
+        return sc
     for part in slices(len(weights), 50 * layout.width * len(layout.tables.clocks)):
         _visit(layout.tables, sc, graph, weights, part.start, part.stop)
     return sc
@@ -109,36 +124,45 @@ def _raise_any_trouble(layout: Layout, sc: Scratch) -> None:
         )
 
 
-def _with_room(old: Graph | None, width: int, states: int, moves: int) -> Graph:
+def _with_room(old: Graph | None, layout: Layout, states: int, moves: int) -> Graph:
     slots = 1 << (2 * states).bit_length()
     keeps_slots = old is not None and len(old.slots) == slots
     graph = Graph(
         old.sizes if old else np.ones(1, dtype=np.int64),
-        np.empty((states, width), dtype=np.int32),
+        np.empty((states, layout.width), dtype=np.int32),
         old.slots if old and keeps_slots else np.zeros(slots, dtype=np.int32),
         np.zeros(states + 1, dtype=np.int64),
         np.empty(moves, dtype=np.int32),
         np.empty(moves),
         np.empty(states),
     )
-    for name in ("states", "rows", "targets", "rates", "rewards") if old else ():
-        getattr(graph, name)[: len(getattr(old, name))] = getattr(old, name)
-    if not keeps_slots:
-        _fill_slots(graph.states, graph.slots, int(graph.sizes[0]))
+    if old:  # only what is used is copied, since memory that is never touched costs nothing
+        found, made = int(old.sizes[0]), int(old.rows.max())
+        for name, used in {
+            "states": found,
+            "rows": found + 1,
+            "targets": made,
+            "rates": made,
+            "rewards": found,
+        }.items():
+            getattr(graph, name)[:used] = getattr(old, name)[:used]
+        if not keeps_slots:
+            arguments = graph.states, graph.slots, layout.tables.telling, found
+            by_python(_fill_slots, *arguments) if _is_small(found) else _fill_slots(*arguments)
     return graph
 
 
 @inlined
-def _slot(states: Ints, slots: Ints, y: Ints) -> int:
+def _slot(states: Ints, slots: Ints, y: Ints, telling: int) -> int:
     """Where this state's number is kept, or else the empty slot for it. The origin, number zero, is never looked up."""
     code = u(0)
-    for place in range(len(y)):
+    for place in range(telling):
         code = (code + u(y[u(place)])) * u(0x9E3779B97F4A7C15)
     mask = u(len(slots) - 1)
     at = (code >> u(32)) & mask
     while slots[at]:
         known, differs = states[u(slots[at])], False
-        for place in range(len(y)):
+        for place in range(telling):
             differs |= known[u(place)] != y[u(place)]
         if not differs:
             break
@@ -147,15 +171,15 @@ def _slot(states: Ints, slots: Ints, y: Ints) -> int:
 
 
 @allocation_free
-def _fill_slots(states: Ints, slots: Ints, count: int) -> None:
+def _fill_slots(states: Ints, slots: Ints, telling: int, count: int) -> None:
     for number in range(1, count):
-        slots[u(_slot(states, slots, states[number]))] = number
+        slots[u(_slot(states, slots, states[number], telling))] = number
 
 
 @allocation_free
 def _visit(t: Tables, sc: Scratch, graph: Graph, weights: Floats, first: int, end: int) -> int:
     """Expand these states, and return how far that went. With no `weights`, add what they lead to to the graph."""
-    x, building = sc.successors[-1], len(weights) == 0
+    x, building, is_plain = sc.successors[-1], len(weights) == 0, t.telling < sc.successors.shape[1]
     for number in range(first, end):
         found, move = graph.sizes[0], graph.rows[number]
         is_full = found + len(sc.rates) > len(graph.states) or move + len(sc.rates) > len(graph.rates)
@@ -169,11 +193,16 @@ def _visit(t: Tables, sc: Scratch, graph: Graph, weights: Floats, first: int, en
         sc.cash[-1], sc.rates[0] = 0, 1
         for n in range(1 if number == ORIGIN else expand(t, sc, x, weight)):
             y = sc.successors[n]
-            settle(t, sc, y, weight * sc.rates[n])
+            # Where the stocks decide the rest, only a new state needs that worked out.
+            slot = u(_slot(graph.states, graph.slots, y, t.telling) if building and is_plain else 0)
+            is_known = is_plain and (not building or graph.slots[slot] != 0)
+            if not is_known:
+                settle(t, sc, y, weight * sc.rates[n])
             if building:
-                graph.targets[move], graph.rates[move] = _number_of(t, graph, y), sc.rates[n]
+                graph.targets[move] = graph.slots[slot] if is_known else _number_of(t, graph, y)
+                graph.rates[move] = sc.rates[n]
                 move += 1
-            for place in range(0 if building else len(sc.drifts)):
+            for place in range(0 if building else min(len(sc.drifts), t.telling)):
                 sc.drifts[u(place)] += weight * sc.rates[n] * (y[u(place)] - x[u(place)])
         if building:
             graph.rows[number + 1], graph.rewards[number] = move, sc.cash[-1]
@@ -185,7 +214,7 @@ def _number_of(t: Tables, graph: Graph, y: Ints) -> int:
     for place in range(len(t.cuts)):
         if not t.floors[u(place)] <= y[u(place)] <= t.cuts[u(place)]:
             return -1 - place
-    slot = u(_slot(graph.states, graph.slots, y))
+    slot = u(_slot(graph.states, graph.slots, y, t.telling))
     if graph.slots[slot] == 0:
         graph.slots[slot] = number = graph.sizes[0]
         graph.sizes[0] += 1

@@ -35,11 +35,14 @@ class Tables(NamedTuple):
 
     `phase_rows[FIRST_PHASE + kind]` is the first of a kind's rows in `phase_steps`, which have the next kind (zero for
     the end) and its rate. The rows of the undecided kind have the chances of each first phase.
+
+    The first `telling` parts of a state decide the rest. If those are only the stocks, there are no instant moves.
     """
 
     arrivals: int
     first_rule: int
     counter: int
+    telling: int
     steps: np.ndarray
     programs: Ints
     constants: Floats
@@ -96,10 +99,13 @@ class Layout:
             self._move(rule)
         self.width += 1
         averages = [self._formula(formula) for formula in (instance.running_cost, *dict(instance.averages).values())]
+        has_no_lists = self.width == len(instance.state_names) + 1
+        is_plain = has_no_lists and not instance.rules and all(station.shared for station in instance.stations)
         self.tables = Tables(
             len(instance.arrivals),
             len(self._moves) - len(instance.rules),
             counter,
+            len(instance.stocks) if is_plain else self.width,
             self._programs.steps(),
             _whole([program for program, _ in self._values]),
             np.array([constant for _, constant in self._values]),

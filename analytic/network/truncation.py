@@ -18,6 +18,8 @@ from analytic.solvers.classes import Classes, solve_classes
 from modelling.arrays import Flags, Floats
 from modelling.network.instance import Instance
 
+_BLOCK = 4096  # states, whose levels as real numbers fit in the cache
+
 
 class Truncation:
     """`cuts` gives the highest level for some places of the state. `most` limits the number of states.
@@ -89,7 +91,7 @@ class Truncation:
             blame = sparse.csr_array((np.ones(len(lost)), (lost, places[np.argmin(room, axis=0)])), shape=over.shape)
             rates, over = rates[kept][:, kept], (over + rates @ blame)[kept]
         ways_out = over.sum(axis=1)
-        found = solve_classes(rates, folded.states[kept], folded.start[kept], ways_out)
+        found = solve_classes(rates, folded.states if kept.all() else folded.states[kept], folded.start[kept], ways_out)
         escaping = np.divide(found.escapes, ways_out, where=ways_out > 0, out=np.zeros(len(ways_out))) @ over
         matters = np.maximum(found.probabilities @ (over > 0), escaping + folded.start_over)
         numbers, probabilities = np.flatnonzero(kept), np.zeros(count)
@@ -132,8 +134,10 @@ class Truncation:
         values = dict(zip(self._layout.events, found.flows.tolist(), strict=True))
         values |= zip(("running_cost", *dict(instance.averages)), found.averages.tolist(), strict=True)
         parts = [-values["running_cost"]]
-        for name, levels in zip(instance.state_names, self.folded.states.T, strict=True):
-            values[name if "." in name else f"{name}.mean"] = float(probabilities @ levels)
+        blocks = (slice(first, first + _BLOCK) for first in range(0, len(self) + 1, _BLOCK))
+        means = np.sum([probabilities[block] @ self.folded.states[block] for block in blocks], axis=0)
+        for name, mean in zip(instance.state_names, means.tolist(), strict=True):
+            values[name if "." in name else f"{name}.mean"] = mean
         for stock in instance.stocks:
             values[f"{stock.name}.cost"] = cost = stock.holding_cost * values[f"{stock.name}.mean"] + 0.0
             parts.append(-cost)

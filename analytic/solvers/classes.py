@@ -10,13 +10,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from analytic.solvers import banded
+from analytic.solvers import banded, small
 from analytic.solvers.balance import residual
 from analytic.solvers.generator import Generator, reach_of
 from analytic.solvers.stationary import Solution, solve
 from modelling.arrays import Floats, Ints
+from modelling.compiling.decorators import compiled
 
+_LARGE = 20_000  # states
 _CHEAP = 3e9  # operations, below which elimination is used however wide the band
+_HOPELESS = 1000  # times as many, from which no other order of the states makes it cheap
 _MOST_COLUMNS = 8
 
 
@@ -37,6 +40,10 @@ class Classes(NamedTuple):
 def generator_of(rates: Any, stocks: Ints) -> Generator:
     """A generator from a sparse matrix of rates. Its diagonal is ignored."""
     lengths, count = np.diff(rates.indptr), rates.shape[0]
+    if count > _LARGE:
+        targets, speeds = (np.empty((count, lengths.max() or 1), kind) for kind in (np.int32, float))
+        reach = _fill_rows(rates.indptr, rates.indices, rates.data, targets, speeds)
+        return Generator(np.ascontiguousarray(stocks, dtype=np.int32), targets, speeds, reach)
     targets = np.repeat(np.arange(count, dtype=np.int32)[:, None], max(lengths.max(initial=0), 1), axis=1)
     speeds, used = np.zeros(targets.shape), np.arange(targets.shape[1]) < lengths[:, None]
     targets[used], speeds[used] = rates.indices, rates.data
@@ -44,11 +51,27 @@ def generator_of(rates: Any, stocks: Ints) -> Generator:
     return Generator(np.ascontiguousarray(stocks, dtype=np.int32), targets, speeds, reach_of(targets))
 
 
+@compiled
+def _fill_rows(starts: Ints, columns: Ints, rates: Floats, targets: Ints, speeds: Floats) -> tuple[int, int]:
+    """Return how far below and above the diagonal the moves go."""
+    below = above = 0
+    for state in range(len(targets)):
+        for move in range(targets.shape[1]):
+            at = starts[state] + move
+            target = columns[at] if at < starts[state + 1] else state
+            targets[state, move], speeds[state, move] = target, 0.0 if target == state else rates[at]
+            below, above = max(below, state - target), max(above, target - state)
+    return below, above
+
+
 def solve_classes(rates: Any, stocks: Ints, start: Floats, ways_out: Floats) -> Classes:
     """`start` has the chance of each first state. `ways_out` has rates out of the chain, which classes ignore."""
     from scipy.sparse import csgraph
 
     count, labels = csgraph.connected_components(rates, connection="strong")
+    if count == 1 and len(labels) > 1:
+        shares, error, solver = _stationary(rates, stocks)
+        return Classes(shares, [np.arange(len(labels))], np.ones(1), np.zeros(len(labels)), error, solver)
     sources = np.repeat(labels, np.diff(rates.indptr))
     is_closed = np.bincount(sources[sources != labels[rates.indices]], minlength=count) == 0
     recurrent = np.flatnonzero(is_closed[labels])
@@ -74,7 +97,7 @@ def solve_classes(rates: Any, stocks: Ints, start: Floats, ways_out: Floats) -> 
 def _telling_columns(stocks: Ints) -> Ints:
     """The stocks that vary most. The iterative solvers keep a table for each."""
     spans = np.ptp(stocks, axis=0) if len(stocks) else np.zeros(0)
-    return stocks[:, [axis for axis in np.argsort(-spans, kind="stable")[:_MOST_COLUMNS] if spans[axis]]]
+    return stocks.take([axis for axis in np.argsort(-spans, kind="stable")[:_MOST_COLUMNS] if spans[axis]], axis=1)
 
 
 def _is_cheap(generator: Generator) -> bool:
@@ -86,7 +109,9 @@ def _stationary(rates: Any, stocks: Ints) -> tuple[Floats, float, str]:
     from scipy.sparse import csgraph
 
     generator, order = generator_of(rates, stocks := _telling_columns(stocks)), np.arange(len(stocks))
-    if min(generator.reach) * max(generator.reach) > 400:
+    if small.suits(generator) and (found := small.solve(generator)):
+        return *found, "banded"
+    if 400 < generator.reach[0] * generator.reach[1] < _HOPELESS * _CHEAP / len(generator):
         other = csgraph.reverse_cuthill_mckee(rates)[::-1]
         place = np.argsort(other)
         steps = place[rates.indices] - np.repeat(place, np.diff(rates.indptr))

@@ -28,7 +28,7 @@ from modelling.errors import SolverError
 
 MAX_RESIDUAL = 1e-12
 MAX_IMBALANCE = 1e-9
-_NARROW = 90
+NARROW = 90
 _STIFF = 1e5
 _LONG = 70
 _ROUNDS = 3
@@ -51,7 +51,7 @@ def solve(generator: Generator, nearby: Solution | None = None) -> Solution:
     """Solve, starting from the solution for the same states at `nearby` rates if there is one."""
     anchor = int(nearby.probabilities.argmax()) if nearby else len(generator) - 1
     fits = banded.fits(generator)
-    if fits and (max(generator.reach) <= _NARROW or _is_stiff(generator)):
+    if fits and (max(generator.reach) <= NARROW or _is_stiff(generator)):
         return banded.BandedSolver(generator, anchor)
     try:
         return IterativeSolver(generator, nearby)

@@ -72,10 +72,9 @@ class _Hive:
 
     def _taste(self, point: Point) -> ScoredPoint:
         # Once the sources agree on a whole decision, moving it leads back to the same point.
-        if point not in self.known:
-            self.known[point] = ScoredPoint.of(self._objective, *point)
-        if (source := self.known[point]).merit > self.best.merit:
-            self.best = source
+        if (source := self.known.get(point)) is None:
+            self.known[point] = source = ScoredPoint.of(self._objective, *point)
+            self.best = source if source.merit > self.best.merit else self.best
         return source
 
     def visit(self, chosen: list[int]) -> None:
@@ -97,6 +96,8 @@ class _Hive:
         if coordinate < len(own.whole):
             steps = [0] * len(own.whole)
             steps[coordinate] = round(phi * (own.whole[coordinate] - other.whole[coordinate]))
+            if not (steps[coordinate] or own.violation):
+                return own.point
             return Point(self._region.stepped(own.whole, steps), own.continuous)
         axis = coordinate - len(own.whole)
         step = phi * (own.continuous[axis] - other.continuous[axis])
