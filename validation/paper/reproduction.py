@@ -4,7 +4,7 @@ import math
 import statistics
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from analytic.evaluation import evaluate
@@ -16,6 +16,7 @@ from experiments.runs.precision import Precision
 from experiments.studies.optimize import optimize
 from experiments.studies.searches import SearchReport, SearchSettings, WholeSearch
 from experiments.studies.simulate import simulate
+from modelling.errors import RunError
 from modelling.metrics import Estimate, percent_error
 from modelling.plant.metrics import COSTS, REVENUES
 from modelling.plant.policy import Policy
@@ -67,8 +68,11 @@ class Reproduction(Result):
 
 
 class Score(NamedTuple):
+    """`controlled` is the estimate with control variates from the same runs, if those were in SimPy."""
+
     profit: Estimate
     replications: int
+    controlled: Estimate | None = None
 
 
 @dataclass(frozen=True)
@@ -83,7 +87,15 @@ class Scoring:
 
     def run(self) -> Score:
         result = simulate(self.system, self.policy, self.plan, self.seed, HERE)
-        return Score(result.profit, result.replications)
+        if self.plan.engine != "simpy":
+            return Score(result.profit, result.replications)
+        # The fast engine follows the same paths, so it can collect what the controls need far sooner than SimPy.
+        again = simulate(
+            self.system, self.policy, replace(self.plan, engine="fast", control_variates=True), self.seed, HERE
+        )
+        if again.counts != result.counts:
+            raise RunError("The fast engine did not follow the same sample paths as SimPy.")
+        return Score(result.profit, result.replications, again.profit)
 
 
 def reproduce(problems: Sequence[Problem], seed: int, workers: Workers) -> Reproduction:
@@ -165,6 +177,10 @@ def _row(
         "search_percent_error": percent_error(exact.profit, abc),
         **_prefixed("simpy", _scored(simpy, abc)),
         **_prefixed("fast", _scored(fast, abc)),
+        **_prefixed(
+            "controlled",
+            _scored(Score(simpy.controlled, simpy.replications) if simpy and simpy.controlled else None, abc),
+        ),
     }
 
 

@@ -67,7 +67,8 @@ def _methods(data: ReproductionData) -> dict[str, str]:
         "run length": f"Scoring runs observe {simpy.horizon:g} in SimPy and {fast.horizon:g} on the fast engine.",
         "estimation": (
             f"Student's 95% intervals over {simpy.replications} SimPy replications, and over as many on the fast "
-            f"engine as a half-width of {percent(fast.precision)} takes. Scores use no variance reduction. "
+            f"engine as a half-width of {percent(fast.precision)} takes. Control variates are used only where a "
+            "column says so. "
             "The search uses common random numbers and control variates, on other streams."
         ),
         "sampler": "Each search, the Artificial Bee Colony (ABC) included,",
@@ -101,10 +102,12 @@ def _accuracy(large: list[ProblemData]) -> str:
         (r.fast.percent_error, r.simpy.percent_error, r.paper.percent_error, r.search_percent_error) for r in large
     )
     fast, simpy, paper, search = (fixed(max(column)) for column in zip(*errors, strict=True))
+    controlled = [row.controlled.percent_error for row in large if row.controlled]
+    sharper = f" With control variates, the same SimPy runs give {fixed(max(controlled))}." if controlled else ""
     return (
         f"On the {counted(len(large), 'simulated problem')}, the largest %Error is "
         f"{fast} on the fast engine, {simpy} from the shorter "
-        f"SimPy runs and {paper} in the paper. "
+        f"SimPy runs and {paper} in the paper.{sharper} "
         f"The search alone accounts for at most {search}."
     )
 
@@ -191,22 +194,25 @@ def _scores_table(large: list[ProblemData], data: ReproductionData) -> Table:
             fixed(row.method_exact_profit),
             fixed(row.search_percent_error),
             *scored(row.simpy),
+            *(scored(row.controlled) if row.controlled else ()),
             *scored(row.fast),
             f"{row.paper.percent_error:g}",
         ]
         for row in large
     ]
     simpy, fast = data.simpy, data.fast
+    ways = ["Exact", "SimPy, counted", *["SimPy, with control variates"] * bool(large[0].controlled), "Fast engine"]
     return Table(
-        "The policy found by simulation, scored three ways. Its exact profit shows the search error alone. SimPy made "
+        "The policy found by simulation, scored in several ways. Its exact profit shows the search error alone. SimPy "
+        "made "
         f"{simpy.replications} replications of horizon {simpy.horizon:g}. The fast engine made replications of "
         f"horizon {fast.horizon:g} until the half-width was {percent(fast.precision)} of profit. Both count "
         f"money event by event on fresh streams, after a warm-up of {fast.warmup:g}. Intervals are 95%.",
-        ["Problem", "ABC", *["Profit", "%Error"] * 3, "%Error"],
+        ["Problem", "ABC", *["Profit", "%Error"] * len(ways), "%Error"],
         cells,
-        "l" + "r" * 8,
+        "l" + "rr" * (len(ways) + 1),
         "report",
-        [("", 2), ("Exact", 2), ("SimPy", 2), ("Fast engine", 2), ("Paper", 1)],
+        [("", 2), *((way, 2) for way in ways), ("Paper", 1)],
     )
 
 

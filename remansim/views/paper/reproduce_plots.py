@@ -14,7 +14,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_ENGINES = (("simpy", "SimPy", -0.14, "s", style.ORANGE), ("fast", "Fast engine", +0.14, "o", style.BLUE))
+_SCORES = (
+    ("simpy", "SimPy, counted", -0.2, "s", style.ORANGE),
+    ("controlled", "SimPy, with control variates", 0, "D", style.GREEN),
+    ("fast", "Fast engine", +0.2, "o", style.BLUE),
+)
 _SPENDING = {
     "Buying returns": ("purchase_cost",),
     "Disposal": ("disposal_cost",),
@@ -26,6 +30,10 @@ _SPENDING = {
 
 def _column(rows: list[ProblemData], name: str) -> np.ndarray:
     return np.array([attrgetter(name)(row) for row in rows])
+
+
+def _scores(rows: list[ProblemData]) -> list[tuple[str, str, float, str, str]]:
+    return [score for score in _SCORES if getattr(rows[0], score[0])]
 
 
 def _by_problem(figure: "Figure", axes: "Axes", rows: list[ProblemData], ylabel: str) -> None:
@@ -48,7 +56,7 @@ def profits(rows: list[ProblemData], figure: "Figure") -> None:
 def against_exact(rows: list[ProblemData], figure: "Figure") -> None:
     axes, places = figure.subplots(), np.arange(len(rows))
     axes.axhline(0, color=style.INK, lw=1)
-    for engine, label, shift, marker, colour in _ENGINES:
+    for engine, label, shift, marker, colour in _scores(rows):
         profit = _column(rows, f"{engine}.profit")
         error, half_width = (profit - _column(rows, "method_exact_profit"), _column(rows, f"{engine}.ci_high") - profit)
         axes.errorbar(places + shift, error, half_width, fmt=marker, color=colour, label=label)
@@ -58,7 +66,7 @@ def against_exact(rows: list[ProblemData], figure: "Figure") -> None:
 def errors(rows: list[ProblemData], figure: "Figure") -> None:
     axes, places = figure.subplots(), np.arange(len(rows))
     axes.bar(places, _column(rows, "paper.percent_error"), 0.7, color="#D4D4D4", label="Paper, as printed")
-    for engine, label, shift, marker, colour in _ENGINES:
+    for engine, label, shift, marker, colour in _scores(rows):
         error, low, high = (_column(rows, f"{engine}.percent_error{end}") for end in ("", "_low", "_high"))
         axes.errorbar(places + shift, error, [error - low, high - error], fmt=marker, color=colour, label=label)
     _by_problem(figure, axes, rows, "%Error")

@@ -8,7 +8,7 @@ from remansim.output.numbers import under
 from remansim.views.shapes import Cells, Number, PlanData, PolicyData, ResultData, Row, Shape
 
 PREFIXES = {"by_method": "method_", "by_abc": "abc_", "maxima": "max_"} | {
-    n: f"{n}_" for n in ("simpy", "fast", "paper")
+    n: f"{n}_" for n in ("simpy", "fast", "controlled", "paper")
 }
 
 
@@ -44,7 +44,7 @@ class FiguresData(Shape):
     @model_validator(mode="before")
     @classmethod
     def _gather(cls, saved: dict[str, Any]) -> dict[str, Any]:
-        return saved | {name: under(prefix, saved) for name, prefix in PREFIXES.items()} | {"cells": saved}
+        return saved | {name: under(prefix, saved) or None for name, prefix in PREFIXES.items()} | {"cells": saved}
 
 
 class ProblemData(FiguresData):
@@ -62,6 +62,7 @@ class ProblemData(FiguresData):
     search_percent_error: float
     simpy: ScoreData
     fast: ScoreData
+    controlled: ScoreData | None = None  # not in release 0.1.0
     paper: FiguresData
     exact_at_paper_abc: Number
     exact_at_paper_method: Number
