@@ -82,7 +82,7 @@ def text(estimate: Estimate, scale: float = 1, digits: int = 2) -> str:
 
 
 def _percent(estimate: Estimate) -> str:
-    return f"{100 * estimate.value:.1f}%" if math.isnan(estimate.half_width) else f"{text(estimate, 100, 1)} %"
+    return f"{100 * estimate.value:.1f}%" if math.isnan(estimate.half_width) else f"{text(estimate, 100, 1)}%"
 
 
 def _rows(case: Any, metrics: dict[str, Estimate]) -> dict[str, list[dict[str, Any]]]:

@@ -12,10 +12,11 @@ from remansim.output.page import Block, Drawing
 
 Part = Mapping[str, Any]
 KEY = (
-    "Blue boxes are stocks, yellow ones stations, green ones arrivals, and pink ones rules that take no time. A dashed "
+    "Blue boxes are stocks, yellow ones stations, green ones arrivals that bring or take items, and pink ones rules "
+    "that take no time. A dashed "
     "arrow is taken when the usual move is not possible. A dotted one shows what a rate or a condition depends on."
 )
-_NOTE_WIDTH, _NOTE_LINES = 22, 3
+_NOTE_WIDTH, _NOTE_LINES = 23, 4
 
 
 def diagram_blocks(system: Part, labels: Labels) -> list[Block]:
@@ -56,7 +57,7 @@ def _wrapped(*notes: str) -> tuple[str, ...]:
 
 
 def _stock_notes(stock: Part) -> tuple[str, ...]:
-    words = {"capacity": "at most", "start": "starts at"}
+    words = {"capacity": "capacity:", "start": "start:"}
     return _wrapped(
         *(f"{word} {_text(stock[key])}" for key, word in words.items() if stock.get(key) not in (None, "unlimited"))
     )
@@ -65,9 +66,9 @@ def _stock_notes(stock: Part) -> tuple[str, ...]:
 def _notes(part: Part) -> tuple[str, ...]:
     shape, servers = part.get("distribution", ""), part.get("servers", 1)
     shape = shape.get("name", "") if isinstance(shape, Mapping) else shape if isinstance(shape, str) else "empirical"
-    kinds = [f"{_text(servers)} servers"] * (servers != 1) + ["shared"] * (part.get("work_in_process") == "shared")
+    kinds = [f"servers: {_text(servers)}"] * (servers != 1) + ["shared"] * (part.get("work_in_process") == "shared")
     kinds += [shape] * (shape not in ("", "exponential")) + ["seasons"] * ("seasons" in part)
-    words = {"rate": "rate", "mean_time": "mean time", "when": "if"}
+    words = {"rate": "rate:", "mean_time": "mean time:", "when": "if"}
     return _wrapped(", ".join(kinds), *(f"{word} {_text(part[key])}" for key, word in words.items() if key in part))
 
 

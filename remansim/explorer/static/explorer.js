@@ -79,7 +79,7 @@ function sliderRow({ name, label, value, low, high, step }) {
 }
 
 function shapeRow([clock, own]) {
-  const choice = make("select", { id: `shape-${clock}` }, new Option(`${own} (as in the file)`, ""), ...start.shapes.map((name) => new Option(name)));
+  const choice = make("select", { id: `shape-${clock}` }, new Option(`${own} (file)`, ""), ...start.shapes.map((name) => new Option(name)));
   choice.onchange = () => {
     if (choice.value) setting.shapes[clock] = choice.value;
     else delete setting.shapes[clock];
