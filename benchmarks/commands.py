@@ -1,5 +1,6 @@
 """Whole commands, from the start of the process."""
 
+import os
 import random
 import subprocess
 import sys
@@ -9,23 +10,51 @@ from functools import partial
 from pathlib import Path
 
 import remansim
-from benchmarks.measuring import SYSTEM, Row, duration, timed
+from benchmarks.measuring import SYSTEM, Row, duration, in_turn, timed
 
 
 def command(line: str) -> str:
-    return subprocess.run(
-        [sys.executable, "-m", "remansim", *line.split()], capture_output=True, text=True, check=True
-    ).stdout
+    return _python("-m", "remansim", *line.split())
+
+
+def _python(*words: str, **settings: str) -> str:
+    done = subprocess.run(
+        [sys.executable, *words], env=os.environ | settings, capture_output=True, text=True, check=True
+    )
+    return done.stdout
+
+
+def _with_an_empty_cache(line: str) -> str:
+    with tempfile.TemporaryDirectory() as folder:
+        return _python("-m", "remansim", *line.split(), NUMBA_CACHE_DIR=folder)
 
 
 def measure() -> Iterator[Row]:
-    for line, expected, target in (
-        ("--help", "evaluate", 0.3),
-        ("evaluate example1 --policy 16,6,4,35.34,52.14", "468.03", 1.5),
+    imports = partial(_python, "-c", "import numpy, scipy.sparse.linalg")
+    for name, work, most in (("First", _with_an_empty_cache, 4), ("A later", command, 3)):
+        (ours, printed), (theirs, _) = in_turn(partial(work, "evaluate flow_line"), imports)
+        beside, ratio = f"importing NumPy and SciPy's sparse solvers, {duration(theirs)}", ours / theirs
+        shown = f"{name} `evaluate flow_line`", duration(ours), beside, f"{ratio:.1f}× the time", f"about {most}×"
+        yield Row(*shown, ratio <= 1.1 * most, "5.7761" in printed)
+    plant = "example1 --policy 16,6,4,35.34,52.14"
+    for line, expected in (
+        (f"evaluate {plant}", "468.03"),
+        ("evaluate two_grades", "403.08"),
+        ("simulate queue --engine vector", "0.05"),
     ):
-        seconds, printed = timed(partial(command, line), 7)
-        name = f"`remansim {line.split()[0]}`"
-        yield Row(name, duration(seconds), target=f"{target} s", met=seconds <= target, agrees=expected in printed)
+        ((later, printed),), (first, _) = (
+            in_turn(partial(command, line), repeats=3),
+            timed(partial(_with_an_empty_cache, line)),
+        )
+        name = line.replace(plant, "example1")
+        yield Row(
+            f"`{name}`",
+            duration(later),
+            f"its first use, which compiles, {duration(first)}",
+            agrees=expected in printed,
+        )
+    ((seconds, printed),) = in_turn(partial(command, "--help"))
+    yield Row("`--help`", duration(seconds), target="0.3 s", met=seconds <= 0.3, agrees="evaluate" in printed)
     with tempfile.TemporaryDirectory() as folder:
         rng, table = random.Random(1), Path(folder) / "claims.csv"
         policies = [

@@ -56,6 +56,13 @@ def timed(work: Callable[[], _Answer], repeats: int = 1) -> tuple[float, _Answer
     return statistics.median(times), answer
 
 
+def in_turn(*works: Callable[[], _Answer], repeats: int = 5) -> list[tuple[float, _Answer]]:
+    """For each, the median time and the answer. They take turns, so that a slow spell hits them alike."""
+    answers = [work() for work in works]  # which also loads any compiled code
+    times = zip(*([timed(work)[0] for work in works] for _ in range(repeats)), strict=True)
+    return list(zip(map(statistics.median, times), answers, strict=True))
+
+
 def duration(seconds: float) -> str:
     return f"{seconds:.3g} s" if seconds >= 0.1 else f"{1000 * seconds:.3g} ms"
 
@@ -63,6 +70,8 @@ def duration(seconds: float) -> str:
 _CHILD = """
 import json, sys, time, remansim
 remansim.evaluate("example1", (12, 12, 12, 40, 50))
+remansim.evaluate(remansim.load_scenario("kanban", cards=3))
+remansim.simulate("conwip", engine="fast", replications=2, horizon=1)
 for engine in ("simpy", "fast"):
     remansim.simulate("example1", (2, 2, 2, 40, 50), engine=engine, replications=2, horizon=1)
 def peak():

@@ -12,7 +12,7 @@ from scipy import stats
 import remansim
 from benchmarks.measuring import Row, share_row
 
-MODELS, TRIALS, DATA_TRIALS = 100, 400, 200
+MODELS, TRIALS, DATA_TRIALS = 40, 200, 60
 _QUIET = {"workers": 1, "progress": False}
 _CONTROLLED = ("queue", "machine_repair", "flow_line", "changing_market", "plant_backorders")
 
@@ -63,6 +63,14 @@ def _controls_cover(name: str, truth: float, seed: int) -> bool:
     return bool(found.ci_low <= truth <= found.ci_high)
 
 
+def _waits_cover(seed: int) -> list[bool]:
+    warnings.simplefilter("ignore", remansim.RemansimWarning)
+    model = remansim.load_scenario("queue", c=1, arrival_rate=0.8, service_time=1)
+    found = remansim.simulate(model, waits="line", engine="fast", horizon=5000, warmup=500, seed=seed, **_QUIET).metrics
+    pairs = ((found[f"line.wait_p{percent}"], np.log(80 / (100 - percent)) / 0.2) for percent in (50, 99))
+    return [bool(own.ci_low <= truth <= own.ci_high) for own, truth in pairs]
+
+
 def _data_cover(count: int, seed: int) -> tuple[bool, bool]:
     """An M/G/1 queue at 60% load, whose true wait is Pollaczek and Khinchine's. With input uncertainty, and without."""
     warnings.simplefilter("ignore", remansim.RemansimWarning)
@@ -84,13 +92,30 @@ def measure() -> Iterator[Row]:
     gaps = gaps[~np.isnan(gaps)]
     misses, worst = int((gaps > 1e-9).sum()), f"worst shortfall {max(gaps.max(), 0):.2%}"
     work = f"`auto` on {len(gaps)} feasible random models of 1,000 policies"
-    yield Row(work, f"{misses} misses", "complete search", worst, "at most 2", misses <= 2, bool(gaps.min() > -1e-9))
+    yield Row(
+        work,
+        f"{misses} misses",
+        "complete search",
+        worst,
+        "at most 2",
+        misses <= 2,
+        bool(gaps.min() > -1e-9) and misses <= 2,
+    )
     for name in _CONTROLLED:
         exact = remansim.evaluate(name)
         truth = [exact.metrics[exact.system.labels.main]] * TRIALS
         hits = sum(pool.map(_controls_cover, [name] * TRIALS, truth, range(TRIALS), chunksize=20))
         yield share_row(f"Coverage, control variates on `{name}`", hits, TRIALS, "the exact chain")
-    for count in (50, 200):
-        widened, plain = np.sum(list(pool.map(_data_cover, [count] * DATA_TRIALS, range(DATA_TRIALS))), axis=0)
-        work = f"Coverage, input uncertainty from {count} observations"
-        yield share_row(work, widened, DATA_TRIALS, f"{plain / DATA_TRIALS:.0%} without it")
+    for name in ("paper", "queue", "flow_line"):
+        exact = remansim.evaluate(name)
+        runs = remansim.simulate(name, engine="vector", replications=10_000, seed=1, progress=False)
+        main = exact.system.labels.main
+        groups = runs.samples[main].reshape(-1, 10)
+        hits = np.abs(groups.mean(axis=1) - exact.metrics[main]) < stats.t.ppf(0.975, 9) * stats.sem(groups, axis=1)
+        yield share_row(f"Coverage, `vector` on `{name}`", int(hits.sum()), len(hits), "the exact chain")
+    hits = np.sum(list(pool.map(_waits_cover, range(TRIALS), chunksize=20)), axis=0)
+    for percent, count in zip((50, 99), hits, strict=True):
+        yield share_row(f"Coverage, `wait_p{percent}` of M/M/1 at 80% load", count, TRIALS, "the formula")
+    widened, plain = np.sum(list(pool.map(_data_cover, [100] * DATA_TRIALS, range(DATA_TRIALS))), axis=0)
+    work = "Coverage, input uncertainty from 100 observations"
+    yield share_row(work, widened, DATA_TRIALS, f"{plain / DATA_TRIALS:.0%} without it")

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import simpy
 from scipy import sparse
+from scipy.linalg import solve_banded
 from scipy.sparse import linalg
 
 from benchmarks.measuring import SYSTEM
@@ -65,6 +66,30 @@ def rebop_counts(policy: Policy, horizon: float, windows: int) -> np.ndarray:
     return np.diff([found[f"n{n}"].to_numpy() for n in range(9)]).T
 
 
+def ciw_line(
+    servers: Sequence[int], room: int, means: Sequence[float], cvs: Sequence[float], horizon: float
+) -> tuple[int, float]:
+    """Lognormal, gamma and lognormal stations in a line. The arrivals and completions, and the throughput."""
+    import ciw
+
+    spreads = [np.log(1 + cv**2) for cv in cvs]
+    times = [
+        ciw.dists.Lognormal(np.log(mean) - spread / 2, spread**0.5) for mean, spread in zip(means, spreads, strict=True)
+    ]
+    times[1] = ciw.dists.Gamma(cvs[1] ** -2, means[1] * cvs[1] ** 2)
+    network = ciw.create_network(
+        arrival_distributions=[ciw.dists.Exponential(1), None, None],
+        service_distributions=times,
+        number_of_servers=list(servers),
+        queue_capacities=[room] * 3,
+        routing=[[0.0, 1.0, 0.0], [0.0, 0.0, 1.0], [0.0, 0.0, 0.0]],
+    )
+    ciw.seed(1)
+    (run := ciw.Simulation(network)).simulate_until_max_time(horizon)
+    served = [record.node for record in run.get_all_records(only=["service"])]
+    return run.nodes[0].number_of_individuals + len(served), served.count(3) / horizon
+
+
 def storm_solver(policy: Policy) -> Callable[[], float]:
     """Build the model now, so that only the solve is timed. One signed reward spares Storm a second solve."""
     import stormpy
@@ -103,22 +128,69 @@ def scipy_lu(levels: Sequence[int], prices: Sequence[float]) -> float:
     return float(weights @ cash / weights.sum())
 
 
-def scipy_bicgstab(levels: Sequence[int], prices: Sequence[float]) -> float:
-    """Jacobi-preconditioned, from uniform. One equation gives way to Σπ = 1, the quickest of four ways tried."""
-    matrix, cash = _equations(levels, prices)
+def scipy_banded(levels: Sequence[int], prices: Sequence[float]) -> float:
+    """LAPACK's banded LU, with the band filled directly and the last state's weight fixed at one."""
+    (R, S1, S2), (p1, p2), rates = levels, prices, np.array(clock_rates(*prices))
+    i, j, k = (axis.ravel() for axis in np.indices((R + 1, S1 + 1, S2 + 1)))
+    di, dj = (S1 + 1) * (S2 + 1), S2 + 1
+    when = np.array([i < R, j > 0, k > 0, (i > 0) & (j < S1), (i > 0) & (k < S2), k < S2])
+    band, flows = np.zeros((2 * di + 1, len(i))), when * rates[:, None]
+    band[di + np.array([di, -dj, -1, dj - di, 1 - di, 1])], band[di] = flows, -flows.sum(axis=0)
+    right = np.zeros(len(i) - 1)
+    right[-di:] = -band[:di, -1]
+    weights = np.append(solve_banded((di, di), band[:, :-1], right, check_finite=False), 1)
+    paid = np.where(when.T, [-s.p3, p1, p2, -s.c1, -s.c2, -s.c3], [-s.p3 - s.cd, -s.cn1, -s.cn2, 0, 0, 0])
+    return float(weights @ (paid @ rates - s.h1 * i - s.h2 * j - s.h3 * k) / weights.sum())
+
+
+def scipy_bicgstab(levels: Sequence[int], prices: Sequence[float], tolerance: float) -> tuple[float, float]:
+    """The profit, and the residual as we define it.
+
+    It is Jacobi-preconditioned, from uniform. One equation gives way to Σπ = 1, the quickest of four ways tried.
+    """
+    balance, cash = _equations(levels, prices)
     n = len(cash)
-    matrix, right = sparse.vstack([matrix.tocsr()[:-1], np.ones((1, n))]).tocsr(), np.append(np.zeros(n - 1), 1)
+    matrix, right = sparse.vstack([balance.tocsr()[:-1], np.ones((1, n))]).tocsr(), np.append(np.zeros(n - 1), 1)
     jacobi = sparse.diags_array(1 / matrix.diagonal())
-    found, _ = linalg.bicgstab(matrix, right, np.full(n, 1 / n), M=jacobi, rtol=1e-9, maxiter=3000)
-    return float(found @ cash / found.sum())
+    found, _ = linalg.bicgstab(matrix, right, np.full(n, 1 / n), M=jacobi, rtol=tolerance, maxiter=3000)
+    return float(found @ cash / found.sum()), float(np.abs(balance @ found).sum() / -(balance.diagonal() @ found))
+
+
+def storm_kanban(cards: int) -> float:
+    """Build and solve, from a PRISM model of four cells as one would write it. It gives the flow of entering jobs."""
+    import stormpy
+
+    stormpy.developer.set_log_level(stormpy.developer.LogLevel.ERR)
+    lines = ["ctmc", "module kanban", *(f"{name}{n} : [0..{cards}];" for n in range(4) for name in "wrd")]
+    free = [f"w{n} + r{n} + d{n} < {cards}" for n in range(4)]
+
+    def command(guard: str, rate: float, less: str, more: str) -> str:
+        changes = [
+            f"({name}' = {name} {sign} 1)" for names, sign in ((less, "-"), (more, "+")) for name in names.split()
+        ]
+        return f"[] {' & '.join([guard, *(f'{name} > 0' for name in less.split())])} -> {rate} : {' & '.join(changes)};"
+
+    for n, rate in enumerate((1.2, 1.4, 1.3, 1.1)):
+        lines += [command("true", share * rate, f"w{n}", f"{to}{n}") for share, to in ((0.3, "r"), (0.7, "d"))]
+        lines.append(command("true", 0.3, f"r{n}", f"w{n}"))
+    lines += [command(free[0], 1, "", "w0"), command(f"{free[1]} & {free[2]}", 0.4, "d0", "w1 w2")]
+    lines += [command(free[3], 0.5, "d1 d2", "w3"), command("true", 0.9, "d3", ""), "endmodule"]
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder) / "kanban.sm").write_text("\n".join(lines))
+        program = stormpy.parse_prism_program(str(path), prism_compatibility=True)
+    (query,) = stormpy.parse_properties(f"LRA=? [ {free[0]} ]", program)
+    model = stormpy.build_model(program, [query])
+    return float(stormpy.model_checking(model, query).get_value(model.initial_states[0]))
 
 
 def mealpy_abc(max_levels: Sequence[int]) -> tuple[tuple[int, ...], float]:
-    """The paper's settings."""
+    """The paper's settings, with the quicker of SciPy's direct solvers for each chain."""
     from mealpy import ABC, FloatVar
 
     def profit(x: np.ndarray) -> float:
-        return scipy_lu([round(level) for level in x[:3]], (min(x[3], x[4]), x[4]))
+        levels = [round(level) for level in x[:3]]
+        is_narrow = min(levels) > 0 and (levels[1] + 1) * (levels[2] + 1) < 250
+        return (scipy_banded if is_narrow else scipy_lu)(levels, (min(x[3], x[4]), x[4]))
 
     bounds = FloatVar(lb=[0, 0, 0, s.c1 + s.p3, s.c1 + s.p3], ub=[*max_levels, s.p1_max, s.p2_max])
     problem = {"obj_func": profit, "bounds": bounds, "minmax": "max", "log_to": None}

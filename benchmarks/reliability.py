@@ -8,7 +8,7 @@ import numpy as np
 import remansim
 from benchmarks.measuring import SYSTEM, Row
 
-SYSTEMS = 200
+SYSTEMS, LARGE_SYSTEMS = 100, 12  # only the large ones have chains of the size at which `auto` leaves climbs out
 
 
 def random_system(rng: np.random.Generator) -> remansim.System:
@@ -24,7 +24,12 @@ def random_system(rng: np.random.Generator) -> remansim.System:
 
 def shortfall(number: int) -> float:
     rng = np.random.default_rng(number)
-    system, max_levels = random_system(rng), rng.integers(4, 12, 3, endpoint=True)
+    system, max_levels = (
+        random_system(rng),
+        rng.integers(*((4, 12) if number < SYSTEMS else (15, 18)), 3, endpoint=True),
+    )
+    if number >= SYSTEMS:  # so that the best levels are high, and the climbs go there
+        system = system.replace(**{name: getattr(system.symbols, name) / 100 for name in ("h1", "h2", "h3")})
     complete, auto = (
         remansim.optimize(system, max_levels, method=m, workers=1, progress=False) for m in ("complete", "auto")
     )
@@ -32,7 +37,11 @@ def shortfall(number: int) -> float:
 
 
 def measure() -> Iterator[Row]:
-    gaps = np.array(list(loky.get_reusable_executor().map(shortfall, range(SYSTEMS))))
-    work = f"`auto` on {SYSTEMS} random systems, maxima 4 to 12"
-    result = f"worst shortfall {max(gaps.max(), 0):.1g}"
-    yield Row(work, f"{np.sum(gaps > 1e-4)} misses", "complete search", result, agrees=bool(gaps.min() > -1e-4))
+    every = np.array(list(loky.get_reusable_executor().map(shortfall, range(SYSTEMS + LARGE_SYSTEMS))))
+    for gaps, maxima in ((every[:SYSTEMS], "4 to 12"), (every[SYSTEMS:], "15 to 18, cheap holding")):
+        work, result = (
+            f"`auto` on {len(gaps)} random plants, maxima {maxima}",
+            f"worst shortfall {max(gaps.max(), 0):.1g}",
+        )
+        agrees = bool(np.abs(gaps).max() <= 1e-4)
+        yield Row(work, f"{np.sum(gaps > 1e-4)} misses", "complete search", result, "none", agrees, agrees)

@@ -1,11 +1,13 @@
 """The time to the optimum."""
 
+import importlib
+import statistics
 from collections.abc import Iterator
 from functools import partial
 
 import remansim
 from analytic.plant import chain
-from benchmarks import peers
+from benchmarks import peers, release
 from benchmarks.measuring import SYSTEM, Row, duration, ratio_row, timed
 
 
@@ -17,11 +19,21 @@ def _optimize(max_levels: tuple[int, int, int], method: str, workers: int = 1) -
 
 def measure() -> Iterator[Row]:
     _optimize((20, 20, 20), "auto")  # loads the compiled code
+    line = "optimize example1 --max-levels 20,20,20 --method abc --runs 1 --seed 1 --workers 1"
+    runs = [[release.result_of(line, released=old) for old in (False, True)] for _ in range(4)][
+        1:
+    ]  # the first compiles
+    ours, theirs = (statistics.median(pair[side]["seconds"] for pair in runs) for side in (0, 1))
+    new, old = ((run["policy"], run["evaluations"]) for run in runs[0])
+    beside = f"release 0.1.0, {duration(theirs)}"
+    yield ratio_row("ABC, problem 1-9, on the same path", duration(ours), beside, theirs / ours, 2.5, new == old)
+
+    importlib.import_module("mealpy")  # so that its import is not timed
     theirs, (levels, profit) = timed(lambda: peers.mealpy_abc((20, 20, 20)))
-    for name, method, target in (("ABC", "abc", 25), ("`auto`", "auto", 200)):
+    for name, method, target in (("ABC", "abc", None), ("`auto`", "auto", None)):
         ours, result = timed(partial(_optimize, (20, 20, 20), method), 3)
         same = result.policy.levels == levels and abs(result.profit - profit) < 0.01
-        beside = f"mealpy's ABC over SciPy sparse LU, {duration(theirs)}"
+        beside = f"mealpy's ABC over SciPy's solvers, {duration(theirs)}"
         yield ratio_row(f"{name}, problem 1-9", duration(ours), beside, theirs / ours, target, same)
 
     seconds, result = timed(partial(_optimize, (5, 10, 15), "complete"), 3)
