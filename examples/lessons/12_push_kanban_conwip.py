@@ -53,7 +53,7 @@ def kanban(*cards):
 
 
 cases = [("push", push(rate), rate) for rate in (0.3, 0.5, 0.6)]
-cases += [("CONWIP", conwip(jobs), jobs / (jobs + 2)) for jobs in (1, 2, 4, 6, 9)]
+cases += [("CONWIP", conwip(jobs), jobs / (jobs + 2)) for jobs in (2, 4, 6, 9)]
 cases += [("kanban", kanban(n, n, n), float("nan")) for n in (1, 2, 3, 4)]
 rows = []
 for rule, model, formula in cases:
@@ -77,6 +77,7 @@ plt.show()
 # %% [markdown]
 # Push needs half as much WIP again as CONWIP, so 9 jobs for a throughput of 0.75. It releases work even when the line
 # is full, and may release none when it is empty. Both rules with cards react to the state of the line.
+# On this even line, kanban needs a little less WIP than CONWIP, but it has three numbers to set in place of one.
 #
 # ## Exercise
 #

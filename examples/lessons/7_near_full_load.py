@@ -23,7 +23,7 @@ rows = []
 for load in (0.5, 0.7, 0.8, 0.9, 0.95):
     model = remansim.load_scenario("queue", c=1, service_time=1, arrival_rate=load)
     exact = remansim.evaluate(model, waits="line").metrics
-    simulated = remansim.simulate(model, engine="fast", seed=1).metrics["line.wait"]
+    simulated = remansim.simulate(model, engine="fast", horizon=200_000, seed=1).metrics["line.wait"]
     rows.append(
         (load, load / (1 - load), exact["line.wait"], simulated.value, simulated.half_width, exact["line.wait_p95"])
     )

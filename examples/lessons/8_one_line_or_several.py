@@ -48,7 +48,7 @@ cases = {
 }
 rows = {}
 for name, (model, metric, formula) in cases.items():
-    simulated = remansim.simulate(model, engine="fast", seed=1).metrics[metric]
+    simulated = remansim.simulate(model, engine="fast", horizon=200_000, seed=1).metrics[metric]
     rows[name] = formula, remansim.evaluate(model).metrics[metric], simulated.value, simulated.half_width
 table = pd.DataFrame.from_dict(rows, orient="index", columns=["formula", "exact", "simulated", "±"])
 print(table.round(3).to_string(na_rep="none"))

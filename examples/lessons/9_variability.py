@@ -40,7 +40,7 @@ def kingman(gaps, service, load=LOAD):
 
 rows = []
 for cv in SHAPES:
-    simulated = remansim.simulate(queue(1, cv), engine="fast", seed=1).metrics["line.wait"]
+    simulated = remansim.simulate(queue(1, cv), engine="fast", horizon=200_000, seed=1).metrics["line.wait"]
     rows.append(
         (
             cv,
