@@ -54,6 +54,10 @@ def test_a_pages_examples_run_and_its_links_lead_somewhere(page, cli, tmp_path, 
 
 def test_the_reference_pages_are_complete():
     assert [name for name in remansim.__all__ if not re.search(rf"`{name}[`(]", text_of("python.md"))] == []
+    described = {line.rpartition(".")[2] for line in text_of("reference.md").splitlines() if line.startswith(":::")}
+    assert [
+        name for name in remansim.__all__ if name not in described and not name.endswith(("Error", "Warning"))
+    ] == []
     assert [name for name in app if name[0] != "-" and f"`{name}" not in text_of("commands.md")] == []
     assert [name for name in METRICS if f"`{name}`" not in text_of("model.md")] == []
     shapes = re.findall(r'(?m)^\| `([{"\[].*?)` \|', text_of("scenarios.md"))
