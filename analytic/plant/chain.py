@@ -43,12 +43,14 @@ class Chain:
         return len(self.stocks)
 
     @cached_property
-    def reach(self) -> tuple[int, int]:
+    def _reach(self) -> tuple[int, int]:
         return reach_of(self.targets)
 
     def generator(self, clock_rates: Floats) -> Generator:
         """From the six rates, or from six for each state."""
-        return Generator(self.stocks, self.targets, where_enabled(self.enabled, clock_rates.reshape(-1, 6)), self.reach)
+        return Generator(
+            self.stocks, self.targets, _where_enabled(self.enabled, clock_rates.reshape(-1, 6)), self._reach
+        )
 
     def index(self, stocks: tuple[int, ...]) -> int:
         """The state of a plant that opens with these stocks."""
@@ -70,7 +72,7 @@ class Chain:
 
 
 @vectorised
-def where_enabled(enabled: Flags, rates: Floats) -> Floats:
+def _where_enabled(enabled: Flags, rates: Floats) -> Floats:
     found = np.empty(enabled.shape)
     for s in range(len(enabled)):
         row = min(s, len(rates) - 1)

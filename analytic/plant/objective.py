@@ -14,18 +14,16 @@ import numpy as np
 
 from analytic.differences import finite_differences
 from analytic.long_run import closed_classes, long_run
-from analytic.plant.chain import DEMAND_1, DEMAND_2, RETURN, Chain, chain_of, clock_rates, where_enabled
-from analytic.solvers.banded import long_run_shares
-from analytic.solvers.stationary import NARROW, Solution, solve
+from analytic.plant.chain import DEMAND_1, DEMAND_2, RETURN, Chain, chain_of, clock_rates
+from analytic.solvers.stationary import Solution, solve
 from modelling.arrays import Flags, Floats, Ints
-from modelling.compiling.decorators import compiled, vectorised
+from modelling.compiling.decorators import vectorised
 from modelling.plant.policy import Triple
 from modelling.plant.system import System
 
 # At a rate of zero the chain falls apart, so the slope there is taken at this share of the rate's intercept.
 _TRICKLE = 1e-4
-_EMPTY, _ALL_RUN = (0, 0, 0), (True,) * 6
-_SMALL = 20_000  # states
+_EMPTY = (0, 0, 0)
 
 
 class ExactProfit:
@@ -45,18 +43,6 @@ class ExactProfit:
             chain = chain_of(self._system, cast(Triple, levels))
             probabilities = long_run(chain.generator(rates), chain.index(_EMPTY)).probabilities
         return float(probabilities @ reward_rates(self._system, chain, rates, prices))
-
-    def quickly(self, levels: tuple[int, ...], prices: Sequence[float]) -> float:
-        """The same, with far less overhead where the chain is small, and with nothing kept for the next call."""
-        system, s = self._system, self._system.symbols
-        (p1, p2, p3), r = (*prices, s.p3)[:3], system.returns.rate_at(prices[2]) if len(prices) > 2 else s.r
-        rates = r, system.demand1.rate(p1), system.demand2.rate(p2), s.mu1, s.mu2, s.mu3
-        chain = self._recurrent(levels, _ALL_RUN) if min(rates) > 0 else None
-        if chain is None or max(chain.reach) > NARROW or len(chain.stocks) > _SMALL:
-            return self(levels, prices)
-        cash = -p3, p1, p2, -s.c1, -s.c2, -s.c3, -p3 - s.cd, -s.cn1, -s.cn2, 0, 0, 0
-        numbers = np.array([*rates, *cash, s.h1, s.h2, s.h3], dtype=float)
-        return _small_profit(chain.stocks, chain.enabled, chain.targets, chain.reach, numbers)
 
     def with_gradient(self, levels: tuple[int, ...], prices: Sequence[float]) -> tuple[float, list[float]]:
         system, inside = self._system, self._inside(prices)
@@ -125,15 +111,6 @@ def reward_rates(system: System, chain: Chain, rates: Floats, prices: Sequence[f
     if_enabled = np.array([-p3, p1, p2, -s.c1, -s.c2, -s.c3]) * rates
     if_not = np.array([-p3 - s.cd, -s.cn1, -s.cn2, 0, 0, 0]) * rates
     return _rewards(chain.enabled, chain.stocks, if_enabled, if_not, (s.h1, s.h2, s.h3))
-
-
-@compiled
-def _small_profit(stocks: Ints, enabled: Flags, targets: Ints, reach: tuple[int, int], numbers: Floats) -> float:
-    """`numbers` has the six rates, the cash of each clock if it can act and if it cannot, and the holding costs."""
-    rates, holding = numbers[:6], (numbers[18], numbers[19], numbers[20])
-    shares = long_run_shares(targets, where_enabled(enabled, rates.reshape(1, 6)), reach, len(stocks) - 1)
-    rewards = _rewards(enabled, stocks, numbers[6:12] * rates, numbers[12:18] * rates, holding)
-    return float((shares * rewards).sum())
 
 
 @vectorised

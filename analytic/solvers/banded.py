@@ -12,7 +12,7 @@ import numpy as np
 
 from analytic.solvers.generator import Generator
 from modelling.arrays import Floats, Ints
-from modelling.compiling.decorators import compiled, slices, vectorised
+from modelling.compiling.decorators import slices, vectorised
 
 # Every state also leaks to the anchor at this share of the largest rate. That is far too slow to move
 # any probability, but it stops overflow where the anchor is 1e-600 times as likely as another state.
@@ -58,16 +58,6 @@ class BandedSolver:
         if self.probabilities[self._anchor] < _RARE_ANCHOR * self.probabilities[likeliest]:
             self._factorise(likeliest)
         return _values(self._band, self._pivots, self._below, self._anchor, excess)
-
-
-@compiled
-def long_run_shares(targets: Ints, rates: Floats, reach: tuple[int, int], anchor: int) -> Floats:
-    """What `BandedSolver` gives, in one call. It is for small chains, since Ctrl-C cannot stop it."""
-    count, below, above = len(targets), reach[0] + _PANEL - 1, -(-reach[1] // _PANEL) * _PANEL
-    band, pivots = np.zeros((count + _PANEL, below + 1 + above + _PANEL)), np.empty(count + _PANEL)
-    exits = _fill(targets, rates, band, below, anchor)
-    _eliminate(band, exits, pivots, below, above, np.int64(0), -(-count // _PANEL) * _PANEL)  # type: ignore[arg-type]
-    return _occupancy(band, pivots[:count], below, anchor, targets, rates)
 
 
 @vectorised

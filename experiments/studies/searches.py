@@ -331,6 +331,4 @@ class ColonyRun:
 
     def run(self) -> ColonyResult:
         objective = _objective(self.model, self.region)
-        return bee_colony(getattr(objective, "quickly", objective), self.region, self.colony, self.seed)._replace(
-            unsolved=_unsolved(objective)
-        )
+        return bee_colony(objective, self.region, self.colony, self.seed)._replace(unsolved=_unsolved(objective))
