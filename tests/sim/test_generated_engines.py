@@ -47,7 +47,7 @@ def assert_agrees(model, policy=None, **options):
     "name", [name for name in remansim.models() if name not in ("two_grades", "reorder_point")][3:]
 )
 def test_the_vector_engine_agrees_with_the_chain_of_each_built_in_model(name):
-    assert assert_agrees(name).verdict == "agrees"
+    assert assert_agrees(name, replications=192).verdict == "agrees"
 
 
 @pytest.mark.parametrize("rule", ["shared", "reserved"])
@@ -79,6 +79,15 @@ def test_generated_expressions_have_pythons_values(expression, always_generated)
     assert fast.counts == simpy.counts
     assert fast.to_frame().value.tolist() == pytest.approx(simpy.to_frame().value.tolist(), rel=1e-9)
     assert_agrees(model)
+
+
+@pytest.mark.parametrize("engine", ["simpy", "fast", "vector"])
+def test_a_jobs_cash_counts_it_as_busy_and_never_as_blocked(engine, always_generated):
+    maker = {"rate": 2, "gives": {"x": 1}, "cash": "maker.busy + 10 * maker.blocked"}
+    model = {"stocks": {"x": {"capacity": 1}}, "stations": queue()["stations"] | {"maker": maker}}
+    found = remansim.simulate(model, engine=engine, horizon=300, warmup=10, replications=2, seed=1).metrics
+    assert found["maker.blocked"].value > 0.2
+    assert found["maker.cash"].value == pytest.approx(found["maker.flow"].value)
 
 
 def with_steady_clocks(seed):

@@ -166,8 +166,11 @@ class Moves:
         for number, station in enumerate(instance.stations):
             for outcome, waiting in enumerate(self.waiting.get(station.name, ())):
                 fits = self.has_room(station.move, outcome, free & (waiting.value > 0), has_taken=True)
+                blocked = instance.blocked_place(number)
+                self.seen[blocked] = (before := self.seen[blocked]) - 1  # its cash sees it as no longer blocked
                 self.make(station.move, outcome, fits, has_taken=True)
-                self.shift(((instance.busy_place(number), 1), (instance.blocked_place(number), 1)), -1, fits)
+                self.seen[blocked] = before
+                self.shift(((instance.busy_place(number), 1), (blocked, 1)), -1, fits)
                 waiting.set(waiting.value - fits)
                 free &= ~fits
         for number, rule in enumerate(instance.rules):
