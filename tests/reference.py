@@ -10,9 +10,9 @@ import pytest
 import remansim
 from modelling.plant.decision_table import DecisionTable
 from sim.plant.simulator import PlantSimulator
-from sim.simulator import ENGINES
 
 DATA = Path(__file__).with_name("data")
+ENGINES = ("simpy", "fast")  # those that follow one sample path
 BEST = (16, 6, 4, 35.34, 52.14)
 SMALL = (2, 2, 4, 46.82, 53.45)
 

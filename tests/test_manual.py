@@ -105,7 +105,7 @@ def test_the_study_of_two_grades_is_confirmed_by_simulation():
     script = ROOT / "examples" / "grading" / "study.py"
     printed = subprocess.run([sys.executable, script], capture_output=True, text=True, check=True).stdout
     exact, simulated, half_width = map(
-        float, re.search(r"(?s)loses ([\d.]+).*gives ([\d.]+) ± ([\d.]+)", printed).groups()
+        float, re.search(r"(?s)loses ([\d.]+).*gives ([\d.]+) ± (\d+\.\d+)", printed).groups()
     )
     assert abs(exact - simulated) < 2 * half_width < exact / 10
     assert "invented" in printed

@@ -23,8 +23,10 @@ def solve(generator: Generator) -> tuple[Floats, float] | None:
     places = (np.arange(count)[:, None] * count + targets).ravel()
     rates, x = np.bincount(places, generator.rates.ravel(), count * count).reshape(count, count), np.zeros(count)
     arguments = rates.astype(float, copy=False), x, *generator.reach
-    by_python(_eliminate, *arguments) if python_is_sooner(_eliminate) else _eliminate(*arguments)
-    if not 0 < (total := x.sum()) < 1e250:
+    with np.errstate(over="ignore"):
+        by_python(_eliminate, *arguments) if python_is_sooner(_eliminate) else _eliminate(*arguments)
+        total = x.sum()
+    if not 0 < total < 1e250:
         return None
     flows = (x := x / total)[:, None] * generator.rates
     net = np.bincount(targets.ravel(), flows.ravel(), count) - flows.sum(axis=1)

@@ -22,7 +22,7 @@ horizon = 2000
 events = remansim.trace("example1", (4, 4, 4, 38, 53), horizon=horizon, seed=1).to_frame()
 events["lasts"] = events.time.diff().shift(-1)
 events["found"] = events.stock_1.shift()
-events.head(8)
+print(events.head(8).to_string())
 
 # %% [markdown]
 # **Little's law** says that the mean stock L is the flow λ times the mean stay W. Sell the oldest item first, and the

@@ -43,7 +43,9 @@ def unit_named(word: str) -> str:
 
 
 def unit_in(header: str) -> str | None:
-    """The unit that a header such as `Repair (min)` or `time_s` names."""
+    """The unit that a header such as `Repair (min)` or `time_s` names. A scaled one, such as `(1/100 h)`, is none."""
+    if re.search(r"[(\[][^)\]]*\d[^)\]]*[^\W\d_]\.?\s*[)\]]\s*$", header):
+        return None
     words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header).lower())
     ends = [
         *re.findall(r"[(\[]\s*(?:in )?([^\W\d_]+)\.?\s*[)\]]", header.lower()),

@@ -57,7 +57,7 @@ LABELS = Labels(
     continuous_noun="price",
     partners={"p3": "R", "p1": "S1", "p2": "S2"},
     execution=(
-        "Next-event simulation with a process for returns, each demand and each server (SimPy), or its compiled twin "
+        "Next-event simulation with a process for returns, each demand and each server (SimPy), or compiled code "
         "on the same sample path. Simultaneous events go in the order returns, demand 1, demand 2, refurbishing, "
         "remanufacturing, manufacturing."
     ),

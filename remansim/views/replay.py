@@ -15,6 +15,7 @@ class CoursesData(Shape):
     times: list[float]
     values: dict[str, list[Number]]
     exact: dict[str, Number]
+    residual: float | None
     why_not_exact: str
 
 

@@ -15,6 +15,7 @@ from analytic import long_run
 from analytic.plant import best_rule as control
 from analytic.plant import chain, objective
 from analytic.solvers import aggregation, balance, banded, krylov
+from modelling.compiling import code_cache
 from modelling.compiling import decorators as compiled
 from remansim import Policy
 
@@ -60,7 +61,7 @@ def test_no_kernel_returns_a_tuple_of_arrays(example1):
 def test_ctrl_c_inside_a_callback_from_llvm_is_not_lost(monkeypatch):
     find = ExecutionEngine._find_module_ptr
     monkeypatch.setattr(ExecutionEngine, "_find_module_ptr", lambda *a: signal.raise_signal(signal.SIGINT) or find(*a))
-    monkeypatch.setattr(compiled, "CodeCache", lambda *_: numba.core.caching.NullCache())
+    monkeypatch.setattr(code_cache, "CodeCache", lambda *_: numba.core.caching.NullCache())
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):

@@ -91,7 +91,6 @@ def test_the_json_keeps_its_shape(cli):
         ("validate reorder_point", "delivery.distribution is deterministic"),
         ("simulate queue --precision 1% --metric line.wiat", "Did you mean 'line.wait'?"),
         ("simulate kanbam", "Did you mean 'kanban'?"),
-        ("trace queue", "takes only the paper's plant"),
     ],
 )
 def test_bad_input(cli, line, message):

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 import pytest
-from reference import BEST, SMALL, long_run, random_case, reference_cases, same_path, tallies_of
+from reference import BEST, ENGINES, SMALL, long_run, random_case, reference_cases, same_path, tallies_of
 from scipy import integrate, stats
 
 import remansim
@@ -16,7 +16,6 @@ from modelling.plant.names import CLOCKS
 from remansim import InputError, Policy
 from sim.plant.events import EVENTS
 from sim.plant.simulator import PlantSimulator
-from sim.simulator import ENGINES
 
 HISTOGRAM = stats.rv_histogram(([1, 3], [0, 1, 2]), density=False)
 # Each shape beside the same one in SciPy, or beside its equally likely values.

@@ -4,11 +4,10 @@ import math
 
 import numpy as np
 import pytest
-from reference import SMALL, as_table, tallies_of
+from reference import ENGINES, SMALL, as_table, tallies_of
 
 from remansim import Policy
 from sim.plant.simulator import PlantSimulator
-from sim.simulator import ENGINES
 
 ONE_RETURN = Policy(1, 60, 60, 40, 50)
 

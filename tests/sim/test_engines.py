@@ -3,7 +3,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from reference import BEST, SMALL, dense_chain, random_case, same_path, tallies_of
+from reference import BEST, ENGINES, SMALL, dense_chain, random_case, same_path, tallies_of
 from scipy.linalg import expm
 
 import remansim
@@ -12,7 +12,6 @@ from sim.plant.events import EVENTS
 from sim.plant.simpy_engine import SimPyRun
 from sim.plant.simulator import PlantSimulator
 from sim.plant.twin import FastRun
-from sim.simulator import ENGINES
 
 
 def test_engines_follow_one_path_on_random_systems():

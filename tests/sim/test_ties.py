@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from reference import as_table, tallies_of
+from reference import ENGINES, as_table, tallies_of
 from scipy import stats
 
 import remansim
@@ -10,7 +10,6 @@ from modelling.plant.names import CLOCKS
 from remansim import Policy
 from sim.plant.events import LOST_2, SALE_2
 from sim.plant.simulator import PlantSimulator
-from sim.simulator import ENGINES
 
 RATES = ("r", "alpha1", "alpha2", "mu1", "mu2", "mu3")
 ONE_ITEM = Policy(0, 0, 1, 35, 52)

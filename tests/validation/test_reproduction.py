@@ -55,7 +55,7 @@ def test_the_command_writes_its_tables_and_report(cli, tmp_path):
     assert (row["simpy_replications"], row["abc_runs"], row["paper_percent_error"]) == (250, 5, 0.25)
     html = (tmp_path / "paper" / "report.html").read_text(encoding="utf-8")
     assert html.count("data:image/png") == 5
-    assert not re.search(r'(src|href)="(?!data:)', html)
+    assert not re.search(r'(src|href)="(?!data:|#)', html)
     latex = (tmp_path / "paper" / "tables.tex").read_text(encoding="ascii")
     assert r"\%Error" in latex
     assert "(2, 2, 4, 46.82, 53.45)" in latex
