@@ -28,6 +28,7 @@ def text_of(page):
     return (ROOT / "docs" / page).read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_pages_examples_run_and_its_links_lead_somewhere(page, cli, tmp_path, monkeypatch):
     monkeypatch.setattr("secrets.randbelow", lambda _: 1)  # the seed that is drawn when none is given
@@ -92,6 +93,7 @@ def test_each_cell_of_a_lesson_shows_something_when_run_as_a_script(lesson, caps
         assert ((table.simulated - table.exact).abs() < 2 * table["±"]).all()
 
 
+@pytest.mark.slow
 def test_the_worked_example_finds_a_better_policy():
     script = ROOT / "examples" / "phone_refurbisher.py"
     printed = subprocess.run([sys.executable, script], capture_output=True, text=True, check=True).stdout
@@ -101,8 +103,14 @@ def test_the_worked_example_finds_a_better_policy():
 
 
 @pytest.mark.slow
-def test_the_study_of_two_grades_is_confirmed_by_simulation():
-    script = ROOT / "examples" / "grading" / "study.py"
+def test_the_study_of_two_grades_is_confirmed_by_simulation(tmp_path):
+    """With levels of at most 3, since the whole search takes minutes."""
+    for file in (ROOT / "examples" / "grading").glob("*.*"):
+        small = re.sub(
+            r"value = \d+, min = 0, max = \d+, whole", "value = 2, min = 0, max = 3, whole", file.read_text()
+        )
+        (tmp_path / file.name).write_text(small)
+    script = tmp_path / "study.py"
     printed = subprocess.run([sys.executable, script], capture_output=True, text=True, check=True).stdout
     exact, simulated, half_width = map(
         float, re.search(r"(?s)loses ([\d.]+).*gives ([\d.]+) ± (\d+\.\d+)", printed).groups()

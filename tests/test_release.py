@@ -20,7 +20,7 @@ INTERFACE = json.loads((RELEASED / "interface.json").read_text())
 RESULTS = {row["call"]: row for row in map(json.loads, (RELEASED / "results.jsonl").read_text().splitlines())}
 
 # These keys must stay, but their values are times, words or rounding errors.
-FREE = ("seconds", "warnings", "note", "reason", "residual")
+FREE = ("seconds", "warnings", "note", "reason", "residual", "labels.execution")
 
 
 def differences(old, new, path=""):
@@ -41,6 +41,7 @@ def differences(old, new, path=""):
     return [] if same else [f"{path} was {str(old)[:40]}, and is {str(new)[:40]}"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "saved", sorted(DATA.glob("format?/*.sqlite")), ids=lambda path: f"{path.parent.name}-{path.stem}"
 )

@@ -66,6 +66,7 @@ def test_random_systems_against_the_dense_solver(decades, zeros):
         assert ExactProfit(system)(policy.levels, policy.prices) == pytest.approx(from_empty, rel=1e-9, abs=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("decades", "path"), [(1, "bicgstab"), (2.4, "bicgstab"), (6, "aggregation")])
 def test_iterative_paths_against_the_dense_solver(decades, path):
     rng, used = np.random.default_rng(2), []
@@ -81,6 +82,7 @@ def test_iterative_paths_against_the_dense_solver(decades, path):
     assert used.count(path) >= 20
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rate", [1e-3, 9, 20, 1e3])
 def test_a_long_thin_chain_neither_overflows_nor_loses_its_tail(example1, rate):
     """Past the point where the tail vanishes, more room only adds returns that sit there."""
@@ -92,6 +94,7 @@ def test_a_long_thin_chain_neither_overflows_nor_loses_its_tail(example1, rate):
     assert result.residual < 1e-14
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("decades", [0.3, 2.4, 6])
 def test_aggregation_on_long_chains_matches_elimination(decades):
     """Their far ends are too unlikely for a float, which must not mislead the lumped chains."""

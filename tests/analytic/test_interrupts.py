@@ -71,6 +71,7 @@ def test_ctrl_c_inside_a_callback_from_llvm_is_not_lost(monkeypatch):
         signal.signal(signal.SIGINT, before)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "call",
     [

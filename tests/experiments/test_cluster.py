@@ -34,12 +34,14 @@ def cluster(tmp_path):
             process.wait()
 
 
+@pytest.mark.slow
 def test_a_model_file_gives_identical_results_on_a_cluster(cluster):
     options = {"engine": "simpy", "replications": 4, "horizon": 100, "seed": 1}
     there = remansim.simulate("two_grades", scheduler=cluster[1], **options)
     assert there.to_dict() == remansim.simulate("two_grades", workers=1, **options).to_dict()
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_identical_results_though_a_worker_is_killed(cluster, tmp_path):
     client, address, workers = cluster
     studies = [
@@ -58,6 +60,7 @@ def test_a_cluster_gives_identical_results_though_a_worker_is_killed(cluster, tm
     assert remansim.load_study(tmp_path / "study").record["on_cluster"]
 
 
+@pytest.mark.slow
 def test_workers_are_recorded_and_the_last_ones_death_ends_the_study(cluster, tmp_path, monkeypatch):
     client, _, workers = cluster
 

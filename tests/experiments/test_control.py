@@ -20,6 +20,7 @@ def with_prices():
     return remansim.control("example1", (20, 20, 20), state_prices=True, seed=1)
 
 
+@pytest.mark.slow
 def test_reference_values(with_prices):
     fixed = remansim.control("example1", (20, 20, 20), policy=PRICED, seed=1)
     assert (fixed.profit, fixed.upper_bound) == pytest.approx((508.779, 508.779), abs=5e-4)
@@ -61,6 +62,7 @@ def linear_program(system, levels, in_stock, out_of_stock):
     return -linprog(-np.array(cash), A_eq=sparse.coo_array((values, places)), b_eq=[0] * 7 * count + [1]).fun
 
 
+@pytest.mark.slow
 def test_bounds_hold_the_linear_programs_optimum():
     rng = np.random.default_rng(11)
     for _ in range(6):
@@ -83,6 +85,7 @@ def assert_best_on_a_price_grid(system, levels, result):
     assert result.upper_bound == pytest.approx(result.profit, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_prices_that_depend_on_the_state_are_optimal():
     rng = np.random.default_rng(12)
     for _ in range(4):
@@ -92,6 +95,7 @@ def test_prices_that_depend_on_the_state_are_optimal():
         assert result.gains["prices_in_stock"] > 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("changes", [{"r": 0}, {"alpha1": 0, "beta1": 0}, {"mu1": 0, "mu3": 0}])
 def test_zero_rates(changes, example1):
     system = example1.replace(**changes)
@@ -100,6 +104,7 @@ def test_zero_rates(changes, example1):
     assert result.confirmation.verdict == "agrees"
 
 
+@pytest.mark.slow
 def test_both_engines_run_the_table_along_one_path(with_prices):
     fixed = remansim.control("example2", (6, 6, 6), **QUICK)
     for scenario, table in (("example1", with_prices.table), ("example2", fixed.table)):
@@ -109,6 +114,7 @@ def test_both_engines_run_the_table_along_one_path(with_prices):
         assert a.profits == pytest.approx(b.profits, abs=1e-9, rel=0)
 
 
+@pytest.mark.slow
 def test_the_command_warns_of_binding_maxima_and_saves_a_table_to_simulate(cli, tmp_path):
     done = cli("control example1 --max-levels 3,9,9 --state-prices --out rule --json --seed 1")
     assert "reaches the maximum of R" in done.err
@@ -140,6 +146,7 @@ def test_the_simulated_band_follows_the_exact_course(rule):
     assert ((table.value - table.exact).abs() <= 4.5 * table.standard_error).all()
 
 
+@pytest.mark.slow
 def test_the_short_run_beyond_markov_is_only_simulated(cli):
     done = cli("transient example1 --policy 2,2,2,40,50 --set returns.distribution=deterministic --json --out a")
     assert {row["exact"] for row in done.json["rows"]} == {None}

@@ -12,6 +12,7 @@ PROFIT = 280.025210
 QUICK = {"engine": "fast", "horizon": 50, "warmup": 5}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("precision", "width"), [("0.5%", 0.005 * 1.02 * PROFIT), (2, 2)])
 def test_a_precision_is_met_without_waste_on_any_number_of_workers(precision, width):
     one, two = (remansim.simulate("example1", SMALL, precision=precision, seed=1, workers=n, **QUICK) for n in (1, 2))
@@ -42,11 +43,13 @@ def test_a_mean_of_zero_ends_properly(changes, metric, stopped):
     assert result.replications < 1000
 
 
+@pytest.mark.slow
 def test_sequential_intervals_cover():
     runs = [remansim.simulate("example1", SMALL, precision="3%", seed=n, workers=1, **QUICK).profit for n in range(300)]
     assert_covers(sum(run.ci_low <= PROFIT <= run.ci_high for run in runs), len(runs))
 
 
+@pytest.mark.slow
 def test_batch_means_cover_and_seldom_raise_a_false_alarm():
     options = QUICK | {"horizon": 1000, "batches": 20}
     runs = [remansim.simulate("example1", SMALL, seed=n, **options) for n in range(500)]
@@ -67,6 +70,7 @@ def test_mser_drops_a_known_transient_and_no_more():
     assert mser(np.full(500, 0.1)) == 0
 
 
+@pytest.mark.slow
 def test_an_automatic_warm_up_outlasts_a_slow_start():
     """300 places fill at about r − 15 = 5 returns per unit of time, so the start lasts about 60."""
     scenario, policy = remansim.load_scenario("example1", r=20), (300, 6, 4, *BEST[3:])
@@ -80,6 +84,7 @@ def test_an_automatic_warm_up_outlasts_a_slow_start():
             remansim.simulate(scenario, policy, horizon=20, engine="fast", seed=1, **options)
 
 
+@pytest.mark.slow
 def test_a_settled_start_is_seldom_warned_of():
     assert (
         sum(bool(remansim.simulate("example1", SMALL, replications=6, seed=n, **QUICK).warnings) for n in range(500))

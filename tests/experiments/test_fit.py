@@ -66,6 +66,7 @@ def test_each_family_is_found_and_its_lines_draw_like_times(spec, best):
     assert stats.ks_2samp(times.round(4), again.round(4)).pvalue > 0.001
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("step", "censored"), [(0, False), (0.5, False), (0, True)], ids=["plain", "rounded", "unfinished"]
 )
@@ -139,6 +140,7 @@ def test_steady_arrivals_get_no_seasons_however_they_bunch(shape):
     assert sum(len(patterns.pattern_in(own, 1).factors) > 0 for own in moments) <= 3
 
 
+@pytest.mark.slow
 def test_groups_are_fitted_apart_and_the_study_is_saved(cli, tmp_path):
     table = pd.DataFrame(
         {"kind": ["screen", "<b>battery"] * 100 + ["rare"], "minutes": drawn(stats.expon(), 201) * ([1, 9] * 100 + [1])}
@@ -198,6 +200,7 @@ def test_a_rate_that_overrides_observed_times_is_shown_and_can_be_dropped(cli, l
     assert (done.json["metrics"]["profit"]["value"] < -500, "observed" in done.err) == (True, False)
 
 
+@pytest.mark.slow
 def test_a_long_log_keeps_its_mean_and_unfinished_jobs_count(tmp_path):
     times = drawn(stats.lognorm(1), 45_678)
     np.savetxt(tmp_path / "long.txt", times)
@@ -211,6 +214,7 @@ def test_a_long_log_keeps_its_mean_and_unfinished_jobs_count(tmp_path):
     assert shape.observed_mean == pytest.approx(1 / 4 + 3 * 3 / 8 + 5 * 3 / 8)
 
 
+@pytest.mark.slow
 def test_input_uncertainty_is_that_of_the_sample_mean(cli, tmp_path):
     times = drawn(stats.gamma(9, 0, 1 / 3), 60).round(3)
     (tmp_path / "m.toml").write_text(QUEUE.format(f"distribution = {times.tolist()}"))
@@ -223,6 +227,7 @@ def test_input_uncertainty_is_that_of_the_sample_mean(cli, tmp_path):
     assert "no clock has any" in cli("simulate queue --input-uncertainty").err
 
 
+@pytest.mark.slow
 def test_data_that_cannot_rule_out_instability_says_so():
     model = parse_toml(QUEUE.format(f"distribution = {[4, 15] * 12}"))
     result = remansim.simulate(model, engine="fast", horizon=1e5, warmup=1e4, input_uncertainty=True, seed=1, workers=1)

@@ -50,6 +50,7 @@ def test_a_peak_near_the_lower_end_of_a_wide_range():
     assert not found.at_bounds
 
 
+@pytest.mark.slow
 def test_a_short_run_that_misses_a_rare_jump_says_so():
     outcomes = [{"name": "big", "chance": 1e-5, "gives": {"x": 1000}}, {"name": "none"}]
     model = {
@@ -61,6 +62,7 @@ def test_a_short_run_that_misses_a_rare_jump_says_so():
     assert not remansim.transient("queue", seed=1).warnings
 
 
+@pytest.mark.slow
 def test_a_claim_that_only_a_rounded_decision_excuses_is_warned_of(tmp_path):
     (tmp_path / "claims.csv").write_text("mu,line.mean\n1.1,1.00\n")
     model = single_queue(1, "mu", 500, decisions={"mu": {"value": 2, "min": 1, "max": 3}})

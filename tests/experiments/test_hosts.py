@@ -44,6 +44,7 @@ def shell(line, program=""):
     return process.returncode, out, err
 
 
+@pytest.mark.slow
 def test_a_process_pool_ends_even_if_it_was_forked_from_a_user_of_workers(profit):
     program = """
 profit()
@@ -54,6 +55,7 @@ with concurrent.futures.ProcessPoolExecutor(1, multiprocessing.get_context("fork
     assert (code, float(out)) == (0, pytest.approx(profit)), err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "streams",
     [
@@ -68,6 +70,7 @@ def test_workers_start_whatever_the_streams(streams, profit):
     assert float(shell("- 2>&-" if streams == "pass" else "-", PROGRAM + program)[1]) == pytest.approx(profit)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("redirection", ["2>&-", "2>/dev/full"])
 def test_a_warning_with_nowhere_to_go_spoils_nothing(redirection):
     code, out, _ = shell(f"-m remansim evaluate example1 --policy 2,2,2,1,50 --json {redirection}")

@@ -33,6 +33,7 @@ def by_thresholds(level, kept, rates=(1.0, 1.5, 2.0), prices=(30, 4)):
     return shares @ income / shares.sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unit", [1, 1e-6, 1e6])
 def test_the_rationing_threshold(unit):
     level, kept = max(
@@ -82,6 +83,7 @@ def test_against_a_linear_program(seed, widest, monkeypatch):
     assert result.gain > -1e-9
 
 
+@pytest.mark.slow
 def test_the_papers_plant(cli):
     decided = "--decide returns,refurbishing,remanufacturing,manufacturing"
     frame = "--policy p1=35.3499,p2=52.1423 --max-levels 20,20,20"
@@ -91,6 +93,7 @@ def test_the_papers_plant(cli):
     assert (done.code, done.json["binding"], done.json["simulated"]["verdict"]) == (0, ["cores"], "agrees")
 
 
+@pytest.mark.slow
 def test_a_scenario_can_name_what_to_decide(example1):
     names, policy = "returns refurbishing remanufacturing manufacturing", (3, 3, 3, 40, 50)
     general = remansim.control(example1, decide=names, policy=policy, **QUICK)
@@ -124,6 +127,7 @@ def test_a_trap_that_no_rule_can_avoid_leaves_the_bounds_apart():
     assert any("apart" in warning for warning in result.warnings)
 
 
+@pytest.mark.slow
 def test_the_table_is_saved_and_can_be_simulated(cli, tmp_path):
     remansim.init(tmp_path / "m.toml", source=rationing())
     first = cli("control m.toml --decide low --decide making --replications 20 --out a")
@@ -143,6 +147,7 @@ def test_the_table_is_saved_and_can_be_simulated(cli, tmp_path):
     assert "another model" in cli("simulate queue --table a").err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "decide", "cause"),
     [

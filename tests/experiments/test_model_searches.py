@@ -22,6 +22,7 @@ def queue(constraints=(), **top):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "complete", "abc", "simulation", "random"])
 def test_every_method_finds_two_repairers(method):
     more = {"abc": {"runs": 1, "cycles": 5}, "random": {"draws": 30}, "simulation": {"max_events": 2e7}}
@@ -29,6 +30,7 @@ def test_every_method_finds_two_repairers(method):
     assert (dict(result.policy), result.profit) == ({"repairers": 2}, pytest.approx(-129.654531, rel=0.01))
 
 
+@pytest.mark.slow
 def test_equalities_on_whole_decisions():
     result = remansim.optimize("flow_line", **SEEDED)
     assert result.value == pytest.approx(5.7761217515, abs=1e-9)
@@ -41,6 +43,7 @@ def test_the_papers_optimum():
     assert tuple(result.policy.values()) == pytest.approx((16, 6, 4, 35.3499, 52.1423), abs=2e-3)
 
 
+@pytest.mark.slow
 def test_prices_and_levels_for_a_changing_market():
     result = remansim.optimize("changing_market", **SEEDED)
     assert tuple(result.policy.values()) == pytest.approx((3, 10, 0.57, 0.84), abs=0.006)
@@ -59,6 +62,7 @@ def test_a_service_level_and_auto_matches_complete():
     assert auto.profit >= 439.454839
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "error"), [("auto", 1e-3), ("complete", 1e-3), ("abc", 0.05), ("simulation", 0.15)])
 @pytest.mark.parametrize(("constraints", "best"), [([], 3), (["q.wait <= 0.25"], 5), (["speed <= 2"], 2)])
 def test_a_continuous_decision_with_unstable_points(method, error, constraints, best):
@@ -73,6 +77,7 @@ def test_a_continuous_decision_with_unstable_points(method, error, constraints, 
         assert result.binding == ["speed <= 2"]
 
 
+@pytest.mark.slow
 def test_an_equality_on_continuous_decisions_gives_kleinrocks_square_roots():
     stations = {n: {"rate": f"m{n}", "takes": {f"q{n}": 1}, "work_in_process": "shared"} for n in "ab"}
     model = {
@@ -94,6 +99,7 @@ def test_a_bound_that_binds_is_said():
     assert result.profit == pytest.approx(-2.5 - 4 / 1.5, rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "abc", "simulation", "random"])
 @pytest.mark.parametrize("constraint", ["q.mean <= 0.01", "speed >= 9"])
 def test_nothing_feasible_is_said(method, constraint):

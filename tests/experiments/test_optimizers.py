@@ -30,6 +30,7 @@ def assert_finds_the_printed_optimum(name, **options):
     return result
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", TABLE_4)
 @pytest.mark.parametrize("method", ["auto", "complete", "abc"])
 def test_table_4_optima(name, method):
@@ -207,6 +208,7 @@ def test_no_feasible_policy(method, changes, example1):
         remansim.optimize(example1.replace(**changes), (2, 2, 2), method=method)
 
 
+@pytest.mark.slow
 def test_complete_search_beats_a_grid_and_auto_matches_it():
     rng = np.random.default_rng(6)
     for _ in range(12):
@@ -219,6 +221,7 @@ def test_complete_search_beats_a_grid_and_auto_matches_it():
         assert auto.profit == pytest.approx(full.profit, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_the_simulation_optimiser_sees_no_exact_value_and_rescores_its_winner(monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr("analytic.plant.chain.Chain.generator", lambda *_: pytest.fail("the chain was solved"))

@@ -49,6 +49,7 @@ def test_a_precision_is_not_met_by_seeing_nothing(control_variates):
     assert holds(result.metrics["lost_sales_2"], 1.37e-5)
 
 
+@pytest.mark.slow
 def test_the_bound_allows_for_events_that_come_in_clumps():
     """Near balance one visit to R brings many disposals. Counted as single events, a third of these would miss."""
     plant, policy = remansim.load_scenario("example1", r=13.5), (60, *BEST[1:])
@@ -95,6 +96,7 @@ def test_the_first_instants_of_the_short_run_have_intervals():
     assert all(row["ci_low"] <= row["exact"] < row["ci_high"] for row in stock_1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("clock", "distribution", "words"),
     [
@@ -159,6 +161,7 @@ def test_a_selection_that_rests_on_unseen_events_is_not_guaranteed():
     assert "with no guarantee" in " ".join(str(result).split())
 
 
+@pytest.mark.slow
 def test_a_search_that_is_too_short_to_see_a_costly_event_says_so():
     plant = remansim.load_scenario("example1", mu3=40, cn2=1e6, h3=1)
     with pytest.warns(RemansimWarning, match="too short to rank policies.*Raise max_events"):

@@ -12,11 +12,13 @@ import remansim
 QUICK = {"engine": "fast", "horizon": 50, "warmup": 5}
 
 
+@pytest.mark.slow
 def test_results_do_not_depend_on_the_workers():
     one, three = (remansim.simulate("example1", BEST, replications=900, seed=5, workers=n, **QUICK) for n in (1, 3))
     assert one.to_dict() == three.to_dict()
 
 
+@pytest.mark.slow
 def test_workers_run_under_the_spawn_start_method(tmp_path):
     script = tmp_path / "study.py"
     script.write_text(

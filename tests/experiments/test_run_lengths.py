@@ -42,6 +42,7 @@ def test_the_correlation_time_is_the_mm1_queues(load, unit, example1):
     assert 0.5 < found.correlation_time / (unit * (1 + load) / (10 * (1 - load) ** 2)) < 2
 
 
+@pytest.mark.slow
 def test_a_plant_near_balance_gets_longer_runs_and_says_so():
     result = remansim.simulate("example1", (500, 6, 4, *PRICES), replications=10, **FAST)
     assert_near(result.profit, -619.19)
@@ -50,6 +51,7 @@ def test_a_plant_near_balance_gets_longer_runs_and_says_so():
     assert "Lengthened the horizon from 1000 and the warm-up from 100" in " ".join(str(result).split())
 
 
+@pytest.mark.slow
 def test_control_variates_get_a_warm_up_that_suits_their_narrow_interval():
     plant = remansim.load_scenario("example1", r=14.7)
     profit = remansim.simulate(plant, (500, 6, 4, *PRICES), control_variates=True, replications=50, **FAST).profit
@@ -57,6 +59,7 @@ def test_control_variates_get_a_warm_up_that_suits_their_narrow_interval():
     assert profit.half_width < 9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"batches": 10}, {"precision": "1%"}, {"warmup": "auto"}, {"horizon": 300}])
 def test_a_long_approach_is_waited_for(options):
     result = remansim.simulate(FILLING, DEEP, **FAST, **options)
@@ -132,6 +135,7 @@ def test_the_common_cycle(periods, cycle):
     assert common_cycle([Seasons(period=period, factors=[1, 2]) for period in periods]) == pytest.approx(cycle)
 
 
+@pytest.mark.slow
 def test_seasons_are_observed_over_their_common_cycle():
     result = remansim.simulate(seasonal(365, 364), BEST, replications=4, **FAST)
     # Seasons this long are nearly steady states, and over the common cycle each pair of factors has a quarter.
@@ -192,6 +196,7 @@ def test_a_horizon_that_cuts_a_period_is_allowed_for():
     assert gap.ci_low <= 20_000 / 280 - 22_000 / 365 <= gap.ci_high
 
 
+@pytest.mark.slow
 def test_an_automatic_warm_up_raises_no_false_alarm_under_seasons():
     plant = remansim.load_scenario("example1", **{"returns.seasons": {"period": 100, "factors": [0.2, 1.8]}})
     result = remansim.simulate(plant, BEST, warmup="auto", horizon=100, **FAST)

@@ -19,6 +19,7 @@ EXACT = [remansim.evaluate("example1", policy).profit for policy in POLICIES]
 QUICK = {"horizon": 40, "warmup": 5, "workers": 1}
 
 
+@pytest.mark.slow
 def test_paired_intervals_cover_all_together():
     runs = [remansim.compare("example1", POLICIES, replications=8, seed=n, **QUICK).differences for n in range(400)]
     hits = [all(gap.ci_low <= EXACT[a] - EXACT[b] <= gap.ci_high for (a, b), gap in run.items()) for run in runs]
@@ -44,6 +45,7 @@ def test_kim_nelson_keeps_its_promise_in_the_hardest_case():
     assert stats.binom.ppf(0.001, 1000, 0.9) <= right <= 985
 
 
+@pytest.mark.slow
 def test_selection_finds_the_exactly_best_policy():
     gap = sorted(EXACT)[-1] - sorted(EXACT)[-2]
     runs = [

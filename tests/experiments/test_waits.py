@@ -55,6 +55,7 @@ def test_a_shared_station_includes_the_job_in_the_wait():
     assert percentiles(remansim.evaluate(model, waits="line")) == pytest.approx(known, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_batches_that_a_rule_takes_together():
     """An item waits for 3, 2, 1 or 0 further arrivals, each equally often."""
     model = {"stocks": {"line": {}}, "arrivals": {"a": {"rate": 2, "gives": {"line": 1}}}}
@@ -68,6 +69,7 @@ def test_batches_that_a_rule_takes_together():
     assert remansim.validate(model, waits="line", engine="fast", replications=20, seed=1).verdict != "differs"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "policy", "stocks"),
     [
@@ -99,6 +101,7 @@ def test_the_percentiles_are_those_of_the_items_in_a_simpy_trace():
         assert list(percentiles(result).values()) == pytest.approx(np.percentile(waits, list(TAILS)), rel=0.01)
 
 
+@pytest.mark.slow
 def test_windows_shorter_than_the_long_waits_miss_none_of_them():
     model, known = mmc(1, 0.8, 1)
     result = remansim.simulate(model, waits="line", engine="fast", horizon=10, warmup=600, replications=3000, seed=4)
@@ -168,6 +171,7 @@ def test_mistakes_and_limits(cli):
         remansim.evaluate(stiff, waits="buffer")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", ["evaluate", "simulate --engine fast --batches 20", "validate --engine fast"])
 def test_waits_are_saved_plotted_and_run_again(command, cli, tmp_path):
     first = cli(f"{command} queue --waits line --out study --json").json

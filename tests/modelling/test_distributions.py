@@ -31,6 +31,7 @@ def histogram(last):
     return stats.rv_histogram(([995, 5], [0, 1, last]), density=False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", [discrete, histogram, lambda last: discrete(3)(loc=last)])
 def test_saved_work_is_reused_only_for_the_same_distribution(make, tmp_path):
     first = remansim.simulate(returns_as(make(3)), SMALL, out=tmp_path, **QUICK)
@@ -39,6 +40,7 @@ def test_saved_work_is_reused_only_for_the_same_distribution(make, tmp_path):
         remansim.simulate(returns_as(make(900)), SMALL, out=tmp_path, **QUICK)
 
 
+@pytest.mark.slow
 def test_an_object_that_cannot_be_read_matches_only_itself(tmp_path):
     plant = returns_as(Power(a=0, b=1))
     first = remansim.simulate(plant, SMALL, out=tmp_path, **QUICK)

@@ -118,6 +118,7 @@ WORDS = [
 ]
 
 
+@pytest.mark.slow
 @given(st.one_of(st.text(), st.lists(st.sampled_from(WORDS), max_size=25).map("".join)))
 def test_any_text_gives_a_tree_or_a_message(text):
     assert_tree_or_message(text)

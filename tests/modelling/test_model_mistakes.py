@@ -308,6 +308,7 @@ def test_the_line_of_a_mistake_in_a_nested_file(edited, old, new, message):
         load_scenario(edited(QUEUE, CLEAN.replace(old, new)))
 
 
+@pytest.mark.slow
 def test_a_damaged_file_gives_a_model_or_a_message(edited):
     rng, read = random.Random(1), 0
     for _ in range(1500):

@@ -55,6 +55,7 @@ def test_validate(cli, options, code, words):
     assert words in done.out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "line",
     [
@@ -154,6 +155,7 @@ def python(*arguments, cwd, **environment):
     return subprocess.run(command, cwd=cwd, capture_output=True, text=True, env=os.environ | environment)
 
 
+@pytest.mark.slow
 def test_a_users_own_sim_py_is_named_and_does_not_stop_the_command(tmp_path):
     for name in ("sim", "validation"):
         (tmp_path / f"{name}.py").write_text("raise SystemExit('mine')")

@@ -105,6 +105,7 @@ def test_a_policy_that_overrides_a_setting_or_breaks_a_constraint_is_warned_of(c
     assert "breaks rate1 + rate2 + rate3 == 20" in done.err
 
 
+@pytest.mark.slow
 def test_a_simulation_warns_of_a_stock_that_grows():
     for options in ({}, {"horizon": 100, "warmup": 0, "replications": 1}):
         warning, *_ = simulate(load_scenario("queue", c=1, arrival_rate=1), engine="fast", seed=1, **options).warnings
@@ -136,6 +137,7 @@ def test_the_ways_of_running(cli, options):
     assert not Path("study/profit_breakdown.png").exists()
 
 
+@pytest.mark.slow
 def test_a_study_needs_neither_its_file_nor_the_same_workers(cli):
     cli("init --from two_grades")
     first = cli("simulate model.toml --engine fast --horizon 3e4 --replications 4 --workers 2 --json --out study").json

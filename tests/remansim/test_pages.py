@@ -64,6 +64,7 @@ def live(page, key):
     return page.locator(f'.wide [data-key="{key}"] .live')
 
 
+@pytest.mark.slow
 def test_the_replay_of_the_plant(page, tmp_path):
     steps = remansim.trace("example1", SMALL, horizon=20, seed=1, out=tmp_path).steps
     page.goto((tmp_path / "replay.html").as_uri())
@@ -97,6 +98,7 @@ def test_the_replay_of_the_plant(page, tmp_path):
     assert fits_a_phone(page)
 
 
+@pytest.mark.slow
 def test_the_replay_of_a_model_shows_blocking_and_follows_a_chosen_metric(page, tmp_path):
     model = remansim.load_scenario("flow_line", room2=1)
     steps = remansim.trace(model, horizon=30, seed=1, out=tmp_path).to_frame()
@@ -113,6 +115,7 @@ def test_the_replay_of_a_model_shows_blocking_and_follows_a_chosen_metric(page, 
     assert float(page.inner_text("#exact")) == pytest.approx(remansim.evaluate(model).metrics["buffer2.mean"], rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", [1280, 360])
 def test_no_text_of_a_built_in_diagram_leaves_its_box_or_is_too_small(width, page):
     page.set_viewport_size({"width": width, "height": 800})
@@ -131,6 +134,7 @@ def test_no_text_of_a_built_in_diagram_leaves_its_box_or_is_too_small(width, pag
         ), name
 
 
+@pytest.mark.slow
 def test_a_users_text_stays_text_in_the_replay_and_the_report(page, tmp_path):
     name = "</script><b id='bold'>x</b>"
     remansim.trace(
@@ -142,6 +146,7 @@ def test_a_users_text_stays_text_in_the_replay_and_the_report(page, tmp_path):
         expect(page.locator('.wide [data-key="desk"]')).to_contain_text("if line<5 and 1>0")
 
 
+@pytest.mark.slow
 def test_the_report_has_contents_and_shows_its_verdicts_on_a_phone(page, tmp_path):
     remansim.validate("example1", SMALL, engine="fast", formula="printed", seed=1, out=tmp_path)
     page.goto((tmp_path / "report.html").as_uri())
@@ -186,6 +191,7 @@ def plotted(page, part, kind="undefined"):
     return page.evaluate(f"document.getElementById('chart').data[0].{part}")
 
 
+@pytest.mark.slow
 def test_the_explorer_on_the_plant(page, explorer, tmp_path):
     page.goto(explorer[1])
     value, message = page.locator("#value"), page.locator("#message")
@@ -227,6 +233,7 @@ def test_the_explorer_on_the_plant(page, explorer, tmp_path):
     expect(page.locator("#chart")).to_be_in_viewport(ratio=0.99)
 
 
+@pytest.mark.slow
 def test_the_explorer_on_a_model_file(page, explorer, tmp_path):
     page.goto(explorer[1])
     expect(page.locator("#value")).to_have_text("280.03")

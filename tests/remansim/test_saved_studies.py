@@ -31,6 +31,7 @@ def resume(folder):
     return result_of(start(f"{LONG} --out {folder}")), saved
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", ["ctrl-c", "kill -9"])
 def test_the_same_command_resumes(how, unbroken, tmp_path):
     process = start(f"{LONG} --seed 7 --out {tmp_path}")
@@ -52,6 +53,7 @@ def test_the_same_command_resumes(how, unbroken, tmp_path):
     assert saved > 0
 
 
+@pytest.mark.slow
 def test_a_dead_worker_costs_nothing(unbroken, tmp_path):
     process = start(f"{LONG} --seed 7 --out {tmp_path}")
     wait_for_saved_work(tmp_path)
@@ -59,6 +61,7 @@ def test_a_dead_worker_costs_nothing(unbroken, tmp_path):
     assert result_of(process) == unbroken
 
 
+@pytest.mark.slow
 def test_a_full_disk_loses_nothing(unbroken, tmp_path):
     import resource
 
@@ -73,6 +76,7 @@ def test_a_full_disk_loses_nothing(unbroken, tmp_path):
     assert saved > 0
 
 
+@pytest.mark.slow
 def test_reproduce_resumes(tmp_path):
     def without_times(data):
         return [{name: value for name, value in row.items() if "seconds" not in name} for row in data["rows"]]
@@ -87,6 +91,7 @@ def test_reproduce_resumes(tmp_path):
     assert without_times(result_of(resumed)) == without_times(result_of(whole))
 
 
+@pytest.mark.slow
 def test_a_folder_in_use_is_refused(unbroken, tmp_path, cli):
     process = start(f"{LONG} --seed 7 --out {tmp_path / 'busy'}")
     wait_for_saved_work(tmp_path / "busy")
@@ -149,6 +154,7 @@ def test_a_refused_command_does_not_claim_the_folder(cli):
     assert cli(f"{QUICK} --out here").code == 0
 
 
+@pytest.mark.slow
 def test_the_record_is_enough_to_run_again(tmp_path, monkeypatch):
     first = remansim.simulate(remansim.load_scenario("example2", r=9), SMALL, horizon=20, out=tmp_path / "a")
     (tmp_path / "b").mkdir()
@@ -162,6 +168,7 @@ def test_the_record_is_enough_to_run_again(tmp_path, monkeypatch):
     assert study.rerun(out=study.folder, workers=1).profit == first.profit
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("saved", sorted((DATA / "format1").glob("*.sqlite")), ids=lambda path: path.stem)
 def test_studies_in_format_1_still_open(saved, tmp_path):
     """These files stand for those that users have saved. Never make them again."""

@@ -157,6 +157,7 @@ def test_the_failed_assumption_is_named(line, cli):
     assert "refurbishing.distribution is gamma, not exponential" in done.err
 
 
+@pytest.mark.slow
 def test_exact_optimisers_refuse_and_auto_simulates(example1):
     system = example1.replace(**{"returns.seasons": {"period": 2, "factors": [1, 1]}})
     for method in ("complete", "abc"):
@@ -178,6 +179,7 @@ def test_shapes_can_be_swept_and_saved(cli):
     assert cli("rerun a --json").json == by_cv
 
 
+@pytest.mark.slow
 def test_scipy_distributions_in_saved_studies(example1, tmp_path):
     named, own = (example1.replace(**{"returns.distribution": d}) for d in (stats.gamma(a=2, scale=3), HISTOGRAM))
     first = remansim.simulate(named, SMALL, horizon=10, out=tmp_path / "a")
@@ -225,6 +227,7 @@ def test_the_purchase_price_drives_the_return_rate(market, example1):
     )
 
 
+@pytest.mark.slow
 def test_optimisers_choose_the_purchase_price(market, example1):
     on_grid = max(
         remansim.optimize(example1.replace(r=5 + 2 * p3, p3=p3), (4, 4, 4)).profit for p3 in np.arange(0, 6, 0.25)

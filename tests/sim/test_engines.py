@@ -68,6 +68,7 @@ def test_a_short_window_matches_the_transient_solution(example1, control_variate
     assert abs(profit.value - 280.03) > 8 * profit.standard_error
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("engine", "horizon"), [("simpy", 300.0), ("fast", 30_000.0)])
 def test_memory_does_not_grow_with_the_horizon(engine, horizon, example1, monkeypatch):
     """The slow server drops nearly every job, which must leave nothing behind."""

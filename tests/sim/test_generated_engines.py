@@ -236,6 +236,7 @@ def test_a_rate_that_passes_its_bound_stops_the_study():
         remansim.simulate(model, **VECTOR, horizon=1e5, warmup=10)
 
 
+@pytest.mark.slow
 def test_it_serves_sweeps_comparisons_and_saved_studies(cli):
     assert cli("sweep example1 --policy 4,4,4,40,53 --vary S1=2,4 --method simulation --engine vector").code == 0
     assert cli("compare machine_repair --policy 1 --policy 2 --engine vector --indifference 1").code == 0

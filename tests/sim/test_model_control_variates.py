@@ -28,6 +28,7 @@ def test_every_surprise_has_mean_zero_from_the_start(seed):
     assert (np.abs(surprises.mean(axis=0)) <= 4.5 * surprises.std(axis=0) / 300**0.5)[often].all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "narrower"),
     [("paper", 10), ("queue", 2), ("machine_repair", 10), ("flow_line", 3), ("plant_backorders", 3), ("kanban", 1.5)],
@@ -41,6 +42,7 @@ def test_intervals_are_narrower_and_hold_the_exact_value(name, narrower):
     assert abs(found.metrics[metric].value - exact.metrics[metric]) < 4 * found.metrics[metric].standard_error
 
 
+@pytest.mark.slow
 def test_coverage():
     truth, options = remansim.evaluate("flow_line").metrics["third.flow"], {"horizon": 200, "warmup": 100}
     found = [remansim.simulate("flow_line", seed=n, replications=50, **options, **CONTROLLED) for n in range(60)]

@@ -39,6 +39,7 @@ def test_every_third_customer_is_served(engine, cycles, pace):
     assert (counts[SALE_2], counts[LOST_2]) == (cycles, 2 * cycles)
 
 
+@pytest.mark.slow
 def test_a_rate_that_is_a_small_difference_still_ties():
     system = plant([0, 0, 20, 0, 0, 0.1], beta2=0.2)
     (counts,) = observed(system, ONE_ITEM.replace(p2=99), "fast", 15, [15 + 15e5]).counts
@@ -51,6 +52,7 @@ def test_a_ring_at_the_end_of_a_window_belongs_to_the_next(engine):
     assert set(tallies.counts[:, LOST_2]) == {1}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(24))
 def test_any_unit_of_time_gives_the_path_that_has_no_rounding(seed):
     rng = np.random.default_rng(seed)

@@ -55,6 +55,7 @@ def assert_read_right(result):
     assert [(row["verdict"], row["claimed"], pytest.approx(row["exact"], abs=1e-6)) for row in result.rows] == EXPECTED
 
 
+@pytest.mark.slow
 @WITH_FILES
 @given(
     encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"]),
@@ -197,6 +198,7 @@ def test_other_metrics_and_a_simulated_interval(check):
     assert abs(right["simulated"] - 0.5) < right["ci_high"] - right["ci_low"] < 0.02
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("row", "words"),
     [
@@ -380,6 +382,7 @@ def test_a_chosen_purchase_price_is_rounded_too(check, example1):
     assert [row["verdict"] for row in check(table, changes=changes).rows] == ["agrees", "differs"]
 
 
+@pytest.mark.slow
 def test_the_optimum_allows_for_a_rounded_purchase_price(check, example1):
     market = example1.replace(**{"r": 5, "returns.slope": 2, "p3_min": 0, "p3_max": 15})
     best = remansim.optimize(market, (4, 4, 4))

@@ -76,6 +76,7 @@ def test_slips_in_a_loss_system(check, profit, slip):
     assert slip in check(f"profit\n{profit:.5f}", LOSS).rows[0]["reason"]
 
 
+@pytest.mark.slow
 def test_with_no_exact_value_simulation_judges_and_says_so(check):
     result = check("s,Q,profit\n3,5,-107.92\n8,12,-242.53\n3,5,-111", "reorder_point")
     assert verdicts(result) == ["agrees", "agrees", "differs"]
@@ -91,6 +92,7 @@ def test_the_plant_with_other_times(check):
     ]
 
 
+@pytest.mark.slow
 def test_rounded_decisions_and_the_optimum(check):
     text = 'policy,profit\n"(3, 10, 0.57, 0.84)",0.0576\n"(2, 10, 0.57, 0.84)",0.057\n'
     assert [row["optimum"]["confirmed"] for row in check(text, "changing_market", max_levels=(4, 11)).rows] == [
@@ -128,6 +130,7 @@ def test_our_other_tables_agree(cli, command, file):
     assert cli(f"check a/{file} --scenario {command.split()[1]}").code == 0
 
 
+@pytest.mark.slow
 def test_a_function_of_a_model():
     def right(model, _):
         return erlang_c(*model.parameters.values())

@@ -315,12 +315,14 @@ def test_the_latex_file_compiles_with_its_letters(check, tmp_path, copies):
     assert done.returncode == 0, done.stdout[-600:]
 
 
+@pytest.mark.slow
 def test_latex_has_every_row_and_its_letters(check, tmp_path):
     check(f"label,{NAMES},profit\n" + "Łódź λ,0,0,0,40,50,-1305\n" * 1000, out=tmp_path / "a")
     again = remansim.check(tmp_path / "a" / "tables.tex", "example1", workers=1).rows
     assert (len(again), again[-1]["label"]) == (1000, "Łódź λ")
 
 
+@pytest.mark.slow
 def test_the_reproductions_tables_give_its_verdicts(tmp_path):
     rows = remansim.reproduce(problems="1-1,2-1", seed=1, out=tmp_path, workers=1).rows
     expected = ["agrees" if row["verdict"] == "reproduced" else "differs" for row in rows]

@@ -38,6 +38,7 @@ def test_the_fit_would_find_a_real_misprint():
     assert fit.miss < 0.01
 
 
+@pytest.mark.slow
 def test_the_command_writes_its_tables_and_report(cli, tmp_path):
     done = cli("reproduce --problems 1-6,1-1,3-1 --out paper --seed 1")
     assert done.code == 0

@@ -10,6 +10,7 @@ from sim.plant.model import Plant
 from sim.plant.simulator import PlantSimulator
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_exact_value_95_times_in_100():
     exact = remansim.evaluate("example1", SMALL).metrics
     options = {"engine": "fast", "replications": 8, "horizon": 60, "warmup": 5}
@@ -18,12 +19,14 @@ def test_intervals_cover_the_exact_value_95_times_in_100():
         assert_covers(sum(run[name].ci_low <= exact[name] <= run[name].ci_high for run in runs), len(runs))
 
 
+@pytest.mark.slow
 def test_controlled_intervals_cover_too():
     options = {"engine": "fast", "replications": 60, "horizon": 40, "warmup": 5, "control_variates": True, "workers": 1}
     runs = [remansim.simulate("example1", SMALL, seed=seed, **options).profit for seed in range(250)]
     assert_covers(sum(run.ci_low <= 280.025210 <= run.ci_high for run in runs), len(runs))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", [SMALL, (10, 14, 14, 45, 70)], ids=["usual", "with rare states"])
 def test_false_alarms_stay_within_5_percent_over_all_comparisons(policy):
     options = {"engine": "fast", "replications": 10, "horizon": 200, "warmup": 30}
@@ -36,6 +39,7 @@ def test_the_reference_cases_agree(system, policy, _):
     assert remansim.validate(system, policy, engine="fast", confidence=0.999, seed=1).verdict == "agrees"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", ["shared", "reserved"])
 def test_random_systems_agree(rule):
     """Each is run until profit is known well enough for a verdict, so that none can pass as inconclusive."""
@@ -50,12 +54,14 @@ def test_random_systems_agree(rule):
         assert result.verdict == "agrees", (seed, result.warnings)
 
 
+@pytest.mark.slow
 def test_false_alarms_stay_within_5_percent_where_tail_levels_come_in_long_excursions():
     plant, policy = remansim.load_scenario("example1", r=13), (60, *BEST[1:])
     runs = [remansim.validate(plant, policy, engine="fast", replications=30, seed=n, workers=1) for n in range(60)]
     assert sum(run.verdict == "differs" for run in runs) <= stats.binom.ppf(0.99, 60, 0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", [{"r": 13.13}, {"mu2": 14.5}, {"R": 25}])
 def test_faults_are_still_caught_there(fault, monkeypatch):
     """The simulation is given a slightly different plant, or disposes of returns too soon."""
@@ -80,6 +86,7 @@ def test_the_misprinted_equation_is_caught_and_located():
     assert (result.verdict, differing) == ("differs", {"profit", "refurbishing_cost"})
 
 
+@pytest.mark.slow
 def test_a_fault_planted_in_the_simpy_model_is_caught(monkeypatch):
     recover = Plant.recover
     monkeypatch.setattr(
