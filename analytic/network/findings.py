@@ -25,7 +25,7 @@ def findings_of(network: Network, start: tuple[int, ...], solved: Truncation) ->
     if stuck:
         warnings.append(
             f"With probability {sum(weight for weight, _ in stuck):.6g} the system ends in a deadlock, from which "
-            f"nothing can change: {'most often ' * (len(stuck) > 1)}{instance.state_text(stuck[0][1])}."
+            f"no stock can change: {'most often ' * (len(stuck) > 1)}{instance.state_text(stuck[0][1])}."
         )
     if len(ends) > 1:
         warnings.append(

@@ -164,10 +164,12 @@ def _too_short(simulator: Simulator, plan: Plan, length: RunLength, replications
     bias = 1 / _narrowing(plan)
     if found.warmup(length.horizon, replications, _WARNED_BIAS * bias) > length.warmup:
         warmup = _round_figure(found.warmup(horizon, replications, _AIMED_BIAS * bias))
-        longer = f" and a horizon of {horizon:g}" if horizon > length.horizon else ""
+        advice = [f"a horizon of {horizon:g}"] * (horizon > length.horizon)
+        if warmup > length.warmup or not advice:
+            advice.insert(0, f"a warm-up of {max(warmup, length.warmup):g}")
         return (
             f"The start has not worn off after a warm-up of {length.warmup:g}, since {name} takes longer to settle. "
-            f"The means may be biased. Give a warm-up of {max(warmup, length.warmup):g}{longer}."
+            f"The means may be biased. Give {' and '.join(advice)}."
         )
     in_all = replications * length.horizon
     if (batches > 1 or replications > 1) and in_all < max(_IN_ALL, _BATCH * batches) * found.correlation_time:

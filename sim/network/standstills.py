@@ -22,7 +22,7 @@ def standstill_warnings(
     if stuck := [(count, state) for count, state in both if state and _is_stuck(instance, state)]:
         return [
             f"{sum(count for count, _ in stuck):,} of {len(tallies):,} runs or batches ended in a deadlock, from which "
-            f"nothing can change. The most common is {instance.state_text(max(stuck)[1])}."
+            f"no stock can change. The most common is {instance.state_text(max(stuck)[1])}."
         ]
     moves = [*(part.move for part in instance.clocked), *instance.rules]
     names = {move.name: f"{move.name}.flow" for move in moves}

@@ -9,7 +9,7 @@ import numpy as np
 from modelling.arrays import Floats
 from modelling.errors import InputError
 from modelling.network.expressions import keys_in
-from modelling.network.instance import Formula, Instance
+from modelling.network.instance import Arrivals, Formula, Instance
 from modelling.network.network import Network
 from modelling.network.ranges import Range, range_of
 from modelling.network.regimes import changes_above, marks_of
@@ -37,11 +37,18 @@ def regime_warnings(network: Network, start: tuple[int, ...], tallies: Tallies) 
 
 @lru_cache(maxsize=256)
 def _stays_up(network: Network, start: tuple[int, ...], place: int, level: int) -> bool:
+    # Arrivals that move nothing would only use up the trial run's events.
+    idle = {f"{own.name}.rate": 0 for own in network.instance.arrivals if not _moves_items(own)}
     try:
-        seen = survey(network, (*start[:place], level, *start[place + 1 :]))
+        seen = survey(network.replace(**idle) if idle else network, (*start[:place], level, *start[place + 1 :]))
     except InputError:  # that level is out of reach, and has no valid rates
         return False
     return seen.means[place] > 0.95 * level and _most_held(network.instance, start, place) >= level
+
+
+def _moves_items(arrivals: Arrivals) -> bool:
+    moves = (arrivals.move, *arrivals.otherwise)
+    return any(move.takes or any(outcome.gives for outcome in move.outcomes) for move in moves)
 
 
 def _most_held(instance: Instance, start: Sequence[int], place: int) -> float:

@@ -102,3 +102,12 @@ def test_the_last_digits_do_not_break_a_constraint_and_a_step_is_named():
 def test_a_slip_that_would_make_another_model_is_refused(model, cause):
     with pytest.raises(remansim.InputError, match=cause):
         remansim.evaluate(model)
+
+
+def test_a_busy_clock_that_moves_nothing_makes_no_second_regime():
+    model = {
+        "stocks": {"q": {}},
+        "arrivals": {"a": {"rate": 0.8, "gives": {"q": 1}}, "complaints": {"rate": "q", "cash": -1}},
+        "stations": {"s": {"rate": 1, "takes": {"q": 1}}},
+    }
+    assert not [warning for warning in remansim.simulate(model, **FAST).warnings if "regime" in warning]

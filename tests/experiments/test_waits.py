@@ -179,3 +179,13 @@ def test_waits_are_saved_plotted_and_run_again(command, cli, tmp_path):
     assert "share_longer" in (tmp_path / "study" / "waits.csv").read_text()
     assert cli("rerun study --json").json["metrics"] == first["metrics"]
     assert first["metrics"]["line.wait_p99"]["value"] == pytest.approx(mmc(2, 0.5, 1.75)[1][99], rel=0.05)
+
+
+def test_jobs_that_can_overtake_are_warned_of():
+    station = {"rate": 1, "servers": 3, "work_in_process": "shared", "takes": {"line": 1}}
+    model = {"stocks": {"line": {}}, "arrivals": {"a": {"rate": 0.5, "gives": {"line": 1}}}, "stations": {"s": station}}
+    assert "whichever job finishes" in remansim.evaluate(model, waits="line").warnings[0]
+    simulated = remansim.simulate(model, waits="line", engine="fast", replications=4, seed=1)
+    assert "whichever job finishes" in " ".join(simulated.warnings)
+    station["servers"] = 1
+    assert remansim.evaluate(model, waits="line").warnings == []
