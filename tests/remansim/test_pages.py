@@ -110,6 +110,7 @@ def test_the_replay_of_a_model_shows_blocking_and_follows_a_chosen_metric(page, 
     page.select_option("#metric", "buffer2.mean")
     page.click("#step")
     page.keyboard.press("End")
+    assert page.inner_text("#until") == "30"
     mean = (steps["buffer2.level"] * steps.time.diff().shift(-1)).sum() / 30
     assert float(page.inner_text("#value")) == pytest.approx(mean, rel=1e-3)
     assert float(page.inner_text("#exact")) == pytest.approx(remansim.evaluate(model).metrics["buffer2.mean"], rel=1e-3)

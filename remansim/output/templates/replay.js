@@ -96,6 +96,7 @@ function drawChart() {
   for (const t of ticks(0, end)) add($("axes"), "text", { x: x(t), y: 228, class: "middle" }, short(t));
   if (exact !== null) add($("axes"), "line", { x1: 54, x2: 344, y1: y(exact), y2: y(exact), class: "exact" });
   $("curve").setAttribute("d", points.map(([t, value], n) => `${n ? "L" : "M"}${x(t).toFixed(1)} ${y(value).toFixed(1)}`).join(""));
+  $("until").textContent = short(points.at(-1)?.[0] ?? 0);
   $("value").textContent = figure(points.at(-1)?.[1] ?? null);
   $("exact").textContent = exact === null ? "none" : figure(exact);
 }
