@@ -76,6 +76,8 @@ for engine in ("simpy", "fast"):
     remansim.simulate("example1", (2, 2, 2, 40, 50), engine=engine, replications=2, horizon=1)
 def peak():
     return next(int(line.split()[1]) for line in open("/proc/self/status") if line.startswith("VmHWM")) / 1024
+with open("/proc/self/clear_refs", "w") as file:
+    file.write("5")  # forgets the peak so far
 idle, began = peak(), time.perf_counter()
 result = {call}
 seconds = time.perf_counter() - began
