@@ -63,7 +63,8 @@ class PlantTraceData(TraceData):
         pairs = [pair for pair in zip(self.steps.time, self.steps.cumulative_profit, strict=True) if pair[0]]
         pairs = pairs[:: -1 - len(pairs) // 2000][::-1]
         values, exact = {"profit": [total / time for time, total in pairs]}, {"profit": self.exact_profit}
-        return CoursesData(times=[time for time, _ in pairs], values=values, exact=exact, why_not_exact="")  # type: ignore[arg-type]
+        course = {"times": [time for time, _ in pairs], "values": values, "exact": exact}
+        return CoursesData.model_validate(course | {"residual": self.residual, "why_not_exact": ""})
 
     def details(self, rows: list[dict[str, Any]]) -> list[Block]:
         drawn = min(len(rows), MOST_DRAWN)
