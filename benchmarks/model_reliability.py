@@ -113,6 +113,7 @@ def measure() -> Iterator[Row]:
         groups = runs.samples[main].reshape(-1, 10)
         hits = np.abs(groups.mean(axis=1) - exact.metrics[main]) < stats.t.ppf(0.975, 9) * stats.sem(groups, axis=1)
         yield share_row(f"Coverage, `vector` on `{name}`", int(hits.sum()), len(hits), "the exact chain")
+    pool = loky.get_reusable_executor()  # `simulate` has replaced the first
     hits = np.sum(list(pool.map(_waits_cover, range(TRIALS), chunksize=20)), axis=0)
     for percent, count in zip((50, 99), hits, strict=True):
         yield share_row(f"Coverage, `wait_p{percent}` of M/M/1 at 80% load", count, TRIALS, "the formula")
