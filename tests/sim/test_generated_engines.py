@@ -159,13 +159,13 @@ def test_the_random_words_are_those_of_xoshiro128_plus_plus():
 
 
 def test_a_new_value_needs_no_new_code(always_generated):
-    for engine in ("vector", "fast"):
-        remansim.simulate("paper", engine=engine, horizon=10, warmup=10, replications=2)
-        before = machine_code.compiled_text.cache_info().misses
-        remansim.simulate(
-            remansim.load_scenario("paper", r=11.5, R=3, p1=40), engine=engine, horizon=10, warmup=10, replications=2
-        )
-        assert machine_code.compiled_text.cache_info().misses == before
+    def compiled_so_far(**changes):
+        for engine in ("vector", "fast"):
+            model = remansim.load_scenario("paper", **changes)
+            remansim.simulate(model, engine=engine, horizon=10, warmup=10, replications=2, seed=1)
+        return machine_code.compiled_text.cache_info().misses
+
+    assert 0 < compiled_so_far(r=12.5) == compiled_so_far(r=11.5, R=3, p1=40)
 
 
 def test_a_rate_too_small_for_32_bits_keeps_its_value():
