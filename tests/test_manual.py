@@ -79,6 +79,7 @@ def test_a_lessons_notebook_matches_its_script_and_carries_small_outputs(lesson)
 
 
 @pytest.mark.slow
+@pytest.mark.longest
 @pytest.mark.parametrize("lesson", LESSONS, ids=lambda lesson: lesson.stem)
 def test_each_cell_of_a_lesson_shows_something_when_run_as_a_script(lesson, capsys, monkeypatch):
     jupytext, names = pytest.importorskip("jupytext"), {}
@@ -94,6 +95,7 @@ def test_each_cell_of_a_lesson_shows_something_when_run_as_a_script(lesson, caps
 
 
 @pytest.mark.slow
+@pytest.mark.longest
 def test_the_worked_example_finds_a_better_policy():
     script = ROOT / "examples" / "phone_refurbisher.py"
     printed = subprocess.run([sys.executable, script], capture_output=True, text=True, check=True).stdout
@@ -103,6 +105,7 @@ def test_the_worked_example_finds_a_better_policy():
 
 
 @pytest.mark.slow
+@pytest.mark.longest
 def test_the_study_of_two_grades_is_confirmed_by_simulation(tmp_path):
     """With levels of at most 3, since the whole search takes minutes."""
     for file in (ROOT / "examples" / "grading").glob("*.*"):

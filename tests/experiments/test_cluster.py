@@ -42,6 +42,7 @@ def test_a_model_file_gives_identical_results_on_a_cluster(cluster):
 
 
 @pytest.mark.slow
+@pytest.mark.longest
 def test_a_cluster_gives_identical_results_though_a_worker_is_killed(cluster, tmp_path):
     client, address, workers = cluster
     studies = [

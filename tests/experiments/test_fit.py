@@ -67,6 +67,7 @@ def test_each_family_is_found_and_its_lines_draw_like_times(spec, best):
 
 
 @pytest.mark.slow
+@pytest.mark.longest
 @pytest.mark.parametrize(
     ("step", "censored"), [(0, False), (0.5, False), (0, True)], ids=["plain", "rounded", "unfinished"]
 )

@@ -31,6 +31,7 @@ def assert_finds_the_printed_optimum(name, **options):
 
 
 @pytest.mark.slow
+@pytest.mark.longest
 @pytest.mark.parametrize("name", TABLE_4)
 @pytest.mark.parametrize("method", ["auto", "complete", "abc"])
 def test_table_4_optima(name, method):

@@ -20,6 +20,7 @@ QUICK = {"horizon": 40, "warmup": 5, "workers": 1}
 
 
 @pytest.mark.slow
+@pytest.mark.longest
 def test_paired_intervals_cover_all_together():
     runs = [remansim.compare("example1", POLICIES, replications=8, seed=n, **QUICK).differences for n in range(400)]
     hits = [all(gap.ci_low <= EXACT[a] - EXACT[b] <= gap.ci_high for (a, b), gap in run.items()) for run in runs]
@@ -46,6 +47,7 @@ def test_kim_nelson_keeps_its_promise_in_the_hardest_case():
 
 
 @pytest.mark.slow
+@pytest.mark.longest
 def test_selection_finds_the_exactly_best_policy():
     gap = sorted(EXACT)[-1] - sorted(EXACT)[-2]
     runs = [

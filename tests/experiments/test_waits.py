@@ -112,6 +112,7 @@ def test_windows_shorter_than_the_long_waits_miss_none_of_them():
 
 
 @pytest.mark.slow
+@pytest.mark.longest
 def test_the_intervals_cover():
     model, known = mmc(2, 1, 1.6)
     runs = [

@@ -54,6 +54,7 @@ def test_the_same_command_resumes(how, unbroken, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.longest
 def test_a_dead_worker_costs_nothing(unbroken, tmp_path):
     process = start(f"{LONG} --seed 7 --out {tmp_path}")
     wait_for_saved_work(tmp_path)
@@ -62,6 +63,7 @@ def test_a_dead_worker_costs_nothing(unbroken, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.longest
 def test_a_full_disk_loses_nothing(unbroken, tmp_path):
     import resource
 
@@ -77,6 +79,7 @@ def test_a_full_disk_loses_nothing(unbroken, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.longest
 def test_reproduce_resumes(tmp_path):
     def without_times(data):
         return [{name: value for name, value in row.items() if "seconds" not in name} for row in data["rows"]]
@@ -92,6 +95,7 @@ def test_reproduce_resumes(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.longest
 def test_a_folder_in_use_is_refused(unbroken, tmp_path, cli):
     process = start(f"{LONG} --seed 7 --out {tmp_path / 'busy'}")
     wait_for_saved_work(tmp_path / "busy")

@@ -146,6 +146,7 @@ def test_a_function_of_a_model():
 
 
 @pytest.mark.slow
+@pytest.mark.longest
 def test_a_function_with_a_slip_and_one_with_no_exact_value():
     result = remansim.check_function(
         lambda _, policy: -repair_cost(policy.repairers, mending=4), "machine_repair", cases=9
