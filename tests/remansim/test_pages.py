@@ -250,8 +250,10 @@ def test_the_explorer_on_a_model_file(page, explorer, tmp_path):
     expect(page.locator("#value")).to_contain_text("±")
     replay = page.request.get(explorer[1] + page.get_attribute("#replay", "href")).text()
     assert "deterministic" in replay
-    page.select_option("#shape-desk", "")
-    enter(page, "arrival_rate", 0.8)
+    page.locator('[id="type-arrival_rate"]').fill("0.8")
+    page.evaluate("delete setting.shapes.desk, update()")  # an answer that comes while a number is being typed
+    expect(page.locator("#value")).to_have_text("12.25")
+    page.keyboard.press("Enter")
     expect(page.locator("#message")).to_contain_text("“Arrival rate” at 0.8 cannot work here. The system is unstable")
 
     page.click("#edit")

@@ -187,7 +187,10 @@ const update = oneAtATime(async (isOvertaken) => {
   tell([...new Set([searched, ...found.warnings])].join(" ").trim());
   searched = "";
   $("replay").href = found.replay;
-  for (const [name, value] of Object.entries(found.values)) if (name in sliders && !(name in setting.values)) showValue(name, value);
+  for (const [name, value] of Object.entries(found.values)) {
+    const isTypedIn = sliders[name]?.box === document.activeElement; // an answer must not wipe out half a number
+    if (name in sliders && !(name in setting.values) && !isTypedIn) showValue(name, value);
+  }
   showResults();
   showDiagram();
   if (!isOvertaken()) redraw();
