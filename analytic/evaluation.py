@@ -8,7 +8,7 @@ from analytic.models import chain_for, waits_for
 from modelling.arrays import Floats
 from modelling.model import Decisions, Model
 from modelling.result import Result
-from modelling.waits import WaitCurve, overtaking_warnings, with_waits
+from modelling.waits import WaitCurve, with_waits
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -58,7 +58,10 @@ class Evaluation(Result):
     @property
     def warnings(self) -> list[str]:
         broken = self.system.broken_by(self.metrics)
-        found = [*(self.findings.warnings if self.findings else []), *overtaking_warnings(self.system, self.waits)]
+        found = [
+            *(self.findings.warnings if self.findings else []),
+            *self.system.overtaking_warnings(tuple(self.waits)),
+        ]
         idle = [stock for stock, curve in self.waits.items() if not curve.times]
         found += [f"No items pass through {stock} in the long run, so it has no waiting times." for stock in idle]
         return found + [f"The values do not meet the constraint {' or '.join(broken)}."] * bool(broken)

@@ -10,7 +10,6 @@ from typing import Any
 
 from modelling.errors import FieldError, did_you_mean
 from modelling.metrics import Labels, Metric
-from modelling.network.network import Network
 from modelling.reading.text import fold_name
 
 PERCENTILES = (50, 90, 95, 99)
@@ -51,21 +50,6 @@ def stocks_named(labels: Labels, given: Any) -> tuple[str, ...]:
             raise FieldError("waits", f"'{word}' is not a stock of this model. {advice}")
         found.append(stock)
     return tuple(dict.fromkeys(found))
-
-
-def overtaking_warnings(model: object, stocks: Iterable[str]) -> list[str]:
-    """Jobs that a shared station runs side by side finish in any order, though their items leave oldest first."""
-    if not isinstance(model, Network):
-        return []
-    instance = model.instance
-    return [
-        f"{station.name} works on several items in {stock} at once, and whichever job finishes takes the oldest. So "
-        "the mean wait is the mean time that a job stays, but the percentiles are not those of a job's own stay."
-        for station in instance.stations
-        if station.shared and station.servers != 1
-        for stock in (instance.stocks[place].name for place, _ in station.move.takes)
-        if stock in stocks
-    ]
 
 
 def with_waits(labels: Labels, stocks: Iterable[str]) -> Labels:

@@ -16,7 +16,7 @@ from experiments.studies.simulate import Simulation
 from modelling.arrays import Floats
 from modelling.errors import FieldError
 from modelling.metrics import Estimate
-from modelling.waits import CURVE_POINTS, PLOTTED_TAIL, WaitCurve, overtaking_warnings, percentile_names, with_waits
+from modelling.waits import CURVE_POINTS, PLOTTED_TAIL, WaitCurve, percentile_names, with_waits
 from sim.models import as_network_simulator
 from sim.simulator import Simulator
 from sim.wait_counts import WaitCounts
@@ -78,7 +78,7 @@ def with_waiting_times(result: Simulation, stocks: tuple[str, ...], workers: Wor
         metrics={name: metrics[name] for name in with_waits(labels, stocks).metrics},
         waits=curves,
         binned_waits=binned,
-        start_warnings=result.start_warnings + warnings + overtaking_warnings(result.system, stocks),
+        start_warnings=result.start_warnings + warnings + result.system.overtaking_warnings(stocks),
     )
 
 
