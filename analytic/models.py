@@ -3,15 +3,17 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from analytic.differences import finite_differences
 from analytic.model_chain import ModelChain
 from analytic.network.model_chain import NetworkChain
 from analytic.network.search import states_limited_to as states_limited_to
+from analytic.plant.bounded_profit import BoundedProfit
 from analytic.plant.model_chain import PlantChain
 from analytic.plant.objective import ExactProfit
 from analytic.plant.phased_chain import PhasedPlantChain
+from modelling.bounds import BoundedObjective
 from modelling.constrained_region import ConstrainedRegion
 from modelling.errors import InputError, SolverError, TooLargeError, one_of
 from modelling.loading import as_network
@@ -72,6 +74,12 @@ def profit_objective(model: Model) -> SmoothObjective:
     """The exact long-run profit from the default start, as a function of the whole and continuous decisions."""
     model.require_exact("Use the method 'simulation'.")
     return ChainProfit(model) if model.beyond_markov else _FASTER_OBJECTIVES.get(type(model), ChainProfit)(model)
+
+
+def profit_bounds(model: Model) -> BoundedObjective | None:
+    """Quick bounds on `profit_objective`, if this model has any."""
+    has_bounds = type(model) is System and model.work_in_process == "shared" and not model.beyond_markov
+    return BoundedProfit(cast(System, model)) if has_bounds else None
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ Reference: Cao (2007), Stochastic Learning and Optimization: A Sensitivity-Based
 
 from collections.abc import Sequence
 from functools import lru_cache
+from operator import mul
 from typing import cast
 
 import numpy as np
@@ -15,6 +16,7 @@ import numpy as np
 from analytic.differences import finite_differences
 from analytic.long_run import closed_classes, long_run
 from analytic.plant.chain import DEMAND_1, DEMAND_2, RETURN, Chain, chain_of, clock_rates
+from analytic.plant.odoni import Six
 from analytic.solvers.stationary import Solution, solve
 from modelling.arrays import Flags, Floats, Ints
 from modelling.compiling.decorators import vectorised
@@ -36,7 +38,7 @@ class ExactProfit:
         self._last: tuple[Chain, Solution] | None = None
 
     def __call__(self, levels: tuple[int, ...], prices: Sequence[float]) -> float:
-        rates = self._rates(prices)
+        rates = self.rates(prices)
         if chain := self._recurrent(levels, tuple(rates > 0)):
             probabilities = self._solve(chain, rates).probabilities
         else:
@@ -46,7 +48,7 @@ class ExactProfit:
 
     def with_gradient(self, levels: tuple[int, ...], prices: Sequence[float]) -> tuple[float, list[float]]:
         system, inside = self._system, self._inside(prices)
-        rates = self._rates(inside)
+        rates = self.rates(inside)
         if not (chain := self._recurrent(levels, tuple(rates > 0))):
             # With several closed classes, relative values do not give the derivatives.
             return self(levels, prices), finite_differences(lambda moved: self(levels, moved), inside)
@@ -83,11 +85,16 @@ class ExactProfit:
             inside.append(max(p3, least))
         return inside
 
-    def _rates(self, prices: Sequence[float]) -> Floats:
+    def rates(self, prices: Sequence[float]) -> Floats:
+        """Those of the six clocks."""
         rates = clock_rates(self._system, prices[0], prices[1])
         for p3 in prices[2:]:
             rates[RETURN] = self._system.returns.rate_at(p3)
         return rates
+
+    def forget_last_solution(self) -> None:
+        """The next solve starts afresh, even at the same levels."""
+        self._last = None
 
     def _solve(self, chain: Chain, rates: Floats) -> Solution:
         solution = solve(chain.generator(rates), last[1] if (last := self._last) and last[0] is chain else None)
@@ -105,11 +112,16 @@ class ExactProfit:
         return chain.within(classes[0]) if len(classes) == 1 else None
 
 
+def cash_rates(system: System, rates: Sequence[float], prices: Sequence[float]) -> tuple[Six, Six]:
+    """The cash per unit of time from each clock: where it can change the state, and where it cannot."""
+    s, (p1, p2, p3) = system.symbols, (*prices, system.symbols.p3)[:3]
+    if_enabled, if_not = (-p3, p1, p2, -s.c1, -s.c2, -s.c3), (-p3 - s.cd, -s.cn1, -s.cn2, 0, 0, 0)
+    return tuple(map(mul, if_enabled, rates)), tuple(map(mul, if_not, rates))
+
+
 def reward_rates(system: System, chain: Chain, rates: Floats, prices: Sequence[float]) -> Floats:
     """The expected cash per unit of time in each state."""
-    s, (p1, p2, p3) = system.symbols, (*prices, system.symbols.p3)[:3]
-    if_enabled = np.array([-p3, p1, p2, -s.c1, -s.c2, -s.c3]) * rates
-    if_not = np.array([-p3 - s.cd, -s.cn1, -s.cn2, 0, 0, 0]) * rates
+    s, (if_enabled, if_not) = system.symbols, np.array(cash_rates(system, rates.tolist(), prices))
     return _rewards(chain.enabled, chain.stocks, if_enabled, if_not, (s.h1, s.h2, s.h3))
 
 

@@ -10,11 +10,14 @@ With constraints, a feasible point beats any other, and onlookers go only to fea
 Reference: Karaboga (2005), "An idea based on honey bee swarm for numerical optimization", report TR06, Erciyes Univ.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from modelling.arrays import Floats, Ints
+from modelling.bounds import BoundedObjective, Bounds
 from modelling.fields import whole
 from modelling.region import Objective, Point, Region, ScoredPoint
 
@@ -46,36 +49,60 @@ def fitness(profit: float) -> float:
     return 1 + profit if profit > 0 else 1 / (1 - profit)
 
 
-def bee_colony(objective: Objective, region: Region, colony: Colony, seed: int) -> ColonyResult:
-    """One run. The same seed gives the same path."""
-    hive = _Hive(objective, region, colony.sources, np.random.default_rng(seed))
-    history = [hive.best_feasible_value]
+def bee_colony(
+    objective: Objective, region: Region, colony: Colony, seed: int, bounded: BoundedObjective | None = None
+) -> ColonyResult:
+    """One run. The same seed gives the same path. `bounded` can stand in for the objective, and only saves time."""
+
+    def assess(point: Point, rival: "_Source | None") -> _Source:
+        if bounded:
+            return _Source(point, bounded(point, rival.value if rival else None))
+        scored = ScoredPoint.of(objective, *point)
+        return _Source(point, Bounds(scored.value, scored.value), scored.violation)
+
+    hive = _Hive(assess, region, colony.sources, np.random.default_rng(seed))
+    history = [hive.best_feasible_value()]
     for _ in range(colony.cycles):
         hive.visit(list(range(colony.sources)))
         hive.visit(hive.onlookers_choices())
         hive.scout(colony.limit)
-        history.append(hive.best_feasible_value)
-    return ColonyResult(hive.best, history, len(hive.known))
+        history.append(hive.best_feasible_value())
+    point, value, violation = hive.best
+    return ColonyResult(ScoredPoint(*point, value.settle(), violation), history, len(hive.known))
+
+
+class _Source(NamedTuple):
+    point: Point
+    value: Bounds
+    violation: float = 0.0
+
+    def beats(self, other: "_Source") -> bool:
+        return self.value.beats(other.value) if self.violation == other.violation else self.violation < other.violation
 
 
 class _Hive:
-    def __init__(self, objective: Objective, region: Region, size: int, rng: np.random.Generator) -> None:
-        self._objective, self._region, self._rng = objective, region, rng
-        self.known: dict[Point, ScoredPoint] = {}
-        self.best = ScoredPoint(region.min_whole, region.lower, -np.inf, np.inf)
+    def __init__(
+        self, assess: Callable[[Point, _Source | None], _Source], region: Region, size: int, rng: np.random.Generator
+    ) -> None:
+        self._assess, self._region, self._rng = assess, region, rng
+        self.known: dict[Point, _Source] = {}
+        self.best = _Source(Point(region.min_whole, region.lower), Bounds(-np.inf, -np.inf), np.inf)
         self._sources = [self._taste(region.draw(rng)) for _ in range(size)]
         self._failures = [0] * size
 
-    @property
     def best_feasible_value(self) -> float:
-        return np.nan if self.best.violation else self.best.value
+        return np.nan if self.best.violation else self.best.value.settle()
 
-    def _taste(self, point: Point) -> ScoredPoint:
+    def _taste(self, point: Point, rival: _Source | None = None) -> _Source:
         # Once the sources agree on a whole decision, moving it leads back to the same point.
         if (source := self.known.get(point)) is None:
-            self.known[point] = source = ScoredPoint.of(self._objective, *point)
-            self.best = source if source.merit > self.best.merit else self.best
+            self.known[point] = source = self._assess(point, rival)
+            self.best = source if source.beats(self.best) else self.best
         return source
+
+    def _replace(self, index: int, source: _Source) -> None:
+        self._sources[index].value.hint = None  # it can be as large as a chain
+        self._sources[index], self._failures[index] = source, 0
 
     def visit(self, chosen: list[int]) -> None:
         size, rng = len(self._sources), self._rng
@@ -86,30 +113,43 @@ class _Hive:
         phis = rng.uniform(-1, 1, size).tolist()
         for index, coordinate, partner, phi in zip(chosen, coordinates, partners, phis, strict=True):
             own, other = self._sources[index], self._sources[(index + partner) % size]
-            trial = self._taste(self._region.mended(self._moved(own, other, coordinate, phi)))
-            if trial.merit > own.merit:
-                self._sources[index], self._failures[index] = trial, 0
+            trial = self._taste(self._region.mended(self._moved(own, other.point, coordinate, phi)), own)
+            if trial.beats(own):
+                self._replace(index, trial)
             else:
                 self._failures[index] += 1
 
-    def _moved(self, own: ScoredPoint, other: ScoredPoint, coordinate: int, phi: float) -> Point:
+    def _moved(self, source: _Source, other: Point, coordinate: int, phi: float) -> Point:
+        own = source.point
         if coordinate < len(own.whole):
             steps = [0] * len(own.whole)
             steps[coordinate] = round(phi * (own.whole[coordinate] - other.whole[coordinate]))
-            if not (steps[coordinate] or own.violation):
-                return own.point
+            if not (steps[coordinate] or source.violation):
+                return own
             return Point(self._region.stepped(own.whole, steps), own.continuous)
         axis = coordinate - len(own.whole)
         step = phi * (own.continuous[axis] - other.continuous[axis])
         return Point(own.whole, self._region.shifted(own.continuous, (axis,), step))
 
     def onlookers_choices(self) -> list[int]:
-        weights = np.array([0.0 if source.violation else fitness(source.value) for source in self._sources])
-        weights = weights if weights.any() else np.ones(len(weights))
-        choices: list[int] = self._rng.choice(len(weights), size=len(weights), p=weights / weights.sum()).tolist()
-        return choices
+        draws = self._rng.random(len(self._sources))
+        least = self._weights(lambda value: value.low)
+        # No share of the total can move by more than this, whatever the values between the bounds.
+        doubt = 2 * (self._weights(lambda value: value.high) - least).sum() / least.sum() + 1e-12
+        if not np.array_equal(chosen := _picked(least, draws - doubt), _picked(least, draws + doubt)):
+            chosen = _picked(self._weights(Bounds.settle), draws)
+        return list(chosen.tolist())
+
+    def _weights(self, read: Callable[[Bounds], float]) -> Floats:
+        weights = np.array([0.0 if source.violation else fitness(read(source.value)) for source in self._sources])
+        return weights if weights.any() else np.ones(len(weights))
 
     def scout(self, limit: int) -> None:
         if (most := max(self._failures)) >= limit:
-            index = self._failures.index(most)
-            self._sources[index], self._failures[index] = self._taste(self._region.draw(self._rng)), 0
+            self._replace(self._failures.index(most), self._taste(self._region.draw(self._rng)))
+
+
+def _picked(weights: Floats, draws: Floats) -> Ints:
+    """For each uniform draw, a place in proportion to these weights."""
+    totals = np.cumsum(weights / weights.sum())
+    return np.searchsorted(totals / totals[-1], draws, side="right")

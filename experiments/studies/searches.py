@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple, get_args
 
 from analytic.evaluation import evaluate
-from analytic.models import ChainObjective, chain_class, profit_objective
+from analytic.models import ChainObjective, chain_class, profit_bounds, profit_objective
 from experiments.execution.seeds import derive
 from experiments.execution.workers import HERE, Workers
 from experiments.optimizers import complete
@@ -331,4 +331,5 @@ class ColonyRun:
 
     def run(self) -> ColonyResult:
         objective = _objective(self.model, self.region)
-        return bee_colony(objective, self.region, self.colony, self.seed)._replace(unsolved=_unsolved(objective))
+        found = bee_colony(objective, self.region, self.colony, self.seed, profit_bounds(self.model))
+        return found._replace(unsolved=_unsolved(objective))
