@@ -18,7 +18,7 @@ _MOST_DEADLOCKS = 10
 
 
 def findings_of(network: Network, start: tuple[int, ...], solved: Truncation) -> Findings:
-    instance, classes, states = network.instance, solved.classes, solved.folded.states
+    instance, classes, states = network.instance, solved.classes, solved.folded.packed
     ends = sorted(zip(classes.weights.tolist(), classes.members, strict=True), key=lambda end: -end[0])
     stuck = [(weight, states[own[0]].tolist()) for weight, own in ends if _is_deadlock(instance, states[own])]
     warnings = network.warnings_for(network.policy, start)

@@ -6,13 +6,14 @@ in a few steps, even where rules loop, and nothing is ever subtracted.
 Reference: Ajmone Marsan and others (1995), Modelling with Generalized Stochastic Petri Nets, chapter 6.
 """
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from analytic.network.search import Graph
 from analytic.network.tables import AT_FIRST_RULE, SETTLED, Layout
-from modelling.arrays import Floats
+from modelling.arrays import Flags, Floats, Ints
 from modelling.network.limits import MAX_INSTANT_MOVES
 
 _NEGLIGIBLE = 1e-18
@@ -20,11 +21,10 @@ _SQUARINGS = MAX_INSTANT_MOVES.bit_length() + 6
 
 
 class Folded:
-    """The chain of settled states.
+    """The chain of settled states. It takes over the graph's arrays, and changes them.
 
     Attributes:
-        states: Each settled state, as the model knows it.
-        jobs: The rest of each settled state, which is the lists of its jobs' phases and outcomes.
+        packed: `states`, in the smallest kind of whole number. Arithmetic on it could overflow.
         rates: A sparse matrix of the rates between them.
         over: For each settled state, its rate of moves that would pass the cut on each part of the state.
         start, start_over: The chance of starting in each settled state, and past each cut.
@@ -37,14 +37,17 @@ class Folded:
         total, parts = len(graph.states), len(layout.instance.state_names)
         self._settled = settled = graph.states[:, -1] == SETTLED
         count = int(settled.sum())
-        self._powers = list[Any]()
+        self._powers, self._parts = list[Any](), parts
+        # A large table of states stays packed while the solver needs the memory.
+        self._table = graph.states.astype(np.min_scalar_type(-1 - int(graph.states.max(initial=0))))
         if count == total - 1 and graph.targets.min() > 0:  # nothing to fold, and the arrays can be shared
-            self.states, self.jobs = graph.states[1:, :parts], graph.states[1:, parts:-1]
-            rows = (graph.rows[1:] - 1).astype(np.int32)
-            self.rates = sparse.csr_array((graph.rates[1:], graph.targets[1:] - 1, rows), shape=(count, count))
+            self._rows: slice | Flags = slice(1, None)
+            self.packed, rows = self._table[1:, :parts], (graph.rows[1:] - 1).astype(np.int32)
+            targets = np.subtract(graph.targets, 1, out=graph.targets)
+            self.rates = sparse.csr_array((graph.rates[1:], targets[1:], rows), shape=(count, count))
             self.rates.sum_duplicates()
             self.over, self._into = sparse.csr_array((count, parts)), sparse.csr_array((count, 1))
-            self.start, self.start_over = 1.0 * (np.arange(count) == graph.targets[0] - 1), np.zeros(parts)
+            self.start, self.start_over = 1.0 * (np.arange(count) == targets[0]), np.zeros(parts)
             self.rewards, self.first_cash = graph.rewards[1:], float(graph.rewards[0])
             return
         # The columns are the settled states, the cuts, and then the states that take no time. The origin is the first.
@@ -61,10 +64,25 @@ class Folded:
             self._powers.append(power)
             ends, cash, power = ends + power @ ends, cash + power @ cash, power @ power
         folded = timed[:, : count + parts] + self._into @ ends
-        self.states, self.jobs = graph.states[settled, :parts], graph.states[settled, parts:-1]
+        self._rows, self.packed = settled, self._table[settled, :parts]
         self.rates, self.over = folded[:, :count], folded[:, count:]
         self.start, self.start_over = np.split(ends[[0]].toarray()[0], [count])
         self.rewards, self.first_cash = graph.rewards[settled] + self._into @ cash, float(cash[0])
+
+    @cached_property
+    def every_state(self) -> Ints:
+        """The whole of each state of the graph, settled or not."""
+        return self._table.astype(np.int32)
+
+    @cached_property
+    def states(self) -> Ints:
+        """Each settled state, as the model knows it."""
+        return self.every_state[self._rows, : self._parts]
+
+    @property
+    def jobs(self) -> Ints:
+        """The rest of each settled state, which is the lists of its jobs' phases and outcomes."""
+        return self.every_state[self._rows, self._parts : -1]
 
     def per_settled_state(self, terms: Floats) -> Floats:
         """From a row for every state of the graph, a row for each settled one, with the instant moves after it."""

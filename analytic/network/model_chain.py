@@ -81,7 +81,7 @@ class NetworkChain(ModelChain):
         return {name: values[name] for name in self.model.labels.metrics}
 
     def distributions(self, probabilities: Floats) -> dict[str, Floats]:
-        columns = zip(self.model.labels.stocks, self.truncation.folded.states.T, strict=False)
+        columns = zip(self.model.labels.stocks, self.truncation.folded.packed.T, strict=False)
         return {stock: np.minimum(np.bincount(levels, probabilities), 1.0) for stock, levels in columns}
 
     @property

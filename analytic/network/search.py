@@ -88,9 +88,15 @@ def _is_small(states: int) -> bool:
     return states <= 3000 and python_is_sooner(_visit) and (states <= 250 or not is_on_disk(_visit))
 
 
-def sums(layout: Layout, graph: Graph, weights: Floats) -> Scratch:
+def _without_moves(states: Ints) -> Graph:
+    """Enough of a graph to visit these states again."""
+    none, rows = np.empty(0, dtype=np.int32), np.zeros(len(states), dtype=np.int64)
+    return Graph(np.array([len(states)], dtype=np.int64), states, none, rows, none, np.empty(0), np.empty(0))
+
+
+def sums(layout: Layout, states: Ints, weights: Floats) -> Scratch:
     """The flows, cash and averages, if each state has this probability, or this rate of visits if it takes no time."""
-    sc = layout.scratch()
+    sc, graph = layout.scratch(), _without_moves(states)
     if _is_small(len(weights)):
         by_python(_visit, layout.tables, sc, graph, weights, 0, len(weights))
         return sc
@@ -99,9 +105,9 @@ def sums(layout: Layout, graph: Graph, weights: Floats) -> Scratch:
     return sc
 
 
-def terms(layout: Layout, graph: Graph) -> Floats:
+def terms(layout: Layout, states: Ints) -> Floats:
     """A row for each state, with what it adds to the flows, the cash and the averages of `sums`."""
-    sc, ones = layout.scratch(), np.ones(len(graph.states))
+    sc, graph, ones = layout.scratch(), _without_moves(states), np.ones(len(states))
     parts = sc.flows, sc.cash[:-1], sc.averages
     found = np.empty((len(ones), sum(map(len, parts))))
     for number, row in enumerate(found):

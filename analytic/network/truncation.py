@@ -44,12 +44,12 @@ class Truncation:
         self.second_regimes: dict[int, int] = {}
         self.instance, self.cuts, self._start = instance, dict(cuts), [*start, *[0] * 2 * len(instance.stations)]
         self._layout = Layout(instance, cuts, floors or {}, counter)
-        self._graph, seen = search(self._layout, start, most)
+        graph, seen = search(self._layout, start, most)
         self.possible = {event for event, flow in zip(self._layout.events, seen.flows, strict=True) if flow}
-        self.folded = Folded(self._layout, self._graph)
+        self.folded = Folded(self._layout, graph)
 
     def __len__(self) -> int:
-        return len(self.folded.states)
+        return len(self.folded.packed)
 
     @cached_property
     def reached(self) -> list[int]:
@@ -71,7 +71,7 @@ class Truncation:
             return np.ones(len(self), dtype=bool)
         folded = self.folded
         halfway = [(self._start[place] + self.cuts[place]) / 2 for place in self.reached]
-        is_low = (folded.states[:, self.reached] <= halfway).all(axis=1)
+        is_low = (folded.packed[:, self.reached] <= halfway).all(axis=1)
         at_a_cut = np.diff(folded.over.indptr) > 0
         return _can_reach(folded.rates, is_low | ~_can_reach(folded.rates, at_a_cut) | (folded.start > 0))
 
@@ -91,7 +91,7 @@ class Truncation:
             blame = sparse.csr_array((np.ones(len(lost)), (lost, places[np.argmin(room, axis=0)])), shape=over.shape)
             rates, over = rates[kept][:, kept], (over + rates @ blame)[kept]
         ways_out = over.sum(axis=1)
-        found = solve_classes(rates, folded.states if kept.all() else folded.states[kept], folded.start[kept], ways_out)
+        found = solve_classes(rates, folded.packed if kept.all() else folded.packed[kept], folded.start[kept], ways_out)
         escaping = np.divide(found.escapes, ways_out, where=ways_out > 0, out=np.zeros(len(ways_out))) @ over
         matters = np.maximum(found.probabilities @ (over > 0), escaping + folded.start_over)
         numbers, probabilities = np.flatnonzero(kept), np.zeros(count)
@@ -107,7 +107,7 @@ class Truncation:
         return min(float(self._solved[1][place]), 1.0)
 
     def _sums(self, probabilities: Floats) -> Scratch:
-        return sums(self._layout, self._graph, self.folded.weights(probabilities))
+        return sums(self._layout, self.folded.every_state, self.folded.weights(probabilities))
 
     @cached_property
     def _long_run_sums(self) -> Scratch:
@@ -125,7 +125,8 @@ class Truncation:
         """For each state: the rate of each event, that of its cash as `EVENT cash`, and each average's value."""
         events = self._layout.events
         names = [*events, *(f"{event} cash" for event in events), "running_cost", *dict(self.instance.averages)]
-        return dict(zip(names, self.folded.per_settled_state(terms(self._layout, self._graph)).T, strict=True))
+        found = self.folded.per_settled_state(terms(self._layout, self.folded.every_state))
+        return dict(zip(names, found.T, strict=True))
 
     def values(self, probabilities: Floats) -> dict[str, float]:
         """Every metric, and each average within a measure."""

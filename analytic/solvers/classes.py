@@ -12,7 +12,7 @@ import numpy as np
 
 from analytic.solvers import banded, small
 from analytic.solvers.balance import residual
-from analytic.solvers.generator import Generator, reach_of
+from analytic.solvers.generator import Generator, reach_of, spans_of
 from analytic.solvers.stationary import Solution, solve
 from modelling.arrays import Floats, Ints
 from modelling.compiling.decorators import compiled
@@ -96,8 +96,9 @@ def solve_classes(rates: Any, stocks: Ints, start: Floats, ways_out: Floats) -> 
 
 def _telling_columns(stocks: Ints) -> Ints:
     """The stocks that vary most. The iterative solvers keep a table for each."""
-    spans = np.ptp(stocks, axis=0) if len(stocks) else np.zeros(0)
-    return stocks.take([axis for axis in np.argsort(-spans, kind="stable")[:_MOST_COLUMNS] if spans[axis]], axis=1)
+    spans = spans_of(stocks)
+    longest = sorted(range(len(spans)), key=lambda axis: -spans[axis])[:_MOST_COLUMNS]
+    return stocks.take([axis for axis in longest if spans[axis]], axis=1)
 
 
 def _is_cheap(generator: Generator) -> bool:

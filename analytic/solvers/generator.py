@@ -80,3 +80,13 @@ def reach_of(targets: Ints) -> tuple[int, int]:
     """How far below and above the diagonal the moves go."""
     steps = targets - np.arange(len(targets), dtype=np.int32)[:, None]
     return -int(steps.min(initial=0)), int(steps.max(initial=0))
+
+
+def spans_of(stocks: Ints) -> list[int]:
+    """Each column's highest value less its lowest. NumPy is slow down narrow tables, so rows are set side by side."""
+    (count, columns), side_by_side = stocks.shape, 256
+    whole = count - count % side_by_side
+    if whole and columns:
+        wide = stocks[:whole].reshape(-1, side_by_side * columns)
+        stocks = np.concatenate([wide.min(axis=0), wide.max(axis=0), stocks[whole:].ravel()]).reshape(-1, columns)
+    return np.ptp(stocks, axis=0).tolist() if count else [0] * columns

@@ -11,7 +11,7 @@ An iterative answer is accepted only if its residual is at most 1e-12 and each s
 balance to 1e-9. Aggregation must also have stopped moving. Otherwise `SolverError` is raised.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import combinations
 from typing import NoReturn, Protocol
@@ -21,7 +21,7 @@ import numpy as np
 from analytic.solvers import banded
 from analytic.solvers.aggregation import Anderson, LumpedChain, rescale_levels
 from analytic.solvers.balance import Crossings, residual
-from analytic.solvers.generator import Generator
+from analytic.solvers.generator import Generator, spans_of
 from analytic.solvers.krylov import KrylovSolver
 from modelling.arrays import Floats
 from modelling.errors import SolverError
@@ -30,7 +30,7 @@ MAX_RESIDUAL = 1e-12
 MAX_IMBALANCE = 1e-9
 NARROW = 90
 _STIFF = 1e5
-_LONG = 70
+_SHORT, _LONG = 10, 70
 _ROUNDS = 3
 _SWEEPS = 4
 _CYCLES = 300
@@ -70,30 +70,34 @@ class IterativeSolver:
     """Tries the iterative methods, the most promising first, until one balances the flows."""
 
     def __init__(self, generator: Generator, nearby: Solution | None = None) -> None:
-        self._generator = generator
-        self._krylov = KrylovSolver(generator)
-        self._stocks = [Crossings(generator, axis) for axis in range(generator.stocks.shape[1])]
-        self._by_ones = [stock for stock in self._stocks if stock.by_ones]
+        self._generator, self._spans = generator, spans_of(generator.stocks)
         self._values: Floats | None = getattr(nearby, "_values", None)
         self.probabilities = nearby.probabilities if nearby else self._mean_field()
+        self._krylov = KrylovSolver(generator)
         by_levels, by_planes = partial(self._aggregate, planes=False), partial(self._aggregate, planes=True)
         methods: list[Callable[[], bool]] = [self._iterate, by_levels, by_planes]
         if _is_stiff(generator):
             methods = [by_planes]
-        elif any(stock.size - 1 > _LONG for stock in self._stocks):
+        elif max(self._spans, default=0) > _LONG:
             methods = [by_levels, self._iterate, by_planes]
         if not any(method() for method in methods):
             self._give_up()
 
+    def _crossings(self) -> Iterator[Crossings]:
+        """They are made when needed, since together they can take more memory than the chain."""
+        return (Crossings(self._generator, axis) for axis in range(len(self._spans)))
+
     def _mean_field(self) -> Floats:
         x = np.full(len(self._generator), 1 / len(self._generator))
-        # On small chains the passes cost more than the iterations that they save.
-        for _ in range(3 if len(x) > 10_000 else 0):
-            x = rescale_levels(self._by_ones, x)
+        # On small chains, and with only short stocks, the passes cost more than the iterations that they save.
+        if len(x) > 10_000 and max(self._spans, default=0) > _SHORT:
+            by_ones = [stock for stock in self._crossings() if stock.by_ones]
+            for _ in range(3):
+                x = rescale_levels(by_ones, x)
         return x
 
     def _imbalance(self) -> float:
-        return max((stock.imbalance(self.probabilities) for stock in self._stocks), default=0.0)
+        return max((stock.imbalance(self.probabilities) for stock in self._crossings()), default=0.0)
 
     def _is_balanced(self) -> bool:
         return residual(self._generator, self.probabilities) <= MAX_RESIDUAL and self._imbalance() <= MAX_IMBALANCE
@@ -108,14 +112,16 @@ class IterativeSolver:
 
     def _aggregate(self, *, planes: bool) -> bool:
         self.name = "aggregation"
-        groups: list[tuple[int, ...]] = [(axis,) for axis, stock in enumerate(self._stocks) if not stock.by_ones]
+        stocks = list(self._crossings())
+        by_ones = [stock for stock in stocks if stock.by_ones]
+        groups: list[tuple[int, ...]] = [(axis,) for axis, stock in enumerate(stocks) if not stock.by_ones]
         if planes:
-            longest = sorted(range(len(self._stocks)), key=lambda axis: -self._stocks[axis].size)[:_PLANE_STOCKS]
+            longest = sorted(range(len(stocks)), key=lambda axis: -stocks[axis].size)[:_PLANE_STOCKS]
             groups += combinations(sorted(longest), 2)
         lumpings = [LumpedChain(self._generator, axes) for axes in groups]
         mixer, guess = Anderson(len(self._generator)), self.probabilities
         for _ in range(_CYCLES):
-            x = self._krylov.smooth(rescale_levels(self._by_ones, guess), _SWEEPS)
+            x = self._krylov.smooth(rescale_levels(by_ones, guess), _SWEEPS)
             for lumped in lumpings:
                 x = self._krylov.smooth(lumped.rescale(x), _SWEEPS)
             self.probabilities, change = x, x - guess
