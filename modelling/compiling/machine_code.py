@@ -209,6 +209,12 @@ class Code:
             yield
 
     @contextmanager
+    def if_odd(self, number: Any) -> Iterator[None]:
+        """For the number of a pass of `repeated`."""
+        with self.builder.if_then(self.builder.trunc(number, ir.IntType(1))):
+            yield
+
+    @contextmanager
     def repeated(self, times: Any) -> Iterator[Any]:
         """Repeats a number of times, or `count` times. It gives the number of the pass."""
         builder, counter = self.builder, self._start.alloca(_LONG)

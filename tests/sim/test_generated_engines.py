@@ -188,6 +188,12 @@ def test_counts_pass_32_bits():
     assert counts[0, 0] == pytest.approx(4.5e9, abs=5 * math.sqrt(4.5e9))
 
 
+def test_a_stock_that_drifts_is_seen_neither_early_nor_late():
+    draining = queue(stocks={"x": {"start": 400}}, arrivals={})
+    found = remansim.simulate(draining, **VECTOR | {"replications": 800}, horizon=100, warmup=0).metrics["x.mean"]
+    assert abs(found.value - (400 - 1.2 * 50)) < 3.5 * found.standard_error < 0.8  # 16 steps early would add 1.9
+
+
 def test_a_chain_that_alternates_is_not_seen_in_one_state_only():
     turn = {"rate": 1, "gives": {"on": 1}, "otherwise": [{"name": "off", "takes": {"on": 1}}]}
     assert assert_agrees({"stocks": {"on": {"capacity": 1}}, "arrivals": {"turn": turn}}).verdict == "agrees"

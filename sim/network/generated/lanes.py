@@ -49,9 +49,11 @@ class Lanes:
         self._parts = list(zip(moves.counts.values(), self.totals, strict=True))  # whole sums within a round
         self._settle()
         with code.repeated(code.count):
-            with code.repeated(ROUND // LOOK):
-                self._look_at_stocks(counted)
-                with code.repeated(LOOK):
+            with code.repeated(2 * ROUND // LOOK) as half:
+                # A look stands for the steps on both sides of it. Otherwise a stock that drifts would be seen early.
+                with code.if_odd(half):
+                    self._look_at_stocks(counted)
+                with code.repeated(LOOK // 2):
                     moves.share()
                     self._add_up()
                     self._ring()
