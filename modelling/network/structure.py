@@ -27,17 +27,19 @@ class Seen(NamedTuple):
     Attributes:
         rates: For each clock that rang, its rings over the time that it ran, summed over a station's servers.
         means, highest: Those of each part of the state.
+        counts: How often each event happened.
     """
 
     event_rate: float
     rates: Mapping[str, float]
     means: Sequence[float]
     highest: Sequence[int]
+    counts: Mapping[str, float]
 
 
 def structure_of(instance: Instance, reach: Reach, start: Sequence[int], seen: Seen | None = None) -> Structure:
     first = [*start, *[0] * 2 * len(instance.stations)]
-    return _Facts(instance, reach, seen or Seen(0.0, {}, first, first)).structure()
+    return _Facts(instance, reach, seen or Seen(0.0, {}, first, first, {})).structure()
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from modelling.network.limits import MAX_INSTANT_MOVES, MAX_JOBS
 from modelling.network.structure import Seen
 from sim.network.clocks import Streams
 from sim.network.compiled_model import run_until
-from sim.network.totals import Totals, runaway
+from sim.network.totals import Totals, events_of, runaway
 from sim.network.world import Blueprint, with_more_room
 from sim.streams import BLOCK
 
@@ -99,4 +99,7 @@ class FastRun:
         both = zip(instance.clocked, rings, running, strict=True)
         rates = {part.name: float(count / ran) for part, count, ran in both if count and ran > 0}
         means = (areas / time if time else w.state).tolist()
-        return Seen(int(self._run["events"]) / time if time else 0.0, rates, means, w.levels["highest"].tolist())
+        counts = dict(zip(events_of(instance), w.counts.tolist(), strict=True))
+        return Seen(
+            int(self._run["events"]) / time if time else 0.0, rates, means, w.levels["highest"].tolist(), counts
+        )

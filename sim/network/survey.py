@@ -8,11 +8,11 @@ from modelling.network.structure import Seen
 from modelling.seasons import Seasons
 from sim.network.clocks import streams_of
 
-_EVENTS = 50_000
+EVENTS = 50_000
 
 
 @lru_cache(maxsize=256)
-def survey(network: Network, start: tuple[int, ...]) -> Seen:
+def survey(network: Network, start: tuple[int, ...], events: int = EVENTS) -> Seen:
     """It uses the same streams for every seed. It may not last a cycle, so seasons are averaged."""
     from sim.network.fast_engine import FastRun
     from sim.network.world import Blueprint
@@ -20,4 +20,4 @@ def survey(network: Network, start: tuple[int, ...]) -> Seen:
     averaged = {name: Seasons(factors=(own.mean_factor,), period=own.cycle) for name, own in network.seasons.items()}
     instance = network.with_seasons(averaged).instance
     run = FastRun(Blueprint(instance), start, [0] * len(start), streams_of(instance, 0, 2**32), lambda _: math.inf)
-    return run.survey(_EVENTS)
+    return run.survey(events)

@@ -13,10 +13,11 @@ from modelling.network.instance import Arrivals, Formula, Instance
 from modelling.network.network import Network
 from modelling.network.ranges import Range, range_of
 from modelling.network.regimes import changes_above, marks_of
-from sim.network.survey import survey
+from sim.network.survey import EVENTS, survey
 from sim.tallies import Tallies
 
 _FAR = 1000  # a level to try, if the model names none that is higher
+_ENOUGH_MOVES = 1000  # of a stock, to tell which way it tends
 _MOST_WINDOWS = 0.8  # a level that this share of the windows reached is well seen
 
 
@@ -39,11 +40,26 @@ def regime_warnings(network: Network, start: tuple[int, ...], tallies: Tallies) 
 def _stays_up(network: Network, start: tuple[int, ...], place: int, level: int) -> bool:
     # Arrivals that move nothing would only use up the trial run's events.
     idle = {f"{own.name}.rate": 0 for own in network.instance.arrivals if not _moves_items(own)}
-    try:
-        seen = survey(network.replace(**idle) if idle else network, (*start[:place], level, *start[place + 1 :]))
-    except InputError:  # that level is out of reach, and has no valid rates
-        return False
-    return seen.means[place] > 0.95 * level and _most_held(network.instance, start, place) >= level
+    changes = {
+        own.metric: dict(own.gives).get(place, 0) - dict(move.takes).get(place, 0)
+        for move in network.instance.moves
+        for own in move.outcomes
+    }
+    for events in (EVENTS, 10 * EVENTS, 100 * EVENTS):  # other stocks may have most of them
+        try:
+            seen = survey(
+                network.replace(**idle) if idle else network, (*start[:place], level, *start[place + 1 :]), events
+            )
+        except InputError:  # that level is out of reach, and has no valid rates
+            return False
+        moves, rise, variance = (
+            sum(seen.counts[event] * change**power for event, change in changes.items() if change) for power in range(3)
+        )
+        if seen.means[place] <= 0.95 * level or rise < -4 * math.sqrt(variance):
+            return False
+        if moves >= _ENOUGH_MOVES:
+            break
+    return _most_held(network.instance, start, place) >= level
 
 
 def _moves_items(arrivals: Arrivals) -> bool:

@@ -63,6 +63,20 @@ def test_a_tail_that_falls_ever_faster_needs_no_warning(model):
     assert not [warning for warning in remansim.simulate(model, **FAST).warnings if "regime" in warning]
 
 
+@pytest.mark.parametrize(("serving", "warns"), [("2 + 1 / q", False), ("4 / (1 + 0.05 * q)", True)])
+def test_a_far_busier_stock_does_not_change_the_verdict_on_regimes(serving, warns):
+    model = {
+        "stocks": {"q": {}, "busy": {"capacity": 3}},
+        "arrivals": {"a": {"rate": 0.5, "gives": {"q": 1}}, "flood": {"rate": 3000, "gives": {"busy": 1}}},
+        "stations": {
+            "s": {"work_in_process": "shared", "rate": serving, "takes": {"q": 1}},
+            "drain": {"rate": 3000, "takes": {"busy": 1}},
+        },
+    }
+    result = remansim.simulate(model, engine="fast", replications=2, horizon=100, warmup=10, seed=1)
+    assert any("two regimes" in warning for warning in result.warnings) == warns
+
+
 @pytest.mark.parametrize("capacity", [200, "unlimited"])
 def test_simulation_says_that_it_saw_only_the_low_regime(capacity):
     result = remansim.simulate(queue(serving="4 / (1 + 0.05 * q)", capacity=capacity), **FAST)
