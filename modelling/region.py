@@ -199,15 +199,18 @@ class Region:
 
     def repair(self, continuous: Iterable[float]) -> Continuous:
         """Clip to the bounds, then raise any decision that breaks a gap."""
-        fixed = [min(max(p, low), high) for p, low, high in zip(continuous, self.lower, self.upper, strict=True)]
+        bounded = zip(continuous, self.lower, self.upper, strict=True)
+        fixed = [x if low <= x <= high else min(max(x, low), high) for x, low, high in bounded]
         for high, low, size in self.gaps:
-            fixed[high] = min(max(fixed[high], fixed[low] + size), self.upper[high])
+            if fixed[high] < fixed[low] + size:
+                fixed[high] = min(fixed[low] + size, self.upper[high])
         return tuple(fixed)
 
     def room(self, continuous: Sequence[float], group: tuple[int, ...]) -> tuple[float, float]:
         """How far the decisions in `group` can fall, as a negative number, and rise together."""
-        down = max(self.lower[axis] - continuous[axis] for axis in group)
-        up = min(self.upper[axis] - continuous[axis] for axis in group)
+        down, up = -math.inf, math.inf
+        for axis in group:
+            down, up = max(down, self.lower[axis] - continuous[axis]), min(up, self.upper[axis] - continuous[axis])
         for high, low, size in self.gaps:
             if (high in group) != (low in group):
                 slack = continuous[high] - continuous[low] - size
@@ -217,8 +220,10 @@ class Region:
     def shifted(self, continuous: Sequence[float], group: tuple[int, ...], step: float) -> Continuous:
         """Move the decisions in `group` together by `step`, or as far as they can go."""
         down, up = self.room(continuous, group)
-        step = min(max(step, down), up)
-        return self.repair(x + step * (axis in group) for axis, x in enumerate(continuous))
+        moved = list(map(float, continuous))
+        for axis in group:
+            moved[axis] += min(max(step, down), up)
+        return self.repair(moved)
 
     def draw(self, rng: np.random.Generator) -> Point:
         """A uniform draw from the region."""
