@@ -18,6 +18,7 @@ def command(line: str) -> str:
 
 
 def _python(*words: str, **settings: str) -> str:
+    settings["PYTHONDONTWRITEBYTECODE"] = ""  # since an installed package has its bytecode
     done = subprocess.run(
         [sys.executable, *words], env=os.environ | settings, capture_output=True, text=True, check=True
     )
