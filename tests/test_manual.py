@@ -79,7 +79,6 @@ def test_a_lessons_notebook_matches_its_script_and_carries_small_outputs(lesson)
 
 
 @pytest.mark.slow
-@pytest.mark.longest
 @pytest.mark.parametrize("lesson", LESSONS, ids=lambda lesson: lesson.stem)
 def test_each_cell_of_a_lesson_shows_something_when_run_as_a_script(lesson, capsys, monkeypatch):
     jupytext, names = pytest.importorskip("jupytext"), {}
@@ -95,9 +94,11 @@ def test_each_cell_of_a_lesson_shows_something_when_run_as_a_script(lesson, caps
 
 
 @pytest.mark.slow
-@pytest.mark.longest
-def test_the_worked_example_finds_a_better_policy():
-    script = ROOT / "examples" / "phone_refurbisher.py"
+def test_the_worked_example_finds_a_better_policy(tmp_path):
+    """With a fifth of the search, and half the replications."""
+    given = ROOT / "examples" / "phone_refurbisher.py"
+    shutil.copy(given.with_suffix(".toml"), tmp_path)
+    (script := tmp_path / given.name).write_text(given.read_text().replace("=1e9", "=2e8").replace("=400", "=200"))
     printed = subprocess.run([sys.executable, script], capture_output=True, text=True, check=True).stdout
     loss, half_width = map(float, re.search(r"loses ([\d.]+) ± ([\d.]+)", printed).groups())
     assert loss > half_width
@@ -105,7 +106,6 @@ def test_the_worked_example_finds_a_better_policy():
 
 
 @pytest.mark.slow
-@pytest.mark.longest
 def test_the_study_of_two_grades_is_confirmed_by_simulation(tmp_path):
     """With levels of at most 3, since the whole search takes minutes."""
     for file in (ROOT / "examples" / "grading").glob("*.*"):

@@ -28,7 +28,7 @@ LOW_SWING = {"swing": 0, "level_low": 8, "level_high": 8, "price_low": 0.79, "pr
         ("kanban", {}, "enter.flow", "0.0925846346", 160),
         ("kanban", {"cards": 2}, "enter.flow", "0.1738717", 4600),
         ("kanban", {"cards": 3}, "enter.flow", "0.2330712", 58_400),
-        ("kanban", {"cards": 4}, "enter.flow", "0.2758898", 454_475),
+        pytest.param("kanban", {"cards": 4}, "enter.flow", "0.2758898", 454_475, marks=pytest.mark.slow),
         ("flow_line", {}, "third.flow", "5.7761217515", 139),
         ("flow_line", {"rate1": 7, "rate3": 6, "room2": 7, "room3": 11}, "third.flow", "5.7761217515", 139),
         ("changing_market", {}, "profit", "0.0575976992", None),

@@ -63,6 +63,7 @@ def test_both_engines_start_nothing_on_a_stopped_server(stopped):
     assert abs(profit.value - dense_reserved_solution(system, POLICY)[0]) < 4 * profit.standard_error
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stopped", STOPPED, ids="+".join)
 def test_storm_agrees_on_a_stopped_server(stopped, tmp_path):
     stormpy = pytest.importorskip("stormpy", reason="Storm is not installed")

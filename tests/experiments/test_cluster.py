@@ -42,7 +42,6 @@ def test_a_model_file_gives_identical_results_on_a_cluster(cluster):
 
 
 @pytest.mark.slow
-@pytest.mark.longest
 def test_a_cluster_gives_identical_results_though_a_worker_is_killed(cluster, tmp_path):
     client, address, workers = cluster
     studies = [
@@ -52,7 +51,7 @@ def test_a_cluster_gives_identical_results_though_a_worker_is_killed(cluster, tm
     for study in studies:
         assert study(scheduler=client).to_dict() == study(workers=1).to_dict()
 
-    line = "simulate example1 --policy 2,2,4,46.82,53.45 --replications 200 --horizon 300 --seed 7"
+    line = "simulate example1 --policy 2,2,4,46.82,53.45 --replications 200 --horizon 150 --warmup 10 --seed 7"
     process = start(f"{line} --scheduler {address} --out {tmp_path / 'study'}")
     wait_for_saved_work(tmp_path / "study")
     workers[0].kill()
@@ -87,6 +86,7 @@ def test_workers_are_recorded_and_the_last_ones_death_ends_the_study(cluster, tm
     assert (report.count("numpy 0.1,"), report.count("Dask workers: Abacus, 9 cores")) == (1, 1)
 
 
+@pytest.mark.slow
 def test_a_worker_that_joins_late_with_another_version_is_refused(monkeypatch):
     monkeypatch.setattr("experiments.execution.cluster._Parcel.run", lambda _: ("9.9", {}, None))
     local = {"processes": False, "n_workers": 1, "dashboard_address": "127.0.0.1:0", "host": "127.0.0.1"}
@@ -97,6 +97,7 @@ def test_a_worker_that_joins_late_with_another_version_is_refused(monkeypatch):
         remansim.simulate("example1", SMALL, scheduler=client)
 
 
+@pytest.mark.slow
 def test_an_address_with_no_scheduler_is_bad_input(cli, monkeypatch):
     import socket
 

@@ -44,7 +44,6 @@ def test_a_mean_of_zero_ends_properly(changes, metric, stopped):
 
 
 @pytest.mark.slow
-@pytest.mark.longest
 def test_sequential_intervals_cover():
     runs = [remansim.simulate("example1", SMALL, precision="3%", seed=n, workers=1, **QUICK).profit for n in range(300)]
     assert_covers(sum(run.ci_low <= PROFIT <= run.ci_high for run in runs), len(runs))

@@ -67,7 +67,6 @@ def test_each_family_is_found_and_its_lines_draw_like_times(spec, best):
 
 
 @pytest.mark.slow
-@pytest.mark.longest
 @pytest.mark.parametrize(
     ("step", "censored"), [(0, False), (0.5, False), (0, True)], ids=["plain", "rounded", "unfinished"]
 )
@@ -191,6 +190,7 @@ def test_a_clock_takes_its_mean_from_a_file_and_the_study_keeps_the_data(cli, lo
     assert re.search(r"line \d+.*desk.distribution.file: there is no file", cli("simulate data/m.toml").err)
 
 
+@pytest.mark.slow
 def test_a_rate_that_overrides_observed_times_is_shown_and_can_be_dropped(cli, log):
     line = "simulate example1 --policy 16,6,4,35.34,52.14 --engine fast --replications 5 --seed 1 --set"
     times = 'refurbishing.distribution={file="data/log.csv"}'

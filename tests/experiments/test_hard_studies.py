@@ -13,6 +13,7 @@ def single_queue(rate=1, service=2, capacity="K", cash=0, **more):
     } | more
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("failures", "seed"), [(1e-6, 1), (1e-5, 2), (1e-5, 4), (3e-4, 4), (3e-3, 1)])
 def test_control_variates_with_a_rare_breakdown(failures, seed):
     model = {

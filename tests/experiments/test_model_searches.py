@@ -38,14 +38,12 @@ def test_equalities_on_whole_decisions():
 
 
 @pytest.mark.slow
-@pytest.mark.longest
 def test_the_papers_optimum():
     result = remansim.optimize("paper", **SEEDED)
     assert tuple(result.policy.values()) == pytest.approx((16, 6, 4, 35.3499, 52.1423), abs=2e-3)
 
 
 @pytest.mark.slow
-@pytest.mark.longest
 def test_prices_and_levels_for_a_changing_market():
     result = remansim.optimize("changing_market", **SEEDED)
     assert tuple(result.policy.values()) == pytest.approx((3, 10, 0.57, 0.84), abs=0.006)
@@ -58,7 +56,6 @@ def test_a_reorder_point_by_simulation():
 
 
 @pytest.mark.slow
-@pytest.mark.longest
 def test_a_service_level_and_auto_matches_complete():
     auto, complete = (remansim.optimize("two_grades", method=method) for method in ("auto", "complete"))
     assert (auto.policy, auto.score.metrics["served"] >= 0.97) == (complete.policy, True)

@@ -31,9 +31,10 @@ def assert_finds_the_printed_optimum(name, **options):
 
 
 @pytest.mark.slow
-@pytest.mark.longest
-@pytest.mark.parametrize("name", TABLE_4)
-@pytest.mark.parametrize("method", ["auto", "complete", "abc"])
+@pytest.mark.parametrize(
+    ("method", "name"),  # complete search of 1-9 is in the benchmarks
+    [case for case in itertools.product(["auto", "complete", "abc"], TABLE_4) if case != ("complete", "1-9")],
+)
 def test_table_4_optima(name, method):
     runs = 10 if problems()[name].method == "complete" else 2
     assert_finds_the_printed_optimum(name, method=method, runs=runs, seed=1)

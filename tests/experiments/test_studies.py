@@ -20,7 +20,6 @@ QUICK = {"horizon": 40, "warmup": 5, "workers": 1}
 
 
 @pytest.mark.slow
-@pytest.mark.longest
 def test_paired_intervals_cover_all_together():
     runs = [remansim.compare("example1", POLICIES, replications=8, seed=n, **QUICK).differences for n in range(400)]
     hits = [all(gap.ci_low <= EXACT[a] - EXACT[b] <= gap.ci_high for (a, b), gap in run.items()) for run in runs]
@@ -47,7 +46,6 @@ def test_kim_nelson_keeps_its_promise_in_the_hardest_case():
 
 
 @pytest.mark.slow
-@pytest.mark.longest
 def test_selection_finds_the_exactly_best_policy():
     gap = sorted(EXACT)[-1] - sorted(EXACT)[-2]
     runs = [
@@ -128,6 +126,7 @@ def test_how_claims_are_judged(series, claim, verdict):
     assert judge(series, claim)["verdict"] == verdict
 
 
+@pytest.mark.slow
 def test_sensitivity_runs_every_study():
     result = remansim.sensitivity(points=3, factor=2, max_levels=(8, 6, 5))
     claims = result.to_frame()

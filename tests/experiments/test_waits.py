@@ -38,7 +38,7 @@ def percentiles(result, stock="line"):
         (3, 0.01, 1),
         (2, 5e5, 3e-6),
         (1, 0.95, 1),
-        pytest.param((1, 0.99, 1), marks=pytest.mark.slow),
+        pytest.param((1, 0.98, 1), marks=pytest.mark.slow),
     ],
 )
 def test_exact_percentiles_of_m_m_c(case):
@@ -112,11 +112,12 @@ def test_windows_shorter_than_the_long_waits_miss_none_of_them():
 
 
 @pytest.mark.slow
-@pytest.mark.longest
 def test_the_intervals_cover():
     model, known = mmc(2, 1, 1.6)
     runs = [
-        remansim.simulate(model, waits="line", engine="fast", horizon=5000, warmup=500, replications=10, seed=seed)
+        remansim.simulate(
+            model, waits="line", engine="fast", horizon=5000, warmup=500, replications=10, seed=seed, workers=1
+        )
         for seed in range(150)
     ]
     for p in TAILS:

@@ -18,6 +18,7 @@ CASES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("system", "policy", "profit"), CASES)
 def test_storm_gets_our_profit_from_the_prism_export(system, policy, profit, tmp_path):
     stormpy = pytest.importorskip("stormpy", reason="Storm is not installed")

@@ -34,6 +34,7 @@ def from_storm(folder):
     return dict(zip(re.findall(r'R\{"(\w+)"', text), values, strict=True)), model.nr_states
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [*EXACT, *(random_model(seed, exact=True) for seed in range(5)), FORKED])
 def test_storm_gets_our_values(model, tmp_path):
     remansim.export(model, out=tmp_path)
@@ -45,6 +46,7 @@ def test_storm_gets_our_values(model, tmp_path):
     assert states - len(pd.read_csv(tmp_path / "stationary.csv")) in (0, 1)
 
 
+@pytest.mark.slow
 def test_the_plant_with_phases(tmp_path):
     remansim.export(PHASED, (3, 2, 2, 40, 50), out=tmp_path)
     found, _ = from_storm(tmp_path)

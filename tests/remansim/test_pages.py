@@ -267,6 +267,7 @@ def test_the_explorer_on_a_model_file(page, explorer, tmp_path):
     expect(page.locator("#value")).to_have_text("0.5862")
 
 
+@pytest.mark.slow
 def test_the_explorer_serves_this_machine_alone(explorer, cli):
     process, address = explorer
     port = urlsplit(address).port

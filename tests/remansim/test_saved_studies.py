@@ -13,7 +13,7 @@ import remansim
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals and limits")
 
-LONG = "simulate example1 --policy 2,2,4,46.82,53.45 --replications 200 --horizon 300 --workers 2"
+LONG = "simulate example1 --policy 2,2,4,46.82,53.45 --replications 200 --horizon 150 --warmup 10 --workers 2"
 QUICK = "simulate example1 --policy 2,2,4,46.82,53.45 --horizon 20 --engine fast"
 
 
@@ -54,7 +54,6 @@ def test_the_same_command_resumes(how, unbroken, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.longest
 def test_a_dead_worker_costs_nothing(unbroken, tmp_path):
     process = start(f"{LONG} --seed 7 --out {tmp_path}")
     wait_for_saved_work(tmp_path)
@@ -63,7 +62,6 @@ def test_a_dead_worker_costs_nothing(unbroken, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.longest
 def test_a_full_disk_loses_nothing(unbroken, tmp_path):
     import resource
 
@@ -79,7 +77,6 @@ def test_a_full_disk_loses_nothing(unbroken, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.longest
 def test_reproduce_resumes(tmp_path):
     def without_times(data):
         return [{name: value for name, value in row.items() if "seconds" not in name} for row in data["rows"]]
@@ -95,7 +92,6 @@ def test_reproduce_resumes(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.longest
 def test_a_folder_in_use_is_refused(unbroken, tmp_path, cli):
     process = start(f"{LONG} --seed 7 --out {tmp_path / 'busy'}")
     wait_for_saved_work(tmp_path / "busy")

@@ -179,7 +179,6 @@ def test_a_rate_too_small_for_32_bits_keeps_its_value():
 
 
 @pytest.mark.slow
-@pytest.mark.longest
 def test_counts_pass_32_bits():
     simulator = simulator_for(
         model := remansim.Network({"stocks": {}, "arrivals": {"a": {"rate": 1}}}), model.policy, 1, "vector"

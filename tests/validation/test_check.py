@@ -297,6 +297,7 @@ def test_reasons(check, profit, words):
     assert words in check(f"R,S1,S2,p1,p2,profit\n2,2,4,46.82,53.45,{profit}").rows[0]["reason"]
 
 
+@pytest.mark.slow
 def test_the_papers_own_table(cli):
     table = paper.__file__.replace("problems.py", "data/paper_tables.csv")
     done = cli(

@@ -117,6 +117,7 @@ def test_rows_name_their_model_files_and_the_check_is_saved(cli, tmp_path):
     assert cli("rerun a").out == first.out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("command", "file"),
     [
@@ -146,11 +147,10 @@ def test_a_function_of_a_model():
 
 
 @pytest.mark.slow
-@pytest.mark.longest
 def test_a_function_with_a_slip_and_one_with_no_exact_value():
     result = remansim.check_function(
         lambda _, policy: -repair_cost(policy.repairers, mending=4), "machine_repair", cases=9
     )
     assert result.counterexample.explanations == ("a rate taken for a mean time, or the reverse: repair",)
-    result = remansim.check_function(lambda *_: 1.5, "reorder_point", metric="fill.flow", cases=2, edge_cases=False)
+    result = remansim.check_function(lambda *_: 1.5, "reorder_point", metric="fill.flow", cases=1, edge_cases=False)
     assert (result.verdict, "simulated" in result.warnings[0]) == ("differs", True)

@@ -20,7 +20,6 @@ def test_intervals_cover_the_exact_value_95_times_in_100():
 
 
 @pytest.mark.slow
-@pytest.mark.longest
 def test_controlled_intervals_cover_too():
     options = {"engine": "fast", "replications": 60, "horizon": 40, "warmup": 5, "control_variates": True, "workers": 1}
     runs = [remansim.simulate("example1", SMALL, seed=seed, **options).profit for seed in range(250)]
