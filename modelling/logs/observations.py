@@ -21,6 +21,7 @@ MAX_BYTES = 300_000_000
 MAX_GROUPS = 30
 _CLOCK_OF = {"minutes": "m:ss", "hours": "h:mm"}
 _BLANKS = frozenset(("", "-", "–", "—", "na", "n/a", "nan", "nat", "null", "none", "#n/a", "?"))
+_FULL_WIDTH = {ord(c) + 0xFEE0: c for c in "0123456789.:/+-"}  # as a Japanese or Chinese keyboard types them
 _YES, _NO = ("1", "1.0", "true", "yes", "y", "x", "ja"), ("0", "0.0", "false", "no", "n", "nein")
 _OPEN = (
     "open",
@@ -132,7 +133,8 @@ class Log:
         return self._options.drop_duplicates
 
     def _texts(self, column: int) -> list[str]:
-        return self._table.texts(column, self._lines)
+        texts = self._table.texts(column, self._lines)
+        return texts if all(map(str.isascii, texts)) else [text.translate(_FULL_WIDTH) for text in texts]
 
     def _matching(self, option: str, given: str) -> list[bool]:
         name, equals, value = given.partition("=")
@@ -344,7 +346,7 @@ class Log:
 
     def groups(self, name: str) -> dict[str, Flags]:
         """The rows for each value of a column. Letter case and spaces do not tell values apart."""
-        texts = self._texts(self._table.place_of("group", name))
+        texts = self._table.texts(self._table.place_of("group", name), self._lines)
         first = {fold_name(text): text for text in reversed(dict.fromkeys(texts))}
         if len(first) > MAX_GROUPS:
             raise FieldError(

@@ -75,6 +75,8 @@ PLAIN = [3.5, 12.25, 7.0]
         ("Repair time\n3,5\n12,25\n7", {}),
         ("Workshop log\n\nJob;Dauer (min)\n1;3,5\n2;12,25\n3;7".encode("utf-16"), {}),
         ("job cost minutes\n1 9 3.5\n2 9 12.25\n3 9 7", {}),
+        ("job,minutes\n1,３．５\n2,12.25\n3,７", {}),
+        ("start,end\n８：００：００,8:03:30\n9:00:00,9:12:15\n10:00:00,10:07:00", {"unit": "min"}),
         ("a,b\n1,3.5\n2,12.25\n3,7", {"column": "b"}),
         ("time (s)\n210\n735\n420", {"unit": "minutes"}),
         ("duration\n0:03:30\n0:12:15\n0:07:00", {"unit": "min"}),
