@@ -204,10 +204,11 @@ def _scores_table(large: list[ProblemData], data: ReproductionData) -> Table:
     ways = ["Exact", "SimPy, counted", *["SimPy, with control variates"] * bool(large[0].controlled), "Fast engine"]
     return Table(
         "The policy found by simulation, scored in several ways. Its exact profit shows the search error alone. SimPy "
-        "made "
-        f"{simpy.replications} replications of horizon {simpy.horizon:g}. The fast engine made replications of "
+        f"made {simpy.replications} replications of horizon {simpy.horizon:g}. The fast engine made replications of "
         f"horizon {fast.horizon:g} until the half-width was {percent(fast.precision)} of profit. Both count "
-        f"money event by event on fresh streams, after a warm-up of {fast.warmup:g}. Intervals are 95%.",
+        f"money event by event on fresh streams, after a warm-up of {fast.warmup:g}. "
+        + "Control variates take most of the noise out of the same SimPy runs. " * bool(large[0].controlled)
+        + "Intervals are 95%.",
         ["Problem", "ABC", *["Profit", "%Error"] * len(ways), "%Error"],
         cells,
         "l" + "rr" * (len(ways) + 1),
