@@ -1,4 +1,4 @@
-"""Runs the same command here and in release 0.1.0, which is taken from the git history."""
+"""Runs the same work here and in release 0.1.0, which is taken from the git history."""
 
 import json
 import os
@@ -21,10 +21,10 @@ def _folder() -> Any:
     return folder
 
 
-def result_of(line: str, *, released: bool) -> dict[str, Any]:
-    """The JSON of a command."""
+def json_from(*words: str, released: bool) -> dict[str, Any]:
+    """What Python prints when it is given these arguments."""
     root = _folder().name if released else str(HERE)
-    command = [sys.executable, "-m", "remansim", *line.split(), "--json"]
+    settings = os.environ | {"PYTHONPATH": root, "PYTHONDONTWRITEBYTECODE": ""}
     return json.loads(
-        subprocess.run(command, cwd=root, env=os.environ | {"PYTHONPATH": root}, capture_output=True, check=True).stdout
+        subprocess.run([sys.executable, *words], cwd=root, env=settings, capture_output=True, check=True).stdout
     )

@@ -9,8 +9,8 @@ from benchmarks.measuring import Row, duration, ratio_row, timed
 
 def _reproduce(problems: str, *, released: bool) -> tuple[float, list[dict]]:
     with tempfile.TemporaryDirectory() as folder:
-        line = f"reproduce {problems} --seed 1 --workers 2 --out {folder}"
-        return timed(lambda: release.result_of(line, released=released)["rows"])
+        line = f"-m remansim reproduce {problems} --seed 1 --workers 2 --json --out"
+        return timed(lambda: release.json_from(*line.split(), folder, released=released)["rows"])
 
 
 def measure() -> Iterator[Row]:

@@ -21,9 +21,9 @@ def _line(engine: str, horizon: str, replications: str) -> str:
 
 
 _CASES = (
-    ("stations and events, simpy", _line("simpy", "3e3", "2"), "4", "40"),
-    ("stations and events, fast", _line("fast", "2e4", "8"), "4", "40"),
-    ("stations and events, vector", _line("vector", "1e4", "16"), "4", "40"),
+    ("stations and events, simpy", _line("simpy", "1e4", "2"), "4", "40"),
+    ("stations and events, fast", _line("fast", "2e5", "8"), "4", "40"),
+    ("stations and events, vector", _line("vector", "3e5", "16"), "4", "40"),
     ("states (58,400 to 454,475), kanban", "remansim.evaluate(remansim.load_scenario('kanban', cards={}))", "3", "4"),
     ("horizon, vector", _SIMULATE, "engine='vector', horizon=1e5", "engine='vector', horizon=1e6"),
     ("horizon, simpy", _SIMULATE, "replications=5, horizon=1e3", "replications=5, horizon=1e4"),

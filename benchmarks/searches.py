@@ -10,6 +10,13 @@ from analytic.plant import chain
 from benchmarks import peers, release
 from benchmarks.measuring import SYSTEM, Row, duration, ratio_row, timed
 
+_ABC = """
+import json, remansim
+for cycles, seed in ((1, 2), (100, 1)):  # the first run loads the compiled code
+    found = remansim.optimize("example1", (20, 20, 20), method="abc", runs=1, cycles=cycles, seed=seed, workers=1)
+print(json.dumps(found.to_dict()))
+"""
+
 
 def _optimize(max_levels: tuple[int, int, int], method: str, workers: int = 1) -> remansim.Result:
     chain.forget_chains()
@@ -19,10 +26,7 @@ def _optimize(max_levels: tuple[int, int, int], method: str, workers: int = 1) -
 
 def measure() -> Iterator[Row]:
     _optimize((20, 20, 20), "auto")  # loads the compiled code
-    line = "optimize example1 --max-levels 20,20,20 --method abc --runs 1 --seed 1 --workers 1"
-    runs = [[release.result_of(line, released=old) for old in (False, True)] for _ in range(4)][
-        1:
-    ]  # the first compiles
+    runs = [[release.json_from("-c", _ABC, released=old) for old in (False, True)] for _ in range(5)]
     ours, theirs = (statistics.median(pair[side]["seconds"] for pair in runs) for side in (0, 1))
     new, old = ((run["policy"], run["evaluations"]) for run in runs[0])
     beside = f"release 0.1.0, {duration(theirs)}"
