@@ -16,10 +16,11 @@ from modelling.network.network import Network
 from modelling.network.structure import structure_of
 from sim.network.clocks import Streams, streams_of
 from sim.network.control_variates import Controls, controls_for
+from sim.network.second_regimes import regime_warnings
 from sim.network.standstills import standstill_warnings
 from sim.network.survey import survey
 from sim.network.totals import Extras, events_of
-from sim.network.unseen import regime_warnings, tail_warnings
+from sim.network.unseen import tail_warnings
 from sim.simulator import Level, SamplePath, Simulator
 from sim.tallies import Tallies
 
