@@ -6,6 +6,8 @@ from analytic.solvers.generator import Generator
 from modelling.arrays import Floats, Ints
 from modelling.compiling.decorators import vectorised
 
+_NEVER = 1e-90  # a stock that so seldom leaves one level has flows that no iterative solver follows
+
 
 def residual(generator: Generator, probabilities: Floats) -> float:
     """‖πQ‖₁ over the total flow Σ πₛ·qₛ, so that it does not depend on the unit of time."""
@@ -39,7 +41,9 @@ class Crossings:
 
         The residual cannot see an error in a stock that moves a million times slower than another. This can.
         """
-        _, up, down = self.flows(probabilities)
+        weights, up, down = self.flows(probabilities)
+        if np.sort(weights)[:-1].sum() < _NEVER:
+            return 0.0
         return float(np.abs(up - down).sum() / ((up + down).sum() or 1))
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from analytic.solvers import banded, small
 from analytic.solvers.balance import residual
 from analytic.solvers.generator import Generator, reach_of, spans_of
-from analytic.solvers.stationary import Solution, solve
+from analytic.solvers.stationary import solve
 from modelling.arrays import Floats, Ints
 from modelling.compiling.decorators import compiled
 
@@ -118,7 +118,7 @@ def _stationary(rates: Any, stocks: Ints) -> tuple[Floats, float, str]:
         steps = place[rates.indices] - np.repeat(place, np.diff(rates.indptr))
         if -int(steps.min()) * int(steps.max()) < 0.5 * generator.reach[0] * generator.reach[1]:
             generator, order = generator_of(rates[other][:, other], stocks[other]), place
-    solution: Solution = banded.BandedSolver(generator, 0) if _is_cheap(generator) else solve(generator)
+    solution = banded.BandedSolver(generator, 0) if _is_cheap(generator) else solve(generator, may_have_regimes=True)
     return solution.probabilities[order], residual(generator, solution.probabilities), solution.name
 
 
@@ -136,5 +136,6 @@ def _passing_times(rates: Any, passing: Ints, stocks: Ints, start: Floats, ways_
     generator = generator_of(whole, _telling_columns(np.concatenate([stocks[[start.argmax()]], stocks])))
     # Moves to and from the anchor need no room in the band.
     narrow = Generator(generator.stocks, generator.targets, generator.rates, generator_of(within, stocks[:, :0]).reach)
-    shares = (banded.BandedSolver(narrow, 0) if banded.fits(narrow) else solve(generator)).probabilities
+    solution = banded.BandedSolver(narrow, 0) if banded.fits(narrow) else solve(generator, may_have_regimes=True)
+    shares = solution.probabilities
     return shares[1:] / (pace * shares[0]), residual(generator, shares)

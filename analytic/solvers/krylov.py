@@ -48,10 +48,10 @@ class KrylovSolver:
         _fill_triangle(g.targets, g.rates, self._pivots, transposed, side, triangle)
         return triangle
 
-    def improve(self, probabilities: Floats) -> Floats:
+    def improve(self, probabilities: Floats, tolerance: float | None = None) -> Floats:
         """One round from this estimate. Rounding can leave tiny negative values, which become zero."""
         x = probabilities.copy()
-        _bicgstab(*self._inflows, self._diagonal, np.zeros_like(x), x, _TOLERANCE)
+        _bicgstab(*self._inflows, self._diagonal, np.zeros_like(x), x, tolerance or _TOLERANCE)
         with np.errstate(all="ignore"):
             x = np.maximum(x / x.sum(), 0)
             x /= x.sum()

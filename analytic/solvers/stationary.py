@@ -9,6 +9,9 @@ Where one iterative method fails the others are tried, and then elimination.
 
 An iterative answer is accepted only if its residual is at most 1e-12 and each stock's own crossings
 balance to 1e-9. Aggregation must also have stopped moving. Otherwise `SolverError` is raised.
+
+Neither test can see a wrong split between two regimes that the chain hardly ever moves between. The split then depends
+on the first guess. So a chain that may have such regimes is solved again, from a guess far from the first answer.
 """
 
 from collections.abc import Callable, Iterator
@@ -23,7 +26,7 @@ from analytic.solvers.aggregation import Anderson, LumpedChain, rescale_levels
 from analytic.solvers.balance import Crossings, residual
 from analytic.solvers.generator import Generator, spans_of
 from analytic.solvers.krylov import KrylovSolver
-from modelling.arrays import Floats
+from modelling.arrays import Floats, Ints
 from modelling.errors import SolverError
 
 MAX_RESIDUAL = 1e-12
@@ -32,6 +35,7 @@ NARROW = 90
 _STIFF = 1e5
 _SHORT, _LONG = 10, 70
 _ROUNDS = 3
+_ROUGH, _ROUGHLY_SAME, _SAME = 1e-8, 1e-5, 1e-8  # a quick second solve, and how near two answers must be in all
 _SWEEPS = 4
 _CYCLES = 300
 _PLANE_STOCKS = 4  # only the longest stocks are paired, since each plane takes as much memory as the chain
@@ -47,14 +51,17 @@ class Solution(Protocol):
         """A solution h of −Q·h = excess, for rewards whose long-run mean is zero."""
 
 
-def solve(generator: Generator, nearby: Solution | None = None) -> Solution:
+def solve(generator: Generator, nearby: Solution | None = None, *, may_have_regimes: bool = False) -> Solution:
     """Solve, starting from the solution for the same states at `nearby` rates if there is one."""
     anchor = int(nearby.probabilities.argmax()) if nearby else len(generator) - 1
     fits = banded.fits(generator)
     if fits and (max(generator.reach) <= NARROW or _is_stiff(generator)):
         return banded.BandedSolver(generator, anchor)
     try:
-        return IterativeSolver(generator, nearby)
+        solution = IterativeSolver(generator, nearby)
+        if may_have_regimes:
+            solution.confirm()
+        return solution
     except SolverError:
         if not fits:
             raise
@@ -66,22 +73,49 @@ def _is_stiff(generator: Generator) -> bool:
     return bool(rates.max() > _STIFF * rates.min(where=rates > 0, initial=np.inf))
 
 
+def _far_from(probabilities: Floats, stocks: Ints) -> Floats:
+    """A distribution that is mostly on the states whose stocks are far from those of the likeliest state."""
+    distances = 1 + np.abs(stocks - stocks[probabilities.argmax()]).sum(axis=1)
+    weights: Floats = np.exp(-20 * (1 - distances / distances.max()))
+    return weights / float(weights.sum())
+
+
 class IterativeSolver:
     """Tries the iterative methods, the most promising first, until one balances the flows."""
+
+    name: str
 
     def __init__(self, generator: Generator, nearby: Solution | None = None) -> None:
         self._generator, self._spans = generator, spans_of(generator.stocks)
         self._values: Floats | None = getattr(nearby, "_values", None)
         self.probabilities = nearby.probabilities if nearby else self._mean_field()
         self._krylov = KrylovSolver(generator)
+        if not self._converges():
+            self._give_up()
+
+    def _converges(self) -> bool:
         by_levels, by_planes = partial(self._aggregate, planes=False), partial(self._aggregate, planes=True)
         methods: list[Callable[[], bool]] = [self._iterate, by_levels, by_planes]
-        if _is_stiff(generator):
+        if _is_stiff(self._generator):
             methods = [by_planes]
         elif max(self._spans, default=0) > _LONG:
             methods = [by_levels, self._iterate, by_planes]
-        if not any(method() for method in methods):
-            self._give_up()
+        return any(method() for method in methods)
+
+    def confirm(self) -> None:
+        """Raise `SolverError` if a guess far from the answer leads to another answer."""
+        first, name, far = self.probabilities, self.name, _far_from(self.probabilities, self._generator.stocks)
+        if name == "bicgstab" and np.abs(self._krylov.improve(far, _ROUGH) - first).sum() <= _ROUGHLY_SAME:
+            return
+        self.probabilities = far
+        apart = float(np.abs(self.probabilities - first).sum()) if self._converges() else 0.0
+        self.probabilities, self.name = first, name
+        if apart > _SAME:
+            raise SolverError(
+                "The system seems to have two regimes that it hardly ever moves between. The exact solver cannot "
+                f"weigh them in a chain of {len(first):,} states: two first guesses gave answers {apart / 2:.2g} "
+                "apart in probability. Lower the levels, or study each regime by simulation from a start inside it."
+            )
 
     def _crossings(self) -> Iterator[Crossings]:
         """They are made when needed, since together they can take more memory than the chain."""
