@@ -253,7 +253,8 @@ class Sample:
         if self.simulator.moments and rest.half_width > max(abs(weight) * term.half_width for weight, term in terms):
             rest = usual  # the controls still help, since most of the noise is not from what is rare
         found = widened(rest, terms) or usual
-        ceiling = {"share": 1, "time": math.inf}.get(self.simulator.system.labels.metrics[metric].kind)
+        ceilings = {"share": 1, "time": math.inf, "flow": math.inf}
+        ceiling = ceilings.get(self.simulator.system.labels.metrics[metric].kind)
         return (
             found.within(max(found.ci_low, 0), min(found.ci_high, ceiling)) if found.seldom_seen and ceiling else found
         )

@@ -44,8 +44,9 @@ def choose_length(simulators: Sequence[Simulator], plan: Plan, workers: Workers)
     asked = RunLength(plan.horizon, max(found.warmup if found else plan.warmup or 0.0 for found in pilots))
     length, causes = asked, []
 
-    def fits(longer: RunLength) -> bool:
-        return plan.replications * longer.end * sum(simulator.event_rate for simulator in simulators) <= plan.budget
+    def fits(longer: RunLength, busier: float = 1.0) -> bool:
+        rate = busier * sum(simulator.event_rate for simulator in simulators)
+        return plan.replications * longer.end * rate <= plan.budget
 
     cycle = cycle_of(simulators)
     if "horizon" in plan.defaults and cycle and cuts_a_cycle(cycle, length.horizon / batches):
@@ -61,7 +62,8 @@ def choose_length(simulators: Sequence[Simulator], plan: Plan, workers: Workers)
     for simulator in simulators if plan.defaults else ():
         found = _settling(simulator, plan, length, plan.replications)
         if found and found.settled:
-            longer = next(filter(fits, _candidates(simulator, plan, length, found, cycle)), length)
+            candidates = _candidates(simulator, plan, length, found, cycle)
+            longer = next((own for own in candidates if fits(own, found.busier)), length)
             if longer != length:
                 length = longer
                 causes.append(f"{_name(simulator, found.slowest.name)} settles slowly")

@@ -64,10 +64,14 @@ class Memory:
 
 @dataclass(frozen=True)
 class Settling:
-    """What pilot runs of this `length` found about each stock and clock."""
+    """What pilot runs of this `length` found about each stock and clock.
+
+    They had `busier` times as many events as expected, or 1 if that was about right. A second regime can have far more.
+    """
 
     memories: tuple[Memory, ...]
     length: float
+    busier: float = 1.0
 
     @property
     def slowest(self) -> Memory:
@@ -96,17 +100,18 @@ def settling(simulator: Simulator, most_events: float) -> Settling | None:
     usual = default_horizon(simulator.system.with_seasons({}))
     window = whole_cycles(simulator.system, usual / (2 * _WINDOWS))
 
-    def affordable(length: float) -> bool:
-        return RUNS * length * simulator.event_rate <= most_events and length < 1e18
+    def affordable(length: float, busier: float = 1.0) -> bool:
+        return RUNS * length * busier * simulator.event_rate <= most_events and length < 1e18
 
     if window > usual and not affordable(_WINDOWS * window):
         return None
     while True:
-        measured, known = _measured(_Pilot(simulator.motion, window, simulator))
-        found = Settling((*measured, *known), _WINDOWS * window)
+        measured, known, events = _measured(_Pilot(simulator.motion, window, simulator))
+        expected = RUNS * _WINDOWS * window * simulator.event_rate
+        found = Settling((*measured, *known), _WINDOWS * window, events / expected if events > 2 * expected > 0 else 1)
         hopeless = not affordable(max((memory.pilot_needed for memory in known), default=0))
         hopeless |= bool(found.growing) and RUNS * found.length * simulator.event_rate > _ENOUGH_TO_SEE_GROWTH
-        if found.settled or hopeless or not affordable(_LONGER * found.length):
+        if found.settled or hopeless or not affordable(_LONGER * found.length, found.busier):
             return found
         window *= _LONGER
 
@@ -145,8 +150,8 @@ class _Pilot:
 
 
 @lru_cache(maxsize=128)
-def _measured(pilot: _Pilot) -> tuple[list[Memory], list[Memory]]:
-    """Each level's measured memory, and the memories that the rates imply."""
+def _measured(pilot: _Pilot) -> tuple[list[Memory], list[Memory], float]:
+    """Each level's measured memory, the memories that the rates imply, and the number of events."""
     simulator, window = pilot.simulator, pilot.window
     early = sorted({time for share in _EARLY if (time := whole_cycles(simulator.system, share * window)) < window})
     ends = np.array([*early, *(window * np.arange(1, _WINDOWS + 1))])
@@ -155,11 +160,12 @@ def _measured(pilot: _Pilot) -> tuple[list[Memory], list[Memory]]:
         tallies = simulator.tallies(simulator.observe(number, 0, ends.tolist()))
         runs.append(simulator.levels(tallies))
         totals.append(tallies.rows.sum(axis=0))
-    seasonal, dropped = simulator.system.cycle is not None, simulator.tallies(np.array(totals)).dropped_shares()
+    in_all = simulator.tallies(np.array(totals))
+    seasonal, dropped = simulator.system.cycle is not None, in_all.dropped_shares()
     memories = [_memory(name, [run[name] for run in runs], ends, seasonal=seasonal) for name in runs[0]]
     # A server that never works, or that drops nearly all its jobs, has no memory.
     forgetful = {server for server, share in dropped.items() if not share < _NEARLY_ALL}
-    return memories, _memories_from_rates(simulator, runs[0], forgetful)
+    return memories, _memories_from_rates(simulator, runs[0], forgetful), float(in_all.counts.sum())
 
 
 def _memory(name: str, runs: list[Level], ends: Floats, *, seasonal: bool) -> Memory:
