@@ -93,7 +93,10 @@ def _finding(table: int, rows: list[ProblemData]) -> str:
         f"{counted(len(rows), 'row')} checked, the printed ABC profit exceeds what its policy earns, by {size}."
     )
     if impossible := [row.problem for row in failed if row.paper.by_abc.profit > row.revenue_ceiling]:
-        text += f" In {', '.join(impossible)} it exceeds all possible revenue less the cost of buying returns."
+        text += (
+            f" In {', '.join(impossible)} it exceeds all possible revenue at its own prices, less the cost of buying "
+            "returns."
+        )
     return text + " The figures computed here are the corrected ones."
 
 
@@ -108,7 +111,7 @@ def _accuracy(large: list[ProblemData]) -> str:
         f"On the {counted(len(large), 'simulated problem')}, the largest %Error is "
         f"{fast} on the fast engine, {simpy} from the shorter "
         f"SimPy runs and {paper} in the paper.{sharper} "
-        f"The search alone accounts for at most {search}."
+        f"The search alone, with no sampling noise, gives {search}."
     )
 
 
