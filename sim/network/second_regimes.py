@@ -1,11 +1,12 @@
-"""Warnings about a second regime that the runs never saw: trial runs start far from it, and may not come back."""
+"""Warnings about a second regime that the runs never saw: trial runs start far from their levels, and may stay away."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
 import numpy as np
 
+from modelling.arrays import Ints
 from modelling.errors import InputError
 from modelling.network.instance import Arrivals, Instance
 from modelling.network.network import Network
@@ -18,22 +19,58 @@ _ENOUGH_MOVES = 1000  # of a stock, to tell which way it tends
 
 
 def regime_warnings(network: Network, start: tuple[int, ...], tallies: Tallies) -> list[str]:
-    """Start each stock far above where it has been, if the model treats such levels differently. Does it come back?"""
+    """Only a stock that a rate, a `when` or a chance depends on is tried."""
     instance, ranges, found = network.instance, network.reach(start).ranges, []
+    highs = {}
+
+    def stays_away(place: int, first: int, level: int) -> bool:
+        is_open = _most_held(instance, start, place) == math.inf
+        there = _moved(start, {place: first}) if is_open else _reached(instance, start, place, first)
+        return there is not None and _stays_away(network, there, place, level)
+
     for place, (name, shares) in enumerate(tallies.distributions().items()):
-        highest = int(np.flatnonzero(shares.any(axis=0))[-1])
-        level = int(min(ranges[place][1], max(_FAR, 4 * highest, 2 * marks_of(instance).get(place, 0)), 10**9))
-        is_unseen = level >= 1.2 * highest + 5 and highest < shares.shape[1] - 1
-        if is_unseen and changes_above(instance, place, highest, ranges) and _stays_up(network, start, place, level):
-            found.append(
-                f"The system seems to have two regimes. In these runs {name} stayed below {highest + 1:,}, but a run "
-                f"that starts at {level:,} does not come back. The results describe only the low regime."
-            )
+        if not changes_above(instance, place, -1, ranges):
+            continue
+        lowest, highest = np.flatnonzero(shares.any(axis=0))[[0, -1]].tolist()
+        most = _most_held(instance, start, place)
+        if highest < shares.shape[1] - 1 and changes_above(instance, place, highest, ranges):
+            far = int(min(ranges[place][1], most, max(_FAR, 4 * highest, 2 * marks_of(instance).get(place, 0)), 10**9))
+            levels = list(_levels_up_to(far, highest))
+            if up := next((n for n in levels if stays_away(place, n, n)), None):
+                found.append(_warning(f"{name} stayed below {highest + 1:,}", f"at {up:,}", "low"))
+            elif levels and most == math.inf:
+                highs[place] = far
+        if lowest >= (least := int(ranges[place][0])) + 5 and stays_away(place, least, lowest):
+            found.append(_warning(f"{name} stayed above {lowest - 1:,}", f"at {least:,}", "high"))
+    if len(highs) > 1 and not found:  # the model may depend on their sum
+        *others, last = (instance.stocks[place].name for place in highs)
+        if all(_stays_away(network, _moved(start, highs), place, level) for place, level in highs.items()):
+            found.append(_warning(f"{', '.join(others)} and {last} stayed low", "with all of them high", "low"))
     return found
 
 
-@lru_cache(maxsize=256)
-def _stays_up(network: Network, start: tuple[int, ...], place: int, level: int) -> bool:
+def _warning(seen: str, trial: str, regime: str) -> str:
+    return (
+        f"The system seems to have two regimes. In these runs {seen}, but a long trial run that starts {trial} does "
+        f"not come back. The results describe only the {regime} regime."
+    )
+
+
+def _levels_up_to(far: int, highest: int) -> Iterator[int]:
+    """Each is half the last, since a second regime may lie well below `far`. None is near the `highest` seen."""
+    level = far
+    while level >= (1.2 if level == far else 1.5) * highest + 5:
+        yield level
+        level //= 2
+
+
+def _moved(start: tuple[int, ...], levels: dict[int, int]) -> tuple[int, ...]:
+    return tuple(levels.get(place, level) for place, level in enumerate(start))
+
+
+@lru_cache(maxsize=1024)
+def _stays_away(network: Network, start: tuple[int, ...], place: int, level: int) -> bool:
+    """Whether a stock that starts at `level` stays up, or one that starts below it never gets there."""
     # Arrivals that move nothing would only use up the trial run's events.
     idle = {f"{own.name}.rate": 0 for own in network.instance.arrivals if not _moves_items(own)}
     changes = {
@@ -41,21 +78,24 @@ def _stays_up(network: Network, start: tuple[int, ...], place: int, level: int) 
         for move in network.instance.moves
         for own in move.outcomes
     }
-    for events in (EVENTS, 10 * EVENTS, 100 * EVENTS):  # other stocks may have most of them
+    away = 1 if start[place] >= level else -1
+    # Other stocks may have most of the events, and a stock near balance needs many to show which way it tends.
+    for events in (EVENTS, 10 * EVENTS, 100 * EVENTS):
         try:
-            seen = survey(
-                network.replace(**idle) if idle else network, (*start[:place], level, *start[place + 1 :]), events
-            )
+            seen = survey(network.replace(**idle) if idle else network, start, events)
         except InputError:  # that level is out of reach, and has no valid rates
             return False
         moves, rise, variance = (
             sum(seen.counts[event] * change**power for event, change in changes.items() if change) for power in range(3)
         )
-        if seen.means[place] <= 0.95 * level or rise < -4 * math.sqrt(variance):
+        wander = math.sqrt(variance)  # about how far those moves would take it by chance alone
+        is_back = seen.means[place] <= 0.95 * level if away > 0 else seen.highest[place] >= level
+        if is_back or away * rise < -4 * wander:
             return False
-        if moves >= _ENOUGH_MOVES:
+        is_held = seen.highest[place] - seen.means[place] < 0.2 * wander
+        if moves >= _ENOUGH_MOVES and (is_held or away * rise > 4 * wander):
             break
-    return _most_held(network.instance, start, place) >= level
+    return True
 
 
 def _moves_items(arrivals: Arrivals) -> bool:
@@ -63,14 +103,29 @@ def _moves_items(arrivals: Arrivals) -> bool:
     return any(move.takes or any(outcome.gives for outcome in move.outcomes) for move in moves)
 
 
+def _changes(instance: Instance) -> Ints:
+    """A row for each outcome of each move, with what it adds to each stock."""
+    stocks = range(len(instance.stocks))
+    outcomes = ((dict(move.takes), dict(own.gives)) for move in instance.moves for own in move.outcomes)
+    return np.array([[gives.get(n, 0) - takes.get(n, 0) for n in stocks] for takes, gives in outcomes])
+
+
 def _most_held(instance: Instance, start: Sequence[int], place: int) -> float:
     """A bound from any weighted sum of the stocks that no move raises, as in a closed network."""
     from scipy.optimize import linprog
 
-    changes = [
-        [dict(own.gives).get(stock, 0) - dict(move.takes).get(stock, 0) for stock in range(len(start))]
-        for move in instance.moves
-        for own in move.outcomes
-    ]
+    changes = _changes(instance)
     found = linprog(start, changes, np.zeros(len(changes)), bounds=[(n == place, None) for n in range(len(start))])
-    return float(found.fun) if found.success else math.inf
+    return float(found.fun) + 1e-6 if found.success else math.inf
+
+
+def _reached(instance: Instance, start: Sequence[int], place: int, level: int) -> tuple[int, ...] | None:
+    """The stocks after the fewest moves that bring one to this level. So a closed network keeps all its items."""
+    from scipy.optimize import LinearConstraint, milp
+
+    changes, low = _changes(instance), np.zeros(len(start))
+    high = np.array([math.inf if stock.capacity is None else stock.capacity for stock in instance.stocks])
+    low[place] = high[place] = level
+    ones, within = np.ones(len(changes)), LinearConstraint(changes.T, low - start, high - start)
+    counts = milp(ones, constraints=within, integrality=ones, options={"node_limit": 1000}).x
+    return None if counts is None else tuple((start + np.rint(counts).astype(int) @ changes).tolist())

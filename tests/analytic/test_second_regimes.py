@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import remansim
+from experiments.runs import settling
 
 FAST = {"engine": "fast", "seed": 1, "workers": 1}
 
@@ -125,3 +126,73 @@ def test_a_busy_clock_that_moves_nothing_makes_no_second_regime():
         "stations": {"s": {"rate": 1, "takes": {"q": 1}}},
     }
     assert not [warning for warning in remansim.simulate(model, **FAST).warnings if "regime" in warning]
+
+
+def two_wells(top, pull):
+    """Reversible, with weights pull^|x + y + z − 1.5·top|. By symmetry each stock's mean is top / 2."""
+    rate = f"{pull} if x + y + z >= {1.5 * top} else 1 / {pull}"
+    ups = {f"up_{stock}": {"rate": rate, "gives": {stock: 1}} for stock in "xyz"}
+    downs = {f"down_{stock}": {"rate": 1, "takes": {stock: 1}} for stock in "xyz"}
+    return {"stocks": {stock: {"capacity": top} for stock in "xyz"}, "arrivals": ups | downs}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("top", "pull"), [(24, 4), (24, 2.3), (24, 1.1)])
+def test_two_regimes_in_a_sum_of_stocks_are_both_weighed(top, pull):
+    assert remansim.evaluate(two_wells(top, pull)).metrics["x.mean"] == pytest.approx(top / 2, rel=1e-7)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("longest_for_bicgstab", [70, 10])
+def test_regimes_that_cannot_be_weighed_give_no_number(longest_for_bicgstab, monkeypatch):
+    monkeypatch.setattr("analytic.solvers.banded.MAX_BYTES", 10**6)
+    monkeypatch.setattr("analytic.solvers.stationary._LONG", longest_for_bicgstab)
+    with pytest.raises(remansim.SolverError, match="two regimes"):
+        remansim.evaluate(two_wells(24, 4))
+
+
+def ring(items, *rates):
+    places = range(len(rates))
+    return {
+        "stocks": {f"q{n}": {"start": items * (n == 0)} for n in places},
+        "stations": {
+            f"s{n}": {"work_in_process": "shared", "rate": rates[n]}
+            | {"takes": {f"q{n}": 1}, "gives": {f"q{(n + 1) % len(rates)}": 1}}
+            for n in places
+        },
+    }
+
+
+@pytest.mark.slow
+def test_a_bottleneck_that_is_never_idle_does_not_stop_the_solver():
+    """The other two stations are then M/M/1 queues, with loads of 1/3 and 1/2."""
+    found = remansim.evaluate(ring(700, 3, 1, 2)).metrics
+    assert [found[f"q{n}.mean"] for n in range(3)] == pytest.approx([0.5, 698.5, 1], rel=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("model", "regime"),
+    [
+        (ring(200, 1, "2 if q1 < 25 else 0.5"), "low"),
+        (queue(serving="0.5 if q >= 25 and q < 100 else 2"), "low"),
+        (two_wells(24, 4), "low"),
+        (queue("2 if q > 175 else 0.5", 1) | {"stocks": {"q": {"capacity": 200, "start": 200}}}, "high"),
+        (queue(serving="2 if q < 40 else 1.01"), None),
+        (queue("3 if q < 150 else 0.5", 1), None),
+        (ring(200, "0.01 * q0", "2 + 1 / q1"), None),
+        (queue(50, "q"), None),
+    ],
+)
+def test_simulation_looks_for_a_regime_on_each_side(model, regime):
+    said = [warning for warning in remansim.simulate(model, **FAST).warnings if "two regimes" in warning]
+    assert [warning.split()[-2] for warning in said] == [regime] * bool(regime)
+
+
+@pytest.mark.slow
+def test_a_far_busier_regime_counts_toward_the_pilots_budget(monkeypatch):
+    events, measure = [], settling._measured
+    monkeypatch.setattr(settling, "_measured", lambda pilot: events.append((found := measure(pilot))[2]) or found)
+    result = remansim.simulate(queue("1 if q < 12 else 1000", capacity=20), **FAST, replications=4)
+    assert max(events) < 1e9
+    assert result.warnings
+    assert result.metrics["a.flow"].ci_low >= 0
