@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from experiments.optimizers.continuous import ContinuousSearch
+from experiments.optimizers.continuous import FINE, ContinuousSearch
 from modelling.region import Continuous, Region, ScoredPoint, SearchResult, Whole, ranked
 
 _FINALISTS = 5
+_CLOSE = 1e-5  # a share of the value, by which a rough search can fall short of a sharp peak
 
 
 def is_large(region: Region, whole: Whole) -> bool:
@@ -54,5 +55,19 @@ def finish(search: ContinuousSearch, parts: Sequence[SearchResult]) -> SearchRes
     count = 1 if is_large(search.region, ranking[0].whole) else _FINALISTS
     finalists = [search.thorough(point.whole, point.continuous) for point in ranking[:count]]
     evaluations = sum(part.evaluations for part in parts) + search.evaluations - before
+    others, before = ranking[count:], search.evaluations
+    if better := _close_winner(search, finalists[0], ranking[count:_FINALISTS]):
+        # Only then is that check counted, so that a saved study with the right winner runs again to the same count.
+        evaluations += search.evaluations - before
+        others = [better if point.whole == better.whole else point for point in others]
     unsolved = next((part.unsolved for part in parts if part.unsolved), "")
-    return SearchResult(ranked(finalists + ranking[count:]), evaluations, unsolved)
+    return SearchResult(ranked(finalists + others), evaluations, unsolved)
+
+
+def _close_winner(search: ContinuousSearch, leader: ScoredPoint, others: Sequence[ScoredPoint]) -> ScoredPoint | None:
+    """One of the others, if it only lost because its continuous decisions were searched roughly."""
+    close = [
+        point for point in others if not point.violation and leader.value - point.value <= _CLOSE * abs(leader.value)
+    ]
+    best = ranked([leader, *(search.best(point.whole, leader.continuous, FINE) for point in close)])[0]
+    return best if best.value > leader.value + 1e-9 * abs(leader.value) else None

@@ -13,7 +13,7 @@ from experiments.optimizers.continuous import CONTINUOUS_SEARCHES
 from experiments.optimizers.noisy import Reading, random_draws, staged_search
 from modelling.plant.constraints import broken_constraints
 from modelling.plant.policy import MaxLevels
-from modelling.region import Gap, Region
+from modelling.region import Gap, Region, ScoredPoint, SearchResult
 from validation.paper.problems import problems
 
 TABLE_4 = [f"1-{n}" for n in range(1, 10)]
@@ -237,3 +237,17 @@ def test_the_simulation_optimiser_sees_no_exact_value_and_rescores_its_winner(mo
 def test_the_literal_method_makes_250_draws():
     result = remansim.optimize("example1", (20, 20, 20), method="random", horizon=100, seed=1)
     assert result.evaluations == len(result.candidate_frame()) == 250
+
+
+def test_a_close_rival_of_a_large_winner_is_searched_finely():
+    """The rough search has left the true winner just short of its peak."""
+
+    class Sharp:
+        def with_gradient(self, whole, continuous):
+            away = continuous[0] - 0.5
+            return 800 + 1e-3 * (whole[0] - 4000) - 1e6 * away**2, [-2e6 * away]
+
+    search = CONTINUOUS_SEARCHES["newton"](Sharp(), Region((4000,), (4001,), (0.0,), (1.0,), capacities=(0,)))
+    rough = [ScoredPoint((4000,), (0.5,), 800.0), ScoredPoint((4001,), (0.50005,), 800.001 - 0.0025)]
+    best = complete.finish(search, [SearchResult(rough, 2)]).best
+    assert (best.whole, best.value) == ((4001,), pytest.approx(800.001, abs=1e-8))
