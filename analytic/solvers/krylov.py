@@ -19,14 +19,16 @@ from modelling.compiling.decorators import slices, vectorised
 _TOLERANCE = 1e-14
 _VALUES_TOLERANCE = 1e-9
 _ITERATIONS = 400
+_BLOCK = 512  # rows that are put in order together
 
 
 class Triangle(NamedTuple):
-    """One side of the diagonal as compressed rows, each divided by its pivot."""
+    """One side of the diagonal as compressed rows, each divided by its pivot. The upper one has an `order` of rows."""
 
     starts: Ints
     columns: Ints
     weights: Floats
+    order: Ints
 
 
 class KrylovSolver:
@@ -44,8 +46,10 @@ class KrylovSolver:
     def _triangle(self, transposed: bool, side: int) -> Triangle:
         g = self._generator
         starts = _row_starts(g.targets, transposed, side)
-        triangle = Triangle(starts, np.empty(starts[-1], dtype=np.uint32), np.empty(starts[-1]))
+        columns, order = (np.empty(size, dtype=np.uint32) for size in (starts[-1], len(g) * (side > 0)))
+        triangle = Triangle(starts, columns, np.empty(starts[-1]), order)
         _fill_triangle(g.targets, g.rates, self._pivots, transposed, side, triangle)
+        _fill_order(triangle)
         return triangle
 
     def improve(self, probabilities: Floats, tolerance: float | None = None) -> Floats:
@@ -112,7 +116,7 @@ def _row_starts(targets: Ints, transposed: bool, side: int) -> Ints:
 def _fill_triangle(
     targets: Ints, rates: Floats, pivots: Floats, transposed: bool, side: int, triangle: Triangle
 ) -> None:
-    (n, moves), (starts, columns, weights) = targets.shape, triangle
+    (n, moves), (starts, columns, weights, _) = targets.shape, triangle
     for s in range(n):
         for e in range(moves):
             row, column = (np.int64(targets[s, e]), s) if transposed else (s, np.int64(targets[s, e]))
@@ -123,8 +127,32 @@ def _fill_triangle(
 
 
 @vectorised
+def _fill_order(upper: Triangle) -> None:
+    """Each row comes after those that it needs, but seldom just after. So the processor can work on several at once.
+
+    Blocks of rows go from the last to the first. Within one, rows are sorted by the longest chain of rows they need.
+    """
+    starts, columns, _, order = upper
+    depths, places = np.empty(_BLOCK, np.int64), np.empty(_BLOCK + 1, np.int64)
+    for end in range(len(order), 0, -_BLOCK):
+        first, places[:] = max(end - _BLOCK, 0), 0
+        for s in range(end - 1, first - 1, -1):
+            depth = 0
+            for at in range(starts[s], starts[s + 1]):
+                if columns[at] < end:
+                    depth = max(depth, depths[columns[at] - first] + 1)
+            depths[s - first] = depth
+            places[depth + 1] += 1
+        for depth in range(_BLOCK):
+            places[depth + 1] += places[depth]
+        for s in range(end - 1, first - 1, -1):
+            order[len(order) - end + places[depths[s - first]]] = s
+            places[depths[s - first]] += 1
+
+
+@vectorised
 def _row(triangle: Triangle, s: int, x: Floats) -> float:
-    starts, columns, weights = triangle
+    starts, columns, weights, _ = triangle
     total = 0.0
     at, end = np.uint64(starts[np.uint64(s)]), np.uint64(starts[np.uint64(s + 1)])
     while at < end:
@@ -135,8 +163,8 @@ def _row(triangle: Triangle, s: int, x: Floats) -> float:
 
 @vectorised
 def _back_substitute(upper: Triangle, right: Floats, x: Floats) -> None:
-    for s in range(len(x) - 1, -1, -1):
-        x[np.uint64(s)] = right[np.uint64(s)] + _row(upper, s, x)
+    for s in upper.order:
+        x[s] = right[s] + _row(upper, np.int64(s), x)  # type: ignore[arg-type]
 
 
 @vectorised

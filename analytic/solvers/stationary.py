@@ -75,7 +75,8 @@ def _is_stiff(generator: Generator) -> bool:
 
 def _far_from(probabilities: Floats, stocks: Ints) -> Floats:
     """A distribution that is mostly on the states whose stocks are far from those of the likeliest state."""
-    distances = 1 + np.abs(stocks - stocks[probabilities.argmax()]).sum(axis=1)
+    steps = stocks - stocks[probabilities.argmax()]
+    distances = 1 + np.abs(steps, out=steps).sum(axis=1)
     weights: Floats = np.exp(-20 * (1 - distances / distances.max()))
     return weights / float(weights.sum())
 
