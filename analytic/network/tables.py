@@ -63,7 +63,7 @@ class Scratch(NamedTuple):
 
     `flows` and `cash` have a place for each outcome and for each source's lost arrivals. `cash` then has the reward of
     the last state. `trouble` has a fault's kind, its value or move, and the state in which it was met. `drifts`
-    has how fast each part of the state changes, by all moves, whether they pass a cut or not.
+    has how fast each part of the state changes, by all moves, whether they pass a cut or not. With no cuts it is empty.
     """
 
     successors: Ints
@@ -136,7 +136,7 @@ class Layout:
             np.zeros(events),
             np.zeros(events + 1),
             np.zeros(len(self.tables.averages)),
-            np.zeros(len(self.instance.state_names)),
+            np.zeros(len(self.instance.state_names) if self._cuts else 0),
             np.zeros(2 + len(self.instance.state_names), dtype=np.int64),
         )
 
