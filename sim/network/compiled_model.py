@@ -116,6 +116,8 @@ def _settle_one_step(w: World) -> None:
 @inlined
 def _deliver_a_job(w: World) -> bool:
     for number in range(w.run[0]["arrivals"], len(w.clocks)):
+        if not w.state[u(_blocked_place(w, number))]:
+            continue
         move, chosen, oldest = w.clocks[u(number)]["move"], -1, 0
         for outcome in range(w.moves[u(move)]["outcomes"], w.moves[u(move)]["outcomes_end"]):
             waiting = w.heaps[u(len(w.clocks) + outcome)]
@@ -176,6 +178,11 @@ def _busy_place(w: World, clock: int) -> int:
 
 
 @inlined
+def _blocked_place(w: World, clock: int) -> int:
+    return int(_busy_place(w, clock) + len(w.clocks) - w.run[0]["arrivals"])
+
+
+@inlined
 def _count_job(w: World, clock: int, by: int) -> None:
     run = w.run[0]
     _change(w, _busy_place(w, clock), by)
@@ -185,7 +192,7 @@ def _count_job(w: World, clock: int, by: int) -> None:
 
 @inlined
 def _count_blocked(w: World, clock: int, by: int) -> None:
-    _change(w, _busy_place(w, clock) + len(w.clocks) - w.run[0]["arrivals"], by)
+    _change(w, _blocked_place(w, clock), by)
     w.run[0]["blocked"] += by
 
 
