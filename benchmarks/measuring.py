@@ -68,7 +68,7 @@ def duration(seconds: float) -> str:
 
 
 _CHILD = """
-import json, sys, time, remansim
+import ctypes, gc, json, sys, time, remansim
 remansim.evaluate("example1", (12, 12, 12, 40, 50))
 remansim.evaluate(remansim.load_scenario("kanban", cards=3))
 remansim.simulate("conwip", engine="fast", replications=2, horizon=1)
@@ -76,6 +76,8 @@ for engine in ("simpy", "fast"):
     remansim.simulate("example1", (2, 2, 2, 40, 50), engine=engine, replications=2, horizon=1)
 def peak():
     return next(int(line.split()[1]) for line in open("/proc/self/status") if line.startswith("VmHWM")) / 1024
+gc.collect()
+ctypes.CDLL(None).malloc_trim(0)  # or the call would reuse freed memory, and seem to need none
 with open("/proc/self/clear_refs", "w") as file:
     file.write("5")  # forgets the peak so far
 idle, began = peak(), time.perf_counter()
