@@ -12,6 +12,7 @@ from modelling.network.instance import Arrivals, Instance
 from modelling.network.network import Network
 from modelling.network.regimes import changes_above, marks_of
 from sim.network.survey import EVENTS, survey
+from sim.network.totals import events_of
 from sim.tallies import Tallies
 
 _FAR = 1000  # a level to try, if the model names none that is higher
@@ -22,12 +23,6 @@ def regime_warnings(network: Network, start: tuple[int, ...], tallies: Tallies) 
     """Only a stock that a rate, a `when` or a chance depends on is tried."""
     instance, ranges, found = network.instance, network.reach(start).ranges, []
     highs = {}
-
-    def stays_away(place: int, first: int, level: int) -> bool:
-        is_open = _most_held(instance, start, place) == math.inf
-        there = _moved(start, {place: first}) if is_open else _reached(instance, start, place, first)
-        return there is not None and _stays_away(network, there, place, level)
-
     for place, (name, shares) in enumerate(tallies.distributions().items()):
         if not changes_above(instance, place, -1, ranges):
             continue
@@ -36,11 +31,11 @@ def regime_warnings(network: Network, start: tuple[int, ...], tallies: Tallies) 
         if highest < shares.shape[1] - 1 and changes_above(instance, place, highest, ranges):
             far = int(min(ranges[place][1], most, max(_FAR, 4 * highest, 2 * marks_of(instance).get(place, 0)), 10**9))
             levels = list(_levels_up_to(far, highest))
-            if up := next((n for n in levels if stays_away(place, n, n)), None):
+            if up := next((n for n in levels if _stays_from(network, start, place, n, n, most)), None):
                 found.append(_warning(f"{name} stayed below {highest + 1:,}", f"at {up:,}", "low"))
             elif levels and most == math.inf:
                 highs[place] = far
-        if lowest >= (least := int(ranges[place][0])) + 5 and stays_away(place, least, lowest):
+        if lowest >= (least := int(ranges[place][0])) + 5 and _stays_from(network, start, place, least, lowest, most):
             found.append(_warning(f"{name} stayed above {lowest - 1:,}", f"at {least:,}", "high"))
     if len(highs) > 1 and not found:  # the model may depend on their sum
         *others, last = (instance.stocks[place].name for place in highs)
@@ -64,6 +59,12 @@ def _levels_up_to(far: int, highest: int) -> Iterator[int]:
         level //= 2
 
 
+def _stays_from(network: Network, start: tuple[int, ...], place: int, first: int, level: int, most: float) -> bool:
+    """`_stays_away`, with this stock moved to `first`. If it can hold only `most` items, they come from the others."""
+    there = _moved(start, {place: first}) if most == math.inf else _reached(network.instance, start, place, first)
+    return there is not None and _stays_away(network, there, place, level)
+
+
 def _moved(start: tuple[int, ...], levels: dict[int, int]) -> tuple[int, ...]:
     return tuple(levels.get(place, level) for place, level in enumerate(start))
 
@@ -73,11 +74,8 @@ def _stays_away(network: Network, start: tuple[int, ...], place: int, level: int
     """Whether a stock that starts at `level` stays up, or one that starts below it never gets there."""
     # Arrivals that move nothing would only use up the trial run's events.
     idle = {f"{own.name}.rate": 0 for own in network.instance.arrivals if not _moves_items(own)}
-    changes = {
-        own.metric: dict(own.gives).get(place, 0) - dict(move.takes).get(place, 0)
-        for move in network.instance.moves
-        for own in move.outcomes
-    }
+    events_with = zip(events_of(network.instance), _changes(network.instance)[:, place].tolist(), strict=False)
+    changes = {event: change for event, change in events_with if change}
     away = 1 if start[place] >= level else -1
     # Other stocks may have most of the events, and a stock near balance needs many to show which way it tends.
     for events in (EVENTS, 10 * EVENTS, 100 * EVENTS):
@@ -86,7 +84,7 @@ def _stays_away(network: Network, start: tuple[int, ...], place: int, level: int
         except InputError:  # that level is out of reach, and has no valid rates
             return False
         moves, rise, variance = (
-            sum(seen.counts[event] * change**power for event, change in changes.items() if change) for power in range(3)
+            sum(seen.counts[event] * change**power for event, change in changes.items()) for power in range(3)
         )
         wander = math.sqrt(variance)  # about how far those moves would take it by chance alone
         is_back = seen.means[place] <= 0.95 * level if away > 0 else seen.highest[place] >= level
