@@ -1,6 +1,7 @@
 """What a release offers, in a form that a later release can be held to.
 
-`python tests/release.py FOLDER` records the installed version. Do that once for each release, into a new folder.
+`python tests/release.py FOLDER` records the installed version: its interface, the results of `CALLS`, and a saved study
+for each of `SAVED`. Do that once for each release, into a new folder.
 """
 
 import contextlib
@@ -8,12 +9,16 @@ import inspect
 import io
 import json
 import re
+import shutil
 import sys
+import tempfile
 import typing
 import warnings
+from functools import partial
 from pathlib import Path
 
 import pydantic
+from reference import DATA
 
 import remansim
 from remansim.cli import run
@@ -47,7 +52,7 @@ def _claims():
 
 
 # Most leave the run length to its default, which a saved study cannot test, since it records the length it used.
-CALLS = {
+PLANT_CALLS = {
     "evaluate": lambda: remansim.evaluate("example1", SMALL),
     "simulate": lambda: remansim.simulate("example1", BEST, **_FAST),
     "simulate in SimPy": lambda: remansim.simulate("example1", SMALL, replications=3, seed=2),
@@ -78,6 +83,74 @@ CALLS = {
     "check": lambda: remansim.check(_claims(), "example1", optimum=True, max_levels=(2, 2, 5), replications=4, seed=1),
     "check_function": lambda: remansim.check_function(lambda system, policy: 0.0, cases=2, edge_cases=False),
 }
+
+_BUILT_IN = (
+    *("changing_market", "conwip", "flow_line", "kanban", "machine_repair", "paper", "plant_backorders"),
+    *("priorities", "queue", "reorder_point", "two_echelons", "two_grades", "unreliable_machines"),
+)
+_EVERY_KEY = DATA / "model_format1" / "every_key.toml"
+_LOG = DATA.parents[1] / "examples" / "workshop_log.csv"
+_FEW = _FAST | {"replications": 10}
+# It takes so long to fill that the pilot lengthens the runs.
+_SLOW = {
+    "name": "A buffer that fills slowly",
+    "parameters": {"load": 0.98},
+    "decisions": {"room": {"value": 60, "min": 58, "max": 62, "whole": True}},
+    "stocks": {"line": {"capacity": "room", "holding_cost": 0.01}},
+    "arrivals": {"jobs": {"rate": "load", "gives": {"line": 1}}},
+    "stations": {"desk": {"rate": 1, "work_in_process": "shared", "takes": {"line": 1}, "cash": 40}},
+}
+_OBSERVED = {
+    "stocks": {"line": {}},
+    "arrivals": {"phones": {"rate": 0.8, "gives": {"line": 1}}},
+    "stations": {"repair": {"distribution": {"file": _LOG.name, "column": "repair time"}, "takes": {"line": 1}}},
+}
+
+
+def _check(model, table, **options):
+    Path("claims.csv").write_text(table)
+    return remansim.check("claims.csv", model, seed=1, **options)
+
+
+def _with_the_log(function, *arguments, **options):
+    shutil.copy(_LOG, _LOG.name)
+    return function(*arguments, **options)
+
+
+# A study of each kind on a model file. Each takes `out`.
+SAVED = {
+    "evaluate with waits": partial(remansim.evaluate, "queue", waits="line"),
+    "simulate a slow model": partial(remansim.simulate, _SLOW, **_FEW),
+    "simulate a slow model with a pilot": partial(remansim.simulate, _SLOW, warmup="auto", **_FEW),
+    "simulate observed times": partial(_with_the_log, remansim.simulate, _OBSERVED, input_uncertainty=True, **_FEW),
+    "validate a slow model": partial(remansim.validate, _SLOW, waits="line", **_FEW),
+    "compare slow models": partial(remansim.compare, _SLOW, [(58,), (62,)], **_FEW),
+    "sweep a slow model": partial(remansim.sweep, _SLOW, "load=0.5,0.98", **_FEW),
+    "sweep a model with searches": partial(remansim.sweep, "reorder_point", "demand.rate=1,2", optimize=True, **_FEW),
+    "optimize a model": partial(remansim.optimize, "machine_repair"),
+    "optimize a slow model": partial(remansim.optimize, _SLOW, method="simulation", seed=1),
+    "control a slow model": partial(remansim.control, _SLOW, decide="jobs", **_FEW),
+    "transient of a model": partial(remansim.transient, "machine_repair", points=3, seed=1),
+    "trace a model": partial(remansim.trace, _EVERY_KEY, horizon=5, seed=1),
+    "check a slow model": partial(_check, _SLOW, "load,room,profit\n0.5,60,19.99\n0.98,60,30\n", replications=10),
+    "fit durations": partial(_with_the_log, remansim.fit, _LOG.name, column="repair time"),
+}
+MODEL_CALLS = SAVED | {
+    **{f"simulate {name}": partial(remansim.simulate, name, **_FAST, replications=3) for name in _BUILT_IN},
+    **{f"evaluate {name}": partial(remansim.evaluate, name) for name in ("conwip", "priorities", "two_grades")},
+    "simulate every key in SimPy": partial(remansim.simulate, _EVERY_KEY, replications=3, horizon=600, seed=1),
+    "simulate a model in lanes": partial(remansim.simulate, "machine_repair", engine="vector", seed=1),
+    "simulate a model with controls": partial(remansim.simulate, "machine_repair", control_variates=True, **_FAST),
+    "simulate a model in batches": partial(remansim.simulate, "queue", batches=20, **_FAST),
+    "simulate a model to a precision": partial(remansim.simulate, "queue", precision="2%", **_FAST),
+    "compare models with selection": partial(remansim.compare, "machine_repair", [(2,), (3,)], indifference=1, seed=1),
+    "sweep a model exactly": partial(remansim.sweep, "queue", "c=1:3:3"),
+    "optimize a model by ABC": partial(remansim.optimize, "machine_repair", method="abc", runs=2, cycles=2, seed=1),
+    "optimize a model by draws": partial(remansim.optimize, "reorder_point", method="random", draws=20, seed=1),
+    "check a model by simulation": partial(_check, "reorder_point", "s,Q,profit\n3,5,-107.9\n"),
+    "fit arrivals": partial(_with_the_log, remansim.fit, _LOG.name, arrivals="arrived"),
+}
+CALLS = PLANT_CALLS | MODEL_CALLS
 
 
 def public_names(value):
@@ -124,9 +197,17 @@ def as_saved(result):
     return json.loads(json.dumps(result.to_dict()), parse_constant=lambda _: None)
 
 
-if __name__ == "__main__":
-    folder = Path(sys.argv[1])
+def record(folder):
     with (folder / "interface.json").open("x") as file:
         json.dump(interface(), file, indent=0)
     with (folder / "results.jsonl").open("x") as file:
         file.writelines(json.dumps({"call": name, **outcome(name)}) + "\n" for name in CALLS)
+    for name, call in SAVED.items():
+        call(out=name)
+        shutil.copy(Path(name, "study.sqlite"), folder / f"{name.replace(' ', '_')}.sqlite")
+
+
+if __name__ == "__main__":
+    target = Path(sys.argv[1]).resolve()
+    with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
+        record(target)

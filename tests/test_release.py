@@ -1,6 +1,6 @@
 """The two promises: a released program keeps working, and a saved study runs again to the same numbers.
 
-The files in `data/format1` and `data/release_0_1_0` were written by release 0.1.0. Never make them again.
+The files in `data/format*` and `data/release_*` were written by released code. Never make them again.
 """
 
 import json
@@ -15,9 +15,10 @@ from reference import DATA
 import remansim
 from remansim.views import load
 
-RELEASED = DATA / "release_0_1_0"
-INTERFACE = json.loads((RELEASED / "interface.json").read_text())
-RESULTS = {row["call"]: row for row in map(json.loads, (RELEASED / "results.jsonl").read_text().splitlines())}
+RELEASES = sorted(DATA.glob("release_*"))
+INTERFACES = [json.loads((folder / "interface.json").read_text()) for folder in RELEASES]
+RESULTS = [json.loads(line) for folder in RELEASES for line in (folder / "results.jsonl").read_text().splitlines()]
+STUDIES = sorted([*DATA.glob("format?/*.sqlite"), *DATA.glob("release_*/*.sqlite")])
 
 # These keys must stay, but their values are times, words or rounding errors.
 FREE = ("seconds", "warnings", "note", "reason", "residual", "labels.execution")
@@ -28,7 +29,9 @@ def differences(old, new, path=""):
     if path.endswith(FREE):
         return []
     if isinstance(old, dict) and isinstance(new, dict):
-        if new.get("seldom_seen"):  # release 0.1.0 gave these too narrow an interval
+        if (
+            new.get("seldom_seen") is True and "seldom_seen" not in old
+        ):  # release 0.1.0 gave these too narrow an interval
             old = {"value": old["value"]}
         missing = [f"{path}.{key} is missing" for key in old if key not in new]
         return missing + [d for key in old if key in new for d in differences(old[key], new[key], f"{path}.{key}")]
@@ -41,48 +44,62 @@ def differences(old, new, path=""):
     return [] if same else [f"{path} was {str(old)[:40]}, and is {str(new)[:40]}"]
 
 
+def offered(kind):
+    """For each function, class or command, what each release that had it recorded."""
+    names = dict.fromkeys(name for interface in INTERFACES for name in interface[kind])
+    return [pytest.param(name, [i[kind][name] for i in INTERFACES if name in i[kind]], id=name) for name in names]
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "saved", sorted(DATA.glob("format?/*.sqlite")), ids=lambda path: f"{path.parent.name}-{path.stem}"
-)
+@pytest.mark.parametrize("saved", STUDIES, ids=lambda path: f"{path.parent.name}-{path.stem}")
 def test_a_saved_study_runs_again_to_its_stored_numbers(saved, tmp_path):
     shutil.copy(saved, tmp_path / "study.sqlite")
     study = remansim.load_study(tmp_path)
     again = release.as_saved(study.rerun())
     assert differences(study.to_dict(), again) == []
     assert undeclared(again, load(study.command, again)) == set()
-    assert '"seldom_seen": true' not in json.dumps(again)
+    assert json.dumps(again).count('"seldom_seen": true') == json.dumps(study.to_dict()).count('"seldom_seen": true')
 
 
-@pytest.mark.parametrize("call", RESULTS)
+@pytest.mark.parametrize(
+    "call", [*release.PLANT_CALLS, *(pytest.param(call, marks=pytest.mark.slow) for call in release.MODEL_CALLS)]
+)
 def test_a_released_call_gives_the_same_keys_attributes_and_numbers(call, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    now = release.outcome(call)
-    assert differences(RESULTS[call]["json"], now["json"]) == []
+    now, recorded = release.outcome(call), [row for row in RESULTS if row["call"] == call]
+    assert recorded
     assert undeclared(now["json"], load(call.split()[0], now["json"])) == set()
-    assert set(RESULTS[call]["attributes"]) <= set(now["attributes"])
+    for then in recorded:
+        assert differences(then["json"], now["json"]) == []
+        assert set(then["attributes"]) <= set(now["attributes"])
 
 
-@pytest.mark.parametrize("name", INTERFACE["functions"])
-def test_a_released_function_takes_the_same_arguments(name):
-    then, now = INTERFACE["functions"][name], release.arguments_of(getattr(remansim, name))
-    assert then.items() <= now.items()
-    in_order = [argument for argument, kind in then.items() if kind.startswith("POSITIONAL")]
-    assert list(now)[: len(in_order)] == in_order
+def test_every_recorded_call_is_still_made():
+    assert {row["call"] for row in RESULTS} == set(release.CALLS)
 
 
-@pytest.mark.parametrize("name", INTERFACE["classes"])
-def test_a_released_class_keeps_its_attributes(name):
-    assert set(INTERFACE["classes"][name]) <= set(dir(getattr(remansim, name)))
+@pytest.mark.parametrize(("name", "recorded"), offered("functions"))
+def test_a_released_function_takes_the_same_arguments(name, recorded):
+    now = release.arguments_of(getattr(remansim, name))
+    for then in recorded:
+        assert then.items() <= now.items()
+        in_order = [argument for argument, kind in then.items() if kind.startswith("POSITIONAL")]
+        assert list(now)[: len(in_order)] == in_order
 
 
-@pytest.mark.parametrize("command", INTERFACE["commands"])
-def test_a_released_command_keeps_its_flags(command):
-    assert set(INTERFACE["commands"][command]) <= set(release.flags_of(command))
+@pytest.mark.parametrize(("name", "recorded"), offered("classes"))
+def test_a_released_class_keeps_its_attributes(name, recorded):
+    assert set().union(*recorded) <= set(dir(getattr(remansim, name)))
+
+
+@pytest.mark.parametrize(("command", "recorded"), offered("commands"))
+def test_a_released_command_keeps_its_flags(command, recorded):
+    assert set().union(*recorded) <= set(release.flags_of(command))
 
 
 def test_the_pin_notices_renumbered_streams(monkeypatch):
     monkeypatch.setattr(
         "numpy.random.SeedSequence", lambda seed, spawn_key: SeedSequence(seed, spawn_key=spawn_key[::-1])
     )
-    assert differences(RESULTS["simulate"]["json"], release.outcome("simulate")["json"])
+    then = next(row for row in RESULTS if row["call"] == "simulate")
+    assert differences(then["json"], release.outcome("simulate")["json"])

@@ -75,6 +75,9 @@ class ControlData(EvaluationData, SimulatedData):
 class StateTableData(Shape):
     """A column for each part of the state, and for each activity: 1, 0, or None where its move is not possible."""
 
+    frame: PolicyData
+    start: list[int]
+    capacities: dict[str, int | None]
     states: dict[str, list[int]]
     actions: dict[str, list[int | None]]
 
