@@ -7,7 +7,7 @@
 
 import lazy_loader
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # The names are listed in __init__.pyi. Each loads on first use, so that `remansim --help` need not wait for NumPy.
 _load, _, __all__ = lazy_loader.attach_stub(__name__, __file__)
