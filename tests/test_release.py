@@ -5,6 +5,7 @@ The files in `data/format*` and `data/release_*` were written by released code. 
 
 import json
 import shutil
+from functools import partial
 
 import pytest
 import release
@@ -59,6 +60,40 @@ def test_a_saved_study_runs_again_to_its_stored_numbers(saved, tmp_path):
     assert differences(study.to_dict(), again) == []
     assert undeclared(again, load(study.command, again)) == set()
     assert json.dumps(again).count('"seldom_seen": true') == json.dumps(study.to_dict()).count('"seldom_seen": true')
+
+
+def change_the_pilot(monkeypatch):
+    monkeypatch.setattr("experiments.runs.run_lengths._HORIZON", 100)
+    monkeypatch.setattr("experiments.runs.run_lengths._AIMED_BIAS", 0.002)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("call", [call for call in release.SAVED if "slow" in call and "check" not in call])
+def test_a_released_study_keeps_the_lengths_that_it_shows_when_the_pilot_changes(call, tmp_path, monkeypatch):
+    shutil.copy(DATA / "release_0_2_0" / f"{call.replace(' ', '_')}.sqlite", tmp_path / "study.sqlite")
+    study = remansim.load_study(tmp_path)
+    then = study.to_dict()
+    then.pop("evaluations", None)  # it counts the searches before the last, whose lengths are not shown
+    change_the_pilot(monkeypatch)
+    assert differences(then, release.as_saved(study.rerun(workers=1))) == []
+    assert differences(then, release.as_saved(release.SAVED[call](workers=1))) != []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "call",
+    [
+        release.SAVED["optimize a slow model"],
+        partial(release.SAVED["sweep a slow model"], optimize=True),
+    ],
+    ids=["optimize", "sweep"],
+)
+def test_a_new_study_records_every_length_that_it_used(call, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    then = release.as_saved(call(out="study", workers=1))
+    change_the_pilot(monkeypatch)
+    assert differences(then, release.as_saved(remansim.load_study("study").rerun(workers=1))) == []
+    assert differences(then, release.as_saved(call(workers=1))) != []
 
 
 @pytest.mark.parametrize(

@@ -1,16 +1,39 @@
 """The settings of a simulation, which are the same for any model."""
 
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from types import MappingProxyType
+from typing import Any, NamedTuple
 
 from experiments.runs.precision import Precision
-from experiments.runs.replications import run_length
+from experiments.runs.replications import RunLength, run_length
 from modelling.errors import FieldError
 from modelling.model import Decisions, Model
 from sim.models import simulator_for
 from sim.simulator import Engine, Simulator
 
 BUDGET = 1e9
+
+
+class UsedLengths(NamedTuple):
+    """The run lengths that one case of a saved study used. They take the place of those that a pilot would choose.
+
+    Attributes:
+        runs: Those of the runs that gave its estimates.
+        lengthened: Why those were longer than the defaults, if they were.
+        searches: Those of each search by simulation, in order.
+        last_search: That of the last search, to six digits, where the study does not show the others.
+    """
+
+    runs: RunLength | None = None
+    lengthened: str = ""
+    searches: tuple[RunLength, ...] = ()
+    last_search: RunLength | None = None
+
+
+LengthsByCase = Mapping[Hashable, UsedLengths]
+NO_LENGTHS = UsedLengths()
+NONE_BY_CASE: LengthsByCase = MappingProxyType({})
 
 
 @dataclass(frozen=True)
@@ -36,6 +59,7 @@ class Plan:
     defaults: tuple[str, ...] = ()
     budget: float = BUDGET
     named_start: tuple[tuple[str, int], ...] | None = None
+    used: UsedLengths = NO_LENGTHS
 
     def simulator(self, system: Model, policy: Decisions, seed: int) -> Simulator:
         if self.control_variates and system.beyond_markov:

@@ -41,6 +41,8 @@ def choose_length(simulators: Sequence[Simulator], plan: Plan, workers: Workers)
     pilots = [
         pilot(simulator, plan.horizon / batches, workers) if plan.warmup is None else None for simulator in simulators
     ]
+    if plan.used.runs:
+        return Chosen(plan.used.runs, plan.used.lengthened, pilots)
     asked = RunLength(plan.horizon, max(found.warmup if found else plan.warmup or 0.0 for found in pilots))
     length, causes = asked, []
 

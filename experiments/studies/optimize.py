@@ -2,12 +2,13 @@
 
 import math
 import statistics
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from analytic.evaluation import Evaluation, evaluate
 from experiments.execution.seeds import derive
 from experiments.execution.workers import Workers
+from experiments.runs.replications import RunLength
 from experiments.studies.limits_met import Bound, bounds_reached, constraints_met
 from experiments.studies.searches import SearchSettings, search
 from experiments.studies.simulate import Simulation, simulate
@@ -51,6 +52,7 @@ class Optimization(Result):
     seed: int | None
     binding: list[str]  # the inequalities on decisions that hold with nothing to spare
     search_lengthened: str
+    search_lengths: tuple[RunLength, ...]
     search_warnings: tuple[str, ...]
 
     @property
@@ -128,6 +130,7 @@ class Optimization(Result):
             "seed": self.seed,
             "score_seed": self.score.seed if isinstance(self.score, Simulation) else None,
             "search_lengthened": self.search_lengthened,
+            "search_lengths": [asdict(length) for length in self.search_lengths],
             "warnings": self.warnings,
             "runs": runs if self.histories else None,
         }
@@ -159,9 +162,8 @@ def optimize(model: Model, max_levels: Decisions, settings: SearchSettings, work
     policy = model.policy_at(*report.search.best.point)
     score: Evaluation | Simulation
     if settings.method in ("simulation", "random"):
-        plan = replace(
-            settings.plan(model.timed_by(policy), _SCORING_REPLICATIONS), control_variates=not model.beyond_markov
-        )
+        plan = settings.plan(model.timed_by(policy), _SCORING_REPLICATIONS)
+        plan = replace(plan, control_variates=not model.beyond_markov, used=settings.used)
         score = simulate(model, policy, plan, derive(settings.seed, "score"), workers)
         report = report._replace(
             warnings=(*report.warnings, *_misled(report.search.best.value, score, settings.method))
@@ -182,6 +184,7 @@ def optimize(model: Model, max_levels: Decisions, settings: SearchSettings, work
         seed=None if settings.method in ("auto", "complete") else settings.seed,
         binding=model.binding_at(policy),
         search_lengthened=report.lengthened,
+        search_lengths=report.lengths,
         search_warnings=report.warnings,
     )
 

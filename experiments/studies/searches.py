@@ -16,7 +16,7 @@ from experiments.optimizers.climb import climb
 from experiments.optimizers.constrained import ConstrainedSearch
 from experiments.optimizers.continuous import CONTINUOUS_SEARCHES, ContinuousMethod, ContinuousSearch
 from experiments.optimizers.noisy import random_draws, staged_search
-from experiments.runs.plans import Plan
+from experiments.runs.plans import NO_LENGTHS, Plan, UsedLengths
 from experiments.runs.replications import RunLength, cuts_a_cycle, rounded_up, run_length
 from experiments.runs.run_lengths import choose_length, has_settled
 from experiments.studies.objectives import PLAIN_BATCHES, SimulatedObjective
@@ -26,7 +26,7 @@ from modelling.errors import InputError, SolverError
 from modelling.model import Decisions, Model
 from modelling.region import Region, SearchResult, ranked
 from modelling.seasons import common_cycle
-from sim.simulator import Engine
+from sim.simulator import Engine, Simulator
 
 Method = Literal["auto", "complete", "abc", "simulation", "random"]
 METHODS = get_args(Method)
@@ -48,6 +48,7 @@ class SearchSettings:
         colony, runs: For `abc`, the colony and how many independent runs it makes.
         draws: For `random`, how many policies to try.
         engine, horizon, warmup, max_events: For `simulation` and `random`, each run and the budget for all of them.
+        used: For those two, the run lengths of a saved study that is being repeated.
     """
 
     method: Method = "auto"
@@ -60,6 +61,7 @@ class SearchSettings:
     horizon: float | None = None
     warmup: float | None = None
     max_events: float = 2e9
+    used: UsedLengths = NO_LENGTHS
 
     def plan(self, model: Model, replications: int) -> Plan:
         """For simulating one policy at these settings. A length of None is left to its default."""
@@ -75,6 +77,7 @@ class SearchReport(NamedTuple):
         histories: For each ABC run, its best profit after each cycle.
         lengthened: A note if the simulated runs had to be made longer, and otherwise empty.
         is_complete: Whether every combination of whole decisions was tried.
+        lengths: The run length of each search by simulation, in order.
     """
 
     search: SearchResult
@@ -83,6 +86,7 @@ class SearchReport(NamedTuple):
     lengthened: str = ""
     warnings: tuple[str, ...] = ()
     is_complete: bool = False
+    lengths: tuple[RunLength, ...] = ()
 
 
 def search(model: Model, maxima: Decisions, settings: SearchSettings, workers: Workers) -> SearchReport:
@@ -169,31 +173,41 @@ def _simulated(model: Model, region: Region, settings: SearchSettings, workers: 
     """Short runs flatter a policy that is slow to settle. So if the winner is one, search again with longer runs."""
     runs = settings.draws if settings.method == "random" else _FIRST_STAGE
     plan = replace(settings.plan(model, runs), budget=settings.max_events)
-    first = length = RunLength(plan.horizon, plan.warmup or 0.0)
-    winner, evaluations = model.policy_at(*region.home), 0
-    needed = choose_length([plan.simulator(model, winner, 0)], plan, HERE).length  # for the seasons' sake
-    for _ in range(_MOST_SEARCHES):
-        length = needed
+    first = RunLength(plan.horizon, plan.warmup or 0.0)
+    winner, evaluations, lengths = model.policy_at(*region.home), 0, list[RunLength]()
+    while length := _next_length(plan.simulator(model, winner, 0), plan, lengths, settings.used):
         found = _search_runs(model, region, settings, length, workers)
         if found.best.violation == math.inf:
             return SearchReport(found, [])
         winner, evaluations = model.policy_at(*found.best.point), evaluations + found.evaluations
         plan = replace(plan, horizon=length.horizon, warmup=length.warmup)
-        needed = choose_length([plan.simulator(model, winner, 0)], plan, HERE).length
-        if needed == length:
-            break
-    lengthened = (
-        f"The search lengthened its runs to a horizon of {length.horizon:g} after a warm-up of {length.warmup:g}."
-    )
+        lengths.append(length)
+    last = lengths[-1]
+    lengthened = f"The search lengthened its runs to a horizon of {last.horizon:g} after a warm-up of {last.warmup:g}."
     warnings = []
-    if not has_settled(plan.simulator(model, winner, 0), plan, length):
+    if not has_settled(plan.simulator(model, winner, 0), plan, last):
         warnings.append(
-            f"The search's runs of {length.horizon:g} were too short for the policy that it chose, so a better one "
+            f"The search's runs of {last.horizon:g} were too short for the policy that it chose, so a better one "
             "may exist. Give a longer horizon and warm-up, raise max_events, or lower the maxima."
         )
     return SearchReport(
-        SearchResult(found.ranking, evaluations), [], 0.0, lengthened * (length != first), tuple(warnings)
+        SearchResult(found.ranking, evaluations),
+        [],
+        lengthened="" if last == first else lengthened,
+        warnings=tuple(warnings),
+        lengths=tuple(lengths),
     )
+
+
+def _next_length(leader: Simulator, plan: Plan, done: list[RunLength], used: UsedLengths) -> RunLength | None:
+    """The run length for one more search, after those that are `done`. None if the last suits the leading policy."""
+    if used.searches:
+        return used.searches[len(done)] if len(done) < len(used.searches) else None
+    if done and used.last_search == RunLength(float(f"{done[-1].horizon:g}"), float(f"{done[-1].warmup:g}")):
+        return None
+    if len(done) < _MOST_SEARCHES and (needed := choose_length([leader], plan, HERE).length) not in done[-1:]:
+        return needed
+    return used.last_search
 
 
 def _search_runs(

@@ -2,17 +2,17 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from analytic.evaluation import evaluate
 from experiments.execution.seeds import derive
 from experiments.execution.tasks import in_tasks
 from experiments.execution.workers import HERE, Workers
-from experiments.runs.plans import Plan
+from experiments.runs.plans import NO_LENGTHS, NONE_BY_CASE, LengthsByCase, Plan, UsedLengths
 from experiments.runs.replications import RunLength, check_effort, seconds_to_simulate
 from experiments.studies.factors import Factor, Value
-from experiments.studies.searches import SearchSettings, search
+from experiments.studies.searches import SearchReport, SearchSettings, search
 from experiments.studies.simulate import simulate
 from modelling.errors import FieldError, InputError, SolverError
 from modelling.model import Decisions, Model
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 Row = dict[str, Any]
 
 _OWN_COLUMNS = {"note", "residual", "replications", "warmup", "horizon", "seldom_seen"}
+_SEARCH_LENGTHS = "search lengths"  # a key that brings them back from a task, and is no column
 _BUDGET = 1e10  # events, shared equally by the points whose default run lengths may grow
 
 
@@ -38,6 +39,7 @@ class SweepCase(NamedTuple):
     decision: Decisions
     optimises: bool = False
     fault: str = ""
+    used: UsedLengths = NO_LENGTHS
 
 
 @dataclass(frozen=True)
@@ -58,17 +60,19 @@ class SweepTask:
         try:
             if case.fault:
                 raise InputError(case.fault)
-            policy, notes = self._decided(case)
+            report = self._searched(case) if case.optimises else None
+            policy = system.policy_at(*report.search.best.point) if report else case.decision
+            notes = list(report.warnings if report else ())
             broken = system.check_policy(policy)
             notes += [f"The policy breaks {' and '.join(broken)}."] if broken else []
             if plan is None:
                 solved = evaluate(system, policy)
                 found = {"residual": solved.residual, "note": " ".join(notes + solved.warnings)}
                 return policy.to_dict() | solved.metrics | found
-            result = simulate(system, policy, plan, self.seed, HERE, self.metric)
+            result = simulate(system, policy, replace(plan, used=case.used), self.seed, HERE, self.metric)
         except (InputError, SolverError) as error:
             return {"profit": math.nan, "note": str(error)}
-        row = policy.to_dict()
+        row: Row = policy.to_dict() | ({_SEARCH_LENGTHS: list(map(asdict, report.lengths))} if report else {})
         for name, estimate in result.metrics.items():
             row |= {name: estimate.value, f"{name}_ci_low": estimate.ci_low, f"{name}_ci_high": estimate.ci_high}
         return row | {
@@ -79,19 +83,15 @@ class SweepTask:
             "seldom_seen": " ".join(name for name, estimate in result.metrics.items() if estimate.seldom_seen),
         }
 
-    def _decided(self, case: SweepCase) -> tuple[Decisions, list[str]]:
-        """The policy to score, and any warnings of the search for it."""
-        system, decision, optimises, _ = case
-        if not optimises:
-            return decision, []
+    def _searched(self, case: SweepCase) -> SearchReport:
         plan, settings = self.plan, SearchSettings()
         if plan:
             horizon, warmup = (None if name in plan.defaults else getattr(plan, name) for name in ("horizon", "warmup"))
+            seed = derive(self.seed, "sweep")
             settings = SearchSettings(
-                "simulation", derive(self.seed, "sweep"), engine=plan.engine, horizon=horizon, warmup=warmup
+                "simulation", seed, engine=plan.engine, horizon=horizon, warmup=warmup, used=case.used
             )
-        outcome = search(system, decision, settings, HERE)
-        return system.policy_at(*outcome.search.best.point), list(outcome.warnings)
+        return search(case.system, case.decision, settings, HERE)
 
 
 def _seconds(case: SweepCase, plan: Plan | None) -> float:
@@ -134,6 +134,7 @@ class Sweep(Result):
     rows: list[Row]
     plan: Plan | None
     seed: int | None
+    search_lengths: list[list[dict[str, float]]]  # at each point, of each search by simulation
 
     @property
     def points(self) -> int:
@@ -164,6 +165,7 @@ class Sweep(Result):
             "factor_labels": [self.base.system.describe(name) for name in self.factors],
             "whole_factors": [name for name in self.factors if self.base.system.is_whole(name)],
             **({"start_given": dict(named)} if self.plan and (named := self.plan.named_start) is not None else {}),
+            **({"search_lengths": self.search_lengths} if any(self.search_lengths) else {}),
             "warnings": self.warnings,
         }
 
@@ -207,9 +209,14 @@ def sweep(
     plan: Plan | None,
     seed: int,
     workers: Workers,
+    used: LengthsByCase = NONE_BY_CASE,
 ) -> Sweep:
-    """Score the base case at each point: exactly if there is no `plan`, and otherwise by simulation."""
-    cases, names = cases_at(base, factors, points), [factor.name for factor in factors]
+    """Score the base case at each point: exactly if there is no `plan`, and otherwise by simulation.
+
+    `used` has the run lengths at each point, by its number, if a saved sweep is being repeated.
+    """
+    cases = [case._replace(used=used.get(n, NO_LENGTHS)) for n, case in enumerate(cases_at(base, factors, points))]
+    names = [factor.name for factor in factors]
     if taken := _OWN_COLUMNS & {*names, *base.system.decisions, *base.system.labels.metrics}:
         raise InputError(f"A sweep's table has a column '{min(taken)}' of its own. Rename that in the model.")
     if plan and not base.optimises:
@@ -218,6 +225,7 @@ def sweep(
             simulator, RunLength(plan.horizon * len(cases), (plan.warmup or 0) * len(cases)), plan.replications
         )
     scored = score_cases(cases, plan, seed, workers, metric)
+    search_lengths = [row.pop(_SEARCH_LENGTHS, []) for row in scored]
     if not (valid := [row for row in scored if not math.isnan(row["profit"])]):
         raise InputError(f"No point of the sweep can be evaluated. The first: {scored[0]['note']}")
     blank = dict.fromkeys(valid[0], math.nan)
@@ -225,4 +233,4 @@ def sweep(
     for point, row in zip(points, scored, strict=True):
         settings = {factor.name: factor.shown(value) for factor, value in zip(factors, point, strict=True)}
         rows.append(settings | blank | settings | row)
-    return Sweep(base, names, design, metric, rows, plan, seed if plan or design == "lhs" else None)
+    return Sweep(base, names, design, metric, rows, plan, seed if plan or design == "lhs" else None, search_lengths)

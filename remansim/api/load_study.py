@@ -2,11 +2,13 @@
 
 import inspect
 import os
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
 import remansim
+from experiments.execution.seeds import choose_seed
 from experiments.execution.store import FILE_NAME, Store
 from modelling.errors import InputError, one_of
 from modelling.reading.text import user_path
@@ -14,6 +16,7 @@ from modelling.result import Result
 from remansim.api.arguments import Folder, warn
 from remansim.api.execution import ExecutionOptions
 from remansim.api.records import CHANGED_NUMBERS, other_versions
+from remansim.api.reruns import repeating
 from remansim.views import COMMANDS, page_for
 
 if TYPE_CHECKING:
@@ -60,7 +63,8 @@ class Study(Result):
     def rerun(self, *, seed: int | None = None, **options: Unpack[ExecutionOptions]) -> Result:
         """Do the study again from its record alone, on another seed if one is given.
 
-        An unfinished study is resumed in its own folder, unless `out` names another.
+        On its own seed it keeps the run lengths that it used. An unfinished study is resumed in its own folder,
+        unless `out` names another.
         """
         if not self.finished and seed is None and options.get("out") is None:
             options["out"] = self.folder
@@ -72,7 +76,9 @@ class Study(Result):
         takes = inspect.signature(function).parameters
         arguments = self.record["inputs"] | ({"seed": self.seed if seed is None else seed} if "seed" in takes else {})
         arguments |= {name: None for name in self.record.get("defaults", ()) if arguments[name] != "auto"}
-        result: Result = function(**arguments, **options)
+        is_repeat = self.finished and (seed is None or choose_seed(seed) == self.seed)
+        with repeating(self.command, self.record["inputs"], self.to_dict()) if is_repeat else nullcontext():
+            result: Result = function(**arguments, **options)
         return result
 
 

@@ -13,6 +13,7 @@ from modelling.errors import one_of
 from modelling.fields import positive, whole
 from remansim.api.arguments import LevelsLike, ScenarioLike, case_from, maxima_from, warn_of_unused
 from remansim.api.execution import ExecutionOptions, execution
+from remansim.api.reruns import saved_lengths
 from remansim.api.simulation_options import engine_from
 from sim.simulator import Engine
 
@@ -68,6 +69,7 @@ def optimize(
         horizon=None if horizon is None else length.horizon,
         warmup=None if warmup is None else length.warmup,
         max_events=positive("max_events", max_events),
+        used=saved_lengths(),
     )
 
     usual = run_length(case.system, None, None)

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import Unpack
 
 from remansim.api.execution import ExecutionOptions, execution
+from remansim.api.reruns import saved_lengths_by_case
 from validation.paper import problems as paper
 from validation.paper import reproduction
 from validation.paper.reproduction import Reproduction
@@ -21,4 +22,4 @@ def reproduce(
     chosen = paper.select(problems)
 
     with execution("reproduce", {"problems": [problem.name for problem in chosen]}, seed, options) as run:
-        return run.finish(reproduction.reproduce(chosen, run.seed, run.workers))
+        return run.finish(reproduction.reproduce(chosen, run.seed, run.workers, saved_lengths_by_case()))

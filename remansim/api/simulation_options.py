@@ -11,6 +11,7 @@ from modelling.fields import share, whole
 from modelling.model import Decisions, Model
 from remansim.api.arguments import LevelsLike, metric_from, warn_of_unused
 from remansim.api.execution import ExecutionOptions
+from remansim.api.reruns import saved_lengths
 from sim.simulator import ENGINES, Engine
 
 Warmup = float | Literal["auto"] | None
@@ -75,6 +76,7 @@ def plan_from(
         batches=batches,
         named_start=None if named is None else tuple(named.items()),
         defaults=tuple(name for name, is_unset in unset.items() if is_unset),
+        used=saved_lengths(),
     )
     own = SimulationOptions.__annotations__.keys() - ExecutionOptions.__annotations__
     return plan, cast(ExecutionOptions, {name: value for name, value in runs.items() if name not in own})

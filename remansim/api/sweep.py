@@ -24,6 +24,7 @@ from remansim.api.arguments import (
     warn,
 )
 from remansim.api.execution import ExecutionOptions, execution
+from remansim.api.reruns import saved_lengths_by_case
 from remansim.api.simulation_options import SimulationOptions, plan_from, plan_inputs
 
 
@@ -130,6 +131,14 @@ def sweep(
         where = designs.latin_hypercube(factors, count, derive(run.seed, "design")) if count else designs.grid(factors)
         return run.finish(
             study.sweep(
-                base, factors, where, design=layout, metric=measured, plan=used, seed=run.seed, workers=run.workers
+                base,
+                factors,
+                where,
+                design=layout,
+                metric=measured,
+                plan=used,
+                seed=run.seed,
+                workers=run.workers,
+                used=saved_lengths_by_case(),
             )
         )

@@ -8,7 +8,16 @@ from remansim.output import style
 from remansim.output.numbers import amount, counted, defined, levels_text, policy_text
 from remansim.output.page import Block, Page, Plot, Table, Text
 from remansim.views import metrics
-from remansim.views.shapes import EstimateData, EvaluationData, MetricsData, Number, PolicyData, Shape, SimulationData
+from remansim.views.shapes import (
+    EstimateData,
+    EvaluationData,
+    LengthData,
+    MetricsData,
+    Number,
+    PolicyData,
+    Shape,
+    SimulationData,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -51,6 +60,7 @@ class OptimumData(MetricsData):
     seconds: float
     score_seed: int | None
     search_lengthened: str = ""
+    search_lengths: list[LengthData] = []
     runs: ColonyRunsData | None
 
     @classmethod

@@ -89,6 +89,11 @@ class AutocorrelationData(Shape):
     independent: bool
 
 
+class LengthData(Shape):
+    horizon: float
+    warmup: float
+
+
 class PlanData(Shape):
     """How the runs were set up. A warm-up of None was chosen anew at each point of a sweep."""
 

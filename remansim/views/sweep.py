@@ -23,7 +23,7 @@ from remansim.output.numbers import (
 from remansim.output.page import Block, Page, Plot, Table, Text
 from remansim.views import metrics
 from remansim.views.methods import own_starts, run_length
-from remansim.views.shapes import Cells, PolicyData, ResultData, SimulatedData, SystemData
+from remansim.views.shapes import Cells, LengthData, PolicyData, ResultData, SimulatedData, SystemData
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -74,7 +74,8 @@ class SweepData(ResultData):
         return (SweepData if saved["method"] == "exact" else SimulatedSweepData).model_validate(saved)
 
 
-class SimulatedSweepData(SweepData, SimulatedData): ...
+class SimulatedSweepData(SweepData, SimulatedData):
+    search_lengths: list[list[LengthData]] = []
 
 
 def page(data: SweepData) -> Page:

@@ -3,18 +3,18 @@
 import math
 import statistics
 import time
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from analytic.evaluation import evaluate
 from experiments.execution.seeds import derive
 from experiments.execution.tasks import Task
 from experiments.execution.workers import HERE, Workers
-from experiments.runs.plans import Plan
+from experiments.runs.plans import NO_LENGTHS, LengthsByCase, Plan, UsedLengths
 from experiments.runs.precision import Precision
 from experiments.studies.optimize import optimize
-from experiments.studies.searches import SearchReport, SearchSettings, WholeSearch
+from experiments.studies.searches import Method, SearchReport, SearchSettings, WholeSearch
 from experiments.studies.simulate import simulate
 from modelling.errors import RunError
 from modelling.metrics import Estimate, percent_error
@@ -48,6 +48,7 @@ class Reproduction(Result):
     explanations: dict[str, dict[str, dict[str, Any]]]
     seed: int
     seconds: float
+    search_lengths: dict[str, list[dict[str, float]]]
 
     @property
     def problems(self) -> int:
@@ -98,10 +99,12 @@ class Scoring:
         return Score(result.profit, result.replications, again.profit)
 
 
-def reproduce(problems: Sequence[Problem], seed: int, workers: Workers) -> Reproduction:
+def reproduce(problems: Sequence[Problem], seed: int, workers: Workers, used: LengthsByCase) -> Reproduction:
+    """`used` has each problem's run lengths, if a saved study is being repeated."""
     began = time.perf_counter()
     audits = {p.name: audit(p, optimize(p.system, p.max_levels, SearchSettings(), HERE)) for p in problems}
-    searches = _run_groups({p.name: _searches(p, seed) for p in problems}, workers, "Searching (1 of 2)")
+    tasks = {p.name: _searches(p, seed, used.get(p.name, NO_LENGTHS)) for p in problems}
+    searches = _run_groups(tasks, workers, "Searching (1 of 2)")
 
     checks: dict[str, Sequence[Task[Any]]] = {p.name: _scorings(p, searches[p.name][0], seed) for p in problems}
     doubted = {str(p.table): [OtherParameters(p.example)] for p in problems if not audits[p.name].reproduced}
@@ -118,17 +121,19 @@ def reproduce(problems: Sequence[Problem], seed: int, workers: Workers) -> Repro
         metrics = evaluate(problem.system, best).metrics
         breakdowns[problem.name] = {name: metrics[name] for name in (*REVENUES, *COSTS, "profit")}
     explanations = {table: {kind: fit._asdict() for kind, fit in checked[table][0].items()} for table in doubted}
-    return Reproduction(rows, histories, breakdowns, explanations, seed, time.perf_counter() - began)
+    lengths = {name: list(map(asdict, reports[0].lengths)) for name, reports in searches.items()}
+    return Reproduction(rows, histories, breakdowns, explanations, seed, time.perf_counter() - began, lengths)
 
 
-def _run_groups(groups: dict[str, Sequence[Task[Any]]], workers: Workers, label: str) -> dict[str, list[Any]]:
+def _run_groups(groups: Mapping[str, Sequence[Task[Any]]], workers: Workers, label: str) -> dict[str, list[Any]]:
     results = iter(workers.run([task for tasks in groups.values() for task in tasks], label))
     return {name: [next(results) for _ in tasks] for name, tasks in groups.items()}
 
 
-def _searches(problem: Problem, seed: int) -> Sequence[WholeSearch]:
+def _searches(problem: Problem, seed: int, used: UsedLengths) -> Sequence[WholeSearch]:
     """The row's own method, and then the ABC runs. Seeds go by name, so a row is the same in any selection."""
-    own = SearchSettings("complete" if problem.method == "complete" else "simulation", derive(seed, problem.name))
+    method: Method = "complete" if problem.method == "complete" else "simulation"
+    own = SearchSettings(method, derive(seed, problem.name), used=used)
     runs = [
         SearchSettings("abc", derive(seed, problem.name, 1 + run), runs=1) for run in range(ABC_RUNS[problem.method])
     ]
