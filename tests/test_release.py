@@ -85,8 +85,9 @@ def test_a_released_study_keeps_the_lengths_that_it_shows_when_the_pilot_changes
     [
         release.SAVED["optimize a slow model"],
         partial(release.SAVED["sweep a slow model"], optimize=True),
+        release.SAVED["check a slow model"],
     ],
-    ids=["optimize", "sweep"],
+    ids=["optimize", "sweep", "check"],
 )
 def test_a_new_study_records_every_length_that_it_used(call, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

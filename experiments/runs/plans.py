@@ -74,7 +74,7 @@ class Plan:
         return {name: getattr(self, name) for name in names}
 
 
-def usual_plan(system: Model, replications: int) -> Plan:
+def usual_plan(system: Model, replications: int, used: UsedLengths = NO_LENGTHS) -> Plan:
     """The fast engine, with the system's default horizon and warm-up."""
     length = run_length(system, None, None)
-    return Plan("fast", replications, length.horizon, length.warmup, defaults=("horizon", "warmup"))
+    return Plan("fast", replications, length.horizon, length.warmup, defaults=("horizon", "warmup"), used=used)

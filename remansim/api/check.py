@@ -10,6 +10,7 @@ from modelling.fields import not_negative, whole
 from modelling.reading.tables import Source
 from remansim.api.arguments import LevelsLike, ScenarioLike, case_from
 from remansim.api.execution import ExecutionOptions, execution
+from remansim.api.reruns import saved_lengths_by_case
 from validation.claims import verdicts as study
 from validation.claims.judging import Tests
 from validation.claims.rows import Reading, read_claims
@@ -84,4 +85,4 @@ def check(
         "replications": tests.replications,
     } | {name: value for name, value in {"ignore": ignored, "encoding": encoding}.items() if value}
     with execution("check", inputs, seed, options) as run:
-        return run.finish(study.check(source.name, table, tests, run.seed, run.workers))
+        return run.finish(study.check(source.name, table, tests, run.seed, run.workers, saved_lengths_by_case()))

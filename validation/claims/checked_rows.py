@@ -6,7 +6,7 @@ from functools import cache
 from typing import Any, Literal
 
 _OF_SOLVING = ("residual", "above_revenue")
-_OF_SIMULATING = ("simulated", "ci_low", "ci_high")
+_OF_SIMULATING = ("simulated", "ci_low", "ci_high", "run_length")
 
 
 @dataclass(slots=True, kw_only=True)
@@ -17,6 +17,7 @@ class CheckedClaim:
         error: The claimed value minus the exact one.
         tolerance: The largest error that counts as agreement.
         above_revenue: Whether a claimed profit is more than all possible revenue.
+        run_length: The horizon and the warm-up of the runs behind `simulated`.
         method: The columns that it is from, if the table has several methods' results side by side.
         judged_by: "exact", or "simulation" where there is no exact value. The error is then from the simulated mean.
         settings: The parameters that the row changes, and any scenario and maxima that it names.
@@ -37,6 +38,7 @@ class CheckedClaim:
     simulated: float | None = None
     ci_low: float | None = None
     ci_high: float | None = None
+    run_length: dict[str, float] | None = None
     judged_by: Literal["exact", "simulation"] = "exact"
     method: str = ""
     policy: dict[str, int | float] | None = None
@@ -92,7 +94,7 @@ def flat_rows(rows: Sequence[CheckedRow]) -> list[dict[str, Any]]:
     inputs = dict.fromkeys(name for pair in claims for name in inputs_of(*pair))
     for row, claim in claims:
         figures = claim.figures()
-        for name in ("explanations", "policy", "settings"):
+        for name in ("explanations", "policy", "settings", "run_length"):
             figures.pop(name, None)
         best = {f"optimum_{name}": value for name, value in (row.optimum or {}).items()}
         flat.append({"line": row.line, "label": row.label, **inputs, **inputs_of(row, claim), **figures, **best})

@@ -1,5 +1,6 @@
 """The verdict on each row of a table of claims, with the reason if it differs."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 from analytic.evaluation import Evaluation, evaluate
 from experiments.execution.seeds import derive
 from experiments.execution.workers import HERE
-from experiments.runs.plans import usual_plan
+from experiments.runs.plans import NO_LENGTHS, UsedLengths, usual_plan
 from experiments.studies.searches import SearchSettings, search
 from experiments.studies.simulate import Simulation, simulate
 from modelling.errors import InputError, SolverError
@@ -48,6 +49,7 @@ class Entries:
     tests: Tests
     seed: int
     seconds: float
+    used: dict[Hashable, UsedLengths] = field(repr=False)
 
     def run(self) -> list[CheckedRow]:
         return [self._judged(entry) for entry in self.entries]
@@ -88,15 +90,18 @@ class Entries:
         tests, (system, policy) = self.tests, claims[0][:2]
         is_simulated = tests.replications or system.labels.title or system.why_not_exact
         seed = derive(self.seed, "check", entry.line) if is_simulated else 0
-        judge = Judge(self.subject, reference_for(system, policy, seed, tests.replications), (system, policy))
+        used = self.used.get((entry.line, claims[0].method), NO_LENGTHS)
+        judge = Judge(self.subject, reference_for(system, policy, seed, tests.replications, used), (system, policy))
         findings = [judge.finding(c, tests.tolerance * (abs(c.value) if tests.relative else 1)) for c in claims]
         checked = [_checked_claim(judge, *pair) for pair in zip(claims, findings, strict=True)]
         runs = judge.reference.result if isinstance(judge.reference.result, Simulation) else None
         if tests.replications and not runs:
-            runs = simulate(system, policy, usual_plan(system.timed_by(policy), tests.replications), seed, HERE)
-        for claim, own in zip(claims, checked, strict=True) if runs else ():
-            mean = runs.metrics[claim.metric]  # type: ignore[union-attr]
-            own.simulated, own.ci_low, own.ci_high = mean.value, mean.ci_low, mean.ci_high
+            runs = simulate(system, policy, usual_plan(system.timed_by(policy), tests.replications, used), seed, HERE)
+        if runs:
+            for claim, own in zip(claims, checked, strict=True):
+                mean = runs.metrics[claim.metric]
+                own.simulated, own.ci_low, own.ci_high = mean.value, mean.ci_low, mean.ci_high
+                own.run_length = {"horizon": runs.plan.horizon, "warmup": runs.warmup}
         if not tests.optimum:
             return checked, runs, None
         if cause := judge.reference.why_simulated:

@@ -6,7 +6,7 @@ from typing import Any
 
 from analytic.evaluation import Evaluation, evaluate
 from experiments.execution.workers import HERE
-from experiments.runs.plans import usual_plan
+from experiments.runs.plans import NO_LENGTHS, UsedLengths, usual_plan
 from experiments.statistics.intervals import t_quantile
 from experiments.studies.simulate import Simulation, simulate
 from modelling.errors import InputError, TooLargeError, UnstableError
@@ -53,20 +53,22 @@ class Reference:
         """For another case, by the same method. A simulation uses the same random numbers and the same lengths."""
         if isinstance(runs := self.result, Evaluation):
             return Reference(evaluate(system, policy))
-        plan = replace(runs.plan, warmup=runs.warmup, defaults=(), start=())
+        plan = replace(runs.plan, warmup=runs.warmup, defaults=(), start=(), used=NO_LENGTHS)
         if plan.simulator(system, policy, runs.seed).event_rate > _MOST_FASTER * runs.structure.event_rate:
             raise InputError("Its events come too fast to simulate it for as long.")
         return Reference(simulate(system, policy, plan, runs.seed, HERE), self.why_simulated)
 
 
-def reference_for(system: Model, policy: Any, seed: int = 0, replications: int | None = None) -> Reference:
+def reference_for(
+    system: Model, policy: Any, seed: int = 0, replications: int | None = None, used: UsedLengths = NO_LENGTHS
+) -> Reference:
     """Raises `InputError` if the case is invalid or unstable."""
     if not (cause := system.under(policy).why_not_exact):
         try:
             return Reference(evaluate(system, policy))
         except TooLargeError:
             cause = "the chain has too many states"
-    runs = simulate(system, policy, usual_plan(system.timed_by(policy), replications or REPLICATIONS), seed, HERE)
+    runs = simulate(system, policy, usual_plan(system.timed_by(policy), replications or REPLICATIONS, used), seed, HERE)
     for warning in (warning for warning in runs.run_warnings if "unstable" in warning):
         raise UnstableError(warning)
     return Reference(runs, cause)

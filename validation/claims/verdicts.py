@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from experiments.execution.tasks import in_tasks
 from experiments.execution.workers import Workers
+from experiments.runs.plans import NONE_BY_CASE, LengthsByCase
 from modelling.metrics import Labels
 from modelling.result import Result
 from validation.claims.checked_rows import CheckedClaim, CheckedRow, flat_rows
@@ -103,7 +104,9 @@ def _agrees_loosely(claim: CheckedClaim) -> bool:
     return 0.05 * max(size, 1) < error if is_whole and error <= 0.5 else error > 0.2 * size > 0
 
 
-def check(file: str, table: ClaimTable, tests: Tests, seed: int, workers: Workers) -> Check:
+def check(
+    file: str, table: ClaimTable, tests: Tests, seed: int, workers: Workers, used: LengthsByCase = NONE_BY_CASE
+) -> Check:
     """Compare every claim in the table with its right value. A row that cannot be checked is marked invalid."""
 
     def seconds(entry: Entry) -> float:
@@ -111,11 +114,19 @@ def check(file: str, table: ClaimTable, tests: Tests, seed: int, workers: Worker
         return solves + 0.1 * tests.optimum + 0.002 * (tests.replications or 0)
 
     tasks = [
-        Entries(table.subject, entries, table.unit, (entries[0].line, entries[-1].line), tests, seed, total)
+        Entries(table.subject, entries, table.unit, (entries[0].line, entries[-1].line), tests, seed, total, dict(used))
         for entries, total in in_tasks(table.entries, seconds)
     ]
     rows = [row for found in workers.run(tasks, "Checking") for row in found]
-    used = seed if tests.replications or any(row.simulation_warning is not None for row in rows) else None
+    its_seed = seed if tests.replications or any(row.simulation_warning is not None for row in rows) else None
     return Check(
-        file, rows, table.ignored, table.warnings, used, table.readings, table.notes, table.unit, table.subject.labels
+        file,
+        rows,
+        table.ignored,
+        table.warnings,
+        its_seed,
+        table.readings,
+        table.notes,
+        table.unit,
+        table.subject.labels,
     )
