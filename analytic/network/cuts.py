@@ -1,19 +1,20 @@
-"""Chooses where to cut off the stocks and servers that have no limit, and names one that grows for ever.
+"""Chooses where to cut off the stocks and servers that have no limit, so that the state space is finite.
 
 The cuts are raised until no metric changes by more than `TOLERANCE`, and the probability at each cut is below it too.
-In an unstable system that probability does not fall.
+If that never happens, the system is unstable or its chain is too large. `instability.py` tells which.
 
 A rate or a `when` that names a stock can turn its tail upward again, far beyond any such cut. So narrow windows of
 levels are solved out there, and the cut is raised past any in which the stock tends to rise.
 """
 
 import math
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Mapping
+from typing import NamedTuple
 
+from analytic.network.instability import OFTEN, Instability
 from analytic.network.search import MAX_STATES, TooManyStates
 from analytic.network.truncation import Truncation
-from modelling.errors import InputError, SolverError, TooLargeError, UnstableError
+from modelling.errors import InputError, TooLargeError, UnstableError
 from modelling.metrics import Metric
 from modelling.network.limits import MAX_COUNT
 from modelling.network.network import Network
@@ -24,10 +25,17 @@ MAX_CUT = 2**20  # above the start
 _LARGE_CAPACITY = 5000  # a limit above this is treated like none, until the cut comes up to it
 _FIRST = 16
 _AIM = 1e-12  # the probability at a cut that the next cut aims for
-_OFTEN = 1e-3
 _ENOUGH_TO_JUDGE = 50_000  # states, before a system is called unstable
 _FARTHEST_MARK = 100_000
-_MOST_CUT_STATES, _MOST_IN_A_WINDOW = 1_500_000, 100_000
+_MOST_CUT_STATES = 1_500_000
+
+
+class Rising(NamedTuple):
+    """The lowest and the highest level at which a stock was seen to tend upward, and whether nothing ever stops it."""
+
+    lowest: int
+    highest: int
+    is_endless: bool
 
 
 class Cuts:
@@ -46,7 +54,7 @@ class Cuts:
             for place, first in enumerate(self._first)
             if self._ranges[place][1] - first > _LARGE_CAPACITY and not is_shared[place]
         }
-        self.marks = marks_of(instance)
+        self.marks, self.instability = marks_of(instance), Instability(network, start)
 
     def level(self, place: int) -> int:
         return int(min(self._first[place] + self.heights[place], self._ranges[place][1]))
@@ -61,24 +69,20 @@ class Cuts:
     def is_unlimited(self, place: int) -> bool:
         return self._ranges[place][1] == math.inf
 
-    def rising_beyond(self, last: Truncation, place: int) -> tuple[int, int, bool] | None:
-        """The lowest and highest window above the cut's half in which a stock tends to rise, and if the last does."""
-        instance, first, top = self._instance, (self._first[place] + last.cuts[place]) // 2, self._ranges[place][1]
-        if place >= len(self._start) or not changes_above(instance, place, first, self._ranges):
+    def rising_beyond(self, last: Truncation, place: int) -> Rising | None:
+        """Where a stock tends to rise, in windows of levels from half its cut upward."""
+        first, top = (self._first[place] + last.cuts[place]) // 2, self._ranges[place][1]
+        if place >= len(self._start) or not changes_above(self._instance, place, first, self._ranges):
             return None
-        amounts = (n for move in instance.moves for own in move.outcomes for _, n in (*move.takes, *own.gives))
-        reach = max(8, 2 * max(amounts))
+        reach = self.instability.window_reach
         marked = int(self.marks.get(place, 0)) + reach + 1
-        levels = {min(level, top - reach) for level in (marked, *(first * 2**n for n in range(17))) if level >= first}
-        rises = {}
-        for level in sorted(int(level) for level in levels if level <= max(MAX_CUT, marked) <= MAX_COUNT):
-            start = (*self._start[:place], level, *self._start[place + 1 :])
-            with suppress(InputError, SolverError):  # such levels may be out of reach, and have no valid rates
-                cuts, floor = last.cuts | {place: level + reach}, {place: level - reach}
-                window = Truncation(instance, start, cuts, _MOST_IN_A_WINDOW, floor)
-                rises[level] = window.drift(place) > 1e-9 * window.folded.rates.max() if len(window) else False
-        upward = [level for level, does in rises.items() if does]
-        return (upward[0], upward[-1], upward[-1] == max(rises)) if upward else None
+        wanted = {min(level, top - reach) for level in (marked, *(first * 2**n for n in range(17))) if level >= first}
+        levels = sorted(int(level) for level in wanted if level <= max(MAX_CUT, marked) <= MAX_COUNT)
+        rises = {level: self.instability.rises_near(last, place, level) for level in levels}
+        if not (upward := [level for level in levels if rises[level]]):
+            return None
+        farthest = max(level for level in levels if rises[level] is not None)
+        return Rising(upward[0], upward[-1], upward[-1] == farthest and self.instability.can_grow(place))
 
     def raise_by(self, at_cut: Mapping[int, float]) -> None:
         """Each tail is taken to fall geometrically. A cut that no longer matters waits for the others."""
@@ -92,9 +96,9 @@ class Cuts:
 
 
 def converged(network: Network, start: tuple[int, ...]) -> Truncation:
-    """The chain at cuts that are high enough. Raises `UnstableError` or `InputError` if there are none."""
-    cuts, history = Cuts(network, start), dict[int, dict[int, float]]()
-    rising: dict[int, tuple[int, int, bool] | None] = {}
+    """The chain at cuts that are high enough. Raises `UnstableError` or `TooLargeError` if there are none."""
+    cuts = Cuts(network, start)
+    rising: dict[int, Rising | None] = {}
     try:
         last, before = cuts.truncation(), None
     except TooManyStates as error:
@@ -105,34 +109,33 @@ def converged(network: Network, start: tuple[int, ...]) -> Truncation:
         is_steady = max(change, *at_cut.values()) <= TOLERANCE
         for place in [place for place in at_cut if is_steady and place not in rising]:
             if found := rising.setdefault(place, cuts.rising_beyond(last, place)):
-                is_endless = found[2] and cuts.is_unlimited(place)
-                cuts.marks[place] = max(cuts.marks.get(place, 0), 2 * found[0 if is_endless else 1])
+                level = found.lowest if found.is_endless else found.highest
+                cuts.marks[place] = max(cuts.marks.get(place, 0), 2 * level)
         for place in at_cut:
-            if (found := rising.get(place)) and found[2] and cuts.is_unlimited(place) and last.cuts[place] > found[0]:
+            if (found := rising.get(place)) and found.is_endless and last.cuts[place] > found.lowest:
                 raise UnstableError(
                     f"The system is unstable: {last.instance.state_names[place]} tends to rise once it is near "
-                    f"{found[0]:,}, and then grows without limit. That may take very long to happen, but there is "
+                    f"{found.lowest:,}, and then grows without limit. That may take very long to happen, but there is "
                     "no long run. Change the rates at high levels, or give it a capacity."
                 )
         if is_steady and not any(map(cuts.is_below_a_mark, at_cut)):
             break
+        is_large = max(len(last), *cuts.heights.values()) >= _ENOUGH_TO_JUDGE
+        if is_large and not any(map(cuts.is_below_a_mark, at_cut)):
+            cuts.instability.check(last, before)
         # A stock can fill up only because another's cut holds its items back. Then that other cut is raised first.
-        held_back = {place for place, p in at_cut.items() if p > _OFTEN and last.drift(place) < 0}
-        if any(p > _OFTEN for place, p in at_cut.items() if place not in held_back):
+        held_back = {place for place, p in at_cut.items() if p > OFTEN and last.drift(place) < 0}
+        if any(p > OFTEN for place, p in at_cut.items() if place not in held_back):
             at_cut = {place: p for place, p in at_cut.items() if place not in held_back}
-        for place, p in at_cut.items():
-            history.setdefault(place, {})[last.cuts[place]] = p
-            is_judged = max(len(last), cuts.heights[place]) >= _ENOUGH_TO_JUDGE and not cuts.is_below_a_mark(place)
-            if is_judged and cuts.is_unlimited(place) and _stays(list(history[place].values())):
-                raise UnstableError(_growing(last, place))
         try:
             cuts.raise_by(at_cut)
             last, before = cuts.truncation(_MOST_CUT_STATES if min(at_cut.values()) > TOLERANCE else MAX_STATES), last
         except TooManyStates:
             if is_steady:
                 break
-            raise _gave_up(last, before, cuts) from None
-    last.second_regimes = {place: found[0] for place, found in rising.items() if found}
+            cuts.instability.check(last, before, is_final=True)
+            raise _gave_up(last) from None
+    last.second_regimes = {place: found.lowest for place, found in rising.items() if found}
     return last
 
 
@@ -154,36 +157,16 @@ def _change(before: Truncation, after: Truncation, metrics: Mapping[str, Metric]
     return max(changes)
 
 
-def _stays(at_cut: Sequence[float]) -> bool:
-    """Whether the probability at a cut has stopped falling. On the way to a distant balance it falls ever faster."""
-    if len(at_cut) < 3:
-        return False
-    earlier, fall, last = at_cut[-3] - at_cut[-2], at_cut[-2] - at_cut[-1], at_cut[-1]
-    return last > TOLERANCE and fall <= max(min(0.6 * earlier, 0.05 * last), 1e-10 * last)
-
-
-def _growing(last: Truncation, place: int) -> str:
-    name = last.instance.state_names[place]
-    return (
-        f"The system is unstable: {name} grows without limit, so there is no long run. With {name} cut off at "
-        f"{last.cuts[place]:,}, the probability at the cut is still {last.at_cut(place):.3g}, and is not falling. "
-        "Lower the load, or give it a capacity."
-    )
-
-
-def _gave_up(last: Truncation, before: Truncation | None, cuts: Cuts) -> InputError:
+def _gave_up(last: Truncation) -> InputError:
     place = max(last.reached, key=lambda place: (last.drift(place) >= 0, last.at_cut(place)))
     name, level, p = last.instance.state_names[place], last.cuts[place], last.at_cut(place)
-    found = f"With {name} cut off at {level:,} ({len(last):,} states), the probability at the cut is still {p:.2g}."
     if not len(last):
         return InputError(f"The instant moves at the start never end: {name} passes {level:,} with no time passing.")
-    # At balance the probability falls only as fast as the cut rises.
-    if before and cuts.is_unlimited(place) and p * level >= 0.75 * before.at_cut(place) * before.cuts[place] > 0.01:
-        return UnstableError(
-            f"The system is unstable, or too near balance to solve: {name} keeps growing as its cut is raised. "
-            f"{found} Lower the load, or give it a capacity."
-        )
+    limit = (
+        f"{name} would have to pass about {MAX_CUT:,}" if 2 * last.height(place) > MAX_CUT else "it has too many states"
+    )
     return TooLargeError(
-        f"The chain needs too many states to reach an accuracy of {TOLERANCE:g}. {found} Give the stocks capacities, "
-        "or simulate it instead."
+        f"The chain is too large to solve to an accuracy of {TOLERANCE:g}: {limit}. With {name} cut off at {level:,} "
+        f"({len(last):,} states), the probability at the cut is still {p:.2g}. That does not show whether the system "
+        "is stable. Simulate it instead, or give the stocks capacities."
     )

@@ -122,12 +122,10 @@ def _raise_any_trouble(layout: Layout, sc: Scratch) -> None:
     if kind == BAD_VALUE:
         layout.checks[which](state)
         raise AssertionError("The compiled search refused a value that Python accepts.")
+    if kind == ENDLESS:
+        raise layout.instance.endless(layout.moves[which], state)
     if kind:
-        raise (
-            layout.instance.endless(layout.moves[which], state)
-            if kind == ENDLESS
-            else layout.instance.too_many_jobs(state)
-        )
+        raise TooLargeError(str(layout.instance.too_many_jobs(state)))
 
 
 def _with_room(old: Graph | None, layout: Layout, states: int, moves: int) -> Graph:

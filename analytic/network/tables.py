@@ -165,7 +165,7 @@ class Layout:
         """`number` counts the stations from zero."""
         if (count := part.clock.distribution.phase_count or 0) > MAX_PHASES:
             raise part.move.place.error(
-                f"has {count:,} phases, and an exact solution takes {MAX_PHASES:,}. Simulate it."
+                f"has {count:,} phases, and an exact solution takes {MAX_PHASES:,}. Simulate it.", TooLargeError
             )
         phases, first_move, first_phase = part.clock.distribution.phases(), len(self._moves), len(self._phase_rows) - 2
         for steps in (*phases.steps, phases.start):

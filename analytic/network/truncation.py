@@ -51,6 +51,10 @@ class Truncation:
     def __len__(self) -> int:
         return len(self.folded.packed)
 
+    def height(self, place: int) -> int:
+        """How far a cut is above the start."""
+        return self.cuts[place] - self._start[place]
+
     @cached_property
     def reached(self) -> list[int]:
         """The places whose cut some move would pass."""

@@ -13,13 +13,18 @@ from typing import Any
 from modelling.network.expressions import Node, number_node
 
 ROUNDING = 2.0**-48  # sixteen units in the last place
-HUGE = 1e100
+HUGE = 1e150  # its square, which a variance needs, is still a float
 
 Function = Callable[[Any], float]
 
 
 class Undefined(ArithmeticError):
     """An expression has no value. The message says why, as in "divides by zero"."""
+
+
+class Overflow(Undefined):
+    def __str__(self) -> str:
+        return "is too large to work out"
 
 
 def plus(a: float, b: float) -> float:
@@ -34,7 +39,7 @@ def floor(x: float) -> float:
 
 def _bounded(value: float) -> float:
     if abs(value) > HUGE:
-        raise Undefined("is too large to work out")
+        raise Overflow
     return value
 
 

@@ -11,9 +11,9 @@ from functools import cached_property
 from typing import Any, NamedTuple, NoReturn
 
 from modelling.distributions import Distribution
-from modelling.errors import InputError
+from modelling.errors import InputError, TooLargeError
 from modelling.fields import LARGEST
-from modelling.network.arithmetic import Function, Undefined, as_function, plus
+from modelling.network.arithmetic import Function, Overflow, Undefined, as_function, plus
 from modelling.network.expressions import Node, keys_in
 from modelling.network.limits import MAX_INSTANT_MOVES, MAX_JOBS
 from modelling.network.source import Place
@@ -55,11 +55,14 @@ class Formula:
         try:
             return self._function(state)
         except Undefined as error:
-            self.refuse(str(error), state)
+            # An overflow in some far state does not make the model invalid.
+            self.refuse(
+                str(error), state, kind=TooLargeError if isinstance(error, Overflow) and len(state) else InputError
+            )
 
-    def refuse(self, cause: str, state: State, advice: str = "") -> NoReturn:
+    def refuse(self, cause: str, state: State, advice: str = "", kind: type[InputError] = InputError) -> NoReturn:
         where = f" in the state {state_text(self.names, state)}" if len(state) else ""
-        raise self.place.error(f"{cause}{where}. {advice}".strip()) from None
+        raise self.place.error(f"{cause}{where}. {advice}".strip(), kind) from None
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_function"}

@@ -30,5 +30,5 @@ class Place(NamedTuple):
         line = line_of(text, self.key) if text and self.key else None
         return ": ".join(filter(None, [f"{name}, line {line}" if line else name, self.key]))
 
-    def error(self, cause: str) -> InputError:
-        return InputError(f"{self}: {cause}".removeprefix(": "))
+    def error(self, cause: str, kind: type[InputError] = InputError) -> InputError:
+        return kind(f"{self}: {cause}".removeprefix(": "))
