@@ -14,6 +14,11 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Formula = Literal["corrected", "printed"]
+_NOT_CONFIRMED = (
+    "A second solve, from another first guess, did not converge, so these values are not confirmed. If the system has "
+    "two regimes that it hardly ever moves between, they may be wrong despite the small residual. Check them with "
+    "validate, from a low start and from a high one."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -25,6 +30,7 @@ class Evaluation(Result):
         distributions: For each stock, the share of time at each level from zero.
         residual: How far the solution π is from balancing the generator Q: ‖πQ‖₁ over the total flow of probability.
         waits: For each stock that was asked for, the share of items that wait longer than some times.
+        doubts: Why the solution, or the percentiles, may mislead.
     """
 
     command = "evaluate"
@@ -40,6 +46,7 @@ class Evaluation(Result):
     formula: str
     findings: Findings | None = None
     waits: dict[str, WaitCurve] = field(default_factory=dict)
+    doubts: tuple[str, ...] = ()
 
     @property
     def profit(self) -> float:
@@ -60,6 +67,7 @@ class Evaluation(Result):
         broken = self.system.broken_by(self.metrics)
         found = [
             *(self.findings.warnings if self.findings else []),
+            *self.doubts,
             *self.system.overtaking_warnings(tuple(self.waits)),
         ]
         idle = [stock for stock, curve in self.waits.items() if not curve.times]
@@ -81,17 +89,14 @@ class Evaluation(Result):
             "formula": self.formula,
         }
         if self.waits:
-            data |= {"waits": {stock: asdict(curve) for stock, curve in self.waits.items()}, "warnings": self.warnings}
-        return data | (
-            {
+            data["waits"] = {stock: asdict(curve) for stock, curve in self.waits.items()}
+        if self.findings:
+            data |= {
                 "cuts": {name: cut._asdict() for name, cut in self.cuts.items()},
                 "closed_classes": self.findings.closed_classes,
                 "deadlocks": [deadlock._asdict() for deadlock in self.deadlocks],
-                "warnings": self.warnings,
             }
-            if self.findings
-            else {}
-        )
+        return data | {"warnings": self.warnings}
 
     def to_frame(self) -> "pd.DataFrame":
         """A row per metric."""
@@ -142,4 +147,5 @@ def evaluate_chain(chain: ModelChain) -> Evaluation:
         len(chain),
         chain.formula,
         chain.findings(),
+        doubts=() if solved.is_confirmed else (_NOT_CONFIRMED,),
     )

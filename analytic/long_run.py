@@ -18,11 +18,15 @@ from modelling.errors import SolverError
 
 @dataclass(frozen=True)
 class LongRun:
-    """The share of time in each state, how far that is from balance, and the name of the method that found it."""
+    """The share of time in each state, how far that is from balance, and the name of the method that found it.
+
+    `is_confirmed` is false if a second solve from another guess was tried, and did not converge.
+    """
 
     probabilities: Floats
     residual: float
     solver: str
+    is_confirmed: bool = True
 
 
 def long_run(generator: Generator, first: int | None) -> LongRun:

@@ -73,7 +73,7 @@ class NetworkChain(ModelChain):
 
     def long_run(self) -> LongRun:
         classes = self.truncation.classes
-        return LongRun(classes.probabilities, classes.residual, classes.solver)
+        return LongRun(classes.probabilities, classes.residual, classes.solver, classes.is_confirmed)
 
     def metrics(self, probabilities: Floats) -> dict[str, float]:
         cut = self.truncation

@@ -32,6 +32,7 @@ class BandedSolver:
     """The long run of the chain that starts at `anchor`, which need not be irreducible."""
 
     name = "banded"
+    is_confirmed = True
 
     def __init__(self, generator: Generator, anchor: int) -> None:
         self._generator = generator

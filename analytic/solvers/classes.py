@@ -27,6 +27,7 @@ class Classes(NamedTuple):
     """`members` has each closed class's states, and `weights` the chance of ending in it.
 
     `escapes` is, for each state, the chance that the chain takes that state's way out before it reaches any class.
+    `is_confirmed` is false if the second solve of some part, from another guess, did not converge.
     """
 
     probabilities: Floats
@@ -35,6 +36,7 @@ class Classes(NamedTuple):
     escapes: Floats
     residual: float
     solver: str
+    is_confirmed: bool = True
 
 
 def generator_of(rates: Any, stocks: Ints) -> Generator:
@@ -70,17 +72,19 @@ def solve_classes(rates: Any, stocks: Ints, start: Floats, ways_out: Floats) -> 
 
     count, labels = csgraph.connected_components(rates, connection="strong")
     if count == 1 and len(labels) > 1:
-        shares, error, solver = _stationary(rates, stocks)
-        return Classes(shares, [np.arange(len(labels))], np.ones(1), np.zeros(len(labels)), error, solver)
+        shares, error, solver, is_confirmed = _stationary(rates, stocks)
+        return Classes(shares, [np.arange(len(labels))], np.ones(1), np.zeros(len(labels)), error, solver, is_confirmed)
     sources = np.repeat(labels, np.diff(rates.indptr))
     is_closed = np.bincount(sources[sources != labels[rates.indices]], minlength=count) == 0
     recurrent = np.flatnonzero(is_closed[labels])
     recurrent = recurrent[np.argsort(labels[recurrent], kind="stable")]
     firsts = np.flatnonzero(np.diff(labels[recurrent], prepend=-1))
     members, passing = np.split(recurrent, firsts[1:]), np.flatnonzero(~is_closed[labels])
-    weights, escapes, worst = np.ones(1), np.zeros(len(start)), 0.0
+    weights, escapes, worst, all_confirmed = np.ones(1), np.zeros(len(start)), 0.0, True
     if len(members) > 1 or ways_out[passing].any():
-        times, worst = _passing_times(rates[passing], passing, stocks[passing], start[passing], ways_out[passing])
+        times, worst, all_confirmed = _passing_times(
+            rates[passing], passing, stocks[passing], start[passing], ways_out[passing]
+        )
         weights = np.add.reduceat((start + times @ rates[passing])[recurrent], firsts)
         escapes[passing] = times * ways_out[passing]
         weights = weights / weights.sum() if weights.any() else np.full(len(members), 1 / len(members))
@@ -89,9 +93,10 @@ def solve_classes(rates: Any, stocks: Ints, start: Floats, ways_out: Floats) -> 
         probabilities[states] = weight
         if len(states) > 1 and weight:
             own = rates if len(states) == len(start) else rates[states][:, states]
-            shares, error, solver = _stationary(own, stocks[states])
+            shares, error, solver, is_confirmed = _stationary(own, stocks[states])
             probabilities[states], worst = weight * shares, max(worst, error)
-    return Classes(probabilities, members, weights, escapes, worst, solver)
+            all_confirmed &= is_confirmed
+    return Classes(probabilities, members, weights, escapes, worst, solver, all_confirmed)
 
 
 def _telling_columns(stocks: Ints) -> Ints:
@@ -105,13 +110,16 @@ def _is_cheap(generator: Generator) -> bool:
     return len(generator) * generator.reach[0] * generator.reach[1] <= _CHEAP and banded.fits(generator)
 
 
-def _stationary(rates: Any, stocks: Ints) -> tuple[Floats, float, str]:
-    """The distribution, its residual, and the method's name. Another order of the states may narrow the band."""
+def _stationary(rates: Any, stocks: Ints) -> tuple[Floats, float, str, bool]:
+    """The distribution, its residual, the method's name, and `is_confirmed`.
+
+    Another order of the states may narrow the band.
+    """
     from scipy.sparse import csgraph
 
     generator, order = generator_of(rates, stocks := _telling_columns(stocks)), np.arange(len(stocks))
     if small.suits(generator) and (found := small.solve(generator)):
-        return *found, "banded"
+        return *found, "banded", True
     if 400 < generator.reach[0] * generator.reach[1] < _HOPELESS * _CHEAP / len(generator):
         other = csgraph.reverse_cuthill_mckee(rates)[::-1]
         place = np.argsort(other)
@@ -119,15 +127,22 @@ def _stationary(rates: Any, stocks: Ints) -> tuple[Floats, float, str]:
         if -int(steps.min()) * int(steps.max()) < 0.5 * generator.reach[0] * generator.reach[1]:
             generator, order = generator_of(rates[other][:, other], stocks[other]), place
     solution = banded.BandedSolver(generator, 0) if _is_cheap(generator) else solve(generator, may_have_regimes=True)
-    return solution.probabilities[order], residual(generator, solution.probabilities), solution.name
+    return (
+        solution.probabilities[order],
+        residual(generator, solution.probabilities),
+        solution.name,
+        solution.is_confirmed,
+    )
 
 
-def _passing_times(rates: Any, passing: Ints, stocks: Ints, start: Floats, ways_out: Floats) -> tuple[Floats, float]:
-    """The mean time that the chain spends in each passing state, and the residual. `rates` has their rows."""
+def _passing_times(
+    rates: Any, passing: Ints, stocks: Ints, start: Floats, ways_out: Floats
+) -> tuple[Floats, float, bool]:
+    """The mean time spent in each passing state, the residual, and `is_confirmed`. `rates` has those states' rows."""
     from scipy import sparse
 
     if not start.any():
-        return np.zeros(len(passing)), 0.0
+        return np.zeros(len(passing)), 0.0, True
     elsewhere = np.ones(rates.shape[1])
     elsewhere[passing] = 0
     within, leaving, pace = rates[:, passing], rates @ elsewhere + ways_out, float(rates.max())
@@ -138,4 +153,4 @@ def _passing_times(rates: Any, passing: Ints, stocks: Ints, start: Floats, ways_
     narrow = Generator(generator.stocks, generator.targets, generator.rates, generator_of(within, stocks[:, :0]).reach)
     solution = banded.BandedSolver(narrow, 0) if banded.fits(narrow) else solve(generator, may_have_regimes=True)
     shares = solution.probabilities
-    return shares[1:] / (pace * shares[0]), residual(generator, shares)
+    return shares[1:] / (pace * shares[0]), residual(generator, shares), solution.is_confirmed

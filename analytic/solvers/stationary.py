@@ -12,6 +12,7 @@ balance to 1e-9. Aggregation must also have stopped moving. Otherwise `SolverErr
 
 Neither test can see a wrong split between two regimes that the chain hardly ever moves between. The split then depends
 on the first guess. So a chain that may have such regimes is solved again, from a guess far from the first answer.
+If that solve does not converge and elimination does not fit, the first answer is given as not confirmed.
 """
 
 from collections.abc import Callable, Iterator
@@ -42,9 +43,13 @@ _PLANE_STOCKS = 4  # only the longest stocks are paired, since each plane takes 
 
 
 class Solution(Protocol):
-    """A stationary distribution, and the name of the method that found it."""
+    """A stationary distribution, and the name of the method that found it.
+
+    `is_confirmed` is false if a second solve was tried, and did not converge.
+    """
 
     name: str
+    is_confirmed: bool
     probabilities: Floats
 
     def relative_values(self, excess: Floats) -> Floats:
@@ -61,7 +66,8 @@ def solve(generator: Generator, nearby: Solution | None = None, *, may_have_regi
         solution = IterativeSolver(generator, nearby)
         if may_have_regimes:
             solution.confirm()
-        return solution
+        if solution.is_confirmed or not fits:
+            return solution
     except SolverError:
         if not fits:
             raise
@@ -85,6 +91,7 @@ class IterativeSolver:
     """Tries the iterative methods, the most promising first, until one balances the flows."""
 
     name: str
+    is_confirmed = True
 
     def __init__(self, generator: Generator, nearby: Solution | None = None) -> None:
         self._generator, self._spans = generator, spans_of(generator.stocks)
@@ -109,9 +116,10 @@ class IterativeSolver:
         if name == "bicgstab" and np.abs(self._krylov.improve(far, _ROUGH) - first).sum() <= _ROUGHLY_SAME:
             return
         self.probabilities = far
-        apart = float(np.abs(self.probabilities - first).sum()) if self._converges() else 0.0
+        self.is_confirmed = self._converges()
+        apart = float(np.abs(self.probabilities - first).sum())
         self.probabilities, self.name = first, name
-        if apart > _SAME:
+        if apart > _SAME and self.is_confirmed:
             raise SolverError(
                 "The system seems to have two regimes that it hardly ever moves between. The exact solver cannot "
                 f"weigh them in a chain of {len(first):,} states: two first guesses gave answers {apart / 2:.2g} "

@@ -151,6 +151,17 @@ def test_regimes_that_cannot_be_weighed_give_no_number(longest_for_bicgstab, mon
         remansim.evaluate(two_wells(24, 4))
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("memory", "solver"), [(10**6, "bicgstab"), (10**9, "banded")])
+def test_a_second_solve_that_does_not_converge_leads_to_elimination_or_a_warning(memory, solver, monkeypatch):
+    monkeypatch.setattr("analytic.solvers.banded.MAX_BYTES", memory)
+    monkeypatch.setattr("analytic.solvers.stationary._far_from", lambda first, stocks: np.full(len(first), np.nan))
+    monkeypatch.setattr("analytic.solvers.stationary._CYCLES", 0)
+    result = remansim.evaluate(two_wells(24, 1.1))
+    assert result.solver == solver
+    assert any("not confirmed" in warning for warning in result.to_dict()["warnings"]) == (solver == "bicgstab")
+
+
 def ring(items, *rates):
     places = range(len(rates))
     return {
