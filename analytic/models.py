@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, cast
 
 from analytic.differences import finite_differences
@@ -20,7 +20,7 @@ from modelling.loading import as_network
 from modelling.model import Decisions, Model, margins_of
 from modelling.network.network import Network
 from modelling.plant.system import System
-from modelling.region import Assessment, Margins, SmoothObjective
+from modelling.region import Assessment, Margins, Point, SmoothObjective, Unsolved
 from modelling.waits import WaitCurve
 
 if TYPE_CHECKING:
@@ -101,12 +101,12 @@ class ChainObjective:
     """A model's exact objective, as a value to maximise, with the margins of all its constraints.
 
     A policy that is invalid or unstable has no value. Nor has one whose chain cannot be solved, and `unsolved` then
-    keeps the reason.
+    lists it with the reason.
     """
 
     model: Model
     region: ConstrainedRegion
-    unsolved: str = ""
+    unsolved: list[Unsolved] = field(default_factory=list)
 
     def __call__(self, whole: tuple[int, ...], continuous: Sequence[float]) -> Assessment:
         labels, policy = self.model.labels, self.model.policy_at(whole, continuous)
@@ -114,7 +114,7 @@ class ChainObjective:
             chain = chain_for(self.model, policy)
             metrics = chain.metrics(chain.long_run().probabilities)
         except (TooLargeError, SolverError) as error:
-            self.unsolved = self.unsolved or f"{policy}: {error}"
+            self.unsolved.append(Unsolved(Point(whole, tuple(continuous)), str(error)))
             return Assessment(-math.inf)
         except InputError:
             return Assessment(-math.inf)

@@ -87,15 +87,22 @@ class ScoredPoint(NamedTuple):
         return -self.violation, self.value
 
 
+class Unsolved(NamedTuple):
+    """A point whose value could not be found, and why."""
+
+    point: Point
+    reason: str
+
+
 class SearchResult(NamedTuple):
     """The points that a search ended with, best first, and how often it called the objective.
 
-    `unsolved` is the reason, if the objective had to skip a point that may have been feasible.
+    `unsolved` has the points that may have been feasible, but that the objective could not evaluate.
     """
 
     ranking: list[ScoredPoint]
     evaluations: int
-    unsolved: str = ""
+    unsolved: tuple[Unsolved, ...] = ()
 
     @property
     def best(self) -> ScoredPoint:

@@ -19,7 +19,7 @@ import numpy as np
 from modelling.arrays import Floats, Ints
 from modelling.bounds import BoundedObjective, Bounds
 from modelling.fields import whole
-from modelling.region import Objective, Point, Region, ScoredPoint
+from modelling.region import Objective, Point, Region, ScoredPoint, Unsolved
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class ColonyResult(NamedTuple):
     best: ScoredPoint
     history: list[float]
     evaluations: int
-    unsolved: str = ""  # as in `SearchResult`
+    unsolved: tuple[Unsolved, ...] = ()  # as in `SearchResult`
 
 
 def fitness(profit: float) -> float:

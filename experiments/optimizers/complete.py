@@ -60,7 +60,7 @@ def finish(search: ContinuousSearch, parts: Sequence[SearchResult]) -> SearchRes
         # Only then is that check counted, so that a saved study with the right winner runs again to the same count.
         evaluations += search.evaluations - before
         others = [better if point.whole == better.whole else point for point in others]
-    unsolved = next((part.unsolved for part in parts if part.unsolved), "")
+    unsolved = tuple(skipped for part in parts for skipped in part.unsolved)
     return SearchResult(ranked(finalists + others), evaluations, unsolved)
 
 

@@ -34,6 +34,7 @@ class Optimization(Result):
         score: The policy's metrics. They are exact, or after a simulated search come from new random numbers.
         evaluations: How often the search computed or estimated the objective.
         candidates, histories: They hold the value that the search maximised: minus the objective, if that is minimised.
+        not_evaluated: Each policy whose chain was too large or too hard to solve, with the reason. One may be better.
     """
 
     command = "optimize"
@@ -54,6 +55,7 @@ class Optimization(Result):
     search_lengthened: str
     search_lengths: tuple[RunLength, ...]
     search_warnings: tuple[str, ...]
+    not_evaluated: list[tuple[Any, str]]
 
     @property
     def profit(self) -> float:
@@ -131,6 +133,7 @@ class Optimization(Result):
             "score_seed": self.score.seed if isinstance(self.score, Simulation) else None,
             "search_lengthened": self.search_lengthened,
             "search_lengths": [asdict(length) for length in self.search_lengths],
+            "not_evaluated": [{"policy": policy.to_dict(), "reason": why} for policy, why in self.not_evaluated],
             "warnings": self.warnings,
             "runs": runs if self.histories else None,
         }
@@ -186,6 +189,7 @@ def optimize(model: Model, max_levels: Decisions, settings: SearchSettings, work
         search_lengthened=report.lengthened,
         search_lengths=report.lengths,
         search_warnings=report.warnings,
+        not_evaluated=[(model.policy_at(*point), reason) for point, reason in report.search.unsolved],
     )
 
 

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple, get_args
 
@@ -24,7 +24,7 @@ from experiments.studies.simulate import simulate
 from modelling.constrained_region import ConstrainedRegion
 from modelling.errors import InputError, SolverError
 from modelling.model import Decisions, Model
-from modelling.region import Region, SearchResult, ranked
+from modelling.region import Region, SearchResult, Unsolved, ranked
 from modelling.seasons import common_cycle
 from sim.simulator import Engine, Simulator
 
@@ -34,7 +34,7 @@ METHODS = get_args(Method)
 MAX_WORK = 5 * 10**9  # states, summed over all the chains that a search solves
 _SEARCH_PRECISION = 4e-4
 _FIRST_STAGE = 300  # about the number of horizons that a staged search simulates before it looks at its budget
-_MOST_SEARCHES = 3
+_MOST_SEARCHES, _MOST_NAMED = 3, 5
 # In solves: `auto` tries every policy if there are few, or if it has found none that is feasible and can afford to.
 _FEW, _AFFORDABLE, _MOST_SOLVES = 150, 20_000, 2_000_000
 
@@ -103,11 +103,20 @@ def search(model: Model, maxima: Decisions, settings: SearchSettings, workers: W
     if report.search.best.violation:
         raise InputError(_nothing_feasible(model, region, settings, report))
     feasible = [point for point in report.search.ranking if not point.violation]
-    skipped = "Some policies could not be solved and were skipped, so a better one may exist. The first is {}"
+    unsolved = tuple({skipped.point: skipped for skipped in report.search.unsolved}.values())
     return report._replace(
-        search=report.search._replace(ranking=feasible),
+        search=report.search._replace(ranking=feasible, unsolved=unsolved),
         seconds=time.perf_counter() - began,
-        warnings=(*report.warnings, *[skipped.format(report.search.unsolved)] * bool(report.search.unsolved)),
+        warnings=(*report.warnings, _could_not_evaluate(model, unsolved)) if unsolved else report.warnings,
+    )
+
+
+def _could_not_evaluate(model: Model, unsolved: Sequence[Unsolved]) -> str:
+    policies = list(dict.fromkeys(str(model.policy_at(*skipped.point)) for skipped in unsolved))
+    more = f" and {len(policies) - _MOST_NAMED:,} more" if len(policies) > _MOST_NAMED else ""
+    return (
+        f"The search could not evaluate {', '.join(policies[:_MOST_NAMED])}{more}, so it may have missed the best "
+        f"policy. The method 'simulation' has no such limit. At {policies[0]}: {unsolved[0].reason}"
     )
 
 
@@ -119,7 +128,8 @@ def _exact(model: Model, region: Region, settings: SearchSettings, workers: Work
         _check_work("ABC", region, early * region.states(region.max_whole) / 2 ** len(region.capacities))
         seeds = [derive(settings.seed, "abc", run) for run in range(settings.runs)]
         flights = workers.run([ColonyRun(model, region, settings.colony, seed) for seed in seeds], "ABC runs")
-        ranking, unsolved = ranked(flight.best for flight in flights), max(flight.unsolved for flight in flights)
+        ranking = ranked(flight.best for flight in flights)
+        unsolved = tuple(skipped for flight in flights for skipped in flight.unsolved)
         found = SearchResult(ranking, sum(flight.evaluations for flight in flights), unsolved)
         return SearchReport(found, [flight.history for flight in flights if not flight.best.violation])
     is_general = isinstance(region, ConstrainedRegion)
@@ -145,10 +155,14 @@ def _solves_for_each(region: Region) -> int:
 
 
 def _nothing_feasible(model: Model, region: Region, settings: SearchSettings, report: SearchReport) -> str:
-    is_proof = report.is_complete and not any(region.widths) and not report.search.unsolved
+    if unsolved := report.search.unsolved:
+        return f"The method '{settings.method}' found no feasible policy. {_could_not_evaluate(model, unsolved)}"
+    is_proof = report.is_complete and not any(region.widths)
     verdict = "No policy is feasible" if is_proof else f"The method '{settings.method}' found no feasible policy"
     nearest = report.search.best
-    policy = model.policy_at(*(nearest.point if nearest.violation < math.inf else region.home))
+    whole, continuous = nearest.point if nearest.violation < math.inf else region.home
+    # It is judged as it is printed, since a search can end a rounding error outside a constraint that it meets.
+    policy = model.policy_at(whole, region.repair(float(f"{value:.6g}") for value in continuous))
     try:
         broken = model.check_policy(policy)
         if settings.method in ("simulation", "random"):
@@ -164,7 +178,7 @@ def _nothing_feasible(model: Model, region: Region, settings: SearchSettings, re
         cause = doubts[0] if doubts else f"{model.labels.objective} has no value there."
         return f"{verdict}: each one tried is unstable or has no value. At {policy}: {cause}"
     shown = dict.fromkeys(f"{part} = {values[part]:.6g}" for own in under.conditions for part in own.parts)
-    broken = broken or [own.text for own in under.conditions]
+    broken = broken or model.check_policy(model.policy_at(whole, continuous)) or [c.text for c in under.conditions]
     seen = f", with {' and '.join(shown)}" if shown else ""
     return f"{verdict}. The nearest is {policy}{seen}, which breaks {' and '.join(broken)}."
 
@@ -247,15 +261,17 @@ def _complete(model: Model, region: Region, settings: SearchSettings, workers: W
     _check_work("Complete search", region, region.total_states * region.count(most) / Region.count(region, most))
     tasks = [CompleteSlice(model, part, settings.price_search) for part in complete.split(region)]
     parts = workers.run(tasks, "Complete search")
-    return complete.finish(_continuous_search(_objective(model, region), region, settings.price_search), parts)
+    objective = _objective(model, region)
+    found = complete.finish(_continuous_search(objective, region, settings.price_search), parts)
+    return found._replace(unsolved=found.unsolved + _unsolved(objective))
 
 
 def _objective(model: Model, region: Region) -> Any:
     return ChainObjective(model, region) if isinstance(region, ConstrainedRegion) else profit_objective(model)
 
 
-def _unsolved(objective: Any) -> str:
-    return objective.unsolved if isinstance(objective, ChainObjective) else ""
+def _unsolved(objective: Any) -> tuple[Unsolved, ...]:
+    return tuple(objective.unsolved) if isinstance(objective, ChainObjective) else ()
 
 
 def _continuous_search(objective: Any, region: Region, method: ContinuousMethod) -> ContinuousSearch:

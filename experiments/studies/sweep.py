@@ -14,7 +14,7 @@ from experiments.runs.replications import RunLength, check_effort, seconds_to_si
 from experiments.studies.factors import Factor, Value
 from experiments.studies.searches import SearchReport, SearchSettings, search
 from experiments.studies.simulate import simulate
-from modelling.errors import FieldError, InputError, SolverError
+from modelling.errors import FieldError, InputError, SolverError, TooLargeError, UnstableError
 from modelling.model import Decisions, Model
 from modelling.result import Result
 from sim.models import simulator_for
@@ -26,6 +26,14 @@ Row = dict[str, Any]
 
 _OWN_COLUMNS = {"note", "residual", "replications", "warmup", "horizon", "seldom_seen"}
 _SEARCH_LENGTHS = "search lengths"  # a key that brings them back from a task, and is no column
+NO_VALUE = "no value"  # a column that says why a point has none. With its space, it cannot be a model's name
+_WHY_NO_VALUE = {
+    UnstableError: "unstable",
+    TooLargeError: "too large",
+    SolverError: "not solved",
+    InputError: "invalid",
+}
+UNKNOWN = ("too large", "not solved")  # such a point may be as good as any other
 _BUDGET = 1e10  # events, shared equally by the points whose default run lengths may grow
 
 
@@ -71,7 +79,8 @@ class SweepTask:
                 return policy.to_dict() | solved.metrics | found
             result = simulate(system, policy, replace(plan, used=case.used), self.seed, HERE, self.metric)
         except (InputError, SolverError) as error:
-            return {"profit": math.nan, "note": str(error)}
+            why = next(word for kind, word in _WHY_NO_VALUE.items() if isinstance(error, kind))
+            return {"profit": math.nan, "note": str(error), NO_VALUE: why}
         row: Row = policy.to_dict() | ({_SEARCH_LENGTHS: list(map(asdict, report.lengths))} if report else {})
         for name, estimate in result.metrics.items():
             row |= {name: estimate.value, f"{name}_ci_low": estimate.ci_low, f"{name}_ci_high": estimate.ci_high}
@@ -122,7 +131,10 @@ def score_cases(
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sweep(Result):
-    """A row per point: the factors, the policy, every metric, and a `note` where something is wrong."""
+    """A row per point: the factors, the policy, every metric, and a `note` where something is wrong.
+
+    If some points have no metrics, the column `no value` says why: unstable, too large, not solved or invalid.
+    """
 
     command = "sweep"
     _shown = ("factors", "points", "method")
@@ -148,6 +160,13 @@ class Sweep(Result):
     def warnings(self) -> list[str]:
         notes = [row["note"] for row in self.rows if row["note"]]
         found = [f"{len(notes):,} of {self.points:,} points have a note. The first: {notes[0]}"] if notes else []
+        if unknown := [row for row in self.rows if row.get(NO_VALUE) in UNKNOWN]:
+            first = ", ".join(f"{name} = {unknown[0][name]}" for name in self.factors)
+            found.append(
+                f"At {len(unknown):,} of {self.points:,} points the chain is too large or too hard to solve, first at "
+                f"{first}. They may be stable, and better than any point shown. "
+                "The method 'simulation' can estimate them."
+            )
         maxima = self.base.decision.to_dict().items() if self.base.optimises else ()
         if bound := [name for name, top in maxima if top and any(row[name] == top for row in self.rows)]:
             found.append(f"At some points a higher maximum for {' and '.join(bound)} might do better.")
@@ -228,7 +247,9 @@ def sweep(
     search_lengths = [row.pop(_SEARCH_LENGTHS, []) for row in scored]
     if not (valid := [row for row in scored if not math.isnan(row["profit"])]):
         raise InputError(f"No point of the sweep can be evaluated. The first: {scored[0]['note']}")
-    blank = dict.fromkeys(valid[0], math.nan)
+    blank: Row = dict.fromkeys(valid[0], math.nan)
+    if len(valid) < len(scored):
+        scored = [row | {NO_VALUE: row.get(NO_VALUE, "")} for row in scored]
     rows = []
     for point, row in zip(points, scored, strict=True):
         settings = {factor.name: factor.shown(value) for factor, value in zip(factors, point, strict=True)}

@@ -47,6 +47,11 @@ class ConstraintData(EstimateData):
     verdict: str
 
 
+class NotEvaluatedData(Shape):
+    policy: PolicyData
+    reason: str
+
+
 class OptimumData(MetricsData):
     """`seed` is that of the search. If the best policy was then simulated, `score_seed` is that of those runs."""
 
@@ -61,6 +66,7 @@ class OptimumData(MetricsData):
     score_seed: int | None
     search_lengthened: str = ""
     search_lengths: list[LengthData] = []
+    not_evaluated: list[NotEvaluatedData] = []
     runs: ColonyRunsData | None
 
     @classmethod
@@ -97,8 +103,9 @@ def page(data: OptimumData) -> Page:
             for cycle, best in enumerate(history)
         ]
     named = f"for “{labels.title}”:" if labels.title else f"({', '.join(data.policy)}) ="
+    best = "Best policy that could be evaluated" if data.not_evaluated else "Best policy"
     return Page(
-        f"Best policy {named} {policy_text(data.policy, labels)}",
+        f"{best} {named} {policy_text(data.policy, labels)}",
         blocks + metrics.details(data),
         sheets,
         methods={"sampler": "The Artificial Bee Colony (ABC)" if data.method == "abc" else "The search"},

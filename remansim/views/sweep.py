@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from experiments.studies.sweep import NO_VALUE, UNKNOWN
 from modelling.metrics import Labels
 from remansim.output import style
 from remansim.output.numbers import (
@@ -32,6 +33,12 @@ if TYPE_CHECKING:
 _MOST_SHOWN, _MOST_NOTES = 60, 10
 # A heat map's colours change at these shares of its points, from the worst. So most colours are near the best.
 _BANDS = (0, 0.25, 0.5, 0.65, 0.77, 0.86, 0.92, 0.96, 0.985, 1)
+_NO_VALUE_MARKS = {
+    "unstable": ("x", style.RED),
+    "too large": ("s", style.GREY),
+    "not solved": ("D", style.GREY),
+    "invalid": ("+", style.GREY),
+}
 
 
 class SweepData(ResultData):
@@ -62,7 +69,8 @@ class SweepData(ResultData):
 
     @property
     def best_word(self) -> str:
-        return "lowest" if self.sign < 0 else "highest"
+        word = "lowest" if self.sign < 0 else "highest"
+        return f"{word} known" if any(row.get(NO_VALUE) in UNKNOWN for row in self.rows) else word
 
     def ranked(self) -> list[Cells]:
         """The rows that have a value of the metric, best first."""
@@ -144,6 +152,8 @@ def _setting(value: float | str) -> str:
 
 
 def _value(data: SweepData, row: Cells) -> str:
+    if why := row.get(NO_VALUE):
+        return str(why)
     metric, digits = data.metric, 2 if data.metric == "profit" else 4
     if not isinstance(data, SimulatedSweepData):
         return amount(row[metric], digits)
@@ -177,6 +187,11 @@ def _paint_metric(axes: "Axes", rows: list[Cells], labels: Labels, x: str, metri
     if joined and f"{metric}_ci_low" in rows[0]:
         low, high = (_column(rows, f"{metric}_ci_{end}") for end in ("low", "high"))
         axes.fill_between(places, low, high, color=style.SKY, alpha=0.4, lw=0)
+    for why, (marker, colour) in _NO_VALUE_MARKS.items():
+        if missing := [place for place, row in zip(places, rows, strict=True) if row.get(NO_VALUE) == why]:
+            along_the_axis: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "clip_on": False}
+            axes.plot(missing, [0] * len(missing), marker, color=colour, label=why, **along_the_axis)
+            axes.legend()
     axes.set_ylabel(axis_label(metric, labels))
 
 
@@ -237,15 +252,21 @@ def _paint_map(data: SweepData, figure: "Figure") -> None:
     else:
         size = 45 if len(rows) < 500 else 8
         colours = axes.scatter(_column(rows, x), _column(rows, y), c=_column(rows, metric), s=size, **look)
-    for best in data.ranked()[:1]:
-        places = [
-            own.index(best[name]) if data.design == "grid" and _is_listed(own) else best[name]
-            for name, own in ((x, xs), (y, ys))
+
+    def place_of(row: Cells) -> list[Any]:
+        return [
+            values.index(row[name]) if data.design == "grid" and _is_listed(values) else row[name]
+            for name, values in ((x, xs), (y, ys))
         ]
+
+    for why, (marker, colour) in _NO_VALUE_MARKS.items():
+        if missing := [place_of(row) for row in rows if row.get(NO_VALUE) == why]:
+            axes.plot(*zip(*missing, strict=True), marker, color=colour, ms=6 if len(rows) < 500 else 2, label=why)
+    for best in data.ranked()[:1]:
         where = f"{x} = {_setting(best[x])}, {y} = {_setting(best[y])}"
         label = f"{data.best_word.capitalize()}: {amount(best[metric])}, at {where}"
-        axes.plot(*places, "*", ms=15, color=style.RED, mec="white", clip_on=False, label=label)
-        figure.legend(loc="outside upper center")
+        axes.plot(*place_of(best), "*", ms=15, color=style.RED, mec="white", clip_on=False, label=label)
+        figure.legend(loc="outside upper center", ncols=3)
     axes.grid(visible=False)
     _label(axes.xaxis, x, data)
     _label(axes.yaxis, y, data)

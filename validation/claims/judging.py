@@ -14,6 +14,7 @@ from experiments.studies.simulate import Simulation, simulate
 from modelling.errors import InputError, SolverError
 from modelling.metrics import percent_error
 from modelling.model import Model
+from modelling.region import Unsolved
 from validation.claims.checked_rows import CheckedClaim, CheckedRow
 from validation.claims.claim import MOST_STATES, Claim, Finding, Judge, as_sentence
 from validation.claims.reference import reference_for
@@ -160,15 +161,17 @@ def _hints(judge: Judge, claim: Claim, finding: Finding) -> list[str]:
 
 
 @lru_cache(maxsize=256)
-def _best(system: Model, maxima: Any) -> Evaluation:
+def _best(system: Model, maxima: Any) -> tuple[Evaluation, tuple[Unsolved, ...]]:
+    """The best policy that the search could evaluate, and those that it could not."""
     settings = SearchSettings() if system.exact_by_default else SearchSettings("complete")
-    return evaluate(system, system.policy_at(*search(system, maxima, settings, HERE).search.best.point))
+    found = search(system, maxima, settings, HERE).search
+    return evaluate(system, system.policy_at(*found.best.point)), found.unsolved
 
 
 def _optimum(judge: Judge, claim: Claim, given: Any) -> tuple[dict[str, float], str]:
     """The optimum, and why the claimed policy is not it. Falling short by what rounding explains is no fault."""
     maxima, labels = judge.subject.maxima_for(claim[:2], given), claim.system.labels
-    best, name = _best(claim.system, maxima), labels.objective
+    (best, unsolved), name = _best(claim.system, maxima), labels.objective
     value, fault = best.metrics[name], ""
     lead = labels.sign * (value - judge.reference.values[name])
     if broken := judge.subject.broken(judge.reference, claim.of_decisions, maxima):
@@ -180,4 +183,9 @@ def _optimum(judge: Judge, claim: Claim, given: Any) -> tuple[dict[str, float], 
             else f"earns {value:.2f}, or {lead:.3g} more"
         )
         fault = f"The policy is not optimal within {maxima}: {best.policy} {gives}."
+    elif unsolved:
+        other = claim.system.policy_at(*unsolved[0].point)
+        raise InputError(
+            f"whether its policy is optimal cannot be tested, since {other} cannot be evaluated. {unsolved[0].reason}"
+        )
     return best.policy.to_dict() | {name: value, "confirmed": not fault}, fault
