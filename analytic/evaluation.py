@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from analytic.model_chain import Cut, Deadlock, Findings, ModelChain
 from analytic.models import chain_for, waits_for
 from modelling.arrays import Floats
+from modelling.loading import overtaking_warnings
 from modelling.model import Decisions, Model
 from modelling.result import Result
 from modelling.waits import WaitCurve, with_waits
@@ -68,7 +69,6 @@ class Evaluation(Result):
         found = [
             *(self.findings.warnings if self.findings else []),
             *self.doubts,
-            *self.system.overtaking_warnings(tuple(self.waits)),
         ]
         idle = [stock for stock, curve in self.waits.items() if not curve.times]
         found += [f"No items pass through {stock} in the long run, so it has no waiting times." for stock in idle]
@@ -130,7 +130,7 @@ def evaluate(
         metrics, curves = found | result.metrics, result.waits | {stock: curve}
         ordered = {name: metrics[name] for name in with_waits(model.labels, curves).metrics}
         result = replace(result, metrics=ordered, waits=curves)
-    return result
+    return replace(result, doubts=(*result.doubts, *overtaking_warnings(model, policy, chain.start, waits)))
 
 
 def evaluate_chain(chain: ModelChain) -> Evaluation:

@@ -1,7 +1,7 @@
 """Opens a scenario file or a model file, or a built-in one by its name."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +9,7 @@ from modelling.errors import InputError, did_you_mean
 from modelling.logs.clock_times import files_beside
 from modelling.model import Model
 from modelling.network.network import Network
+from modelling.network.overtaking import overtaking_warning
 from modelling.network.source import Source
 from modelling.network.tables import is_model
 from modelling.plant.as_model import model_document
@@ -72,6 +73,16 @@ def from_text(text: str, source: str, path: Path) -> Scenario | Network:
 def from_tables(tables: Mapping[str, Any]) -> Scenario | Network:
     """From what either kind of file would hold."""
     return Network(tables) if is_model(tables) else from_document(dict(tables))
+
+
+def overtaking_warnings(model: Model, policy: Any, start: Sequence[int], stocks: Collection[str]) -> list[str]:
+    """Warnings for those of these stocks whose items may leave out of order."""
+    if not stocks:
+        return []
+    network, names = as_network(model, policy), list(model.labels.stocks)
+    ranges = network.reach(tuple(start)).ranges
+    found = (overtaking_warning(network.instance, ranges, names.index(stock), stock) for stock in stocks)
+    return list(filter(None, found))
 
 
 def as_network(model: Model, policy: Any) -> Network:

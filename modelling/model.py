@@ -223,10 +223,6 @@ class Model(ABC):
         """The model whose rates set the default run length under this policy."""
         return self
 
-    def overtaking_warnings(self, stocks: tuple[str, ...]) -> list[str]:
-        """Warnings for those of these stocks whose jobs can finish out of order."""
-        return []
-
     def warnings_for(self, policy: Any, start: tuple[int, ...]) -> list[str]:
         """What is likely to be a mistake in the model, and shows without solving or simulating it."""
         return []

@@ -15,6 +15,7 @@ from experiments.statistics.quantiles import Binned
 from experiments.studies.simulate import Simulation
 from modelling.arrays import Floats
 from modelling.errors import FieldError
+from modelling.loading import overtaking_warnings
 from modelling.metrics import Estimate
 from modelling.waits import CURVE_POINTS, PLOTTED_TAIL, WaitCurve, percentile_names, with_waits
 from sim.models import as_network_simulator
@@ -73,12 +74,13 @@ def with_waiting_times(result: Simulation, stocks: tuple[str, ...], workers: Wor
         metrics |= {name: bins.quantile(tail, plan.confidence) for name, tail in percentile_names(stock).items()}
         curves[stock] = _curve(bins, plan.confidence)
         warnings += _warnings(stock, bins, float(found.still_waiting[0]), length, plan.confidence)
+    warnings += overtaking_warnings(result.system, result.policy, simulator.start, stocks)
     return replace(
         result,
         metrics={name: metrics[name] for name in with_waits(labels, stocks).metrics},
         waits=curves,
         binned_waits=binned,
-        start_warnings=result.start_warnings + warnings + result.system.overtaking_warnings(stocks),
+        start_warnings=result.start_warnings + warnings,
     )
 
 

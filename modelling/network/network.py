@@ -206,16 +206,6 @@ class Network(Model):
             self._reaches[start] = Reach(self.instance, start)
         return self._reaches[start]
 
-    def overtaking_warnings(self, stocks: tuple[str, ...]) -> list[str]:
-        return [
-            f"{station.name} works on several items in {stock} at once, and whichever job finishes takes the oldest. "
-            "So the mean wait is the mean time that a job stays, but the percentiles are not those of a job's own stay."
-            for station in self.instance.stations
-            if station.shared and station.servers != 1
-            for stock in (self.instance.stocks[place].name for place, _ in station.move.takes)
-            if stock in stocks
-        ]
-
     def warnings_for(self, policy: Choices, start: tuple[int, ...]) -> list[str]:
         return self.under(policy).reach(start).warnings()
 
