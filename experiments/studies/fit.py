@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from experiments.statistics import patterns
 from experiments.statistics.fitting import Fitted, Sample
 from experiments.statistics.intervals import mean_interval, t_quantile
 from modelling.arrays import Floats
 from modelling.distributions import Distribution
 from modelling.errors import InputError
+from modelling.logs import patterns
 from modelling.logs.doubts import of_outliers
 from modelling.logs.durations import UNITS
 from modelling.logs.observations import Log, Observations, require_enough

@@ -8,9 +8,10 @@ import pytest
 from scipy import stats
 
 import remansim
-from experiments.statistics import families, patterns
+from experiments.statistics import families
 from experiments.statistics.fitting import Sample
 from modelling.distributions import Distribution
+from modelling.logs import patterns
 from modelling.reading.toml_text import parse_toml
 
 
