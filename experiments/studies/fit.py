@@ -14,7 +14,8 @@ from modelling.errors import InputError
 from modelling.logs import patterns
 from modelling.logs.doubts import of_outliers
 from modelling.logs.durations import UNITS
-from modelling.logs.observations import Log, Observations, require_enough
+from modelling.logs.log import Log
+from modelling.logs.observations import Observations, require_enough
 from modelling.logs.survival import kaplan_meier
 from modelling.metrics import Estimate
 from modelling.result import Result
@@ -92,8 +93,8 @@ def fit(file: str, log: Log, options: dict[str, Any], group: str | None, *, is_a
     require_enough(whole, FEWEST)
     source = {"file": file, **options} if is_a_file else None
     found, doubts = _described(whole, source)
-    cautions, groups = [*log.warnings, *_of_odd_rows(log, whole), *([] if group else doubts)], {}
-    for name, rows in log.groups(group).items() if group else ():
+    cautions, groups = [*log.rows.warnings, *_of_odd_rows(log, whole), *([] if group else doubts)], {}
+    for name, rows in log.rows.groups(group).items() if group else ():
         try:
             require_enough(own := log.observations(rows), FEWEST)
         except InputError as error:
@@ -101,13 +102,13 @@ def fit(file: str, log: Log, options: dict[str, Any], group: str | None, *, is_a
             continue
         groups[name], doubts = _described(own, source and source | {"where": f"{group}={name}"})
         cautions += [f"{name}: {doubt}" for doubt in doubts]
-    return Fit(file, options, log.notes, found, groups, cautions)
+    return Fit(file, options, log.rows.notes, found, groups, cautions)
 
 
 def _of_odd_rows(log: Log, found: Observations) -> list[str]:
     kinds = dict(_ODD)
     kinds["duplicates"] = "repeat{s} an earlier one. To leave {them} out, give --drop-duplicates" * (
-        not log.drops_duplicates
+        not log.rows.options.drop_duplicates
     )
     kinds["zeros"] = "{have} a time of zero, which rounding cannot explain, and {are} left out" * (
         not found.keeps_zeros
@@ -119,7 +120,7 @@ def _of_odd_rows(log: Log, found: Observations) -> list[str]:
             said = text.format_map(dict(zip(("have", "are", "they", "them", "s"), forms, strict=True)))
             first = int(np.min(lines))
             warnings.append(
-                f"{len(lines):,} row{'s' * (len(lines) > 1)} {said}. See line {first}: {log.example(first)}"
+                f"{len(lines):,} row{'s' * (len(lines) > 1)} {said}. See line {first}: {log.rows.example(first)}"
             )
     return warnings
 

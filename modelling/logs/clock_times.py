@@ -60,7 +60,8 @@ def _as_keys(message: str) -> str:
 @lru_cache(maxsize=8)
 def _read(path: Path, modified: int, size: int, options: Any) -> dict[str, Any]:
     from modelling.logs.doubts import of_outliers
-    from modelling.logs.observations import MAX_BYTES, Log, require_enough
+    from modelling.logs.log import MAX_BYTES, Log
+    from modelling.logs.observations import require_enough
 
     log = Log(read_bytes(path, MAX_BYTES), options)
     found = log.observations()
@@ -79,7 +80,7 @@ def _read(path: Path, modified: int, size: int, options: Any) -> dict[str, Any]:
     extra: dict[str, Any] = ({"unfinished": unfinished} if unfinished else {}) | (
         {"count": len(found.times)} if share < 1 else {}
     )
-    if doubts := [*map(_as_keys, log.warnings), *of_outliers(found.times[~found.is_unfinished])]:
+    if doubts := [*map(_as_keys, log.rows.warnings), *of_outliers(found.times[~found.is_unfinished])]:
         extra |= {"doubts": doubts}
     return {"name": "empirical", "times": times, "source": ", ".join(about)} | extra
 

@@ -8,7 +8,7 @@ from experiments.studies import fit as study
 from experiments.studies.fit import Fit
 from modelling.errors import FieldError, InputError
 from modelling.logs.columns import LogOptions
-from modelling.logs.observations import MAX_BYTES, Log
+from modelling.logs.log import MAX_BYTES, Log
 from modelling.reading.tables import STANDARD_INPUT, Source
 from remansim.api.execution import ExecutionOptions, execution
 
@@ -64,7 +64,7 @@ def fit(
     inputs = {"file": source.to_dict() if options.get("out") is not None else None, "group": group, **given.given()}
     try:
         log = Log(source.data, given)
-        again = {kind: name for kind, name in log.columns.items() if kind in vars(given) and len(log.names) > 1}
+        again = {kind: name for kind, name in log.columns.items() if kind in vars(given) and len(log.rows.table.names) > 1}
         again = again | {kind: name for kind, name in log.columns.items() if kind == "arrivals"}
         found = again | given.given() | ({"unit": log.unit} if log.unit else {})
         result = study.fit(source.name, log, found, group, is_a_file=source.name not in (STANDARD_INPUT, _FROM_PYTHON))

@@ -10,7 +10,7 @@ import pytest
 import remansim
 from modelling.logs.columns import LogOptions
 from modelling.logs.durations import read_durations
-from modelling.logs.observations import Log
+from modelling.logs.log import Log
 from modelling.logs.stamps import read_stamps
 
 MOMENT = (dt.datetime(2026, 3, 14, 15, 4) - dt.datetime(1970, 1, 1)).total_seconds()
