@@ -2,19 +2,21 @@
 
 import re
 import shlex
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, Self
 
 from modelling.errors import FieldError, InputError, did_you_mean
 from modelling.logs.durations import is_duration, unit_in
 from modelling.logs.stamps import is_stamp
-from modelling.reading.cells import Line, Moment, looks_numeric
+from modelling.reading.cells import Line, looks_numeric
 from modelling.reading.tables import CLEAR, NoHeaderError, Wanted, read_rows, read_sheet
 from modelling.reading.text import encoding_doubt, fold_name
 
 MAX_ROWS = 3_000_000
 _BARE = "times"
+_SWITCHES = {"drop_duplicates"}
 _WORDS = {
     "start": r"start|beg[iau]n|\bfrom\b|\bin\b$|opened|début|inicio",
     "end": r"\bend|finish|complet|\bdone|stop|\bto\b$|\bout\b|closed|depart|\bfin\b",
@@ -40,6 +42,7 @@ class LogOptions:
         until: When the log ends, which gives the age of a job with no end. By default it is the latest stamp.
         where: `COLUMN=VALUE`, to use only those rows.
         dates: `dmy`, `mdy` or `ymd`. `clock` says whether 6:43 is `h:mm` or `m:ss`.
+        zone: The time zone of stamps that name none, such as `Europe/Berlin`.
     """
 
     column: str | None = None
@@ -52,11 +55,20 @@ class LogOptions:
     where: str | None = None
     unit: str | None = None
     dates: str | None = None
+    zone: str | None = None
     clock: str | None = None
     decimal: str | None = None
     sheet: str | None = None
     encoding: str | None = None
     drop_duplicates: bool = False
+
+    @classmethod
+    def read(cls, given: Mapping[str, Any]) -> Self:
+        """From the arguments of `fit` or the keys of a clock, where a number may stand for its text."""
+        values: dict[str, Any] = {name: str(value) for name, value in given.items() if value is not None}
+        for name in values.keys() & _SWITCHES:
+            values[name] = values[name].lower() not in ("false", "no", "0", "")
+        return cls(**values)
 
     def given(self) -> dict[str, str | bool]:
         return {name: value for name, value in vars(self).items() if value not in (None, False)}
@@ -140,9 +152,6 @@ class LogTable:
 
     def has_stamps(self, column: int) -> bool:
         return self._mostly(column, is_stamp)
-
-    def has_workbook_times(self, column: int) -> bool:
-        return any(isinstance(cell, Moment) for line in self.lines[:100] for cell in line.cells[column : column + 1])
 
     def named(self, kind: str, among: list[int] | None = None) -> list[int]:
         return [n for n in (range(len(self.names)) if among is None else among) if says(kind, self.names[n])]

@@ -1,8 +1,5 @@
 """Signs that a log's times are not what they seem."""
 
-import re
-from collections.abc import Sequence
-
 import numpy as np
 
 from modelling.arrays import Floats
@@ -43,15 +40,3 @@ def of_closed_hours(starts: Floats, ends: Floats) -> list[str]:
         f"No job starts or ends during {gaps.max() / 3600:.0f} hours of the day, but {count:,} jobs run through those "
         "hours. If work stops then, their times include the break, and are too long."
     ]
-
-
-def of_zones(starts: Sequence[str], ends: Sequence[str]) -> list[str]:
-    """A name such as CST can mean several zones, so only an offset in figures is used."""
-    for pair in zip(starts[:5000], ends, strict=False):
-        zones = [re.search(r"(?<=[\d ])(?:Z|UTC|[A-Z]{2,3}T)$", text) for text in pair]
-        if len(names := {"UTC" if zone[0] in ("Z", "GMT") else zone[0] for zone in zones if zone}) > 1:
-            return [
-                f"A job has stamps in the time zones {' and '.join(sorted(names))}. Names of zones are not used, so "
-                "its time is wrong. Write each zone as an offset, such as -05:00."
-            ]
-    return []

@@ -1,5 +1,6 @@
 """The times of a log that has stamps: those of arrivals, or of each job's start and end."""
 
+import itertools
 import re
 from collections.abc import Sequence
 
@@ -7,13 +8,21 @@ import numpy as np
 
 from modelling.arrays import Flags, Floats
 from modelling.errors import FieldError
-from modelling.logs.doubts import of_closed_hours, of_zones
+from modelling.logs.columns import says
+from modelling.logs.doubts import of_closed_hours
 from modelling.logs.durations import UNITS, read_durations, step_of, unit_in, unit_named
 from modelling.logs.rows import OPEN, Rows, Times, blanks
-from modelling.logs.stamps import DAY, Stamps, read_stamps, with_separators
+from modelling.logs.stamps import DAY, OFFSET, Stamps, read_stamps, with_dashes, with_separators
+from modelling.logs.zones import of_summer_time, with_zones
 from modelling.reading.text import fold_name
 
 _EXCEL_DAYS_BEFORE_1970 = 25_569
+_NUMBERED_DATES = (  # the name, the range of the numbers, and the seconds in one
+    ("Unix seconds", 9e8, 4e9, 1),
+    ("Unix milliseconds", 9e11, 4e12, 0.001),
+    ("a spreadsheet's days", 36_526, 60_000, DAY),
+)
+_PAST_A_DAY = re.compile(r"(?:24:(?!00)|(?:2[5-9]|[3-9]\d|\d{3,}):[0-5]\d)")
 
 
 class StampReader:
@@ -21,43 +30,53 @@ class StampReader:
 
     def __init__(self, rows: Rows) -> None:
         self._rows, self._unit = rows, unit_named(rows.options.unit) if rows.options.unit else ""
+        # 26:10:00 is no time of day. Where that is no stray slip, all the stamps count from some earlier moment.
+        past_a_day = ([bool(_PAST_A_DAY.match(text)) for text in rows.texts(n)[-5000:]] for n in rows.columns.values())
+        self._are_elapsed = any(np.mean(flags) > 0.02 for flags in past_a_day)
 
     def _stamps(self, kind: str, more: Sequence[str] = ()) -> Stamps:
-        """Those of a column, and `more`. Plain numbers are seconds if their unit is known."""
-        column = self._rows.columns[kind]
-        texts, header = [*self._rows.texts(column), *more], self._rows.table.names[column]
-        if separated := None if unit_in(header) else with_separators(texts):
-            self._rows.notes.append(f"The numbers in {header} are taken for stamps, so {texts[0]} is {separated[0]}.")
-        if separated or self._rows.table.has_stamps(column) or re.fullmatch(r"(19|20)\d{6}", texts[0]):
+        """Those of a column, and `more`."""
+        rows, column = self._rows, self._rows.columns[kind]
+        texts, header = [*rows.texts(column), *more], rows.table.names[column]
+        separated = None if unit_in(header) else with_separators(texts)
+        if separated:
+            rows.notes.append(f"The numbers in {header} are taken for stamps, so {texts[0]} is {separated[0]}.")
+        elif any(with_dashes(text) != text for text in texts[:20]) and self._has_digit_dates(column, texts):
+            separated = list(map(with_dashes, texts))
+        has_stamps = rows.table.has_stamps(column) or re.fullmatch(r"(19|20)\d{6}", texts[0])
+        if separated or (has_stamps and (rows.table.has_dates(column) or not self._are_elapsed)):
             self._unit = self._unit or "hours"
-            return read_stamps(separated or texts, self._rows.order)
-        values, own = read_durations(texts, self._rows.options.decimal, "h:mm").values, unit_in(header)
-        middle, scale, origin = np.nanmedian(values) if not np.isnan(values).all() else 0, 0.0, 0
-        for name, low, high, seconds in (
-            ("Unix seconds", 9e8, 4e9, 1),
-            ("Unix milliseconds", 9e11, 4e12, 0.001),
-            ("a spreadsheet's days", 36_526, 60_000, DAY),
-        ):
-            if low < middle < high and low < np.nanmin(values) and (seconds < DAY or not own):
-                scale, origin, self._unit = seconds, _EXCEL_DAYS_BEFORE_1970 * (seconds == DAY), self._unit or "hours"
+            return read_stamps(separated or texts, rows.order)
+        return self._from_numbers(texts, header)
+
+    def _has_digit_dates(self, column: int, texts: list[str]) -> bool:
+        """Six digits are a plain number, unless a time of day follows, or the user or the header speaks of dates."""
+        table = self._rows.table
+        is_said = self._rows.order or (says("date", table.names[column]) and max(map(len, texts)) > 5)
+        return bool(is_said or table.has_stamps(column))
+
+    def _from_numbers(self, texts: list[str], header: str) -> Stamps:
+        """Plain numbers become seconds if their unit is known."""
+        values, in_seconds, _ = read_durations(texts, self._rows.options.decimal, "h:mm")
+        known, header_unit = values[(values != 0) & ~np.isnan(values) & ~in_seconds], unit_in(header)
+        scale, origin = 0.0, 0
+        for name, low, high, seconds in _NUMBERED_DATES if len(known) else ():
+            if low < known.min() and np.median(known) < high and (seconds < DAY or not header_unit):
+                scale, origin = seconds, _EXCEL_DAYS_BEFORE_1970 if seconds == DAY else 0
                 self._rows.notes.append(f"The numbers in {header} are taken for dates, as {name}.")
-        self._unit = self._unit or own or ""
-        factor, dated = scale or UNITS.get(own or self._unit, 1), np.full(len(values), bool(scale))
-        known = values[~np.isnan(values)]
-        return Stamps(
-            (values - origin) * factor,
-            np.zeros(len(values)),
-            dated,
-            np.zeros_like(dated),
-            step_of(known - known.min()) * factor if len(known) else 0,
-        )
+        self._unit = self._unit or ("hours" if scale else header_unit) or ("hours" if in_seconds.any() else "")
+        factors = np.where(in_seconds, 1, scale or UNITS.get(header_unit or self._unit, 1))
+        is_known, dated = ~np.isnan(values), np.full(len(values), bool(scale))
+        step = step_of(values[is_known] - np.nanmin(values)) * factors[is_known].min() if is_known.any() else 0
+        zones = np.full(len(values), OFFSET if scale and scale < DAY else "")
+        return Stamps((values - origin) * factors, np.zeros(len(values)), dated, np.zeros_like(dated), step, zones)
 
     def _with_date(self, stamps: Stamps, kind: str) -> Stamps:
         """A date is often written only in the first row of its day."""
         if kind not in self._rows.columns:
             return stamps
-        texts, last = self._rows.texts(self._rows.columns[kind]), ""
-        dates = read_stamps([last := text or last for text in texts], self._rows.order).local
+        texts = itertools.accumulate(self._rows.texts(self._rows.columns[kind]), lambda above, text: text or above)
+        dates = read_stamps(list(map(with_dashes, texts)), self._rows.order).local
         return stamps._replace(
             local=np.where(stamps.has_date, stamps.local, stamps.local + dates // DAY * DAY),
             has_date=np.ones_like(stamps.has_date),
@@ -82,43 +101,65 @@ class StampReader:
                 return stamps, True
         return stamps, False
 
+    def _ahead(self, *columns: Stamps) -> list[Floats]:
+        """For the arrivals, or for the starts and the ends, how far each clock is ahead of UTC."""
+        rows, first = self._rows, columns[0]
+        if rows.options.zone is not None and not first.has_date.any():
+            raise FieldError("zone", "needs stamps with dates. Name the column of dates with --date.")
+        ahead, warnings = with_zones(columns, rows.options.zone)
+        rows.warnings += warnings
+        has_zones = rows.options.zone is not None or any((stamps.zones != "").any() for stamps in columns)
+        if first.has_date.any() and first.step < DAY and not has_zones:
+            starts, ends = first.local, columns[-1].local
+            if len(columns) == 1:  # a change of the clocks in a closed night does no harm
+                starts, ends = np.sort(starts)[:-1], np.sort(starts)[1:]
+                ends[ends - starts > 3 * 3600] = np.nan
+            rows.warnings += of_summer_time(starts, ends)
+        return ahead
+
     def times(self) -> Times:
         rows = self._rows
         first = "arrivals" if "arrivals" in rows.columns else "start"
         start, is_dated = self._first_stamps(first)
         odd = {"blanks": blanks(rows.texts(rows.columns[first]))}
-        moments, scale = start.local - start.ahead, UNITS.get(self._unit, 1)
-        local, is_unfinished = start.local if is_dated else None, np.zeros(len(moments), dtype=bool)
+        local, scale = start.local if is_dated else None, UNITS.get(self._unit, 1)
         if first == "arrivals":
+            moments, is_unfinished = start.local - self._ahead(start)[0], np.zeros_like(odd["blanks"])
             return Times(moments / scale, start.step / scale, self._unit, moments, local, is_unfinished, odd)
-        raw_end = self._stamps("end")
-        end = self._with_date(raw_end, "end date" if "end date" in rows.columns else "date")
-        values = end.local - end.ahead - moments
-        is_time_of_day = raw_end.has_time & ~raw_end.has_date & ("end date" not in rows.columns)
-        values = np.where(is_time_of_day, (values + DAY / 2) % DAY - DAY / 2, values)
-        day_span = (end.local - start.local) % DAY
-        values = np.where(is_time_of_day & (end.local % DAY >= start.local % DAY), day_span, values)
-        odd["overnight"] = is_time_of_day & (end.local % DAY < start.local % DAY) & (values > 0)
+        end, spans, odd["overnight"] = self._ends(start)
+        start_ahead, end_ahead = self._ahead(start, end)
+        moments, values = start.local - start_ahead, spans - (end_ahead - start_ahead)
         is_unfinished, ends = rows.marked_unfinished(), rows.texts(rows.columns["end"])
         is_open = np.array([text[:1].isalpha() and fold_name(text) in OPEN for text in ends])
         has_no_end = (blanks(ends) | is_open) & ~np.isnan(moments)
-        rows.warnings += of_zones(rows.texts(rows.columns["start"]), ends)
-        rows.warnings += of_closed_hours(start.local, start.local + values) if is_dated else []
+        rows.warnings += of_closed_hours(start.local, end.local) if is_dated else []
         if has_no_end.any():
-            ages, is_too_old = self._ages(moments, values)
+            ages, is_too_old = self._ages(moments, values, start_ahead)
             odd["no_end"] = has_no_end & is_too_old & ~is_unfinished
             values[has_no_end] = ages[has_no_end]
         step = min(start.step, end.step) / scale
         return Times(values / scale, step, self._unit, moments, local, is_unfinished | has_no_end, odd)
 
-    def _ages(self, starts: Floats, lengths: Floats) -> tuple[Floats, Flags]:
+    def _ends(self, start: Stamps) -> tuple[Stamps, Floats, Flags]:
+        """The ends, the seconds on the local clock from each start, and which ends were moved to the next day."""
+        raw, has_end_dates = self._stamps("end"), "end date" in self._rows.columns
+        end = self._with_date(raw, "end date" if has_end_dates else "date")
+        spans, is_time_of_day = end.local - start.local, raw.has_time & ~raw.has_date & (not has_end_dates)
+        is_earlier = end.local % DAY < start.local % DAY
+        within_a_day = np.where(is_earlier, (spans + DAY / 2) % DAY - DAY / 2, spans % DAY)
+        spans = np.where(is_time_of_day, within_a_day, spans)
+        return end._replace(local=start.local + spans), spans, is_time_of_day & is_earlier & (spans > 0)
+
+    def _ages(self, starts: Floats, lengths: Floats, ahead: Floats) -> tuple[Floats, Flags]:
         """The age of each job when the log ended, and whether that is too far beyond any job's time to be true."""
         until = self._rows.options.until
         if until is None:
             ages = np.nanmax(np.fmax(starts, starts + lengths)) - starts
             return ages, ages > 3 * np.nanmax(np.nan_to_num(lengths))
         given = self._stamps("start", [until])
-        ages = (given.local - given.ahead)[-1] - starts
+        has_zone = given.zones[-1] or self._rows.options.zone
+        last_ahead = with_zones([given], self._rows.options.zone)[0][0][-1] if has_zone else ahead[np.nanargmax(starts)]
+        ages = given.local[-1] - last_ahead - starts
         if np.isnan(given.local[-1]) or (ages < 0).any():
             raise FieldError(
                 "until", f"must be a stamp like those of the log, and not before any start, but is '{until}'."

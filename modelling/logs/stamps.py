@@ -9,11 +9,12 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from modelling.arrays import Flags, Floats, Ints
 from modelling.errors import FieldError
 
-DAY = 86_400
+DAY, OFFSET = 86_400, "+"
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _SHAPE = str.maketrans("123456789\xa0\u202f", "000000000  ")
 _MONTHS = (
@@ -23,17 +24,21 @@ _MONTHS = (
 _MONTH_OF = {name: n for n, names in enumerate(_MONTHS, start=1) for name in names.split()}
 _NAME = rf"(?P<name>{'|'.join(sorted(_MONTH_OF, key=len, reverse=True))})[^\W\d]*\.?"
 _HALF, _ZONE = (
-    r"\s*(?P<half>[ap])\.?\s?m\b\.?",
-    r"\s*(?:z\b|utc|gmt)?(?:\s*(?P<sign>[+-])(?P<zh>00)(?::?(?P<zm>00))?(?![-0]))?",
+    r"\s*(?P<half>[ap]\.?\s?m|noon|midday|midnight)\b\.?",
+    r"\s*(?P<utc>z\b|utc|gmt)?(?:\s*(?P<sign>[+-])(?P<zh>00|0(?![-/.]))(?::?(?P<zm>00))?(?![-0]))?",
+)
+_ZONE_NAME = (
+    r"(?:\s*(?:uhr|h)\b)?(?:\s*\(?(?P<zone>(?!oct|okt|out|set|sept|mrt|sat|août|aout)[a-z]{2,3}t|mes?z|msk)\b\)?)?"
 )
 _TIMES = [
-    re.compile(rf"(?<![0:]){time}(?:{_HALF})?{_ZONE}(?:\s*(?:uhr|h|[a-z]{{2,3}}t)\b)?")
+    re.compile(rf"(?<![0:]){time}(?:{_HALF})?{_ZONE}{_ZONE_NAME}")
     for time in (
         r"(?P<h>00?)[:h](?P<mi>00)(?::(?P<s>00)(?:[.,](?P<f>0{1,9}))?)?",
         r"(?<=0{4} )(?P<h>00?)\.(?P<mi>00)(?:\.(?P<s>00))?$",
         r"(?<=00 )(?P<h>00)\.(?P<mi>00)\.(?P<s>00)(?:\.(?P<f>0{1,9}))?(?= [ap]m)",
         r"(?<=0{8}t)(?P<h>00)(?P<mi>00)(?P<s>00)?",
-        r"(?P<h>00?)(?=\s*[ap]\.?m\b)",
+        r"(?P<h>00?)(?=\s*(?:[ap]\.?m|noon|midday|midnight)\b)",
+        r"\b(?=(?:noon|midday|midnight)\b)",
     )
 ]
 _DATES = [
@@ -47,6 +52,7 @@ _DATES = [
         rf"{_NAME}[- ]+(?P<d>00?)(?:st|nd|rd|th)?,?[- ]+(?P<y>0000)",
     )
 ]
+_DIGIT_DATE = re.compile(r"(?!(?:19|20)\d\d(?:0\d|1[0-2])\d\d)(\d\d??)(\d\d)((?:19|20)\d\d|\d\d)( +\d+:.*)?")
 _PARTS = ("y", "m", "d", "a", "b", "h", "mi", "s", "zh", "zm")
 
 
@@ -56,6 +62,7 @@ class Stamps(NamedTuple):
     Attributes:
         ahead: How far each local clock is ahead of UTC, where the stamp says so.
         step: The seconds to which they are rounded.
+        zones: The name of each one's time zone in capitals, `OFFSET` if it gives that in figures, or else nothing.
     """
 
     local: Floats
@@ -63,6 +70,7 @@ class Stamps(NamedTuple):
     has_date: Flags
     has_time: Flags
     step: float
+    zones: NDArray[np.str_]
 
 
 def shapes_of(texts: Sequence[str]) -> Iterator[tuple[str, Ints]]:
@@ -89,7 +97,7 @@ def _fields(shape: str) -> dict[str, re.Match[str]] | None:
 
 
 def is_stamp(text: str, *, with_date: bool = False) -> bool:
-    fields = _fields(text.strip().translate(_SHAPE))
+    fields = _fields(with_dashes(text.strip()).translate(_SHAPE))
     return bool(fields and ("y" in fields or not with_date) and not text.strip().isdecimal())
 
 
@@ -107,11 +115,21 @@ def with_separators(texts: Sequence[str]) -> list[str] | None:
     return None
 
 
+def with_dashes(text: str) -> str:
+    """A date of digits alone, such as 990304 or 04031999, as one whose order can be settled like that of any other.
+
+    A spreadsheet drops a zero at the start. Eight digits with the year first are read as they stand.
+    """
+    if not (match := _DIGIT_DATE.fullmatch(text)):
+        return text
+    return f"{match[1]:0>2}-{match[2]}-{match[3]}{match[4] or ''}"
+
+
 def read_stamps(texts: Sequence[str], order: str | None = None) -> Stamps:
     """Raises `FieldError` if the day and the month could be either way round, and no `order` is given."""
     count = len(texts)
     parts: dict[str, Ints] = {name: np.zeros(count, dtype=np.int64) for name in _PARTS}
-    fraction, step = np.zeros(count), float(DAY)
+    fraction, step, zones = np.zeros(count), float(DAY), np.full(count, "", dtype="U4")
     has_date, has_time, is_open, may_be_year = np.zeros((4, count), dtype=bool)
     for shape, places in shapes_of(texts):
         if not (fields := _fields(shape)):
@@ -134,10 +152,16 @@ def read_stamps(texts: Sequence[str], order: str | None = None) -> Stamps:
         if "name" in fields:
             parts["m"][places] = _MONTH_OF[fields["name"]["name"]]
         if "half" in fields:
-            parts["h"][places] = parts["h"][places] % 12 + 12 * (fields["half"]["half"] == "p")
+            half, hours = fields["half"]["half"], parts["h"][places]
+            parts["h"][places] = np.where(
+                hours == 24, 24, hours % 12 + (0 if half[0] == "a" or half == "midnight" else 12)
+            )
+        names = [fields[name][name].upper() for name in ("utc", "zone") if name in fields]
+        zones[places] = OFFSET if "sign" in fields else names[0] if names else ""
         for name in ("zh", "zm") if "sign" in fields and fields["sign"]["sign"] == "-" else ():
             parts[name][places] *= -1
-        has_date[places], has_time[places], is_open[places] = "y" in fields, "h" in fields, "a" in fields
+        has_date[places], is_open[places] = "y" in fields, "a" in fields
+        has_time[places] = "h" in fields or "half" in fields
         may_be_year[places] = (
             "a" in fields and len(fields["y"]["y"]) == 2 and (fields["a"]["mark"] == "-" or order == "ymd")
         )
@@ -149,7 +173,7 @@ def read_stamps(texts: Sequence[str], order: str | None = None) -> Stamps:
     is_valid = (has_date | has_time) & (seconds <= DAY) & (parts["mi"] < 60) & (parts["s"] <= 60)
     step = min(step, 1 if parts["s"].any() else 60 if seconds.any() else DAY)
     local = np.where(is_valid, DAY * days + seconds + fraction, np.nan)
-    return Stamps(local, 3600.0 * parts["zh"] + 60 * parts["zm"], has_date, has_time, step)
+    return Stamps(local, 3600.0 * parts["zh"] + 60 * parts["zm"], has_date, has_time, step, zones)
 
 
 def _days(year: Ints, month: Ints, day: Ints) -> Floats:

@@ -1,6 +1,8 @@
 """Text as people save and type it: encodings, names and numbers."""
 
 import codecs
+import importlib
+import io
 import os
 import re
 import sys
@@ -17,6 +19,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_PACKED = {"gzip": rb"\x1f\x8b\x08", "bz2": rb"BZh\d1AY&SY", "lzma": rb"\xfd7zXZ\0"}  # how such files begin
 _PLAIN = str.maketrans({"−": "-", "–": "-", "’": "'", "\u200b": None, "\ufeff": None})
 _GREEK = str.maketrans({"μ": "mu", "α": "alpha", "β": "beta"})
 _PLAIN_NUMBER = re.compile(r"-?[0-9]{1,30}(\.[0-9]{1,30})?")
@@ -36,7 +39,7 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
         raise InputError(f"cannot be read: {error.strerror}.") from None
     if len(data) > max_bytes:
         raise InputError(f"is larger than the limit of {max_bytes:,} bytes.")
-    return data
+    return _unpacked(data, max_bytes)
 
 
 def read_input(max_bytes: int) -> bytes:
@@ -47,6 +50,21 @@ def read_input(max_bytes: int) -> bytes:
     data: bytes = stream.read(max_bytes + 1) if stream else sys.stdin.read(max_bytes + 1).encode()
     if len(data) > max_bytes:
         raise InputError(f"Standard input is larger than the limit of {max_bytes:,} bytes.")
+    return _unpacked(data, max_bytes)
+
+
+def _unpacked(data: bytes, max_bytes: int) -> bytes:
+    """What a .gz, .bz2 or .xz file holds. Any other is returned as it is."""
+    module = next((module for module, start in _PACKED.items() if re.match(start, data)), None)
+    if module is None:
+        return data
+    try:
+        with importlib.import_module(module).open(io.BytesIO(data)) as file:
+            data = file.read(max_bytes + 1)
+    except Exception:  # each of these modules has errors of its own
+        raise InputError("is a compressed file that cannot be unpacked. It may be damaged or cut short.") from None
+    if len(data) > max_bytes:
+        raise InputError(f"unpacks to more than the limit of {max_bytes:,} bytes.")
     return data
 
 

@@ -6,8 +6,9 @@ from typing import Any, Literal, Unpack
 
 from experiments.studies import fit as study
 from experiments.studies.fit import Fit
-from modelling.errors import FieldError, InputError
+from modelling.errors import InputError
 from modelling.logs.columns import LogOptions
+from modelling.logs.from_python import as_text
 from modelling.logs.log import MAX_BYTES, Log
 from modelling.reading.tables import STANDARD_INPUT, Source
 from remansim.api.execution import ExecutionOptions, execution
@@ -29,6 +30,7 @@ def fit(
     until: str | None = None,
     unit: str | None = None,
     dates: Literal["dmy", "mdy", "ymd"] | None = None,
+    zone: str | None = None,
     clock: Literal["h:mm", "m:ss"] | None = None,
     drop_duplicates: bool = False,
     decimal: Literal[".", ","] | None = None,
@@ -53,18 +55,23 @@ def fit(
         until: When the log ends. By default at its latest stamp.
         unit: That of the results, such as `"minutes"`. By default the column's own, or hours for stamps.
         dates: The order of day, month and year, if the dates do not show it.
+        zone: The time zone of the stamps, such as `"Europe/Berlin"`, so that changes to and from summer time count.
         clock: Whether a duration such as 6:43 is in hours and minutes, or in minutes and seconds.
         drop_duplicates: Leave out rows that repeat an earlier one.
         decimal, sheet, encoding: As for `check`.
         out: A folder for the report, with its plots.
     """
     source = _source(file)
-    named = (column, start, end, arrivals, date, unfinished, until, where, unit, dates, clock, decimal, sheet, encoding)
-    given = LogOptions(*(None if own is None else str(own) for own in named), drop_duplicates=bool(drop_duplicates))  # type: ignore[misc, arg-type]
+    texts = {"column": column, "start": start, "end": end, "arrivals": arrivals, "date": date, "where": where}
+    texts |= {"unfinished": unfinished, "until": until, "unit": unit, "dates": dates, "zone": zone, "clock": clock}
+    texts |= {"decimal": decimal, "sheet": sheet, "encoding": encoding}
+    given = LogOptions.read(texts | {"drop_duplicates": drop_duplicates})
     inputs = {"file": source.to_dict() if options.get("out") is not None else None, "group": group, **given.given()}
     try:
         log = Log(source.data, given)
-        again = {kind: name for kind, name in log.columns.items() if kind in vars(given) and len(log.rows.table.names) > 1}
+        again = {
+            kind: name for kind, name in log.columns.items() if kind in vars(given) and len(log.rows.table.names) > 1
+        }
         again = again | {kind: name for kind, name in log.columns.items() if kind == "arrivals"}
         found = again | given.given() | ({"unit": log.unit} if log.unit else {})
         result = study.fit(source.name, log, found, group, is_a_file=source.name not in (STANDARD_INPUT, _FROM_PYTHON))
@@ -77,8 +84,4 @@ def fit(
 def _source(given: Any) -> Source:
     if isinstance(given, str | os.PathLike) or (isinstance(given, Mapping) and "content" in given):
         return Source.read(given, MAX_BYTES)
-    if hasattr(given, "columns"):
-        return Source(_FROM_PYTHON, given.to_csv(index=False).encode())
-    if isinstance(given, Mapping) or not isinstance(given, Iterable):
-        raise FieldError("file", f"must be a file, a list of times or a pandas table, not {type(given).__name__}.")
-    return Source(_FROM_PYTHON, "\n".join(["times", *("-" if own is None else str(own) for own in given)]).encode())
+    return Source(_FROM_PYTHON, as_text(given).encode())

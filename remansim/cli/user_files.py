@@ -83,6 +83,7 @@ class LogFlags:
         None
     )
     dates: Annotated[str | None, option("ORDER", "dmy, mdy or ymd, if the dates do not show their order.")] = None
+    zone: Annotated[str | None, option("NAME", "The stamps' time zone, such as Europe/Berlin, for summer time.")] = None
     clock: Annotated[str | None, option("FORM", "h:mm or m:ss, for durations such as 6:43.")] = None
     drop_duplicates: Annotated[bool, Parameter(help="Leave out rows that repeat an earlier one.")] = False
     decimal: DecimalMark = None

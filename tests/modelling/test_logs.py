@@ -206,7 +206,7 @@ def test_a_column_called_finished_marks_the_finished_jobs_even_if_it_is_named():
     ("text", "options", "said"),
     [
         (stamped("%Y-%m-%d %H:%M", "J,2024-03-04 15:30,2024-03-05 08:20\n"), {}, "include the break"),
-        (stamped("%Y-%m-%d %H:%M", "J,2024-03-04 08:00 EST,2024-03-04 14:28 UTC\n"), {}, "time zones EST and UTC"),
+        (stamped("%Y-%m-%d %H:%M", "J,2024-03-04 08:00 CST,2024-03-04 14:28 UTC\n"), {}, "time zones CST and UTC"),
         (listed("repair (min)", lambda n, m: str(m if n > 3 else 9999)), {}, "4 longest times"),
         (listed("job,repair (min)", lambda n, m: f"J{n},{m // 60}:{m % 60:02}"), {}, "h:mm"),
         (listed("repair (1/100 h)", lambda n, m: str(m)), {"unit": "minutes"}, "no unit that is known"),

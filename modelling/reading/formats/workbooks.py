@@ -7,6 +7,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 from typing import Any
 
 from modelling.errors import InputError
@@ -15,6 +16,9 @@ from modelling.reading.formats.number_formats import stored
 
 MAX_UNPACKED_BYTES = 300_000_000
 _MOST_ROWS = 1_048_576
+_DAY_ZERO = datetime.datetime(1899, 12, 30)
+_ELAPSED = re.compile(r"(?i)\[(h+|m+|s+)\]")  # a number format that counts on past a day
+_ISO_DURATION = re.compile(r"(-?)P(?:0+Y)?(?:0+M)?(?:(\d+)D)?(?:T(?:([\d.]+)H)?(?:([\d.]+)M)?(?:([\d.]+)S)?)?")
 _UNSAVED = Unreadable("a formula with no saved value. Open the workbook in a spreadsheet program, and save it again")
 _FORMULA = re.compile(
     rb"<(?:\w+:)?c ([^>]*)>\s*<(?:\w+:)?f\b(?:[^>]*/>|[^>]*>[^<]*</[^>]*>)\s*(?:<(?:\w+:)?v>([^<]*))?"
@@ -58,6 +62,7 @@ def _from_zip(data: bytes) -> Iterator[Grid]:
     import openpyxl
 
     book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+    book._date_formats = set()  # or else openpyxl would turn a duration of 26 hours into a date in 1900
     # A program that cannot work out formulas saves 0 for each, and asks for them to be worked out on opening.
     is_stale = (
         b'fullCalcOnLoad="1"' in archive.read("xl/workbook.xml") if "xl/workbook.xml" in archive.namelist() else False
@@ -68,12 +73,23 @@ def _from_zip(data: bytes) -> Iterator[Grid]:
 
 def _xlsx_lines(sheet: Any, *, is_stale: bool) -> Iterator[Line]:
     """openpyxl's quick mode tells neither of merged cells nor of formulas, so those are found in the sheet's XML."""
+    from openpyxl.styles.numbers import is_date_format
     from openpyxl.utils import range_boundaries
+
+    is_date = lru_cache(is_date_format)
+
+    def read(cell: Any) -> Cell:
+        value = cell.value
+        if type(value) not in (int, float):
+            return _not_a_number(value)
+        if is_date(cell.number_format):
+            return _from_days(value, cell.number_format, sheet.parent.epoch)
+        return stored(value, cell.number_format)
 
     with sheet._get_source() as source:
         xml = source.read()
     sheet.reset_dimensions()  # some programs save a wrong size, which would hide rows
-    lines = (Line(n, [_xlsx_cell(cell) for cell in row[:MAX_COLUMNS]]) for n, row in enumerate(sheet.iter_rows(), 1))
+    lines = (Line(n, [read(cell) for cell in row[:MAX_COLUMNS]]) for n, row in enumerate(sheet.iter_rows(), 1))
     merged = [range_boundaries(ref.decode()) for ref in re.findall(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"', xml)]
     unsaved = [
         range_boundaries(ref[1].decode())[:2]
@@ -94,14 +110,22 @@ def _xlsx_lines(sheet: Any, *, is_stale: bool) -> Iterator[Line]:
     yield from every
 
 
-def _xlsx_cell(cell: Any) -> Cell:
-    value = cell.value
-    return stored(value, cell.number_format) if type(value) in (int, float) else _not_a_number(value)
+def _from_days(days: float, number_format: str, day_zero: datetime.datetime) -> Cell:
+    """A number that is shown as a date or a time. No log is from the first years of a calendar, so those are durations.
+
+    A format such as h:mm hides the whole days of a duration, but the cell still holds them.
+    """
+    try:
+        length = datetime.timedelta(milliseconds=round(days * 86_400_000))
+        is_duration = days < (366 if "y" in number_format.lower() else 10_000)
+        return _not_a_number(length if is_duration else day_zero + length)
+    except (OverflowError, ValueError):
+        return "#VALUE!"
 
 
 def _not_a_number(value: Any) -> Cell:
     if isinstance(value, datetime.timedelta):
-        minutes, seconds = divmod(abs(value.total_seconds()), 60)
+        minutes, seconds = divmod(round(abs(value.total_seconds()), 3), 60)
         return Moment(f"{'-' * (value.days < 0)}{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}")
     return Moment(value) if isinstance(value, datetime.date | datetime.time) else "" if value is None else str(value)
 
@@ -110,14 +134,13 @@ def _from_xls(data: bytes) -> Iterator[Grid]:
     import xlrd
 
     book = xlrd.open_workbook(file_contents=data, formatting_info=True, logfile=io.StringIO())
+    day_zero = datetime.datetime(1904, 1, 1) if book.datemode else _DAY_ZERO
 
     def read(cell: Any) -> Cell:
-        if cell.ctype == xlrd.XL_CELL_NUMBER:
-            return stored(cell.value, book.format_map[book.xf_list[cell.xf_index].format_key].format_str)
-        if cell.ctype == xlrd.XL_CELL_DATE:
-            is_time = cell.value < 60  # no log is from the year 1900
-            when = datetime.timedelta(cell.value) if is_time else xlrd.xldate_as_datetime(cell.value, book.datemode)
-            return _not_a_number(when)
+        if cell.ctype in (xlrd.XL_CELL_NUMBER, xlrd.XL_CELL_DATE):
+            shown = book.format_map[book.xf_list[cell.xf_index].format_key].format_str
+            is_number = cell.ctype == xlrd.XL_CELL_NUMBER and not _ELAPSED.search(shown)
+            return stored(cell.value, shown) if is_number else _from_days(cell.value, shown, day_zero)
         if cell.ctype == xlrd.XL_CELL_ERROR:
             return str(xlrd.error_text_from_code[cell.value])
         return str(bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value)
@@ -171,11 +194,23 @@ def _ods_row(row: Any) -> tuple[list[Cell], list[tuple[int, int, int]]]:
     return cells, spans
 
 
+def _ods_duration(text: str) -> Cell:
+    """From ISO 8601, such as `PT26H03M12.5S`. odfdo would drop the point, and read 125 seconds."""
+    if not (match := _ISO_DURATION.fullmatch(text.replace(",", "."))):
+        return ""
+    days, hours, minutes, seconds = (float(part or 0) for part in match.groups()[1:])
+    length = datetime.timedelta(days=days, hours=hours, minutes=minutes, seconds=seconds)
+    return _not_a_number(-length if match[1] else length)
+
+
 def _ods_cell(cell: Any) -> Cell:
     kind, value = (cell.get_attribute_string(f"office:{name}") for name in ("value-type", "value"))
     shown = " ".join(part.inner_text for part in cell.children if part.tag == "text:p")
-    if kind in ("date", "time"):
-        return _not_a_number(cell.value)
+    if kind == "time":
+        return _ods_duration(cell.get_attribute_string("office:time-value") or "") or shown
+    if kind == "date":
+        when = datetime.datetime.fromisoformat(cell.get_attribute_string("office:date-value"))
+        return _not_a_number(when - _DAY_ZERO if _DAY_ZERO.date() <= when.date() < datetime.date(1901, 1, 1) else when)
     if value is None or shown.startswith(("#", "Err:")):
         return _UNSAVED if cell.get_attribute_string("table:formula") and not (kind or shown) else shown
     # The last run of digits is the decimals, unless the digits together make the whole number.
