@@ -12,10 +12,9 @@ from modelling.arrays import Floats
 from modelling.distributions import Distribution
 from modelling.errors import InputError
 from modelling.logs import patterns
-from modelling.logs.doubts import of_outliers
+from modelling.logs.doubts import of_times
 from modelling.logs.durations import UNITS
-from modelling.logs.log import Log
-from modelling.logs.observations import Observations, require_enough
+from modelling.logs.observations import Observations, Reading
 from modelling.logs.survival import kaplan_meier
 from modelling.metrics import Estimate
 from modelling.result import Result
@@ -26,12 +25,9 @@ if TYPE_CHECKING:
 FEWEST = 3
 REJECTED, CLOSE = 0.01, 0.01  # a p-value; a gap between distribution functions that is too small to matter
 _FOR_EXACT = 2.0  # the lead in BIC that another family needs over one that can be solved exactly
-_ODD = {
-    "unreadable": "cannot be read, and {are} left out",
-    "negative": "{have} a negative time, and {are} left out",
-    "no_end": "{have} no end, and would be far older than any that ended, so {are} left out. If {they} really "
-    "ran on, give --until",
-}
+_NO_FAMILY = (
+    "No family fits: the test rejects each one. Use the observed times themselves, or look for groups that differ."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -87,42 +83,24 @@ class Fit(Result):
         return pd.DataFrame(self.fits).set_index("name")
 
 
-def fit(file: str, log: Log, options: dict[str, Any], group: str | None, *, is_a_file: bool) -> Fit:
-    """`options` would read the same times from `file` again."""
-    whole = log.observations()
-    require_enough(whole, FEWEST)
-    source = {"file": file, **options} if is_a_file else None
-    found, doubts = _described(whole, source)
-    cautions, groups = [*log.rows.warnings, *_of_odd_rows(log, whole), *([] if group else doubts)], {}
-    for name, rows in log.rows.groups(group).items() if group else ():
+def fit(file: str, reading: Reading, group: str | None, *, is_a_file: bool) -> Fit:
+    whole = reading.whole
+    whole.require(FEWEST)
+    source = {"file": file, **reading.options} if is_a_file else None
+    described, doubts = _described(whole, source)
+    cautions, groups = [*reading.warnings, *whole.warnings.values(), *([] if group else doubts)], {}
+    for name, part in reading.groups.items():
         try:
-            require_enough(own := log.observations(rows), FEWEST)
+            part.require(FEWEST)
         except InputError as error:
             cautions.append(f"The group '{name}' {error}")
             continue
-        groups[name], doubts = _described(own, source and source | {"where": f"{group}={name}"})
+        groups[name], doubts = _described(part, source and source | {"where": f"{group}={name}"})
+        # The zeros of each group are judged by themselves, and may fare otherwise than those of the whole.
+        if "zeros" in part.warnings and ("zeros" not in whole.warnings or part.keeps_zeros != whole.keeps_zeros):
+            doubts.insert(0, part.warnings["zeros"])
         cautions += [f"{name}: {doubt}" for doubt in doubts]
-    return Fit(file, options, log.rows.notes, found, groups, cautions)
-
-
-def _of_odd_rows(log: Log, found: Observations) -> list[str]:
-    kinds = dict(_ODD)
-    kinds["duplicates"] = "repeat{s} an earlier one. To leave {them} out, give --drop-duplicates" * (
-        not log.rows.options.drop_duplicates
-    )
-    kinds["zeros"] = "{have} a time of zero, which rounding cannot explain, and {are} left out" * (
-        not found.keeps_zeros
-    )
-    warnings = []
-    for kind, text in kinds.items():
-        if text and len(lines := found.oddities.get(kind, ())):
-            forms = ("has", "is", "it", "it", "s") if len(lines) == 1 else ("have", "are", "they", "them", "")
-            said = text.format_map(dict(zip(("have", "are", "they", "them", "s"), forms, strict=True)))
-            first = int(np.min(lines))
-            warnings.append(
-                f"{len(lines):,} row{'s' * (len(lines) > 1)} {said}. See line {first}: {log.rows.example(first)}"
-            )
-    return warnings
+    return Fit(file, reading.options, reading.notes, described, groups, cautions)
 
 
 def _mean_of(found: Observations, times: Floats) -> Estimate:
@@ -139,22 +117,8 @@ def _mean_of(found: Observations, times: Floats) -> Estimate:
     )
 
 
-def _gaps(found: Observations) -> tuple[Floats, Floats, float, patterns.Pattern | None]:
-    """The gaps to fit and their step, after those whose mean gives the rate. Any pattern is taken out of both."""
-    seconds = UNITS.get(found.unit, 1)
-    pattern = None if found.arrivals is None else patterns.pattern_in(found.arrivals, found.step * seconds)
-    has_seasons = pattern is not None and len(pattern.factors) > 0
-    if not (has_seasons or (found.step > 0.05 * found.times.std() > 0 and not found.times.all())):
-        return found.times, found.times, found.step, pattern
-    # Rounding makes arrivals seem to come together, so each is put back at random within its step.
-    moments = np.cumsum([0, *found.times]) * seconds if found.arrivals is None else found.arrivals
-    spread = np.sort(moments + np.random.default_rng(0).random(len(moments)) * found.step * seconds)
-    gaps = np.diff(pattern.steady_time(spread) if pattern and has_seasons else spread) / seconds
-    return gaps if has_seasons else found.times, gaps, 0.0, pattern
-
-
 def _described(found: Observations, source: dict[str, Any] | None) -> tuple[dict[str, Any], list[str]]:
-    counted, times, step, pattern = _gaps(found) if found.are_gaps else (found.times, found.times, found.step, None)
+    counted, times, step, pattern, order = steady = patterns.steady(found)
     mean, (values, chances) = _mean_of(found, counted), kaplan_meier(times, found.is_unfinished)
     is_constant = np.ptp(times) <= 1e-9 * times.max() or len(values) == 1
     laws = [] if is_constant else [own for own in Sample(times, found.is_unfinished, step).fits() if _is_usable(own)]
@@ -172,7 +136,6 @@ def _described(found: Observations, source: dict[str, Any] | None) -> tuple[dict
         if source and not seasons
         else {"rate": _short(1 / mean.value), "distribution": _listed(values, chances)}
     )
-    order = patterns.dependence(times[~found.is_unfinished])
     described = {
         "kind": "arrivals" if found.are_gaps else "durations",
         "unit": found.unit,
@@ -205,42 +168,7 @@ def _described(found: Observations, source: dict[str, Any] | None) -> tuple[dict
             [own for own in laws if own.aic <= laws[min(2, len(laws) - 1)].aic or (best and own.name == best["name"])],
         ),
     }
-    return described, _doubts(found, times, described, order)
-
-
-def _doubts(found: Observations, times: Floats, described: dict[str, Any], order: patterns.Dependence) -> list[str]:
-    doubts, ended = [], times[~found.is_unfinished]
-    if not described["best"]:
-        doubts.append(
-            "No family fits: the test rejects each one. Use the observed times themselves, or look for groups that "
-            "differ."
-        )
-    if len(ended) < 30:
-        doubts.append(f"{len(ended)} times say little about the shape, so almost any family passes the test.")
-    if found.is_unfinished.any() and times[found.is_unfinished].max() > ended.max():
-        doubts.append(
-            "An unfinished job is older than any that ended, so the observed mean is too low. A fitted family allows "
-            "for that."
-        )
-    if len(ended) >= 10 and ((np.diff(ended) >= 0).all() or (np.diff(ended) <= 0).all()) and np.ptp(ended):
-        doubts.append(
-            "The times are sorted, so a trend cannot be seen. If they are the moments of arrivals, give --arrivals."
-        )
-    else:
-        if order.trend_p < patterns.LEVEL and abs(order.trend) > 0.02:
-            first, last = (float(part.mean()) for part in np.array_split(ended, 3)[::2])
-            doubts.append(
-                f"The times have a trend: their mean is {first:.3g} in the first third, and {last:.3g} in the last. "
-                "One distribution cannot show that."
-            )
-        if order.lag_one_p < patterns.LEVEL and abs(order.lag_one) > 0.02:
-            doubts.append(
-                f"The times have autocorrelation: each has a correlation of {order.lag_one:.2f} with the one before. "
-                "A model draws "
-                f"them independently, so it will make queues too {'short' if order.lag_one > 0 else 'long'}, and the "
-                "interval of the mean is only rough."
-            )
-    return doubts + of_outliers(ended)
+    return described, ([] if best else [_NO_FAMILY]) + of_times(found, steady)
 
 
 def _short(value: Any) -> Any:

@@ -1,5 +1,6 @@
 """The observed times that a clock names by their file and column."""
 
+import json
 import os
 import re
 from collections.abc import Iterator, Mapping
@@ -34,55 +35,70 @@ def observed_in(given: Mapping[str, Any]) -> dict[str, Any]:
     """From `{ file = ..., column = ... }` to an empirical distribution that holds the times themselves."""
     from modelling.logs.columns import LogOptions
 
-    known, options = {fold_name(name): name for name in vars(LogOptions())}, dict[str, Any]()
-    for key, value in given.items():
+    known = {fold_name(name): name for name in vars(LogOptions())}
+    for key in given:
         if key not in (*known, "file", "name"):
             raise FieldError(key, f"is not a known key beside a file. {did_you_mean(key, known.values())}")
-        options |= {known[key]: value if isinstance(value, bool) else str(value)} if key in known else {}
-    path = _FOLDER.get() / user_path(given["file"])
+    options = LogOptions.read({known[key]: value for key, value in given.items() if key in known})
+    path, written = _FOLDER.get() / user_path(given["file"]), os.fspath(given["file"])
     if not os.path.isfile(path):  # noqa: PTH113, since Path.is_file can raise
         raise FieldError("file", f"there is no file {path}.")
     try:
-        return dict(_read(path.absolute(), path.stat().st_mtime_ns, path.stat().st_size, LogOptions(**options)))
+        return dict(_read(path.absolute(), written, path.stat().st_mtime_ns, path.stat().st_size, options))
     except InputError as error:
-        raise FieldError("file", f"{given['file']}: {_as_keys(str(error))}") from None
+        raise FieldError("file", f"{written}: {_as_keys(str(error))}") from None
 
 
 def _as_keys(message: str) -> str:
     """A model's file says `dates = "dmy"` where a command says --dates dmy."""
+
+    def key(match: re.Match[str]) -> str:
+        name = match[1].replace("-", "_")
+        value = (
+            "true"
+            if name in ("as_is", "drop_duplicates")
+            else match[2] and json.dumps(match[2].strip("'"), ensure_ascii=False)
+        )
+        return f"{name} = {value}" if value else name
+
     return re.sub(
-        r"--(\w+)(?: ('[^']*'|(?:dmy|mdy|ymd|h:mm|m:ss|[.,])(?=[ .]|$)))?",
-        lambda m: m[1] + (f' = "{m[2].strip(chr(39))}"' if m[2] else ""),
+        r"--(\w[\w-]*)(?: ('[^']*'|(?:dmy|mdy|ymd|h:mm|m:ss|keep|drop|\d(?:[\d.e+-]*\d)?|[.,])(?=[ .]|$)))?",
+        key,
         message,
     )
 
 
 @lru_cache(maxsize=8)
-def _read(path: Path, modified: int, size: int, options: Any) -> dict[str, Any]:
-    from modelling.logs.doubts import of_outliers
+def _read(path: Path, written: str, modified: int, size: int, options: Any) -> dict[str, Any]:
+    from modelling.logs.doubts import of_times
     from modelling.logs.log import MAX_BYTES, Log
-    from modelling.logs.observations import require_enough
+    from modelling.logs.patterns import steady
 
     log = Log(read_bytes(path, MAX_BYTES), options)
-    found = log.observations()
-    require_enough(found, 2)
-    left_out = sum(len(found.oddities.get(kind, ())) for kind in ("blanks", "unreadable", "negative", "no_end"))
-    left_out += len(found.oddities["zeros"]) * (not found.keeps_zeros)
+    reading = log.reading()
+    seen = reading.whole
+    seen.require(2)
+    kinds = ["blanks", "unreadable", "negative", "no_end", "never", *([] if seen.keeps_zeros else ["zeros"])]
+    left_out = len({line for kind in kinds for line in seen.oddities.get(kind, ())})
     about = [
-        path.name,
+        written,
         *log.columns.values(),
-        *[GAPS] * found.are_gaps,
-        *[f"in {found.unit}"] * bool(found.unit),
-        *[f"{left_out:,} rows left out"] * bool(left_out),
+        GAPS if seen.are_gaps else "",
+        f"in {seen.unit}" if seen.unit else "",
+        f"{left_out:,} rows left out" if left_out else "",
     ]
-    share = min(MOST_KEPT / len(found.times), 1)
-    times, unfinished = (_summary(found.times[found.is_unfinished == side], share) for side in (False, True))
-    extra: dict[str, Any] = ({"unfinished": unfinished} if unfinished else {}) | (
-        {"count": len(found.times)} if share < 1 else {}
-    )
-    if doubts := [*map(_as_keys, log.rows.warnings), *of_outliers(found.times[~found.is_unfinished])]:
-        extra |= {"doubts": doubts}
-    return {"name": "empirical", "times": times, "source": ", ".join(about)} | extra
+    without_pattern = steady(seen)
+    doubts = [*reading.warnings, *seen.warnings.values(), *of_times(seen, without_pattern)]
+    if without_pattern.pattern and len(without_pattern.pattern.factors):
+        doubts.append(
+            "The arrivals follow a daily or a weekly pattern, and gaps that are drawn one by one lose it. The command "
+            "fit prints lines with seasons, which keep it."
+        )
+    share = min(MOST_KEPT / len(seen.times), 1)
+    times, unfinished = (_summary(seen.times[seen.is_unfinished == side], share) for side in (False, True))
+    extra = {"unfinished": unfinished, "count": share < 1 and len(seen.times), "doubts": list(map(_as_keys, doubts))}
+    shape = {"name": "empirical", "times": times, "source": ", ".join(filter(None, about))}
+    return shape | {key: value for key, value in extra.items() if value}
 
 
 def _summary(times: Floats, share: float) -> list[float]:

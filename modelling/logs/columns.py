@@ -12,11 +12,11 @@ from modelling.logs.durations import is_duration, unit_in
 from modelling.logs.stamps import is_stamp
 from modelling.reading.cells import Line, looks_numeric
 from modelling.reading.tables import CLEAR, NoHeaderError, Wanted, read_rows, read_sheet
-from modelling.reading.text import encoding_doubt, fold_name
+from modelling.reading.text import fold_name
 
 MAX_ROWS = 3_000_000
 _BARE = "times"
-_SWITCHES = {"drop_duplicates"}
+_SWITCHES = {"drop_duplicates", "as_is"}
 _WORDS = {
     "start": r"start|beg[iau]n|\bfrom\b|\bin\b$|opened|début|inicio",
     "end": r"\bend|finish|complet|\bdone|stop|\bto\b$|\bout\b|closed|depart|\bfin\b",
@@ -43,6 +43,10 @@ class LogOptions:
         where: `COLUMN=VALUE`, to use only those rows.
         dates: `dmy`, `mdy` or `ymd`. `clock` says whether 6:43 is `h:mm` or `m:ss`.
         zone: The time zone of stamps that name none, such as `Europe/Berlin`.
+        zeros: `keep` or `drop` the durations of zero, and the stamps such as 0:00:00.
+        case: A column whose value joins several rows into one arrival or one job.
+        batch_gap: Rows that follow each other within this time are one batch, which counts once.
+        as_is: Each row is one arrival or one job, and its number is a time, whatever the log looks like.
     """
 
     column: str | None = None
@@ -60,7 +64,11 @@ class LogOptions:
     decimal: str | None = None
     sheet: str | None = None
     encoding: str | None = None
+    zeros: str | None = None
+    case: str | None = None
+    batch_gap: str | None = None
     drop_duplicates: bool = False
+    as_is: bool = False
 
     @classmethod
     def read(cls, given: Mapping[str, Any]) -> Self:
@@ -74,10 +82,14 @@ class LogOptions:
         return {name: value for name, value in vars(self).items() if value not in (None, False)}
 
 
+def words_in(header: str) -> str:
+    """In lower case and with spaces between them, up to any bracket."""
+    return re.sub(r"(?<=[a-z])(?=[A-Z])|[_.-]", " ", re.sub(r"\s*[(\[].*", "", header)).lower().strip()
+
+
 def says(kind: str, header: str) -> bool:
     """Whether a header has a word of this kind."""
-    words = re.sub(r"(?<=[a-z])(?=[A-Z])|[_.-]", " ", re.sub(r"\s*[(\[].*", "", header)).lower().strip()
-    return bool(re.search(_WORDS[kind], words))
+    return bool(re.search(_WORDS[kind], words_in(header)))
 
 
 def _score(cells: list[str]) -> int:
@@ -99,7 +111,6 @@ class LogTable:
 
     def __init__(self, data: bytes, options: LogOptions) -> None:
         wanted = Wanted(_score, lambda _: False, options.sheet, options.encoding, MAX_ROWS)
-        self.warnings = () if options.encoding or data.startswith((b"PK", b"\xd0\xcf")) else encoding_doubt(data)
         try:
             sheet = read_sheet(data, wanted)
         except NoHeaderError:

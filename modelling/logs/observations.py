@@ -1,8 +1,12 @@
-"""The times that were read from a log."""
+"""What is read from a log, in a form that a study can keep without the log."""
 
+import json
 from dataclasses import dataclass, field
+from typing import Any, Self
 
-from modelling.arrays import Flags, Floats, Ints
+import numpy as np
+
+from modelling.arrays import Flags, Floats
 from modelling.errors import InputError
 
 
@@ -16,6 +20,7 @@ class Observations:
         unit: Empty if the log's numbers have none that is known.
         arrivals: If they have dates, the moment of each arrival in seconds from 1970 on the local clock.
         oddities: For each kind of odd row, the lines that have it.
+        warnings: For each kind of odd row that needs one.
     """
 
     times: Floats
@@ -24,16 +29,51 @@ class Observations:
     unit: str
     are_gaps: bool = False
     arrivals: Floats | None = None
-    oddities: dict[str, Ints] = field(default_factory=dict)
+    oddities: dict[str, list[int]] = field(default_factory=dict)
     keeps_zeros: bool = True
+    warnings: dict[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.times, self.is_unfinished = np.asarray(self.times, float), np.asarray(self.is_unfinished, bool)
+        self.arrivals = None if self.arrivals is None else np.asarray(self.arrivals, float)
+
+    def require(self, fewest: int) -> None:
+        """Raise `InputError` unless so many finished times are above zero."""
+        count = int(((self.times > 0) & ~self.is_unfinished).sum())
+        if count < fewest:
+            odd = ", ".join(
+                f"{len(lines):,} {kind.replace('_', ' ')}" for kind, lines in self.oddities.items() if lines
+            )
+            others = [f"Its other rows: {odd}.", *self.warnings.values()] if odd else []
+            raise InputError(
+                " ".join([f"has {count} finished times above zero, and at least {fewest} are needed.", *others])
+            )
 
 
-def require_enough(found: Observations, fewest: int) -> None:
-    if (count := int(((found.times > 0) & ~found.is_unfinished).sum())) < fewest:
-        odd = ", ".join(
-            f"{len(lines):,} {kind.replace('_', ' ')}" for kind, lines in found.oddities.items() if len(lines)
-        )
-        raise InputError(
-            f"has {count} finished times above zero, and at least {fewest} are "
-            f"needed.{f' Its other rows: {odd}.' * bool(odd)}"
-        )
+@dataclass
+class Reading:
+    """All that `fit` takes from a log. It holds nothing from the columns that were not used.
+
+    Attributes:
+        options: Those that would read the same times from the file again.
+        notes: What was taken for granted.
+        warnings: About the log as a whole.
+    """
+
+    options: dict[str, Any]
+    whole: Observations
+    groups: dict[str, Observations]
+    notes: list[str]
+    warnings: list[str]
+
+    def to_json(self) -> bytes:
+        def plain(value: Any) -> Any:
+            return vars(value) if isinstance(value, Observations) else value.tolist()
+
+        return json.dumps(vars(self), default=plain).encode()
+
+    @classmethod
+    def from_json(cls, data: bytes) -> Self:
+        saved = json.loads(data)
+        groups = {name: Observations(**values) for name, values in saved["groups"].items()}
+        return cls(**saved | {"whole": Observations(**saved["whole"]), "groups": groups})

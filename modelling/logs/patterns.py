@@ -4,9 +4,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from modelling.arrays import Floats
+from modelling.logs.durations import UNITS
+from modelling.logs.observations import Observations
 
 DAY, WEEK = 86_400, 7 * 86_400
 LEVEL = 0.002  # of each test, so that a sound log seldom gets any warning
@@ -24,7 +26,8 @@ class Dependence(NamedTuple):
 
 
 def dependence(times: Floats) -> Dependence:
-    ranks = stats.rankdata(times)
+    _, place, counts = np.unique(times, return_inverse=True, return_counts=True)
+    ranks = (np.cumsum(counts) - (counts - 1) / 2)[place]  # scipy.stats has this, but would slow the loading of a model
     if len(times) < 10 or not np.ptp(ranks):
         return Dependence(*[math.nan] * 4)
     ranks, places = (own - own.mean() for own in (ranks, np.arange(len(ranks), dtype=float)))
@@ -71,8 +74,8 @@ def _p_value(counts: Floats, exposure: Floats) -> float:
     )
     return float(
         max(
-            stats.f.sf(between / within, len(rates) - 1, free) if within > 1 and free else 0,
-            stats.chi2.sf(between * (len(rates) - 1), len(rates) - 1),
+            special.fdtrc(len(rates) - 1, free, between / within) if within > 1 and free else 0,
+            special.chdtrc(len(rates) - 1, between * (len(rates) - 1)),
         )
     )
 
@@ -121,3 +124,31 @@ def pattern_in(arrivals: Floats, step: float) -> Pattern:
     factors = np.ravel(rates / rates.mean())
     firsts = np.flatnonzero(np.abs(np.diff(factors, prepend=-1)) > 1e-9)
     return Pattern(daily, weekly, slot * np.diff(firsts, append=len(factors)), factors[firsts])
+
+
+class Steady(NamedTuple):
+    """Observed times with any pattern of the day or the week taken out.
+
+    Attributes:
+        counted: Those whose mean is the observed one.
+        times, step: Those to fit, and the amount to which they are rounded.
+        order: How those of them that ended depend on their order.
+    """
+
+    counted: Floats
+    times: Floats
+    step: float
+    pattern: Pattern | None
+    order: Dependence
+
+
+def steady(seen: Observations) -> Steady:
+    seconds, times, step = UNITS.get(seen.unit, 1), seen.times, seen.step
+    pattern = None if seen.arrivals is None else pattern_in(seen.arrivals, step * seconds)
+    has_seasons = pattern is not None and len(pattern.factors) > 0
+    if has_seasons or (seen.are_gaps and step > 0.05 * times.std() > 0 and not times.all()):
+        # Rounding makes arrivals seem to come together, so each is put back at random within its step.
+        moments = np.cumsum([0, *times]) * seconds if seen.arrivals is None else seen.arrivals
+        spread = np.sort(moments + np.random.default_rng(0).random(len(moments)) * step * seconds)
+        times, step = np.diff(pattern.steady_time(spread) if pattern and has_seasons else spread) / seconds, 0.0
+    return Steady(times if has_seasons else seen.times, times, step, pattern, dependence(times[~seen.is_unfinished]))

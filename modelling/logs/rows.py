@@ -5,11 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modelling.arrays import Flags, Floats
-from modelling.errors import FieldError, one_of
+from modelling.arrays import Flags, Floats, Ints
+from modelling.errors import FieldError, InputError, one_of
 from modelling.logs.columns import LogOptions, LogTable
 from modelling.logs.stamps import ORDERS
-from modelling.reading.cells import Line
 from modelling.reading.text import fold_name
 
 MAX_GROUPS = 30
@@ -78,9 +77,10 @@ class Rows:
 
     def __init__(self, data: bytes, options: LogOptions) -> None:
         self.table = table = LogTable(data, options)
-        self.options, self.columns, self.warnings = options, table.chosen(options), list(table.warnings)
+        self.options, self.columns, self.warnings = options, table.chosen(options), list[str]()
         self.lines, self.notes = table.lines, list[str]()
         self.order = options.dates and one_of("dates", options.dates, ORDERS)
+        self.zeros = options.zeros and one_of("zeros", options.zeros, ("keep", "drop"))
         if options.decimal not in (None, ".", ","):
             raise FieldError("decimal", f"must be a point or a comma, not '{options.decimal}'.")
         if options.where is not None:
@@ -90,6 +90,8 @@ class Rows:
         if sums := [line.number for line in self.lines if line.cells[0] in _SUMS]:
             self.lines = [line for line in self.lines if line.cells[0] not in _SUMS]
             self.notes.append(f"Rows that sum up others are left out: {len(sums):,}, the first on line {sums[0]}.")
+        if not self.lines:
+            raise InputError("has no rows but those that sum up others.")
         self.numbers = np.array([line.number for line in self.lines])
 
     def texts(self, column: int) -> list[str]:
@@ -171,8 +173,15 @@ class Rows:
         numbers = np.array([number[text] for text in texts])
         return {text: numbers == n for n, text in sorted(enumerate(first.values()), key=lambda pair: pair[1])}
 
+    def cases(self, name: str) -> Ints:
+        """A number for each row, which is the same for the rows of one case. A row with no case stands alone."""
+        texts = self.texts(self.table.place_of("case", name))
+        numbers = np.unique(texts, return_inverse=True)[1]
+        return np.where(blanks(texts), -1 - np.arange(len(texts)), numbers)
+
     def example(self, number: int) -> str:
-        """The cells that are read in the line with this number."""
-        line: Line = self.lines[int(np.searchsorted(self.numbers, number))]
-        whole = len(line.cells) > len(self.table.names)
-        return ", ".join(line.texts if whole else [self.table.texts(n, [line])[0] for n in self.columns.values()])[:80]
+        """What is read in the line with this number. It shows no other column, since reports are passed on."""
+        line, names = self.lines[int(np.searchsorted(self.numbers, number))], self.table.names
+        if self.table.separator and any(line.cells[len(names) :]):
+            return f"it has {len(line.cells)} cells, and the header has {len(names)}"
+        return ", ".join(f"{names[n]} is '{self.table.texts(n, [line])[0][:40]}'" for n in self.columns.values())

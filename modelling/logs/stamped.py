@@ -13,6 +13,7 @@ from modelling.logs.doubts import of_closed_hours
 from modelling.logs.durations import UNITS, read_durations, step_of, unit_in, unit_named
 from modelling.logs.rows import OPEN, Rows, Times, blanks
 from modelling.logs.stamps import DAY, OFFSET, Stamps, read_stamps, with_dashes, with_separators
+from modelling.logs.zeros import are_too_many, zero_stamps
 from modelling.logs.zones import of_summer_time, with_zones
 from modelling.reading.text import fold_name
 
@@ -26,9 +27,13 @@ _PAST_A_DAY = re.compile(r"(?:24:(?!00)|(?:2[5-9]|[3-9]\d|\d{3,}):[0-5]\d)")
 
 
 class StampReader:
-    """The unit is hours, unless the user or a header names another, or the stamps are plain numbers."""
+    """The unit is hours, unless the user or a header names another, or the stamps are plain numbers.
 
-    def __init__(self, rows: Rows) -> None:
+    If it `drops_doubted`, stamps that surely stand for never are left out unless the user says otherwise.
+    """
+
+    def __init__(self, rows: Rows, drops_doubted: bool) -> None:
+        self._drops_doubted, self._odd = drops_doubted, dict[str, Flags]()
         self._rows, self._unit = rows, unit_named(rows.options.unit) if rows.options.unit else ""
         # 26:10:00 is no time of day. Where that is no stray slip, all the stamps count from some earlier moment.
         past_a_day = ([bool(_PAST_A_DAY.match(text)) for text in rows.texts(n)[-5000:]] for n in rows.columns.values())
@@ -71,6 +76,18 @@ class StampReader:
         zones = np.full(len(values), OFFSET if scale and scale < DAY else "")
         return Stamps((values - origin) * factors, np.zeros(len(values)), dated, np.zeros_like(dated), step, zones)
 
+    def _without_zeros(self, kind: str) -> Stamps:
+        """The stamps of a column. Those that may stand for never are noted, and may be left out."""
+        stamps, choice = self._stamps(kind), self._rows.zeros
+        is_no_date, is_zero = zero_stamps(stamps, self._rows.texts(self._rows.columns[kind]))
+        if choice == "drop" or (choice is None and self._drops_doubted):
+            is_never = is_no_date | is_zero if choice else is_no_date
+            stamps.local[is_never] = np.nan
+            self._odd["never"] = is_never | self._odd.get("never", False)
+        if choice is None and are_too_many(is_zero, stamps):
+            self._odd["midnight"] = is_zero | self._odd.get("midnight", False)
+        return stamps
+
     def _with_date(self, stamps: Stamps, kind: str) -> Stamps:
         """A date is often written only in the first row of its day."""
         if kind not in self._rows.columns:
@@ -84,7 +101,7 @@ class StampReader:
 
     def _first_stamps(self, kind: str) -> tuple[Stamps, bool]:
         """Those of the arrivals or the starts, and whether their days are known."""
-        raw = self._stamps(kind)
+        raw = self._without_zeros(kind)
         stamps = self._with_date(raw, "date")
         if stamps.has_date.any():
             stamps.local[~stamps.has_date] = np.nan
@@ -121,7 +138,8 @@ class StampReader:
         rows = self._rows
         first = "arrivals" if "arrivals" in rows.columns else "start"
         start, is_dated = self._first_stamps(first)
-        odd = {"blanks": blanks(rows.texts(rows.columns[first]))}
+        odd = self._odd
+        odd["blanks"] = blanks(rows.texts(rows.columns[first]))
         local, scale = start.local if is_dated else None, UNITS.get(self._unit, 1)
         if first == "arrivals":
             moments, is_unfinished = start.local - self._ahead(start)[0], np.zeros_like(odd["blanks"])
@@ -142,7 +160,7 @@ class StampReader:
 
     def _ends(self, start: Stamps) -> tuple[Stamps, Floats, Flags]:
         """The ends, the seconds on the local clock from each start, and which ends were moved to the next day."""
-        raw, has_end_dates = self._stamps("end"), "end date" in self._rows.columns
+        raw, has_end_dates = self._without_zeros("end"), "end date" in self._rows.columns
         end = self._with_date(raw, "end date" if has_end_dates else "date")
         spans, is_time_of_day = end.local - start.local, raw.has_time & ~raw.has_date & (not has_end_dates)
         is_earlier = end.local % DAY < start.local % DAY

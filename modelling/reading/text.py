@@ -87,8 +87,11 @@ def decode_text(data: bytes, encoding: str | None = None, *, lenient: bool = Fal
     return (re.sub(r"\r+\n", "\n", text) if "\r\r" in text else text.replace("\r\n", "\n")).replace("\r", "\n")
 
 
-def encoding_doubt(data: bytes) -> tuple[str, ...]:
-    """A warning if a file was read as Windows-1252, and its words do not look like those of Western Europe."""
+def encoding_doubt(data: bytes, used: str | None = None) -> tuple[str, ...]:
+    """A warning if a file was read as Windows-1252, and its words do not look like those of Western Europe.
+
+    The warning quotes a word. If only some of the text is `used`, only that is looked at.
+    """
     if data.isascii() or data.startswith(tuple(dict(_MARKS))) or b"\0" in data[:2]:
         return ()
     with suppress(UnicodeDecodeError):
@@ -96,7 +99,7 @@ def encoding_doubt(data: bytes) -> tuple[str, ...]:
         return ()
     odd = re.search(
         r"\w*(?:[À-ÿ]{3}|[\ufffd¢-¯³¶-¾ŒŸ][^\W\d]|[^\W\d][\ufffd¢-¨¬¯³¹¼-¿]\w|\ufffd|[ƒ‚„ˆ‰])\w*",
-        _decode(data[:1_000_000], "replace"),
+        _decode(data[:1_000_000], "replace") if used is None else used,
     )
     advice = "If that is garbled, give the file's own, such as --encoding cp1251."
     return (

@@ -10,10 +10,14 @@ from modelling.errors import InputError
 from modelling.logs.columns import LogOptions
 from modelling.logs.from_python import as_text
 from modelling.logs.log import MAX_BYTES, Log
+from modelling.logs.observations import Reading
 from modelling.reading.tables import STANDARD_INPUT, Source
+from remansim.api.arguments import Folder, warn
 from remansim.api.execution import ExecutionOptions, execution
+from remansim.api.load_study import load_study
 
 _FROM_PYTHON = "the given times"
+_TIMES = "times"  # what the record of a study holds in place of the log
 
 
 def fit(
@@ -32,6 +36,10 @@ def fit(
     dates: Literal["dmy", "mdy", "ymd"] | None = None,
     zone: str | None = None,
     clock: Literal["h:mm", "m:ss"] | None = None,
+    zeros: Literal["keep", "drop"] | None = None,
+    case: str | None = None,
+    batch_gap: float | str | None = None,
+    as_is: bool = False,
     drop_duplicates: bool = False,
     decimal: Literal[".", ","] | None = None,
     sheet: str | None = None,
@@ -57,27 +65,37 @@ def fit(
         dates: The order of day, month and year, if the dates do not show it.
         zone: The time zone of the stamps, such as `"Europe/Berlin"`, so that changes to and from summer time count.
         clock: Whether a duration such as 6:43 is in hours and minutes, or in minutes and seconds.
+        zeros: Whether durations of zero and stamps such as 0:00:00 are true, or stand for "never happened".
+        case: A column whose value joins several rows. A case arrives at its first row, and takes the sum of its times.
+        batch_gap: Rows whose stamps are at most this far apart, such as `0` or `"30s"`, are one batch and count once.
+        as_is: Each row is one arrival or one job, even if the log looks like quantities, counts, cases or batches.
         drop_duplicates: Leave out rows that repeat an earlier one.
         decimal, sheet, encoding: As for `check`.
-        out: A folder for the report, with its plots.
+        out: A folder for the report, with its plots. It keeps the times that were read, and no other column.
     """
-    source = _source(file)
     texts = {"column": column, "start": start, "end": end, "arrivals": arrivals, "date": date, "where": where}
     texts |= {"unfinished": unfinished, "until": until, "unit": unit, "dates": dates, "zone": zone, "clock": clock}
-    texts |= {"decimal": decimal, "sheet": sheet, "encoding": encoding}
-    given = LogOptions.read(texts | {"drop_duplicates": drop_duplicates})
-    inputs = {"file": source.to_dict() if options.get("out") is not None else None, "group": group, **given.given()}
+    texts |= {"decimal": decimal, "sheet": sheet, "encoding": encoding, "zeros": zeros, "case": case}
+    given = LogOptions.read(texts | {"batch_gap": batch_gap, "drop_duplicates": drop_duplicates, "as_is": as_is})
+    source, out = _source(file), options.get("out")
+    saved = file if isinstance(file, Mapping) else None
+    earlier = None if out is None else _whole_log_in(out, source)
+    if earlier:
+        warn(f"The study in {out} holds the whole log, with all its columns. To share it, write it to a new folder.")
+        saved = earlier
     try:
-        log = Log(source.data, given)
-        again = {
-            kind: name for kind, name in log.columns.items() if kind in vars(given) and len(log.rows.table.names) > 1
-        }
-        again = again | {kind: name for kind, name in log.columns.items() if kind == "arrivals"}
-        found = again | given.given() | ({"unit": log.unit} if log.unit else {})
-        result = study.fit(source.name, log, found, group, is_a_file=source.name not in (STANDARD_INPUT, _FROM_PYTHON))
+        if saved and saved.get("holds") == _TIMES:
+            reading = Reading.from_json(source.data)
+        else:
+            log = Log(source.data, given, group, as_first_released=bool(saved))
+            if not saved:
+                log.refuse_if_misread()
+            reading = log.reading()
+        result = study.fit(source.name, reading, group, is_a_file=source.name not in (STANDARD_INPUT, _FROM_PYTHON))
     except InputError as error:
         raise InputError(f"{source.name}: {error}") from None
-    with execution("fit", inputs, 0, options) as run:
+    kept = None if out is None else earlier or Source(source.name, reading.to_json()).to_dict() | {"holds": _TIMES}
+    with execution("fit", {"file": kept, "group": group, **given.given()}, 0, options) as run:
         return run.finish(result)
 
 
@@ -85,3 +103,12 @@ def _source(given: Any) -> Source:
     if isinstance(given, str | os.PathLike) or (isinstance(given, Mapping) and "content" in given):
         return Source.read(given, MAX_BYTES)
     return Source(_FROM_PYTHON, as_text(given).encode())
+
+
+def _whole_log_in(folder: Folder, source: Source) -> dict[str, Any] | None:
+    """The record of this very log, if release 0.2.0 saved it in the folder. Such a study goes on with that record."""
+    try:
+        saved: dict[str, Any] = load_study(folder).record["inputs"]["file"]
+    except (InputError, KeyError, TypeError):
+        return None
+    return saved if saved == source.to_dict() else None

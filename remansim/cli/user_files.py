@@ -85,6 +85,12 @@ class LogFlags:
     dates: Annotated[str | None, option("ORDER", "dmy, mdy or ymd, if the dates do not show their order.")] = None
     zone: Annotated[str | None, option("NAME", "The stamps' time zone, such as Europe/Berlin, for summer time.")] = None
     clock: Annotated[str | None, option("FORM", "h:mm or m:ss, for durations such as 6:43.")] = None
+    zeros: Annotated[str | None, option("CHOICE", "keep or drop durations of zero, and stamps such as 0:00:00.")] = None
+    case: Annotated[str | None, option("HEADER", "Join the rows with the same value here into one case.")] = None
+    batch_gap: Annotated[str | None, option("TIME", "Count rows at most this far apart, such as 0 or 30s, once.")] = (
+        None
+    )
+    as_is: Annotated[bool, Parameter(help="Take each row as one job or arrival, and its number as a time.")] = False
     drop_duplicates: Annotated[bool, Parameter(help="Leave out rows that repeat an earlier one.")] = False
     decimal: DecimalMark = None
     sheet: SheetName = None

@@ -118,7 +118,7 @@ def test_a_workbooks_dates_and_durations():
 
 def test_odd_rows_are_counted_and_placed():
     found = read("job,minutes\n1,3.51\n2,\n3,0\n4,-2\n5,n/a\n6,abc\n7,12.25\n7,12.25\n8,>9\n9,4,5")
-    odd = {kind: lines.tolist() for kind, lines in found.oddities.items() if len(lines)}
+    odd = {kind: lines for kind, lines in found.oddities.items() if len(lines)}
     assert odd == {
         "blanks": [3, 6],
         "zeros": [4],
@@ -138,7 +138,7 @@ def test_a_job_with_no_end_is_unfinished_unless_it_was_forgotten():
     )
     found = read(text)
     assert (found.times.tolist(), found.is_unfinished.tolist()) == ([4, 2], [False, True])
-    assert (found.oddities["no_end"].tolist(), found.oddities["negative"].tolist()) == ([2], [5])
+    assert (found.oddities["no_end"], found.oddities["negative"]) == ([2], [5])
     assert read(text, until="2026-03-02 13:00").times.tolist() == [60 * 24 + 5, 4, 3]
     for marks in ("status\n4,done\n2,in progress", "censored\n4,0\n2,1", "finished\n4,yes\n2,no"):
         assert read(f"hours,{marks}").is_unfinished.tolist() == [False, True]

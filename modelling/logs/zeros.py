@@ -1,0 +1,67 @@
+"""Whether the zeros in a log are short times, or stand for something that never happened."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from modelling.arrays import Flags, Floats
+from modelling.logs.stamps import DAY, Stamps
+
+_FINE = 20  # times of so many steps on average are rounded finely
+_ZERO_STAMP = re.compile(r"(?:^|[ T])0?0:00(?::00(?:[.,]0+)?)?(?:Z|[ +-].*)?$|^0+$")
+# What databases and spreadsheets show for a date of zero, or for no date.
+_NO_DATES = np.array(["1753-01-01", "1899-12-30", "1899-12-31", "1900-01-01", "1970-01-01", "9999-12-31"], "M8[D]")
+
+
+def zeros_in(times: Floats, step: float) -> str:
+    """How rounding to `step` explains the zeros: `well`, `poorly`, `not` by far, or `never`, with no time near them.
+
+    The zeros are compared with the shortest other times. A gamma distribution with the mean and the variance of all
+    the times gives the odds between the two, if each time was rounded down. That is the way which makes most zeros.
+    """
+    count, others = int((times == 0).sum()), np.sort(times[times > 0])
+    if not len(others) or others[0] > 3.001 * step:
+        return "never"
+    if count < 3:
+        return "well"
+    from scipy import special
+
+    edge = others[min(max(len(others) // 20, 10), len(others)) - 1] + step
+    near, mean = int((others < edge - step / 2).sum()), times.mean() + step / 2
+    shape = min(mean**2 / times.var(), 1)
+    of_zero, of_both = special.gammainc(shape, np.array([step, edge]) * shape / mean)
+
+    def p_value(margin: float) -> float:
+        """The chance of so many zeros, even if their odds were `margin` times as high."""
+        return float(special.bdtrc(count - 1, count + near, margin * of_zero / (of_both + (margin - 1) * of_zero)))
+
+    if others.mean() > _FINE * step and p_value(2.5) < 1e-4:
+        return "not"
+    return "poorly" if p_value(1.3) < 1e-3 else "well"
+
+
+def zero_stamps(stamps: Stamps, texts: Sequence[str]) -> tuple[Flags, Flags]:
+    """The stamps on a day that stands for no date, and those that are written as a time of zero."""
+    known = stamps.local[stamps.has_date & ~np.isnan(stamps.local)]
+    is_no_date = np.isin(stamps.local / DAY // 1, _NO_DATES.astype(float)) & stamps.has_date
+    if not (known[known < 2**33] > 15 * 365 * DAY).any():  # a log may really count from 1970
+        is_no_date[:] = False
+    is_zero = (stamps.local % DAY == 0) & stamps.has_time & ~is_no_date
+    for n in np.flatnonzero(is_zero).tolist():
+        is_zero[n] = bool(_ZERO_STAMP.search(texts[n]))
+    return is_no_date, is_zero
+
+
+def are_too_many(is_zero: Flags, stamps: Stamps) -> bool:
+    """Whether midnight is far more common than the other times of day are."""
+    others = stamps.local[stamps.has_time & ~np.isnan(stamps.local) & (stamps.local % DAY != 0)] % DAY
+    if is_zero.sum() < 2 or len(others) < 3:
+        return False
+    from scipy import special
+
+    counts = np.unique(others, return_counts=True)[1]
+    usual = max(float(counts @ (counts - 1)) / len(others), len(others) * stamps.step / DAY, 0.002)
+    if counts.max() > 2:  # stamps on the hour, or in batches
+        usual = max(usual, counts.max() / 2)
+    return bool(special.pdtrc(is_zero.sum() - 1, 2 * usual) < 1e-4)
