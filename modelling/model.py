@@ -10,6 +10,7 @@ from dataclasses import asdict, dataclass, field
 from functools import lru_cache
 from typing import Any, Protocol, Self
 
+from modelling.clock_units import of_mixed_units
 from modelling.distributions import Distribution
 from modelling.errors import InputError
 from modelling.logs.clock_times import GAPS
@@ -319,8 +320,9 @@ class Model(ABC):
 
     def doubts_of_observed(self, policy: Any) -> list[str]:
         """Warnings about the clocks that draw from observed times."""
-        found = []
-        for name, own in self.observed_clocks(policy).items():
+        clocks = self.observed_clocks(policy)
+        found = of_mixed_units({name: self.distributions[name] for name in clocks if clocks[name].sets_the_mean})
+        for name, own in clocks.items():
             if own.used and not 0.9 < own.used / own.observed < 1.1:
                 found.append(
                     f"The observed times of {name} have a mean of {own.observed:.4g}, but its rate makes that "

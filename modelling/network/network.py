@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, Self
 
+from modelling.clock_units import in_one_unit
 from modelling.distributions import Distribution
 from modelling.errors import FieldError
 from modelling.fields import whole
@@ -60,15 +61,23 @@ class Network(Model):
 
     def _read_objects(self) -> None:
         """Read a SciPy object, a log or a list of times once, and not again for each policy."""
-        for section in ("arrivals", "stations"):
-            for name, part in self._tables.get(section, {}).items():
-                given = part.get("distribution", "")
-                keys = {fold_name(key): item for key, item in given.items()} if isinstance(given, dict) else {}
-                times = keys.get("times", given)
-                has_numbers = isinstance(times, list) and not any(isinstance(time, str) for time in times)
-                if has_numbers or keys.keys() & {"frozen", "file"} or not isinstance(given, str | dict | list):
-                    with at(self._place.child(f"{section}.{name}.distribution")):
-                        part["distribution"] = Distribution.read(given)
+        sections = [section for section in self._tables if section in ("arrivals", "stations")]
+        clocks = {name: (section, part) for section in sections for name, part in self._tables[section].items()}
+        names_a_file, with_means = False, {}
+        for name, (section, part) in clocks.items():
+            given = part.get("distribution", "")
+            keys = {fold_name(key): item for key, item in given.items()} if isinstance(given, dict) else {}
+            times = keys.get("times", given)
+            has_numbers = isinstance(times, list) and not any(isinstance(time, str) for time in times)
+            if has_numbers or keys.keys() & {"frozen", "file"} or not isinstance(given, str | dict | list):
+                with at(self._place.child(f"{section}.{name}.distribution")):
+                    part["distribution"] = Distribution.read(given)
+                names_a_file |= "file" in keys
+                if not part.keys() & {"rate", "mean_time"}:
+                    with_means[name] = part["distribution"]
+        if names_a_file:  # and so this is no saved study, whose numbers must stay as they are
+            for name, shape in in_one_unit(with_means).items():
+                clocks[name][1]["distribution"] = shape
 
     def _bind(self) -> Scope:
         self._scope = scope = Scope(self._tables, self.policy, self._place)

@@ -1,13 +1,15 @@
 """The plant: its rates, costs and demand curves. A policy is no part of it."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from operator import attrgetter
 from typing import Any, Literal, Self
 
-from pydantic import field_validator
+from pydantic import field_validator, model_validator
 
-from modelling.distributions import Distribution
+from modelling.clock_units import in_one_unit
+from modelling.distributions import Distribution, is_observed
 from modelling.errors import FieldError, one_of
 from modelling.fields import Record
 from modelling.metrics import Labels
@@ -41,6 +43,32 @@ class System(Record, Model):
     @classmethod
     def _known_rule(cls, rule: object) -> str:
         return one_of("", rule, RULES)
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _in_one_unit(cls, given: Any, build: Callable[[Any], Self]) -> Self:
+        """When a clock takes its rate from observed times, all that do so get the unit of the first."""
+        system = build(given)
+        clocks = (
+            [name for name in given if name in CLOCKS and "rate" in vars(getattr(system, name))]
+            if isinstance(given, dict)
+            else []
+        )
+        if not any(
+            isinstance(given[name], dict) and is_observed(given[name].get("rate", "observed")) for name in clocks
+        ):
+            return system
+        sections = {name: getattr(system, name) for name in clocks}
+        shapes = {
+            name: section.distribution
+            for name, section in sections.items()
+            if math.isclose(section.rate * (section.distribution.observed_mean or 0), 1)
+        }
+        changed = {
+            name: vars(sections[name]) | {"distribution": shape, "rate": "observed"}
+            for name, shape in in_one_unit(shapes).items()
+        }
+        return build(given | sections | changed) if changed else system
 
     @classmethod
     def from_symbols(cls, **parameters: Any) -> Self:
