@@ -4,7 +4,7 @@ import json
 import os
 import re
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from functools import lru_cache
 from pathlib import Path
@@ -19,16 +19,43 @@ from modelling.reading.text import fold_name, read_bytes, user_path
 MOST_KEPT = 20_000
 GAPS = "gaps between the stamps"
 _FOLDER: ContextVar[Path] = ContextVar("folder", default=Path())
+_ALLOWED: ContextVar[Path | None] = ContextVar("allowed", default=None)
 
 
 @contextmanager
-def files_beside(file: Path) -> Iterator[None]:
-    """While a model's file is read, the logs that it names are looked for in its folder."""
-    token = _FOLDER.set(file.parent)
+def _setting(variable: ContextVar[Any], value: Path) -> Iterator[None]:
+    token = variable.set(value)
     try:
         yield
     finally:
-        _FOLDER.reset(token)
+        variable.reset(token)
+
+
+def files_beside(file: Path) -> AbstractContextManager[None]:
+    """While a model's file is read, the logs that it names are looked for in its folder."""
+    return _setting(_FOLDER, file.parent)
+
+
+def files_within(folder: Path) -> AbstractContextManager[None]:
+    """While this lasts, no log outside the folder is read, or even looked for."""
+    return _setting(_ALLOWED, folder.resolve())
+
+
+def _path_of(written: str) -> Path:
+    path, allowed = _FOLDER.get() / user_path(written), _ALLOWED.get()
+    if allowed is None:
+        return path
+    # The path is judged as it is written before any link is followed, so that the answer tells nothing of the outside.
+    path = Path(os.path.abspath(path))  # noqa: PTH100, since Path.resolve follows links
+    if not written.startswith("~") and path.is_relative_to(allowed):
+        path = Path(os.path.realpath(path))
+        if path.is_relative_to(allowed):
+            return path
+    raise FieldError(
+        "file",
+        f"{written} is outside the folder in which the explorer was started, so it is not read. Copy the log into "
+        "that folder, or start the explorer in one that holds it.",
+    )
 
 
 def observed_in(given: Mapping[str, Any]) -> dict[str, Any]:
@@ -40,9 +67,11 @@ def observed_in(given: Mapping[str, Any]) -> dict[str, Any]:
         if key not in (*known, "file", "name"):
             raise FieldError(key, f"is not a known key beside a file. {did_you_mean(key, known.values())}")
     options = LogOptions.read({known[key]: value for key, value in given.items() if key in known})
-    path, written = _FOLDER.get() / user_path(given["file"]), os.fspath(given["file"])
+    user_path(given["file"])  # refuses what is no path
+    written = os.fspath(given["file"])
+    path = _path_of(written)
     if not os.path.isfile(path):  # noqa: PTH113, since Path.is_file can raise
-        raise FieldError("file", f"there is no file {path}.")
+        raise FieldError("file", f"there is no file {_FOLDER.get() / user_path(written)}.")
     try:
         return dict(_read(path.absolute(), written, path.stat().st_mtime_ns, path.stat().st_size, options))
     except InputError as error:

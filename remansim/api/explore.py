@@ -15,6 +15,8 @@ def explore(
 ) -> None:
     """Serve the explorer on this machine alone, until interrupted. It needs the extra `explore`.
 
+    A model that is typed or uploaded there can name only the logs in the present folder, and in those below it.
+
     Args:
         policy: Where the sliders start. By default the file's own, or for the plant a good one.
         port: By default 8050, or any free one if that is taken. Zero is any free one.

@@ -3,6 +3,7 @@
 import itertools
 import re
 from collections.abc import Callable
+from functools import lru_cache
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -15,14 +16,15 @@ from experiments.execution.workers import HERE
 from experiments.studies.optimize import optimize
 from experiments.studies.searches import SearchSettings
 from modelling.errors import InputError, SolverError
-from modelling.loading import MAX_BYTES, built_in
+from modelling.loading import MAX_BYTES, built_in, from_text
+from modelling.logs.clock_times import files_within
 from modelling.network.network import Network
 from modelling.plant.policy import MaxLevels
 from modelling.reading.text import decode_text
 from remansim.api.arguments import Case
 from remansim.explorer import plant, results
 from remansim.explorer.charts import chart
-from remansim.explorer.setting import SHAPES, Setting, opened, text_of
+from remansim.explorer.setting import SHAPES, Setting, text_of
 from remansim.output.documents import templates
 from remansim.output.formats import as_json
 from remansim.output.numbers import axis_label, metric_name, policy_text
@@ -39,15 +41,13 @@ class Explorer:
     def __init__(self, first: Case) -> None:
         self._first, self.text = first, text_of(first)
         self.path = Path(first.source.name if isinstance(first, Network) and first.source.name else first.name)
+        self._opened = lru_cache(maxsize=16)(from_text)
         self._asked, self._newest, self.settings = itertools.count(1), 0, dict[int, Setting]()
 
     def _setting(self, asked: Json) -> Setting:
         # A model from Python may hold a distribution that no text can.
-        file = (
-            self._first
-            if asked["text"] == self.text
-            else opened(asked["text"], self.path.parent / Path(asked["name"]).name)
-        )
+        name, is_first = Path(asked["name"]).name, asked["text"] == self.text
+        file = self._first if is_first else self._opened(asked["text"], name, self.path.parent / (name or "model"))
         return Setting(file, *(tuple(sorted(asked.get(key, {}).items())) for key in ("values", "shapes")))
 
     def read(self, asked: Json) -> Json:
@@ -114,7 +114,8 @@ class Explorer:
 
 
 def build(first: Case) -> flask.Flask:
-    app, explorer = flask.Flask(__name__), Explorer(first)
+    """What the page sends can read logs only in the present folder, and in those below it."""
+    app, explorer, folder = flask.Flask(__name__), Explorer(first), Path.cwd()
     app.config["MAX_CONTENT_LENGTH"] = 6 * MAX_BYTES
     plotly = Path(str(resources.files("plotly"))) / "package_data" / "plotly.min.js"
     questions: dict[str, Callable[[Json], Json]] = {
@@ -129,7 +130,8 @@ def build(first: Case) -> flask.Flask:
         # Only JSON is taken, which a page from another site cannot send without leave.
         asked = flask.request.get_json()
         try:
-            found = questions[question](asked)
+            with files_within(folder):
+                found = questions[question](asked)
         except (InputError, SolverError) as error:
             line = re.search(r"\bline (\d+)", str(error))
             found = {"error": str(error), "line": line and int(line[1])}
@@ -141,7 +143,8 @@ def build(first: Case) -> flask.Flask:
         try:
             if number not in explorer.settings:
                 raise InputError("This link is out of date. Use the one in the explorer again.")
-            run = remansim.trace(explorer.settings[number].case(), seed=number)
+            with files_within(folder):
+                run = remansim.trace(explorer.settings[number].case(), seed=number)
         except InputError as error:
             return flask.Response(str(error), 404, mimetype="text/plain")
         return str(load("trace", run.to_dict()).replay())  # type: ignore[attr-defined]

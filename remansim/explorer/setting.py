@@ -1,12 +1,9 @@
 """What the page is set to: a file's text, and the values that were changed by hand."""
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
-from pathlib import Path
 from typing import Any
 
 from modelling.errors import InputError
-from modelling.loading import from_text
 from modelling.network.network import Network
 from remansim.api.arguments import Case
 from remansim.explorer import plant
@@ -29,11 +26,6 @@ def text_of(case: Case) -> str:
     if not isinstance(case, Network):
         return scenario_as_toml(case.to_dict())
     return case.source.text if case.source.text and not case.source.changed else as_toml(case.to_dict())
-
-
-@lru_cache(maxsize=16)
-def opened(text: str, path: Path) -> Case:
-    return from_text(text, path.name, path)
 
 
 @dataclass(frozen=True)
