@@ -94,7 +94,7 @@ class Layout:
         ):
             return
         is_whole = all(re.fullmatch(r"-?\d+([.,]0+|([., ']\d{3})+)?", text) for text in numbers)
-        is_time = unit_in(header) or _TIME.search(header.lower()) or rows.table.named("unit") or rows.options.unit
+        is_time = any([unit_in(header), _TIME.search(header.lower()), rows.table.named("unit"), rows.options.unit])
         says_so = self._says_quantity(header)
         if self._kind == "arrivals":  # plain numbers are the moments of arrivals, unless they go up and down
             is_jumbled = (np.diff(values) < 0).mean() > 0.2 and len(np.unique(values)) < 0.7 * len(values)

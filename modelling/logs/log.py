@@ -100,7 +100,7 @@ class Log:
     def reading(self) -> Reading:
         rows, whole, given = self._rows, self.observations(), self._options.given()
         has_choice = len(rows.table.names) > 1
-        options = {k: name for k, name in self.columns.items() if k != "end date" and (has_choice or k == "arrivals")}
+        named = {k: name for k, name in self.columns.items() if k != "end date" and (has_choice or k == "arrivals")}
         doubts, notes = [doubt.text for doubt in self._doubts], list(rows.notes)
         if self._are_gaps and not (doubts or given.keys() & {"as_is", "batch_gap"}):
             doubts = [] if whole.warnings.keys() & {"never", "midnight"} else of_batches(whole)
@@ -113,7 +113,7 @@ class Log:
                 f"{1 + joined / max(count, 1):.3g} rows each on average. Each counts once."
             )
         groups = {name: self.observations(members) for name, members in self._groups.items()}
-        options |= given | ({"unit": whole.unit} if whole.unit else {})
+        options = named | given | ({"unit": whole.unit} if whole.unit else {})
         return Reading(options, whole, groups, list(dict.fromkeys(notes)), [*doubts, *rows.warnings])
 
     def _read_batch_gap(self) -> float | None:
@@ -134,10 +134,8 @@ class Log:
         is_first = np.ones(len(places), dtype=bool)
         if self._cases is not None:
             _, firsts, case_of = np.unique(self._cases[places], return_index=True, return_inverse=True)
-            values, is_unfinished = (
-                np.bincount(case_of, values)[case_of],
-                np.bincount(case_of, is_unfinished)[case_of] > 0,
-            )
+            values = np.bincount(case_of, values).astype(float)[case_of]
+            is_unfinished = np.bincount(case_of, is_unfinished)[case_of] > 0
             is_first = np.isin(np.arange(len(places)), firsts)
         if self._batch_gap is not None:
             gaps = np.diff(self._times.moments[places[is_first]], prepend=-np.inf)

@@ -92,7 +92,8 @@ class StampReader:
         """A date is often written only in the first row of its day."""
         if kind not in self._rows.columns:
             return stamps
-        texts = itertools.accumulate(self._rows.texts(self._rows.columns[kind]), lambda above, text: text or above)
+        texts = self._rows.texts(self._rows.columns[kind])
+        texts = list(itertools.accumulate(texts, lambda above, text: text or above))
         dates = read_stamps(list(map(with_dashes, texts)), self._rows.order).local
         return stamps._replace(
             local=np.where(stamps.has_date, stamps.local, stamps.local + dates // DAY * DAY),

@@ -60,7 +60,7 @@ def _unpacked(data: bytes, max_bytes: int) -> bytes:
         return data
     try:
         with importlib.import_module(module).open(io.BytesIO(data)) as file:
-            data = file.read(max_bytes + 1)
+            data = bytes(file.read(max_bytes + 1))
     except Exception:  # each of these modules has errors of its own
         raise InputError("is a compressed file that cannot be unpacked. It may be damaged or cut short.") from None
     if len(data) > max_bytes:
