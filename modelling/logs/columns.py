@@ -101,9 +101,14 @@ def _score(cells: list[str]) -> int:
     ):
         return 0
     if any(re.search(r"\w[,;|]\w", re.sub(r"[(\[].*?[)\]]", "", cell)) for cell in filled):
-        return CLEAR  # it is likely to be split at the wrong marks
+        pieces = re.split("[,;|]", ",".join(filled))  # it is likely to be split at the wrong marks
+        return 0 if any(is_stamp(piece, with_date=True) for piece in pieces) else CLEAR
     known = sum(any(says(kind, cell) for kind in _WORDS) or bool(unit_in(cell)) for cell in filled)
     return CLEAR + min(2 * len(set(filled)) + known, CLEAR - 1)
+
+
+def _are_digits_of_a_date(text: str) -> bool:
+    return text.isdecimal() and 6 <= len(text) <= 8
 
 
 class LogTable:
@@ -115,6 +120,10 @@ class LogTable:
             sheet = read_sheet(data, wanted)
         except NoHeaderError:
             sheet = None
+        if sheet and sheet.is_transposed and len(sheet.heading.main.cells) > len(sheet.lines):
+            # With no header, a first column of names passes for one. Then one of the other columns is all stamps.
+            has_stamps = any(all(is_stamp(text, with_date=True) for text in line.texts[:5]) for line in sheet.lines)
+            sheet = None if has_stamps else sheet
         if sheet and sheet.lines and sum(looks_numeric(line.cells[0]) for line in sheet.above) < 2:
             self.names, self.lines = [" ".join(parts) for parts in sheet.heading.parts()], sheet.lines
             self.separator, repeated = sheet.separator, sheet.heading.main.cells
@@ -218,12 +227,11 @@ class LogTable:
             [] if stamped else lengths
         )
         if len(lengths) == 1:
-            is_time_of_day = self.has_stamps(lengths[0]) and fold_name(self.names[lengths[0]]) in (
-                "time",
-                "zeit",
-                "uhrzeit",
-            )
-            return {"arrivals" if is_time_of_day and days else "column": lengths[0]}
+            only, header = lengths[0], fold_name(self.names[lengths[0]])
+            numbered = [n for n in self.named("date") if self._mostly(n, _are_digits_of_a_date)]
+            if self.has_stamps(only) and header in ("time", "zeit", "uhrzeit") and (days or numbered):
+                return {"arrivals": only} | ({} if days else {"date": numbered[0]})
+            return {"arrivals" if only in numbered else "column": only}
         if len(stamped) == 1 and not lengths:
             return {"arrivals": stamped[0]}
         names = [self.names[n] for n in lengths or clocked]

@@ -8,6 +8,9 @@ import numpy as np
 
 from modelling.errors import FieldError
 
+# The units that NumPy does not divide by a second. The year and the month are the mean ones of the calendar.
+_SECONDS = {"Y": 31_556_952, "M": 2_629_746, "as": 1e-18}
+
 
 def as_text(given: Any) -> str:
     if hasattr(given, "columns"):
@@ -27,9 +30,10 @@ def _with_unit(value: Any) -> Any:
     if not isinstance(value, np.timedelta64 | datetime.timedelta):
         return value
     length = value.to_timedelta64() if hasattr(value, "to_timedelta64") else np.timedelta64(value)
-    unit = np.datetime_data(length.dtype)[0]
-    if np.isnat(length) or unit == "generic":
-        return "-" if np.isnat(length) else int(length.astype(np.int64))
-    # NumPy divides neither months nor attoseconds by a second. Its month and its year are the mean ones.
-    length = length.astype({"Y": "m8[s]", "M": "m8[s]", "fs": "m8[ps]", "as": "m8[ps]"}.get(unit, length.dtype))
-    return f"{np.format_float_positional(length / np.timedelta64(1, 's'), trim='-')}s"
+    if np.isnat(length):
+        return "-"
+    (unit, multiple), count = np.datetime_data(length.dtype), int(length.astype(np.int64))
+    if unit == "generic":
+        return count
+    seconds = count * multiple * _SECONDS[unit] if unit in _SECONDS else length / np.timedelta64(1, "s")
+    return f"{np.format_float_positional(float(seconds), trim='-')}s"

@@ -48,6 +48,12 @@ def _regular_share(moments: Floats) -> float:
     return float((np.abs(gaps - usual) <= (3 * DAY if usual >= 28 * DAY else 1e-4 * usual)).mean())
 
 
+def _are_slots(moments: Floats) -> bool:
+    """Whether the stamps are distinct slots of five minutes or more, as when empty intervals have no row."""
+    gaps = np.diff(np.sort(moments[~np.isnan(moments)]))
+    return bool(len(gaps) >= 10 and 300 <= gaps.min() < DAY and not (gaps % gaps.min()).any())
+
+
 class Layout:
     """Looks at the columns beside the times. A message names their headers, and never shows their cells."""
 
@@ -116,11 +122,14 @@ class Layout:
         else:
             is_even = self._kind == "arrivals" or np.isclose(values, np.median(values)).mean() > 0.8
             share = _regular_share(self._times.moments) if is_even else 0
-        counts = [self._names[n] for n, texts in self._others.items() if self._could_count(n, texts)] if share else []
-        if share >= 0.6 and counts:
-            named = [name for name in counts if self._says_quantity(name)]
+        is_sparse = self._kind == "arrivals" and self._times.local is not None and _are_slots(self._times.moments)
+        if share < 0.6 and not is_sparse:
+            return
+        counts = [self._names[n] for n, texts in self._others.items() if self._could_count(n, texts)]
+        named = [name for name in counts if self._says_quantity(name)]
+        if named or (counts and share >= 0.6):
             yield Doubt(
-                f"The rows of {self._header} are evenly spaced, so {(named or counts)[0]} may be a count for each "
+                f"The rows of {self._header} are at even steps, so {(named or counts)[0]} may be a count for each "
                 f"interval. Each row is read as one {'arrival' if self._kind == 'arrivals' else 'job'}, whatever its "
                 "count. Counts per interval cannot be fitted yet. If each row is really one, give --as-is.",
                 bool(named) and share >= 0.75 and len(values) >= 20,
@@ -129,14 +138,14 @@ class Layout:
     def _could_count(self, column: int, texts: list[str]) -> bool:
         """Whether it has whole numbers that go up and down, and are no times."""
         numbers = [int(match[1]) for text in texts if (match := re.fullmatch(r"(\d{1,9})([.,]0+)?", text))]
-        if len(numbers) < 0.8 * len(texts) or len(set(numbers)) < 3:
+        if len(numbers) < 0.8 * len(texts) or len(set(numbers)) < 2:
             return False
         header, steps = self._names[column], np.diff(numbers)
         is_other = unit_in(header) or _TIME.search(header.lower()) or says("count", header)
-        return self._says_quantity(header) or bool((steps < 0).mean() > 0.1 and (steps > 0).any() and not is_other)
+        return self._says_quantity(header) or bool((steps < 0).mean() > 0.1 and len(set(numbers)) > 2 and not is_other)
 
     def _of_cases(self) -> Iterator[Doubt]:
-        """A case's rows lie close together, or begin with the same step. A customer's or a machine's rows do not."""
+        """Two of three signs will do: the header names cases, their rows lie close together, and they begin alike."""
         order = np.argsort(self._times.moments[:_MOST_ROWS], kind="stable")
         codes = {n: np.unique(texts, return_inverse=True)[1][order] for n, texts in self._others.items()}
         groups = codes.pop(self._group, 0) if self._group is not None else 0
@@ -156,9 +165,9 @@ class Layout:
             starts = places[firsts[repeated]]
             step = next((n for n in steps if n != column and _begins_alike(steps[n], starts)), None)
             is_named = bool(_CASE.search(words))
-            if step is not None or (is_named and is_close):
+            if sum([is_named, is_close, step is not None]) >= 2:
                 text = self._about_cases(column, step, len(places) / len(sizes))
-                yield Doubt(text, is_named and step is not None and self._kind == "arrivals")
+                yield Doubt(text, is_named and step is not None and len(starts) >= 15 and self._kind == "arrivals")
 
     def _about_cases(self, column: int, step: int | None, size: float) -> str:
         name, are_arrivals = self._names[column], self._kind == "arrivals"
@@ -205,9 +214,9 @@ def _begins_alike(steps: Ints, starts: Ints) -> bool:
     """Whether nearly all these first rows have the same step, and far more often than chance would have it."""
     usual = np.bincount(steps[starts]).argmax()
     among_first, overall = float((steps[starts] == usual).mean()), float((steps == usual).mean())
-    return among_first >= 0.9 and (among_first - overall) * math.sqrt(len(starts)) > 4 * math.sqrt(
-        overall * (1 - overall)
-    )
+    is_clear = (among_first - overall) * math.sqrt(len(starts)) > 4 * math.sqrt(overall * (1 - overall))
+    goes_on = (steps[len(steps) // 2 :] == usual).mean() > overall / 3  # unlike the name of the first day's clerk
+    return bool(among_first >= 0.9 and is_clear and goes_on)
 
 
 def of_batches(gaps: Observations) -> list[str]:
@@ -232,15 +241,15 @@ def of_batches(gaps: Observations) -> list[str]:
         said = f"The arrivals come in batches: {count:,} of them share {len(apart) + 1:,} stamps."
         return [f"{said} They are read as single arrivals. {_advice('0')}"]
     # Or the items of a batch are logged one after another, so that the gaps are either very short or very long.
-    jumps = apart[1:] / apart[:-1]
-    jumps[: int(0.4 * len(apart))], jumps[-7:] = 0, 0
-    short = apart[jumps.argmax()]
-    if jumps.max() > 8 and (short * seconds <= 600 if gaps.arrivals is not None else jumps.max() > 20):
+    limit = times.mean() / 30
+    short, between = times[times < limit], (times >= limit) & (times < 4 * limit)
+    if len(short) > max(0.4 * len(times), 5 * between.sum()) and len(times) - len(short) >= 8:
+        gap = 1.5 * float(np.quantile(short, 0.97))
         said = (
-            f"The arrivals seem to come in batches: {(times <= short).mean():.0%} of the gaps are at most {short:.3g}, "
-            f"and the rest are over {jumps.max():.0f} times that. They are read as single arrivals."
+            f"The arrivals seem to come in batches: {(times <= gap).mean():.0%} of the gaps are at most {gap:.2g}, "
+            f"though the mean gap is {times.mean():.3g}. They are read as single arrivals."
         )
-        return [f"{said} {_advice(f'{2 * short:.2g}')}"]
+        return [f"{said} {_advice(f'{gap:.2g}')}"] if gaps.arrivals is None or gap * seconds < 600 else []
     return []
 
 

@@ -38,8 +38,8 @@ _ODD = {
     "ran on, give --until",
     "never": "{have} a stamp that stands for never, such as 0 or 1970-01-01, and {are} left out. If {they} {are} "
     "true, give --zeros keep. If not, --zeros drop ends this warning",
-    "midnight": "{have} the stamp 0:00:00, which is far more common than any other time of day. It may stand for "
-    f"never, or for a time that was not noted, but {{they}} {{are}} read as midnight. {_EITHER_WAY}",
+    "midnight": "{have} a stamp of zero, such as 0:00:00, which is far more common than any other. It may stand for "
+    f"never, or for a time that was not noted, but is read as midnight or as the time 0. {_EITHER_WAY}",
     "duplicates": "repeat{s} an earlier one. To leave {them} out, give --drop-duplicates",
 }
 
@@ -106,6 +106,8 @@ class Log:
             doubts = [] if whole.warnings.keys() & {"never", "midnight"} else of_batches(whole)
         if not (self._are_gaps or rows.zeros or "zeros" in whole.warnings):
             doubts += self._layout.of_zeros()
+        if rows.zeros == "drop" and whole.oddities.get("never"):
+            notes.append(f"Rows with a stamp of zero are left out: {len(whole.oddities['never']):,}.")
         if given.keys() & {"case", "batch_gap"}:
             count, joined = len(whole.times) + self._are_gaps, len(whole.oddities["joined"])
             notes.append(

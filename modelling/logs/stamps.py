@@ -28,7 +28,8 @@ _HALF, _ZONE = (
     r"\s*(?P<utc>z\b|utc|gmt)?(?:\s*(?P<sign>[+-])(?P<zh>00|0(?![-/.]))(?::?(?P<zm>00))?(?![-0]))?",
 )
 _ZONE_NAME = (
-    r"(?:\s*(?:uhr|h)\b)?(?:\s*\(?(?P<zone>(?!oct|okt|out|set|sept|mrt|sat|août|aout)[a-z]{2,3}t|mes?z|msk)\b\)?)?"
+    r"(?:\s*(?:uhr|h)\b)?"
+    r"(?:\s*[(\[]?(?P<zone>[a-z]+/[a-z_/-]+|(?!o[cku]t|sep?t|mrt|sat|aout)[a-z]{2,3}t|mes?z|msk)\b[)\]]?)?"
 )
 _TIMES = [
     re.compile(rf"(?<![0:]){time}(?:{_HALF})?{_ZONE}{_ZONE_NAME}")
@@ -70,7 +71,7 @@ class Stamps(NamedTuple):
     has_date: Flags
     has_time: Flags
     step: float
-    zones: NDArray[np.str_]
+    zones: NDArray[np.object_]
 
 
 def shapes_of(texts: Sequence[str]) -> Iterator[tuple[str, Ints]]:
@@ -129,7 +130,7 @@ def read_stamps(texts: Sequence[str], order: str | None = None) -> Stamps:
     """Raises `FieldError` if the day and the month could be either way round, and no `order` is given."""
     count = len(texts)
     parts: dict[str, Ints] = {name: np.zeros(count, dtype=np.int64) for name in _PARTS}
-    fraction, step, zones = np.zeros(count), float(DAY), np.full(count, "", dtype="U4")
+    fraction, step, zones = np.zeros(count), float(DAY), np.full(count, "", dtype=object)
     has_date, has_time, is_open, may_be_year = np.zeros((4, count), dtype=bool)
     for shape, places in shapes_of(texts):
         if not (fields := _fields(shape)):

@@ -9,7 +9,7 @@ from modelling.arrays import Flags, Floats
 from modelling.logs.stamps import DAY, Stamps
 
 _FINE = 20  # times of so many steps on average are rounded finely
-_ZERO_STAMP = re.compile(r"(?:^|[ T])0?0:00(?::00(?:[.,]0+)?)?(?:Z|[ +-].*)?$|^0+$")
+_ZERO_STAMP = re.compile(r"(?:^|[ T])0?0:00(?::00(?:[.,]0+)?)?(?:Z|[ +-].*)?$|^0+([.,]0+)?$")
 # What databases and spreadsheets show for a date of zero, or for no date.
 _NO_DATES = np.array(["1753-01-01", "1899-12-30", "1899-12-31", "1900-01-01", "1970-01-01", "9999-12-31"], "M8[D]")
 
@@ -47,21 +47,28 @@ def zero_stamps(stamps: Stamps, texts: Sequence[str]) -> tuple[Flags, Flags]:
     is_no_date = np.isin(stamps.local / DAY // 1, _NO_DATES.astype(float)) & stamps.has_date
     if not (known[known < 2**33] > 15 * 365 * DAY).any():  # a log may really count from 1970
         is_no_date[:] = False
-    is_zero = (stamps.local % DAY == 0) & stamps.has_time & ~is_no_date
+    is_zero = np.where(stamps.has_time, stamps.local % DAY, stamps.local) == 0
     for n in np.flatnonzero(is_zero).tolist():
-        is_zero[n] = bool(_ZERO_STAMP.search(texts[n]))
+        is_no_date[n] |= bool(re.search(r"\b0001\b", texts[n]) and stamps.has_date[n])  # the year 1 is read as 2001
+        is_zero[n] = not is_no_date[n] and bool(_ZERO_STAMP.search(texts[n]))
     return is_no_date, is_zero
 
 
+def _most_alike(values: Floats) -> int:
+    return int(np.unique(values, return_counts=True, equal_nan=False)[1].max(initial=0))
+
+
 def are_too_many(is_zero: Flags, stamps: Stamps) -> bool:
-    """Whether midnight is far more common than the other times of day are."""
+    """Whether zero is far more common than the other numbers, or midnight than the other times of day."""
+    if not stamps.has_time.any():  # plain numbers, of which the first few may well be zero
+        return int(is_zero[np.argmin(is_zero) :].sum()) >= 3 and is_zero.sum() > 2 * _most_alike(stamps.local[~is_zero])
     others = stamps.local[stamps.has_time & ~np.isnan(stamps.local) & (stamps.local % DAY != 0)] % DAY
     if is_zero.sum() < 2 or len(others) < 3:
         return False
     from scipy import special
 
     counts = np.unique(others, return_counts=True)[1]
-    usual = max(float(counts @ (counts - 1)) / len(others), len(others) * stamps.step / DAY, 0.002)
+    usual = max(float(counts @ (counts - 1)) / len(others), len(others) * stamps.step / DAY)
     if counts.max() > 2:  # stamps on the hour, or in batches
         usual = max(usual, counts.max() / 2)
-    return bool(special.pdtrc(is_zero.sum() - 1, 2 * usual) < 1e-4)
+    return bool(special.pdtrc(is_zero.sum() - 1, 2 * usual + (0.004 if stamps.step < 60 else 0.04)) < 1e-4)

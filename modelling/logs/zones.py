@@ -53,28 +53,30 @@ def with_zones(columns: Sequence[Stamps], zone: str | None) -> tuple[list[Floats
     """The seconds ahead of UTC for the arrivals, or for the starts and the ends, and any warnings."""
     local, names = np.array([stamps.local for stamps in columns]), np.array([stamps.zones for stamps in columns])
     ahead = np.where(names == OFFSET, [stamps.ahead for stamps in columns], np.nan)
-    used, warnings = set(np.unique(names[names != ""]).tolist()), []
-    unclear = {name for name in used - {OFFSET} if name not in _HOURS_AHEAD or _PARTNERS.get(name, name) not in used}
+    used, warnings = set(names.ravel().tolist()) - {""}, []
+    places = {name for name in used if "/" in name}  # such as Europe/Berlin
+    short = used - places - {OFFSET}
+    unclear = {name for name in short if name not in _HOURS_AHEAD or _PARTNERS.get(name, name) not in used}
     if unclear and len(used) > 1 and zone is None:
         warnings.append(
-            f"The stamps are in the time zones {' and '.join(sorted(used))}, and it is not clear which zone "
+            f"The stamps are in the time zones {' and '.join(sorted(short))}, and it is not clear which zone "
             f"{min(unclear)} is. So the names are not used, and a time from one zone to another is wrong. Say which it "
             "is, as in --zone 'America/Chicago'."
         )
     else:
-        for name in used - unclear - {OFFSET}:
+        for name in short - unclear:
             ahead[names == name] = _HOUR * _HOURS_AHEAD[name]
-    if zone is not None:
-        is_bare = np.isnan(ahead) & ~np.isnan(local)
-        before, after = (offsets.reshape(local.shape) for offsets in _offsets(zone_named(zone), local.ravel()))
-        ahead = np.where(is_bare, before, ahead)
-        is_twice, ends_too_soon = is_bare & (before > after), local[-1] - ahead[-1] < local[0] - ahead[0]
-        ahead[-1] = np.where(is_twice[-1] & ends_too_soon, after[-1], ahead[-1])
-        if is_twice.any():
-            warnings.append(
-                f"The hour that came twice, when the clocks went back, holds {is_twice.sum():,} of the stamps. Each is "
-                "taken as the earlier one, unless a job would then end before its start. Some may be an hour out."
-            )
+    later = ahead.copy()
+    for place in [*places, *([] if zone is None else [zone])]:
+        is_there = (names == place if place in places else np.isnan(ahead)) & ~np.isnan(local)
+        ahead[is_there], later[is_there] = _offsets(zone_named(place), local[is_there])
+    is_twice, ends_too_soon = ahead > later, local[-1] - ahead[-1] < local[0] - ahead[0]
+    ahead[-1] = np.where(is_twice[-1] & ends_too_soon, later[-1], ahead[-1])
+    if is_twice.any():
+        warnings.append(
+            f"The hour that came twice, when the clocks went back, holds {is_twice.sum():,} of the stamps. Each is "
+            "taken as the earlier one, unless a job would then end before its start. Some may be an hour out."
+        )
     # A stamp with no zone is on the clock of the other stamp in its row, or else on the usual one.
     ahead = np.where(np.isnan(ahead), ahead[::-1], ahead)
     usual = 0.0 if np.isnan(ahead).all() else float(np.nanmedian(ahead))

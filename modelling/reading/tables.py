@@ -19,6 +19,8 @@ from modelling.reading.text import decode_text, encoding_doubt, fold_name, read_
 MAX_BYTES = 50_000_000
 MAX_ROWS = 200_000
 _SEARCHED = 2_000_000  # characters, in which a header is looked for
+# Lines such as 2024-03-04,7 and 2024-03-04 08:30:00,26, where the comma starts no fraction of a second.
+_COMMA_AFTER_STAMP = re.compile(r"(?:\d+[-/.]\d+[-/.]\d+(?:[ T]\d+:\d\d(?::00)?)?,\d+(?:\n|$))+")
 STANDARD_INPUT = "standard input"
 CLEAR = 100  # a score from which a row is surely the header
 
@@ -144,6 +146,7 @@ def read_rows(data: bytes, wanted: Wanted) -> list[Line]:
     text = re.sub(r"(?m)^ *\[\d+\] +", "", decode_text(data, wanted.encoding, lenient=True))  # R numbers its lines
     sample = text[:20_000].strip()
     has_commas = "," in sample and not re.fullmatch(r"(?:\s*(?:[^,.\s]*\d,\d[^,.\s]*|[^,\s]+)(?=\s|$))*", sample)
+    has_commas |= bool(_COMMA_AFTER_STAMP.fullmatch(sample.rpartition("\n")[0]))
     mark = next(
         (mark for mark in ";\t" if mark in sample),
         "," if has_commas and not re.search(r"(?i)[a-z] \d\d?, \d{4}", sample) else "",
