@@ -3,6 +3,7 @@
 import math
 
 import pytest
+from reference import DATA
 
 import remansim
 
@@ -154,3 +155,41 @@ def test_a_function_with_a_slip_and_one_with_no_exact_value():
     assert result.counterexample.explanations == ("a rate taken for a mean time, or the reverse: repair",)
     result = remansim.check_function(lambda *_: 1.5, "reorder_point", metric="fill.flow", cases=1, edge_cases=False)
     assert (result.verdict, "simulated" in result.warnings[0]) == ("differs", True)
+
+
+def test_a_header_in_capitals():
+    result = remansim.check(DATA / "faults" / "claims_header_case.csv", "machine_repair", workers=1)
+    assert (set(verdicts(result)), result.warnings) == ({"agrees"}, [])
+    assert result.columns["REPAIR.RATE"] == "the parameter repair.rate"
+
+
+@pytest.mark.parametrize("header", ["Repair.Rate", "STATIONS.REPAIR.RATE", "REPAIR.RATE (per hour)"])
+def test_a_dotted_key_in_any_letter_case(header, check):
+    result = check(f"{header},PROFIT\n0.5,{-repair_cost(2, mending=0.5):.3f}", "machine_repair")
+    assert verdicts(result) == ["agrees"]
+
+
+@pytest.mark.parametrize("header", ["Repair rate", "RATE OF REPAIR", "REPAIR.RAET", "repiar.rate"])
+@pytest.mark.parametrize("rest", ["profit\n0.5,-1", "metric,value\n0.5,profit,-1"], ids=["wide", "long"])
+def test_a_column_that_looks_like_a_setting_is_asked_about(header, rest, check):
+    (warning,) = check(f"{header},{rest}", "machine_repair").warnings
+    assert f"The column '{header}' was not used." in warning
+    assert "If it is repair.rate, give --column" in warning
+
+
+def test_other_columns_are_left_out_without_a_warning(check):
+    result = check("Author,cpu.time,Comment,profit\nLee,0.5,fine,-1", "machine_repair")
+    assert (result.ignored_columns, result.warnings) == (["Author", "cpu.time", "Comment"], [])
+
+
+def test_the_exact_case_wins_and_any_other_is_asked_about(check):
+    model = {"stocks": {}, "arrivals": {"Sale": {"rate": 1, "cash": 1}, "sale": {"rate": 1, "cash": 10}}}
+    assert verdicts(check("Sale.RATE,sale.Rate,profit\n2,3,32.0", model)) == ["agrees"]
+    (warning,) = check("SALE.RATE,profit\n2,12.0", model).warnings
+    assert "The column 'SALE.RATE' was not used. If it is sale.rate" in warning
+
+
+@pytest.mark.parametrize(("header", "name"), [("C", "c"), ("Servers", "desk.servers")])
+def test_a_letter_in_another_case_or_a_key_with_no_part_is_asked_about(header, name, check):
+    (warning,) = check(f"{header},ARRIVAL_RATE,LINE.MEAN\n3,0.5,1", "queue").warnings
+    assert f"If it is {name}, give --column {name}={header}" in warning

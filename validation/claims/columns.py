@@ -136,6 +136,8 @@ class Header:
             is_a_method = own.names_a_method or methods[own.method] > 1 or claimed[role] > 1
             if self.is_long:
                 is_used = not (role in subject.labels.metrics or own.method or own.is_starred or own.part)
+                if role and not is_used and (subject.is_parameter(role) or role in subject.decisions):
+                    self._left_out[n] = role
             elif role == "@tolerance":
                 meanings[n], is_used = Meaning(part="half"), True
             elif role.startswith("@"):
@@ -297,10 +299,14 @@ class Header:
                 raise self._missing(name, name)
 
     def _warn_of_unused(self) -> None:
-        known = [name for name in (*self._subject.names, "scenario") if name not in self._subject.labels.metrics]
-        by_fold = {fold_name(name): name for name in (*known, self._subject.labels.main)}
-        if self.is_long or self._naming.renamed.keys() >= set(self.names) or self._subject.own_columns(self.names):
+        subject = self._subject
+        if subject.own_columns(self.names):
             return
+        known = [name for name in (*subject.names, *subject.keys, "scenario") if name not in subject.labels.metrics]
+        # A header may give `desk.servers` as `Servers`, or as `Servers at desk`.
+        steps = {key: key.rpartition(".") for key in reversed(subject.keys)}
+        by_fold = {fold_name(text): key for key, (part, _, last) in steps.items() for text in (last, last + part)}
+        by_fold |= {fold_name(name): name for name in (*known, subject.labels.main)}
         taken = {role for roles in self._naming.renamed.values() for role in roles}
         for n, name in enumerate(self.names):
             if n in self.used:
@@ -313,7 +319,7 @@ class Header:
             elif name and name not in self._naming.ignore:
                 near = get_close_matches(fold_name(name), by_fold, n=1, cutoff=0.8)
                 role = self._left_out.get(n) or (role_of(by_fold[near[0]], self._subject) if near else None)
-                if role and role not in taken:
+                if role and role not in taken and not (self.is_long and self._naming.is_claim(role)):
                     self.warnings.append(
                         f"The column '{name}' was not used. If it is {self._subject.short_name(role).lstrip('@')}, "
                         f"give {self._naming_flag(role, n)}."

@@ -48,6 +48,11 @@ class Subject(ABC):
     def names(self) -> Sequence[str]:
         """Those that a user would write for its decisions, parameters and metrics."""
 
+    @property
+    @abstractmethod
+    def keys(self) -> Sequence[str]:
+        """The dotted keys that a column could set, such as `desk.servers`."""
+
     @abstractmethod
     def role(self, name: str) -> str | None:
         """The role that this name stands for, in any usual spelling."""

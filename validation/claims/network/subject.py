@@ -17,6 +17,12 @@ from validation.claims.reference import Reference
 from validation.claims.subject import Built, Case, Rounding, Settings, Slip, Subject
 
 _WORDS = ("work_in_process", "distribution", "seasons", "when", "running_cost")
+_CLOCK = ("rate", "mean_time", "distribution")
+_USUAL_KEYS = {
+    "stocks": ("capacity", "start", "holding_cost"),
+    "arrivals": (*_CLOCK, "lost_cost"),
+    "stations": (*_CLOCK, "servers", "work_in_process"),
+}
 
 
 def _folded(name: str) -> str:
@@ -67,13 +73,37 @@ class NetworkSubject(Subject):
             key: name if folded.count(key) == 1 else None for key, name in zip(folded, self.names, strict=True)
         }
 
+    @cached_property
+    def keys(self) -> Sequence[str]:
+        return [
+            f"{part}.{key}"
+            for tables in (network.to_dict() for network in self.networks)
+            for section, keys in _USUAL_KEYS.items()
+            for part in tables.get(section, ())
+            for key in keys
+        ]
+
+    @cached_property
+    def _steps(self) -> set[str]:
+        """The names that can stand in a dotted key. Each part and each outcome is in the name of some metric."""
+        return {step for name in self.names for step in name.split(".")}
+
     def role(self, name: str) -> str | None:
         if (name := plain_name(name)) in self.names:
             return name
-        for network in self.networks if "." in name and not self._spellings.get(_folded(name)) else ():
+        role = self._spellings.get(_folded(name))
+        return role if role or "." not in name else self._dotted_key(name)
+
+    def _dotted_key(self, name: str) -> str | None:
+        """Each step may be in any letter case, unless that leaves it open which part is meant."""
+        steps = [plain_name(step) for step in name.split(".")]
+        for n, step in enumerate(steps):
+            alike = [known for known in self._steps if fold_name(known) == fold_name(step)]
+            steps[n] = alike[0] if len(alike) == 1 else step
+        for network in self.networks:
             with suppress(InputError):
-                return network.parameter_name(name)
-        return self._spellings.get(_folded(name))
+                return network.parameter_name(".".join(steps))
+        return None
 
     def short_name(self, role: str) -> str:
         return role

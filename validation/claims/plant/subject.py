@@ -3,6 +3,7 @@
 import itertools
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -39,7 +40,14 @@ class PlantSubject(Subject):
     def names(self) -> Sequence[str]:
         return [*DECISIONS, *METRICS, *KEY_OF_SYMBOL, *KEYS]
 
+    @property
+    def keys(self) -> Sequence[str]:
+        return KEYS
+
     def role(self, name: str) -> str | None:
+        if re.search(r"(?i)\.distribution\.\w+$", name):
+            with suppress(InputError):
+                return parameter_key(name)
         return "R" if fold_name(name) == "r" and name.isupper() else _ROLES.get(fold_name(name).replace(",", ""))
 
     def short_name(self, role: str) -> str:
