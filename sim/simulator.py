@@ -118,6 +118,10 @@ class Simulator(ABC):
             found[name] = Level(start, stocks[name].pace, False, first, last, means, variances)
         return found
 
+    def fixed_for_good(self, tallies: Tallies) -> set[str]:
+        """The levels that can never change once any of these windows has begun, and the flows that can never happen."""
+        return set()
+
     def warnings(self, tallies: Tallies) -> list[str]:
         """What these runs show to be wrong with the model itself."""
         return []

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from experiments.statistics.intervals import mean_interval
+from modelling.arrays import Floats
 from sim.simulator import Simulator
 from sim.tallies import Tallies
 
@@ -53,9 +54,19 @@ def clock_warnings(simulator: Simulator, tallies: Tallies, *, whole_cycles: bool
                     f"{rings.mean() / running.mean():.4g}, not {facts.rate:.4g}. The results are biased by that."
                 )
     is_random = simulator.structure.has_chances or any(c.distribution.variance_and_skewness[0] for c in clocks.values())
-    if clocks and not is_random:
+    if clocks and not is_random and not _holds_whole_periods(simulator, tallies, values):
         found.append(
             "No clock is random, so every run is the same and the intervals have no width. The values can still be "
             "off by a few events in one horizon."
         )
     return found
+
+
+def _holds_whole_periods(simulator: Simulator, tallies: Tallies, values: dict[str, Floats]) -> bool:
+    """Whether each window ends as it began: with the same stocks, and each clock as far from its next ring."""
+    for facts in simulator.structure.clocks.values():
+        running = values[facts.utilisation] if facts.utilisation else 1
+        rings = np.sum([values[flow] for flow in facts.flows], axis=0)
+        if not (facts.steady and np.allclose(rings, facts.rate * running, rtol=1e-9, atol=0)):
+            return False
+    return np.array_equal(tallies.first_state, tallies.last_state)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from experiments.execution.workers import Workers
 from experiments.runs.plans import Plan
-from experiments.runs.regular_clocks import ENOUGH_RINGS, slow_period
+from experiments.runs.regular_clocks import ENOUGH_RINGS, common_period, ends_out_of_phase, slow_period
 from experiments.runs.replications import RunLength, cuts_a_cycle, rounded_up
 from experiments.runs.settling import RUNS, Settling, settling
 from experiments.runs.warmup import Pilot, drifting_stock, pilot
@@ -125,7 +125,22 @@ def length_warnings(
             f"observed, at the same times in every run. "
             f"Give a horizon of {ENOUGH_RINGS * slow[1] * (plan.batches or 1):.12g}."
         )
-    if cause := _too_short(simulator, plan, length, replications):
+    cause = _too_short(simulator, plan, length, replications)
+    if cause and (period := common_period(simulator, length.warmup)):
+        # Windows that cut through a period look like a long memory. Default lengths, and so seeded results, keep it.
+        cause = _too_short(simulator, plan, length, replications, period)
+    if cause and "unstable:" not in cause:
+        levels, fixed = simulator.levels(tallies), simulator.fixed_for_good(tallies)
+        if levels and levels.keys() <= fixed:  # every run had come to rest within the warm-up
+            return found
+        if endings := [name for name, level in levels.items() if name in fixed and len(set(level.first)) > 1]:
+            return [
+                *found,
+                f"The system can end in several ways: {_name(simulator, endings[0])} stays for good at a value that "
+                "differs from run to run. So pilot runs cannot tell how long a warm-up it needs. To find that out, "
+                "simulate each ending by itself with --start.",
+            ]
+    if cause:
         found.append(cause)
     if found and plan.defaults == ("horizon", "warmup") and "unstable:" not in found[-1]:
         found[-1] += f" Defaults are lengthened only up to {plan.budget:.0e} events."
@@ -133,7 +148,7 @@ def length_warnings(
         return found
     if mser and not mser.settled:
         found.append(f"The start had not worn off in pilot runs of {mser.length:g}. Use a much longer horizon.")
-    elif stock := drifting_stock(tallies):
+    elif (stock := drifting_stock(tallies)) and not ends_out_of_phase(simulator, tallies, length.warmup):
         found.append(
             f"The start has not worn off: {_name(simulator, stock)} still drifts during the horizon of "
             f"{length.horizon:g}, after a warm-up of {length.warmup:g}. The means may be biased, so lengthen the "
@@ -144,8 +159,10 @@ def length_warnings(
     return found
 
 
-def _too_short(simulator: Simulator, plan: Plan, length: RunLength, replications: int) -> str | None:
-    if (found := _settling(simulator, plan, length, replications)) is None:
+def _too_short(
+    simulator: Simulator, plan: Plan, length: RunLength, replications: int, period: float | None = None
+) -> str | None:
+    if (found := _settling(simulator, plan, length, replications, period)) is None:
         return None
     name, batches = _name(simulator, found.slowest.name), plan.batches or 1
     if growing := found.growing:
@@ -185,11 +202,13 @@ def _too_short(simulator: Simulator, plan: Plan, length: RunLength, replications
     return None
 
 
-def _settling(simulator: Simulator, plan: Plan, length: RunLength, replications: int) -> Settling | None:
+def _settling(
+    simulator: Simulator, plan: Plan, length: RunLength, replications: int, period: float | None = None
+) -> Settling | None:
     """A pilot for lengths that the user gave stops as soon as it shows that they are too short."""
     own = replications * length.end * simulator.event_rate
     most = max(min(_PILOT_SECONDS * simulator.events_per_second["fast"], plan.budget), own)
-    return settling(simulator, most if plan.defaults else min(most, 12 * RUNS * own / replications + 6 * own))
+    return settling(simulator, most if plan.defaults else min(most, 12 * RUNS * own / replications + 6 * own), period)
 
 
 def cycle_of(simulators: Sequence[Simulator]) -> float | None:

@@ -16,7 +16,7 @@ from functools import lru_cache
 import numpy as np
 
 from experiments.execution.seeds import derive
-from experiments.runs.replications import default_horizon, whole_cycles
+from experiments.runs.replications import default_horizon, rounded_up
 from modelling.arrays import Floats
 from modelling.seasons import Seasons
 from sim.simulator import Level, Simulator
@@ -94,11 +94,15 @@ class Settling:
         return max(memory.warmup(horizon, replications, bias) for memory in self.memories)
 
 
-def settling(simulator: Simulator, most_events: float) -> Settling | None:
-    """Lengthen the pilot until it can be trusted, or would pass `most_events`. None if no pilot can be afforded."""
+def settling(simulator: Simulator, most_events: float, period: float | None = None) -> Settling | None:
+    """Lengthen the pilot until it can be trusted, or would pass `most_events`. None if no pilot can be afforded.
+
+    Its windows are whole cycles of any seasons, or else of the `period`.
+    """
     simulator = _for_pilot(simulator)
     usual = default_horizon(simulator.system.with_seasons({}))
-    window = whole_cycles(simulator.system, usual / (2 * _WINDOWS))
+    cycle = simulator.system.cycle or period
+    window = rounded_up(usual / (2 * _WINDOWS), cycle)
 
     def affordable(length: float, busier: float = 1.0) -> bool:
         return RUNS * length * busier * simulator.event_rate <= most_events and length < 1e18
@@ -106,7 +110,7 @@ def settling(simulator: Simulator, most_events: float) -> Settling | None:
     if window > usual and not affordable(_WINDOWS * window):
         return None
     while True:
-        measured, known, events = _measured(_Pilot(simulator.motion, window, simulator))
+        measured, known, events = _measured(_Pilot(simulator.motion, window, cycle, simulator))
         expected = RUNS * _WINDOWS * window * simulator.event_rate
         found = Settling((*measured, *known), _WINDOWS * window, events / expected if events > 2 * expected > 0 else 1)
         hopeless = not affordable(max((memory.pilot_needed for memory in known), default=0))
@@ -146,6 +150,7 @@ class _Pilot:
 
     motion: Hashable
     window: float
+    cycle: float | None
     simulator: Simulator = field(compare=False)
 
 
@@ -153,7 +158,7 @@ class _Pilot:
 def _measured(pilot: _Pilot) -> tuple[list[Memory], list[Memory], float]:
     """Each level's measured memory, the memories that the rates imply, and the number of events."""
     simulator, window = pilot.simulator, pilot.window
-    early = sorted({time for share in _EARLY if (time := whole_cycles(simulator.system, share * window)) < window})
+    early = sorted({time for share in _EARLY if (time := rounded_up(share * window, pilot.cycle)) < window})
     ends = np.array([*early, *(window * np.arange(1, _WINDOWS + 1))])
     runs, totals = [], []
     for number in range(RUNS):
@@ -161,7 +166,7 @@ def _measured(pilot: _Pilot) -> tuple[list[Memory], list[Memory], float]:
         runs.append(simulator.levels(tallies))
         totals.append(tallies.rows.sum(axis=0))
     in_all = simulator.tallies(np.array(totals))
-    seasonal, dropped = simulator.system.cycle is not None, in_all.dropped_shares()
+    seasonal, dropped = pilot.cycle is not None, in_all.dropped_shares()
     memories = [_memory(name, [run[name] for run in runs], ends, seasonal=seasonal) for name in runs[0]]
     # A server that never works, or that drops nearly all its jobs, has no memory.
     forgetful = {server for server, share in dropped.items() if not share < _NEARLY_ALL}

@@ -233,6 +233,9 @@ def run_warnings(sample: Sample, plan: Plan, length: RunLength, pilot: Pilot | N
     ]
     for name in dict.fromkeys([metric or (plan.precision.metric if plan.precision else labels.main), labels.main]):
         if (estimate := sample.metrics[name]).seldom_seen:
+            rare = {part.removesuffix(".mean") for part in sample.rare_weights(name)}
+            if found and rare and rare <= simulator.fixed_for_good(tallies):  # a longer horizon would show no more
+                continue
             causes = " and ".join(sample.rare_weights(name))
             subject = (
                 f"{name} was"

@@ -10,6 +10,8 @@ from modelling.network.ranges import Range, may_hold, must_hold, range_of
 class Reach:
     """Widens the range of each part of the state, for as long as that lets something new happen.
 
+    `start` has the stocks, or else a whole state, in which jobs may be in process.
+
     Attributes:
         ranges: The lowest and the highest value of each part of the state.
         flows: The metrics that count an event which may happen.
@@ -18,7 +20,7 @@ class Reach:
     def __init__(self, instance: Instance, start: Sequence[int]) -> None:
         self._instance = instance
         self._capacities = [math.inf if stock.capacity is None else stock.capacity for stock in instance.stocks]
-        self.ranges: list[Range] = [(n, n) for n in (*start, *[0] * 2 * len(instance.stations))]
+        self.ranges: list[Range] = [(n, n) for n in (*start, *[0] * (len(instance.state_names) - len(start)))]
         self.flows: set[str] = set()
         before = None
         while before != self.ranges:
@@ -83,7 +85,9 @@ class Reach:
 
     def _work(self, number: int, station: Station) -> None:
         move, servers = station.move, (0, math.inf if station.servers is None else station.servers)
-        if not (servers[1] and station.starts_jobs and self._may_begin(move)):
+        has_a_free_server = self.ranges[self._instance.busy_place(number)][0] < servers[1]
+        if not (has_a_free_server and station.starts_jobs and self._may_begin(move)):
+            self._finish(number, station)
             return
         if station.shared and not all(self._may_fit(move.takes, outcome) for outcome in move.outcomes):
             return
@@ -94,6 +98,16 @@ class Reach:
             self._make(move, move.takes if station.shared else ())
             if not (station.shared or self._must_fit((), move)):
                 self.ranges[self._instance.blocked_place(number)] = servers
+
+    def _finish(self, number: int, station: Station) -> None:
+        """Jobs that were in process at the start can end, though no more begin."""
+        busy, blocked = self._instance.busy_place(number), self._instance.blocked_place(number)
+        jobs = self.ranges[busy][1]
+        if jobs and (station.shared or any(self._may_fit((), outcome) for outcome in station.move.outcomes)):
+            self.ranges[busy] = self.ranges[blocked] = 0, jobs
+            self._make(station.move, ())
+        elif jobs:
+            self.ranges[blocked] = self.ranges[blocked][0], jobs
 
     @property
     def never(self) -> list[str]:

@@ -13,6 +13,7 @@ from modelling.model import Structure
 from modelling.network.choices import Choices
 from modelling.network.instance import Instance
 from modelling.network.network import Network
+from modelling.network.reach import Reach
 from modelling.network.structure import structure_of
 from sim.network.clocks import Streams, streams_of
 from sim.network.control_variates import Controls, controls_for
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
 # A run is stopped if it has so many times the events that the survey found, and more than a few seconds' worth.
 _RUNAWAY, _FEW_EVENTS = 300, 2e7
 _LONG = 250_000  # events in a window, from which writing code for the model pays
+_MOST_STATES = 200  # windows whose first states are looked at
 
 
 @lru_cache(maxsize=16)
@@ -181,6 +183,15 @@ class NetworkSimulator(Simulator):
             series = extras.first[:, n], extras.last[:, n], means, variances
             found[instance.state_names[n]] = Level(start, pace, ranges[n][1] == math.inf, *series)
         return found
+
+    def fixed_for_good(self, tallies: Tallies) -> set[str]:
+        instance = self._instance
+        fixed = {*instance.state_names, *self.structure.flows}
+        for state in np.unique(Extras.of(instance, tallies).first[:_MOST_STATES].astype(np.int64), axis=0).tolist():
+            reach = Reach(instance, state)
+            moving = {name for name, (low, high) in zip(instance.state_names, reach.ranges, strict=True) if low < high}
+            fixed -= moving | reach.flows
+        return fixed
 
     def warnings(self, tallies: Tallies) -> list[str]:
         reach, values = self.system.reach(self.start), self.measure(tallies)
