@@ -17,6 +17,7 @@ from analytic.network.search import MAX_STATES, TooManyStates
 from analytic.network.truncation import Truncation
 from analytic.solvers.decision_process import DecisionProcess
 from modelling.arrays import Flags, Floats, Ints
+from modelling.compiling.long_calls import distinct_rows
 from modelling.errors import FieldError, InputError, TooLargeError, did_you_mean
 from modelling.network.instance import Arrivals, Instance, Station
 from modelling.network.network import Network
@@ -60,7 +61,8 @@ def best_rule(network: Network, names: Sequence[str], start: tuple[int, ...]) ->
     money = float(np.median(np.abs(choices.rewards).max(axis=0))) or float(np.abs(choices.rewards).max())
     best = DecisionProcess(choices.rates, choices.rewards).solve(TOLERANCE * money / 100)
     # Blocked jobs' outcomes are not in the model's state. Where they would change the action, the bounds stay apart.
-    states, first = np.unique(choices.states, axis=0, return_index=True)
+    first, _ = distinct_rows(choices.states)
+    states = choices.states[first]
     parts = {part.name: part for part in instance.clocked}
     table = StateTable(
         network.policy,
@@ -119,11 +121,10 @@ def _choices(network: Network, names: Sequence[str], start: tuple[int, ...]) -> 
     seen = np.delete(found.folded.states, switches, axis=1)
     # A shared station's jobs follow from the stocks and the action.
     seen[:, [instance.busy_place(n) for n, station in enumerate(instance.stations) if station.shared]] = 0
-    whole = np.column_stack([seen, found.folded.jobs])
-    _, first, state = np.unique(whole[:, np.ptp(whole, axis=0) > 0], axis=0, return_index=True, return_inverse=True)
-    row, moves = action * len(first) + state.ravel(), found.folded.rates.tocoo()
+    first, state = distinct_rows(np.column_stack([seen, found.folded.jobs]))
+    row, moves = action * len(first) + state, found.folded.rates.tocoo()
     real = action[moves.row] == action[moves.col]
-    entries = moves.data[real], (row[moves.row[real]], state.ravel()[moves.col[real]])
+    entries = moves.data[real], (row[moves.row[real]], state[moves.col[real]])
     rewards = np.empty(len(row))
     rewards[row] = found.profit_rates
     return _Choices(

@@ -8,11 +8,13 @@ policy iteration, but it also works for a rule with several closed classes.
 Reference: Puterman (1994), Markov Decision Processes, sections 8.5 and 8.6.
 """
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from modelling.arrays import Floats, Ints
+from modelling.compiling.long_calls import in_a_thread
 
 _WIDEST = 1500  # the band of a chain that is factorised
 _MOST_WORK = 3e10  # moves, over all sweeps
@@ -90,7 +92,8 @@ class DecisionProcess:
             if upper - best.min() <= tolerance / 2 or (is_stuck and is_narrow and discount < 1e-13 * self._fastest):
                 break
             if is_narrow:
-                self._leap(values, actions, discount := discount / (1 if is_better.any() else 30))
+                discount /= 1 if is_better.any() else 30
+                in_a_thread(partial(self._leap, values, actions, discount))  # one factorisation can take seconds
             else:
                 self._sweep(values, _SWEEPS)
             iterations += 1 if is_narrow else _SWEEPS

@@ -21,6 +21,11 @@ def main() -> NoReturn:
     else:
         code = run(sys.argv[1:])
     streams.finish()
+    if code == 130:
+        from modelling.compiling.long_calls import is_left_running
+
+        if is_left_running():
+            os._exit(code)
     sys.exit(code)
 
 

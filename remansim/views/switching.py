@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from modelling.arrays import Floats, Ints
+from modelling.compiling.long_calls import distinct_rows
 
 
 class Slice(NamedTuple):
@@ -39,7 +40,7 @@ class Switching:
 
     def _groups(self, parts: Sequence[str]) -> Ints:
         keys = np.column_stack([np.zeros(len(self._acts), dtype=int), *(self._states[part] for part in parts)])
-        return np.unique(keys, axis=0, return_inverse=True)[1].ravel()
+        return distinct_rows(keys)[1]
 
     def _unexplained(self, parts: Sequence[str]) -> float:
         group = self._groups(parts)

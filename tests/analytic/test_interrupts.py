@@ -1,6 +1,7 @@
 """Long solves go back to Python often enough for Ctrl-C, and run on one BLAS thread."""
 
 import signal
+import threading
 
 import numba
 import numpy as np
@@ -15,7 +16,7 @@ from analytic import long_run
 from analytic.plant import best_rule as control
 from analytic.plant import chain, objective
 from analytic.solvers import aggregation, balance, banded, krylov
-from modelling.compiling import code_cache
+from modelling.compiling import code_cache, long_calls
 from modelling.compiling import decorators as compiled
 from remansim import Policy
 
@@ -69,6 +70,38 @@ def test_ctrl_c_inside_a_callback_from_llvm_is_not_lost(monkeypatch):
         assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
     finally:
         signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.parametrize(("highest", "columns"), [(1, 3), (4, 60), (2**31 - 1, 5)])
+def test_distinct_rows_are_those_of_numpy(highest, columns):
+    rng = np.random.default_rng(1)
+    table = rng.integers(-highest, highest, (40, columns), dtype=np.int32)[rng.integers(40, size=300)]
+    _, first, numbers = np.unique(table, axis=0, return_index=True, return_inverse=True)
+    assert [part.tolist() for part in long_calls.distinct_rows(table)] == [first.tolist(), numbers.ravel().tolist()]
+
+
+def test_ctrl_c_does_not_wait_for_work_in_a_thread():
+    may_end, has_ended = threading.Event(), threading.Event()
+
+    def work():
+        signal.raise_signal(signal.SIGINT)
+        may_end.wait(30)
+        has_ended.set()
+
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            long_calls.in_a_thread(work)
+        assert long_calls.is_left_running()
+        assert not has_ended.is_set()
+    finally:
+        may_end.set()
+        signal.signal(signal.SIGINT, before)
+
+
+def test_an_error_in_a_thread_reaches_the_caller():
+    with pytest.raises(ZeroDivisionError):
+        long_calls.in_a_thread(lambda: 1 / 0)
 
 
 @pytest.mark.slow
