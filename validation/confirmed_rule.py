@@ -59,11 +59,20 @@ class Control(Result):
         return self.rule.binding
 
     @property
+    def set_aside(self) -> dict[str, str]:
+        """For each decided activity that has a `when` in the file, that condition. The best rule may break it."""
+        return self.rule.set_aside
+
+    @property
     def warnings(self) -> list[str]:
-        found, labels = (
-            list(dict.fromkeys([*self.rule.exact.warnings, *self.confirmation.warnings])),
-            self.usual.system.labels,
-        )
+        found = [
+            f"The best rule sets aside the `when` of {name}, which is {when}. If that is a real limit, such as one "
+            f"server for two stations, the gain may be impossible. To keep it, leave {name} out of --decide."
+            for name, when in self.set_aside.items()
+        ]
+        labels, of_the_rule = self.usual.system.labels, set(self.rule.exact.warnings) - set(self.usual.warnings)
+        for warning in self.confirmation.warnings:
+            found.append(f"Under the best rule: {warning}" if warning in of_the_rule else warning)
         if labels.objective != "profit" or labels.minimises:
             found.append(f"The rule maximises profit, and ignores the objective {labels.objective}.")
         if self.binding:
@@ -85,6 +94,7 @@ class Control(Result):
             "gain": self.gain,
             "gains": self.gains,
             "binding": self.binding,
+            "set_aside": self.set_aside,
             "simulated": simulation.profit.to_dict() | {"verdict": self.confirmation.verdict},
             **simulation.plan.settings(),
             "warmup": simulation.warmup,

@@ -79,7 +79,16 @@ def best_rule(network: Network, names: Sequence[str], start: tuple[int, ...]) ->
     converged = best.upper_bound - exact.profit <= TOLERANCE * max(flowing, money)
     filled = {instance.stocks[stock] for name in names for own in parts[name].move.outcomes for stock, _ in own.gives}
     binding = [own.name for own in instance.stocks if own in filled and is_at_the_top(exact, own.name, own.capacity)]
-    return BestRule(table, exact, max(best.upper_bound, exact.profit), converged, best.iterations, binding)
+    upper_bound = max(best.upper_bound, exact.profit)
+    return BestRule(table, exact, upper_bound, converged, best.iterations, binding, _conditions(network, names))
+
+
+def _conditions(network: Network, names: Sequence[str]) -> dict[str, str]:
+    """The `when` of each of these activities that has one, as the file writes it."""
+    tables = network.to_dict()
+    parts = tables.get("arrivals", {}) | tables.get("stations", {})
+    written = {name: parts[name]["when"] for name in names if "when" in parts[name]}
+    return {name: when if isinstance(when, str) else str(when).lower() for name, when in written.items()}
 
 
 def _with_switches(network: Network, names: Sequence[str]) -> Network:
@@ -95,7 +104,7 @@ def _with_switches(network: Network, names: Sequence[str]) -> Network:
     return Network(tables)
 
 
-def _search(switched: Network, start: tuple[int, ...]) -> Truncation:
+def _search(switched: Network, start: tuple[int, ...], set_aside: Sequence[str]) -> Truncation:
     """Every state. A list of jobs needs a length, so only busy servers are cut off."""
     instance, cuts = switched.instance, Cuts(switched, start)
     unlimited = [instance.state_names[place] for place in cuts.heights if cuts.is_unlimited(place)]
@@ -105,10 +114,8 @@ def _search(switched: Network, start: tuple[int, ...]) -> Truncation:
     except TooManyStates:
         found = None
     if found is None or found.reached:
-        raise TooLargeError(
-            "There are too many states to choose an action in each. A decided activity's `when` is not used, so only "
-            f"capacities and servers bound them. {advice}"
-        )
+        cause = f" The `when` of {' and '.join(set_aside)} is set aside, so it bounds nothing." if set_aside else ""
+        raise TooLargeError(f"There are too many states to choose an action in each.{cause} {advice}")
     return found
 
 
@@ -116,7 +123,7 @@ def _choices(network: Network, names: Sequence[str], start: tuple[int, ...]) -> 
     from scipy import sparse
 
     instance, switches = network.instance, range(len(start), len(start) + len(names))
-    found = _search(_with_switches(network, names), (*start, *[1] * len(names)))
+    found = _search(_with_switches(network, names), (*start, *[1] * len(names)), list(_conditions(network, names)))
     action = found.folded.states[:, switches] @ (1 << np.arange(len(names)))
     seen = np.delete(found.folded.states, switches, axis=1)
     # A shared station's jobs follow from the stocks and the action.

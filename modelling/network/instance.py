@@ -126,7 +126,10 @@ class Outcome(NamedTuple):
 
 @dataclass(frozen=True)
 class Move:
-    """It has at least one outcome. `when` is worked out only in states with enough to take."""
+    """It has at least one outcome. `when` is worked out only in states with enough to take.
+
+    If it `follows_a_table`, its `when` is made from a decision table, and is not the file's.
+    """
 
     name: str
     when: Formula
@@ -134,6 +137,7 @@ class Move:
     cash: Formula
     outcomes: tuple[Outcome, ...]
     place: Place = field(compare=False, repr=False)
+    follows_a_table: bool = field(default=False, compare=False, repr=False)
 
     def chances_in(self, state: State) -> list[float]:
         """The chance of each outcome. Raises `InputError` if one is negative, or they add up to more than 1."""

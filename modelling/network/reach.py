@@ -142,13 +142,16 @@ class Reach:
             if (most := self.ranges[stock][1]) < count:
                 held = f"never holds more than {most:g}" if most else "is always empty"
                 return f"it takes {count} from {stocks[stock].name}, which {held}."
-        if not may_hold(range_of(move.when.tree, self.ranges)):
+        is_allowed = may_hold(range_of(move.when.tree, self.ranges))
+        if not (is_allowed or move.follows_a_table):
             return "its `when` never holds."
         for outcome in move.outcomes:
             for stock, count in outcome.gives:
                 if not self._may_fit(move.takes, outcome._replace(gives=((stock, count),))):
                     name, capacity = stocks[stock].name, stocks[stock].capacity
                     return f"{name}, with a capacity of {capacity}, never has room for {count}.{self._advice(stock)}"
+        if not is_allowed:
+            return "the decision table never chooses it."
         return "its rate is zero." if part else "an earlier move of these arrivals is always possible."
 
     def _advice(self, stock: int) -> str:

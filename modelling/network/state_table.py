@@ -109,9 +109,8 @@ class StateTable:
         def ruled(part: _Part) -> _Part:
             if part.name not in self.actions:
                 return part
-            return part._replace(
-                move=replace(part.move, when=replace(part.move.when, tree=placed(self._trees[part.name])))
-            )
+            when = replace(part.move.when, tree=placed(self._trees[part.name]))
+            return part._replace(move=replace(part.move, when=when, follows_a_table=True))
 
         arrivals, stations = tuple(map(ruled, instance.arrivals)), tuple(map(ruled, instance.stations))
         return replace(instance, arrivals=arrivals, stations=stations)

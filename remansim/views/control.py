@@ -42,6 +42,7 @@ class ControlData(EvaluationData, SimulatedData):
     gain: float
     gains: dict[str, float]
     binding: list[str]
+    set_aside: dict[str, str] = {}
     simulated: ConfirmationData
 
     @classmethod
@@ -93,11 +94,15 @@ class ModelControlData(ControlData):
         its_policy = f", {policy_text(own.policy, self.labels)}" * (own.policy != self.policy)
         verbs = {name: "Accept" if name in self.system.get("arrivals", ()) else "Run" for name in table.actions}
         rules = [[f"{verbs[curve.name]} {curve.name}", curve.in_words()] for curve in curves]
+        headers = ["Action", "When"]
+        if self.set_aside:
+            headers.append("The file's `when`, set aside")
+            rules = [[*row, self.set_aside.get(name, "")] for row, name in zip(rules, table.actions, strict=True)]
         caption = "Where the rule takes each action. In a blank state the move is not possible."
         size = (9, 0.5 + 3.2 * math.ceil(len(curves) / 2))
         blocks = [
             *self.summary(own, f"the file's own rule{its_policy}"),
-            Table("", ["Action", "When"], rules, "lw"),
+            Table("", headers, rules, "lww"[: len(headers)]),
             *[Plot("switching_curves", caption, partial(_paint, curves, verbs), size)] * bool(table.states),
         ]
         columns: dict[str, Any] = table.states | table.actions

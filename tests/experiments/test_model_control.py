@@ -5,6 +5,7 @@ import random
 
 import numpy as np
 import pytest
+from reference import DATA
 from scipy.optimize import linprog
 
 import remansim
@@ -162,3 +163,30 @@ def test_the_table_is_saved_and_can_be_simulated(cli, tmp_path):
 def test_what_cannot_be_decided(model, decide, cause):
     with pytest.raises(remansim.InputError, match=cause):
         remansim.control(model, decide=decide)
+
+
+def test_each_when_that_is_set_aside_is_named():
+    result = remansim.control(DATA / "faults" / "cmu.toml", decide="sh,sl", **QUICK)
+    assert result.to_dict()["set_aside"] == {"sl": "hi == 0"}
+    assert "sets aside the `when` of sl, which is hi == 0" in result.warnings[0]
+    assert "hi == 0" in str(result)
+    # Each class then has an M/M/1 queue to itself.
+    assert result.profit == pytest.approx(-3 * 0.3 / 0.7)
+    assert remansim.control(DATA / "faults" / "cmu.toml", decide="sh", **QUICK).set_aside == {}
+
+
+def test_what_the_best_rule_never_does_is_not_blamed_on_a_when():
+    result = remansim.control(DATA / "faults" / "control_when_warning.toml", decide="build,buyer", **QUICK)
+    assert result.profit == pytest.approx(2)
+    assert "`when`" not in " ".join(result.warnings)
+    assert result.warnings[0].startswith("Under the best rule: ")
+    assert result.warnings[0].endswith("arrivals.buyer: can never happen, since the decision table never chooses it.")
+
+
+def test_too_many_states_are_blamed_on_a_when_only_if_there_is_one(monkeypatch):
+    monkeypatch.setattr("analytic.network.best_rule.MAX_STATES", 100)
+    network = remansim.Network(rationing("unlimited"))
+    with pytest.raises(remansim.InputError, match=r"in each\. Give a capacity"):
+        remansim.control(network, decide="making", **QUICK)
+    with pytest.raises(remansim.InputError, match="The `when` of making is set aside"):
+        remansim.control(network.replace(**{"making.when": "goods < 5"}), decide="making", **QUICK)
