@@ -1,4 +1,4 @@
-"""The shape of a clock's times. The clock's rate sets their mean, so only proportions matter here."""
+"""The shape of a clock's times. If the clock has a rate, that sets their mean, and only proportions matter here."""
 
 import hashlib
 import math
@@ -37,6 +37,7 @@ NEEDS: dict[str, list[tuple[str, ...]]] = {
 
 # The fingerprint of an object whose contents cannot be read begins with this, and matches no other.
 UNKNOWN = "unknown-"
+_SAME_MEAN = 0.02  # a share, which allows for a rate such as 0.33 beside a mean of 3
 
 # A bound such as truncnorm's may be infinite. JSON has no such number, so it is saved as the text "inf".
 _Parameter = Annotated[
@@ -180,6 +181,39 @@ class Distribution(Record):
         """The mean of its observed times, if it has any."""
         return float(np.dot(*self.observed())) if self.times else None
 
+    @cached_property
+    def written_mean(self) -> float | None:
+        """The mean of its times as they are written. None if it has only a shape, such as a `cv`."""
+        if self.means and self.chances:
+            return float(np.dot(self.chances, self.means))
+        if self.rates and self.start:
+            return float(np.dot(self.start, np.linalg.solve(self.rates, -np.ones(len(self.start)))))
+        if self.name == "scipy":
+            return float(self._scipy().mean())
+        points = [point for point in (self.low, self.mode, self.high) if point is not None]
+        return sum(points) / len(points) if points else self.observed_mean
+
+    @cached_property
+    def is_only_a_shape(self) -> bool:
+        """Whether it is plainly meant as proportions: it has a mean of 1, or is a SciPy family with no scale given."""
+        if self.family and hasattr(family := self._scipy().dist, "pdf"):
+            placing = (self.parameters or ())[family.numargs :]
+            if placing in ((), (0,), (0, 1)):
+                return True
+        return self.written_mean is None or math.isclose(self.written_mean, 1, rel_tol=_SAME_MEAN)
+
+    def mean_warning(self, clock: str, used: float | None) -> str | None:
+        """A warning if its parameters give a mean that is not the one `used`. Observed times have a wider margin."""
+        mean = self.written_mean
+        if not (mean and used) or self.times or self.is_only_a_shape or math.isclose(mean, used, rel_tol=_SAME_MEAN):
+            return None
+        return (
+            f"The distribution of {clock}, {self.label()}, has a mean of {mean:.4g}, but the clock runs with a mean "
+            f"time of {used:.4g}. So every time is multiplied by {used / mean:.4g}. To use the times as written, give "
+            f"the clock a rate of {1 / mean:.4g}, which is a mean time of {mean:.4g}. If you mean only the shape, "
+            "write it with a mean of 1."
+        )
+
     def label(self) -> str:
         """A short name for tables and axes, such as `gamma(cv=0.5)`."""
         if self.times:
@@ -187,7 +221,7 @@ class Distribution(Record):
         if self.name == "scipy":
             given = ", ".join(f"{value:g}" for value in self.parameters or ())
             return f"{self.family}({given})" if self.family else "own distribution"
-        given = ", ".join(f"{key}={value:g}" for key, value in self if isinstance(value, float))
+        given = ", ".join(f"{key}={value:g}" for key, value in self.model_dump().items() if isinstance(value, float))
         return f"{self.name}({given})" if given else self.name
 
     @cached_property

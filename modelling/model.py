@@ -318,6 +318,12 @@ class Model(ABC):
         clocks = {name: asdict(own) for name, own in self.observed_clocks(policy).items()}
         return {"observed_clocks": clocks} if clocks else {}
 
+    def mean_warnings(self, policy: Any) -> list[str]:
+        """Warnings about the clocks whose rate contradicts the mean that their distribution's parameters give."""
+        scaled = {name: shape for name, shape in self.distributions.items() if not shape.is_only_a_shape}
+        means = self.mean_times(policy) if scaled else {}
+        return list(filter(None, (shape.mean_warning(name, means.get(name)) for name, shape in scaled.items())))
+
     def doubts_of_observed(self, policy: Any) -> list[str]:
         """Warnings about the clocks that draw from observed times."""
         clocks = self.observed_clocks(policy)

@@ -208,7 +208,7 @@ def simulate(system: Model, policy: Decisions, plan: Plan, seed: int, workers: W
         autocorrelation=autocorrelation({name: samples[name] for name in watched_metrics(system)})
         if plan.batches
         else None,
-        start_warnings=run_warnings(sample, plan, length, found, metric),
+        start_warnings=system.mean_warnings(policy) + run_warnings(sample, plan, length, found, metric),
     )
 
 

@@ -86,6 +86,10 @@ class ModelTrace(Result):
         """Per unit of time, over this one run."""
         return float(self.steps["cumulative_profit"][-1] / self.steps["time"][-1])
 
+    @property
+    def warnings(self) -> list[str]:
+        return [*self.system.mean_warnings(self.policy), *self.system.doubts_of_observed(self.policy)]
+
     def to_dict(self) -> dict[str, Any]:
         return {
             "system": self.system.to_dict(),
@@ -95,6 +99,7 @@ class ModelTrace(Result):
             "exact_profit": self.courses.exact.get("profit", math.nan),
             "residual": self.courses.residual,
             "courses": self.courses._asdict(),
+            "warnings": self.warnings,
         }
 
     def to_frame(self) -> "pd.DataFrame":

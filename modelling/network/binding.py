@@ -89,10 +89,10 @@ def _clock(scope: Scope, table: Table, place: Place) -> Clock:
         if not isinstance(seasons, dict | Seasons | None):
             raise InputError("must be a table, such as { period = 52, factors = [0.8, 1.2] }.")
         seasons = Seasons(**{fold_name(k): v for k, v in seasons.items()}) if isinstance(seasons, dict) else seasons
-    if key not in table and not distribution.observed_mean:
+    if key not in table and not distribution.written_mean:
         raise place.error("needs either a rate or a mean_time.")
     clock = Clock(
-        scope.formula(table.get(key, distribution.observed_mean), place.child(key)),
+        scope.formula(table.get(key, distribution.written_mean), place.child(key)),
         key == "mean_time",
         distribution,
         seasons,

@@ -19,7 +19,7 @@ class Timed(Record):
     @model_validator(mode="before")
     @classmethod
     def _with_observed_rate(cls, given: Any) -> Any:
-        """A clock with observed times and no rate takes its rate from them."""
+        """A clock with no rate takes it from its distribution, if that has a mean: observed times or bounds, say."""
         if (
             not isinstance(given, dict)
             or "rate" not in cls.model_fields
@@ -31,9 +31,9 @@ class Timed(Record):
         except InputError as error:
             field, cause = (f".{error.field}", error.cause) if isinstance(error, FieldError) else ("", str(error))
             raise FieldError(f"distribution{field}", cause) from None
-        if "rate" in given and not shape.observed_mean:
+        if "rate" in given and not shape.written_mean:
             raise FieldError("rate", "can be observed only if the distribution has observed times.")
-        return given | {"distribution": shape, "rate": 1 / shape.observed_mean} if shape.observed_mean else given
+        return given | {"distribution": shape, "rate": 1 / shape.written_mean} if shape.written_mean else given
 
 
 class Arrivals(Timed):

@@ -307,6 +307,9 @@ class _Reader:
             for role, number in self._left_to_default.items()
             if number > 0
         ]
+        cases = (claim[:2] for entry in entries for claim in entry.claims[:1])
+        about_clocks = (system.mean_warnings(policy) + system.doubts_of_observed(policy) for system, policy in cases)
+        found += next(filter(None, about_clocks), [])
         for entry in entries:
             for claim in entry.claims[:1]:
                 if notice := self._subject.notices(self._reading.scenario, self._reading.changes, *claim[:2]):

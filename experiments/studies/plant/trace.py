@@ -39,6 +39,10 @@ class Trace(Result):
         """Per unit of time, over this one run."""
         return self.steps[-1].cumulative_profit / self.steps[-1].time
 
+    @property
+    def warnings(self) -> list[str]:
+        return [*self.system.mean_warnings(self.policy), *self.system.doubts_of_observed(self.policy)]
+
     def to_dict(self) -> dict[str, Any]:
         return {
             "system": self.system.to_dict(),
@@ -46,6 +50,7 @@ class Trace(Result):
             "policy": self.policy.to_dict(),
             **{name: getattr(self, name) for name in ("events", "profit", "exact_profit", "residual", "seed")},
             "courses": self.courses._asdict(),
+            "warnings": self.warnings,
             "steps": dict(zip(Step._fields, map(list, zip(*self.steps, strict=True)), strict=True)),
         }
 
