@@ -294,6 +294,22 @@ class Distribution(Record):
         return lambda count: np.maximum(frozen.rvs(size=count, random_state=rng), 0) / mean
 
 
+def keys_of(given: Any) -> dict[str, Any]:
+    """A distribution as a table, in which one value can be changed. Text need not be valid until then."""
+    try:
+        return Distribution.read(given).to_dict()
+    except InputError:
+        if not isinstance(given, str):
+            raise
+        return {fold_name(key): value for key, value in _from_text(given).items()}
+
+
+def with_log_read(given: Any) -> Any:
+    """Read any log that this value names now, so that it is not looked for later in another file's folder."""
+    names_a_log = isinstance(given, dict) and "file" in map(fold_name, map(str, given))
+    return Distribution.read(given) if names_a_log else given
+
+
 def is_observed(rate: Any) -> bool:
     """Whether this is the word that asks for the rate of a clock's observed times."""
     return isinstance(rate, str) and fold_name(rate) == "observed"

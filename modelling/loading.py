@@ -2,17 +2,20 @@
 
 import os
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from modelling.errors import InputError, did_you_mean
 from modelling.logs.clock_times import files_beside
 from modelling.model import Model
+from modelling.network.changes import model_with
 from modelling.network.network import Network
 from modelling.network.overtaking import overtaking_warning
-from modelling.network.source import Source
-from modelling.network.tables import is_model
+from modelling.network.source import Place, Source
+from modelling.network.tables import at, is_model
 from modelling.plant.as_model import model_document
+from modelling.plant.changes import scenario_with
 from modelling.plant.scenario import EXAMPLES, Scenario, from_document, from_file
 from modelling.plant.system import System
 from modelling.reading.text import decode_text, fold_name, read_bytes, user_path
@@ -48,26 +51,55 @@ def load_scenario(source: str | os.PathLike[str], /, **changes: Any) -> Any:
 
     A scenario of the paper's plant gives a `Scenario`, and a model file gives a `Network`.
     """
-    path = file_of(source)
-    try:
-        text = decode_text(read_bytes(path, MAX_BYTES))
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
-    loaded = from_text(text, str(source), path)
-    return loaded.replace(**changes) if changes else loaded
+    return Unopened(source, changes).opened()
+
+
+@dataclass(frozen=True)
+class Unopened:
+    """A file or a built-in name, with `settings` that replace some of its values."""
+
+    source: str | os.PathLike[str]
+    settings: Mapping[str, Any] = field(default_factory=dict)
+
+    def opened(self, policy: Any = None, point: Mapping[str, Any] | None = None) -> Scenario | Network:
+        """A value that is replaced is never the cause of a refusal.
+
+        A study puts in its `policy`, or its values at some `point`, by itself. So these stand in for the file's values
+        only if it cannot be opened without them.
+        """
+        path, name, point, loaded = file_of(self.source), str(self.source), point or {}, None
+        with at(Place(Source(name))):
+            text = decode_text(read_bytes(path, MAX_BYTES))
+        try:
+            loaded = from_text(text, name, path)
+            return loaded.replace(**self.settings) if self.settings else loaded
+        except InputError:
+            # With a sound scenario, the fault is in the settings.
+            if isinstance(loaded, Scenario) or not (self.settings or point or policy is not None):
+                raise
+        source = Source(name, text)
+        if is_model(document := _parsed(source)):
+            return _opened(*model_with(document, source, self.settings, policy, point), path)
+        changes = {**self.settings, **point} | ({} if policy is None else {"policy": policy})
+        return _opened(scenario_with(document, changes), source, path).replace(**self.settings)
 
 
 def from_text(text: str, source: str, path: Path) -> Scenario | Network:
     """From the text of a file at `path`. An error calls it `source`."""
-    try:
-        document = parse_toml(text)
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
+    return _opened(_parsed(Source(source, text)), Source(source, text), path)
+
+
+def _parsed(source: Source) -> dict[str, Any]:
+    with at(Place(source)):
+        return parse_toml(source.text)
+
+
+def _opened(document: dict[str, Any], source: Source, path: Path) -> Scenario | Network:
     with files_beside(path):
         if not is_model(document):
-            return from_file(document, source, text, path.stem)
+            return from_file(document, source.name, source.text, path.stem)
         has_name = any(fold_name(key) == "name" for key in document)
-        return Network(document if has_name else {"name": path.stem} | document, Source(source, text))
+        return Network(document if has_name else {"name": path.stem} | document, source)
 
 
 def from_tables(tables: Mapping[str, Any]) -> Scenario | Network:

@@ -3,10 +3,12 @@
 from collections.abc import Mapping
 from typing import Any
 
-from modelling.distributions import Distribution
+from modelling.distributions import keys_of, with_log_read
 from modelling.errors import FieldError, did_you_mean
+from modelling.network.choices import named_values
 from modelling.network.expressions import plain_name
-from modelling.network.tables import KEYS, SECTIONS, TOP_KEYS, Table, known_key
+from modelling.network.source import Place, Source
+from modelling.network.tables import KEYS, SECTIONS, TOP_KEYS, Table, at, known_key, spelt
 from modelling.reading.settings import structured
 from modelling.reading.text import fold_name
 from modelling.seasons import Seasons
@@ -60,6 +62,24 @@ def changed(tables: Table, changes: Mapping[str, Any]) -> Table:
     return tables
 
 
+def model_with(
+    document: Mapping[str, Any], source: Source, settings: Mapping[str, Any], policy: Any, point: Mapping[str, Any]
+) -> tuple[Table, Source]:
+    """A file's tables, which need not be valid, with `settings`, any `policy` and a sweep's `point` put in.
+
+    Only the settings count as changed in the source, since a study puts in the others again.
+    """
+    tables = spelt(document, Place(source))
+    keyed = {full_key(tables, name): value for name, value in settings.items()}
+    source = source._replace(changed=tuple(keyed))
+    decided = {} if policy is None else named_values(policy, list(tables.get("decisions", ())), "policy", "decision")
+    keyed |= {full_key(tables, name): value for name, value in (decided | dict(point)).items()}
+    for key in [key for key in keyed if key.endswith(".distribution")]:
+        with at(Place(source, key)):
+            keyed[key] = with_log_read(structured(key, keyed[key]))
+    return changed(tables, keyed), source
+
+
 def _with(table: Any, steps: list[str], value: Any, *, has_rivals: bool = True) -> Any:
     if not steps:
         return value
@@ -69,7 +89,7 @@ def _with(table: Any, steps: list[str], value: Any, *, has_rivals: bool = True) 
     if isinstance(table, Seasons):
         table = table.to_dict()
     elif not isinstance(table, dict | None):
-        table = Distribution.read(table).to_dict()
+        table = keys_of(table)
     kept = {key: item for key, item in (table or {}).items() if rest or not has_rivals or key != _RIVALS.get(step)}
     names_next = has_rivals and step in (*SECTIONS, "takes", "gives")  # a parameter may be called `rate` too
     kept[step] = _with(kept.get(step), rest, value, has_rivals=not names_next)

@@ -87,6 +87,26 @@ def checked(document: Mapping[str, Any], place: Place) -> Table:
     return tables
 
 
+def spelt(document: Mapping[str, Any], place: Place) -> Table:
+    """A copy with each key in its documented spelling. Its values are not checked, so a bad one can be replaced."""
+    tables = _keyed(document, TOP_KEYS, place)
+    for section in tables.keys() & SECTIONS:
+        parts = _table(tables[section], place.child(section), f"[{section}]")
+        tables[section] = {
+            plain_name(str(name)): _spelt_part(section, part, place.child(f"{section}.{name}"))
+            for name, part in parts.items()
+        }
+    return tables
+
+
+def _spelt_part(section: str, given: Any, place: Place) -> Any:
+    if section not in KEYS:
+        return given
+    is_plain_value = section == "decisions" and not isinstance(given, Mapping)
+    part = {"value": given} if is_plain_value else _keyed(given, KEYS[section], place)
+    return part | {key: _choices(part[key], place.child(key)) for key in ("outcomes", "otherwise") if key in part}
+
+
 def _table(value: Any, place: Place, example: str) -> Mapping[Any, Any]:
     if not isinstance(value, Mapping):
         raise place.error(f"must be a table, such as {example}.")

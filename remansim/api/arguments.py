@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from modelling.errors import FieldError, RemansimWarning, one_of
-from modelling.loading import as_network, from_tables, load_scenario
+from modelling.loading import Unopened, as_network, from_tables
 from modelling.model import Model
 from modelling.network.expressions import plain_name
 from modelling.network.network import Network
@@ -42,7 +42,8 @@ def warn_of_unused(options: Mapping[str, Any], defaults: Mapping[str, Any], need
         warn(f"{', '.join(changed)} had no effect: that needs {needs}.")
 
 
-def case_from(given: ScenarioLike) -> Case:
+def case_from(given: ScenarioLike | Unopened, policy: Any = None, point: Mapping[str, Any] | None = None) -> Case:
+    """A file need not be valid until the study's `policy`, or its values at some `point`, are put in."""
     if isinstance(given, Scenario | Network):
         return given
     if isinstance(given, System):
@@ -50,8 +51,9 @@ def case_from(given: ScenarioLike) -> Case:
     if isinstance(given, Mapping):
         return from_tables(given)
     if isinstance(given, str | os.PathLike):
-        loaded: Case = load_scenario(given)
-        return loaded
+        given = Unopened(given)
+    if isinstance(given, Unopened):
+        return given.opened(policy, point)
     kinds = "a Scenario, a System, a Network, a dictionary, a file or a built-in name"
     raise FieldError("scenario", f"must be {kinds}, not {type(given).__name__}.")
 

@@ -51,8 +51,8 @@ def check(
             claims are judged against such an interval, by default from 100 runs.
         seed, workers, scheduler, progress, out: As for `simulate`.
     """
-    case, margin = None if scenario is None else case_from(scenario), str(tolerance).strip()
-    changes = dict(changes or {})
+    changes, margin = dict(changes or {}), str(tolerance).strip()
+    case = None if scenario is None else case_from(scenario, point=changes)
     ignored = [ignore] if isinstance(ignore, str) else list(ignore)
     if case:
         case.system.replace(**changes)  # so that a bad change is no fault of a row's

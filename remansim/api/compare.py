@@ -53,8 +53,8 @@ def compare(
         replications, horizon, warmup, start, confidence, seed, workers, scheduler, progress, out: As for `simulate`.
     """
     sources: Any = scenario if isinstance(scenario, list | tuple) else [scenario]
-    cases = [case_from(source) for source in sources]
     listed = each_policy(policies)
+    cases = [case_from(source, listed[0]) for source in sources]
     pairs = [(case, policy_from(case, policy)) for case, policy in itertools.product(cases, listed)]
     if not 2 <= len(pairs) <= MAX_ALTERNATIVES:
         raise FieldError("policies", f"compare takes 2 to {MAX_ALTERNATIVES} policies or scenarios, not {len(pairs)}.")

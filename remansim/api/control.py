@@ -50,7 +50,7 @@ def control(
         state_prices: Let the plant's prices depend on the state too.
         engine: By default `"fast"`. This and the other options of `simulate` are for confirming the profit.
     """
-    case = case_from(scenario)
+    case = case_from(scenario, policy)
     if isinstance(case, Scenario) and decide is None:
         return _for_the_plant(case, max_levels, policy, bool(state_prices), seed, runs)
     if state_prices:

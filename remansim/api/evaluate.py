@@ -31,7 +31,7 @@ def evaluate(
         waits: Stocks whose waiting times to find, first in, first out. Each gets `STOCK.wait_p50` to `STOCK.wait_p99`.
         out: A folder for the report and tables.
     """
-    case = case_from(scenario)
+    case = case_from(scenario, policy)
     chosen = policy_from(case, policy)
     first = case.system.start_of(chosen, start)
     followed = stocks_named(case.system.labels, waits)

@@ -22,7 +22,7 @@ def explore(
         port: By default 8050, or any free one if that is taken. Zero is any free one.
         browser: Open the page.
     """
-    case = case_from(scenario)
+    case = case_from(scenario, policy)
     if policy is not None:
         first = policy_from(case, policy)
         case = case.replace(**first) if isinstance(case, Network) else case.replace(policy=first)

@@ -21,7 +21,7 @@ def export(
     from remansim.output.network import chain_files as of_a_model
     from remansim.output.plant import chain_files as of_the_plant
 
-    case = case_from(scenario)
+    case = case_from(scenario, policy)
     case.system.require_exact("So there is no chain to export.")
     if not isinstance(case, Network) and case.system.beyond_markov:
         case, policy = network_from(case, policy), None

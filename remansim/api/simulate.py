@@ -84,7 +84,7 @@ def simulate(
         out: A folder for the study. Work is saved there as it arrives, and the same call resumes it.
         force: Replace files in `out` even if remansim did not write them, or they have changed since.
     """
-    case = case_from(scenario)
+    case = case_from(scenario, policy)
     rule = None if table is None else _table_from(case.system, table, clashes=policy is not None or control_variates)
     chosen = policy_from(case, rule.frame if rule else policy)
     goal = precision_from(case.system, precision, metric, max_replications)

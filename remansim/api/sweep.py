@@ -1,6 +1,9 @@
 """Every metric, at each value of some parameters."""
 
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
+from itertools import islice
 from typing import Any, Literal, Unpack
 
 from experiments.execution.seeds import derive
@@ -79,7 +82,7 @@ def sweep(
         engine: By default `"fast"`.
         replications, horizon, warmup, start, confidence, seed, workers, scheduler, progress, out: As for `simulate`.
     """
-    case = case_from(scenario)
+    case = case_from(scenario, policy, _one_point(vary))
     factors = _factors(case.system, vary, design)
     asked = "optimize" if optimize else "" if max_levels is None else "max_levels"
     if policy is not None and asked:
@@ -142,3 +145,16 @@ def sweep(
                 used=saved_lengths_by_case(),
             )
         )
+
+
+def _one_point(vary: Any) -> dict[str, Any]:
+    """Each factor's second value, read with no model. The first is often one that makes no model, such as zero."""
+    given, point = vary.items() if hasattr(vary, "items") else [vary] if isinstance(vary, str) else vary, {}
+    for item in given if isinstance(given, Collection) else ():  # an iterator must be left for the sweep
+        with suppress(TypeError, ValueError, IndexError):  # the sweep says what is wrong
+            name, values = item.split("=", 1) if isinstance(item, str) else item
+            if isinstance(values, str):
+                values = re.split(r"[;:]" if ";" in values else r"[,:](?![^()]*\))", values.strip("[ ]"))
+            if isinstance(values, Collection):
+                point[str(name).strip()] = list(islice(values, 2))[-1]
+    return point

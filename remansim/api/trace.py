@@ -29,7 +29,7 @@ def trace(
         horizon: By default a tenth of `simulate`'s. A trace holds at most 200,000 events.
         out: A folder for the CSV, the plots and the replay page. The other arguments are as for `simulate`.
     """
-    case = case_from(scenario)
+    case = case_from(scenario, policy)
     chosen = policy_from(case, policy)
     system, first = case.system.timed_by(chosen), case.system.start_of(chosen, start)
     simulator: Simulator = simulator_for(system, chosen, 0, "simpy", first)

@@ -27,7 +27,7 @@ def transient(
         horizon: By default a hundredth of `simulate`'s, or one cycle of any seasons.
         replications: By default 400. The other options are those of `simulate`, but there is no warm-up.
     """
-    case = case_from(scenario)
+    case = case_from(scenario, policy)
     chosen, steps = policy_from(case, policy), whole("points", points, 1, 10_000)
     if runs.get("warmup"):
         raise FieldError("warmup", "does not apply: the short run is observed from time zero.")

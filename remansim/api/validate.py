@@ -41,7 +41,7 @@ def validate(
         confidence: The level of all the comparisons together.
         tolerance: The largest error that counts as agreement, as a share of the quantity's scale.
     """
-    case = case_from(scenario)
+    case = case_from(scenario, policy)
     chosen, goal = policy_from(case, policy), precision_from(case.system, precision, metric, max_replications)
     runs.setdefault("engine", "simpy")
     plan, options = plan_from(

@@ -68,7 +68,10 @@ def given(*groups: object, **single: object) -> dict[str, Any]:
 
 
 def scenario_of(source: str, sets: list[str] | None) -> Any:
-    return remansim.load_scenario(source, **pairs_of("--set", sets))
+    """The study opens it, since the file need not be valid until the study's own values are put in."""
+    from modelling.loading import Unopened
+
+    return Unopened(source, pairs_of("--set", sets))
 
 
 def pairs_of(flag: str, settings: list[str] | None) -> dict[str, str]:

@@ -66,7 +66,7 @@ def simulate(
     if table is not None:
         saved = remansim.load_study(table).to_dict()
         rule = saved.get("table", {})
-        if rule and saved["system"] != _under(case, rule["frame"]):
+        if rule and saved["system"] != _under(case.opened(), rule["frame"]):
             warnings.warn(f"The table in {table} was made for another system.", remansim.RemansimWarning, stacklevel=1)
     flags.show(
         remansim.simulate(
