@@ -11,7 +11,6 @@ from modelling.logs.clock_times import files_beside
 from modelling.model import Model
 from modelling.network.changes import model_with
 from modelling.network.network import Network
-from modelling.network.overtaking import overtaking_warning
 from modelling.network.source import Place, Source
 from modelling.network.tables import at, is_model
 from modelling.plant.as_model import model_document
@@ -109,12 +108,7 @@ def from_tables(tables: Mapping[str, Any]) -> Scenario | Network:
 
 def overtaking_warnings(model: Model, policy: Any, start: Sequence[int], stocks: Collection[str]) -> list[str]:
     """Warnings for those of these stocks whose items may leave out of order."""
-    if not stocks:
-        return []
-    network, names = as_network(model, policy), list(model.labels.stocks)
-    ranges = network.reach(tuple(start)).ranges
-    found = (overtaking_warning(network.instance, ranges, names.index(stock), stock) for stock in stocks)
-    return list(filter(None, found))
+    return as_network(model, policy).overtaking_warnings(stocks, start) if stocks else []
 
 
 def as_network(model: Model, policy: Any) -> Network:

@@ -5,7 +5,7 @@ A model is a system of stocks and clocks. A policy holds the values of its decis
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import lru_cache
 from typing import Any, Protocol, Self
@@ -223,6 +223,10 @@ class Model(ABC):
     def timed_by(self, policy: Any) -> "Model":
         """The model whose rates set the default run length under this policy."""
         return self
+
+    def overtaking_warnings(self, stocks: Collection[str], start: Sequence[int] | None = None) -> list[str]:
+        """Warnings for those of these stocks whose items may leave out of order. Only a model file can tell."""
+        return []
 
     def warnings_for(self, policy: Any, start: tuple[int, ...]) -> list[str]:
         """What is likely to be a mistake in the model, and shows without solving or simulating it."""

@@ -1,6 +1,5 @@
 """The times of a log that has stamps: those of arrivals, or of each job's start and end."""
 
-import itertools
 import re
 from collections.abc import Sequence
 
@@ -92,8 +91,8 @@ class StampReader:
         """A date is often written only in the first row of its day."""
         if kind not in self._rows.columns:
             return stamps
-        texts = self._rows.texts(self._rows.columns[kind])
-        texts = list(itertools.accumulate(texts, lambda above, text: text or above))
+        above = ""
+        texts = [above := text or above for text in self._rows.texts(self._rows.columns[kind])]
         dates = read_stamps(list(map(with_dashes, texts)), self._rows.order).local
         return stamps._replace(
             local=np.where(stamps.has_date, stamps.local, stamps.local + dates // DAY * DAY),

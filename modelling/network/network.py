@@ -4,7 +4,7 @@ import copy
 import hashlib
 import json
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
 from typing import Any, Self
 
@@ -22,6 +22,7 @@ from modelling.network.counters import with_counters
 from modelling.network.instance import Clock, Instance
 from modelling.network.limits import MAX_COUNT
 from modelling.network.metrics import labels_of
+from modelling.network.overtaking import overtaking_warning
 from modelling.network.reach import Reach
 from modelling.network.region import region_of
 from modelling.network.scope import Scope
@@ -214,6 +215,11 @@ class Network(Model):
         if start not in self._reaches:
             self._reaches[start] = Reach(self.instance, start)
         return self._reaches[start]
+
+    def overtaking_warnings(self, stocks: Collection[str], start: Sequence[int] | None = None) -> list[str]:
+        ranges, names = self.reach(self.start_of(self.policy, start)).ranges, list(self.labels.stocks)
+        found = (overtaking_warning(self.instance, ranges, names.index(stock), stock) for stock in stocks)
+        return list(filter(None, found))
 
     def warnings_for(self, policy: Choices, start: tuple[int, ...]) -> list[str]:
         return self.under(policy).reach(start).warnings()

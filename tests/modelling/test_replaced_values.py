@@ -1,5 +1,7 @@
 """A value that is replaced is never the cause of a refusal."""
 
+import re
+
 import pytest
 from reference import DATA, SMALL
 
@@ -89,7 +91,7 @@ def test_a_check_can_set_a_value_that_is_refused(cli, tmp_path):
 def test_a_bad_value_of_the_plant_can_be_replaced(tmp_path, write):
     text = remansim.init(tmp_path / "sound.toml").read_text()
     sound = remansim.load_scenario(tmp_path / "sound.toml")
-    path = write(text.replace("[refurbishing]\nrate = ", "[Refurbishing]\nRate = -"))
+    path = write(re.sub(r"\[refurbishing\].*\nrate += ", "[Refurbishing]\nRate = -", text))
     with pytest.raises(remansim.InputError, match="must not be negative"):
         remansim.load_scenario(path, c1=3)
     assert remansim.load_scenario(path, mu1=7).system == sound.system.replace(mu1=7)
