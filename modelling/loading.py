@@ -9,6 +9,7 @@ from typing import Any
 from modelling.errors import InputError, did_you_mean
 from modelling.logs.clock_times import files_beside
 from modelling.model import Model
+from modelling.network import overtaking
 from modelling.network.changes import model_with
 from modelling.network.network import Network
 from modelling.network.source import Place, Source
@@ -107,8 +108,11 @@ def from_tables(tables: Mapping[str, Any]) -> Scenario | Network:
 
 
 def overtaking_warnings(model: Model, policy: Any, start: Sequence[int], stocks: Collection[str]) -> list[str]:
-    """Warnings for those of these stocks whose items may leave out of order."""
-    return as_network(model, policy).overtaking_warnings(stocks, start) if stocks else []
+    """Warnings for those of these stocks whose items may leave out of order, under this policy."""
+    if not stocks:
+        return []
+    network, places = as_network(model, policy), {stock: list(model.labels.stocks).index(stock) for stock in stocks}
+    return overtaking.overtaking_warnings(network.instance, network.reach(tuple(start)).ranges, places)
 
 
 def as_network(model: Model, policy: Any) -> Network:

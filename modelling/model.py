@@ -224,8 +224,8 @@ class Model(ABC):
         """The model whose rates set the default run length under this policy."""
         return self
 
-    def overtaking_warnings(self, stocks: Collection[str], start: Sequence[int] | None = None) -> list[str]:
-        """Warnings for those of these stocks whose items may leave out of order. Only a model file can tell."""
+    def overtaking_warnings(self, stocks: Collection[str]) -> list[str]:
+        """Warnings for those of these stocks whose items may leave out of order. The plant needs a policy to tell."""
         return []
 
     def warnings_for(self, policy: Any, start: tuple[int, ...]) -> list[str]:

@@ -22,7 +22,7 @@ from modelling.network.counters import with_counters
 from modelling.network.instance import Clock, Instance
 from modelling.network.limits import MAX_COUNT
 from modelling.network.metrics import labels_of
-from modelling.network.overtaking import overtaking_warning
+from modelling.network.overtaking import overtaking_warnings
 from modelling.network.reach import Reach
 from modelling.network.region import region_of
 from modelling.network.scope import Scope
@@ -216,10 +216,9 @@ class Network(Model):
             self._reaches[start] = Reach(self.instance, start)
         return self._reaches[start]
 
-    def overtaking_warnings(self, stocks: Collection[str], start: Sequence[int] | None = None) -> list[str]:
-        ranges, names = self.reach(self.start_of(self.policy, start)).ranges, list(self.labels.stocks)
-        found = (overtaking_warning(self.instance, ranges, names.index(stock), stock) for stock in stocks)
-        return list(filter(None, found))
+    def overtaking_warnings(self, stocks: Collection[str]) -> list[str]:
+        places = {stock: list(self.labels.stocks).index(stock) for stock in stocks}
+        return overtaking_warnings(self.instance, self.reach(self.start_of(self.policy)).ranges, places)
 
     def warnings_for(self, policy: Choices, start: tuple[int, ...]) -> list[str]:
         return self.under(policy).reach(start).warnings()

@@ -4,15 +4,20 @@ A model file does not tell items apart. So this looks for the ways in which peop
 and for a stock that only counts items which are on their way through other parts of the model.
 """
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence
 
-from modelling.network.expressions import keys_in
+from modelling.network.expressions import Node, keys_in
 from modelling.network.instance import Instance, Move, Station
 from modelling.network.ranges import Range, range_of
 
 
-def overtaking_warning(instance: Instance, ranges: Sequence[Range], place: int, name: str) -> str | None:
-    """For the stock at this place, which is called `name`. `ranges` bounds each part of the state."""
+def overtaking_warnings(instance: Instance, ranges: Sequence[Range], places: Mapping[str, int]) -> list[str]:
+    """For the stocks with these names and places. `ranges` bounds each part of the state."""
+    return list(filter(None, (_warning(instance, ranges, place, name) for name, place in places.items())))
+
+
+def _warning(instance: Instance, ranges: Sequence[Range], place: int, name: str) -> str | None:
     if ranges[place][1] <= 1:
         return None
     if cause := next(_own_clocks(instance, ranges, place), None):
@@ -36,17 +41,28 @@ def _own_clocks(instance: Instance, ranges: Sequence[Range], place: int) -> Iter
     for station in shared:
         if _finishes_out_of_order(station):
             yield f"{station.name} works on several at once, and whichever job finishes takes the oldest"
-    for part in takers:
+    name, with_it, against_it = instance.stocks[place].name, _companions(instance, place), _opposites(instance, place)
+    triggers = {stock for rule in instance.rules if place in dict(rule.takes) for stock in _passed_on(rule)} - {place}
+    for part in instance.clocked:
         if isinstance(part, Station) and not part.shared:
             continue  # it takes the oldest item as a job starts
-        for other in sorted({place, *_companions(instance, place)} & set(keys_in(part.clock.rate))):
-            at_one, higher = (
-                [*ranges[:other], levels, *ranges[other + 1 :]] for levels in ((1, 1), (2, ranges[other][1]))
-            )
-            if ranges[other][1] > 1 and range_of(part.clock.rate, higher)[1] > range_of(part.clock.rate, at_one)[0]:
+        if part not in takers and not any(triggers & dict(way.gives).keys() for way in part.move.outcomes):
+            continue
+        for other in sorted(map(int, set(keys_in(part.clock.rate)))):
+            if other in (place, *with_it) and _can_be_higher(part.clock.rate, ranges, other, (2, math.inf), (1, 1)):
                 yield f"the rate of {part.name} rises with {instance.stocks[other].name}"
+            elif other in against_it and _can_be_higher(part.clock.rate, ranges, other, (0, 0), (1, math.inf)):
+                yield f"the rate of {part.name} rises as {instance.stocks[other].name} falls, and so with {name}"
     if len(shared) > 1:
         yield f"{shared[0].name} and {shared[1].name} work on them side by side"
+
+
+def _can_be_higher(rate: Node, ranges: Sequence[Range], place: int, here: Range, there: Range) -> bool:
+    """Whether a rate can be higher with a stock in one range than with it in another."""
+    if max(here[0], there[0]) > (most := ranges[place][1]):
+        return False
+    first, second = ([*ranges[:place], (low, min(high, most)), *ranges[place + 1 :]] for low, high in (here, there))
+    return range_of(rate, first)[1] > range_of(rate, second)[0]
 
 
 def _on_the_way(instance: Instance, ranges: Sequence[Range], place: int) -> Iterator[str]:
@@ -94,6 +110,18 @@ def _companions(instance: Instance, place: int) -> set[int]:
             if place in (given := dict(outcome.gives)):
                 companions |= given.keys() - _borrowed(move)
     return companions - {place}
+
+
+def _opposites(instance: Instance, place: int) -> set[int]:
+    """The stocks that gain an item as this one loses it, or lose one as it gains, such as its free places."""
+    opposites = set[int]()
+    for move in instance.moves:
+        given = {stock for outcome in move.outcomes for stock, _ in outcome.gives} - _borrowed(move)
+        if place in given:
+            opposites |= _passed_on(move)
+        if place in _passed_on(move):
+            opposites |= given
+    return opposites - {place}
 
 
 def _borrowed(move: Move) -> set[int]:

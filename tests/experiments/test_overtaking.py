@@ -31,6 +31,18 @@ def two_desks():
     return model
 
 
+def by_free_places():
+    model = queue(rate="10 - free", work_in_process="shared", gives={"free": 1})
+    model["stocks"]["free"], model["arrivals"]["new"]["takes"] = {"start": 10}, {"free": 1}
+    return model
+
+
+def giving_up_by_a_rule():
+    model = queue({"tire": {"rate": "0.1 * line", "gives": {"tired": 1}}})
+    model["stocks"]["tired"] = {}
+    return model | {"rules": {"leave": {"takes": {"tired": 1, "line": 1}}}}
+
+
 def warnings_of(model, stock):
     system = remansim.load_scenario(model).system if isinstance(model, str) else remansim.Network(model)
     return overtaking_warnings(system, system.policy, system.start_of(system.policy), [stock])
@@ -42,6 +54,8 @@ OVERTAKING = {
     "unlimited shared servers": (queue(servers="unlimited", work_in_process="shared"), "line", "whichever job"),
     "servers written as a rate": (queue(rate="min(line, 3)", work_in_process="shared"), "line", "rises with line"),
     "perishing": (queue({"spoil": {"mean_time": "4 / max(line, 1)", "takes": {"line": 1}}}), "line", "of spoil rises"),
+    "a rate by the free places": (by_free_places(), "line", "rises as free falls"),
+    "giving up, through a rule": (giving_up_by_a_rule(), "line", "of tire rises"),
     "two shared stations": (two_desks(), "line", "side by side"),
     "a count, past several servers": (counted(servers=2), "system", "desk has several servers"),
     "a count, past rework": (counted(gives={}, outcomes=REWORK), "system", "the outcomes of desk"),
