@@ -122,7 +122,9 @@ def _described(found: Observations, source: dict[str, Any] | None) -> tuple[dict
     mean, (values, chances) = _mean_of(found, counted), kaplan_meier(times, found.is_unfinished)
     is_constant = np.ptp(times) <= 1e-9 * times.max() or len(values) == 1
     laws = [] if is_constant else [own for own in Sample(times, found.is_unfinished, step).fits() if _is_usable(own)]
-    fits = [_as_row(own) for own in laws] or [_constant(mean.value)]
+    # The chi-square test can miss a gap that is plain to see. This is Kolmogorov's limit at 0.1%.
+    widest_gap = math.inf if found.is_unfinished.any() else 1.95 / math.sqrt(len(times))
+    fits = [_as_row(own, widest_gap) for own in laws] or [_constant(mean.value)]
     # AIC often prefers a family with more parameters by chance. BIC charges more for each.
     price = max(math.log(len(times)) - 2, 0)
     passing = [own for own in fits if own["verdict"] != "rejected"]
@@ -191,9 +193,9 @@ def _is_usable(fit: Fitted) -> bool:
         return False
 
 
-def _as_row(fit: Fitted) -> dict[str, Any]:
+def _as_row(fit: Fitted, widest_gap: float) -> dict[str, Any]:
     spec = _short(fit.distribution)
-    is_rejected = fit.p_value < REJECTED
+    is_rejected = fit.p_value < REJECTED or fit.distance > widest_gap
     verdict = (
         "untested"
         if math.isnan(fit.p_value)

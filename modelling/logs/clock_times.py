@@ -107,7 +107,8 @@ def _read(path: Path, written: str, modified: int, size: int, options: Any) -> d
     reading = log.reading()
     seen = reading.whole
     seen.require(2)
-    kinds = ["blanks", "unreadable", "negative", "no_end", "never", *([] if seen.keeps_zeros else ["zeros"])]
+    kinds = ["blanks", "unreadable", "negative", "no_end", "never", "incomplete"]
+    kinds += [] if seen.keeps_zeros else ["zeros"]
     left_out = len({line for kind in kinds for line in seen.oddities.get(kind, ())})
     about = [
         written,

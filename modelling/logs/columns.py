@@ -27,7 +27,7 @@ _WORDS = {
     "unfinished": r"censor|unfinished|\bopen\b|running|ongoing",
     "finished": r"^(is )?(finished|completed?|done|event|observed)\b",
     "unit": r"^(time )?(units?|uom|einheit)$",
-    "status": r"status|\bstate\b",
+    "status": r"status|\bstate\b|^(is |has )?(failed|failure|died|dead)$",
 }
 
 

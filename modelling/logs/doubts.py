@@ -47,6 +47,12 @@ def _of_outliers(times: Floats) -> list[str]:
     longest = np.sort(times[times > 0])[::-1]
     if len(longest) < 10:
         return []
+    count = int((longest == longest[0]).sum())
+    if count >= 3 and len(np.unique(longest)) >= 20 and longest[0] > 1.5 * longest[count]:
+        return [
+            f"{count:,} times are exactly {longest[0]:.6g}, and the next is {longest[count]:.6g}. If that number is a "
+            "code for a missing time, blank those cells. If it is a limit, mark those jobs with --unfinished."
+        ]
     jumps = np.flatnonzero(longest[: len(longest) // 4] > 10 * longest[1 : len(longest) // 4 + 1])
     if not len(jumps) or (share := longest[: jumps[-1] + 1].sum() / longest.sum()) < 0.2:
         return []

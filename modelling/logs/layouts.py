@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
@@ -28,6 +29,7 @@ _CASE = re.compile(
     r"^(?!.*(type|kind|class|status|code))(.*\b)?(case|ticket|order|job|incident|claim|call|visit|trace|request|rma"
     r"|auftrag|vorgang|fall|pedido|caso|dossier)s?(\b|id|n[or]|nummer)|^id$"
 )
+_ARRIVAL = re.compile(r"arriv|ankunft|llegada|(enter(s|ed)?|entry|check.?in|in)$")
 _PERIOD = re.compile(r"date|datum|fecha|\b(day|week|month|year|shift|hour|tag|woche|schicht|jour|día)\b")
 
 
@@ -52,6 +54,12 @@ def _are_slots(moments: Floats) -> bool:
     """Whether the stamps are distinct slots of five minutes or more, as when empty intervals have no row."""
     gaps = np.diff(np.sort(moments[~np.isnan(moments)]))
     return bool(len(gaps) >= 10 and 300 <= gaps.min() < DAY and not (gaps % gaps.min()).any())
+
+
+def _are_small(texts: list[str]) -> bool:
+    """Whether these are whole numbers from 1 up, and the higher ones are rarer."""
+    counts = Counter(text.removesuffix(".0") for text in texts)
+    return all(map(str.isdecimal, counts)) and counts["1"] > counts["2"] > counts["3"] > 0 == counts["0"]
 
 
 class Layout:
@@ -87,6 +95,7 @@ class Layout:
             yield from self._of_quantities(values)
             yield from self._of_counts(values)
             yield from self._of_cases() if self._rows.options.case is None else ()
+            yield from self._of_events() if self._kind == "arrivals" else ()
             yield from self._of_loads() if self._kind == "start" and self._rows.options.batch_gap is None else ()
 
     def _of_quantities(self, values: Floats) -> Iterator[Doubt]:
@@ -127,7 +136,9 @@ class Layout:
             return
         counts = [self._names[n] for n, texts in self._others.items() if self._could_count(n, texts)]
         named = [name for name in counts if self._says_quantity(name)]
-        if named or (counts and share >= 0.6):
+        if not named and share < 0.6:  # where many intervals are empty, the others have small counts
+            counts = [self._names[n] for n, texts in self._others.items() if _are_small(texts)]
+        if named or counts:
             yield Doubt(
                 f"The rows of {self._header} are at even steps, so {(named or counts)[0]} may be a count for each "
                 f"interval. Each row is read as one {'arrival' if self._kind == 'arrivals' else 'job'}, whatever its "
@@ -178,6 +189,16 @@ class Layout:
             f"{'an arrival' if are_arrivals else 'a job'} of its own. To {effect}, give --case '{name}'.{one_step} If "
             "the rows are right as they are, give --as-is."
         )
+
+    def _of_events(self) -> Iterator[Doubt]:
+        """A log of all that happens has the arrivals among its starts and departures."""
+        for column, texts in self._others.items() if self._rows.options.case is None else ():
+            kinds = set(map(str.lower, texts))
+            if column != self._group and 1 < len(kinds) < 30 and 0 < sum(map(bool, map(_ARRIVAL.match, kinds))) < 2:
+                yield Doubt(
+                    f"Every row is read as an arrival, but {self._names[column]} seems to call only some of them so. "
+                    f"To use those, give --where '{self._names[column]}=VALUE'. To keep all rows, give --as-is."
+                )
 
     def _of_loads(self) -> Iterator[Doubt]:
         """Jobs that start together and end together were worked on together, as in an oven."""

@@ -12,6 +12,7 @@ from modelling.logs.rows import Rows, Times, blanks
 from modelling.logs.stamps import read_stamps
 
 _CLOCK_OF = {"minutes": "m:ss", "hours": "h:mm"}
+_NO_SECONDS = re.compile(r"^(\d+):(\d\d):00(?:\.0+)?$")
 
 
 def read_lengths(rows: Rows) -> Times:
@@ -19,6 +20,7 @@ def read_lengths(rows: Rows) -> Times:
     texts, header = rows.texts(column), table.names[column]
     unit, header_unit = unit_named(options.unit) if options.unit else "", unit_in(header)
     clock = _clock(rows, header, texts)
+    texts = _in_three_parts(rows, header, texts, clock)
     for n in table.named("unit")[:1]:
         pairs = zip(texts, rows.texts(n), strict=True)
         texts = [f"{text} {word}" if text[-1:].isdecimal() and ":" not in text else text for text, word in pairs]
@@ -26,6 +28,7 @@ def read_lengths(rows: Rows) -> Times:
         "." if table.separator == "," and not any("," in text for text in texts[:200]) else None
     )
     values, in_seconds, is_marked = read_durations(texts, decimal, clock)
+    rows.warnings += [] if options.decimal else _of_points(header, texts, values)
     is_unfinished, is_plain = is_marked | rows.marked_unfinished(), ~in_seconds & ~np.isnan(values)
     if in_seconds.any() and values[is_plain].any() and not (header_unit or unit):
         raise FieldError(
@@ -55,6 +58,36 @@ def _clock(rows: Rows, header: str, texts: list[str]) -> str | None:
     said = "is read as minutes and seconds. If it is hours and minutes, give --clock h:mm."
     rows.warnings += [f"'{text}' {said}" for text in doubted[:1]]
     return hinted
+
+
+def _in_three_parts(rows: Rows, header: str, texts: list[str], clock: str | None) -> list[str]:
+    """Times such as 5:48:00 are hours, minutes and seconds, unless the header or the user says otherwise."""
+    if re.search(r"(?i)\bd+:h+:m+\b(?!:)", header):
+        return [re.sub(r"^(\d+):(\d+:\d\d)$", r"\1d \2", text) for text in texts]
+    found = [_NO_SECONDS.fullmatch(text) for text in texts if ":" in text and clock == "m:ss"]
+    if len(found) < 5 or not all(found) or not any(int(match[1]) for match in found if match):  # such as 0:05:00
+        return texts
+    if rows.options.clock:
+        return [_NO_SECONDS.sub(r"\1:\2", text) for text in texts]
+    example = next(text for text in texts if ":" in text)
+    rows.warnings.append(
+        f"'{example}' is read as hours, minutes and seconds. But a spreadsheet saves minutes and seconds "
+        "like that, if they are typed as 5:48. If so, give --clock m:ss. If not, --clock h:mm ends this warning."
+    )
+    return texts
+
+
+def _of_points(header: str, texts: list[str], values: Floats) -> list[str]:
+    """A warning if the point in these numbers may be no decimal point."""
+    has_point = np.array(["." in text for text in texts]) & ~np.isnan(values)
+    if has_point.any() and re.search(r"(?i)\b(m+|min)[.,](s+|sec)\b|\bh+[.,]m+\b", header):
+        return [f"The numbers in {header} are read as decimals. If 3.16 means 3:16, write it with a colon."]
+    whole = values[~has_point & (values > 0)]
+    could_be_thousands = (re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", text) for text in texts if "." in text)
+    if has_point.any() and len(whole) and whole.min() > np.median(values[has_point]) and all(could_be_thousands):
+        example = texts[int(has_point.argmax())]
+        return [f"'{example}' is read as a decimal. If its point marks thousands, give --decimal ',' and if not, '.'."]
+    return []
 
 
 def moments_of(rows: Rows) -> Floats:

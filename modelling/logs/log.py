@@ -16,7 +16,7 @@ from modelling.logs.lengths import read_lengths
 from modelling.logs.observations import Observations, Reading
 from modelling.logs.rows import Rows
 from modelling.logs.stamped import StampReader
-from modelling.logs.zeros import zeros_in
+from modelling.logs.zeros import cause_of_zeros
 from modelling.reading.formats.workbooks import is_workbook
 from modelling.reading.text import encoding_doubt
 
@@ -40,6 +40,8 @@ _ODD = {
     "true, give --zeros keep. If not, --zeros drop ends this warning",
     "midnight": "{have} a stamp of zero, such as 0:00:00, which is far more common than any other. It may stand for "
     f"never, or for a time that was not noted, but is read as midnight or as the time 0. {_EITHER_WAY}",
+    "incomplete": "{are} left out, since another row of the same case has no time. If that step was skipped, give it "
+    "the time 0",
     "duplicates": "repeat{s} an earlier one. To leave {them} out, give --drop-duplicates",
 }
 
@@ -148,11 +150,11 @@ class Log:
         """Whether to keep the durations of zero, and what to say of them."""
         if self._are_gaps or self._rows.zeros:
             return self._are_gaps or self._rows.zeros == "keep", ""
-        explained = zeros_in(times, self._times.step)
+        cause = cause_of_zeros(times, self._times.step)
         may_be_true = _MAY_BE_ZERO.search(words_in(self.columns.get("column", " ".join(self.columns.values()))))
-        if explained == "never" or (explained == "not" and self._drops_doubted and not may_be_true):
+        if cause == "no short times" or (cause == "too many" and self._drops_doubted and not may_be_true):
             return False, _ZEROS_LEFT_OUT
-        return True, "" if explained == "well" else _ZEROS_KEPT
+        return True, "" if cause == "rounding" else _ZEROS_KEPT
 
     def observations(self, members: Flags | None = None) -> Observations:
         """Those of all the rows, or of some."""
@@ -161,8 +163,12 @@ class Log:
         is_explained = read.odd["blanks"] | read.odd.get("never", False)
         odd = read.odd | {"unreadable": np.isnan(read.values) & ~is_explained, "duplicates": self._is_duplicate}
         odd |= {} if self._are_gaps else {"negative": (read.values < 0) & ~is_explained}
-        harmless = {"overnight", "midnight"} | (set() if self._options.drop_duplicates else {"duplicates"})
-        kept = np.flatnonzero(members & ~np.any([odd[kind] for kind in odd.keys() - harmless], axis=0))
+        has_no_time = np.any([odd[kind] for kind in odd.keys() - {"overnight", "midnight", "duplicates"}], axis=0)
+        is_used = members & ~has_no_time & ~(self._is_duplicate & self._options.drop_duplicates)
+        if self._cases is not None and not self._are_gaps:
+            odd["incomplete"] = is_used & np.isin(self._cases, self._cases[members & has_no_time])
+            is_used &= ~odd["incomplete"]
+        kept = np.flatnonzero(is_used)
         places, times, is_unfinished = self._joined(kept[np.argsort(read.moments[kept], kind="stable")])
         lines = {kind: numbers[flags & members] for kind, flags in odd.items()}
         lines["joined"], arrivals = numbers[np.setdiff1d(kept, places)], None

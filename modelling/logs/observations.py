@@ -9,6 +9,8 @@ import numpy as np
 from modelling.arrays import Flags, Floats
 from modelling.errors import InputError
 
+_IN_WORDS = {"no_end": "with no end", "never": "with a placeholder stamp", "joined": "joined to an earlier row"}
+
 
 @dataclass
 class Observations:
@@ -41,9 +43,8 @@ class Observations:
         """Raise `InputError` unless so many finished times are above zero."""
         count = int(((self.times > 0) & ~self.is_unfinished).sum())
         if count < fewest:
-            odd = ", ".join(
-                f"{len(lines):,} {kind.replace('_', ' ')}" for kind, lines in self.oddities.items() if lines
-            )
+            counts = {_IN_WORDS.get(kind, kind): len(lines) for kind, lines in self.oddities.items() if lines}
+            odd = ", ".join(f"{count:,} {kind}" for kind, count in counts.items())
             others = [f"Its other rows: {odd}.", *self.warnings.values()] if odd else []
             raise InputError(
                 " ".join([f"has {count} finished times above zero, and at least {fewest} are needed.", *others])

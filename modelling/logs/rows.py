@@ -14,7 +14,7 @@ from modelling.reading.text import fold_name
 MAX_GROUPS = 30
 _BLANKS = frozenset(("", "-", "–", "—", "na", "n/a", "nan", "nat", "null", "none", "#n/a", "?"))
 _FULL_WIDTH = {ord(c) + 0xFEE0: c for c in "0123456789.:/+-"}  # as a Japanese or Chinese keyboard types them
-_YES, _NO = ("1", "1.0", "true", "yes", "y", "x", "ja"), ("0", "0.0", "false", "no", "n", "nein")
+_YES, _NO = ("1", "true", "yes", "y", "x", "ja"), ("0", "false", "no", "n", "nein")
 OPEN = (
     "open",
     "running",
@@ -68,6 +68,11 @@ class Times:
     odd: dict[str, Flags]
 
 
+def _folded(text: str) -> str:
+    """A spreadsheet may save 1 as 1.0."""
+    return fold_name(text).removesuffix(".0")
+
+
 def blanks(texts: Sequence[str]) -> Flags:
     return np.array([len(text) < 5 and text.lower() in _BLANKS for text in texts], dtype=bool)
 
@@ -103,7 +108,7 @@ class Rows:
         if not equals:
             raise FieldError(option, f"must be COLUMN=VALUE, not '{given}'.")
         texts = self.texts(self.table.place_of(option, name))
-        alike = {text for text in set(texts) if fold_name(text) == fold_name(value)}
+        alike = {text for text in set(texts) if _folded(text) == _folded(value)}
         if not alike:
             raise FieldError(
                 option, f"no row has '{value}' in {name}. Some values are {', '.join(list(dict.fromkeys(texts))[:8])}."
@@ -121,7 +126,7 @@ class Rows:
         )
         for column in named:
             texts = self.texts(column)
-            words = {text: fold_name(text) for text in set(texts)}
+            words = {text: _folded(text) for text in set(texts)}
             signs = {
                 *OPEN,
                 *(
@@ -140,7 +145,7 @@ class Rows:
             if set(words.values()) == {"0", "1"} or (given and not set(words.values()) <= {*_NO, ""}):
                 self.warnings.append(
                     f"If the column {table.names[column]} marks unfinished jobs, say how, as in --unfinished "
-                    f"'{table.names[column]}={min(words)}'."
+                    f"'{table.names[column]}={min(words.values())}'."
                 )
         return np.zeros(len(self.lines), dtype=bool)
 

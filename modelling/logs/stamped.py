@@ -33,6 +33,7 @@ class StampReader:
 
     def __init__(self, rows: Rows, drops_doubted: bool) -> None:
         self._drops_doubted, self._odd = drops_doubted, dict[str, Flags]()
+        self._ends_in_9999 = np.zeros(len(rows.lines), dtype=bool)
         self._rows, self._unit = rows, unit_named(rows.options.unit) if rows.options.unit else ""
         # 26:10:00 is no time of day. Where that is no stray slip, all the stamps count from some earlier moment.
         past_a_day = ([bool(_PAST_A_DAY.match(text)) for text in rows.texts(n)[-5000:]] for n in rows.columns.values())
@@ -79,6 +80,9 @@ class StampReader:
         """The stamps of a column. Those that may stand for never are noted, and may be left out."""
         stamps, choice = self._stamps(kind), self._rows.zeros
         is_no_date, is_zero = zero_stamps(stamps, self._rows.texts(self._rows.columns[kind]))
+        if kind == "end" and choice != "keep" and self._drops_doubted:
+            self._ends_in_9999 = is_no_date & (stamps.local > 2**33)  # a database's end for a job that is still open
+            stamps.local[self._ends_in_9999], is_no_date[self._ends_in_9999] = np.nan, False
         if choice == "drop" or (choice is None and self._drops_doubted):
             is_never = is_no_date | is_zero if choice else is_no_date
             stamps.local[is_never] = np.nan
@@ -116,6 +120,11 @@ class StampReader:
                     f"There are no dates. The rows are taken to be in order, over {days[-1] + 1:,} days in a row."
                 )
                 return stamps, True
+            if days.any() and kind == "arrivals" and (steps[1:] > 0).any():
+                self._rows.warnings.append(
+                    "There are no dates, and the rows are not in order. So all the arrivals are taken to be on one "
+                    "day. If there are several days, name their column with --date, or put the oldest row first."
+                )
         return stamps, False
 
     def _ahead(self, *columns: Stamps) -> list[Floats]:
@@ -149,7 +158,7 @@ class StampReader:
         moments, values = start.local - start_ahead, spans - (end_ahead - start_ahead)
         is_unfinished, ends = rows.marked_unfinished(), rows.texts(rows.columns["end"])
         is_open = np.array([text[:1].isalpha() and fold_name(text) in OPEN for text in ends])
-        has_no_end = (blanks(ends) | is_open) & ~np.isnan(moments)
+        has_no_end = (blanks(ends) | is_open | self._ends_in_9999) & ~np.isnan(moments)
         rows.warnings += of_closed_hours(start.local, end.local) if is_dated else []
         if has_no_end.any():
             ages, is_too_old = self._ages(moments, values, start_ahead)

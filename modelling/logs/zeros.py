@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 
@@ -14,17 +15,17 @@ _ZERO_STAMP = re.compile(r"(?:^|[ T])0?0:00(?::00(?:[.,]0+)?)?(?:Z|[ +-].*)?$|^0
 _NO_DATES = np.array(["1753-01-01", "1899-12-30", "1899-12-31", "1900-01-01", "1970-01-01", "9999-12-31"], "M8[D]")
 
 
-def zeros_in(times: Floats, step: float) -> str:
-    """How rounding to `step` explains the zeros: `well`, `poorly`, `not` by far, or `never`, with no time near them.
+def cause_of_zeros(times: Floats, step: float) -> Literal["rounding", "unclear", "too many", "no short times"]:
+    """Whether rounding to `step` explains the zeros. It cannot if they are far too many, or no time is near them.
 
     The zeros are compared with the shortest other times. A gamma distribution with the mean and the variance of all
     the times gives the odds between the two, if each time was rounded down. That is the way which makes most zeros.
     """
     count, others = int((times == 0).sum()), np.sort(times[times > 0])
     if not len(others) or others[0] > 3.001 * step:
-        return "never"
+        return "no short times"
     if count < 3:
-        return "well"
+        return "rounding"
     from scipy import special
 
     edge = others[min(max(len(others) // 20, 10), len(others)) - 1] + step
@@ -37,8 +38,8 @@ def zeros_in(times: Floats, step: float) -> str:
         return float(special.bdtrc(count - 1, count + near, margin * of_zero / (of_both + (margin - 1) * of_zero)))
 
     if others.mean() > _FINE * step and p_value(2.5) < 1e-4:
-        return "not"
-    return "poorly" if p_value(1.3) < 1e-3 else "well"
+        return "too many"
+    return "unclear" if p_value(1.3) < 1e-3 else "rounding"
 
 
 def zero_stamps(stamps: Stamps, texts: Sequence[str]) -> tuple[Flags, Flags]:
@@ -48,9 +49,10 @@ def zero_stamps(stamps: Stamps, texts: Sequence[str]) -> tuple[Flags, Flags]:
     if not (known[known < 2**33] > 15 * 365 * DAY).any():  # a log may really count from 1970
         is_no_date[:] = False
     is_zero = np.where(stamps.has_time, stamps.local % DAY, stamps.local) == 0
+    has_only_dates = stamps.has_date.any() and (is_zero | is_no_date | np.isnan(stamps.local)).all()
     for n in np.flatnonzero(is_zero).tolist():
         is_no_date[n] |= bool(re.search(r"\b0001\b", texts[n]) and stamps.has_date[n])  # the year 1 is read as 2001
-        is_zero[n] = not is_no_date[n] and bool(_ZERO_STAMP.search(texts[n]))
+        is_zero[n] = not (is_no_date[n] or has_only_dates) and bool(_ZERO_STAMP.search(texts[n]))
     return is_no_date, is_zero
 
 

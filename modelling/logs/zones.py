@@ -3,6 +3,7 @@
 import datetime
 import zoneinfo
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 
@@ -23,9 +24,13 @@ _WITH_SUMMER_TIME = ("Europe/Berlin", "Europe/London", "America/New_York", "Aust
 _MATTERS = 0.01  # as a share of the mean
 
 
+@cache
+def _known() -> dict[str, str]:
+    return {key.lower(): key for key in zoneinfo.available_timezones()}
+
+
 def zone_named(name: str) -> zoneinfo.ZoneInfo:
-    known = {key.lower(): key for key in zoneinfo.available_timezones()}
-    if (key := known.get(name.strip().lower().replace(" ", "_"))) is None:
+    if (key := _known().get(name.strip().lower().replace(" ", "_"))) is None:
         raise FieldError("zone", f"'{name}' is not known. Give one such as Europe/Berlin, America/Chicago or UTC.")
     return zoneinfo.ZoneInfo(key)
 
@@ -54,7 +59,7 @@ def with_zones(columns: Sequence[Stamps], zone: str | None) -> tuple[list[Floats
     local, names = np.array([stamps.local for stamps in columns]), np.array([stamps.zones for stamps in columns])
     ahead = np.where(names == OFFSET, [stamps.ahead for stamps in columns], np.nan)
     used, warnings = set(names.ravel().tolist()) - {""}, []
-    places = {name for name in used if "/" in name}  # such as Europe/Berlin
+    places = {name for name in used if "/" in name and name.lower() in _known()}  # such as Europe/Berlin
     short = used - places - {OFFSET}
     unclear = {name for name in short if name not in _HOURS_AHEAD or _PARTNERS.get(name, name) not in used}
     if unclear and len(used) > 1 and zone is None:

@@ -45,7 +45,7 @@ def describe_difference(saved: dict[str, Any], wanted: dict[str, Any], *, compar
     """The first thing in which two studies differ. With no seed given, the saved one will do."""
     names = ("command", "inputs", "seed") if compare_seeds else ("command", "inputs")
     old, new = (_flat(json.loads(as_json({name: record[name] for name in names}))) for record in (saved, wanted))
-    for key in old | new:
+    for key in sorted(old | new, key=lambda name: name.startswith("inputs.file.")):  # an option can change a reading
         if old.get(key) != new.get(key):
             there, here = (str(values.get(key))[:60].replace("None", "unset") for values in (old, new))
             return f"its {key.removeprefix('inputs.')} is {there}, not {here}"

@@ -183,3 +183,63 @@ def ordinary_log(seed):
 
 def test_ordinary_logs_raise_none_of_these_doubts():
     assert [said(log) for log in map(ordinary_log, range(24)) if said(log)] == []
+
+
+def test_a_case_with_a_blank_step_is_left_out_whole():
+    log = log_of({"job": ["a", "a", "b", "b", "c"], "hours": [1, 2, 3, "", 5]}, case="job")
+    assert (log.observations().times.tolist(), "another row of the same case" in said(log)) == ([3, 5], True)
+
+
+def test_an_end_in_the_year_9999_marks_an_unfinished_job():
+    starts = SLOTS[:8]
+    ends = [*(starts[:6] + pd.Timedelta(hours=1)).astype(str), "9999-12-31 00:00:00", ""]
+    seen = log_of({"start": starts, "end": ends}).observations()
+    assert (seen.times[6:].tolist(), seen.is_unfinished.sum()) == ([0.75, 0.5], 2)
+
+
+def test_dates_with_no_time_of_day_are_not_zeros():
+    days = pd.date_range("2024-01-01", periods=9).strftime("%Y-%m-%d %H:%M:%S")
+    assert set(log_of({"start": days[:-2], "end": days[2:]}, zeros="drop").observations().times) == {48}
+
+
+def test_a_stray_word_with_a_slash_is_no_time_zone():
+    log = log_of({"arrived": [f"{SLOTS[0]} n/a", *SLOTS[1:].astype(str)]})
+    assert set(log.observations().times) == {0.25}
+
+
+def test_minutes_and_seconds_that_a_spreadsheet_took_for_hours_and_minutes():
+    table = {"duration (mm:ss)": [f"0{n}:30:00" for n in range(1, 7)]}
+    assert "--clock m:ss" in said(log_of(table))
+    assert log_of(table, clock="m:ss", unit="minutes").observations().times.mean() == 4
+    assert "--clock" not in said(log_of(table, clock="h:mm")) + said(log_of({"mm:ss": ["0:05:00", "0:07:00"] * 3}))
+
+
+def test_a_header_with_days_hours_and_minutes():
+    assert log_of({"stay (dd:hh:mm)": ["01:05:30", "00:02:00"]}).observations().times.tolist() == [29.5, 2]
+
+
+@pytest.mark.parametrize(
+    ("table", "doubt"),
+    [
+        ({"seconds": ["1.635", "941", "2.217", "870"]}, "marks thousands"),
+        ({"duration (min.sec)": ["3.16", "4.26", "1.52"]}, "write it with a colon"),
+        ({"arrived": ["13:03:19", "09:15:52", "16:15:10", "11:04:21", "08:00:07"]}, "taken to be on one day"),
+        ({"time": SLOTS[:9], "event": ["arrival", "start", "departure"] * 3}, "--where 'event=VALUE'"),
+        ({"hours": [79.5, 175.5, 44.8], "failed": [0.0, 1.0, 1.0]}, "--unfinished 'failed=0'"),
+    ],
+)
+def test_cells_that_can_be_read_in_two_ways(table, doubt):
+    assert doubt in said(log_of(table))
+
+
+def test_small_counts_whose_empty_hours_have_no_row():
+    counts = pd.Series(np.random.default_rng(1).poisson(0.7, 300), pd.date_range("2024-05-06", periods=300, freq="h"))
+    assert "may be a count" in said(log_of({"time": counts.index[counts > 0], "n": counts[counts > 0].to_numpy()}))
+
+
+@pytest.mark.slow
+def test_a_code_for_missing_times_is_asked_about_and_fits_no_gamma():
+    rng = np.random.default_rng(1)
+    result = remansim.fit(rng.permutation([*rng.gamma(3, 16, 384), *[999] * 16]))
+    verdicts = {own["name"]: own["verdict"] for own in result.to_dict()["fits"]}
+    assert (verdicts["gamma"], "16 times are exactly 999" in " ".join(result.warnings)) == ("rejected", True)
