@@ -74,7 +74,7 @@ class Cuts:
         first, top = (self._first[place] + last.cuts[place]) // 2, self._ranges[place][1]
         if place >= len(self._start) or not changes_above(self._instance, place, first, self._ranges):
             return None
-        reach = self.instability.window_reach
+        reach = self.instability.half_width
         marked = int(self.marks.get(place, 0)) + reach + 1
         wanted = {min(level, top - reach) for level in (marked, *(first * 2**n for n in range(17))) if level >= first}
         levels = sorted(int(level) for level in wanted if level <= max(MAX_CUT, marked) <= MAX_COUNT)

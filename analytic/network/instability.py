@@ -7,6 +7,9 @@ items. So a place is called unstable only if
 1. the moves can raise it without end, and use up nothing else;
 2. it is seen to drift upward at the cut; and
 3. nothing in the model turns it back at higher levels.
+
+The drift is the mean rate of change, the sum over all moves of rate times step. A mean drift that stays above zero at
+high levels rules out a long run: see Meyn and Tweedie (1993), Markov Chains and Stochastic Stability, chapter 11.
 """
 
 import math
@@ -21,7 +24,7 @@ from modelling.errors import InputError, SolverError, UnstableError
 from modelling.network.instance import Amounts, Instance
 from modelling.network.limits import MAX_COUNT
 from modelling.network.network import Network
-from modelling.network.regimes import changes_above, marks_of
+from modelling.network.regimes import changes_above, marks_of, stocks_with
 
 OFTEN = 1e-3  # a probability at a cut, above which the cut shapes the rest of the chain
 _SELDOM = 0.02  # a share of time in the lowest quarter of the levels. At balance it is a quarter
@@ -38,17 +41,17 @@ class Instability:
         self._instance, self._start, self._reach = network.instance, start, network.reach(start)
         amounts = (n for move in self._instance.moves for way in move.outcomes for _, n in (*move.takes, *way.gives))
         self._largest_step = max(amounts, default=1)
-        self.window_reach = max(8, 2 * self._largest_step)
+        self.half_width = max(8, 2 * self._largest_step)
 
     def check(self, last: Truncation, before: Truncation | None, *, is_final: bool = False) -> None:
         """Raise `UnstableError` if these two chains are evidence enough. Exact balance counts only for a final one."""
-        pressed = [place for place in last.reached if last.at_cut(place) > OFTEN]
+        often_at_cut = [place for place in last.reached if last.at_cut(place) > OFTEN]
         for place in sorted(last.reached, key=last.drift, reverse=True) if len(last) else ():
             stays = before is not None and _stays_at_the_cut(last, before, place)
-            drifts = stays or _piles_up(last, place, pressed)
-            if not (drifts or (is_final and set(pressed) <= {place} and _is_level(last, place))):
+            drifts = stays or _piles_up(last, place, often_at_cut)
+            if not (drifts or (is_final and set(often_at_cut) <= {place} and _has_flat_tail(last, place))):
                 continue
-            if not all(self._is_free(last, other) for other in {place, *pressed}):
+            if not all(self._is_free(last, other) for other in {place, *often_at_cut}):
                 continue
             if self._goes_on_rising(last, place, stays=stays):
                 raise UnstableError(_message(last, place, drifts=drifts))
@@ -70,21 +73,26 @@ class Instability:
         A move that is stopped at the window's edge is tried again, and so counts too often. That can fake an upward
         drift for a stock that is mostly low in the window. Such a drift is believed only if wider windows keep it.
         """
-        reach, rises = self.window_reach, None
-        while window := self._window(last, [place], level, reach):
+        half_width, rises = self.half_width, None
+        while window := self._window(last, [place], level, half_width):
             if window.drift(place) <= 1e-9 * window.folded.rates.max():
                 return False
-            if _above(window, level)[place] > 0 or reach >= _WIDEST * self.window_reach:
+            if _above(window, level)[place] > 0 or half_width >= _WIDEST * self.half_width:
                 return True
-            reach, rises = 4 * reach, False
-            if reach > level // 2:
+            half_width, rises = 4 * half_width, False
+            if half_width > level // 2:
                 break
         return rises
 
-    def _window(self, last: Truncation, places: Sequence[int], level: int, reach: int) -> Truncation | None:
+    def _window(self, last: Truncation, places: Sequence[int], level: int, half_width: int) -> Truncation | None:
         """The solved chain in which these stocks are held near a level, if that has valid rates and is small enough."""
-        start = tuple(level if place in places else first for place, first in enumerate(self._start))
-        cuts, floors = last.cuts | dict.fromkeys(places, level + reach), dict.fromkeys(places, level - reach)
+        levels = dict.fromkeys(places, level)
+        if len(places) == 1 and (there := stocks_with(self._instance, self._start, places[0], level)):
+            moved = {place: n for place, n in enumerate(there) if n >= self._start[place] + half_width}
+            levels |= {place: n for place, n in moved.items() if place in last.cuts}
+        start = tuple(levels.get(place, first) for place, first in enumerate(self._start))
+        cuts = last.cuts | {place: n + half_width for place, n in levels.items()}
+        floors = {place: n - half_width for place, n in levels.items()}
         with suppress(InputError, SolverError):
             window = Truncation(self._instance, start, cuts, _MOST_IN_A_WINDOW, floors)
             return window if window.classes.probabilities.any() else None
@@ -96,17 +104,17 @@ class Instability:
 
     def _goes_on_rising(self, last: Truncation, place: int, *, stays: bool) -> bool:
         """Whether the drift at the cut holds far above it too, for this place and those that are high along with it."""
-        pushed = [other for other in last.cuts if other == place or last.drift(other) > OFTEN * last.drift(place) > 0]
-        dragged = [other for other in last.cuts if other not in pushed and _is_seldom_low(last, other)]
-        high, marks = [*pushed, *dragged], marks_of(self._instance)
+        rising = [other for other in last.cuts if other == place or last.drift(other) > OFTEN * last.drift(place) > 0]
+        also_high = [other for other in last.cuts if other not in rising and _is_seldom_low(last, other)]
+        high, marks = [*rising, *also_high], marks_of(self._instance)
         if not any(self._rates_change_above(other, last.cuts[other] // 2) for other in high):
             return True
         can_be_moved = all(other < len(self._start) and self.can_grow(other) for other in high)
         for level in _FAR_LEVELS if can_be_moved else ():
             is_past_the_marks = level >= 1.25 * max(marks.get(other, 0) for other in high)
-            if is_past_the_marks and (window := self._window(last, high, level, self.window_reach)):
+            if is_past_the_marks and (window := self._window(last, high, level, self.half_width)):
                 above = _above(window, level)
-                return bool(above[pushed].max() + above[dragged].sum() > 0)
+                return bool(above[rising].max() + above[also_high].sum() > 0)
         return stays and all(last.cuts[other] >= 1.25 * marks.get(other, 0) for other in high)
 
     def _rates_change_above(self, place: int, level: int) -> bool:
@@ -161,17 +169,19 @@ def _stays_at_the_cut(last: Truncation, before: Truncation, place: int) -> bool:
     return math.isclose(last.at_cut(place), before.at_cut(place), rel_tol=_UNCHANGED)
 
 
-def _piles_up(last: Truncation, place: int, pressed: Sequence[int]) -> bool:
+def _piles_up(last: Truncation, place: int, often_at_cut: Sequence[int]) -> bool:
     """Whether a place is hardly ever low, and would rise even if it fell at top speed for all of that time."""
     if not _is_seldom_low(last, place):
         return False
-    piled = [other for other in pressed if _is_seldom_low(last, other)]
+    seldom_low = [other for other in often_at_cut if _is_seldom_low(last, other)]
     # Another cut may be what holds these items back. Then they must rise as a whole, and not only change places.
-    drift = last.drift(place) if len(piled) == len(pressed) else min(last.drift(place), sum(map(last.drift, piled)))
+    drift = last.drift(place)
+    if len(seldom_low) < len(often_at_cut):
+        drift = min(drift, sum(map(last.drift, seldom_low)))
     return bool(drift > max(_quarters(last, place)[0], 1e-12) * last.folded.rates.max())
 
 
-def _is_level(last: Truncation, place: int) -> bool:
+def _has_flat_tail(last: Truncation, place: int) -> bool:
     """Whether high levels are at least as likely as lower ones, as they are when inflow and outflow just balance."""
     _, lower, higher, _ = _quarters(last, place)
     return higher >= max((1 - _LEVEL) * lower, 0.2)

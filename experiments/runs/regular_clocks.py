@@ -6,12 +6,9 @@ can be off by up to one, and no number of replications averages it out.
 
 import math
 
-import numpy as np
-
 from modelling.model import ClockFacts
 from modelling.seasons import Seasons, common_cycle
 from sim.simulator import Simulator
-from sim.tallies import Tallies
 
 # A default horizon holds at least this many periods of a regular source of arrivals.
 ENOUGH_RINGS = 100
@@ -41,17 +38,6 @@ def common_period(simulator: Simulator, warmup: float) -> float | None:
     clocks = [own for own in simulator.structure.clocks.values() if lockstep(own, warmup) > 0.05]
     period = common_cycle([Seasons(period=1 / own.rate, factors=(0.5, 1.5)) for own in clocks if not own.utilisation])
     return None if period == math.inf else period
-
-
-def ends_out_of_phase(simulator: Simulator, tallies: Tallies, warmup: float) -> bool:
-    """Whether regular clocks can explain stocks that differ between the start and the end of every window.
-
-    That is so if a window cuts through the period of some arrivals, or if every run makes the very same change.
-    """
-    regular = [clock for clock in simulator.structure.clocks.values() if lockstep(clock, warmup) > 0.05]
-    rings = [clock.rate * float(tallies.duration[0]) for clock in regular if not clock.utilisation]
-    are_alike = not np.ptp(tallies.last_state - tallies.first_state, axis=0).any()
-    return bool(regular) and (are_alike or not all(math.isclose(count, round(count)) for count in rings))
 
 
 def miscount(simulator: Simulator, horizon: float, warmup: float, busy: dict[str, float]) -> float:

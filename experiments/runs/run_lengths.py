@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from experiments.execution.workers import Workers
 from experiments.runs.plans import Plan
-from experiments.runs.regular_clocks import ENOUGH_RINGS, common_period, ends_out_of_phase, slow_period
+from experiments.runs.regular_clocks import ENOUGH_RINGS, common_period, lockstep, slow_period
 from experiments.runs.replications import RunLength, cuts_a_cycle, rounded_up
 from experiments.runs.settling import RUNS, Settling, settling
 from experiments.runs.warmup import Pilot, drifting_stock, pilot
@@ -148,7 +150,7 @@ def length_warnings(
         return found
     if mser and not mser.settled:
         found.append(f"The start had not worn off in pilot runs of {mser.length:g}. Use a much longer horizon.")
-    elif (stock := drifting_stock(tallies)) and not ends_out_of_phase(simulator, tallies, length.warmup):
+    elif stock := _still_drifting(simulator, tallies, length.warmup):
         found.append(
             f"The start has not worn off: {_name(simulator, stock)} still drifts during the horizon of "
             f"{length.horizon:g}, after a warm-up of {length.warmup:g}. The means may be biased, so lengthen the "
@@ -157,6 +159,22 @@ def length_warnings(
     elif mser and mser.warmup > length.horizon and not cycle:  # under seasons, MSER-5 drops whole cycles by chance
         found.append(f"The horizon of {length.horizon:g} is shorter than the start takes to wear off, {mser.warmup:g}.")
     return found
+
+
+def _still_drifting(simulator: Simulator, tallies: Tallies, warmup: float) -> str | None:
+    """A stock that differs between the two ends of the windows, and not only by the swing of regular clocks."""
+    stock, horizon = drifting_stock(tallies), float(tallies.duration[0])
+    if not stock or all(lockstep(clock, warmup) <= 0.05 for clock in simulator.structure.clocks.values()):
+        return stock
+    if not np.ptp(
+        tallies.last_state - tallies.first_state, axis=0
+    ).any():  # only the pilot can judge runs that are alike
+        return None
+    if cuts_a_cycle(period := common_period(simulator, warmup), horizon):
+        again = replace(simulator, engine="fast", moments=False)
+        rows = again.observe_each(range(len(tallies)), warmup, rounded_up(horizon, period))
+        return drifting_stock(again.tallies(rows))
+    return stock
 
 
 def _too_short(

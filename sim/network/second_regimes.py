@@ -6,11 +6,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from modelling.arrays import Ints
 from modelling.errors import InputError
 from modelling.network.instance import Arrivals, Instance
 from modelling.network.network import Network
-from modelling.network.regimes import changes_above, marks_of
+from modelling.network.regimes import changes_above, marks_of, stock_changes, stocks_with
 from sim.network.survey import EVENTS, survey
 from sim.network.totals import events_of
 from sim.tallies import Tallies
@@ -61,7 +60,9 @@ def _levels_up_to(far: int, highest: int) -> Iterator[int]:
 
 def _stays_from(network: Network, start: tuple[int, ...], place: int, first: int, level: int, most: float) -> bool:
     """`_stays_away`, with this stock moved to `first`. If it can hold only `most` items, they come from the others."""
-    there = _moved(start, {place: first}) if most == math.inf else _reached(network.instance, start, place, first)
+    there = stocks_with(network.instance, start, place, first)
+    if there is None and most == math.inf:  # batches may step over that very level
+        there = _moved(start, {place: first})
     return there is not None and _stays_away(network, there, place, level)
 
 
@@ -74,7 +75,7 @@ def _stays_away(network: Network, start: tuple[int, ...], place: int, level: int
     """Whether a stock that starts at `level` stays up, or one that starts below it never gets there."""
     # Arrivals that move nothing would only use up the trial run's events.
     idle = {f"{own.name}.rate": 0 for own in network.instance.arrivals if not _moves_items(own)}
-    events_with = zip(events_of(network.instance), _changes(network.instance)[:, place].tolist(), strict=False)
+    events_with = zip(events_of(network.instance), stock_changes(network.instance)[:, place].tolist(), strict=False)
     changes = {event: change for event, change in events_with if change}
     away = 1 if start[place] >= level else -1
     # Other stocks may have most of the events, and a stock near balance needs many to show which way it tends.
@@ -101,29 +102,10 @@ def _moves_items(arrivals: Arrivals) -> bool:
     return any(move.takes or any(outcome.gives for outcome in move.outcomes) for move in moves)
 
 
-def _changes(instance: Instance) -> Ints:
-    """A row for each outcome of each move, with what it adds to each stock."""
-    stocks = range(len(instance.stocks))
-    outcomes = ((dict(move.takes), dict(own.gives)) for move in instance.moves for own in move.outcomes)
-    return np.array([[gives.get(n, 0) - takes.get(n, 0) for n in stocks] for takes, gives in outcomes])
-
-
 def _most_held(instance: Instance, start: Sequence[int], place: int) -> float:
     """A bound from any weighted sum of the stocks that no move raises, as in a closed network."""
     from scipy.optimize import linprog
 
-    changes = _changes(instance)
+    changes = stock_changes(instance)
     found = linprog(start, changes, np.zeros(len(changes)), bounds=[(n == place, None) for n in range(len(start))])
     return float(found.fun) + 1e-6 if found.success else math.inf
-
-
-def _reached(instance: Instance, start: Sequence[int], place: int, level: int) -> tuple[int, ...] | None:
-    """The stocks after the fewest moves that bring one to this level. So a closed network keeps all its items."""
-    from scipy.optimize import LinearConstraint, milp
-
-    changes, low = _changes(instance), np.zeros(len(start))
-    high = np.array([math.inf if stock.capacity is None else stock.capacity for stock in instance.stocks])
-    low[place] = high[place] = level
-    ones, within = np.ones(len(changes)), LinearConstraint(changes.T, low - start, high - start)
-    counts = milp(ones, constraints=within, integrality=ones, options={"node_limit": 1000}).x
-    return None if counts is None else tuple((start + np.rint(counts).astype(int) @ changes).tolist())

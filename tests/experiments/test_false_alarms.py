@@ -89,3 +89,20 @@ def test_regular_swings_are_not_an_unsettled_start(changes, horizon):
 )
 def test_a_drift_under_regular_swings_is_still_warned_of(changes):
     assert about_the_start(remansim.load_scenario(PERIODIC, **changes))
+
+
+@pytest.mark.slow
+def test_a_drift_is_warned_of_though_the_window_cuts_a_period():
+    model = remansim.load_scenario(PERIODIC, **{"bus.mean_time": 1, "bus.gives.line": 1, "line.start": 20})
+    model = model.replace(**{"s.mean_time": 0.5, "s.distribution": "exponential"})
+    assert about_the_start(model, horizon=200.5, warmup=19, replications=200)
+
+
+@pytest.mark.slow
+def test_a_stock_that_counts_another_has_no_second_regime():
+    pair = {"stock": 1, "count": 1}
+    clocks = {"come": {"rate": 0.8, "gives": pair}, "go": {"rate": "0.3 * count", "takes": pair}}
+    model = {"stocks": {"stock": {}, "count": {}}, "arrivals": clocks}
+    exact = remansim.evaluate(model)
+    assert (exact.metrics["stock.mean"], exact.warnings) == (pytest.approx(0.8 / 0.3), [])
+    assert remansim.simulate(model, **RUNS | {"horizon": 2000}).warnings == []
