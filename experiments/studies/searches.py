@@ -22,7 +22,7 @@ from experiments.runs.run_lengths import choose_length, has_settled
 from experiments.studies.objectives import PLAIN_BATCHES, SimulatedObjective
 from experiments.studies.simulate import simulate
 from modelling.constrained_region import ConstrainedRegion
-from modelling.errors import InputError, SolverError
+from modelling.errors import InputError, SolverError, TooLargeError
 from modelling.model import Decisions, Model
 from modelling.region import Region, SearchResult, Unsolved, ranked
 from modelling.seasons import common_cycle
@@ -101,7 +101,8 @@ def search(model: Model, maxima: Decisions, settings: SearchSettings, workers: W
         model.require_exact("Use the method 'simulation'.")
         report = _exact(model, region, settings, workers)
     if report.search.best.violation:
-        raise InputError(_nothing_feasible(model, region, settings, report))
+        kind = TooLargeError if report.search.unsolved else InputError
+        raise kind(_nothing_feasible(model, region, settings, report))
     feasible = [point for point in report.search.ranking if not point.violation]
     unsolved = tuple({skipped.point: skipped for skipped in report.search.unsolved}.values())
     return report._replace(

@@ -11,12 +11,13 @@ from experiments.studies import factors as designs
 from experiments.studies import sweep as study
 from experiments.studies.factors import MAX_POINTS, Factor
 from experiments.studies.sweep import Sweep, SweepCase
-from modelling.errors import FieldError, one_of
+from modelling.errors import FieldError, InputError, one_of
 from modelling.fields import whole
 from modelling.model import Decisions, Model
 from modelling.network.network import Network
 from modelling.plant.policy import DECISIONS, Policy
 from remansim.api.arguments import (
+    Case,
     LevelsLike,
     PolicyLike,
     ScenarioLike,
@@ -29,6 +30,8 @@ from remansim.api.arguments import (
 from remansim.api.execution import ExecutionOptions, execution
 from remansim.api.reruns import saved_lengths_by_case
 from remansim.api.simulation_options import SimulationOptions, plan_from, plan_inputs
+
+_MOST_TRIED = 5
 
 
 def _factors(model: Model, vary: Any, design: str) -> list[Factor]:
@@ -82,7 +85,7 @@ def sweep(
         engine: By default `"fast"`.
         replications, horizon, warmup, start, confidence, seed, workers, scheduler, progress, out: As for `simulate`.
     """
-    case = case_from(scenario, policy, _one_point(vary))
+    case = _case_from(scenario, policy, vary)
     factors = _factors(case.system, vary, design)
     asked = "optimize" if optimize else "" if max_levels is None else "max_levels"
     if policy is not None and asked:
@@ -118,17 +121,17 @@ def sweep(
     for system in systems if how == "exact" else ():
         system.require_exact("Use the method 'simulation'.")
     is_exact = how == "exact" or (how == "auto" and not simulating and all(one.exact_by_default for one in systems))
-    used = None if is_exact else plan
+    simulated = None if is_exact else plan
 
     inputs = {
         "scenario": case.to_dict(),
         "vary": [[factor.name, factor.as_given()] for factor in factors],
         "max_levels" if base.optimises else "policy": base.decision.to_dict(),
-        "method": "simulation" if used else "exact",
+        "method": "simulation" if simulated else "exact",
         "design": layout,
         "points": count,
         "metric": measured,
-        **(plan_inputs(used) if used else {}),
+        **(plan_inputs(simulated) if simulated else {}),
     }
     with execution("sweep", inputs, seed, options) as run:
         where = designs.latin_hypercube(factors, count, derive(run.seed, "design")) if count else designs.grid(factors)
@@ -139,7 +142,7 @@ def sweep(
                 where,
                 design=layout,
                 metric=measured,
-                plan=used,
+                plan=simulated,
                 seed=run.seed,
                 workers=run.workers,
                 used=saved_lengths_by_case(),
@@ -147,8 +150,19 @@ def sweep(
         )
 
 
-def _one_point(vary: Any) -> dict[str, Any]:
-    """Each factor's second value, read with no model. The first is often one that makes no model, such as zero."""
+def _case_from(scenario: ScenarioLike, policy: Any, vary: Any) -> Case:
+    """A file need be valid only with some of the values that are swept."""
+    errors = []
+    for n in range(_MOST_TRIED):
+        try:
+            return case_from(scenario, policy, _nth_values(vary, n))
+        except InputError as error:
+            errors.append(error)
+    raise errors[0]
+
+
+def _nth_values(vary: Any, n: int) -> dict[str, Any]:
+    """One value of each factor, as it is written. `Factor` cannot read them until there is a model."""
     given, point = vary.items() if hasattr(vary, "items") else [vary] if isinstance(vary, str) else vary, {}
     for item in given if isinstance(given, Collection) else ():  # an iterator must be left for the sweep
         with suppress(TypeError, ValueError, IndexError):  # the sweep says what is wrong
@@ -156,5 +170,5 @@ def _one_point(vary: Any) -> dict[str, Any]:
             if isinstance(values, str):
                 values = re.split(r"[;:]" if ";" in values else r"[,:](?![^()]*\))", values.strip("[ ]"))
             if isinstance(values, Collection):
-                point[str(name).strip()] = list(islice(values, 2))[-1]
+                point[str(name).strip()] = list(islice(values, n + 1))[-1]
     return point

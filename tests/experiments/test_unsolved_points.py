@@ -73,3 +73,9 @@ def test_a_policy_is_not_confirmed_as_best_while_another_has_no_known_value(tmp_
 def test_the_nearest_point_is_said_to_break_only_what_it_breaks():
     with pytest.raises(remansim.InputError, match=r"which breaks m1 \+ m2 <= 11\.$"):
         remansim.optimize(FAULTS / "nearest_breaks.toml", seed=1, workers=1)
+
+
+def test_a_sweep_that_optimises_does_not_call_too_large_invalid():
+    model = growing("base + 0 * choice", choice={"value": 0, "min": 0, "max": 1, "whole": True})
+    result = remansim.sweep(model | {"parameters": {"base": 1}}, {"base": [1, 1.99]}, optimize=True, workers=1)
+    assert [row["no value"] for row in result.rows] == ["", "too large"]

@@ -83,6 +83,11 @@ def test_swept_values_replace_one_that_is_refused(vary):
     assert [row["profit"] for row in rows[-2:]] == pytest.approx([profit_at(0.5), profit_at(1)])
 
 
+def test_the_order_of_swept_values_does_not_matter():
+    rows = remansim.sweep(ZERO_LEAD, "lead=0,1", workers=1).rows + remansim.sweep(ZERO_LEAD, "lead=1,0").rows
+    assert [row["no value"] for row in rows] == ["invalid", "", "", "invalid"]
+
+
 def test_a_check_can_set_a_value_that_is_refused(cli, tmp_path):
     (tmp_path / "claims.csv").write_text("name,profit\na,5.4375\n")
     assert cli("check claims.csv --set lead=0.5 --workers 1 --scenario", ZERO_LEAD).code == 0
