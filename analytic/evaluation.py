@@ -67,7 +67,7 @@ class Evaluation(Result):
     def warnings(self) -> list[str]:
         broken = self.system.broken_by(self.metrics)
         found = [
-            *self.system.mean_warnings(self.policy),
+            *self.system.clock_warnings(self.policy),
             *(self.findings.warnings if self.findings else []),
             *self.doubts,
         ]

@@ -44,9 +44,15 @@ def _converted(shape: Distribution, old: str, new: str, first: str) -> Distribut
 
 
 def of_mixed_units(shapes: Mapping[str, Distribution]) -> list[str]:
-    """A warning for clocks that were not converted as they were read, as in a study that release 0.2.0 saved."""
-    units = {name: unit for name, shape in shapes.items() if (unit := unit_of(shape))}
+    """A warning for clocks that run at the means of their logs, and were not converted to one unit.
+
+    That happens if one has a rate or no known unit, and in a study that release 0.2.0 saved.
+    """
+    units = {name: unit_of(shape) or "no known unit" for name, shape in shapes.items() if shape.source}
     if len(set(units.values())) < 2:
         return []
     listed = " and ".join(f"{name} in {unit}" for name, unit in units.items())
-    return [f"The clocks take their means from times in different units: {listed}. Give each of them the same unit."]
+    return [
+        f"The clocks draw from times that may be in different units: {listed}. Give each of them the same `unit`, "
+        "beside its `file`."
+    ]

@@ -38,6 +38,7 @@ NEEDS: dict[str, list[tuple[str, ...]]] = {
 # The fingerprint of an object whose contents cannot be read begins with this, and matches no other.
 UNKNOWN = "unknown-"
 _SAME_MEAN = 0.02  # a share, which allows for a rate such as 0.33 beside a mean of 3
+_ROUGHLY = 0.6
 
 # A bound such as truncnorm's may be infinite. JSON has no such number, so it is saved as the text "inf".
 _Parameter = Annotated[
@@ -202,16 +203,19 @@ class Distribution(Record):
                 return True
         return self.written_mean is None or math.isclose(self.written_mean, 1, rel_tol=_SAME_MEAN)
 
-    def mean_warning(self, clock: str, used: float | None) -> str | None:
-        """A warning if its parameters give a mean that is not the one `used`. Observed times have a wider margin."""
+    def mean_warning(self, clock: str, used: float, *, is_rough: bool = False) -> str | None:
+        """A warning if its parameters give a mean that is not the one `used`. Observed times are judged elsewhere.
+
+        That mean `is_rough` if it depends on the state.
+        """
         mean = self.written_mean
-        if not (mean and used) or self.times or self.is_only_a_shape or math.isclose(mean, used, rel_tol=_SAME_MEAN):
+        if not mean or self.times or math.isclose(mean, used, rel_tol=_ROUGHLY if is_rough else _SAME_MEAN):
             return None
         return (
             f"The distribution of {clock}, {self.label()}, has a mean of {mean:.4g}, but the clock runs with a mean "
-            f"time of {used:.4g}. So every time is multiplied by {used / mean:.4g}. To use the times as written, give "
-            f"the clock a rate of {1 / mean:.4g}, which is a mean time of {mean:.4g}. If you mean only the shape, "
-            "write it with a mean of 1."
+            f"time of {'about ' * is_rough}{used:.4g}. So every time is multiplied by {used / mean:.4g}. To use the "
+            f"times as written, give the clock a rate of {1 / mean:.4g}, which is a mean time of {mean:.4g}. If you "
+            "mean only the shape, write it with a mean of 1."
         )
 
     def label(self) -> str:

@@ -322,16 +322,22 @@ class Model(ABC):
         clocks = {name: asdict(own) for name, own in self.observed_clocks(policy).items()}
         return {"observed_clocks": clocks} if clocks else {}
 
-    def mean_warnings(self, policy: Any) -> list[str]:
-        """Warnings about the clocks whose rate contradicts the mean that their distribution's parameters give."""
+    def clock_warnings(self, policy: Any) -> list[str]:
+        """What may be wrong with the times that the clocks draw. It holds for any study of the model."""
         scaled = {name: shape for name, shape in self.distributions.items() if not shape.is_only_a_shape}
-        means = self.mean_times(policy) if scaled else {}
-        return list(filter(None, (shape.mean_warning(name, means.get(name)) for name, shape in scaled.items())))
+        means, found = self.mean_times(policy) if scaled else {}, []
+        for name, shape in scaled.items():
+            if mean := means[name]:
+                found.append(shape.mean_warning(name, mean))
+            elif usual_rate := self.structure(policy, self.start_of(policy)).clocks[name].rate:
+                found.append(shape.mean_warning(name, 1 / usual_rate, is_rough=True))
+        return [*filter(None, found), *self.doubts_of_observed(policy)]
 
     def doubts_of_observed(self, policy: Any) -> list[str]:
         """Warnings about the clocks that draw from observed times."""
         clocks = self.observed_clocks(policy)
-        found = of_mixed_units({name: self.distributions[name] for name in clocks if clocks[name].sets_the_mean})
+        at_their_means = (name for name, own in clocks.items() if own.used and 0.9 < own.used / own.observed < 1.1)
+        found = of_mixed_units({name: self.distributions[name] for name in at_their_means})
         for name, own in clocks.items():
             if own.used and not 0.9 < own.used / own.observed < 1.1:
                 found.append(

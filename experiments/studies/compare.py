@@ -169,7 +169,7 @@ def compare(
         selection = replace(selection, guaranteed=False)
         warnings.append("So the selection may be wrong more often than its stated probability allows.")
     # These are about the models, and leave the selection sound.
-    about_clocks = (warning for one in alternatives for warning in one.system.mean_warnings(one.policy))
+    about_clocks = (warning for one in alternatives for warning in one.system.clock_warnings(one.policy))
     warnings += list(dict.fromkeys(about_clocks))[:_MOST_WARNINGS]
     means, used = [sample.metrics[metric] for sample in each], replace(plan, horizon=length.horizon)
     return PairedComparison(

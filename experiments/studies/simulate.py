@@ -91,7 +91,8 @@ class Simulation(Result):
     @property
     def warnings(self) -> list[str]:
         broken = self.system.broken_by({name: estimate.value for name, estimate in self.metrics.items()})
-        return self.run_warnings + [f"The estimates do not meet the constraint {' or '.join(broken)}."] * bool(broken)
+        unmet = [f"The estimates do not meet the constraint {' or '.join(broken)}."] if broken else []
+        return [*self.system.clock_warnings(self.policy), *self.run_warnings, *unmet]
 
     @property
     def run_warnings(self) -> list[str]:
@@ -208,7 +209,7 @@ def simulate(system: Model, policy: Decisions, plan: Plan, seed: int, workers: W
         autocorrelation=autocorrelation({name: samples[name] for name in watched_metrics(system)})
         if plan.batches
         else None,
-        start_warnings=system.mean_warnings(policy) + run_warnings(sample, plan, length, found, metric),
+        start_warnings=run_warnings(sample, plan, length, found, metric),
     )
 
 
@@ -217,7 +218,6 @@ def run_warnings(sample: Sample, plan: Plan, length: RunLength, pilot: Pilot | N
     simulator, tallies = sample.simulator, sample.tallies
     whole_cycles = not cuts_a_cycle(cycle_of([simulator]), float(tallies.duration[0]))
     found = simulator.warnings(tallies) + clock_warnings(simulator, tallies, whole_cycles=whole_cycles)
-    found += simulator.system.doubts_of_observed(simulator.policy)
     found += length_warnings(simulator, plan, length, tallies, pilot)
     if (share := real_share(simulator)) < _MOSTLY_IDLE:
         found.append(

@@ -92,7 +92,7 @@ def transient(system: Model, policy: Decisions, plan: Plan, steps: int, seed: in
     if "cumulative_profit" in (system := simulator.system).followed:
         raise InputError("The short run has its own row called cumulative_profit. Give that stock another name.")
     quantities, notes = [*system.followed, "cumulative_profit"], system.warnings_for(policy, simulator.start)
-    notes += system.mean_warnings(policy) + system.doubts_of_observed(policy)
+    notes += system.clock_warnings(policy)
     exact, residual = np.full((steps + 1, len(quantities)), np.nan), float("nan")
     if cause := system.why_not_exact:
         notes.append(f"The short run is only simulated, since it has no exact solution: {cause}.")

@@ -32,7 +32,7 @@ class Timed(Record):
             field, cause = (f".{error.field}", error.cause) if isinstance(error, FieldError) else ("", str(error))
             raise FieldError(f"distribution{field}", cause) from None
         if "rate" in given and not shape.written_mean:
-            raise FieldError("rate", "can be observed only if the distribution has observed times.")
+            raise FieldError("rate", "can be observed only if the distribution has observed times, or bounds.")
         return given | {"distribution": shape, "rate": 1 / shape.written_mean} if shape.written_mean else given
 
 

@@ -33,6 +33,6 @@ def export(
             contents, notices = of_a_model.chain_files(case, chosen)
         else:
             contents, notices = of_the_plant.chain_files(case.system, chosen), []
-        for notice in (*case.system.mean_warnings(chosen), *notices, *folder.write(contents)):
+        for notice in (*case.system.clock_warnings(chosen), *notices, *folder.write(contents)):
             warn(notice)
     return [path / name for name in contents]

@@ -30,7 +30,7 @@ def queue(distribution, **clock):
 
 def warnings_of(distribution, **clock):
     network = remansim.Network(queue(distribution, **clock))
-    return network.mean_warnings(network.policy) + network.doubts_of_observed(network.policy)
+    return network.clock_warnings(network.policy)
 
 
 @pytest.mark.parametrize(("distribution", "mean"), [*WITH_MEANS, ([4, 8, 12], 8)])
@@ -108,3 +108,8 @@ def test_each_command_warns(command, is_plant, tmp_path):
     with pytest.warns(remansim.RemansimWarning, match="has a mean of 4, but"):
         result = CALLS[command](case, policy, tmp_path)
     assert command == "export" or "has a mean of 4, but" in str(result.to_dict()["warnings"])
+
+
+def test_a_rate_that_depends_on_the_state_is_judged_roughly():
+    assert "about 1" in warnings_of("uniform(low=4, high=12)", rate="1 + 0 * line")[0]
+    assert warnings_of("uniform(low=4, high=12)", rate="1 / 8 if line < 3 else 1 / 6") == []

@@ -116,6 +116,14 @@ def test_saved_clocks_in_different_units_keep_their_numbers_and_warn():
     assert "different units" in model.doubts_of_observed(model.policy)[0]
 
 
+def test_a_unit_that_is_not_converted_is_warned_of():
+    tables = remansim.load_scenario(FAULTS / "units.toml").to_dict()
+    tables["arrivals"]["calls"]["mean_time"] = GAP_IN_HOURS
+    tables["stations"]["desk"]["distribution"] = {"file": FAULTS / "desk.csv", "column": "service (min)"}
+    model = remansim.Network(tables)
+    assert "calls in hours and desk in minutes" in model.clock_warnings(model.policy)[0]
+
+
 def test_the_plants_clocks_are_converted_too(example1):
     tables, file = example1.to_dict(), str(FAULTS / "desk.csv")
     del tables["returns"]["rate"], tables["manufacturing"]["rate"]

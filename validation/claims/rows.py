@@ -308,7 +308,7 @@ class _Reader:
             if number > 0
         ]
         cases = (claim[:2] for entry in entries for claim in entry.claims[:1])
-        about_clocks = (system.mean_warnings(policy) + system.doubts_of_observed(policy) for system, policy in cases)
+        about_clocks = (system.clock_warnings(policy) for system, policy in cases)
         found += next(filter(None, about_clocks), [])
         for entry in entries:
             for claim in entry.claims[:1]:

@@ -41,7 +41,7 @@ class Trace(Result):
 
     @property
     def warnings(self) -> list[str]:
-        return [*self.system.mean_warnings(self.policy), *self.system.doubts_of_observed(self.policy)]
+        return self.system.clock_warnings(self.policy)
 
     def to_dict(self) -> dict[str, Any]:
         return {
