@@ -1,4 +1,4 @@
-"""Every kind of interval, and `validate`, on plants where simulation is hard.
+"""Every kind of interval, and `validate`, on plants and model files where simulation is hard.
 
 A *silent miss* is an interval that does not hold the true value, in a result with no warning. For `validate` it is
 the verdict `differs`, since the model is correct. `python -m benchmarks.hard_cases [TRIALS [WORD ...]]` runs the
@@ -37,11 +37,49 @@ class Case:
     scenario: str = "example1"
 
 
+@dataclass(frozen=True)
+class ModelCase:
+    """A model file, and the change that makes its rival for `differences`. A percentile's stock is followed."""
+
+    model: dict[str, Any]
+    changes: dict[str, Any]
+    rival: dict[str, Any]
+    metric: str
+    lengths: dict[str, float] = field(default_factory=dict)
+    replications: int = 10
+
+
+_RING = {
+    "parameters": {"jobs": 20},
+    "stocks": {"a": {"start": "jobs"}, "b": {}, "c": {}},
+    "stations": {
+        f"serve_{stock}": {"rate": rate, "takes": {stock: 1}, "gives": {following: 1}}
+        for stock, following, rate in zip("abc", "bca", (1, 1.05, 2), strict=True)
+    },
+}
+_QUEUE = {  # the built-in queue has a measure, whose warnings would hide misses
+    "parameters": {"c": 1, "arrival_rate": 0.5, "service_time": 1},
+    "stocks": {"line": {}},
+    "arrivals": {"customers": {"rate": "arrival_rate", "gives": {"line": 1}}},
+    "stations": {"desk": {"servers": "c", "mean_time": "service_time", "takes": {"line": 1}}},
+}
+_LOSSES = {
+    "parameters": {"room": 10},
+    "stocks": {"line": {"capacity": "room"}},
+    "arrivals": {"calls": {"rate": 2.5, "gives": {"line": 1}, "otherwise": [{"name": "blocked"}]}},
+    "stations": {"desk": {"servers": 5, "rate": 1, "takes": {"line": 1}}},
+}
+
+
+def _queue(servers: int, load: float, metric: str = "line.wait", **lengths: float) -> ModelCase:
+    return ModelCase(_QUEUE, {"c": servers, "arrival_rate": servers * load}, {"service_time": 0.99}, metric, lengths)
+
+
 def _returns_as(distribution: object, **lengths: float) -> Case:
     return Case((16, 6, 4), {"returns.distribution": distribution}, "purchase_cost", lengths)
 
 
-CASES = {
+CASES: dict[str, Case | ModelCase] = {
     "easy: example 1": Case((16, 6, 4)),
     "easy: example 2": Case((4, 3, 3), scenario="example2"),
     "easy: short runs": Case((16, 6, 4), lengths={"horizon": 100, "warmup": 30}),
@@ -65,6 +103,21 @@ CASES = {
     "few: 2 replications": Case((16, 6, 4), replications=2),
     "few: 3 replications, r = 14": Case((60, 6, 4), {"r": 14}, replications=3),
     "few: 4 replications, rare": Case((16, 6, 10), metric="lost_sales_2", replications=4),
+    "easy: M/M/2": _queue(2, 0.5),
+    "servers: M/M/13": _queue(13, 10 / 13),
+    "servers: M/M/100 at 90%": _queue(100, 0.9),
+    "servers: M/M/100 at 70%, few wait": _queue(100, 0.7),
+    "full load: M/M/1 at 95%": _queue(1, 0.95),
+    "full load: M/M/1 at 95%, runs of 5,000": _queue(1, 0.95, horizon=5000, warmup=500),
+    "closed: 20 jobs, 3 stations": ModelCase(_RING, {}, {"jobs": 19}, "b.mean"),
+    "closed: 100 jobs, 3 stations": ModelCase(_RING, {"jobs": 100}, {"jobs": 99}, "b.mean"),
+    "blocking: 1 in 1,000": ModelCase(_LOSSES, {"room": 6}, {"room": 5}, "calls.blocked"),
+    "blocking: 1 in 60,000": ModelCase(_LOSSES, {"room": 12}, {"room": 11}, "calls.blocked"),
+    "blocking: 1 in 4 million": ModelCase(_LOSSES, {"room": 18}, {"room": 17}, "calls.blocked"),
+    "percentile: p90 of M/M/2": _queue(2, 0.5, "line.wait_p90"),
+    "percentile: p99 of M/M/13": _queue(13, 10 / 13, "line.wait_p99"),
+    "percentile: p99 of M/M/1 at 90%": _queue(1, 0.9, "line.wait_p99"),
+    "percentile: p99 of M/M/1 at 90%, runs of 2,000": _queue(1, 0.9, "line.wait_p99", horizon=2000, warmup=500),
 }
 KINDS = ("replications", "controls", "precision", "batches", "differences", "validate")
 
@@ -76,10 +129,18 @@ class Rates(NamedTuple):
     trials: int
 
 
+def _followed(name: str) -> dict[str, str]:
+    return {"waits": "line"} if name.startswith("percentile") else {}
+
+
 @cache
-def _plants(name: str) -> tuple[list[remansim.Scenario], list[float]]:
-    """The case's plant and a rival, with their true values. Purchases cost p3·r under any distribution."""
+def _systems(name: str) -> tuple[list[Any], list[float]]:
+    """The case's system and a rival, with their true values. Purchases cost p3·r under any distribution."""
     case = CASES[name]
+    if isinstance(case, ModelCase):
+        model = remansim.Network(case.model)
+        both = [model.replace(**case.changes), model.replace(**case.changes | case.rival)]
+        return both, [remansim.evaluate(one, **_followed(name)).metrics[case.metric] for one in both]
     R, S1, S2 = case.levels
     plant = remansim.load_scenario(case.scenario, **case.changes).replace(policy=(R, S1, S2, *PRICES))
     if plant.system.beyond_markov:
@@ -90,6 +151,8 @@ def _plants(name: str) -> tuple[list[remansim.Scenario], list[float]]:
 
 
 def applies(name: str, kind: str) -> bool:
+    if name.startswith("percentile"):
+        return kind in ("replications", "batches", "validate")
     if name.startswith("heavy"):
         return kind not in ("controls", "validate")
     return not name.startswith("few") or kind not in ("controls", "batches")
@@ -98,15 +161,15 @@ def applies(name: str, kind: str) -> bool:
 def trial(name: str, kind: str, seed: int) -> tuple[bool, bool]:
     """Whether the study got it right, and whether it warned."""
     warnings.simplefilter("ignore", remansim.RemansimWarning)
-    case, (plants, truths) = CASES[name], _plants(name)
+    case, (systems, truths) = CASES[name], _systems(name)
     options = {"engine": "fast", "workers": 1, "progress": False, "seed": seed, **case.lengths}
-    options |= {"replications": case.replications}
+    options |= {"replications": case.replications, **_followed(name)}
     slack = 1e-9 * abs(truths[0])  # the exact solver's own rounding
     if kind == "validate":
-        result = remansim.validate(plants[0], **options | {"replications": 3 * case.replications})
+        result = remansim.validate(systems[0], **options | {"replications": 3 * case.replications})
         return result.verdict != "differs", bool(result.warnings)
     if kind == "differences":
-        result = remansim.compare(plants, metric=case.metric, **options)
+        result = remansim.compare(systems, metric=case.metric, **options)
         gap = result.differences[0, 1]
         return gap.ci_low - slack <= truths[0] - truths[1] <= gap.ci_high + slack, bool(result.warnings)
     if kind == "controls":
@@ -116,7 +179,7 @@ def trial(name: str, kind: str, seed: int) -> tuple[bool, bool]:
     elif kind == "batches":
         options |= {"batches": 10, "replications": None}
         options["horizon"] = 10 * case.lengths["horizon"] if case.lengths else None
-    result = remansim.simulate(plants[0], **options)
+    result = remansim.simulate(systems[0], **options)
     found = result.metrics[case.metric]
     return found.ci_low - slack <= truths[0] <= found.ci_high + slack, bool(result.warnings)
 
@@ -125,7 +188,7 @@ def trial(name: str, kind: str, seed: int) -> tuple[bool, bool]:
 def _precision(name: str) -> float:
     """About what twice the case's replications give, so that the stopping rule is at work."""
     case, options = CASES[name], {"engine": "fast", "workers": 1, "progress": False, "replications": 60}
-    found = remansim.simulate(_plants(name)[0][0], seed=10**6, **options, **case.lengths).metrics[case.metric]
+    found = remansim.simulate(_systems(name)[0][0], seed=10**6, **options, **case.lengths).metrics[case.metric]
     return found.half_width * (30 / case.replications) ** 0.5
 
 
