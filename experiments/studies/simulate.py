@@ -1,5 +1,6 @@
 """One policy simulated to a plan: every metric with its interval."""
 
+import math
 from dataclasses import asdict, dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
@@ -19,12 +20,15 @@ from modelling.metrics import Estimate
 from modelling.model import Decisions, Model, Structure
 from modelling.result import Result
 from modelling.waits import WaitCurve, with_waits
+from sim.simulator import Simulator
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _FEWEST_TO_STOP = 10
 _MUCH_BENT = 0.25  # a share of the half-width
+_FEW_SERVERS = 4
+_ENOUGH_FOR_CONTROLS = 100  # replications, from which the bias on M/M/13 is about a fifth of a standard error
 _MOSTLY_IDLE = 0.02  # a share of real steps
 _UNMET = {
     "budget spent": "the budget of replications was spent",
@@ -224,6 +228,7 @@ def run_warnings(sample: Sample, plan: Plan, length: RunLength, pilot: Pilot | N
             f"The engine vector was idle in all but {share:.1%} of its steps, so the engine fast suits this model "
             "better."
         )
+    found += _of_controls(simulator, len(tallies))
     labels = simulator.system.labels
     found += [
         f"{name} has a step or a sharp bend within the uncertainty of its parts, so its interval is only rough."
@@ -252,6 +257,18 @@ def run_warnings(sample: Sample, plan: Plan, length: RunLength, pilot: Pilot | N
                 f"{sample.bias(name):.2g}. The interval allows for that. Only a longer horizon narrows it."
             )
     return found
+
+
+def _of_controls(simulator: Simulator, replications: int) -> list[str]:
+    """The controls are smooth in the stocks, but a line begins abruptly where the last of many servers gets busy."""
+    many = [name for name, clock in simulator.structure.clocks.items() if _FEW_SERVERS < clock.servers < math.inf]
+    if not (simulator.moments and many and replications < _ENOUGH_FOR_CONTROLS):
+        return []
+    return [
+        f"Control variates fit a station with many servers, such as {many[0]}, only roughly. With {replications} "
+        "replications they can be biased, so that a 95% interval misses about 8% of the time. Use at least "
+        f"{_ENOUGH_FOR_CONTROLS} replications."
+    ]
 
 
 def flagged(table: "pd.DataFrame") -> "pd.DataFrame":

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from random_models import random_model
-from reference import assert_covers
+from reference import DATA, assert_covers
 
 import remansim
 from sim.models import simulator_for
@@ -58,3 +58,14 @@ def test_both_engines_give_the_same_estimate():
 def test_other_clocks_are_refused():
     with pytest.raises(remansim.InputError, match=r"remanufacturing\.distribution is erlang"):
         remansim.simulate("two_grades", **CONTROLLED)
+
+
+@pytest.mark.slow
+def test_many_servers_with_few_replications_are_warned_of():
+    model, runs = DATA / "faults" / "cv13.toml", CONTROLLED | {"seed": 1}
+    (warning,) = remansim.simulate(model, replications=50, **runs).warnings
+    assert "at least 100 replications" in warning
+    advised = remansim.simulate(model, replications=100, **runs)
+    assert advised.warnings == []
+    wait = advised.metrics["line.wait"]
+    assert wait.value == pytest.approx(0.095090, abs=4 * wait.standard_error)  # by Erlang's C formula
