@@ -28,7 +28,10 @@ def allocation_free(function: _Function) -> _Function:
 
 
 def internal(function: _Function) -> _Function:
-    """Like `allocation_free`, for a part of a larger function. It compiles sooner, and cannot be called from Python."""
+    """Like `allocation_free`, for a part of a larger function. It compiles sooner, and cannot be called from Python.
+
+    Its code stands once, and is called. Neither it nor its callers use vector instructions.
+    """
     return _part(function, forceinline=False)
 
 
@@ -44,8 +47,10 @@ def _part(function: _Function, **options: bool) -> _Function:
 def _part_now(function: Any, options: dict[str, bool]) -> Any:
     import numba
 
-    options |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    dispatcher = numba.njit(nogil=True, error_model="numpy", _nrt=False, **options)(function)
+    from modelling.compiling.parts import PartCompiler
+
+    options |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "nogil": True, "_nrt": False}
+    dispatcher = numba.njit(error_model="numpy", pipeline_class=PartCompiler, **options)(function)
     if typed_call := getattr(dispatcher, "get_call_template", None):
         # Numba would compile it again for each constant that it is called with.
         dispatcher.get_call_template = lambda args, kws: typed_call(tuple(map(numba.types.unliteral, args)), kws)

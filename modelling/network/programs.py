@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from modelling.arrays import Floats, Ints
-from modelling.compiling.decorators import allocation_free
+from modelling.compiling.decorators import inlined, internal
 from modelling.network import arithmetic
 from modelling.network.arithmetic import HUGE
 from modelling.network.expressions import Node
@@ -24,7 +24,7 @@ _OPS = (
 )
 _END, _NUMBER, _NAME, _JUMP, _JUMP_IF_ZERO, _NEG, _NOT, _ABS, _FLOOR, _CEIL, _EXP, _LOG, _SQRT = range(13)
 _PLUS, _TIMES, _OVER, _LESS, _AT_MOST, _MORE, _AT_LEAST, _EQUAL, _UNEQUAL, _MIN, _MAX, _WHOLE, _REST = range(13, 26)
-_plus, _floor = allocation_free(arithmetic.plus), allocation_free(arithmetic.floor)
+_plus, _floor = inlined(arithmetic.plus), inlined(arithmetic.floor)
 
 
 class Programs:
@@ -88,7 +88,7 @@ def new_stack() -> Floats:
     return np.zeros(MAX_DEPTH + 8)
 
 
-@allocation_free
+@internal
 def value_of(steps: np.ndarray, first: int, state: Ints, stack: Floats) -> float:
     """Run the program that begins at step `first`."""
     u = np.uint64
@@ -119,12 +119,12 @@ def value_of(steps: np.ndarray, first: int, state: Ints, stack: Floats) -> float
                 return top
 
 
-@allocation_free
+@inlined
 def _bounded(value: float) -> float:
     return value if abs(value) <= HUGE else math.nan
 
 
-@allocation_free
+@inlined
 def _unary(op: int, x: float) -> float:
     if op == _NEG:
         return -x
@@ -141,7 +141,7 @@ def _unary(op: int, x: float) -> float:
     return _bounded(math.log(x)) if op == _LOG else math.sqrt(x)
 
 
-@allocation_free
+@inlined
 def _binary(op: int, a: float, b: float) -> float:
     if op == _PLUS:
         return _plus(a, b)
@@ -152,10 +152,10 @@ def _binary(op: int, a: float, b: float) -> float:
     if op <= _UNEQUAL:
         gap = _plus(a, -b)
         if gap < 0:
-            return 1.0 if op in (_LESS, _AT_MOST, _UNEQUAL) else 0.0
+            return 1.0 if op <= _AT_MOST or op == _UNEQUAL else 0.0
         if gap > 0:
-            return 1.0 if op in (_MORE, _AT_LEAST, _UNEQUAL) else 0.0
-        return 1.0 if op in (_AT_MOST, _AT_LEAST, _EQUAL) else 0.0
+            return 1.0 if _MORE <= op <= _AT_LEAST or op == _UNEQUAL else 0.0
+        return 1.0 if op == _AT_MOST or _AT_LEAST <= op <= _EQUAL else 0.0
     if op <= _MAX:
         return min(a, b) if op == _MIN else max(a, b)
     if op <= _REST:
