@@ -1,0 +1,199 @@
+"""Lowers an `Instance` to activities, as in a stochastic activity network.
+
+An *activity* has a guard, and branches that it chooses among by chance. It happens when its clock rings, or, if it is
+instant, as soon as its guard holds. Capacities, servers, fallbacks and deliveries all become limits and updates on the
+*places* of the state, so a reader needs to know none of them.
+
+Reference: Sanders and Meyer (2001), Stochastic activity networks: formal definitions and concepts.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from functools import cached_property
+from typing import NamedTuple
+
+from modelling.network.instance import Amounts, Arrivals, Formula, Instance, Move, State, Station
+
+
+class Kind(IntEnum):
+    """The first three are instant, and are tried in this order."""
+
+    DELIVERY = 0  # the oldest blocked job whose branch has room leaves its server
+    RULE = 1  # it happens if every branch has room
+    START = 2  # a job starts on its clock
+    ARRIVAL = 3  # if its guard fails or its branch has no room, the clock's next activity is tried
+    FINISH = 4  # if its branch has no room, the job is blocked
+    SHARED = 5  # its clock runs only while the guard holds and every branch has room
+
+
+class Limit(NamedTuple):
+    """The test that low ≤ state[place] ≤ high."""
+
+    place: int
+    low: float
+    high: float
+
+
+class Branch(NamedTuple):
+    """One way in which an activity can end.
+
+    Attributes:
+        event: The metric that counts it. A start has none.
+        chance: None for the last, which takes the rest.
+        cash: The amounts that it earns, or if it `pays`, costs. They are worked out before the updates.
+        updates: Pairs of a place and what is added to it, in order.
+    """
+
+    event: str | None
+    chance: Formula | None
+    room: tuple[Limit, ...]
+    cash: tuple[Formula, ...]
+    updates: Amounts
+    pays: bool = False
+
+
+@dataclass(frozen=True)
+class Activity:
+    """Its guard is `needs` and then `when`, which is worked out only if the needs are met.
+
+    Attributes:
+        move: The part of the file that it comes from.
+        clock: The number of the clock that makes it happen, or that it starts. A rule has none.
+    """
+
+    kind: Kind
+    move: Move
+    clock: int | None
+    needs: tuple[Limit, ...]
+    when: Formula | None
+    branches: tuple[Branch, ...]
+
+    def is_enabled(self, state: State) -> bool:
+        return within(self.needs, state) and (self.when is None or self.when(state) != 0)
+
+
+class Timing(NamedTuple):
+    """A clock, and the activities that are tried in turn when it rings.
+
+    Attributes:
+        servers: The most jobs that it can time at once.
+        busy, blocked: The places that count its jobs. Arrivals always have one job, and no such places.
+    """
+
+    part: Arrivals | Station
+    activities: tuple[Activity, ...]
+    servers: float = 1
+    busy: int | None = None
+    blocked: int | None = None
+
+    @property
+    def is_shared(self) -> bool:
+        return self.activities[0].kind == Kind.SHARED
+
+    @property
+    def can_block(self) -> bool:
+        first = self.activities[0]
+        return first.kind == Kind.FINISH and any(branch.room for branch in first.branches)
+
+    @property
+    def order_matters(self) -> bool:
+        """Whether it matters which of several blocked jobs is the oldest."""
+        branches = self.activities[0].branches
+        limited = [limit.place for branch in branches for limit in branch.room]
+        cash_varies = any(cash.constant is None for branch in branches for cash in branch.cash)
+        is_mixed = self.can_block and self.servers != 1 and len(branches) > 1
+        return is_mixed and (cash_varies or len(set(limited)) < len(limited))
+
+
+def within(limits: tuple[Limit, ...], state: State) -> bool:
+    return all(low <= state[place] <= high for place, low, high in limits)
+
+
+class Lowered:
+    """The activities of one model.
+
+    Attributes:
+        clocks: Those of the arrivals and then of the stations, in file order.
+        instant: The instant activities, in order of priority.
+    """
+
+    def __init__(self, instance: Instance) -> None:
+        self.instance = instance
+        self.clocks = [self._arrivals(number, part) for number, part in enumerate(instance.arrivals)]
+        self.clocks += [self._station(number, part) for number, part in enumerate(instance.stations)]
+        reserved = [timing for timing in self.clocks if timing.activities[0].kind == Kind.FINISH]
+        self.instant = [
+            *(replace(timing.activities[0], kind=Kind.DELIVERY) for timing in reserved if timing.can_block),
+            *(self._whole(Kind.RULE, rule, None) for rule in instance.rules),
+            *map(_start, reserved),
+        ]
+
+    @cached_property
+    def activities(self) -> list[Activity]:
+        """The instant ones, and then those of each clock."""
+        return [*self.instant, *(activity for timing in self.clocks for activity in timing.activities)]
+
+    @cached_property
+    def counted(self) -> dict[str, Branch]:
+        """The branch of each event: each outcome of each move, and then lost arrivals."""
+        branches = {branch.event: branch for activity in self.activities for branch in activity.branches}
+        lost = (f"{arrivals.name}.lost" for arrivals in self.instance.arrivals)
+        events = (*(outcome.metric for move in self.instance.moves for outcome in move.outcomes), *lost)
+        return {event: branches[event] for event in events}
+
+    @cached_property
+    def averaged(self) -> list[Formula]:
+        """The expressions that are averaged over time. The first is the running cost."""
+        return [self.instance.running_cost, *(formula for _, formula in self.instance.averages)]
+
+    def _branches(self, move: Move, takes: Amounts, then: Amounts = ()) -> tuple[Branch, ...]:
+        """There is room for what an outcome gives if it fits once the `takes` are gone."""
+        taken, stocks, branches = dict(takes), self.instance.stocks, []
+        for outcome in move.outcomes:
+            room = tuple(
+                Limit(stock, 0, capacity - count + taken.get(stock, 0))
+                for stock, count in outcome.gives
+                if (capacity := stocks[stock].capacity) is not None
+            )
+            updates = (*_removed(takes), *outcome.gives, *then)
+            branches.append(Branch(outcome.metric, outcome.chance, room, (move.cash, outcome.cash), updates))
+        return tuple(branches)
+
+    def _whole(self, kind: Kind, move: Move, clock: int | None, then: Amounts = ()) -> Activity:
+        """An activity that takes and gives in one instant."""
+        return Activity(kind, move, clock, _enough(move), _when(move), self._branches(move, move.takes, then))
+
+    def _arrivals(self, clock: int, part: Arrivals) -> Timing:
+        choices = (self._whole(Kind.ARRIVAL, move, clock) for move in (part.move, *part.otherwise))
+        loss = Branch(f"{part.name}.lost", None, (), (part.lost_cost,), (), pays=True)
+        return Timing(part, (*choices, Activity(Kind.ARRIVAL, part.move, clock, (), None, (loss,))))
+
+    def _station(self, number: int, part: Station) -> Timing:
+        clock, busy = len(self.instance.arrivals) + number, self.instance.busy_place(number)
+        if part.shared:
+            finish = self._whole(Kind.SHARED, part.move, clock, ((busy, -1),))
+        else:
+            finish = Activity(Kind.FINISH, part.move, clock, (), None, self._branches(part.move, (), ((busy, -1),)))
+        servers = 0 if not part.starts_jobs else math.inf if part.servers is None else part.servers
+        return Timing(part, (finish,), servers, busy, self.instance.blocked_place(number))
+
+
+def _start(timing: Timing) -> Activity:
+    """A reserved station takes what a job needs as it starts."""
+    move, busy = timing.part.move, timing.busy or 0
+    needs = (Limit(busy, 0, timing.servers - 1), *_enough(move))
+    branch = Branch(None, None, (), (), (*_removed(move.takes), (busy, 1)))
+    return Activity(Kind.START, move, timing.activities[0].clock, needs, _when(move), (branch,))
+
+
+def _enough(move: Move) -> tuple[Limit, ...]:
+    return tuple(Limit(stock, count, math.inf) for stock, count in move.takes)
+
+
+def _when(move: Move) -> Formula | None:
+    return None if move.when.constant else move.when
+
+
+def _removed(amounts: Amounts) -> Amounts:
+    return tuple((place, -count) for place, count in amounts)
