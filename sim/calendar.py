@@ -12,7 +12,7 @@ from typing import Any
 import simpy
 
 from sim.streams import Stream, one_by_one
-from sim.ties import gather, later
+from sim.ties import common_instant, gather, later
 
 _BEFORE_ANY_CLOCK = -1
 
@@ -120,7 +120,7 @@ class TiedEnvironment(simpy.Environment):
         if queue and isinstance(queue[0][3], DiscreteClock):
             first, discrete = queue[0][0], [isinstance(entry[3], DiscreteClock) for entry in queue]
             due, carries = [entry[0] for entry in queue], [getattr(entry[3], "carry", 0.0) for entry in queue]
-            gather(due, carries, discrete, first, self._now, self.until)
+            gather(due, carries, discrete, common_instant(first, self._now, self.until))
             for place, entry in enumerate(queue):
                 if due[place] != entry[0]:
                     entry[3].move(place, due[place], carries[place])

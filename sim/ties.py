@@ -30,21 +30,17 @@ def later(now: float, carry: float, time: float) -> tuple[float, float]:
     return due, (time + carry) - (due - now)
 
 
-def gather(
-    due: list[float] | Floats,
-    carries: list[float] | Floats,
-    discrete: list[bool] | Flags,
-    first: float,
-    now: float,
-    until: float,
-) -> None:
-    """A discrete clock is the next to ring, at `first`. Move it, and all that tie with it, to one instant.
-
-    That is the end of the window or the present instant, if they tie with either.
-    """
+def common_instant(first: float, now: float, until: float) -> float:
+    """For clocks that tie at `first`. It is the end of the window or the present instant, if they tie with either."""
     reach = 1 + TOLERANCE
-    instant = until if first <= until <= first * reach else now if first <= now * reach else first
+    return until if first <= until <= first * reach else now if first <= now * reach else first
+
+
+def gather(
+    due: list[float] | Floats, carries: list[float] | Floats, discrete: list[bool] | Flags, instant: float
+) -> None:
+    """A discrete clock is the next to ring. Move it, and all that tie with it, to their common instant."""
     for clock in range(len(due)):
-        if discrete[clock] and due[clock] != instant and due[clock] <= instant * reach:
+        if discrete[clock] and due[clock] != instant and due[clock] <= instant * (1 + TOLERANCE):
             carries[clock] += due[clock] - instant
             due[clock] = instant

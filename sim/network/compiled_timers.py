@@ -8,27 +8,74 @@ import math
 
 import numpy as np
 
-from modelling.compiling.decorators import allocation_free, compiled, inlined
+from modelling.compiling.decorators import compiled, inlined, internal
 from sim.network import clocks
-from sim.network.world import World
+from sim.network.world import Timers
 from sim.streams import BLOCK
-from sim.ties import TOLERANCE, later
+from sim.ties import TOLERANCE, common_instant, later
 
 u = np.uint64  # Numba tests a signed index for wrapping round
-_later = allocation_free(later)
+_later, _common_instant = inlined(later), inlined(common_instant)
 _seasonal_time, _real_time = compiled(clocks.seasonal_time), compiled(clocks.real_time)
 
 
 @inlined
-def next_draw(w: World, stream: int) -> float:
-    at = w.used[u(stream)]
-    w.used[u(stream)] = at + 1
-    w.run[0]["stop"] |= at + 1 == BLOCK
-    drawn: float = w.draws[u(stream), u(at)]
+def next_draw(c: Timers, stream: int) -> float:
+    at = c.used[u(stream)]
+    c.used[u(stream)] = at + 1
+    c.run[0]["stop"] |= at + 1 == BLOCK
+    drawn: float = c.draws[u(stream), u(at)]
     return drawn
 
 
-@allocation_free
+@inlined
+def due_at(tournament: np.ndarray, node: int) -> float:
+    return float(np.int64(tournament[u(node)]["due"]).view(np.float64))
+
+
+@inlined
+def _set_due(c: Timers, clock: int, due: float) -> None:
+    """The clock that rang last is often set again. So it waits for `replay` until the next ring is looked for."""
+    c.tournament[u(len(c.tournament) // 2 + clock)]["due"] = np.float64(due).view(np.int64)
+    if clock != c.run[0]["rung"]:
+        replay(c.tournament, clock)
+
+
+@inlined
+def replay(tournament: np.ndarray, clock: int) -> None:
+    """Play a clock's way up the tournament again. Of two that are due together, the lower number wins."""
+    at = len(tournament) // 2 + clock
+    due = tournament[u(at)]["due"]
+    while at > 1:
+        rival = tournament[u(at ^ 1)]
+        if_lost = (rival["due"] - (at & 1) - due) >> 63  # all ones or zero, since a branch here is often mispredicted
+        clock ^= (clock ^ rival["clock"]) & if_lost
+        due ^= (due ^ rival["due"]) & if_lost
+        at >>= 1
+        tournament[u(at)]["clock"], tournament[u(at)]["due"] = clock, due
+
+
+@internal
+def gather_ties(tournament: np.ndarray, timers: np.ndarray, now: float, until: float) -> None:
+    """As `gather` in `sim/ties.py`. It goes down the tournament only where some clock is due soon enough."""
+    instant, at, leaves = _common_instant(due_at(tournament, 1), now, until), 1, len(tournament) // 2
+    while at > 0:
+        due = due_at(tournament, at)
+        if due <= instant * (1 + TOLERANCE):
+            if at < leaves:
+                at *= 2
+                continue
+            timer = timers[u(at - leaves)]
+            if timer["discrete"] and due != instant:
+                timer["carry"] += due - instant
+                tournament[u(at)]["due"] = np.float64(instant).view(np.int64)
+                replay(tournament, at - leaves)
+        while at & 1:  # on to the next node to the right, or to zero after the last
+            at >>= 1
+        at += at > 0
+
+
+@internal
 def _sift(jobs: np.ndarray, first: int, size: int, at: int, end: float, number: int, carry: float, began: float) -> int:
     """Put a job into a heap that has a hole at `at`, and return where it lands."""
     while at > 0:
@@ -53,101 +100,111 @@ def _sift(jobs: np.ndarray, first: int, size: int, at: int, end: float, number: 
 
 
 @inlined
-def push(w: World, number: int, end: float, job: int, carry: float) -> bool:
+def push(c: Timers, number: int, end: float, job: int, carry: float) -> bool:
     """Add a job to the heap with this number. Return whether it is now the first."""
-    heap, run = w.heaps[u(number)], w.run[0]
+    heap, run = c.heaps[u(number)], c.run[0]
     heap["size"] += 1
+    if heap["size"] == 1:  # the usual case, with no call
+        first = c.jobs[u(heap["first"])]
+        first["end"], first["number"], first["carry"], first["began"] = end, job, carry, run["now"]
+        return True
     run["stop"] |= heap["size"] == heap["room"]
-    return _sift(w.jobs, heap["first"], heap["size"], heap["size"] - 1, end, job, carry, run["now"]) == 0
+    return _sift(c.jobs, heap["first"], heap["size"], heap["size"] - 1, end, job, carry, run["now"]) == 0
 
 
 @inlined
-def remove(w: World, number: int, at: int) -> None:
-    heap = w.heaps[u(number)]
+def remove(c: Timers, number: int, at: int) -> None:
+    heap = c.heaps[u(number)]
     heap["size"] -= 1
     if at < heap["size"]:
-        last = w.jobs[u(heap["first"] + heap["size"])]
-        _sift(w.jobs, heap["first"], heap["size"], at, last["end"], last["number"], last["carry"], last["began"])
+        last = c.jobs[u(heap["first"] + heap["size"])]
+        _sift(c.jobs, heap["first"], heap["size"], at, last["end"], last["number"], last["carry"], last["began"])
 
 
 @inlined
-def _first_job_changed(w: World, number: int) -> None:
-    clock, heap = w.clocks[u(number)], w.heaps[u(number)]
-    if clock["paced"] or heap["size"] == 0:
-        clock["is_set"], w.due[u(number)] = 0, math.inf
-    else:
-        first = w.jobs[u(heap["first"])]
-        w.due[u(number)], w.carries[u(number)] = max(first["end"], w.run[0]["now"]), first["carry"]
+def _first_job_changed(c: Timers, clock: int) -> None:
+    """A paced clock is not due until `keep_pace` has been called."""
+    timer, heap, due = c.timers[u(clock)], c.heaps[u(clock)], math.inf
+    timer["is_set"] = 0
+    if heap["size"] and not timer["paced"]:
+        first = c.jobs[u(heap["first"])]
+        due, timer["carry"] = max(first["end"], c.run[0]["now"]), first["carry"]
+    _set_due(c, clock, due)
 
 
 @inlined
-def start(w: World, number: int) -> None:
-    clock, run, time = w.clocks[u(number)], w.run[0], next_draw(w, number)
+def start(c: Timers, clock: int) -> None:
+    timer, run, time = c.timers[u(clock)], c.run[0], next_draw(c, clock)
     end, carry = run["now"] + time, 0.0
-    if clock["paced"]:
-        _catch_up(w, number)
-        end = clock["work"] + time
-    elif w.discrete[u(number)]:
+    if timer["paced"]:
+        _catch_up(c.run, c.timers, c.heaps, c.jobs, c.seasons, clock)
+        end = timer["work"] + time
+    elif timer["discrete"]:
         end, carry = _later(run["now"], run["carry"], time)
-    clock["started"] += 1
-    if push(w, number, end, clock["started"], carry):
-        _first_job_changed(w, number)
+    timer["started"] += 1
+    if push(c, clock, end, timer["started"], carry):
+        _first_job_changed(c, clock)
 
 
 @inlined
-def finish(w: World, number: int) -> int:
+def finish(c: Timers, clock: int) -> int:
     """Take out the job that has just rung, and return its number."""
-    clock, first = w.clocks[u(number)], w.jobs[u(w.heaps[u(number)]["first"])]
+    timer, first = c.timers[u(clock)], c.jobs[u(c.heaps[u(clock)]["first"])]
     end, job = first["end"], int(first["number"])
-    if clock["paced"]:
-        _catch_up(w, number)
-    remove(w, number, 0)
-    _first_job_changed(w, number)
-    if clock["paced"]:
-        clock["work"] = end
-        _catch_up(w, number)
+    if timer["paced"]:
+        _catch_up(c.run, c.timers, c.heaps, c.jobs, c.seasons, clock)
+    remove(c, clock, 0)
+    _first_job_changed(c, clock)
+    if timer["paced"]:
+        timer["work"] = end
+        _catch_up(c.run, c.timers, c.heaps, c.jobs, c.seasons, clock)
     return job
 
 
 @inlined
-def drop_newest(w: World, number: int) -> None:
-    heap, newest = w.heaps[u(number)], 0
+def drop_newest(c: Timers, clock: int) -> None:
+    heap, newest = c.heaps[u(clock)], 0
     for at in range(1, heap["size"]):
-        if w.jobs[u(heap["first"] + at)]["number"] > w.jobs[u(heap["first"] + newest)]["number"]:
+        if c.jobs[u(heap["first"] + at)]["number"] > c.jobs[u(heap["first"] + newest)]["number"]:
             newest = at
-    w.clocks[u(number)]["dropped"] += w.run[0]["now"] - w.jobs[u(heap["first"] + newest)]["began"]
-    remove(w, number, newest)
+    c.timers[u(clock)]["dropped"] += c.run[0]["now"] - c.jobs[u(heap["first"] + newest)]["began"]
+    remove(c, clock, newest)
     if newest == 0:
-        _first_job_changed(w, number)
+        _first_job_changed(c, clock)
 
 
-@inlined
-def _catch_up(w: World, number: int) -> None:
-    clock, heap, now, carry = w.clocks[u(number)], w.heaps[u(number)], w.run[0]["now"], w.run[0]["carry"]
-    if clock["seasons"] < clock["seasons_end"]:
-        now, carry = _seasonal_time(w.seasons[:, clock["seasons"] : clock["seasons_end"]], now), 0.0
-    clock["work"] += clock["pace"] * ((now - clock["since"]) + (carry - clock["since_carry"]))
-    clock["since"], clock["since_carry"] = now, carry
-    end = w.jobs[u(heap["first"])]["end"]
+@internal
+def _catch_up(
+    run: np.ndarray, timers: np.ndarray, heaps: np.ndarray, jobs: np.ndarray, seasons: np.ndarray, clock: int
+) -> None:
+    """Count the work of a paced clock since the last time. A discrete job that is done but for rounding is done."""
+    timer, heap, now, carry = timers[u(clock)], heaps[u(clock)], run[0]["now"], run[0]["carry"]
+    if timer["seasons"] < timer["seasons_end"]:
+        now, carry = _seasonal_time(seasons[:, timer["seasons"] : timer["seasons_end"]], now), 0.0
+    timer["work"] += timer["pace"] * ((now - timer["since"]) + (carry - timer["since_carry"]))
+    timer["since"], timer["since_carry"] = now, carry
+    end = jobs[u(heap["first"])]["end"]
     if heap["size"] == 0:
-        clock["work"] = 0.0
-    elif w.discrete[u(number)] and end - clock["work"] <= TOLERANCE * now * clock["pace"]:
-        clock["work"] = end
+        timer["work"] = 0.0
+    elif timer["discrete"] and end - timer["work"] <= TOLERANCE * now * timer["pace"]:
+        timer["work"] = end
 
 
 @inlined
-def keep_pace(w: World, number: int, rate: float) -> None:
-    clock, run = w.clocks[u(number)], w.run[0]
-    if rate == clock["pace"] and clock["is_set"]:
+def keep_pace(c: Timers, clock: int, rate: float) -> None:
+    """Take up this rate, and set the time of the next ring."""
+    timer, run = c.timers[u(clock)], c.run[0]
+    if rate == timer["pace"] and timer["is_set"]:
         return
-    _catch_up(w, number)
-    clock["pace"], clock["is_set"] = rate, 1
-    left, due, carry = w.jobs[u(w.heaps[u(number)]["first"])]["end"] - clock["work"], run["now"], run["carry"]
+    _catch_up(c.run, c.timers, c.heaps, c.jobs, c.seasons, clock)
+    timer["pace"], timer["is_set"] = rate, 1
+    left, due, carry = c.jobs[u(c.heaps[u(clock)]["first"])]["end"] - timer["work"], run["now"], run["carry"]
     if left > 0 and rate == 0:
         due, carry = math.inf, 0.0
-    elif left > 0 and clock["seasons"] < clock["seasons_end"]:
-        seasons = w.seasons[:, clock["seasons"] : clock["seasons_end"]]
-        due, carry = _real_time(seasons, clock["since"] + left / rate), 0.0
+    elif left > 0 and timer["seasons"] < timer["seasons_end"]:
+        seasons = c.seasons[:, timer["seasons"] : timer["seasons_end"]]
+        due, carry = _real_time(seasons, timer["since"] + left / rate), 0.0
     elif left > 0:
         due, carry = _later(due, carry, left / rate)
-    w.due[u(number)], w.carries[u(number)] = max(due, run["now"]), carry if w.discrete[u(number)] else 0.0
+    timer["carry"] = carry if timer["discrete"] else 0.0
+    _set_due(c, clock, max(due, run["now"]))

@@ -6,100 +6,91 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from modelling.arrays import Floats
-from modelling.network.limits import MAX_INSTANT_MOVES, MAX_JOBS
+from modelling.lowered.tables import Tabulated
 from modelling.network.structure import Seen
 from sim.network.clocks import Streams
 from sim.network.compiled_model import run_until
-from sim.network.totals import Totals, events_of, runaway
-from sim.network.world import Blueprint, with_more_room
+from sim.network.totals import Totals, runaway
+from sim.network.world import new_world, with_more_room
 from sim.streams import BLOCK
 
 _WORK_PER_CALL = 5_000_000  # steps × the size of the model, so that Ctrl-C is noticed soon
 
 
 class FastRun:
-    """One replication. The arguments are those of `SimPyRun`."""
+    """One replication. The other arguments are those of `SimPyRun`."""
 
     def __init__(
         self,
-        blueprint: Blueprint,
+        model: Tabulated,
         start: Sequence[int],
         tops: Sequence[int],
         streams: Streams,
         most_events: Callable[[float], float],
     ) -> None:
-        self._blueprint, self._instance, self._most_events = blueprint, blueprint.instance, most_events
-        self._world = w = blueprint.world(start, tops)
-        self._streams, self._run = [*streams.times, *streams.outcomes], w.run[0]
-        self._steps = max(_WORK_PER_CALL // (len(w.moves) + len(w.steps)), 10)
-        w.used[: len(streams.times)] = BLOCK
-        w.used[w.moves["stream"][w.moves["outcomes_end"] - w.moves["outcomes"] > 1]] = BLOCK
+        self._model, self._instance, self._most_events = model, model.instance, most_events
+        self._world = tables, timers, self._books = new_world(model, start, tops)
+        self._streams, self._run = [*streams.times, *streams.outcomes], timers.run[0]
+        self._steps = max(_WORK_PER_CALL // (len(self._instance.moves) + len(tables.steps)), 10)
+        moves = (*(part.move for part in self._instance.clocked), *self._instance.rules)
+        timers.used[[True] * len(streams.times) + [len(move.outcomes) > 1 for move in moves]] = BLOCK
         self._supply()
 
     def _supply(self) -> None:
-        w = self._world
-        for stream in np.flatnonzero(w.used == BLOCK).tolist():
+        timers = self._world.timers
+        for stream in (timers.used == BLOCK).nonzero()[0].tolist():
             block = next(self._streams[stream])
-            w.used[stream] = first = BLOCK - len(block)
-            w.draws[stream, first:] = block
-        if (w.heaps["size"] == w.heaps["room"]).any():
-            self._world = with_more_room(w)
+            timers.used[stream] = first = BLOCK - len(block)
+            timers.draws[stream, first:BLOCK] = block
+        if (timers.heaps["size"] == timers.heaps["room"]).any():
+            self._world = with_more_room(self._world)
         self._run["stop"] = 0
 
     def _take_steps(self, until: float, steps: int) -> bool:
         return run_until(self._world, until, steps)
 
     def _go(self, until: float, steps: int) -> bool:
-        ended, run, state = self._take_steps(float(until), steps), self._run, self._world.state
-        if run["stop"]:
-            if run["fault"] >= 0:
-                self._blueprint.checks[run["fault"]](self._world.fault_state.tolist())
-                raise AssertionError("The compiled engine refused a value that Python accepts.")
-            if run["jobs"] > MAX_JOBS:
-                raise self._instance.too_many_jobs(state.tolist())
-            if run["instant_moves"] > MAX_INSTANT_MOVES + run["jobs"]:
-                raise self._instance.endless(self._blueprint.move(run["last_move"]), state.tolist())
+        ended = self._take_steps(float(until), steps)
+        if self._world.tables.fault[0]:
+            self._model.raise_fault(self._world.tables)
+        if self._run["stop"]:
             self._supply()
         return ended
 
     def advance(self, until: float) -> Floats:
-        began, first, most = float(self._run["now"]), self._world.state.tolist(), self._most_events(until)
+        books = self._books
+        began, first, most = float(self._run["now"]), books.state.tolist(), self._most_events(until)
         while not self._go(until, self._steps):
             if self._run["events"] > most:
-                raise runaway(self._instance, self._world.state.tolist(), float(self._run["now"]))
-        w = self._world
-        row = self._close().as_row(self._instance, until - began, first, w.state.tolist())
-        w.counts[:] = w.cash[:] = w.time_at[:] = w.integrals[:] = 0
-        w.clocks["dropped"] = w.levels["area"] = w.levels["square"] = 0
+                raise runaway(self._instance, books.state.tolist(), float(self._run["now"]))
+        row = self._close().as_row(self._instance, until - began, first, books.state.tolist())
+        books.counts[:] = books.cash[:] = books.time_at[:] = books.integrals[:] = 0
+        self._world.timers.timers["dropped"] = books.levels["area"] = books.levels["square"] = 0
         return row
 
     def _close(self) -> Totals:
-        w, stocks = self._world, len(self._instance.stocks)
-        levels, time = w.levels, self._run["now"] - w.levels["since"]
-        levels["area"] += w.state * time
-        levels["square"] += w.state * time * w.state
-        levels["since"], levels["highest"] = self._run["now"], np.maximum(levels["highest"], w.state)
-        w.time_at[levels["time_at"] + np.minimum(w.state, levels["top"])] += time
-        dropped = w.clocks["dropped"][len(self._instance.arrivals) :]
-        time_at = w.time_at[: len(w.time_at) - len(w.state) + stocks]  # each count of servers has one spare place
-        return Totals(w.counts, w.cash, dropped, time_at, levels["area"], levels["square"], w.integrals)
+        state, levels, time_at, counts, cash, integrals = self._books
+        time = self._run["now"] - levels["since"]
+        levels["area"] += state * time
+        levels["square"] += state * time * state
+        levels["since"], levels["highest"] = self._run["now"], np.maximum(levels["highest"], state)
+        time_at[levels["time_at"] + np.minimum(state, levels["top"])] += time
+        dropped = self._world.timers.timers["dropped"][len(self._instance.arrivals) :]
+        of_stocks = time_at[: len(time_at) - len(state) + len(self._instance.stocks)]  # the other places have one each
+        return Totals(counts, cash, dropped, of_stocks, levels["area"], levels["square"], integrals)
 
     def survey(self, events: int) -> Seen:
         """Run for about this many events, however long they take, and say what was seen."""
         while self._run["events"] < events and not self._go(math.inf, min(self._steps, events // 10)):
             pass
-        instance, w, time = self._instance, self._world, float(self._run["now"])
-        areas, stations = np.array(self._close().areas), range(len(instance.stations))
-        running = [time] * len(instance.arrivals)
-        running += [areas[instance.busy_place(n)] - areas[instance.blocked_place(n)] for n in stations]
-        rings = (w.clocks["started"] - w.heaps["size"][: len(w.clocks)]).tolist()
-        for number in np.flatnonzero(w.clocks["shared"]):  # its dropped jobs never rang
-            move = w.moves[w.clocks[number]["move"]]
-            rings[number] = w.counts[move["outcomes"] : move["outcomes_end"]].sum()
-        both = zip(instance.clocked, rings, running, strict=True)
-        rates = {part.name: float(count / ran) for part, count, ran in both if count and ran > 0}
-        means = (areas / time if time else w.state).tolist()
-        counts = dict(zip(events_of(instance), w.counts.tolist(), strict=True))
-        return Seen(
-            int(self._run["events"]) / time if time else 0.0, rates, means, w.levels["highest"].tolist(), counts
-        )
+        timers, time, areas = self._world.timers, float(self._run["now"]), np.array(self._close().areas)
+        counts, rates = dict(zip(self._model.lowered.counted, self._books.counts.tolist(), strict=True)), {}
+        for number, timing in enumerate(self._model.lowered.clocks):
+            ran = time if timing.busy is None else areas[timing.busy] - areas[timing.blocked]
+            rings = timers.timers[number]["started"] - timers.heaps[number]["size"]
+            if timing.is_shared:  # its dropped jobs never rang
+                rings = sum(counts[outcome.metric] for outcome in timing.part.move.outcomes)
+            if rings and ran > 0:
+                rates[timing.part.name] = float(rings / ran)
+        means, highest = (areas / time if time else self._books.state).tolist(), self._books.levels["highest"].tolist()
+        return Seen(int(self._run["events"]) / time if time else 0.0, rates, means, highest, counts)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from modelling.arrays import Floats
+from modelling.lowered.tables import Tabulated
 from modelling.model import Structure
 from modelling.network.choices import Choices
 from modelling.network.instance import Instance
@@ -28,7 +29,6 @@ from sim.tallies import Tallies
 if TYPE_CHECKING:
     from sim.network.generated.one_path import OnePath
     from sim.network.waits import WaitingRun
-    from sim.network.world import Blueprint
 
 # A run is stopped if it has so many times the events that the survey found, and more than a few seconds' worth.
 _RUNAWAY, _FEW_EVENTS = 300, 2e7
@@ -77,10 +77,8 @@ class NetworkSimulator(Simulator):
         return structure_of(self._instance, self.system.reach(self.start), self.start, seen)
 
     @cached_property
-    def _blueprint(self) -> "Blueprint":
-        from sim.network.world import Blueprint
-
-        return Blueprint(self._instance)
+    def _tabulated(self) -> Tabulated:
+        return Tabulated(self._instance)
 
     def _most_events(self, until: float) -> float:
         peak = max((max(own.factors) / own.mean_factor for own in self.system.seasons.values()), default=1)
@@ -99,10 +97,10 @@ class NetworkSimulator(Simulator):
         if self.moments:  # the compiled engine follows the same path, so it records the surprises for SimPy too
             from sim.network.surprises import ControlledRun
 
-            return ControlledRun(self._blueprint, *self.run_arguments(replication), self._controls, readable)
+            return ControlledRun(self._tabulated, *self.run_arguments(replication), self._controls, readable)
         from sim.network.fast_engine import FastRun
 
-        return readable or FastRun(self._blueprint, *self.run_arguments(replication))
+        return readable or FastRun(self._tabulated, *self.run_arguments(replication))
 
     def begin_for(self, replication: int, window: float) -> SamplePath:
         if self.engine != "fast" or self.moments or self.table is not None or self.event_rate * window < _LONG:
@@ -129,13 +127,12 @@ class NetworkSimulator(Simulator):
     def waiting_runs(self, place: int) -> Callable[[int], "WaitingRun"]:
         """A function that starts a replication in which the items of the stock at this place are followed."""
         from sim.network.waits import WaitingRun
-        from sim.network.world import Blueprint
 
-        blueprint = Blueprint(self.system.counting([self._instance.stocks[place].name]).instance)
+        model = Tabulated(self.system.counting([self._instance.stocks[place].name]).instance)
 
         def begin(replication: int) -> WaitingRun:
             start, _, streams, most_events = self.run_arguments(replication)
-            return WaitingRun(blueprint, start, streams, most_events, place, self.event_rate)
+            return WaitingRun(model, start, streams, most_events, place, self.event_rate)
 
         return begin
 

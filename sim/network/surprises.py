@@ -7,14 +7,18 @@ import numpy as np
 
 from modelling.arrays import Floats, Ints
 from modelling.compiling.decorators import allocation_free, inlined
+from modelling.lowered import rules
+from modelling.lowered.activities import Kind
+from modelling.lowered.tables import NONE, Tabulated
 from sim.network.clocks import Streams
-from sim.network.compiled_model import has_room, may_begin, run_until, value_now
+from sim.network.compiled_model import run_until
 from sim.network.control_variates import Controls
 from sim.network.fast_engine import FastRun
-from sim.network.world import Blueprint, World
+from sim.network.world import World
 from sim.simulator import SamplePath
 
 u = np.uint64
+_START, _ARRIVAL = int(Kind.START), int(Kind.ARRIVAL)
 _ONE: Any = np.int64(1)  # with a plain 1, Numba would compile the model again
 
 
@@ -36,7 +40,7 @@ class ControlledRun(FastRun):
 
     def __init__(
         self,
-        blueprint: Blueprint,
+        model: Tabulated,
         start: Sequence[int],
         tops: Sequence[int],
         streams: Streams,
@@ -44,8 +48,8 @@ class ControlledRun(FastRun):
         controls: Controls,
         shown: SamplePath | None,
     ) -> None:
-        super().__init__(blueprint, start, tops, streams, most_events)
-        events, products = len(self._world.counts), len(controls.factors)
+        super().__init__(model, start, tops, streams, most_events)
+        events, products = len(self._books.counts), len(controls.factors)
         room = np.ones(len(start) + 1), np.empty(products), *np.zeros((3, events))
         self._shown = shown
         self._ledger = Ledger(controls.centres, controls.factors, np.zeros((events, products + 1)), *room)
@@ -61,9 +65,9 @@ class ControlledRun(FastRun):
 
 @allocation_free
 def _run_until(w: World, ledger: Ledger, until: float, steps: int) -> bool:
-    run = w.run[0]
+    run = w.timers.run[0]
     for _ in range(steps):
-        if run["stop"]:
+        if run["stop"] or w.tables.fault[0]:
             break
         is_timed, before = run["unsettled"] == 0, run["now"]
         if is_timed:
@@ -84,65 +88,62 @@ def _run_until(w: World, ledger: Ledger, until: float, steps: int) -> bool:
 
 
 @inlined
+def _blocked_with(w: World, event: int) -> int:
+    return int(w.timers.heaps[u(len(w.timers.timers) + event)]["size"])
+
+
+@inlined
 def _times_rung(w: World, event: int) -> float:
     """A job that is blocked has rung, though it is not yet counted."""
-    return float(w.counts[u(event)] + (w.heaps[u(len(w.clocks) + event)]["size"] if event < len(w.outcomes) else 0))
+    return float(w.books.counts[u(event)] + _blocked_with(w, event))
 
 
 @inlined
 def _find_rates(w: World, ledger: Ledger) -> None:
     """The rate of each event in the present state, and its cash."""
+    t, state = w.tables, w.books.state
     for event in range(len(ledger.rates)):
         ledger.rates[u(event)] = 0
-    for number in range(len(w.clocks)):
-        clock, is_arrival = w.clocks[u(number)], number < w.run[0]["arrivals"]
-        running = w.heaps[u(number)]["size"]
-        left = running * value_now(w, clock["rate"]) if running else 0.0
-        for move in range(clock["move"], clock["moves_end"]):
-            if left > 0 and (not is_arrival or may_begin(w, move)):
-                left = _share_out(w, ledger, move, left, is_arrival)
-        if is_arrival and left > 0:
-            ledger.rates[u(len(w.outcomes) + number)] = left
-            ledger.cash[u(len(w.outcomes) + number)] = -value_now(w, clock["lost_cost"])
+    for clock in range(len(t.clocks)):
+        running, activity = w.timers.heaps[u(clock)]["size"], t.clocks[u(clock)]["activities"]
+        left = running * rules.rate_of(t, clock, state) if running else 0.0
+        while left > 0:
+            if t.activities[u(activity)]["kind"] != _ARRIVAL or rules.is_enabled(t, activity, state):
+                left = _share_out(w, ledger, activity, left)
+            activity += 1
 
 
 @inlined
-def _share_out(w: World, ledger: Ledger, number: int, rate: float, is_arrival: bool) -> float:
-    """Divide a rate among a move's outcomes, and return the part for arrivals that find no room."""
-    move, rest, refused = w.moves[u(number)], 1.0, 0.0
-    for event in range(move["outcomes"], move["outcomes_end"]):
-        outcome, fits = w.outcomes[u(event)], has_room(w, event)
-        chance = value_now(w, outcome["chance"]) if event + 1 < move["outcomes_end"] else rest * (rest > 1e-14)
+def _share_out(w: World, ledger: Ledger, number: int, rate: float) -> float:
+    """Divide a rate among an activity's branches, and return the part for arrivals that find no room."""
+    t, state = w.tables, w.books.state
+    activity, rest, refused = t.activities[u(number)], 1.0, 0.0
+    for event in range(activity["branches"], activity["branches_end"]):
+        branch, fits = t.branches[u(event)], rules.has_room(t, event, state)
+        chance = rest * (rest > 1e-14) if branch["chance"] == NONE else rules.value(t, branch["chance"], state)
         rest -= chance
-        if is_arrival and not fits:
+        if activity["kind"] == _ARRIVAL and not fits:
             refused += rate * chance
         elif chance > 0:
             ledger.rates[u(event)] = rate * chance
             # A blocked job's cash is worked out later, in another state. It may have no value in this one.
-            is_fixed = max(w.values[u(move["cash"])]["program"], w.values[u(outcome["cash"])]["program"]) < 0
-            ledger.cash[u(event)] = (
-                value_now(w, move["cash"]) + value_now(w, outcome["cash"]) if fits or is_fixed else 0
-            )
+            ledger.cash[u(event)] = rules.cash_of(t, event, state) if fits or branch["cash"] == NONE else 0
     return refused
 
 
 @inlined
 def _find_products(w: World, ledger: Ledger) -> None:
+    """The items of a job that runs count as not yet taken, and those of a blocked job as given."""
+    t = w.tables
     for stock in range(len(ledger.centres)):
-        ledger.levels[u(stock)] = w.state[u(stock)] - ledger.centres[u(stock)]
-    for number in range(w.run[0]["arrivals"], len(w.clocks)):
-        clock, working = w.clocks[u(number)], w.heaps[u(number)]["size"]
-        if not clock["shared"]:
-            move = w.moves[u(clock["move"])]
-            _add(w, ledger, move["takes"], move["takes_end"], working)
-            for event in range(move["outcomes"], move["outcomes_end"] if w.run[0]["blocked"] else 0):
-                outcome = w.outcomes[u(event)]
-                _add(w, ledger, outcome["gives"], outcome["gives_end"], w.heaps[u(len(w.clocks) + event)]["size"])
+        ledger.levels[u(stock)] = w.books.state[u(stock)] - ledger.centres[u(stock)]
+    for number in range(t.marks[0]["first_shared"] - t.marks[0]["first_instant"]):
+        activity = t.activities[u(number)]
+        for event in range(activity["branches"], activity["branches_end"] if activity["clock"] != NONE else 0):
+            is_start, branch = activity["kind"] == _START, t.branches[u(event)]
+            jobs = -w.timers.heaps[u(activity["clock"])]["size"] if is_start else _blocked_with(w, event)
+            for row in range(branch["updates"], branch["updates_end"] if jobs else 0):
+                if t.updates[u(row)]["place"] < len(ledger.centres):
+                    ledger.levels[u(t.updates[u(row)]["place"])] += jobs * t.updates[u(row)]["change"]
     for n in range(len(ledger.products)):
         ledger.products[u(n)] = ledger.levels[u(ledger.factors[u(n), 0])] * ledger.levels[u(ledger.factors[u(n), 1])]
-
-
-@inlined
-def _add(w: World, ledger: Ledger, first: int, end: int, jobs: int) -> None:
-    for row in range(first, end):
-        ledger.levels[u(w.amounts[u(row)]["stock"])] += jobs * w.amounts[u(row)]["count"]

@@ -3,6 +3,7 @@
 import math
 from functools import lru_cache
 
+from modelling.lowered.tables import Tabulated
 from modelling.network.network import Network
 from modelling.network.structure import Seen
 from modelling.seasons import Seasons
@@ -15,9 +16,8 @@ EVENTS = 50_000
 def survey(network: Network, start: tuple[int, ...], events: int = EVENTS) -> Seen:
     """It uses the same streams for every seed. It may not last a cycle, so seasons are averaged."""
     from sim.network.fast_engine import FastRun
-    from sim.network.world import Blueprint
 
     averaged = {name: Seasons(factors=(own.mean_factor,), period=own.cycle) for name, own in network.seasons.items()}
     instance = network.with_seasons(averaged).instance
-    run = FastRun(Blueprint(instance), start, [0] * len(start), streams_of(instance, 0, 2**32), lambda _: math.inf)
+    run = FastRun(Tabulated(instance), start, [0] * len(start), streams_of(instance, 0, 2**32), lambda _: math.inf)
     return run.survey(events)

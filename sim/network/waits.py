@@ -13,10 +13,11 @@ import numpy as np
 from modelling.arrays import Floats, Ints
 from modelling.compiling.decorators import allocation_free, inlined
 from modelling.errors import FieldError
+from modelling.lowered.tables import Tabulated
 from sim.network.clocks import Streams
 from sim.network.compiled_model import run_until
 from sim.network.fast_engine import FastRun
-from sim.network.world import Blueprint, World
+from sim.network.world import World
 from sim.ties import TOLERANCE
 from sim.wait_counts import BINS, DOUBLINGS_BELOW, PER_DOUBLING, WaitCounts
 
@@ -53,7 +54,7 @@ class WaitingRun(FastRun):
 
     def __init__(
         self,
-        blueprint: Blueprint,
+        model: Tabulated,
         start: Sequence[int],
         streams: Streams,
         most_events: Callable[[float], float],
@@ -61,7 +62,7 @@ class WaitingRun(FastRun):
         event_rate: float,
     ) -> None:
         # The items that are there at the start count as given then.
-        super().__init__(blueprint, (*start, start[place]), [0] * (len(start) + 1), streams, most_events)
+        super().__init__(model, (*start, start[place]), [0] * (len(start) + 1), streams, most_events)
         ring, unit = (np.zeros(64), np.zeros(64, dtype=np.int64)), 2.0**-DOUBLINGS_BELOW / (event_rate or 1)
         books = np.zeros(BINS), np.zeros(1), np.full(BINS, math.inf), np.zeros(BINS)
         self._line = Line(np.array([place, len(start)]), np.zeros(4, dtype=np.int64), *ring, unit, *books)
@@ -91,12 +92,12 @@ class WaitingRun(FastRun):
 
 @allocation_free
 def _run_until(w: World, line: Line, until: float, steps: int) -> bool:
-    run = w.run[0]
+    run, state = w.timers.run[0], w.books.state
     for _ in range(steps):
-        if run["stop"] or line.marks[_SIZE] == len(line.times):
+        if run["stop"] or w.tables.fault[0] or line.marks[_SIZE] == len(line.times):
             break
         if not run["unsettled"]:
-            _catch_up(line, w.state[u(line.places[1])], w.state[u(line.places[0])], run["now"])
+            _catch_up(line, state[u(line.places[1])], state[u(line.places[0])], run["now"])
         if run_until(w, until, _ONE):
             return True
     return False

@@ -16,13 +16,14 @@ from sim.plant.control_variates import MOMENTS, products
 from sim.plant.events import EVENTS, cash_per_event
 from sim.streams import BLOCK, Stream
 from sim.tallies import tally
-from sim.ties import TOLERANCE, gather, later
+from sim.ties import TOLERANCE, common_instant, gather, later
 
 _BITS = np.array([[pattern >> bit & 1 for pattern in range(64)] for bit in range(6)], dtype=float)
 _NEAR = np.uint64(2 * TOLERANCE * 2**53)  # at least the tolerance, in steps from one float to the next
 _NEVER = int(np.float64(np.inf).view(np.int64))
 _products = compiled(products)
-_gather, compiled_later = allocation_free(gather), allocation_free(later)
+_gather, _common_instant = allocation_free(gather), allocation_free(common_instant)
+compiled_later = allocation_free(later)
 
 # Counts, cash, the time at each level and with each set of servers busy, the time of finished jobs, and the moments.
 Totals = tuple[Floats, Floats, Floats, Floats, Floats, Floats]
@@ -137,7 +138,7 @@ def gather_first(ties: Ties, now: float, until: float) -> None:
     for clock in range(6):
         first = clock if due[clock] < due[first] else first
     if discrete[first]:
-        _gather(due, carries, discrete, due[first], now, until)
+        _gather(due, carries, discrete, _common_instant(due[first], now, until))
 
 
 @allocation_free
