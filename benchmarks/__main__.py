@@ -12,6 +12,7 @@ from pathlib import Path
 
 GROUPS = (
     "engines",
+    "lines",
     "precision",
     "solvers",
     "searches",
