@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from analytic.network.search import Graph
-from analytic.network.tables import AT_FIRST_RULE, SETTLED, Layout
+from analytic.network.tables import AT_FIRST_INSTANT, SETTLED, Layout
 from modelling.arrays import Flags, Floats, Ints
 from modelling.network.limits import MAX_INSTANT_MOVES
 
@@ -60,7 +60,8 @@ class Folded:
         while power.nnz and (left := power.sum(axis=1)).max() > _NEGLIGIBLE:
             if len(self._powers) == _SQUARINGS:
                 state = graph.states[~settled & (graph.states[:, -1] >= 0)][left[1:].argmax()].tolist()
-                raise layout.instance.endless(layout.instance.rules[state[-1] - AT_FIRST_RULE], state[:parts])
+                rule = layout.model.lowered.instant[state[-1] - AT_FIRST_INSTANT]
+                raise layout.instance.endless(rule.move, state[:parts])
             self._powers.append(power)
             ends, cash, power = ends + power @ ends, cash + power @ cash, power @ power
         folded = timed[:, : count + parts] + self._into @ ends

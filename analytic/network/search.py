@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analytic.network.tables import LIST, PHASES, UNDECIDED, Layout, Scratch, Tables
-from analytic.network.transitions import BAD_VALUE, ENDLESS, expand, settle
+from analytic.network.tables import UNDECIDED, Chain, Layout, Scratch
+from analytic.network.transitions import ANYTHING, expand, settle
 from modelling.arrays import Floats, Ints
 from modelling.compiling.decorators import allocation_free, inlined, slices
 from modelling.compiling.deferred import by_python, is_on_disk, python_is_sooner
@@ -53,12 +53,12 @@ class Graph(NamedTuple):
 
 def search(layout: Layout, start: Sequence[int], most: int = MAX_STATES) -> tuple[Graph, Scratch]:
     """The whole graph, and sums in which each state had weight 1. So they show what can happen at all."""
-    sc, width, clocks = layout.scratch(), layout.width, layout.tables.clocks
+    sc, width, clocks = layout.scratch(), layout.width, layout.chain.jobs
     most = min(most, _MOST_STATES.get())
     graph, done = _with_room(None, layout, 256 + len(sc.rates), 1024 + len(sc.rates)), 0
     graph.states[ORIGIN] = [*start, *[0] * (width - len(start) - 1), -1]
-    for clock in clocks[: layout.tables.arrivals]:
-        graph.states[ORIGIN, clock[LIST] : clock[LIST + 1]] = clock[PHASES] + UNDECIDED
+    for jobs in clocks[: len(layout.instance.arrivals)]:
+        graph.states[ORIGIN, jobs["list"] : jobs["list_end"]] = jobs["phases"] + UNDECIDED
     step = next(slices(most, 50 * width * len(clocks))).stop
     while done < (found := int(graph.sizes[0])):
         moves = int(graph.rows[done])
@@ -74,10 +74,11 @@ def search(layout: Layout, start: Sequence[int], most: int = MAX_STATES) -> tupl
             )
             graph = _with_room(graph, layout, *(size + len(sc.rates) for size in grown))
         if _is_small(found):
-            done = by_python(_visit, layout.tables, sc, graph, np.empty(0), done, done + 20)
+            done = by_python(_visit, layout.chain, sc, graph, np.empty(0), done, done + 20)
         else:
-            done = _visit(layout.tables, sc, graph, np.empty(0), done, done + step)
-        _raise_any_trouble(layout, sc)
+            done = _visit(layout.chain, sc, graph, np.empty(0), done, done + step)
+        if layout.chain.tables.fault[0]:
+            layout.model.raise_fault(layout.chain.tables, TooLargeError)
     moves = int(graph.rows[done])
     parts = graph.rows[: done + 1], graph.targets[:moves], graph.rates[:moves], graph.rewards[:done]
     return Graph(graph.sizes, graph.states[:done], graph.slots[:0].copy(), *parts), sc
@@ -98,10 +99,10 @@ def sums(layout: Layout, states: Ints, weights: Floats) -> Scratch:
     """The flows, cash and averages, if each state has this probability, or this rate of visits if it takes no time."""
     sc, graph = layout.scratch(), _without_moves(states)
     if _is_small(len(weights)):
-        by_python(_visit, layout.tables, sc, graph, weights, 0, len(weights))
+        by_python(_visit, layout.chain, sc, graph, weights, 0, len(weights))
         return sc
-    for part in slices(len(weights), 50 * layout.width * len(layout.tables.clocks)):
-        _visit(layout.tables, sc, graph, weights, part.start, part.stop)
+    for part in slices(len(weights), 50 * layout.width * len(layout.chain.jobs)):
+        _visit(layout.chain, sc, graph, weights, part.start, part.stop)
     return sc
 
 
@@ -112,20 +113,9 @@ def terms(layout: Layout, states: Ints) -> Floats:
     found = np.empty((len(ones), sum(map(len, parts))))
     for number, row in enumerate(found):
         sc.flows[:] = sc.cash[:] = sc.averages[:] = 0
-        _visit(layout.tables, sc, graph, ones, number, number + 1)
+        _visit(layout.chain, sc, graph, ones, number, number + 1)
         np.concatenate(parts, out=row)
     return found
-
-
-def _raise_any_trouble(layout: Layout, sc: Scratch) -> None:
-    kind, which, *state = sc.trouble.tolist()
-    if kind == BAD_VALUE:
-        layout.checks[which](state)
-        raise AssertionError("The compiled search refused a value that Python accepts.")
-    if kind == ENDLESS:
-        raise layout.instance.endless(layout.moves[which], state)
-    if kind:
-        raise TooLargeError(str(layout.instance.too_many_jobs(state)))
 
 
 def _with_room(old: Graph | None, layout: Layout, states: int, moves: int) -> Graph:
@@ -151,7 +141,7 @@ def _with_room(old: Graph | None, layout: Layout, states: int, moves: int) -> Gr
         }.items():
             getattr(graph, name)[:used] = getattr(old, name)[:used]
         if not keeps_slots:
-            arguments = graph.states, graph.slots, layout.tables.telling, found
+            arguments = graph.states, graph.slots, layout.chain.telling, found
             by_python(_fill_slots, *arguments) if _is_small(found) else _fill_slots(*arguments)
     return graph
 
@@ -181,32 +171,32 @@ def _fill_slots(states: Ints, slots: Ints, telling: int, count: int) -> None:
 
 
 @allocation_free
-def _visit(t: Tables, sc: Scratch, graph: Graph, weights: Floats, first: int, end: int) -> int:
+def _visit(c: Chain, sc: Scratch, graph: Graph, weights: Floats, first: int, end: int) -> int:
     """Expand these states, and return how far that went. With no `weights`, add what they lead to to the graph."""
-    x, building, is_plain = sc.successors[-1], len(weights) == 0, t.telling < sc.successors.shape[1]
+    x, building, is_plain = sc.successors[-1], len(weights) == 0, c.telling < sc.successors.shape[1]
     for number in range(first, end):
         found, move = graph.sizes[0], graph.rows[number]
         is_full = found + len(sc.rates) > len(graph.states) or move + len(sc.rates) > len(graph.rates)
-        if number == found or sc.trouble[0] or (building and is_full):
+        if number == found or c.tables.fault[0] or (building and is_full):
             return number
         weight = 1.0 if building else weights[number]
         if weight == 0:
             continue
         for place in range(len(x)):
             x[u(place)] = sc.successors[0, u(place)] = graph.states[number, u(place)]
-        sc.cash[-1], sc.rates[0] = 0, 1
-        for n in range(1 if number == ORIGIN else expand(t, sc, x, weight)):
+        sc.cash[-1], sc.rates[0], sc.followed[0] = 0, 1, ANYTHING
+        for n in range(1 if number == ORIGIN else expand(c, sc, x, weight)):
             y = sc.successors[n]
             # Where the stocks decide the rest, only a new state needs that worked out.
-            slot = u(_slot(graph.states, graph.slots, y, t.telling) if building and is_plain else 0)
+            slot = u(_slot(graph.states, graph.slots, y, c.telling) if building and is_plain else 0)
             is_known = is_plain and (not building or graph.slots[slot] != 0)
             if not is_known:
-                settle(t, sc, y, weight * sc.rates[n])
+                settle(c, sc, y, sc.followed[n], weight * sc.rates[n])
             if building:
-                graph.targets[move] = graph.slots[slot] if is_known else _number_of(t, graph, y)
+                graph.targets[move] = graph.slots[slot] if is_known else _number_of(c, graph, y)
                 graph.rates[move] = sc.rates[n]
                 move += 1
-            for place in range(0 if building else min(len(sc.drifts), t.telling)):
+            for place in range(0 if building else min(len(sc.drifts), c.telling)):
                 sc.drifts[u(place)] += weight * sc.rates[n] * (y[u(place)] - x[u(place)])
         if building:
             graph.rows[number + 1], graph.rewards[number] = move, sc.cash[-1]
@@ -214,11 +204,11 @@ def _visit(t: Tables, sc: Scratch, graph: Graph, weights: Floats, first: int, en
 
 
 @inlined
-def _number_of(t: Tables, graph: Graph, y: Ints) -> int:
-    for place in range(len(t.cuts)):
-        if not t.floors[u(place)] <= y[u(place)] <= t.cuts[u(place)]:
+def _number_of(c: Chain, graph: Graph, y: Ints) -> int:
+    for place in range(len(c.cuts)):
+        if not c.floors[u(place)] <= y[u(place)] <= c.cuts[u(place)]:
             return -1 - place
-    slot = u(_slot(graph.states, graph.slots, y, t.telling))
+    slot = u(_slot(graph.states, graph.slots, y, c.telling))
     if graph.slots[slot] == 0:
         graph.slots[slot] = number = graph.sizes[0]
         graph.sizes[0] += 1

@@ -7,6 +7,7 @@ from typing import NamedTuple, NoReturn
 import numpy as np
 
 from modelling.arrays import Floats, Ints
+from modelling.errors import InputError
 from modelling.lowered.activities import Activity, Branch, Kind, Limit, Lowered, Timing
 from modelling.lowered.dependencies import Dependencies
 from modelling.network.expressions import Node
@@ -110,14 +111,14 @@ class Tabulated:
         shared = self._tables
         return shared._replace(stack=new_stack(), awake=shared.awake.copy(), fault=shared.fault.copy())
 
-    def raise_fault(self, tables: Tables) -> NoReturn:
+    def raise_fault(self, tables: Tables, for_many_jobs: type[InputError] = InputError) -> NoReturn:
         kind, which, *state = tables.fault.tolist()
         if kind == BAD_VALUE:
             self._checks[which](state)
             raise AssertionError("Compiled code refused a value that Python accepts.")
         if kind == ENDLESS:
             raise self.instance.endless(self.lowered.activities[which].move, state)
-        raise self.instance.too_many_jobs(state)
+        raise for_many_jobs(str(self.instance.too_many_jobs(state)))
 
     def _program(self, tree: Node, check: Callable[[State], object]) -> int:
         self._values.append((NONE, tree.value) if tree.op == "number" else (self._programs.add(tree), 0.0))
