@@ -26,6 +26,9 @@ _CONTROLLED = 30  # control variates can make a standard error this much smaller
 
 # In correlation times: a default horizon, the shortest batch, and the least total time for a nearly normal mean.
 _HORIZON, _BATCH, _IN_ALL = 40, 8, 200
+# A level cannot fall below zero, so a mean with a standard error of this share of itself is skewed. Its skewness is two
+# to three times that share, which makes a 95% interval miss about 7% of the time.
+_SKEWED = 0.1
 
 
 @dataclass(frozen=True)
@@ -166,9 +169,8 @@ def _still_drifting(simulator: Simulator, tallies: Tallies, warmup: float) -> st
     stock, horizon = drifting_stock(tallies), float(tallies.duration[0])
     if not stock or all(lockstep(clock, warmup) <= 0.05 for clock in simulator.structure.clocks.values()):
         return stock
-    if not np.ptp(
-        tallies.last_state - tallies.first_state, axis=0
-    ).any():  # only the pilot can judge runs that are alike
+    are_alike = not np.ptp(tallies.last_state - tallies.first_state, axis=0).any()
+    if are_alike:  # only the pilot can judge such runs
         return None
     if cuts_a_cycle(period := common_period(simulator, warmup), horizon):
         again = replace(simulator, engine="fast", moments=False)
@@ -216,6 +218,13 @@ def _too_short(
         return (
             f"The runs are short for this system, where {name} remembers its past for about "
             f"{found.correlation_time:.2g}. The intervals may be too narrow. Give a horizon of {horizon:g}."
+        )
+    bursty = max(found.memories, key=lambda memory: memory.relative_error(in_all))
+    if (batches > 1 or replications > 1) and (error := bursty.relative_error(in_all)) > _SKEWED:
+        return (
+            f"The runs are short for this system, where {_name(simulator, bursty.name)} is mostly low, with rare long "
+            "bursts. Runs that miss those give intervals that are too low and too narrow. Give a horizon of "
+            f"{_round_figure(2 * length.horizon * (error / _SKEWED) ** 2):g}."
         )
     return None
 

@@ -35,7 +35,8 @@ class Memory:
     """How long one stock, or one clock, remembers its past.
 
     `offset` is the distance from the start to the long-run mean, in standard deviations. For a level that is
-    `unlimited`, `growth` is its rise per unit of time if it rose steadily in every run.
+    `unlimited`, `growth` is its rise per unit of time if it rose steadily in every run. `spread` is its standard
+    deviation over its mean.
     """
 
     name: str
@@ -44,6 +45,11 @@ class Memory:
     offset: float = 1.0
     unlimited: bool = False
     growth: float = 0.0
+    spread: float = 0.0
+
+    def relative_error(self, time: float) -> float:
+        """The standard error of its mean over this much time in all, as a share of that mean."""
+        return self.spread * math.sqrt(2 * self.correlation_time / time)
 
     @property
     def pilot_needed(self) -> float:
@@ -184,7 +190,8 @@ def _memory(name: str, runs: list[Level], ends: Floats, *, seasonal: bool) -> Me
     approach = float([0, *ends][max(arrived - seasonal, 0)])
     correlation_time = float(window) * _correlation_time(means[:, kept], variance)
     growth = _steady_rise(start, levels) / float(ends[-1] / 2) if unlimited else 0.0
-    return Memory(name, correlation_time, approach, abs(float(offsets[0])), unlimited, growth)
+    spread = math.sqrt(variance) / mean if (mean := float(means[:, kept].mean())) else 0.0
+    return Memory(name, correlation_time, approach, abs(float(offsets[0])), unlimited, growth, spread)
 
 
 def _steady_rise(start: int, levels: Floats) -> float:

@@ -228,3 +228,13 @@ def test_only_plants_that_move_alike_share_a_pilot(example1):
 
 def test_very_few_replications_get_runs_that_are_long_enough_in_all():
     assert remansim.simulate("example1", (60, 6, 4, *PRICES), replications=2, **FAST).warnings == []
+
+
+@pytest.mark.slow
+def test_a_line_that_comes_in_bursts_is_warned_of_until_the_runs_are_long_enough():
+    """Ten default runs of M/M/100 at 90% load miss the mean wait 11% of the time."""
+    model = remansim.load_scenario("queue", c=100, arrival_rate=90, service_time=1)
+    runs = {"engine": "fast", "replications": 10, "seed": 1, "workers": 1}
+    (warning,) = (text for text in remansim.simulate(model, **runs).warnings if "bursts" in text)
+    horizon = float(warning.partition("horizon of ")[2].partition(".")[0])
+    assert not any("bursts" in text for text in remansim.simulate(model, horizon=horizon, **runs).warnings)
