@@ -20,7 +20,7 @@ _MOST_DEADLOCKS = 10
 def findings_of(network: Network, start: tuple[int, ...], solved: Truncation) -> Findings:
     instance, classes, states = network.instance, solved.classes, solved.folded.packed
     ends = sorted(zip(classes.weights.tolist(), classes.members, strict=True), key=lambda end: -end[0])
-    stuck = [(weight, states[own[0]].tolist()) for weight, own in ends if _is_deadlock(instance, states[own])]
+    stuck = [(weight, states[own[0]].tolist()) for weight, own in ends if _is_deadlock(network, states[own])]
     warnings = network.warnings_for(network.policy, start)
     if stuck:
         warnings.append(
@@ -64,15 +64,10 @@ def _on_a_step(instance: Instance, values: dict[str, float]) -> list[str]:
     return found
 
 
-def _is_deadlock(instance: Instance, states: Ints) -> bool:
+def _is_deadlock(network: Network, states: Ints) -> bool:
     """Whether a closed class has no job running, and nothing changing but the phases of arrivals."""
-    if not states.size or (states != states[0]).any():
-        return False
-    state = states[0].tolist()
-    return not any(
-        state[instance.busy_place(number)] > state[instance.blocked_place(number)] and station.clock.rate_in(state)
-        for number, station in enumerate(instance.stations)
-    )
+    is_one_state = bool(states.size) and not (states != states[0]).any()
+    return is_one_state and not network.lowered.has_a_running_job(states[0].tolist())
 
 
 def _idle(network: Network, start: tuple[int, ...], solved: Truncation) -> list[str]:

@@ -13,7 +13,7 @@ high levels rules out a long run: see Meyn and Tweedie (1993), Markov Chains and
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -21,7 +21,7 @@ import numpy as np
 from analytic.network.truncation import Truncation
 from modelling.arrays import Floats
 from modelling.errors import InputError, SolverError, UnstableError
-from modelling.network.instance import Amounts, Instance
+from modelling.lowered.activities import Lowered
 from modelling.network.limits import MAX_COUNT
 from modelling.network.network import Network
 from modelling.network.regimes import changes_above, marks_of, stocks_with
@@ -39,8 +39,7 @@ class Instability:
 
     def __init__(self, network: Network, start: tuple[int, ...]) -> None:
         self._instance, self._start, self._reach = network.instance, start, network.reach(start)
-        amounts = (n for move in self._instance.moves for way in move.outcomes for _, n in (*move.takes, *way.gives))
-        self._largest_step = max(amounts, default=1)
+        self._lowered, self._largest_step = network.lowered, network.lowered.largest_step
         self.half_width = max(8, 2 * self._largest_step)
 
     def check(self, last: Truncation, before: Truncation | None, *, is_final: bool = False) -> None:
@@ -62,7 +61,7 @@ class Instability:
 
         if self._reach.ranges[place][1] < math.inf:
             return False
-        changes = np.array(_changes(self._instance, self._reach.flows), dtype=float).T
+        changes = np.array(_changes(self._lowered, self._reach.flows), dtype=float).T
         least = np.eye(len(changes))[place]
         most = [math.inf if high == math.inf else 0 for _, high in self._reach.ranges[: len(changes)]]
         return bool(milp(np.zeros(changes.shape[1]), constraints=LinearConstraint(changes, least, most)).success)
@@ -87,7 +86,7 @@ class Instability:
     def _window(self, last: Truncation, places: Sequence[int], level: int, half_width: int) -> Truncation | None:
         """The solved chain in which these stocks are held near a level, if that has valid rates and is small enough."""
         levels = dict.fromkeys(places, level)
-        if len(places) == 1 and (there := stocks_with(self._instance, self._start, places[0], level)):
+        if len(places) == 1 and (there := stocks_with(self._lowered, self._start, places[0], level)):
             moved = {place: n for place, n in enumerate(there) if n >= self._start[place] + half_width}
             levels |= {place: n for place, n in moved.items() if place in last.cuts}
         start = tuple(levels.get(place, first) for place, first in enumerate(self._start))
@@ -132,17 +131,13 @@ class Instability:
         )
 
 
-def _changes(instance: Instance, possible: Iterable[str]) -> list[list[int]]:
-    """A row for each possible step, with what it adds to each stock and to each station's busy servers."""
-    places, steps = range(len(instance.stocks) + len(instance.stations)), list[tuple[Amounts, Amounts]]()
-    holders = {s.name: instance.busy_place(number) for number, s in enumerate(instance.stations) if not s.shared}
-    for move in instance.moves:
-        takes = move.takes
-        if move.name in holders:  # a job starts in one step, and ends in another
-            takes = ((holders[move.name], 1),)
-            steps.append((move.takes, takes))
-        steps += [(takes, outcome.gives) for outcome in move.outcomes if outcome.metric in possible]
-    return [[dict(gives).get(place, 0) - dict(takes).get(place, 0) for place in places] for takes, gives in steps]
+def _changes(lowered: Lowered, possible: Collection[str]) -> list[list[int]]:
+    """A row for each possible branch, with what it adds to each stock and to each reserved station's busy servers."""
+    shared = {timing.busy for timing in lowered.clocks if timing.is_shared}  # their jobs only follow the stocks
+    places = range(len(lowered.instance.stocks) + len(lowered.instance.stations))
+    branches = (branch for activity in lowered.activities for branch in activity.branches)
+    steps = (branch.changes for branch in branches if branch.event is None or branch.event in possible)
+    return [[0 if place in shared else step.get(place, 0) for place in places] for step in steps]
 
 
 def _above(window: Truncation, level: int) -> Floats:

@@ -12,7 +12,7 @@ import numpy as np
 
 from modelling.arrays import Floats, Ints
 from modelling.errors import TooLargeError
-from modelling.lowered.activities import Timing
+from modelling.lowered.activities import Lowered, Timing
 from modelling.lowered.tables import UNLIMITED, Tables, Tabulated, record
 from modelling.network.instance import Instance
 
@@ -74,7 +74,7 @@ class Layout:
     def __init__(
         self, instance: Instance, cuts: Mapping[int, int], floors: Mapping[int, int], counter: int = -1
     ) -> None:
-        self.instance, self.model, self._cuts = instance, Tabulated(instance), cuts
+        self.instance, self.model, self._cuts = instance, Tabulated(Lowered(instance)), cuts
         lowered, tables, places = self.model.lowered, self.model.tables(), range(len(instance.state_names))
         self.events = list(lowered.counted)
         self.width, self._successors = len(places), 1 + len(self.events)

@@ -13,6 +13,9 @@ from enum import IntEnum
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
+from modelling.arrays import Ints
 from modelling.network.instance import Amounts, Arrivals, Formula, Instance, Move, State, Station
 
 
@@ -51,6 +54,14 @@ class Branch(NamedTuple):
     cash: tuple[Formula, ...]
     updates: Amounts
     pays: bool = False
+
+    @property
+    def changes(self) -> dict[int, int]:
+        """What its updates add to each place, all told."""
+        changes: dict[int, int] = {}
+        for place, change in self.updates:
+            changes[place] = changes.get(place, 0) + change
+        return changes
 
 
 @dataclass(frozen=True)
@@ -146,6 +157,28 @@ class Lowered:
     def averaged(self) -> list[Formula]:
         """The expressions that are averaged over time. The first is the running cost."""
         return [self.instance.running_cost, *(formula for _, formula in self.instance.averages)]
+
+    @property
+    def largest_step(self) -> int:
+        """The most that one update adds or takes."""
+        updates = (update for activity in self.activities for branch in activity.branches for update in branch.updates)
+        return max((abs(change) for _, change in updates), default=1)
+
+    def has_a_running_job(self, state: State) -> bool:
+        """Whether some station has a job that is neither blocked nor paused."""
+        stations = self.clocks[len(self.instance.arrivals) :]
+        return any(state[own.busy or 0] > state[own.blocked or 0] and own.part.clock.rate_in(state) for own in stations)
+
+    def stock_changes(self) -> Ints:
+        """A row for each event, with what it adds to each stock. What a job takes as it starts counts with its end."""
+        taken = {own.clock: own.branches[0].updates for own in self.instant if own.kind == Kind.START}
+        rows = {event: row for row, event in enumerate(self.counted)}
+        changes = np.zeros((len(rows), len(self.instance.state_names)), dtype=np.int64)
+        for activity in (own for own in self.activities if own.kind not in (Kind.START, Kind.DELIVERY)):
+            for branch in activity.branches:
+                for place, change in (*taken.get(activity.clock, ()), *branch.updates):
+                    changes[rows[branch.event or ""], place] += change
+        return changes[:, : len(self.instance.stocks)]
 
     def _branches(self, move: Move, takes: Amounts, then: Amounts = ()) -> tuple[Branch, ...]:
         """There is room for what an outcome gives if it fits once the `takes` are gone."""

@@ -11,7 +11,7 @@ from modelling.errors import InputError
 from modelling.lowered.activities import Activity, Branch, Kind, Limit, Lowered, Timing
 from modelling.lowered.dependencies import Dependencies
 from modelling.network.expressions import Node
-from modelling.network.instance import Amounts, Formula, Instance, State
+from modelling.network.instance import Amounts, Formula, State
 from modelling.network.programs import Programs, new_stack
 
 UNLIMITED = 2**62
@@ -68,8 +68,8 @@ class Tables(NamedTuple):
 class Tabulated:
     """Makes the tables of one model, and puts their faults into words."""
 
-    def __init__(self, instance: Instance) -> None:
-        self.instance, self.lowered = instance, (lowered := Lowered(instance))
+    def __init__(self, lowered: Lowered) -> None:
+        self.instance, self.lowered = lowered.instance, lowered
         self.dependencies, self._programs = Dependencies(lowered), Programs()
         self._checks: list[Callable[[State], object]] = []  # for each value, what raises its error
         self._numbers: dict[int, int] = {}  # of the values, by the identity of their formulas
@@ -101,7 +101,7 @@ class Tabulated:
             np.array(averages, dtype=np.int64),
             new_stack(),
             np.zeros(own.end // WORD + 2, dtype=np.int64),
-            np.zeros(2 + len(instance.state_names), dtype=np.int64),
+            np.zeros(2 + len(self.instance.state_names), dtype=np.int64),
         )
         for word, bits in _as_bits(own.at_the_start):
             self._tables.awake[word] = bits

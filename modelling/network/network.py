@@ -12,6 +12,7 @@ from modelling.clock_units import in_one_unit
 from modelling.distributions import Distribution
 from modelling.errors import FieldError
 from modelling.fields import whole
+from modelling.lowered.activities import Lowered
 from modelling.metrics import Labels
 from modelling.model import Condition, Model, Structure, margins_of
 from modelling.network.binding import bind
@@ -84,6 +85,7 @@ class Network(Model):
         self._scope = scope = Scope(self._tables, self.policy, self._place)
         instance = bind(scope, self._labels)
         self.instance: Instance = self._table.applied_to(instance) if self._table else instance
+        self.lowered = Lowered(self.instance)
         self._reaches: dict[tuple[int, ...], Reach] = {}
         self._last_variant: Self | None = None
         return scope
@@ -213,7 +215,7 @@ class Network(Model):
     def reach(self, start: tuple[int, ...]) -> Reach:
         """What may happen from this start, under the network's own policy."""
         if start not in self._reaches:
-            self._reaches[start] = Reach(self.instance, start)
+            self._reaches[start] = Reach(self.lowered, start)
         return self._reaches[start]
 
     def overtaking_warnings(self, stocks: Collection[str]) -> list[str]:

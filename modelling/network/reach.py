@@ -3,7 +3,8 @@
 import math
 from collections.abc import Sequence
 
-from modelling.network.instance import Amounts, Arrivals, Clock, Instance, Move, Outcome, Station
+from modelling.lowered.activities import Activity, Kind, Limit, Lowered, Timing
+from modelling.network.instance import Station
 from modelling.network.ranges import Range, may_hold, must_hold, range_of
 
 
@@ -17,125 +18,110 @@ class Reach:
         flows: The metrics that count an event which may happen.
     """
 
-    def __init__(self, instance: Instance, start: Sequence[int]) -> None:
-        self._instance = instance
-        self._capacities = [math.inf if stock.capacity is None else stock.capacity for stock in instance.stocks]
-        self.ranges: list[Range] = [(n, n) for n in (*start, *[0] * (len(instance.state_names) - len(start)))]
+    def __init__(self, lowered: Lowered, start: Sequence[int]) -> None:
+        self._lowered, self._instance = lowered, lowered.instance
+        self.ranges: list[Range] = [(n, n) for n in (*start, *[0] * (len(self._instance.state_names) - len(start)))]
         self.flows: set[str] = set()
+        self._tops: dict[int, float] = {
+            n: own.capacity for n, own in enumerate(self._instance.stocks) if own.capacity is not None
+        }
+        self._tops |= {timing.busy: timing.servers for timing in lowered.clocks if timing.busy is not None}
+        # A station's start is tried just before its finish, so that one pass follows items down a line.
+        of_clocks: dict[int | None, list[Activity]] = {}
+        for activity in lowered.instant:
+            of_clocks.setdefault(activity.clock, []).append(activity)
         before = None
         while before != self.ranges:
             before = list(self.ranges)
-            for arrivals in instance.arrivals:
-                self._arrive(arrivals)
-            for number, station in enumerate(instance.stations):
-                self._work(number, station)
-            for rule in instance.rules:
-                if self._may_begin(rule) and all(self._may_fit(rule.takes, outcome) for outcome in rule.outcomes):
-                    self._make(rule, rule.takes)
+            for clock, timing in enumerate(lowered.clocks):
+                for activity in of_clocks.get(clock, ()):
+                    self._try_instant(activity)
+                self._try_clock(timing)
+            for rule in of_clocks.get(None, ()):
+                self._try_instant(rule)
 
-    def _may_ring(self, clock: Clock) -> bool:
-        return may_hold(range_of(clock.rate, self.ranges))
+    def _may_ring(self, timing: Timing) -> bool:
+        return may_hold(range_of(timing.part.clock.rate, self.ranges))
 
-    def _may_begin(self, move: Move) -> bool:
-        enough = all(self.ranges[stock][1] >= count for stock, count in move.takes)
-        return enough and may_hold(range_of(move.when.tree, self.ranges))
+    def _may_be_enabled(self, activity: Activity) -> bool:
+        limits = ((*self.ranges[place], low, high) for place, low, high in activity.needs)
+        is_met = all(most >= low and least <= high for least, most, low, high in limits)
+        return is_met and (not activity.when or may_hold(range_of(activity.when.tree, self.ranges)))
 
-    def _may_fit(self, takes: Amounts, outcome: Outcome) -> bool:
-        taken = dict(takes)
-        return all(
-            max(self.ranges[stock][0] - taken.get(stock, 0), 0) + count <= self._capacities[stock]
-            for stock, count in outcome.gives
-        )
+    def _may_fit(self, activity: Activity, room: Sequence[Limit]) -> bool:
+        needed = {limit.place: limit.low for limit in activity.needs}
+        return all(max(self.ranges[place][0], needed.get(place, 0)) <= high for place, _, high in room)
 
-    def _must_fit(self, takes: Amounts, move: Move) -> bool:
-        taken = dict(takes)
-        return all(
-            self.ranges[stock][1] - taken.get(stock, 0) + count <= self._capacities[stock]
-            for outcome in move.outcomes
-            for stock, count in outcome.gives
-        )
+    def _may_be_possible(self, activity: Activity) -> bool:
+        return self._may_be_enabled(activity) and all(self._may_fit(activity, own.room) for own in activity.branches)
 
-    def _is_certain(self, move: Move) -> bool:
-        enough = all(self.ranges[stock][0] >= count for stock, count in move.takes)
-        return enough and must_hold(range_of(move.when.tree, self.ranges)) and self._must_fit(move.takes, move)
+    def _is_certain(self, activity: Activity) -> bool:
+        limits = (*activity.needs, *(limit for branch in activity.branches for limit in branch.room))
+        is_met = all(low <= self.ranges[place][0] and self.ranges[place][1] <= high for place, low, high in limits)
+        return is_met and (not activity.when or must_hold(range_of(activity.when.tree, self.ranges)))
 
-    def _shift(self, takes: Amounts, gives: Amounts) -> None:
-        taken, given = dict(takes), dict(gives)
-        for stock in taken | given:
-            (low, high), change = self.ranges[stock], given.get(stock, 0) - taken.get(stock, 0)
-            self.ranges[stock] = 0 if change < 0 else low, self._capacities[stock] if change > 0 else high
+    def _widen(self, place: int, change: int) -> None:
+        low, high = self.ranges[place]
+        self.ranges[place] = 0 if change < 0 else low, self._tops.get(place, math.inf) if change > 0 else high
 
-    def _make(self, move: Move, takes: Amounts) -> None:
-        chances = [range_of(outcome.chance.tree, self.ranges) for outcome in move.outcomes if outcome.chance]
+    def _follow(self, activity: Activity) -> None:
+        """Each branch that may be drawn, and may have room."""
+        chances = [range_of(branch.chance.tree, self.ranges) for branch in activity.branches if branch.chance]
         chances.append((0.0, max(1 - sum(low for low, _ in chances), 0.0)))
-        for outcome, chance in zip(move.outcomes, chances, strict=True):
-            if may_hold(chance) and self._may_fit(takes, outcome):
-                self.flows |= {outcome.metric, f"{move.name}.flow"}
-                self._shift(takes, outcome.gives)
+        for branch, chance in zip(activity.branches, chances, strict=True):
+            if may_hold(chance) and self._may_fit(activity, branch.room):
+                self.flows |= {branch.event} if branch.event else set()
+                self.flows |= {f"{activity.move.name}.flow"} if branch.event and not branch.pays else set()
+                for place, change in branch.changes.items():
+                    self._widen(place, change)
 
-    def _arrive(self, arrivals: Arrivals) -> None:
-        if not self._may_ring(arrivals.clock):
+    def _try_instant(self, activity: Activity) -> None:
+        if activity.kind != Kind.DELIVERY:
+            if self._may_be_possible(activity):
+                self._follow(activity)
             return
-        for move in (arrivals.move, *arrivals.otherwise):
-            if self._may_begin(move):
-                self._make(move, move.takes)
-            if self._is_certain(move):
-                return
-        self.flows.add(f"{arrivals.name}.lost")
+        blocked = self._lowered.clocks[activity.clock or 0].blocked or 0
+        if self.ranges[blocked][1] and any(self._may_fit(activity, branch.room) for branch in activity.branches):
+            self._widen(blocked, -1)
+            self._follow(activity)
 
-    def _work(self, number: int, station: Station) -> None:
-        move, servers = station.move, (0, math.inf if station.servers is None else station.servers)
-        has_a_free_server = self.ranges[self._instance.busy_place(number)][0] < servers[1]
-        if not (has_a_free_server and station.starts_jobs and self._may_begin(move)):
-            self._finish(number, station)
+    def _try_clock(self, timing: Timing) -> None:
+        first = timing.activities[0]
+        if timing.busy is None or timing.blocked is None:
+            for activity in timing.activities if self._may_ring(timing) else ():
+                if self._may_be_enabled(activity):
+                    self._follow(activity)
+                if self._is_certain(activity):
+                    break
             return
-        if station.shared and not all(self._may_fit(move.takes, outcome) for outcome in move.outcomes):
-            return
-        self.ranges[self._instance.busy_place(number)] = servers
-        if not station.shared:
-            self._shift(move.takes, ())
-        if self._may_ring(station.clock):
-            self._make(move, move.takes if station.shared else ())
-            if not (station.shared or self._must_fit((), move)):
-                self.ranges[self._instance.blocked_place(number)] = servers
-
-    def _finish(self, number: int, station: Station) -> None:
-        """Jobs that were in process at the start can end, though no more begin."""
-        busy, blocked = self._instance.busy_place(number), self._instance.blocked_place(number)
-        jobs = self.ranges[busy][1]
-        if jobs and (station.shared or any(self._may_fit((), outcome) for outcome in station.move.outcomes)):
-            self.ranges[busy] = self.ranges[blocked] = 0, jobs
-            self._make(station.move, ())
-        elif jobs:
-            self.ranges[blocked] = self.ranges[blocked][0], jobs
+        if timing.is_shared and timing.servers and self._may_be_possible(first):
+            self.ranges[timing.busy] = 0, timing.servers
+        if (jobs := self.ranges[timing.busy][1]) and self._may_ring(timing):
+            self._follow(first)
+            if not (timing.is_shared or self._is_certain(first)):
+                self.ranges[timing.blocked] = self.ranges[timing.blocked][0], jobs
 
     @property
     def never(self) -> list[str]:
         """The arrivals, stations and rules whose own move can never be completed."""
-        return [move.name for move, _ in self._moves() if f"{move.name}.flow" not in self.flows]
+        return [own.move.name for own in self._own_activities() if f"{own.move.name}.flow" not in self.flows]
 
-    def _moves(self) -> list[tuple[Move, Arrivals | Station | None]]:
-        parts = self._instance.clocked
-        return [*((part.move, part) for part in parts), *((rule, None) for rule in self._instance.rules)]
+    def _own_activities(self) -> list[Activity]:
+        rules = (activity for activity in self._lowered.instant if activity.kind == Kind.RULE)
+        return [*(timing.activities[0] for timing in self._lowered.clocks), *rules]
 
     def warnings(self) -> list[str]:
         """A sentence for each activity that can never happen, with the cause."""
         never = set(self.never)
-        found = [
-            f"{move.place}: can never happen, since {self._cause(move, part)}"
-            for move, part in self._moves()
-            if move.name in never
-        ]
-        found += [
-            f"{move.place}: can never happen, since {self._cause(move, None)}"
-            for arrivals in self._instance.arrivals
-            for move in arrivals.otherwise
-            if move.outcomes[0].metric not in self.flows and self._may_ring(arrivals.clock)
-        ]
+        unable = [activity for activity in self._own_activities() if activity.move.name in never]
+        for timing in filter(self._may_ring, self._lowered.clocks):
+            unable += [own for own in timing.activities[1:-1] if own.branches[0].event not in self.flows]
+        found = [f"{activity.move.place}: can never happen, since {self._cause(activity)}" for activity in unable]
         return found if len(found) <= 5 else [*found[:4], f"{len(found) - 4} more activities can never happen."]
 
-    def _cause(self, move: Move, part: Arrivals | Station | None) -> str:
-        stocks = self._instance.stocks
+    def _cause(self, activity: Activity) -> str:
+        stocks, move = self._instance.stocks, activity.move
+        part = None if activity.clock is None else self._lowered.clocks[activity.clock].part
         if isinstance(part, Station) and part.servers == 0:
             return "it has no servers."
         for stock, count in move.takes:
@@ -145,14 +131,19 @@ class Reach:
         is_allowed = may_hold(range_of(move.when.tree, self.ranges))
         if not (is_allowed or move.follows_a_table):
             return "its `when` never holds."
-        for outcome in move.outcomes:
-            for stock, count in outcome.gives:
-                if not self._may_fit(move.takes, outcome._replace(gives=((stock, count),))):
+        for outcome, branch in zip(move.outcomes, activity.branches, strict=True):
+            for limit in branch.room:
+                if not self._may_fit(activity, [limit]):
+                    stock, count = limit.place, dict(outcome.gives)[limit.place]
                     name, capacity = stocks[stock].name, stocks[stock].capacity
                     return f"{name}, with a capacity of {capacity}, never has room for {count}.{self._advice(stock)}"
         if not is_allowed:
             return "the decision table never chooses it."
-        return "its rate is zero." if part else "an earlier move of these arrivals is always possible."
+        return (
+            "its rate is zero."
+            if part and part.move is move
+            else "an earlier move of these arrivals is always possible."
+        )
 
     def _advice(self, stock: int) -> str:
         """People write `capacity = 0` to mean that there is no waiting room before a station."""

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from modelling.arrays import Ints
+from modelling.lowered.activities import Lowered
 from modelling.network.expressions import COMPARISONS, Node, keys_in
 from modelling.network.instance import Formula, Instance
 from modelling.network.ranges import Range, range_of
@@ -51,22 +51,15 @@ def nodes_of(tree: Node) -> Iterator[Node]:
         yield from nodes_of(argument)
 
 
-def stock_changes(instance: Instance) -> Ints:
-    """A row for each outcome of each move, with what it adds to each stock."""
-    stocks = range(len(instance.stocks))
-    outcomes = ((dict(move.takes), dict(own.gives)) for move in instance.moves for own in move.outcomes)
-    return np.array([[gives.get(n, 0) - takes.get(n, 0) for n in stocks] for takes, gives in outcomes])
-
-
-def stocks_with(instance: Instance, start: Sequence[int], place: int, level: int) -> tuple[int, ...] | None:
+def stocks_with(lowered: Lowered, start: Sequence[int], place: int, level: int) -> tuple[int, ...] | None:
     """The stocks after the fewest moves that bring one to this level. None if no moves do.
 
     So a closed network keeps all its items, and a stock that counts the items of another stays in step with it.
     """
     from scipy.optimize import LinearConstraint, milp
 
-    changes, low = stock_changes(instance), np.zeros(len(start))
-    high = np.array([math.inf if stock.capacity is None else stock.capacity for stock in instance.stocks])
+    changes, low = lowered.stock_changes(), np.zeros(len(start))
+    high = np.array([math.inf if stock.capacity is None else stock.capacity for stock in lowered.instance.stocks])
     low[place] = high[place] = level
     ones, within = np.ones(len(changes)), LinearConstraint(changes.T, low - start, high - start)
     counts = milp(ones, constraints=within, integrality=ones, options={"node_limit": 1000}).x

@@ -21,7 +21,7 @@ from typing import NamedTuple
 import numpy as np
 
 from modelling.arrays import Floats, Ints
-from modelling.network.instance import Instance
+from modelling.lowered.activities import Lowered
 from sim.tallies import Tallies
 
 _MOST_CONTROLS = 20
@@ -52,9 +52,9 @@ class Controls(NamedTuple):
         return expected, controls * (np.count_nonzero(controls, axis=0) >= 0.9 * len(controls))
 
 
-def controls_for(instance: Instance, means: Sequence[float], variety: Sequence[float]) -> Controls:
+def controls_for(lowered: Lowered, means: Sequence[float], variety: Sequence[float]) -> Controls:
     """`means` and `variety` are each stock's usual level, and how widely it varies."""
-    stocks, changes = len(instance.stocks), _changes(instance)
+    stocks, changes = len(lowered.instance.stocks), _changes(lowered)
     products = _products(_independent(changes, variety))
     parts = sorted(
         {part for own in products for n in range(len(own)) for part in itertools.combinations(own, n)} | {()}
@@ -72,13 +72,11 @@ def controls_for(instance: Instance, means: Sequence[float], variety: Sequence[f
     return Controls(np.round(means[:stocks]).astype(float), factors, weights.reshape(-1, weights.shape[2]))
 
 
-def _changes(instance: Instance) -> Floats:
-    """For each event and each stock. A rule's event has no clock, and a lost arrival changes nothing."""
-    found = [(move, own) for move in instance.moves for own in move.outcomes]
-    changes = np.zeros((len(found) + len(instance.arrivals), len(instance.stocks)))
-    for row, (move, outcome) in zip(changes, found, strict=False):
-        for stock, count in () if move in instance.rules else (*outcome.gives, *((s, -n) for s, n in move.takes)):
-            row[stock] += count
+def _changes(lowered: Lowered) -> Floats:
+    """For each event and each stock. A rule's event has no clock, and so no surprise."""
+    of_rules = {outcome.metric for rule in lowered.instance.rules for outcome in rule.outcomes}
+    changes = lowered.stock_changes().astype(float)
+    changes[[event in of_rules for event in lowered.counted]] = 0
     return changes
 
 

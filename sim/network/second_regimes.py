@@ -7,11 +7,11 @@ from functools import lru_cache
 import numpy as np
 
 from modelling.errors import InputError
-from modelling.network.instance import Arrivals, Instance
+from modelling.lowered.activities import Lowered
+from modelling.network.instance import Arrivals
 from modelling.network.network import Network
-from modelling.network.regimes import changes_above, marks_of, stock_changes, stocks_with
+from modelling.network.regimes import changes_above, marks_of, stocks_with
 from sim.network.survey import EVENTS, survey
-from sim.network.totals import events_of
 from sim.tallies import Tallies
 
 _FAR = 1000  # a level to try, if the model names none that is higher
@@ -26,7 +26,7 @@ def regime_warnings(network: Network, start: tuple[int, ...], tallies: Tallies) 
         if not changes_above(instance, place, -1, ranges):
             continue
         lowest, highest = np.flatnonzero(shares.any(axis=0))[[0, -1]].tolist()
-        most = _most_held(instance, start, place)
+        most = _most_held(network.lowered, start, place)
         if highest < shares.shape[1] - 1 and changes_above(instance, place, highest, ranges):
             far = int(min(ranges[place][1], most, max(_FAR, 4 * highest, 2 * marks_of(instance).get(place, 0)), 10**9))
             levels = list(_levels_up_to(far, highest))
@@ -60,7 +60,7 @@ def _levels_up_to(far: int, highest: int) -> Iterator[int]:
 
 def _stays_from(network: Network, start: tuple[int, ...], place: int, first: int, level: int, most: float) -> bool:
     """`_stays_away`, with this stock moved to `first`. If it can hold only `most` items, they come from the others."""
-    there = stocks_with(network.instance, start, place, first)
+    there = stocks_with(network.lowered, start, place, first)
     if there is None and most == math.inf:  # batches may step over that very level
         there = _moved(start, {place: first})
     return there is not None and _stays_away(network, there, place, level)
@@ -75,7 +75,7 @@ def _stays_away(network: Network, start: tuple[int, ...], place: int, level: int
     """Whether a stock that starts at `level` stays up, or one that starts below it never gets there."""
     # Arrivals that move nothing would only use up the trial run's events.
     idle = {f"{own.name}.rate": 0 for own in network.instance.arrivals if not _moves_items(own)}
-    events_with = zip(events_of(network.instance), stock_changes(network.instance)[:, place].tolist(), strict=False)
+    events_with = zip(network.lowered.counted, network.lowered.stock_changes()[:, place].tolist(), strict=True)
     changes = {event: change for event, change in events_with if change}
     away = 1 if start[place] >= level else -1
     # Other stocks may have most of the events, and a stock near balance needs many to show which way it tends.
@@ -102,10 +102,10 @@ def _moves_items(arrivals: Arrivals) -> bool:
     return any(move.takes or any(outcome.gives for outcome in move.outcomes) for move in moves)
 
 
-def _most_held(instance: Instance, start: Sequence[int], place: int) -> float:
+def _most_held(lowered: Lowered, start: Sequence[int], place: int) -> float:
     """A bound from any weighted sum of the stocks that no move raises, as in a closed network."""
     from scipy.optimize import linprog
 
-    changes = stock_changes(instance)
+    changes = lowered.stock_changes()
     found = linprog(start, changes, np.zeros(len(changes)), bounds=[(n == place, None) for n in range(len(start))])
     return float(found.fun) + 1e-6 if found.success else math.inf

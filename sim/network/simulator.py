@@ -37,10 +37,10 @@ _MOST_STATES = 200  # windows whose first states are looked at
 
 
 @lru_cache(maxsize=16)
-def _one_path(instance: Instance, start: tuple[int, ...], tops: tuple[int, ...]) -> "OnePath":
+def _one_path(network: Network, start: tuple[int, ...], tops: tuple[int, ...]) -> "OnePath":
     from sim.network.generated.one_path import OnePath
 
-    return OnePath(instance, start, tops)
+    return OnePath(network.lowered, start, tops)
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ class NetworkSimulator(Simulator):
 
     @cached_property
     def _tabulated(self) -> Tabulated:
-        return Tabulated(self._instance)
+        return Tabulated(self.system.lowered)
 
     def _most_events(self, until: float) -> float:
         peak = max((max(own.factors) / own.mean_factor for own in self.system.seasons.values()), default=1)
@@ -107,10 +107,10 @@ class NetworkSimulator(Simulator):
             return self.begin(replication)
         from sim.network.generated.one_path import OnePathRun, suits
 
-        if not suits(self._instance):
+        if not suits(self.system.lowered):
             return self.begin(replication)
         start, tops, streams, _ = self.run_arguments(replication)
-        return OnePathRun(_one_path(self._instance, start, tuple(tops)), streams, partial(self.begin, replication))
+        return OnePathRun(_one_path(self.system, start, tuple(tops)), streams, partial(self.begin, replication))
 
     def _vector_steps(self) -> float:
         from sim.network.generated.vector_engine import step_rate
@@ -128,7 +128,7 @@ class NetworkSimulator(Simulator):
         """A function that starts a replication in which the items of the stock at this place are followed."""
         from sim.network.waits import WaitingRun
 
-        model = Tabulated(self.system.counting([self._instance.stocks[place].name]).instance)
+        model = Tabulated(self.system.counting([self._instance.stocks[place].name]).lowered)
 
         def begin(replication: int) -> WaitingRun:
             start, _, streams, most_events = self.run_arguments(replication)
@@ -139,7 +139,7 @@ class NetworkSimulator(Simulator):
     @cached_property
     def _controls(self) -> Controls:
         seen = survey(self.system, self.start)
-        return controls_for(self._instance, seen.means, np.subtract(seen.highest, seen.means).tolist())
+        return controls_for(self.system.lowered, seen.means, np.subtract(seen.highest, seen.means).tolist())
 
     def controls(self, tallies: Tallies, *, steady: bool = False) -> tuple[Tallies, Floats]:
         return self._controls.apply(tallies)
@@ -185,7 +185,7 @@ class NetworkSimulator(Simulator):
         instance = self._instance
         fixed = {*instance.state_names, *self.structure.flows}
         for state in np.unique(Extras.of(instance, tallies).first[:_MOST_STATES].astype(np.int64), axis=0).tolist():
-            reach = Reach(instance, state)
+            reach = Reach(self.system.lowered, state)
             moving = {name for name, (low, high) in zip(instance.state_names, reach.ranges, strict=True) if low < high}
             fixed -= moving | reach.flows
         return fixed
@@ -194,7 +194,7 @@ class NetworkSimulator(Simulator):
         reach, values = self.system.reach(self.start), self.measure(tallies)
         return [
             *self.system.warnings_for(self.policy, self.start),
-            *standstill_warnings(self._instance, reach.flows, tallies, values),
+            *standstill_warnings(self.system.lowered, reach.flows, tallies, values),
             *regime_warnings(self.system, self.start, tallies),
             *tail_warnings(self._instance, reach.ranges, tallies, values),
         ]

@@ -1,11 +1,13 @@
 """Warns of runs that came to a standstill, and of activities that the runs hardly saw."""
 
 from collections.abc import Collection, Mapping
+from itertools import compress
 
 import numpy as np
 
 from modelling.arrays import Floats
-from modelling.network.instance import Instance, Move, State
+from modelling.lowered.activities import Lowered, Timing, within
+from modelling.network.instance import State
 from sim.network.totals import Extras
 from sim.tallies import Tallies
 
@@ -14,12 +16,13 @@ _MOST_LOOKED_AT = 2000  # different last states
 
 
 def standstill_warnings(
-    instance: Instance, possible: Collection[str], tallies: Tallies, values: Mapping[str, Floats]
+    lowered: Lowered, possible: Collection[str], tallies: Tallies, values: Mapping[str, Floats]
 ) -> list[str]:
     """`possible` names the flows that the file itself does not rule out."""
+    instance = lowered.instance
     ends, runs = np.unique(Extras.of(instance, tallies).last.astype(np.int64), axis=0, return_counts=True)
     both = zip(runs.tolist()[:_MOST_LOOKED_AT], ends.tolist(), strict=False)
-    if stuck := [(count, state) for count, state in both if state and _is_stuck(instance, state)]:
+    if stuck := [(count, state) for count, state in both if state and _is_stuck(lowered, state)]:
         return [
             f"{sum(count for count, _ in stuck):,} of {len(tallies):,} runs or batches ended in a deadlock, from which "
             f"no stock can change. The most common is {instance.state_text(max(stuck)[1])}."
@@ -46,29 +49,17 @@ def _listed(names: list[str]) -> str:
     return ", ".join(names[:5]) + f" and {len(names) - 5} more" * (len(names) > 5)
 
 
-def _is_stuck(instance: Instance, state: State) -> bool:
+def _is_stuck(lowered: Lowered, state: State) -> bool:
     """Whether no job is running, and no arrival can change this settled state."""
-    for number, station in enumerate(instance.stations):
-        if state[instance.busy_place(number)] > state[instance.blocked_place(number)] and station.clock.rate_in(state):
-            return False
-    ringing = (arrivals for arrivals in instance.arrivals if arrivals.clock.rate_in(state))
-    return not any(_may_change(instance, [arrivals.move, *arrivals.otherwise], state) for arrivals in ringing)
+    arrivals = (timing for timing in lowered.clocks if timing.busy is None and timing.part.clock.rate_in(state))
+    return not (lowered.has_a_running_job(state) or any(_may_change(timing, state) for timing in arrivals))
 
 
-def _may_change(instance: Instance, moves: list[Move], state: State) -> bool:
-    for move in moves:
-        if any(state[stock] < count for stock, count in move.takes) or not move.when(state):
-            continue
-        falls_back = False
-        for outcome, chance in zip(move.outcomes, move.chances_in(state), strict=True):
-            after = list(state)
-            for stock, count in (*outcome.gives, *((stock, -count) for stock, count in move.takes)):
-                after[stock] += count
-            levels = zip(instance.stocks, after, strict=False)
-            fits = all(stock.capacity is None or level <= stock.capacity for stock, level in levels)
-            if chance and fits and after != list(state):
-                return True
-            falls_back |= bool(chance) and not fits
-        if not falls_back:
-            return False
+def _may_change(timing: Timing, state: State) -> bool:
+    for activity in timing.activities[:-1]:  # the last only loses the arrival
+        if activity.is_enabled(state):
+            drawn = list(compress(activity.branches, activity.move.chances_in(state)))
+            fitting = [branch for branch in drawn if within(branch.room, state)]
+            if (changes := any(any(branch.changes.values()) for branch in fitting)) or fitting == drawn:
+                return changes
     return False

@@ -18,6 +18,6 @@ def survey(network: Network, start: tuple[int, ...], events: int = EVENTS) -> Se
     from sim.network.fast_engine import FastRun
 
     averaged = {name: Seasons(factors=(own.mean_factor,), period=own.cycle) for name, own in network.seasons.items()}
-    instance = network.with_seasons(averaged).instance
-    run = FastRun(Tabulated(instance), start, [0] * len(start), streams_of(instance, 0, 2**32), lambda _: math.inf)
+    model = Tabulated(network.with_seasons(averaged).lowered)
+    run = FastRun(model, start, [0] * len(start), streams_of(model.instance, 0, 2**32), lambda _: math.inf)
     return run.survey(events)

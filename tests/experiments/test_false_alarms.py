@@ -53,9 +53,9 @@ def test_a_job_in_process_can_still_change_a_stock():
             "stations": {"work": {"rate": 1, "takes": {"raw": 1}, "gives": {"done": 1}}},
         }
     )
-    assert Reach(network.instance, (0, 1, 0, 0)).flows == set()
-    assert Reach(network.instance, (0, 1, 1, 0)).ranges[1] == (1, 2)
-    assert Reach(network.instance, (3, 2, 1, 1)).ranges == [(3, 3), (2, 2), (1, 1), (1, 1)]
+    assert Reach(network.lowered, (0, 1, 0, 0)).flows == set()
+    assert Reach(network.lowered, (0, 1, 1, 0)).ranges[1] == (1, 2)
+    assert Reach(network.lowered, (3, 2, 1, 1)).ranges == [(3, 3), (2, 2), (1, 1), (1, 1)]
 
 
 @pytest.mark.slow

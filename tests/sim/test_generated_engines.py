@@ -12,7 +12,6 @@ import remansim
 from modelling.compiling import machine_code
 from sim.models import simulator_for
 from sim.network.generated import one_path, vector_engine
-from sim.network.generated.moves import order_matters
 
 VECTOR = {"engine": "vector", "replications": 48, "seed": 1}
 EXPRESSIONS = [
@@ -72,7 +71,7 @@ def test_it_agrees_on_random_models_or_refuses_them(seed):
 def test_generated_expressions_have_pythons_values(expression, always_generated):
     model = queue(measures={"m": f"mean({expression})"}, running_cost=expression)
     model["stations"]["s"]["cash"] = expression
-    assert one_path.suits(remansim.Network(model).instance)
+    assert one_path.suits(remansim.Network(model).lowered)
     simpy, fast = (
         remansim.simulate(model, engine=e, horizon=300, warmup=10, replications=2, seed=1) for e in ("simpy", "fast")
     )
@@ -107,7 +106,7 @@ def with_steady_clocks(seed):
 )
 def test_the_generated_fast_engine_follows_simpys_path(name, always_generated):
     model = remansim.load_scenario(name) if isinstance(name, str) else with_steady_clocks(name)
-    assert one_path.suits(model.instance) or any(order_matters(model.instance, own) for own in model.instance.stations)
+    assert one_path.suits(model.lowered) or any(timing.order_matters for timing in model.lowered.clocks)
     simpy, fast = (
         simulator_for(model, model.policy, 3, engine).observe(1, 5, [6, 50, 400]) for engine in ("simpy", "fast")
     )

@@ -13,11 +13,10 @@ from collections.abc import Sequence
 from functools import reduce
 
 from modelling.compiling.machine_code import Code, Value, Variable
-from modelling.network.instance import Arrivals, Instance, Station
+from modelling.lowered.activities import Lowered, Timing
 from modelling.network.limits import MAX_JOBS
 from sim.network.generated.moves import BAD_VALUE, TOO_FAST, TOO_HIGH, Below, Moves
 from sim.network.generated.rate_bounds import MOST_LEVEL, Bound
-from sim.network.totals import averaged
 
 LOOK = 32  # steps between two looks at the stocks
 ROUND = 32 * LOOK  # steps in which whole numbers can be added up with no overflow
@@ -37,14 +36,14 @@ class Lanes:
     """
 
     def __init__(
-        self, instance: Instance, start: Sequence[int], bounds: Sequence[Bound], counted: Counted, lanes: int
+        self, lowered: Lowered, start: Sequence[int], bounds: Sequence[Bound], counted: Counted, lanes: int
     ) -> None:
-        self._instance, self._bounds, self._code = instance, bounds, (code := Code(lanes))
-        self.moves = moves = Moves(code, instance, start, 2 * MOST_LEVEL)
+        self._lowered, self._bounds, self._code = lowered, bounds, (code := Code(lanes))
+        self.moves = moves = Moves(code, lowered, start, 2 * MOST_LEVEL)
         self.seeds, self.first_tally = [code.variable("whole") for _ in range(4)], code.variable("whole")
         self.total_rate = _ROOM * sum(bound.rate for bound in bounds)
         self.is_coarse, self.rates = self._is_coarse(), list[tuple[Variable, float]]()
-        sizes = len(moves.counts), len(moves.state), len(averaged(instance))
+        sizes = len(moves.counts), len(moves.state), len(lowered.averaged)
         self.totals, self.sums, self.averages = ([code.variable("real") for _ in range(n)] for n in sizes)
         self._parts = list(zip(moves.counts.values(), self.totals, strict=True))  # whole sums within a round
         self._settle()
@@ -64,7 +63,7 @@ class Lanes:
 
     def _is_coarse(self) -> bool:
         """Whether 32 random bits are enough. Otherwise a step takes 52."""
-        for part in self._instance.clocked:
+        for part in self._lowered.instance.clocked:
             chances = [own.chance.constant for own in part.move.outcomes if own.chance]
             if (rate := part.clock.steady_rate) is None or None in chances:
                 return False
@@ -94,30 +93,30 @@ class Lanes:
 
     def _ring(self) -> None:
         drawn, first = self._word() if self.is_coarse else self._uniform(), 0.0
-        for number, (part, bound) in enumerate(zip(self._instance.clocked, self._bounds, strict=True)):
-            rings, below = self._clock(number - len(self._instance.arrivals), part, bound, drawn - self._share(first))
+        for number, (timing, bound) in enumerate(zip(self._lowered.clocks, self._bounds, strict=True)):
+            rings, below = self._clock(timing, bound, drawn - self._share(first))
             first += _ROOM * bound.rate
             self.moves.ring(number, rings, below)
 
-    def _clock(self, number: int, part: Arrivals | Station, bound: Bound, into: Value) -> tuple[Value, Below]:
+    def _clock(self, timing: Timing, bound: Bound, into: Value) -> tuple[Value, Below]:
         """Where it rings, if the random number is so far `into` its part. Also how to draw its outcome."""
-        code, moves, jobs = self._code, self.moves, self._code.literal(1)
-        if isinstance(part, Station):
-            jobs = moves.seen[self._instance.busy_place(number)]
-            jobs -= moves.seen[self._instance.blocked_place(number)] if part.name in moves.waiting else 0
+        code, moves, part = self._code, self.moves, timing.part
+        jobs = code.literal(1) if timing.busy is None else moves.seen[timing.busy]
+        if timing.can_block:
+            jobs -= moves.seen[timing.blocked or 0]
         if (steady := part.clock.steady_rate) is None:
             rate = (jobs > 0).choose(moves.term(part.clock.rate, jobs > 0).value.to("real") * jobs, 0.0)
             moves.note(BAD_VALUE, rate < 0.0)
             moves.note(TOO_FAST, jobs > MAX_JOBS)
             moves.note(TOO_FAST, rate > code.given(_ROOM * bound.rate))
-        elif isinstance(part, Station) and part.servers != 1:
+        elif timing.servers != 1:
             moves.note(TOO_FAST, jobs > code.given(bound.jobs))
 
         def below(share: Value | float) -> Value:
             if steady is None or isinstance(share, Value):
                 whole = (rate if steady is None else jobs * code.given(steady)) * self._share(1.0)
                 return into < whole * (share if isinstance(share, Value) else code.given(share))
-            if isinstance(part, Arrivals) or part.servers == 1:
+            if timing.servers == 1:
                 return (jobs > 0) & into.compared("<", self._share(steady * share), unsigned=True)
             return into.compared("<", jobs * self._share(steady * share), unsigned=True)
 
@@ -125,12 +124,12 @@ class Lanes:
 
     def _settle(self) -> None:
         """In each pass, each lane makes the first instant move that it can. The passes end when no lane has any."""
-        if self.moves.has_instant_moves:
+        if self._lowered.instant:
             with self._code.loop() as go_on_if:
                 go_on_if(self.moves.instant_move(lambda _, where: self._uniform(where), lambda _, __: None))
 
     def _look_at_stocks(self, counted: Counted) -> None:
-        code, moves, stocks = self._code, self.moves, len(self._instance.stocks)
+        code, moves, stocks = self._code, self.moves, len(self._lowered.instance.stocks)
         moves.look()
         for place, level in enumerate(moves.seen[:stocks]):
             self._add_whole(level, self.sums[place])
@@ -150,12 +149,10 @@ class Lanes:
 
     def _add_up(self) -> None:
         """Servers and averages can change in every step, so each step counts."""
-        instance, moves = self._instance, self.moves
-        places = [instance.busy_place(n) for n in range(len(instance.stations))]
-        places += [instance.blocked_place(n) for n, own in enumerate(instance.stations) if own.name in moves.waiting]
-        for place in places:
+        moves = self.moves
+        for place in moves.job_places:
             self._add_whole(moves.seen[place], self.sums[place])
-        for total, formula in zip(self.averages, averaged(instance), strict=True):
+        for total, formula in zip(self.averages, self._lowered.averaged, strict=True):
             if formula.constant != 0:
                 term = moves.term(formula.tree, self._code.literal(True))
                 if term.size * ROUND < 2**31:

@@ -1,37 +1,25 @@
-"""The moves of a model file as instructions with no branches.
+"""The activities of a lowered model as instructions with no branches.
 
 Each method is given a truth value, `where`, and changes nothing in the lanes in which that is false.
 """
 
-from collections.abc import Callable, Sequence
+import itertools
+import math
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from modelling.arrays import Floats
 from modelling.compiling.machine_code import Code, Value, Variable
+from modelling.lowered.activities import Activity, Branch, Kind, Limit, Lowered
 from modelling.network.expressions import Node
-from modelling.network.instance import CHANCE_ROUNDING, Amounts, Arrivals, Instance, Move, Station
+from modelling.network.instance import CHANCE_ROUNDING
 from sim.network.generated.expressions import Expressions, Term
-from sim.network.totals import events_of
 
 BAD_VALUE, TOO_FAST, TOO_HIGH, ENDLESS = 1, 2, 4, 8  # the bits of `fault`
 MOST_INSTANT_MOVES = 100_000
 # Whether the random number that picks an outcome is below a total of chances.
 Below = Callable[[Value | float], Value]
-
-
-def can_block(instance: Instance, station: Station) -> bool:
-    given = (stock for outcome in station.move.outcomes for stock, _ in outcome.gives)
-    return not station.shared and any(instance.stocks[stock].capacity is not None for stock in given)
-
-
-def order_matters(instance: Instance, station: Station) -> bool:
-    """Whether it matters which of several blocked jobs is the oldest. This code does not keep that."""
-    move = station.move
-    limited = [stock for own in move.outcomes for stock, _ in own.gives if instance.stocks[stock].capacity is not None]
-    cash_varies = any(cash.constant is None for cash in (move.cash, *(own.cash for own in move.outcomes)))
-    is_mixed = can_block(instance, station) and station.servers != 1 and len(move.outcomes) > 1
-    return is_mixed and (cash_varies or len(set(limited)) < len(limited))
 
 
 class Moves:
@@ -40,20 +28,27 @@ class Moves:
     Attributes:
         counts: For each event, by its metric.
         cash: For each event whose cash depends on the state. That of the others is `fixed_cash` times the count.
-        waiting: For each station that can be blocked, its finished jobs with each outcome.
+        waiting: For each clock whose jobs can be blocked, its finished jobs with each branch. Their order is not kept.
     """
 
-    def __init__(self, code: Code, instance: Instance, start: Sequence[int], most_level: int) -> None:
-        self.code, self.instance, self._most_level = code, instance, most_level
-        self.state = [code.variable("whole", level) for level in (*start, *[0] * 2 * len(instance.stations))]
-        self.counts = {event: code.variable("whole") for event in events_of(instance)}
+    def __init__(self, code: Code, lowered: Lowered, start: Sequence[int], most_level: int) -> None:
+        self.code, self.lowered, self._most_level = code, lowered, most_level
+        idle = [0] * (len(lowered.instance.state_names) - len(start))
+        self.state = [code.variable("whole", level) for level in (*start, *idle)]
+        self.counts = {event: code.variable("whole") for event in lowered.counted}
         self.fault, self.cash = code.variable("whole"), dict[str, Variable]()
         self._fixed_cash = dict.fromkeys(self.counts, 0.0)
-        may_block = (own for own in instance.stations if can_block(instance, own))
-        self.waiting = {own.name: [code.variable("whole") for _ in own.move.outcomes] for own in may_block}
-        self.has_instant_moves = bool(instance.rules) or not all(station.shared for station in instance.stations)
+        deliveries = (activity for activity in lowered.instant if activity.kind == Kind.DELIVERY)
+        self.waiting = {own.clock: [code.variable("whole") for _ in own.branches] for own in deliveries}
         self._in_a_row = code.variable("whole")
         self.look()
+
+    @property
+    def job_places(self) -> list[int]:
+        """The places that count busy servers, and blocked ones where there can be any."""
+        clocks = self.lowered.clocks
+        places = [*(timing.busy for timing in clocks), *(timing.blocked for timing in clocks if timing.can_block)]
+        return [place for place in places if place is not None]
 
     @property
     def fixed_cash(self) -> Floats:
@@ -73,29 +68,28 @@ class Moves:
     def _amount(self, count: int) -> Value:
         return self.code.literal(1) if count == 1 else self.code.given(count)
 
-    def may_begin(self, move: Move, where: Value) -> Value:
-        for stock, count in move.takes:
-            where &= self.seen[stock] >= self._amount(count)
-        return where if move.when.constant else where & self.term(move.when.tree, where).value.to("truth")
-
-    def has_room(self, move: Move, outcome: int, where: Value, *, has_taken: bool = False) -> Value:
-        taken = {} if has_taken else dict(move.takes)
-        for stock, count in move.outcomes[outcome].gives:
-            if (capacity := self.instance.stocks[stock].capacity) is not None:
-                where &= self.seen[stock] <= self.code.given(capacity - count + taken.get(stock, 0))
+    def _within(self, limits: Sequence[Limit], where: Value) -> Value:
+        for place, low, high in limits:
+            if low > 0:
+                where &= self.seen[place] >= self._amount(int(low))
+            if high < math.inf:
+                where &= self.seen[place] < self._amount(int(high) + 1)
         return where
 
-    def is_surely_possible(self, move: Move, where: Value) -> Value:
-        where = self.may_begin(move, where)
-        for outcome in range(len(move.outcomes)):
-            where = self.has_room(move, outcome, where)
-        return where
+    def _is_enabled(self, activity: Activity, where: Value) -> Value:
+        where = self._within(activity.needs, where)
+        return where & self.term(activity.when.tree, where).value.to("truth") if activity.when else where
 
-    def drawn(self, move: Move, where: Value, below: Below) -> list[Value]:
-        """Where each outcome is drawn."""
+    def _is_possible(self, activity: Activity, where: Value) -> Value:
+        """With every branch."""
+        room = [limit for branch in activity.branches for limit in branch.room]
+        return self._within(room, self._is_enabled(activity, where))
+
+    def _drawn(self, activity: Activity, where: Value, below: Below) -> Iterator[tuple[Branch, Value]]:
+        """Each branch, with where it is drawn."""
         found, left, total = [], where, 0.0
         varying: Value | None = None
-        for chance in (outcome.chance for outcome in move.outcomes if outcome.chance):
+        for chance in (branch.chance for branch in activity.branches if branch.chance):
             if chance.constant is None:
                 own = self.term(chance.tree, where).value.to("real")
                 varying = (self.code.given(total) if varying is None else varying) + own
@@ -108,108 +102,88 @@ class Moves:
             is_below = below(total if varying is None else varying)
             found.append(left & is_below)
             left &= ~is_below
-        return [*found, left]
+        return zip(activity.branches, [*found, left], strict=True)
 
-    def shift(self, amounts: Amounts, sign: int, where: Value) -> None:
-        for place, count in amounts:
-            level, amount = self.state[place].value, self._amount(count)
-            self.state[place].set(where.choose(level + amount if sign > 0 else level - amount, level))
+    def _update(self, place: int, change: int, where: Value) -> None:
+        level, amount = self.state[place].value, self._amount(abs(change))
+        self.state[place].set(where.choose(level + amount if change > 0 else level - amount, level))
 
-    def _enter(self, event: str, trees: Sequence[Node], sign: float, where: Value) -> None:
-        self.counts[event].add(where)
-        if all(tree.op == "number" for tree in trees):
-            self._fixed_cash[event] = sign * sum(tree.value for tree in trees)
-            return
-        if event not in self.cash:
-            self.cash[event] = self.code.variable("real")
-        for tree in trees:
-            self.cash[event].add(where.choose(self.term(tree, where).value * sign, 0.0))
-
-    def make(self, move: Move, outcome: int, where: Value, *, has_taken: bool = False) -> None:
-        own = move.outcomes[outcome]
-        self._enter(own.metric, (move.cash.tree, own.cash.tree), 1.0, where)
-        self.shift(() if has_taken else move.takes, -1, where)
-        self.shift(own.gives, +1, where)
-
-    def make_one(self, move: Move, where: Value, below: Below) -> None:
-        """For a move that is possible with every outcome."""
-        for outcome, is_drawn in enumerate(self.drawn(move, where, below)):
-            self.make(move, outcome, is_drawn)
+    def _follow(self, branch: Branch, where: Value) -> None:
+        if event := branch.event:
+            self.counts[event].add(where)
+            sign, trees = -1.0 if branch.pays else 1.0, [amount.tree for amount in branch.cash]
+            if all(tree.op == "number" for tree in trees):
+                self._fixed_cash[event] = sign * sum(tree.value for tree in trees)
+            else:
+                if event not in self.cash:
+                    self.cash[event] = self.code.variable("real")
+                for tree in trees:
+                    self.cash[event].add(where.choose(self.term(tree, where).value * sign, 0.0))
+        for place, change in branch.updates:
+            self._update(place, change, where)
 
     def below(self, uniform: Value) -> Below:
         return lambda total: uniform < (total if isinstance(total, Value) else self.code.given(total))
 
     def ring(self, clock: int, where: Value, below: Below) -> None:
-        if isinstance(part := self.instance.clocked[clock], Arrivals):
-            self._arrive(part, where, below)
-        elif part.shared:
-            self.make_one(part.move, where, below)
-        else:
-            self._end_job(clock - len(self.instance.arrivals), part, where, below)
-
-    def _end_job(self, number: int, station: Station, where: Value, below: Below) -> None:
-        for outcome, is_drawn in enumerate(self.drawn(station.move, where, below)):
-            fits = self.has_room(station.move, outcome, is_drawn, has_taken=True)
-            self.make(station.move, outcome, fits, has_taken=True)
-            self.shift(((self.instance.busy_place(number), 1),), -1, fits)
-            if station.name in self.waiting:
-                self.waiting[station.name][outcome].add(is_drawn & ~fits)
-                self.shift(((self.instance.blocked_place(number), 1),), +1, is_drawn & ~fits)
+        timing = self.lowered.clocks[clock]
+        for activity in timing.activities:
+            is_enabled = self._is_enabled(activity, where) if activity.kind == Kind.ARRIVAL else where
+            for number, (branch, is_drawn) in enumerate(self._drawn(activity, is_enabled, below)):
+                fits = is_drawn if timing.is_shared else self._within(branch.room, is_drawn)
+                self._follow(branch, fits)
+                where &= ~fits
+                if timing.can_block:
+                    self.waiting[clock][number].add(is_drawn & ~fits)
+                    self._update(timing.blocked or 0, +1, is_drawn & ~fits)
 
     def instant_move(self, uniform: Callable[[int, Value], Value], start: Callable[[int, Value], None]) -> Value:
-        """Deliver a job, or else follow a rule, or else start a job. Return where one of these was done.
+        """Make the first instant move that is possible, and return where there was one.
 
-        `uniform` draws for the rule with a number, and `start` is told where the station with a number starts a job.
+        `uniform` draws for the rule with a number, and `start` is told where the clock with a number starts a job.
         """
         self.look()
-        instance, free = self.instance, (is_sound := self.fault.value.compared("==", 0))
-        for number, station in enumerate(instance.stations):
-            for outcome, waiting in enumerate(self.waiting.get(station.name, ())):
-                fits = self.has_room(station.move, outcome, free & (waiting.value > 0), has_taken=True)
-                blocked = instance.blocked_place(number)
-                self.seen[blocked] = (before := self.seen[blocked]) - 1  # its cash sees it as no longer blocked
-                self.make(station.move, outcome, fits, has_taken=True)
-                self.seen[blocked] = before
-                self.shift(((instance.busy_place(number), 1), (blocked, 1)), -1, fits)
-                waiting.set(waiting.value - fits)
-                free &= ~fits
-        for number, rule in enumerate(instance.rules):
-            follows = self.is_surely_possible(rule, free)
-            self.make_one(rule, follows, self.below(uniform(number, follows) if len(rule.outcomes) > 1 else follows))
-            free &= ~follows
-        for number, station in enumerate(instance.stations):
-            if not station.shared:
-                busy = instance.busy_place(number)
-                starts = self.may_begin(station.move, free & (self.seen[busy] < self.servers(station)))
-                self.shift(station.move.takes, -1, starts)
-                self.shift(((busy, 1),), +1, starts)
-                start(number, starts)
-                free &= ~starts
+        free, rules = (is_sound := self.fault.value.compared("==", 0)), itertools.count()
+        for activity in self.lowered.instant:
+            if activity.kind == Kind.DELIVERY:
+                free = self._deliver(activity, free)
+                continue
+            happens = self._is_possible(activity, free)
+            if activity.clock is None:
+                number = next(rules)
+                below = self.below(uniform(number, happens) if len(activity.branches) > 1 else happens)
+                for branch, is_drawn in self._drawn(activity, happens, below):
+                    self._follow(branch, is_drawn)
+            else:
+                self._follow(activity.branches[0], happens)
+                start(activity.clock, happens)
+            free &= ~happens
         moved = is_sound & ~free
-        if instance.rules or any(station.servers is None for station in instance.stations):
+        if self.lowered.instance.rules or any(timing.servers == math.inf for timing in self.lowered.clocks):
             self._in_a_row.set(moved.choose(self._in_a_row.value + 1, 0))
             self.note(ENDLESS, self._in_a_row.value > MOST_INSTANT_MOVES)
         return moved
 
-    def _arrive(self, arrivals: Arrivals, where: Value, below: Below) -> None:
-        for move in (arrivals.move, *arrivals.otherwise):
-            for outcome, is_drawn in enumerate(self.drawn(move, self.may_begin(move, where), below)):
-                self.make(move, outcome, made := self.has_room(move, outcome, is_drawn))
-                where &= ~made
-        self._enter(f"{arrivals.name}.lost", (arrivals.lost_cost.tree,), -1.0, where)
-
-    def servers(self, station: Station) -> Value:
-        return self._amount((2**30 if station.servers is None else station.servers) * station.starts_jobs)
+    def _deliver(self, activity: Activity, free: Value) -> Value:
+        """Return where there is still no move."""
+        blocked = self.lowered.clocks[activity.clock or 0].blocked or 0
+        for branch, waiting in zip(activity.branches, self.waiting[activity.clock], strict=True):
+            fits, before = self._within(branch.room, free & (waiting.value > 0)), self.seen[blocked]
+            self.seen[blocked] = before - 1  # its cash sees it as no longer blocked
+            self._follow(branch, fits)
+            self.seen[blocked] = before
+            self._update(blocked, -1, fits)
+            waiting.set(waiting.value - fits)
+            free &= ~fits
+        return free
 
     def share(self) -> None:
         """Give each shared station a job on each server for which there is enough to take."""
         self.look()
-        for number, station in enumerate(self.instance.stations):
-            if station.shared:
-                wanted = self.servers(station)
-                for stock, count in station.move.takes if station.servers != 1 else ():
-                    level = self.seen[stock]
-                    wanted = wanted.least(level if count == 1 else (level / self._amount(count)).to("whole"))
-                possible = self.is_surely_possible(station.move, self.code.literal(True))
-                self.state[self.instance.busy_place(number)].set(possible.choose(wanted, 0))
+        for timing in (timing for timing in self.lowered.clocks if timing.is_shared):
+            activity, wanted = timing.activities[0], self._amount(int(min(timing.servers, 2**30)))
+            for place, count, _ in activity.needs if timing.servers != 1 else ():
+                level = self.seen[place]
+                wanted = wanted.least(level if count == 1 else (level / self._amount(int(count))).to("whole"))
+            self.state[timing.busy or 0].set(self._is_possible(activity, self.code.literal(True)).choose(wanted, 0))
         self.look()

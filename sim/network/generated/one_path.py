@@ -12,10 +12,10 @@ import numpy as np
 
 from modelling.arrays import Floats
 from modelling.compiling.machine_code import Code, Value, Variable
-from modelling.network.instance import Instance, Station
+from modelling.lowered.activities import Kind, Lowered, Timing
 from sim.network.clocks import Streams, is_paced
-from sim.network.generated.moves import Moves, order_matters
-from sim.network.totals import Totals, averaged
+from sim.network.generated.moves import Moves
+from sim.network.totals import Totals
 from sim.simulator import SamplePath
 from sim.streams import BLOCK
 from sim.ties import is_discrete
@@ -25,34 +25,35 @@ _MOST_SERVERS = 8
 _NEVER = int(np.float64(math.inf).view(np.int64))
 
 
-def suits(instance: Instance) -> bool:
-    return (
-        all(own.servers == 1 if own.shared else own.servers in range(1, _MOST_SERVERS + 1) for own in instance.stations)
-        and not any(order_matters(instance, station) for station in instance.stations)
-        and not any(is_paced(part) or is_discrete(part.clock.distribution) for part in instance.clocked)
-        and len(instance.stocks) + sum(len(move.outcomes) for move in instance.moves) <= _MOST_PARTS
-    )
+def suits(lowered: Lowered) -> bool:
+    def is_simple(timing: Timing) -> bool:
+        has_few_servers = 1 <= timing.servers <= (1 if timing.is_shared else _MOST_SERVERS)
+        is_steady = not (is_paced(timing.part) or is_discrete(timing.part.clock.distribution))
+        return has_few_servers and is_steady and not timing.order_matters
+
+    outcomes = len(lowered.counted) - len(lowered.instance.arrivals)
+    return all(map(is_simple, lowered.clocks)) and len(lowered.instance.stocks) + outcomes <= _MOST_PARTS
 
 
 class OnePath:
     """The code for one model. It returns when the window ends, or a stream has used its block."""
 
-    def __init__(self, instance: Instance, start: Sequence[int], tops: Sequence[int]) -> None:
-        self.instance, self.tops, self._code = instance, tops, (code := Code(1))
-        self.moves, clocks = Moves(code, instance, start, 2**48), len(instance.clocked)
+    def __init__(self, lowered: Lowered, start: Sequence[int], tops: Sequence[int]) -> None:
+        instance, code, clocks = lowered.instance, Code(1), len(lowered.clocks)
+        self.instance, self.tops, self._lowered, self._code = instance, tops, lowered, code
+        self.moves = Moves(code, lowered, start, 2**48)
         self.now, self.until = code.variable("real"), code.variable("real")
         # When each job of each clock ends, soonest first. A reserved station has room for a multiple of four.
-        self._is_reserved = [isinstance(part, Station) and not part.shared for part in instance.clocked]
-        sizes = [1] * len(instance.arrivals) + [
-            1 if s.shared else 4 * math.ceil((s.servers or 0) / 4) for s in instance.stations
-        ]
+        self._is_reserved = [timing.activities[0].kind == Kind.FINISH for timing in lowered.clocks]
+        both = zip(lowered.clocks, self._is_reserved, strict=True)
+        sizes = [4 * math.ceil(timing.servers / 4) if is_reserved else 1 for timing, is_reserved in both]
         self._due = [[code.variable("whole", _NEVER) for _ in range(size)] for size in sizes]
         self._running, self._began = ([code.variable("whole") for _ in range(clocks)] for _ in range(2))
         # For each stream that is used, by its number, the place of its next draw.
         moves = (*(part.move for part in instance.clocked), *instance.rules)
         is_used = [True] * clocks + [len(move.outcomes) > 1 for move in moves]
         self.used = {n: code.variable("whole", BLOCK) for n, is_so in enumerate(is_used) if is_so}
-        sizes = [len(instance.stations), len(self.moves.state), len(self.moves.state), len(averaged(instance))]
+        sizes = [len(instance.stations), len(self.moves.state), len(self.moves.state), len(lowered.averaged)]
         self.dropped, self.areas, self.squares, self.averages = (
             [code.variable("real") for _ in range(n)] for n in sizes
         )
@@ -78,15 +79,14 @@ class OnePath:
         return drawn
 
     def _instant_move(self) -> Value:
-        def start(station: int, where: Value) -> None:
-            clock = len(self.instance.arrivals) + station
+        def start(clock: int, where: Value) -> None:
             end = where.choose((self.now.value + self._draw(clock, where)).same_bits("whole"), _NEVER)
             for due in self._due[clock]:
                 is_sooner, old = end < due.value, due.value
                 due.set(is_sooner.choose(end, old))
                 end = is_sooner.choose(old, end)
 
-        if not self.moves.has_instant_moves:
+        if not self._lowered.instant:
             return self._code.literal(False)
         return self.moves.instant_move(lambda rule, where: self._draw(2 * len(self._due) + rule, where), start)
 
@@ -108,17 +108,14 @@ class OnePath:
             running.set(runs)
 
     def _move_on(self, now: Value) -> None:
-        code, moves, instance, time = self._code, self.moves, self.instance, now - self.now.value
+        code, moves, time = self._code, self.moves, now - self.now.value
         for place, top in enumerate(self.tops):
             level = moves.seen[place] if self.is_tallied[place] else moves.seen[place].least(code.given(top))
             code.tally_at(level + code.given(sum(self.tops[:place]) + place), time)
-        places = [place for place, is_so in enumerate(self.is_tallied) if not is_so]
-        places += [instance.busy_place(n) for n in range(len(instance.stations))]
-        places += [instance.blocked_place(n) for n, own in enumerate(instance.stations) if own.name in moves.waiting]
-        for place in places:
+        for place in [place for place, is_so in enumerate(self.is_tallied) if not is_so] + moves.job_places:
             self.areas[place].add(area := moves.seen[place] * time)
             self.squares[place].add(area * moves.seen[place])
-        for total, formula in zip(self.averages, averaged(instance), strict=True):
+        for total, formula in zip(self.averages, self._lowered.averaged, strict=True):
             if formula.constant != 0:
                 total.add((time > 0.0).choose(moves.term(formula.tree, time > 0.0).value * time, 0.0))
         self.now.set(now)

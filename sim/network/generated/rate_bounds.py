@@ -5,11 +5,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from modelling.errors import FieldError
-from modelling.network.instance import Arrivals, Instance, Station
+from modelling.lowered.activities import Timing
 from modelling.network.limits import MAX_JOBS
 from modelling.network.network import Network
 from modelling.network.ranges import Range, range_of
-from sim.network.generated.moves import order_matters
 from sim.network.survey import survey
 
 MOST_LEVEL, MOST_AMOUNT = 2**24, 2**16
@@ -32,17 +31,14 @@ def bounds_of(network: Network, start: tuple[int, ...]) -> list[Bound]:
     instance, ranges = network.instance, network.reach(start).ranges
     if network.beyond_markov:
         raise refusal(f"it needs exponential times, and {network.beyond_markov}")
-    amounts = (count for move in instance.moves for own in move.outcomes for _, count in (*move.takes, *own.gives))
-    if max(start, default=0) >= MOST_LEVEL or max(amounts, default=0) > MOST_AMOUNT:
+    if max(start, default=0) >= MOST_LEVEL or network.lowered.largest_step > MOST_AMOUNT:
         raise refusal(f"it takes stocks of fewer than {MOST_LEVEL:,} items, and moves of at most {MOST_AMOUNT:,}")
-    for number, station in enumerate(instance.stations):
-        if ranges[instance.blocked_place(number)][1] > 1 and order_matters(instance, station):
-            raise refusal(f"it does not keep the order of the blocked jobs at {station.name}")
+    for timing in network.lowered.clocks:
+        if timing.order_matters and ranges[timing.blocked or 0][1] > 1:
+            raise refusal(f"it does not keep the order of the blocked jobs at {timing.part.name}")
     seen = zip(ranges, survey(network, start).highest, strict=True)
     likely = [(low, high if high <= 30 + 2 * level else 15 + 2 * level) for (low, high), level in seen]
-    found = [
-        _bound(instance, number, part, likely) for number, part in enumerate(instance.clocked, -len(instance.arrivals))
-    ]
+    found = [_bound(timing, likely) for timing in network.lowered.clocks]
     total = sum(bound.rate for bound in found)
     for part in instance.clocked:
         chances = [own.chance.constant for own in part.move.outcomes if own.chance and own.chance.constant]
@@ -51,11 +47,12 @@ def bounds_of(network: Network, start: tuple[int, ...]) -> list[Bound]:
     return found
 
 
-def _bound(instance: Instance, number: int, part: Arrivals | Station, ranges: Sequence[Range]) -> Bound:
-    if isinstance(part, Arrivals):
+def _bound(timing: Timing, ranges: Sequence[Range]) -> Bound:
+    part, place = timing.part, timing.busy
+    if place is None:
         jobs, rate = 1, range_of(part.clock.rate, ranges)[1]
     else:
-        place, jobs = instance.busy_place(number), int(ranges[instance.busy_place(number)][1])
+        jobs = int(ranges[place][1])
         # A rate may fall with the number of jobs, as in processor sharing.
         steps = [(n, n) for n in range(1, jobs + 1)] if jobs <= 300 else [(1, jobs)]
         rates = (own[1] * range_of(part.clock.rate, [*ranges[:place], own, *ranges[place + 1 :]])[1] for own in steps)

@@ -32,7 +32,7 @@ def step_rate(network: Network, start: tuple[int, ...]) -> float:
 
 @lru_cache(maxsize=8)
 def _code_for(network: Network, start: tuple[int, ...], counted: Counted, lanes: int) -> Lanes:
-    return Lanes(network.instance, start, bounds_of(network, start), counted, lanes)
+    return Lanes(network.lowered, start, bounds_of(network, start), counted, lanes)
 
 
 def observe(
@@ -91,9 +91,11 @@ class _Block:
         for event, variable in moves.cash.items():
             cash[:, list(moves.counts).index(event)] = of(variable)
         areas, averages = self._read(code.sums) * step, self._read(code.averages) * step
-        areas[:, : len(moves.instance.stocks)] *= LOOK
+        areas[:, : len(moves.lowered.instance.stocks)] *= LOOK
         # It does not follow single jobs, so it cannot tell how long a dropped one had run. Only pilots need squares.
-        dropped = np.tile([math.nan if own.shared else 0.0 for own in moves.instance.stations], (len(counts), 1))
+        dropped = np.tile(
+            [math.nan if own.shared else 0.0 for own in moves.lowered.instance.stations], (len(counts), 1)
+        )
         totals = map(
             Totals, counts, cash, dropped, self._looks * (step * LOOK), areas, np.full_like(areas, math.nan), averages
         )
