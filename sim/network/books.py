@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from modelling.network.instance import Instance
+from sim.network.agenda import Agenda
 from sim.network.totals import Totals, averaged, events_of
 
 _FEW_SERVERS = 16
@@ -13,7 +14,7 @@ class Books:
 
     def __init__(self, instance: Instance, start: Sequence[int], tops: Sequence[int]) -> None:
         self.state = [*start, *[0] * 2 * len(instance.stations)]
-        self.now = 0.0
+        self.now, self.agenda = 0.0, Agenda(len(self.state))
         self._instance, self._tops = instance, [*tops, *[_FEW_SERVERS] * 2 * len(instance.stations)]
         self._since = [0.0] * len(self.state)
         self._averaged = [(n, formula) for n, formula in enumerate(averaged(instance)) if formula.constant != 0]
@@ -35,8 +36,9 @@ class Books:
         self.now = now
 
     def change(self, place: int, by: int) -> None:
-        level, now = self.state[place], self.now
+        level, now, agenda = self.state[place], self.now, self.agenda
         self.state[place] = level + by
+        agenda.due |= agenda.if_it_rises[place] if by > 0 else agenda.if_it_falls[place]
         if time := now - self._since[place]:
             self._since[place] = now
             if level < self._tops[place]:  # its areas follow at the close

@@ -1,6 +1,7 @@
 """Any model file in SimPy: a process for each source of arrivals, and one for each station.
 
 A process waits for its clock, makes its move, and calls `settle`, which does all that then takes no time.
+This model reads the `Instance` itself, and shares no rule with `modelling/lowered`. It is the evidence for that.
 """
 
 import math
@@ -26,7 +27,6 @@ class Servers:
         self.number, self.timer, self.move, self.is_shared = number, timer, move, station.shared
         self.count = math.inf if station.servers is None else station.servers * station.starts_jobs
         self.busy, self.blocked = instance.busy_place(number), instance.blocked_place(number)  # places in the state
-        self.needs = move.takes[0][0] if move.takes else None  # one stock that must not be empty
         self.waiting: list[list[int]] = [[] for _ in station.move.outcomes]
 
 
@@ -45,15 +45,12 @@ class Model:
             return LiveMove(move, instance.stocks, books, uniforms.get(move.name), takes_at_start=takes_at_start)
 
         self.env, self.instance, self.books, self.state = env, instance, books, books.state
-        self.rules = [live(rule) for rule in instance.rules]
         stations = [
             Servers(instance, n, timers[len(instance.arrivals) + n], live(own.move, takes_at_start=not own.shared))
             for n, own in enumerate(instance.stations)
         ]
-        self.reserved = [servers for servers in stations if not servers.is_shared]
-        self.shared = [servers for servers in stations if servers.is_shared]
-        self.paced = [timer for timer in timers if isinstance(timer, PacedTimer)]
-        self.jobs, self.blocked_jobs, self.events, self.most_events = 0, 0, 0, math.inf
+        self.jobs, self.events, self.most_events = 0, 0, math.inf
+        self.plan_instant_work(stations, [live(rule) for rule in instance.rules], timers)
 
         for arrivals, timer in zip(instance.arrivals, timers, strict=False):
             env.process(self.arrive(arrivals, timer, [live(move) for move in (arrivals.move, *arrivals.otherwise)]))
@@ -62,13 +59,36 @@ class Model:
             env.process(self.work(servers))
         self.settle(0.0)
 
+    def plan_instant_work(self, stations: list[Servers], rules: list[LiveMove], timers: list[Timer]) -> None:
+        """Deliver, follow rules, start jobs, and then suit the clocks to the new state, in that order of priority."""
+        agenda, reserved = self.books.agenda, [servers for servers in stations if not servers.is_shared]
+        for servers in reserved:
+            if servers.move.limited:
+                agenda.add((self.deliver_a_job, servers), falling=[*servers.move.limited, servers.blocked])
+        for rule in rules:
+            agenda.repeating |= agenda.add((self.follow_a_rule, rule), rule.taken, rule.limited, rule.named)
+        for servers in reserved:
+            bit = agenda.add((self.start_a_job, servers), servers.move.taken, [servers.busy], servers.move.named)
+            agenda.repeating |= bit if servers.count > 1 else 0
+        for servers in (servers for servers in stations if servers.is_shared):
+            read = [*servers.move.taken, *servers.move.limited, *servers.move.named]
+            agenda.add((self.share, servers), falling=[servers.busy], changing=read)
+        own_jobs = {servers.timer: [servers.busy, servers.blocked] for servers in stations}
+        self.paces = {
+            timer: agenda.add((timer.keep_pace, self.state), changing=[*timer.named, *own_jobs.get(timer, ())])
+            for timer in timers
+            if isinstance(timer, PacedTimer)
+        }
+
     def arrive(self, arrivals: Arrivals, timer: Timer, moves: list[LiveMove]) -> ProcessGenerator:
         """An arrival makes its own move, or else the first possible fallback, or else is lost."""
+        pace = self.paces[timer] if isinstance(timer, PacedTimer) else 0
         while True:
             yield timer.first_job_done()
             self.books.move_on(now := self.env.now)
             timer.finish(now)
             timer.start(now)
+            self.books.agenda.due |= pace
             uniform = moves[0].uniform()
             for move in moves:
                 if move.may_begin() and move.has_room(outcome := move.draw(uniform) if move.is_random else 0):
@@ -80,80 +100,65 @@ class Model:
 
     def work(self, servers: Servers) -> ProcessGenerator:
         """A finished job makes its move at once if there is room. Otherwise it blocks its server."""
-        move = servers.move
+        move, timer, books = servers.move, servers.timer, self.books
         while True:
-            yield servers.timer.first_job_done()
-            self.books.move_on(now := self.env.now)
-            job, outcome = servers.timer.finish(now), move.draw(move.uniform()) if move.is_random else 0
+            yield timer.first_job_done()
+            books.move_on(now := self.env.now)
+            job, outcome = timer.finish(now), move.draw(move.uniform()) if move.is_random else 0
             if move.has_room(outcome):
                 move.make(outcome)
                 self.free(servers)
             else:
                 heappush(servers.waiting[outcome], job)
-                self.books.change(servers.blocked, +1)
-                self.blocked_jobs += 1
+                books.change(servers.blocked, +1)
             self.settle(now)
 
     def settle(self, now: float) -> None:
-        """Deliver, follow rules and start jobs, in that order of priority, until nothing more can be done."""
-        moves, state = 0, self.state
-        while True:
-            if self.blocked_jobs and self.deliver_a_job():
-                continue
-            if not (last := self.rules and self.follow_a_rule()):
-                for servers in self.reserved:
-                    # The middle test is only a short cut for the last.
-                    if (
-                        state[servers.busy] < servers.count
-                        and (servers.needs is None or state[servers.needs])
-                        and servers.move.may_begin()
-                    ):
-                        last = self.start_a_job(servers, now)
-                        break
-                else:
-                    break
-            if (moves := moves + 1) > MAX_INSTANT_MOVES + self.jobs:
-                raise self.instance.endless(last, state)
-        for servers in self.shared:
-            wanted = servers.move.times_possible(servers.count)
-            if wanted != self.state[servers.busy]:
-                self.start_or_drop_jobs(servers, wanted, now)
-        for timer in self.paced:
-            timer.keep_pace(self.state, now)
+        """Do the first task that is due, until none is. A task that gives a move has made it."""
+        agenda, moves = self.books.agenda, 0
+        while due := agenda.due:
+            first = due & -due
+            agenda.due = due ^ first
+            work, subject = agenda.tasks[first]
+            if move := work(subject, now):
+                agenda.due |= first & agenda.repeating
+                if (moves := moves + 1) > MAX_INSTANT_MOVES + self.jobs:
+                    raise self.instance.endless(move, self.state)
         self.events += 1
         if self.events > self.most_events:
             raise runaway(self.instance, self.state, now)
 
-    def deliver_a_job(self) -> bool:
-        for servers in self.reserved:
-            if not self.state[servers.blocked]:
-                continue
-            oldest, outcome = math.inf, -1
-            for own, jobs in enumerate(servers.waiting):
-                if jobs and jobs[0] < oldest and servers.move.has_room(own):
-                    oldest, outcome = jobs[0], own
-            if outcome >= 0:
-                heappop(servers.waiting[outcome])
-                self.books.change(servers.blocked, -1)
-                self.blocked_jobs -= 1
-                servers.move.make(outcome)
-                self.free(servers)
-                return True
-        return False
+    def deliver_a_job(self, servers: Servers, now: float) -> None:
+        """The oldest blocked job that has room leaves its server."""
+        if not self.state[servers.blocked]:
+            return
+        waiting = [(jobs[0], own) for own, jobs in enumerate(servers.waiting) if jobs and servers.move.has_room(own)]
+        if waiting:
+            heappop(servers.waiting[outcome := min(waiting)[1]])
+            self.books.change(servers.blocked, -1)
+            servers.move.make(outcome)
+            self.free(servers)
 
-    def follow_a_rule(self) -> Move | None:
-        for rule in self.rules:
-            if rule.times_possible(1):
-                rule.make(rule.draw(rule.uniform()))
-                return rule.given
-        return None
+    def follow_a_rule(self, rule: LiveMove, now: float) -> Move | None:
+        if not rule.times_possible(1):
+            return None
+        rule.make(rule.draw(rule.uniform()))
+        return rule.given
 
-    def start_a_job(self, servers: Servers, now: float) -> Move:
+    def start_a_job(self, servers: Servers, now: float) -> Move | None:
         """A reserved station takes what a job needs as it starts."""
-        for stock, count in servers.move.takes:
+        move = servers.move
+        if self.state[servers.busy] >= servers.count or not move.may_begin():
+            return None
+        for stock, count in move.takes:
             self.books.change(stock, -count)
         self.occupy(servers, now)
-        return servers.move.given
+        return move.given
+
+    def share(self, servers: Servers, now: float) -> None:
+        wanted = servers.move.times_possible(servers.count)
+        if wanted != self.state[servers.busy]:
+            self.start_or_drop_jobs(servers, wanted, now)
 
     def start_or_drop_jobs(self, servers: Servers, wanted: float, now: float) -> None:
         """A shared station runs a job on each server for which there is enough to take. It drops the newest first."""

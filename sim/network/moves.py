@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
+from modelling.network.expressions import keys_in
 from modelling.network.instance import Move, Stock
 from sim.network.books import Books
 
@@ -11,6 +12,7 @@ class LiveMove:
 
     Attributes:
         uniform: Gives the random number that picks an outcome. A move with one outcome uses none.
+        taken, limited, named: The places that it takes from, that it gives to and may find full, and that `when` names.
     """
 
     def __init__(
@@ -38,6 +40,8 @@ class LiveMove:
         ]
         self._events = [own.metric for own in move.outcomes]
         self._all_limits = [limit for limits in self._limits for limit in limits]
+        self.taken, self.limited = [stock for stock, _ in move.takes], [stock for stock, _ in self._all_limits]
+        self.named = list(map(int, keys_in(move.when.tree)))
         self._fixed_cash = [
             None if move.cash.constant is None or own.cash.constant is None else move.cash.constant + own.cash.constant
             for own in move.outcomes

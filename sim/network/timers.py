@@ -7,6 +7,7 @@ from operator import itemgetter
 import simpy
 
 from modelling.network import instance
+from modelling.network.expressions import keys_in
 from modelling.network.instance import State
 from sim.calendar import Clock, DiscreteClock
 from sim.network.clocks import real_time, season_table, seasonal_time
@@ -71,7 +72,7 @@ class PacedTimer(Timer):
         super().__init__(env, rank, clock, stream)
         self._clock, self._seasons = clock, season_table(clock.seasons)
         self._rate = self._work = self._since = self._since_carry = 0.0
-        self._is_set = False
+        self._is_set, self.named = False, list(map(int, keys_in(clock.rate)))  # the places that its rate reads
 
     def start(self, now: float) -> None:
         self._catch_up(now)
