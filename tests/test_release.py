@@ -21,8 +21,8 @@ INTERFACES = [json.loads((folder / "interface.json").read_text()) for folder in 
 RESULTS = [json.loads(line) for folder in RELEASES for line in (folder / "results.jsonl").read_text().splitlines()]
 STUDIES = sorted([*DATA.glob("format?/*.sqlite"), *DATA.glob("release_*/*.sqlite")])
 
-# These keys must stay, but their values are times, words or rounding errors.
-FREE = ("seconds", "warnings", "note", "reason", "residual", "labels.execution")
+# These keys must stay, but their values are times, words, rounding errors, or which of two equal engines ran.
+FREE = ("engine", "seconds", "warnings", "note", "reason", "residual", "labels.execution")
 
 
 def differences(old, new, path=""):

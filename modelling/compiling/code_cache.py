@@ -22,6 +22,8 @@ import numpy as np
 from numba.core import caching, compiler, serialize
 from numba.misc.appdirs import AppDirs
 
+from modelling.compiling.notice import ON_COMPILING
+
 _CHECKSUM_BYTES = 32
 
 
@@ -66,6 +68,7 @@ class CodeCache(caching.NullCache):  # type: ignore[misc]
                 data = file.read_bytes()
                 if data[:_CHECKSUM_BYTES] == hashlib.sha256(key + (code := data[_CHECKSUM_BYTES:])).digest():
                     return compiler.CompileResult._rebuild(target_context, *pickle.loads(code))
+        ON_COMPILING.get()()
         return None
 
     def save_overload(self, sig: Any, cres: Any) -> None:

@@ -62,8 +62,8 @@ def simulate(
     Args:
         scenario: A scenario or a model, in any form that `evaluate` takes.
         policy: The decisions, by name or in order. By default the file's own.
-        engine: `"simpy"` (the default here), or `"fast"`, which gives the same numbers much sooner. `"vector"` is
-            faster still, for exponential times, and has random numbers of its own.
+        engine: `"simpy"` and `"fast"` give the same numbers, and `"auto"`, the default, takes the quicker. `"vector"`
+            is faster still, for exponential times, and has random numbers of its own.
         replications: By default 30, or 100 with control variates. One gives means and no intervals.
         horizon: The time observed after the warm-up. By default about 50,000 arrivals' worth.
         warmup: The time discarded first, or `"auto"` for MSER-5. By default a tenth of the default horizon.
@@ -88,7 +88,6 @@ def simulate(
     rule = None if table is None else _table_from(case.system, table, clashes=policy is not None or control_variates)
     chosen = policy_from(case, rule.frame if rule else policy)
     goal = precision_from(case.system, precision, metric, max_replications)
-    runs.setdefault("engine", "simpy")
     system = case.system
     if isinstance(system, Network) and isinstance(rule, StateTable):
         system = system.under(chosen).following(rule)

@@ -1,16 +1,18 @@
 """The options that every simulated study shares, checked and turned into a `Plan`."""
 
+from contextlib import suppress
 from typing import Any, Literal, cast
 
 from experiments.runs.estimators import FEWEST_CONTROLLED
 from experiments.runs.plans import Plan
 from experiments.runs.precision import Precision
 from experiments.runs.replications import MAX_REPLICATIONS, default_horizon, run_length
-from modelling.errors import FieldError, one_of
+from modelling.errors import FieldError, InputError, one_of
 from modelling.fields import share, whole
 from modelling.model import Decisions, Model
 from remansim.api.arguments import LevelsLike, metric_from, warn_of_unused
 from remansim.api.execution import ExecutionOptions
+from remansim.api.load_study import load_study
 from remansim.api.reruns import saved_lengths
 from sim.simulator import ENGINES, Engine
 
@@ -20,7 +22,7 @@ Warmup = float | Literal["auto"] | None
 class SimulationOptions(ExecutionOptions, total=False):
     """The options of `simulate` that other studies take too."""
 
-    engine: Engine
+    engine: Engine | Literal["auto"]
     replications: int | None
     horizon: float | None
     warmup: Warmup
@@ -29,7 +31,20 @@ class SimulationOptions(ExecutionOptions, total=False):
 
 
 def engine_from(given: str, engines: tuple[str, ...] = ENGINES) -> Engine:
-    return cast(Engine, one_of("engine", given, engines))
+    """`auto` is the engine that is done soonest, compiling included.
+
+    That is `fast`. Every study compiles it for its pilot runs, whatever engine makes the others.
+    """
+    engine = one_of("engine", given, ("auto", *engines))
+    return cast(Engine, "fast" if engine == "auto" else engine)
+
+
+def begun_with(runs: SimulationOptions) -> dict[str, Any]:
+    """The record of the study that these options would resume, if there is one."""
+    with suppress(InputError):
+        if (out := runs.get("out")) is not None:
+            return load_study(out).record
+    return {}
 
 
 def plan_from(
@@ -64,8 +79,13 @@ def plan_from(
         raise FieldError(field, f"control variates need at least {FEWEST_CONTROLLED}, not {batches or count}.")
     length = run_length(system, horizon, None if automatic else cast(float | None, warmup))
     named = system.named_start(runs.get("start")) if many_cases else None
+    if str(engine := runs.get("engine", "auto")).strip().lower() == "auto":
+        # Release 0.2.0 chose SimPy for `simulate` and `validate`, and such a study goes on as it began.
+        began = begun_with(runs)
+        was_default = began.get("command") in ("simulate", "validate") and began["inputs"].get("engine") == "simpy"
+        engine = "simpy" if was_default else "auto"
     plan = Plan(
-        engine=engine_from(runs.get("engine", "fast")),
+        engine=engine_from(engine),
         replications=count,
         horizon=length.horizon,
         warmup=None if automatic else length.warmup,

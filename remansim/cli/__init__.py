@@ -4,6 +4,7 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from functools import cache
 from typing import NoReturn
 
 from remansim.cli import streams
@@ -19,6 +20,10 @@ def main() -> NoReturn:
     except ImportError as error:
         code = _fail(error, 2)
     else:
+        if sys.stderr.isatty() and "--quiet" not in sys.argv:
+            from modelling.compiling.notice import ON_COMPILING
+
+            ON_COMPILING.set(cache(lambda: streams.tell("Compiling for this machine. Later commands start sooner.")))
         code = run(sys.argv[1:])
     streams.finish()
     if code == 130:

@@ -20,7 +20,7 @@ app = App(
 EXAMPLES = {
     "evaluate": "evaluate example1 --policy 16,6,4,35.34,52.14",
     "simulate": "simulate queue --set c=3 --waits line",
-    "validate": "validate machine_repair --engine fast",
+    "validate": "validate machine_repair",
     "transient": "transient queue --start line=20 --horizon 100",
     "optimize": "optimize example1 --max-levels 20,20,20",
     "control": "control example1 --max-levels 8,6,4",

@@ -49,7 +49,7 @@ Start = Annotated[
 Seed = Annotated[str | None, option("N", "Seed for the random numbers. Drawn and shown if not given.")]
 EngineName = Annotated[
     str | None,
-    option("NAME", "simpy, or fast: the same numbers, much sooner. vector is faster still, for exponential times."),
+    option("NAME", "auto (the default), simpy or fast, which give the same numbers; or vector, for exponential times."),
 ]
 Confidence = Annotated[str | None, option("LEVEL", "The confidence level of the intervals. Default 95%.")]
 Budget = Annotated[str | None, option("N", "The most replications to make. Default 10000.")]
@@ -103,7 +103,9 @@ class SimulationFlags(LengthFlags):
             "W", f"The time at the start of each run that is not counted, or auto to find it. Default: 100{_OR_MORE}"
         ),
     ] = None
-    replications: Annotated[str | None, option("N", "Independent runs. Default 30; validate 100, control 200.")] = None
+    replications: Annotated[
+        str | None, option("N", "Independent runs. Default 30; validate 100 or more, control 200.")
+    ] = None
     start: Start = None
     confidence: Confidence = None
 

@@ -14,6 +14,7 @@ import remansim
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals and limits")
 
 LONG = "simulate example1 --policy 2,2,4,46.82,53.45 --replications 200 --horizon 450 --warmup 10 --workers 2"
+LONG += " --engine simpy"
 QUICK = "simulate example1 --policy 2,2,4,46.82,53.45 --horizon 20 --engine fast"
 
 
