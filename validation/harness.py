@@ -25,6 +25,7 @@ from modelling.metrics import Estimate, percent_error
 from modelling.model import Decisions
 from modelling.result import Result
 from modelling.waits import percentile_names
+from validation.same_path import PathCheck
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,6 +34,10 @@ Verdict = Literal["agrees", "differs", "inconclusive"]
 _FEW_EVENTS = 20
 _ROUNDING = 1e-9
 _BIN_ERROR = 5e-4  # of a percentile, from taking the waits in a bin to be evenly spread
+_OTHER_PATH = (
+    "A short run of the fast engine did not follow the same path as SimPy's. That is a fault in remansim, and the "
+    "exact values may share it. Use --engine simpy, and please report the model."
+)
 
 
 @dataclass(frozen=True)
@@ -59,7 +64,12 @@ class Comparison:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Validation(Result):
-    """The result of `validate`. `comparisons` leaves out what is undefined, such as the fill rate at zero demand."""
+    """The result of `validate`. `comparisons` leaves out what is undefined, such as the fill rate at zero demand.
+
+    Attributes:
+        enough_replications: If the main interval is too wide to tell, about how many would do.
+        path: Whether a short run of the fast engine followed SimPy's, unless the runs were SimPy's own.
+    """
 
     command = "validate"
     _shown = ("verdict", "policy")
@@ -68,7 +78,13 @@ class Validation(Result):
     simulation: Simulation
     comparisons: dict[str, Comparison]
     tolerance: float
-    replications_needed: int | None
+    enough_replications: int | None
+    path: PathCheck | None = None
+
+    @property
+    def replications_needed(self) -> int | None:
+        """If the verdict is `inconclusive`, about how many replications would do."""
+        return self.enough_replications if self.comparisons[_main(self.exact)].verdict == "inconclusive" else None
 
     @property
     def policy(self) -> Any:
@@ -77,11 +93,13 @@ class Validation(Result):
 
     @property
     def warnings(self) -> list[str]:
-        return list(dict.fromkeys([*self.exact.warnings, *self.simulation.run_warnings]))
+        apart = [_OTHER_PATH] if self.path and not self.path.is_same else []
+        return list(dict.fromkeys([*self.exact.warnings, *self.simulation.run_warnings, *apart]))
 
     @property
     def verdict(self) -> Verdict:
         differs = any(comparison.verdict == "differs" for comparison in self.comparisons.values())
+        differs |= self.path is not None and not self.path.is_same
         return "differs" if differs else self.comparisons[_main(self.exact)].verdict
 
     def to_dict(self) -> dict[str, Any]:
@@ -98,6 +116,7 @@ class Validation(Result):
             "comparisons": len(rows),
             "tolerance": self.tolerance,
             "replications_needed": self.replications_needed,
+            "path": self.path and self.path._asdict(),
             "residual": self.exact.residual,
             "formula": self.exact.formula,
             "warnings": self.warnings,
@@ -154,7 +173,8 @@ def validate(
             verdict = "agrees"
         comparisons[name] = Comparison(name, pair.exact, pair.simulated, half_width, allowed, verdict)
     needed, main = None, pairs[_main(exact)]
-    if comparisons[_main(exact)].verdict == "inconclusive" and main.simulated.standard_error > 0 and main.scale:
+    is_wide = comparisons[_main(exact)].joint_half_width > tolerance * main.scale
+    if is_wide and main.simulated.standard_error > 0 and main.scale:
         shortfall = t_quantile(joint, 30) * main.simulated.standard_error / (tolerance * main.scale)
         needed = (
             None

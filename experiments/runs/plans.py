@@ -23,12 +23,14 @@ class UsedLengths(NamedTuple):
         lengthened: Why those were longer than the defaults, if they were.
         searches: Those of each search by simulation, in order.
         last_search: That of the last search, to six digits, where the study does not show the others.
+        replications: How many runs gave its estimates.
     """
 
     runs: RunLength | None = None
     lengthened: str = ""
     searches: tuple[RunLength, ...] = ()
     last_search: RunLength | None = None
+    replications: int | None = None
 
 
 LengthsByCase = Mapping[Hashable, UsedLengths]

@@ -1,10 +1,12 @@
 """Simulation against the exact values."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Unpack
 
 from analytic.evaluation import Formula, evaluate
 from experiments.execution.tasks import one_thread
+from experiments.runs.plans import Plan
 from experiments.runs.precision import Precision
 from experiments.studies.simulate import simulate
 from experiments.studies.waits import with_waiting_times
@@ -12,9 +14,11 @@ from modelling.fields import share
 from modelling.waits import stocks_named
 from remansim.api.arguments import PolicyLike, ScenarioLike, case_from, policy_from
 from remansim.api.execution import execution
-from remansim.api.simulation_options import SimulationOptions, plan_from, plan_inputs, precision_from
+from remansim.api.simulation_options import SimulationOptions, begun_with, plan_from, plan_inputs, precision_from
 from validation import harness
 from validation.harness import Validation
+from validation.more_runs import with_enough_runs
+from validation.same_path import check_path
 
 
 def validate(
@@ -37,13 +41,12 @@ def validate(
     The arguments are those of `simulate` and `evaluate`, except:
 
     Args:
-        replications: By default 100.
+        replications: By default 100, and more if those are too few to tell and about a minute of work would do.
         confidence: The level of all the comparisons together.
         tolerance: The largest error that counts as agreement, as a share of the quantity's scale.
     """
     case = case_from(scenario, policy)
     chosen, goal = policy_from(case, policy), precision_from(case.system, precision, metric, max_replications)
-    runs.setdefault("engine", "simpy")
     plan, options = plan_from(
         case.system, chosen, runs, control_variates=control_variates, precision=goal, batches=batches, usual_count=100
     )
@@ -53,8 +56,15 @@ def validate(
 
     inputs = {"scenario": case.to_dict(), "policy": chosen.to_dict(), **plan_inputs(plan)}
     inputs |= {"waits": followed} if followed else {}
+    began = begun_with(runs)  # a study that began with 100 as a fixed count keeps it
+    may_grow = runs.get("replications") is None and not (goal or batches)
+    if may_grow and (not began or "replications" in began.get("defaults", ())):
+        inputs["defaults"] = (*plan.defaults, "replications")
     with execution("validate", inputs | {"tolerance": margin, "formula": exact.formula}, seed, options) as run:
-        simulated = with_waiting_times(
-            simulate(case.system, chosen, plan, run.seed, run.workers), followed, run.workers
-        )
-        return run.finish(harness.validate(exact, simulated, margin))
+
+        def judged(stage: Plan) -> Validation:
+            simulated = simulate(case.system, chosen, stage, run.seed, run.workers)
+            return harness.validate(exact, with_waiting_times(simulated, followed, run.workers), margin)
+
+        result = with_enough_runs(judged, plan) if "replications" in inputs["defaults"] else judged(plan)
+        return run.finish(replace(result, path=check_path(result.simulation)))

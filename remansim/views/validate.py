@@ -9,7 +9,7 @@ from remansim.output import style
 from remansim.output.numbers import MISSING, amount, defined, fixed, interval, metric_name, percent, subject
 from remansim.output.page import Block, Heading, Page, Plot, Table, Text, tone_of
 from remansim.views import diagnostics, metrics, waits
-from remansim.views.shapes import EstimateData, Number, SimulationData, WaitData
+from remansim.views.shapes import EstimateData, Number, Shape, SimulationData, WaitData
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -39,6 +39,11 @@ class VerdictData(EstimateData):
         return interval(0 if is_floored else low, self.value + self.allowed, digits)
 
 
+class PathData(Shape):
+    events: int
+    is_same: bool
+
+
 class ValidationData(SimulationData):
     metrics: Mapping[str, VerdictData]
     distributions: Mapping[str, Sequence[VerdictData]]
@@ -49,6 +54,7 @@ class ValidationData(SimulationData):
     residual: Number
     formula: str
     exact_waits: dict[str, WaitData] = {}
+    path: PathData | None = None
 
 
 def page(data: ValidationData) -> Page:
@@ -63,7 +69,7 @@ def page(data: ValidationData) -> Page:
     exact = {stock: [row.exact for row in shares] for stock, shares in data.distributions.items()}
     blocks: list[Block] = [
         Text(_verdict(data, verdicts), strong=True, tone=tone_of(data.verdict)),
-        Text(f"{metrics.run_text(data)} The exact solution has residual {data.residual:.1e}."),
+        Text(f"{metrics.run_text(data)} The exact solution has residual {data.residual:.1e}.{_path_text(data.path)}"),
         *waits.plots(data, data.exact_waits),
         *metrics.distributions_plot(data, exact),
         *diagnostics.plots(data),
@@ -86,6 +92,14 @@ def page(data: ValidationData) -> Page:
     return Page(f"Validation of {subject(data.policy, data.labels)}", blocks, metrics.sheets(data))
 
 
+def _path_text(path: PathData | None) -> str:
+    if path is None:
+        return ""
+    return (
+        f" In a run of {path.events:,} events, the fast engine {'followed' if path.is_same else 'left'} SimPy's path."
+    )
+
+
 def _cells(row: VerdictData) -> list[str]:
     values = amount(row.exact, 4), amount(row.value, 4), row.allowed_range(4)
     return [*values, amount(row.error, 4, 1), fixed(row.percent_error), _WORDS[row.verdict]]
@@ -97,6 +111,8 @@ def _verdict(data: ValidationData, verdicts: list[str | None]) -> str:
     both = f"{called} is {amount(main.exact)} exactly, and {amount(main.value)} by simulation"
     both += f", which allows {main.allowed_range(2)}." if defined(main.allowed) else "."
     notes = data.labels.formula_notes.get(data.formula)
+    if data.path and not data.path.is_same:
+        return f"Differs, since the two engines do not follow one path. {both}"
     if data.warnings and data.verdict != "agrees" and not notes:
         outcome = (
             f"Differs on {verdicts.count('differs')} of {total} comparisons"
