@@ -26,7 +26,7 @@ _CASES = (
     ("stations and events, vector", _line("vector", "3e5", "16"), "4", "40"),
     ("states (58,400 to 454,475), kanban", "remansim.evaluate(remansim.load_scenario('kanban', cards={}))", "3", "4"),
     ("horizon, vector", _SIMULATE, "engine='vector', horizon=1e5", "engine='vector', horizon=1e6"),
-    ("horizon, simpy", _SIMULATE, "replications=5, horizon=1e3", "replications=5, horizon=1e4"),
+    ("horizon, simpy", _SIMULATE, *(f"engine='simpy', replications=5, horizon={time}" for time in (1e3, 1e4))),
     ("horizon, fast", _SIMULATE, "engine='fast', horizon=1e4", "engine='fast', horizon=1e5"),
     ("replications", _SIMULATE, *(f"engine='fast', horizon=100, replications={n}" for n in (1000, 10_000))),
     ("states, along R", _EVALUATE, "999, 6, 4", "9999, 6, 4"),

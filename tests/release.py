@@ -55,7 +55,7 @@ def _claims():
 PLANT_CALLS = {
     "evaluate": lambda: remansim.evaluate("example1", SMALL),
     "simulate": lambda: remansim.simulate("example1", BEST, **_FAST),
-    "simulate in SimPy": lambda: remansim.simulate("example1", SMALL, replications=3, seed=2),
+    "simulate in SimPy": lambda: remansim.simulate("example1", SMALL, engine="simpy", replications=3, seed=2),
     "simulate example 2": lambda: remansim.simulate("example2", (4, 3, 3, 40, 55), **_FAST),
     "simulate example 3": lambda: remansim.simulate("example3", (4, 3, 3, 40, 55), **_FAST),
     "simulate reserved work": lambda: remansim.simulate(_plant(work_in_process="reserved"), BEST, **_FAST),
@@ -138,7 +138,9 @@ SAVED = {
 MODEL_CALLS = SAVED | {
     **{f"simulate {name}": partial(remansim.simulate, name, **_FAST, replications=3) for name in _BUILT_IN},
     **{f"evaluate {name}": partial(remansim.evaluate, name) for name in ("conwip", "priorities", "two_grades")},
-    "simulate every key in SimPy": partial(remansim.simulate, _EVERY_KEY, replications=3, horizon=600, seed=1),
+    "simulate every key in SimPy": partial(
+        remansim.simulate, _EVERY_KEY, engine="simpy", replications=3, horizon=600, seed=1
+    ),
     "simulate a model in lanes": partial(remansim.simulate, "machine_repair", engine="vector", seed=1),
     "simulate a model with controls": partial(remansim.simulate, "machine_repair", control_variates=True, **_FAST),
     "simulate a model in batches": partial(remansim.simulate, "queue", batches=20, **_FAST),

@@ -52,6 +52,7 @@ def test_a_cluster_gives_identical_results_though_a_worker_is_killed(cluster, tm
         assert study(scheduler=client).to_dict() == study(workers=1).to_dict()
 
     line = "simulate example1 --policy 2,2,4,46.82,53.45 --replications 200 --horizon 150 --warmup 10 --seed 7"
+    line += " --engine simpy"
     process = start(f"{line} --scheduler {address} --out {tmp_path / 'study'}")
     wait_for_saved_work(tmp_path / "study")
     workers[0].kill()

@@ -92,7 +92,10 @@ def test_a_fault_planted_in_the_simpy_model_is_caught(monkeypatch):
     monkeypatch.setattr(
         Plant, "recover", lambda self, server, stock, cost, event: recover(self, server, stock, 1.03 * cost, event)
     )
-    assert remansim.validate("example1", BEST, replications=20, seed=1, workers=1).verdict == "differs"
+    for engine in ("simpy", "fast"):  # the second through the run that holds it to SimPy's path
+        assert (
+            remansim.validate("example1", BEST, engine=engine, replications=20, seed=1, workers=1).verdict == "differs"
+        )
 
 
 @pytest.mark.parametrize(("replications", "horizon"), [(1, 1000), (3, 10), (30, 0.001)])
