@@ -15,10 +15,10 @@ from analytic.network.instability import OFTEN, Instability
 from analytic.network.search import MAX_STATES, TooManyStates
 from analytic.network.truncation import Truncation
 from modelling.errors import InputError, TooLargeError, UnstableError
+from modelling.lowered.regimes import changes_above, marks_of
 from modelling.metrics import Metric
 from modelling.network.limits import MAX_COUNT
 from modelling.network.network import Network
-from modelling.network.regimes import changes_above, marks_of
 
 TOLERANCE = 1e-8
 MAX_CUT = 2**20  # above the start

@@ -7,12 +7,12 @@ import numpy as np
 from analytic.model_chain import Cut, Deadlock, Findings
 from analytic.network.truncation import Truncation
 from modelling.arrays import Ints
+from modelling.expressions.parsing import COMPARISONS, keys_in
+from modelling.lowered.regimes import nodes_of
 from modelling.model import ACCURACY
 from modelling.network.constraints import Margin
-from modelling.network.expressions import COMPARISONS, keys_in
 from modelling.network.instance import Instance
 from modelling.network.network import Network
-from modelling.network.regimes import nodes_of
 
 _MOST_DEADLOCKS = 10
 

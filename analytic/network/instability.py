@@ -22,9 +22,9 @@ from analytic.network.truncation import Truncation
 from modelling.arrays import Floats
 from modelling.errors import InputError, SolverError, UnstableError
 from modelling.lowered.activities import Lowered
+from modelling.lowered.regimes import changes_above, marks_of, stocks_with
 from modelling.network.limits import MAX_COUNT
 from modelling.network.network import Network
-from modelling.network.regimes import changes_above, marks_of, stocks_with
 
 OFTEN = 1e-3  # a probability at a cut, above which the cut shapes the rest of the chain
 _SELDOM = 0.02  # a share of time in the lowest quarter of the levels. At balance it is a quarter

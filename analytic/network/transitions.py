@@ -9,10 +9,10 @@ import numpy as np
 from analytic.network.tables import AT_FIRST_INSTANT, CHOOSING_PHASE, FIRST_BLOCKED, SETTLED, UNDECIDED, Chain, Scratch
 from modelling.arrays import Ints
 from modelling.compiling.decorators import inlined
+from modelling.expressions.arithmetic import ROUNDING
 from modelling.lowered import rules
 from modelling.lowered.activities import Kind
 from modelling.lowered.tables import ENDLESS, NONE, TOO_MANY_JOBS, Tables
-from modelling.network.arithmetic import ROUNDING
 from modelling.network.limits import MAX_INSTANT_MOVES, MAX_JOBS
 
 ANYTHING = -2  # in place of the branch that was followed: any check may have something to do

@@ -11,8 +11,8 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable
 
+from modelling.expressions.parsing import Node, keys_in
 from modelling.lowered.activities import Activity, Kind, Lowered
-from modelling.network.expressions import Node, keys_in
 from modelling.network.instance import Amounts
 
 _UP, _DOWN = True, False

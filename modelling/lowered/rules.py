@@ -9,10 +9,10 @@ import numpy as np
 
 from modelling.arrays import Ints
 from modelling.compiling.decorators import inlined, internal
+from modelling.expressions.programs import value_of
 from modelling.fields import LARGEST
 from modelling.lowered.tables import BAD_VALUE, NONE, WORD, Tables
 from modelling.network.instance import CHANCE_ROUNDING
-from modelling.network.programs import value_of
 
 u = np.uint64  # Numba tests a signed index for wrapping round
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from modelling.arrays import Floats, Ints
 from modelling.errors import InputError
+from modelling.expressions.parsing import Node
+from modelling.expressions.programs import Programs, new_stack
 from modelling.lowered.activities import Activity, Branch, Kind, Limit, Lowered, Timing
 from modelling.lowered.dependencies import Dependencies
-from modelling.network.expressions import Node
 from modelling.network.instance import Amounts, Formula, State
-from modelling.network.programs import Programs, new_stack
 
 UNLIMITED = 2**62
 NONE = -1  # in place of the number of a value, a place or a clock

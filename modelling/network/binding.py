@@ -6,11 +6,11 @@ from typing import Any
 
 from modelling.distributions import Distribution
 from modelling.errors import InputError, did_you_mean, one_of
+from modelling.expressions.parsing import keys_in
+from modelling.expressions.ranges import Range, may_hold, range_of
 from modelling.metrics import Labels
 from modelling.network import derived
-from modelling.network.expressions import keys_in
 from modelling.network.instance import Amounts, Arrivals, Clock, Instance, Move, Outcome, Station, Stock
-from modelling.network.ranges import Range, may_hold, range_of
 from modelling.network.scope import UNLIMITED, Scope, tree_of
 from modelling.network.source import Place
 from modelling.network.tables import Table, at

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from modelling.errors import FieldError, did_you_mean
-from modelling.network.expressions import plain_name
+from modelling.expressions.parsing import plain_name
 from modelling.network.tables import decision_value
 from modelling.reading.named_rows import columns_of, split_row
 

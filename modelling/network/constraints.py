@@ -10,11 +10,11 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from modelling.errors import InputError
+from modelling.expressions.arithmetic import Function, Undefined, as_function, substitute
+from modelling.expressions.parsing import COMPARISONS, Node, keys_in, name_node, number_node
+from modelling.expressions.ranges import range_of
 from modelling.metrics import Labels
 from modelling.model import Condition
-from modelling.network.arithmetic import Function, Undefined, as_function, substitute
-from modelling.network.expressions import COMPARISONS, Node, keys_in, name_node, number_node
-from modelling.network.ranges import range_of
 from modelling.network.scope import Scope, tree_of
 from modelling.network.tables import at
 from modelling.region import EQUAL_WITHIN, Margins

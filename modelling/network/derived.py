@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 
 from modelling.errors import InputError
+from modelling.expressions.parsing import Node, name_node, number_node
 from modelling.metrics import Labels
-from modelling.network.expressions import Node, name_node, number_node
 from modelling.network.instance import Formula, Move, Station, Stock
 from modelling.network.limits import MAX_PARTS
 from modelling.network.metrics import OBJECTIVE

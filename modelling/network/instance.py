@@ -12,9 +12,9 @@ from typing import Any, NamedTuple, NoReturn
 
 from modelling.distributions import Distribution
 from modelling.errors import InputError, TooLargeError
+from modelling.expressions.arithmetic import Function, Overflow, Undefined, as_function, plus
+from modelling.expressions.parsing import Node, keys_in
 from modelling.fields import LARGEST
-from modelling.network.arithmetic import Function, Overflow, Undefined, as_function, plus
-from modelling.network.expressions import Node, keys_in
 from modelling.network.limits import MAX_INSTANT_MOVES, MAX_JOBS
 from modelling.network.source import Place
 from modelling.seasons import Seasons

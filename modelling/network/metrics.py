@@ -1,7 +1,7 @@
 """The names and labels of a model file's metrics. They follow from its tables, whatever its numbers are."""
 
+from modelling.expressions.parsing import plain_name
 from modelling.metrics import Labels, Metric
-from modelling.network.expressions import plain_name
 from modelling.network.source import Place
 from modelling.network.tables import Table
 

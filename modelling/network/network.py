@@ -13,6 +13,7 @@ from modelling.distributions import Distribution
 from modelling.errors import FieldError
 from modelling.fields import whole
 from modelling.lowered.activities import Lowered
+from modelling.lowered.reach import Reach
 from modelling.metrics import Labels
 from modelling.model import Condition, Model, Structure, margins_of
 from modelling.network.binding import bind
@@ -24,7 +25,6 @@ from modelling.network.instance import Clock, Instance
 from modelling.network.limits import MAX_COUNT
 from modelling.network.metrics import labels_of
 from modelling.network.overtaking import overtaking_warnings
-from modelling.network.reach import Reach
 from modelling.network.region import region_of
 from modelling.network.scope import Scope
 from modelling.network.source import Place, Source

@@ -7,9 +7,9 @@ and for a stock that only counts items which are on their way through other part
 import math
 from collections.abc import Iterator, Mapping, Sequence
 
-from modelling.network.expressions import Node, keys_in
+from modelling.expressions.parsing import Node, keys_in
+from modelling.expressions.ranges import Range, range_of
 from modelling.network.instance import Instance, Move, Station
-from modelling.network.ranges import Range, range_of
 
 
 def overtaking_warnings(instance: Instance, ranges: Sequence[Range], places: Mapping[str, int]) -> list[str]:

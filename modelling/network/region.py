@@ -6,9 +6,9 @@ from dataclasses import replace
 
 from modelling.constrained_region import ConstrainedRegion
 from modelling.errors import FieldError, InputError
+from modelling.expressions.parsing import keys_in
 from modelling.metrics import Labels
 from modelling.network.constraints import DecisionLimits, Piece
-from modelling.network.expressions import keys_in
 from modelling.network.scope import Scope, tree_of
 from modelling.region import Point
 

@@ -8,9 +8,9 @@ from functools import lru_cache
 from typing import Any
 
 from modelling.errors import InputError, did_you_mean
+from modelling.expressions.arithmetic import substitute
+from modelling.expressions.parsing import Node, keys_in, name_node, number_node, parse
 from modelling.fields import number
-from modelling.network.arithmetic import substitute
-from modelling.network.expressions import Node, keys_in, name_node, number_node, parse
 from modelling.network.instance import Formula
 from modelling.network.limits import MAX_COUNT
 from modelling.network.metrics import metrics_of

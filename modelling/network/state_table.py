@@ -10,10 +10,10 @@ import numpy as np
 
 from modelling.arrays import Ints
 from modelling.errors import FieldError
+from modelling.expressions.parsing import Node, name_node
+from modelling.expressions.trees import tree_for
 from modelling.network.choices import Choices
-from modelling.network.expressions import Node, name_node
 from modelling.network.instance import Arrivals, Instance, Station
-from modelling.network.trees import tree_for
 
 YES, NO, IMPOSSIBLE = 1, 0, -1
 _Part = TypeVar("_Part", Arrivals, Station)

@@ -10,12 +10,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from modelling.expressions.arithmetic import Undefined, as_function
+from modelling.expressions.parsing import Node, keys_in
+from modelling.expressions.ranges import Range, range_of
+from modelling.lowered.reach import Reach
 from modelling.model import ClockFacts, DerivedFacts, FlowFacts, StockFacts, Structure
-from modelling.network.arithmetic import Undefined, as_function
-from modelling.network.expressions import Node, keys_in
 from modelling.network.instance import Arrivals, Formula, Instance, Move, Station
-from modelling.network.ranges import Range, range_of
-from modelling.network.reach import Reach
 
 _MOST_COUNTED = 10_000  # levels of one stock whose share of time is counted one by one
 _ALWAYS_COUNTED = 100

@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import Any
 
 from modelling.errors import InputError
-from modelling.network.expressions import Node, keys_in
+from modelling.expressions.parsing import Node, keys_in
 from modelling.network.scope import tree_of
 from modelling.network.tables import Table
 

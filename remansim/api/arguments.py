@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from modelling.errors import FieldError, RemansimWarning, one_of
+from modelling.expressions.parsing import plain_name
 from modelling.loading import Unopened, as_network, from_tables
 from modelling.model import Model
-from modelling.network.expressions import plain_name
 from modelling.network.network import Network
 from modelling.plant.constraints import broken_constraints, check_demand
 from modelling.plant.policy import MaxLevels, Policy, Triple

@@ -7,7 +7,7 @@ from typing import Unpack
 from experiments.studies import control as study
 from experiments.studies.plant import control as plant_study
 from modelling.errors import FieldError
-from modelling.network.expressions import plain_name
+from modelling.expressions.parsing import plain_name
 from modelling.network.network import Network
 from modelling.plant.policy import Policy
 from modelling.plant.scenario import Scenario

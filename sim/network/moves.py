@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from modelling.network.expressions import keys_in
+from modelling.expressions.parsing import keys_in
 from modelling.network.instance import Move, Stock
 from sim.network.books import Books
 

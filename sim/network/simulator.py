@@ -9,26 +9,26 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from modelling.arrays import Floats
+from modelling.lowered.reach import Reach
 from modelling.lowered.tables import Tabulated
 from modelling.model import Structure
 from modelling.network.choices import Choices
 from modelling.network.instance import Instance
 from modelling.network.network import Network
-from modelling.network.reach import Reach
 from modelling.network.structure import structure_of
+from sim.compiled.control_variates import Controls, controls_for
+from sim.compiled.survey import survey
+from sim.diagnostics.second_regimes import regime_warnings
+from sim.diagnostics.standstills import standstill_warnings
+from sim.diagnostics.unseen import tail_warnings
 from sim.network.clocks import Streams, streams_of
-from sim.network.control_variates import Controls, controls_for
-from sim.network.second_regimes import regime_warnings
-from sim.network.standstills import standstill_warnings
-from sim.network.survey import survey
 from sim.network.totals import Extras, events_of
-from sim.network.unseen import tail_warnings
 from sim.simulator import Level, SamplePath, Simulator
 from sim.tallies import Tallies
 
 if TYPE_CHECKING:
-    from sim.network.generated.one_path import OnePath
-    from sim.network.waits import WaitingRun
+    from sim.compiled.generated.one_path import OnePath
+    from sim.compiled.waits import WaitingRun
 
 # A run is stopped if it has so many times the events that the survey found, and more than a few seconds' worth.
 _RUNAWAY, _FEW_EVENTS = 300, 2e7
@@ -38,7 +38,7 @@ _MOST_STATES = 200  # windows whose first states are looked at
 
 @lru_cache(maxsize=16)
 def _one_path(network: Network, start: tuple[int, ...], tops: tuple[int, ...]) -> "OnePath":
-    from sim.network.generated.one_path import OnePath
+    from sim.compiled.generated.one_path import OnePath
 
     return OnePath(network.lowered, start, tops)
 
@@ -95,17 +95,17 @@ class NetworkSimulator(Simulator):
 
             readable = SimPyRun(self._instance, *self.run_arguments(replication))
         if self.moments:  # the compiled engine follows the same path, so it records the surprises for SimPy too
-            from sim.network.surprises import ControlledRun
+            from sim.compiled.surprises import ControlledRun
 
             return ControlledRun(self._tabulated, *self.run_arguments(replication), self._controls, readable)
-        from sim.network.fast_engine import FastRun
+        from sim.compiled.fast_engine import FastRun
 
         return readable or FastRun(self._tabulated, *self.run_arguments(replication))
 
     def begin_for(self, replication: int, window: float) -> SamplePath:
         if self.engine != "fast" or self.moments or self.table is not None or self.event_rate * window < _LONG:
             return self.begin(replication)
-        from sim.network.generated.one_path import OnePathRun, suits
+        from sim.compiled.generated.one_path import OnePathRun, suits
 
         if not suits(self.system.lowered):
             return self.begin(replication)
@@ -113,12 +113,12 @@ class NetworkSimulator(Simulator):
         return OnePathRun(_one_path(self.system, start, tuple(tops)), streams, partial(self.begin, replication))
 
     def _vector_steps(self) -> float:
-        from sim.network.generated.vector_engine import step_rate
+        from sim.compiled.generated.vector_engine import step_rate
 
         return step_rate(self.system, self.start)
 
     def _side_by_side(self, numbers: Sequence[int], warmup: float, horizon: float) -> Floats:
-        from sim.network.generated.vector_engine import observe
+        from sim.compiled.generated.vector_engine import observe
 
         counted = tuple(((place,), top) for place, top in enumerate(self.layout.capacities.values()))
         found = observe(self.system, self.start, counted, self.seed, numbers, (warmup, horizon))
@@ -126,7 +126,7 @@ class NetworkSimulator(Simulator):
 
     def waiting_runs(self, place: int) -> Callable[[int], "WaitingRun"]:
         """A function that starts a replication in which the items of the stock at this place are followed."""
-        from sim.network.waits import WaitingRun
+        from sim.compiled.waits import WaitingRun
 
         model = Tabulated(self.system.counting([self._instance.stocks[place].name]).lowered)
 

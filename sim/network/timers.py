@@ -6,8 +6,8 @@ from operator import itemgetter
 
 import simpy
 
+from modelling.expressions.parsing import keys_in
 from modelling.network import instance
-from modelling.network.expressions import keys_in
 from modelling.network.instance import State
 from sim.calendar import Clock, DiscreteClock
 from sim.network.clocks import real_time, season_table, seasonal_time

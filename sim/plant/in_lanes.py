@@ -9,7 +9,7 @@ from modelling.arrays import Floats
 from modelling.loading import as_network
 from modelling.plant.policy import Policy, Triple
 from modelling.plant.system import System
-from sim.network.generated import vector_engine
+from sim.compiled.generated import vector_engine
 from sim.tallies import tally
 
 _ORDER = [0, 6, 1, 7, 2, 8, 3, 4, 5]  # a model file counts its lost arrivals last

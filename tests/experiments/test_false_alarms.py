@@ -4,7 +4,7 @@ import pytest
 from reference import DATA
 
 import remansim
-from modelling.network.reach import Reach
+from modelling.lowered.reach import Reach
 
 DEADLOCK, PERIODIC = (DATA / "faults" / f"{name}_false_warning.toml" for name in ("deadlock", "periodic"))
 RUNS = {"seed": 1, "workers": 1, "engine": "fast", "horizon": 200, "warmup": 100}

@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 
 from modelling.compiling.decorators import compiled
 from modelling.errors import InputError
-from modelling.network.arithmetic import Undefined, as_function, substitute
-from modelling.network.expressions import name_node, parse
-from modelling.network.programs import Programs, new_stack, value_of
-from modelling.network.ranges import range_of
+from modelling.expressions.arithmetic import Undefined, as_function, substitute
+from modelling.expressions.parsing import name_node, parse
+from modelling.expressions.programs import Programs, new_stack, value_of
+from modelling.expressions.ranges import range_of
 
 PLACES = {"a": name_node(0), "b": name_node(1)}
 

@@ -10,8 +10,8 @@ from reference import BEST
 
 import remansim
 from modelling.compiling import machine_code
+from sim.compiled.generated import one_path, vector_engine
 from sim.models import simulator_for
-from sim.network.generated import one_path, vector_engine
 
 VECTOR = {"engine": "vector", "replications": 48, "seed": 1}
 EXPRESSIONS = [
@@ -136,7 +136,7 @@ def test_results_depend_on_neither_the_workers_nor_the_width(monkeypatch):
 
 def test_the_random_words_are_those_of_xoshiro128_plus_plus():
     """The first outputs from the state 1, 2, 3, 4, by the generator's definition in whole numbers."""
-    from sim.network.generated.lanes import Lanes
+    from sim.compiled.generated.lanes import Lanes
 
     def turned(x, bits):
         return (x << bits | x >> 32 - bits) % 2**32

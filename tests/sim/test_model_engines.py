@@ -93,7 +93,7 @@ def test_the_papers_model_file_follows_the_path_of_example1(changes):
 
 
 def test_a_new_model_or_value_is_not_compiled_again():
-    from sim.network.compiled_model import run_until
+    from sim.compiled.kernel import run_until
 
     for model in (load_scenario("queue"), load_scenario("queue", c=5), random_model(1, exact=False)):
         one_run(model, "fast", 10)

@@ -12,9 +12,9 @@ import numpy as np
 
 from analytic.network.listing import Listing
 from modelling.arrays import Floats
-from modelling.network.expressions import Node
+from modelling.expressions.parsing import Node
+from modelling.expressions.trees import tree_for
 from modelling.network.instance import Instance
-from modelling.network.trees import tree_for
 
 
 def _number(value: float) -> str:

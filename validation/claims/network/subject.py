@@ -7,8 +7,8 @@ from functools import cached_property
 from typing import Any
 
 from modelling.errors import FieldError, InputError
+from modelling.expressions.parsing import plain_name
 from modelling.metrics import Labels
-from modelling.network.expressions import plain_name
 from modelling.network.network import Network
 from modelling.reading.printed_numbers import Figure
 from modelling.reading.text import fold_name

@@ -1,4 +1,4 @@
-"""An expression's tree as instructions with no branches. They give what `modelling/network/arithmetic.py` gives.
+"""An expression's tree as instructions with no branches. They give what `modelling/expressions/arithmetic.py` gives.
 
 Whole numbers are used wherever they cannot overflow, since twice as many of them fit in a register.
 """
@@ -9,8 +9,8 @@ from functools import reduce
 from typing import NamedTuple
 
 from modelling.compiling.machine_code import Code, Value
-from modelling.network.arithmetic import HUGE, ROUNDING
-from modelling.network.expressions import COMPARISONS, Node
+from modelling.expressions.arithmetic import HUGE, ROUNDING
+from modelling.expressions.parsing import COMPARISONS, Node
 
 
 class Term(NamedTuple):

@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from modelling.compiling.decorators import compiled, inlined, internal
+from sim.compiled.world import Timers
 from sim.network import clocks
-from sim.network.world import Timers
 from sim.streams import BLOCK
 from sim.ties import TOLERANCE, common_instant, later
 

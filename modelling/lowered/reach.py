@@ -3,9 +3,9 @@
 import math
 from collections.abc import Sequence
 
+from modelling.expressions.ranges import Range, may_hold, must_hold, range_of
 from modelling.lowered.activities import Activity, Kind, Limit, Lowered, Timing
 from modelling.network.instance import Station
-from modelling.network.ranges import Range, may_hold, must_hold, range_of
 
 
 class Reach:

@@ -8,10 +8,10 @@ import numpy as np
 from modelling.arrays import Floats
 from modelling.lowered.tables import Tabulated
 from modelling.network.structure import Seen
+from sim.compiled.kernel import run_until
+from sim.compiled.world import new_world, with_more_room
 from sim.network.clocks import Streams
-from sim.network.compiled_model import run_until
 from sim.network.totals import Totals, runaway
-from sim.network.world import new_world, with_more_room
 from sim.streams import BLOCK
 
 _WORK_PER_CALL = 5_000_000  # steps × the size of the model, so that Ctrl-C is noticed soon

@@ -15,7 +15,7 @@ EVENTS = 50_000
 @lru_cache(maxsize=256)
 def survey(network: Network, start: tuple[int, ...], events: int = EVENTS) -> Seen:
     """It uses the same streams for every seed. It may not last a cycle, so seasons are averaged."""
-    from sim.network.fast_engine import FastRun
+    from sim.compiled.fast_engine import FastRun
 
     averaged = {name: Seasons(factors=(own.mean_factor,), period=own.cycle) for name, own in network.seasons.items()}
     model = Tabulated(network.with_seasons(averaged).lowered)

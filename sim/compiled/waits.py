@@ -14,10 +14,10 @@ from modelling.arrays import Floats, Ints
 from modelling.compiling.decorators import allocation_free, inlined
 from modelling.errors import FieldError
 from modelling.lowered.tables import Tabulated
+from sim.compiled.fast_engine import FastRun
+from sim.compiled.kernel import run_until
+from sim.compiled.world import World
 from sim.network.clocks import Streams
-from sim.network.compiled_model import run_until
-from sim.network.fast_engine import FastRun
-from sim.network.world import World
 from sim.ties import TOLERANCE
 from sim.wait_counts import BINS, DOUBLINGS_BELOW, PER_DOUBLING, WaitCounts
 

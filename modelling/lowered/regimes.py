@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from modelling.expressions.parsing import COMPARISONS, Node, keys_in
+from modelling.expressions.ranges import Range, range_of
 from modelling.lowered.activities import Lowered
-from modelling.network.expressions import COMPARISONS, Node, keys_in
 from modelling.network.instance import Formula, Instance
-from modelling.network.ranges import Range, range_of
 
 
 def _of_motion(instance: Instance) -> list[Formula]:

@@ -6,9 +6,9 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from modelling.arrays import Floats
-from modelling.network.expressions import keys_in
+from modelling.expressions.parsing import keys_in
+from modelling.expressions.ranges import Range, range_of
 from modelling.network.instance import Formula, Instance
-from modelling.network.ranges import Range, range_of
 from sim.tallies import Tallies
 
 _MOST_WINDOWS = 0.8  # a level that this share of the windows reached is well seen

@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 from functools import reduce
 
-from modelling.network.arithmetic import UNARY, plus
-from modelling.network.expressions import COMPARISONS, Node
+from modelling.expressions.arithmetic import UNARY, plus
+from modelling.expressions.parsing import COMPARISONS, Node
 
 Range = tuple[float, float]
 _ANY: Range = (-math.inf, math.inf)

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from modelling.errors import FieldError
+from modelling.expressions.ranges import Range, range_of
 from modelling.lowered.activities import Timing
 from modelling.network.limits import MAX_JOBS
 from modelling.network.network import Network
-from modelling.network.ranges import Range, range_of
-from sim.network.survey import survey
+from sim.compiled.survey import survey
 
 MOST_LEVEL, MOST_AMOUNT = 2**24, 2**16
 _SMALLEST_SHARE = 1e-12  # of all the rates together, which 52 random bits still give to four digits

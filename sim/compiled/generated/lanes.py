@@ -15,8 +15,8 @@ from functools import reduce
 from modelling.compiling.machine_code import Code, Value, Variable
 from modelling.lowered.activities import Lowered, Timing
 from modelling.network.limits import MAX_JOBS
-from sim.network.generated.moves import BAD_VALUE, TOO_FAST, TOO_HIGH, Below, Moves
-from sim.network.generated.rate_bounds import MOST_LEVEL, Bound
+from sim.compiled.generated.moves import BAD_VALUE, TOO_FAST, TOO_HIGH, Below, Moves
+from sim.compiled.generated.rate_bounds import MOST_LEVEL, Bound
 
 LOOK = 32  # steps between two looks at the stocks
 ROUND = 32 * LOOK  # steps in which whole numbers can be added up with no overflow

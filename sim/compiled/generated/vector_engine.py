@@ -9,9 +9,9 @@ import numpy as np
 from modelling.arrays import Floats
 from modelling.compiling.machine_code import Variable, widest_lanes
 from modelling.network.network import Network
-from sim.network.generated.lanes import LOOK, ROUND, Counted, Lanes
-from sim.network.generated.moves import BAD_VALUE, ENDLESS, MOST_INSTANT_MOVES, TOO_FAST, TOO_HIGH
-from sim.network.generated.rate_bounds import MOST_LEVEL, bounds_of, refusal
+from sim.compiled.generated.lanes import LOOK, ROUND, Counted, Lanes
+from sim.compiled.generated.moves import BAD_VALUE, ENDLESS, MOST_INSTANT_MOVES, TOO_FAST, TOO_HIGH
+from sim.compiled.generated.rate_bounds import MOST_LEVEL, bounds_of, refusal
 from sim.network.totals import Totals
 
 _IDLE = 1.02  # some idle steps keep a chain from repeating in step with the looks at the stocks

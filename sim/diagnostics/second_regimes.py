@@ -8,10 +8,10 @@ import numpy as np
 
 from modelling.errors import InputError
 from modelling.lowered.activities import Lowered
+from modelling.lowered.regimes import changes_above, marks_of, stocks_with
 from modelling.network.instance import Arrivals
 from modelling.network.network import Network
-from modelling.network.regimes import changes_above, marks_of, stocks_with
-from sim.network.survey import EVENTS, survey
+from sim.compiled.survey import EVENTS, survey
 from sim.tallies import Tallies
 
 _FAR = 1000  # a level to try, if the model names none that is higher

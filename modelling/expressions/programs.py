@@ -10,9 +10,9 @@ import numpy as np
 
 from modelling.arrays import Floats, Ints
 from modelling.compiling.decorators import inlined, internal
-from modelling.network import arithmetic
-from modelling.network.arithmetic import HUGE
-from modelling.network.expressions import Node
+from modelling.expressions import arithmetic
+from modelling.expressions.arithmetic import HUGE
+from modelling.expressions.parsing import Node
 from modelling.network.limits import MAX_DEPTH
 
 STEP = np.dtype([("op", np.int32), ("at", np.int32), ("value", np.float64)], align=True)

@@ -10,11 +10,11 @@ from modelling.compiling.decorators import allocation_free, inlined
 from modelling.lowered import rules
 from modelling.lowered.activities import Kind
 from modelling.lowered.tables import NONE, Tabulated
+from sim.compiled.control_variates import Controls
+from sim.compiled.fast_engine import FastRun
+from sim.compiled.kernel import run_until
+from sim.compiled.world import World
 from sim.network.clocks import Streams
-from sim.network.compiled_model import run_until
-from sim.network.control_variates import Controls
-from sim.network.fast_engine import FastRun
-from sim.network.world import World
 from sim.simulator import SamplePath
 
 u = np.uint64

@@ -3,7 +3,7 @@
 import numpy as np
 
 from modelling.arrays import Floats, Ints
-from modelling.network.expressions import Node, name_node, number_node
+from modelling.expressions.parsing import Node, name_node, number_node
 
 _BY_BEST_SPLIT = 20  # below this depth states are halved, so that the tree stays shallow
 _SAME = 1e-13

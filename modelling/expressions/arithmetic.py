@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping
 from functools import reduce
 from typing import Any
 
-from modelling.network.expressions import Node, number_node
+from modelling.expressions.parsing import Node, number_node
 
 ROUNDING = 2.0**-48  # sixteen units in the last place
 HUGE = 1e150  # its square, which a variance needs, is still a float

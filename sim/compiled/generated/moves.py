@@ -11,10 +11,10 @@ import numpy as np
 
 from modelling.arrays import Floats
 from modelling.compiling.machine_code import Code, Value, Variable
+from modelling.expressions.parsing import Node
 from modelling.lowered.activities import Activity, Branch, Kind, Limit, Lowered
-from modelling.network.expressions import Node
 from modelling.network.instance import CHANCE_ROUNDING
-from sim.network.generated.expressions import Expressions, Term
+from sim.compiled.generated.expressions import Expressions, Term
 
 BAD_VALUE, TOO_FAST, TOO_HIGH, ENDLESS = 1, 2, 4, 8  # the bits of `fault`
 MOST_INSTANT_MOVES = 100_000

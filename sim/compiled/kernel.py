@@ -1,6 +1,6 @@
 """Runs a lowered model. It has the same draws as `sim/network/model.py`, and the same events at the same times.
 
-It works in *steps*, and can return after any of them: see `sim/network/compiled_timers.py`. A step is a ring, or an
+It works in *steps*, and can return after any of them: see `sim/compiled/timers.py`. A step is a ring, or an
 instant move, or all that is left to check after the last of those. Where a survey ends depends on this count, and so do
 seeded results.
 """
@@ -14,7 +14,7 @@ from modelling.lowered import rules
 from modelling.lowered.activities import Kind
 from modelling.lowered.tables import ENDLESS, NONE, TOO_MANY_JOBS, Tables
 from modelling.network.limits import MAX_INSTANT_MOVES, MAX_JOBS
-from sim.network.compiled_timers import (
+from sim.compiled.timers import (
     drop_newest,
     due_at,
     finish,
@@ -26,7 +26,7 @@ from sim.network.compiled_timers import (
     replay,
     start,
 )
-from sim.network.world import Books, Timers, World
+from sim.compiled.world import Books, Timers, World
 
 u = np.uint64
 _DELIVERY, _RULE, _ARRIVAL = int(Kind.DELIVERY), int(Kind.RULE), int(Kind.ARRIVAL)

@@ -1,6 +1,6 @@
 """The fast engine's form for long runs of a small model with steady clocks and few servers.
 
-It has the same draws and events as `sim/network/compiled_model.py`, and is two to four times as fast, since it hardly
+It has the same draws and events as `sim/compiled/kernel.py`, and is two to four times as fast, since it hardly
 branches. Times are compared as the whole numbers with the same bits, which sort the same way.
 """
 
@@ -13,8 +13,8 @@ import numpy as np
 from modelling.arrays import Floats
 from modelling.compiling.machine_code import Code, Value, Variable
 from modelling.lowered.activities import Kind, Lowered, Timing
+from sim.compiled.generated.moves import Moves
 from sim.network.clocks import Streams, is_paced
-from sim.network.generated.moves import Moves
 from sim.network.totals import Totals
 from sim.simulator import SamplePath
 from sim.streams import BLOCK

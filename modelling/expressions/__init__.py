@@ -1,0 +1,1 @@
+"""The expressions of a model file: parsing them, and finding their values and ranges."""

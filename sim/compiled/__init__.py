@@ -1,0 +1,1 @@
+"""The engines `fast` and `vector`, which run a lowered model."""
