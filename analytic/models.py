@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, cast
 
 from analytic.differences import finite_differences
 from analytic.model_chain import ModelChain
@@ -22,9 +22,6 @@ from modelling.network.network import Network
 from modelling.plant.system import System
 from modelling.region import Assessment, Margins, Point, SmoothObjective, Unsolved
 from modelling.waits import WaitCurve
-
-if TYPE_CHECKING:
-    from analytic.best_rule import BestRule
 
 CHAINS: dict[type[Model], type[ModelChain]] = {System: PlantChain, Network: NetworkChain}
 _FASTER_OBJECTIVES: dict[type[Model], Callable[[Any], SmoothObjective]] = {System: ExactProfit}
@@ -58,16 +55,6 @@ def waits_for(chain: ModelChain, stock: str) -> tuple[dict[str, float], WaitCurv
     network = as_network(chain.model, chain.policy)
     general = chain if isinstance(chain, NetworkChain) else NetworkChain(network, network.policy, chain.start)
     return exact_waits(general, list(chain.model.labels.stocks).index(stock), stock)
-
-
-def best_rule_for(model: Model, decided: Sequence[str], start: tuple[int, ...]) -> "BestRule":
-    """The best rule for accepting the named arrivals and running the named stations."""
-    from analytic.network import best_rule  # which evaluates its table through this module
-
-    if not isinstance(model, Network):
-        raise InputError(f"A {type(model).__name__} has no activities to decide by name.")
-    best_rule.check_decided(model, decided)
-    return best_rule.best_rule(model, decided, start)
 
 
 def profit_objective(model: Model) -> SmoothObjective:

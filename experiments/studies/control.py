@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from analytic.best_rule import BestRule
 from analytic.evaluation import Evaluation, evaluate
-from analytic.models import best_rule_for
+from analytic.rule_models import best_rule_for
 from experiments.execution.workers import Workers
 from experiments.runs.plans import Plan
 from experiments.runs.replications import run_length

@@ -23,21 +23,24 @@ COMMANDS = {
     "sweep": ("sweep", "SweepData"),
     "sensitivity": ("paper.sensitivity", "SensitivityData"),
     "tune": ("paper.tune", "TuningData"),
-    "control": ("control", "ControlData"),
+    "control": ("control", "ModelControlData"),
     "transient": ("transient", "TransientData"),
     "fit": ("fit", "FitData"),
     "check": ("check", "CheckData"),
     "check_function": ("check_function", "FunctionCheckData"),
-    "trace": ("trace", "TraceData"),
+    "trace": ("trace", "ModelTraceData"),
     "reproduce": ("paper.reproduce", "ReproductionData"),
 }
+# These results of the paper's plant have shapes of their own.
+_OF_THE_PLANT = {"control": ("plant.control", "PlantControlData"), "trace": ("plant.trace", "PlantTraceData")}
 
 
 def load(command: str, data: dict[str, Any]) -> "ResultData":
     """A result's JSON in its declared shape. A result without labels, as in release 0.1.0, is of the paper's plant."""
     from modelling.plant.metrics import LABELS
 
-    view, name = COMMANDS[command]
+    is_of_the_plant = not data.get("labels", {}).get("title")  # only a model file has a name
+    view, name = (COMMANDS | _OF_THE_PLANT if is_of_the_plant else COMMANDS)[command]
     shape: type[ResultData] = getattr(import_module(f"remansim.views.{view}"), name)
     return shape.load({"labels": LABELS} | strict(data))
 

@@ -11,7 +11,7 @@ from remansim.output import style
 from remansim.output.numbers import amount, counted, percent, policy_text, subject
 from remansim.output.page import Block, Page, Plot, Table, Text
 from remansim.views import metrics
-from remansim.views.shapes import EstimateData, EvaluationData, PolicyData, ResultData, Shape, SimulatedData
+from remansim.views.shapes import EstimateData, EvaluationData, PolicyData, Shape, SimulatedData
 from remansim.views.switching import Switching
 
 if TYPE_CHECKING:
@@ -44,12 +44,6 @@ class ControlData(EvaluationData, SimulatedData):
     binding: list[str]
     set_aside: dict[str, str] = {}
     simulated: ConfirmationData
-
-    @classmethod
-    def load(cls, saved: dict[str, Any]) -> ResultData:
-        from remansim.views.plant.control import PlantControlData
-
-        return (ModelControlData if "own_rule" in saved else PlantControlData).model_validate(saved)
 
     @abstractmethod
     def page(self) -> Page: ...

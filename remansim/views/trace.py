@@ -31,12 +31,6 @@ class TraceData(ResultData):
     residual: float | None
     courses: CoursesData | None = None
 
-    @classmethod
-    def load(cls, saved: dict[str, Any]) -> ResultData:
-        from remansim.views.plant.trace import PlantTraceData
-
-        return (ModelTraceData if "limits" in saved else PlantTraceData).model_validate(saved)
-
     @abstractmethod
     def run(self) -> Run:
         """What the replay shows."""
