@@ -110,7 +110,8 @@ def _search(switched: Network, start: tuple[int, ...], set_aside: Sequence[str])
     unlimited = [instance.state_names[place] for place in cuts.heights if cuts.is_unlimited(place)]
     advice = f"Give a capacity to {' and '.join(unlimited)}." if unlimited else "Lower the capacities, or decide less."
     try:
-        found = Truncation(instance, start, {n: _MOST_JOBS for n in cuts.heights if n >= len(start)}, MAX_STATES)
+        of_servers = {place: _MOST_JOBS for place in cuts.heights if place >= len(start)}
+        found = Truncation(switched.lowered, start, of_servers, MAX_STATES)
     except TooManyStates:
         found = None
     if found is None or found.reached:

@@ -42,8 +42,8 @@ class Cuts:
     """The levels of the cuts, each as a height above its place's start."""
 
     def __init__(self, network: Network, start: tuple[int, ...]) -> None:
-        self._instance = instance = network.instance
-        self._start, self._ranges = start, network.reach(start).ranges
+        instance = network.instance
+        self._lowered, self._start, self._ranges = network.lowered, start, network.reach(start).ranges
         self._first = [*start, *[0] * len(instance.stations)]
         # A shared station's jobs are bounded by its stocks, but a list of their phases needs a length.
         is_shared = [False] * len(start) + [
@@ -54,13 +54,13 @@ class Cuts:
             for place, first in enumerate(self._first)
             if self._ranges[place][1] - first > _LARGE_CAPACITY and not is_shared[place]
         }
-        self.marks, self.instability = marks_of(instance), Instability(network, start)
+        self.marks, self.instability = marks_of(network.lowered), Instability(network, start)
 
     def level(self, place: int) -> int:
         return int(min(self._first[place] + self.heights[place], self._ranges[place][1]))
 
     def truncation(self, most: int = MAX_STATES) -> Truncation:
-        return Truncation(self._instance, self._start, {place: self.level(place) for place in self.heights}, most)
+        return Truncation(self._lowered, self._start, {place: self.level(place) for place in self.heights}, most)
 
     def is_below_a_mark(self, place: int) -> bool:
         """Whether the model treats some higher level differently, so that the cut may hide what happens there."""
@@ -72,7 +72,7 @@ class Cuts:
     def rising_beyond(self, last: Truncation, place: int) -> Rising | None:
         """Where a stock tends to rise, in windows of levels from half its cut upward."""
         first, top = (self._first[place] + last.cuts[place]) // 2, self._ranges[place][1]
-        if place >= len(self._start) or not changes_above(self._instance, place, first, self._ranges):
+        if place >= len(self._start) or not changes_above(self._lowered, place, first, self._ranges):
             return None
         reach = self.instability.half_width
         marked = int(self.marks.get(place, 0)) + reach + 1

@@ -93,7 +93,7 @@ class Instability:
         cuts = last.cuts | {place: n + half_width for place, n in levels.items()}
         floors = {place: n - half_width for place, n in levels.items()}
         with suppress(InputError, SolverError):
-            window = Truncation(self._instance, start, cuts, _MOST_IN_A_WINDOW, floors)
+            window = Truncation(self._lowered, start, cuts, _MOST_IN_A_WINDOW, floors)
             return window if window.classes.probabilities.any() else None
         return None
 
@@ -105,7 +105,7 @@ class Instability:
         """Whether the drift at the cut holds far above it too, for this place and those that are high along with it."""
         rising = [other for other in last.cuts if other == place or last.drift(other) > OFTEN * last.drift(place) > 0]
         also_high = [other for other in last.cuts if other not in rising and _is_seldom_low(last, other)]
-        high, marks = [*rising, *also_high], marks_of(self._instance)
+        high, marks = [*rising, *also_high], marks_of(self._lowered)
         if not any(self._rates_change_above(other, last.cuts[other] // 2) for other in high):
             return True
         can_be_moved = all(other < len(self._start) and self.can_grow(other) for other in high)
@@ -121,7 +121,7 @@ class Instability:
         shared = (station for station in self._instance.stations if station.shared)
         return (
             place >= len(self._start)
-            or changes_above(self._instance, place, level, self._reach.ranges)
+            or changes_above(self._lowered, place, level, self._reach.ranges)
             or any(
                 count * (station.servers or math.inf) > level
                 for station in shared

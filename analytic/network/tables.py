@@ -14,7 +14,6 @@ from modelling.arrays import Floats, Ints
 from modelling.errors import TooLargeError
 from modelling.lowered.activities import Lowered, Timing
 from modelling.lowered.tables import UNLIMITED, Tables, Tabulated, record
-from modelling.network.instance import Instance
 
 MAX_PHASES = 10_000
 MAX_LIST = 5000
@@ -71,11 +70,9 @@ class Layout:
     The stock at the place `counter` is emptied whenever a clock rings, so it shows what the last event gave.
     """
 
-    def __init__(
-        self, instance: Instance, cuts: Mapping[int, int], floors: Mapping[int, int], counter: int = -1
-    ) -> None:
-        self.instance, self.model, self._cuts = instance, Tabulated(Lowered(instance)), cuts
-        lowered, tables, places = self.model.lowered, self.model.tables(), range(len(instance.state_names))
+    def __init__(self, lowered: Lowered, cuts: Mapping[int, int], floors: Mapping[int, int], counter: int = -1) -> None:
+        self.instance, self.model, self._cuts = (instance := lowered.instance), Tabulated(lowered), cuts
+        tables, places = self.model.tables(), range(len(instance.state_names))
         self.events = list(lowered.counted)
         self.width, self._successors = len(places), 1 + len(self.events)
         self._phase_rows, self._phase_steps = [0], list[tuple[int, float]]()

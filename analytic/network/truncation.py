@@ -16,7 +16,7 @@ from analytic.network.search import search, sums, terms
 from analytic.network.tables import Layout, Scratch
 from analytic.solvers.classes import Classes, solve_classes
 from modelling.arrays import Flags, Floats
-from modelling.network.instance import Instance
+from modelling.lowered.activities import Lowered
 
 _BLOCK = 4096  # states, whose levels as real numbers fit in the cache
 
@@ -34,16 +34,17 @@ class Truncation:
 
     def __init__(
         self,
-        instance: Instance,
+        lowered: Lowered,
         start: Sequence[int],
         cuts: Mapping[int, int],
         most: int,
         floors: Mapping[int, int] | None = None,
         counter: int = -1,
     ) -> None:
+        instance = lowered.instance
         self.second_regimes: dict[int, int] = {}
         self.instance, self.cuts, self._start = instance, dict(cuts), [*start, *[0] * 2 * len(instance.stations)]
-        self._layout = Layout(instance, cuts, floors or {}, counter)
+        self._layout = Layout(lowered, cuts, floors or {}, counter)
         graph, seen = search(self._layout, start, most)
         self.possible = {event for event, flow in zip(self._layout.events, seen.flows, strict=True) if flow}
         self.folded = Folded(self._layout, graph)

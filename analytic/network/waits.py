@@ -64,7 +64,7 @@ def _moves_of(chain: NetworkChain, place: int) -> tuple[_Moves, float, float]:
     """The moves, the mean level and the residual. States that differ only in the counter become one again."""
     network, counter = chain.model.counting([chain.model.instance.stocks[place].name]), len(chain.start)
     cuts = {own + (own >= counter): level for own, level in chain.truncation.cuts.items()}
-    solved = Truncation(network.instance, (*chain.start, 0), cuts, MAX_STATES, counter=counter)
+    solved = Truncation(network.lowered, (*chain.start, 0), cuts, MAX_STATES, counter=counter)
     kept, folded = np.concatenate(solved.classes.members), solved.folded
     states, shares, edges = folded.states[kept], solved.classes.probabilities[kept], folded.rates[kept][:, kept].tocoo()
     plain = np.column_stack([np.delete(states, counter, axis=1), folded.jobs[kept]])

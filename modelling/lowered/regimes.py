@@ -8,16 +8,17 @@ import numpy as np
 from modelling.expressions.parsing import COMPARISONS, Node, keys_in
 from modelling.expressions.ranges import Range, range_of
 from modelling.lowered.activities import Lowered
-from modelling.network.instance import Formula, Instance
+from modelling.network.instance import Formula
 
 
-def _of_motion(instance: Instance) -> list[Formula]:
+def _of_motion(lowered: Lowered) -> list[Formula]:
     """The expressions that decide what happens, and how fast."""
-    chances = [outcome.chance for move in instance.moves for outcome in move.outcomes if outcome.chance]
-    return [*(part.clock.given for part in instance.clocked), *(move.when for move in instance.moves), *chances]
+    guards = (activity.when for activity in lowered.activities)
+    chances = (branch.chance for branch in lowered.counted.values())
+    return [*(timing.part.clock.given for timing in lowered.clocks), *filter(None, (*guards, *chances))]
 
 
-def changes_above(instance: Instance, place: int, level: float, ranges: Sequence[Range]) -> bool:
+def changes_above(lowered: Lowered, place: int, level: float, ranges: Sequence[Range]) -> bool:
     """Whether a rate, a `when` or a chance may still depend on this part of the state, above this level."""
     beyond = [(level, high) if n == place else (low, high) for n, (low, high) in enumerate(ranges)]
 
@@ -26,18 +27,16 @@ def changes_above(instance: Instance, place: int, level: float, ranges: Sequence
             return False
         return not tree.args or any(map(depends, tree.args))
 
-    return any(depends(formula.tree) for formula in _of_motion(instance))
+    return any(depends(formula.tree) for formula in _of_motion(lowered))
 
 
-def marks_of(instance: Instance) -> dict[int, float]:
+def marks_of(lowered: Lowered) -> dict[int, float]:
     """For each place, the largest number that it is compared with, or that one move takes from it."""
     marks: dict[int, float] = {}
-    formulas = [instance.running_cost, *dict(instance.averages).values(), *_of_motion(instance)]
-    formulas += [part.lost_cost for part in instance.arrivals]
-    for move in instance.moves:
-        formulas += [move.cash, *(own.cash for own in move.outcomes)]
-        for stock, count in move.takes:
-            marks[stock] = max(marks.get(stock, 0), count)
+    cash = (amount for branch in lowered.counted.values() for amount in branch.cash)
+    formulas = [*lowered.averaged, *_of_motion(lowered), *cash]
+    for place, needed, _ in (limit for activity in lowered.activities for limit in activity.needs if limit.low):
+        marks[place] = max(marks.get(place, 0), needed)
     for test in (node for formula in formulas for node in nodes_of(formula.tree)):
         if test.op in (*COMPARISONS, "min", "max", "abs", "//", "floor", "ceil"):
             largest = max(abs(node.value) for node in nodes_of(test))

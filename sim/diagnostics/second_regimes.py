@@ -7,9 +7,8 @@ from functools import lru_cache
 import numpy as np
 
 from modelling.errors import InputError
-from modelling.lowered.activities import Lowered
+from modelling.lowered.activities import Lowered, Timing
 from modelling.lowered.regimes import changes_above, marks_of, stocks_with
-from modelling.network.instance import Arrivals
 from modelling.network.network import Network
 from sim.compiled.survey import EVENTS, survey
 from sim.tallies import Tallies
@@ -23,12 +22,13 @@ def regime_warnings(network: Network, start: tuple[int, ...], tallies: Tallies) 
     instance, ranges, found = network.instance, network.reach(start).ranges, []
     highs = {}
     for place, (name, shares) in enumerate(tallies.distributions().items()):
-        if not changes_above(instance, place, -1, ranges):
+        if not changes_above(network.lowered, place, -1, ranges):
             continue
         lowest, highest = np.flatnonzero(shares.any(axis=0))[[0, -1]].tolist()
         most = _most_held(network.lowered, start, place)
-        if highest < shares.shape[1] - 1 and changes_above(instance, place, highest, ranges):
-            far = int(min(ranges[place][1], most, max(_FAR, 4 * highest, 2 * marks_of(instance).get(place, 0)), 10**9))
+        if highest < shares.shape[1] - 1 and changes_above(network.lowered, place, highest, ranges):
+            mark = marks_of(network.lowered).get(place, 0)
+            far = int(min(ranges[place][1], most, max(_FAR, 4 * highest, 2 * mark), 10**9))
             levels = list(_levels_up_to(far, highest))
             if up := next((n for n in levels if _stays_from(network, start, place, n, n, most)), None):
                 found.append(_warning(f"{name} stayed below {highest + 1:,}", f"at {up:,}", "low"))
@@ -74,7 +74,7 @@ def _moved(start: tuple[int, ...], levels: dict[int, int]) -> tuple[int, ...]:
 def _stays_away(network: Network, start: tuple[int, ...], place: int, level: int) -> bool:
     """Whether a stock that starts at `level` stays up, or one that starts below it never gets there."""
     # Arrivals that move nothing would only use up the trial run's events.
-    idle = {f"{own.name}.rate": 0 for own in network.instance.arrivals if not _moves_items(own)}
+    idle = {f"{own.part.name}.rate": 0 for own in network.lowered.clocks if not _moves_items(own)}
     events_with = zip(network.lowered.counted, network.lowered.stock_changes()[:, place].tolist(), strict=True)
     changes = {event: change for event, change in events_with if change}
     away = 1 if start[place] >= level else -1
@@ -97,9 +97,8 @@ def _stays_away(network: Network, start: tuple[int, ...], place: int, level: int
     return True
 
 
-def _moves_items(arrivals: Arrivals) -> bool:
-    moves = (arrivals.move, *arrivals.otherwise)
-    return any(move.takes or any(outcome.gives for outcome in move.outcomes) for move in moves)
+def _moves_items(timing: Timing) -> bool:
+    return any(branch.updates for activity in timing.activities for branch in activity.branches)
 
 
 def _most_held(lowered: Lowered, start: Sequence[int], place: int) -> float:

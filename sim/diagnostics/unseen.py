@@ -8,25 +8,26 @@ import numpy as np
 from modelling.arrays import Floats
 from modelling.expressions.parsing import keys_in
 from modelling.expressions.ranges import Range, range_of
-from modelling.network.instance import Formula, Instance
+from modelling.lowered.activities import Lowered
+from modelling.network.instance import Formula
 from sim.tallies import Tallies
 
 _MOST_WINDOWS = 0.8  # a level that this share of the windows reached is well seen
 
 
-def _amounts(instance: Instance, values: Mapping[str, Floats]) -> Iterator[tuple[Formula, str, float]]:
+def _amounts(lowered: Lowered, values: Mapping[str, Floats]) -> Iterator[tuple[Formula, str, float]]:
     """Each expression that is summed, what it adds to, and how often."""
-    yield instance.running_cost, "profit", 1.0
-    yield from ((formula, key, 1.0) for key, formula in instance.averages if values[key].std() > 1e-12)
-    for move in instance.moves:
-        flows = [float(values[own.metric].mean()) for own in move.outcomes]
-        yield move.cash, "profit", sum(flows)
-        yield from ((own.cash, "profit", flow) for own, flow in zip(move.outcomes, flows, strict=True))
-    yield from ((own.lost_cost, "profit", float(values[f"{own.name}.lost"].mean())) for own in instance.arrivals)
+    yield lowered.instance.running_cost, "profit", 1.0
+    yield from ((formula, key, 1.0) for key, formula in lowered.instance.averages if values[key].std() > 1e-12)
+    times: dict[int, tuple[Formula, float]] = {}  # the branches of an activity can share an amount
+    for event, branch in lowered.counted.items():
+        for amount in branch.cash:
+            times[id(amount)] = amount, times.get(id(amount), (amount, 0.0))[1] + float(values[event].mean())
+    yield from ((amount, "profit", flow) for amount, flow in times.values())
 
 
 def tail_warnings(
-    instance: Instance, ranges: Sequence[Range], tallies: Tallies, values: Mapping[str, Floats]
+    lowered: Lowered, ranges: Sequence[Range], tallies: Tallies, values: Mapping[str, Floats]
 ) -> list[str]:
     """Carry each stock's tails on geometrically, and see whether an expression grows enough there to matter."""
     if len(tallies) < 5:
@@ -38,7 +39,7 @@ def tail_warnings(
         first, last = int(ends[0].argmax()), shares.shape[1] - 1 - int(ends[1].argmax())
         seen[place] = min(first, last), max(first, last)
     found = {}
-    for formula, target, weight in _amounts(instance, values):
+    for formula, target, weight in _amounts(lowered, values):
         half_width = 2 * float(values[target].std(ddof=1)) / math.sqrt(len(tallies))
         for place in (int(key) for key in set(keys_in(formula.tree)) if int(key) < len(stocks)):
             name, shares = stocks[place]

@@ -196,5 +196,5 @@ class NetworkSimulator(Simulator):
             *self.system.warnings_for(self.policy, self.start),
             *standstill_warnings(self.system.lowered, reach.flows, tallies, values),
             *regime_warnings(self.system, self.start, tallies),
-            *tail_warnings(self._instance, reach.ranges, tallies, values),
+            *tail_warnings(self.system.lowered, reach.ranges, tallies, values),
         ]
