@@ -12,6 +12,14 @@ from pathlib import Path
 import remansim
 from benchmarks.measuring import SYSTEM, Row, duration, in_turn, timed
 
+# A command, part of its answer, and the most that its first and later uses may take, in times the time of the imports.
+_FIRST_ANSWERS = (
+    ("evaluate flow_line", "5.7761", 4, 3),
+    ("simulate queue --seed 1", "0.05", 30, 8),
+    ("validate queue --seed 1", "0.05097", 38, 10),
+    ("trace queue --seed 1", "0.05097", 10, 8),
+)
+
 
 def command(line: str) -> str:
     return _python("-m", "remansim", *line.split())
@@ -32,11 +40,12 @@ def _with_an_empty_cache(line: str) -> str:
 
 def measure() -> Iterator[Row]:
     imports = partial(_python, "-c", "import numpy, scipy.sparse.linalg")
-    for name, work, most in (("First", _with_an_empty_cache, 4), ("A later", command, 3)):
-        (ours, printed), (theirs, _) = in_turn(partial(work, "evaluate flow_line"), imports)
-        beside, ratio = f"importing NumPy and SciPy's sparse solvers, {duration(theirs)}", ours / theirs
-        shown = f"{name} `evaluate flow_line`", duration(ours), beside, f"{ratio:.1f}× the time", f"about {most}×"
-        yield Row(*shown, ratio <= 1.1 * most, "5.7761" in printed)
+    for line, expected, *targets in _FIRST_ANSWERS:
+        for name, work, most in zip(("First", "A later"), (_with_an_empty_cache, command), targets, strict=True):
+            (ours, printed), (theirs, _) = in_turn(partial(work, line), imports, repeats=1 if most > 10 else 3)
+            beside, ratio = f"importing NumPy and SciPy's sparse solvers, {duration(theirs)}", ours / theirs
+            shown = f"{name} `{line}`", duration(ours), beside, f"{ratio:.1f}× the time", f"{most}×"
+            yield Row(*shown, ratio <= most, expected in printed)
     plant = "example1 --policy 16,6,4,35.34,52.14"
     for line, expected in (
         (f"evaluate {plant}", "468.03"),

@@ -9,6 +9,7 @@ from experiments.runs.plans import Plan
 from experiments.studies.simulate import simulate
 from remansim import Network, evaluate, load_scenario
 from validation.harness import validate
+from validation.same_path import check_path
 
 MODELS = 40
 
@@ -20,6 +21,7 @@ def test_a_random_model(seed):
     runs = simulate(model, model.policy, Plan("fast", 30, 1500, 100, budget=0), seed, HERE)
     result = validate(evaluate(model), runs, 0.05, false_alarms=0.01 / MODELS)
     assert [c for c in result.comparisons.values() if c.verdict == "differs"] == []
+    assert check_path(runs).is_same  # so these are SimPy's means, which owe nothing to the lowered model
 
 
 @pytest.mark.parametrize("name", ["queue", "machine_repair", "kanban", "flow_line", "changing_market", "two_grades"])
