@@ -220,7 +220,9 @@ def _too_short(
             f"{found.correlation_time:.2g}. The intervals may be too narrow. Give a horizon of {horizon:g}."
         )
     bursty = max(found.memories, key=lambda memory: memory.relative_error(in_all))
-    if (batches > 1 or replications > 1) and (error := bursty.relative_error(in_all)) > _SKEWED:
+    # Runs that stop at a precision stop soonest when they have missed the bursts, which about doubles the extra misses.
+    error = bursty.relative_error(in_all / 2 if plan.precision else in_all)
+    if (batches > 1 or replications > 1) and error > _SKEWED:
         return (
             f"The runs are short for this system, where {_name(simulator, bursty.name)} is mostly low, with rare long "
             "bursts. Runs that miss those give intervals that are too low and too narrow. Give a horizon of "
