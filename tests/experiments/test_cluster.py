@@ -77,7 +77,7 @@ def test_workers_are_recorded_and_the_last_ones_death_ends_the_study(cluster, tm
 
     client.run(pretend)
     monkeypatch.setattr("experiments.execution.cluster._PATIENCE_FOR_NEW_WORKER", 0.5)
-    options = {"replications": 30, "horizon": 300, "seed": 1, "out": tmp_path / "study"}
+    options = {"engine": "simpy", "replications": 30, "horizon": 300, "seed": 1, "out": tmp_path / "study"}
     with pytest.warns(remansim.RemansimWarning) as told, pytest.raises(remansim.RunError, match="no workers left"):
         remansim.simulate("example1", SMALL, scheduler=client, progress=kill_all, **options)
     assert [str(one.message)[:27] for one in told] == ["A Dask worker has numpy 0.1", "The Dask cluster has no wor"]

@@ -21,7 +21,7 @@ import remansim
 from experiments.execution import processes
 
 def profit():
-    result = remansim.simulate("example1", {tuple(SMALL)!r}, replications=4, workers=2, seed=1)
+    result = remansim.simulate("example1", {tuple(SMALL)!r}, engine="simpy", replications=4, workers=2, seed=1)
     assert processes.are_running()
     return result.profit.value
 """
