@@ -27,9 +27,10 @@ def command(line: str) -> str:
 
 def _python(*words: str, **settings: str) -> str:
     settings["PYTHONDONTWRITEBYTECODE"] = ""  # since an installed package has its bytecode
-    done = subprocess.run(
-        [sys.executable, *words], env=os.environ | settings, capture_output=True, text=True, check=True
-    )
+    with tempfile.TemporaryDirectory() as folder:  # `trace` writes into the current one
+        done = subprocess.run(
+            [sys.executable, *words], env=os.environ | settings, cwd=folder, capture_output=True, text=True, check=True
+        )
     return done.stdout
 
 
