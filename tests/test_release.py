@@ -19,7 +19,7 @@ from remansim.views import load
 RELEASES = sorted(DATA.glob("release_*"))
 INTERFACES = [json.loads((folder / "interface.json").read_text()) for folder in RELEASES]
 RESULTS = [json.loads(line) for folder in RELEASES for line in (folder / "results.jsonl").read_text().splitlines()]
-STUDIES = sorted([*DATA.glob("format?/*.sqlite"), *DATA.glob("release_*/*.sqlite")])
+STUDIES = sorted([*DATA.glob("format?/*.sqlite"), *DATA.glob("fit_*/*.sqlite"), *DATA.glob("release_*/*.sqlite")])
 
 # These keys must stay, but their values are times, words, rounding errors, or which of two equal engines ran.
 FREE = ("engine", "seconds", "warnings", "note", "reason", "residual", "labels.execution")
