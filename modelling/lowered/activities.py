@@ -147,16 +147,9 @@ class Lowered:
 
     @cached_property
     def counted(self) -> dict[str, Branch]:
-        """The branch of each event: each outcome of each move, and then lost arrivals."""
+        """The branch of each event, in the order of `Instance.events`."""
         branches = {branch.event: branch for activity in self.activities for branch in activity.branches}
-        lost = (f"{arrivals.name}.lost" for arrivals in self.instance.arrivals)
-        events = (*(outcome.metric for move in self.instance.moves for outcome in move.outcomes), *lost)
-        return {event: branches[event] for event in events}
-
-    @cached_property
-    def averaged(self) -> list[Formula]:
-        """The expressions that are averaged over time. The first is the running cost."""
-        return [self.instance.running_cost, *(formula for _, formula in self.instance.averages)]
+        return {event: branches[event] for event in self.instance.events}
 
     @property
     def largest_step(self) -> int:

@@ -34,7 +34,7 @@ def marks_of(lowered: Lowered) -> dict[int, float]:
     """For each place, the largest number that it is compared with, or that one move takes from it."""
     marks: dict[int, float] = {}
     cash = (amount for branch in lowered.counted.values() for amount in branch.cash)
-    formulas = [*lowered.averaged, *_of_motion(lowered), *cash]
+    formulas = [*lowered.instance.averaged, *_of_motion(lowered), *cash]
     for place, needed, _ in (limit for activity in lowered.activities for limit in activity.needs if limit.low):
         marks[place] = max(marks.get(place, 0), needed)
     for test in (node for formula in formulas for node in nodes_of(formula.tree)):

@@ -210,6 +210,17 @@ class Instance:
         of_arrivals = [move for arrivals in self.arrivals for move in (arrivals.move, *arrivals.otherwise)]
         return [*of_arrivals, *(station.move for station in self.stations), *self.rules]
 
+    @property
+    def events(self) -> tuple[str, ...]:
+        """What is counted, by the name of its metric: each outcome of each move, and then lost arrivals."""
+        lost = (f"{arrivals.name}.lost" for arrivals in self.arrivals)
+        return (*(outcome.metric for move in self.moves for outcome in move.outcomes), *lost)
+
+    @property
+    def averaged(self) -> list[Formula]:
+        """The expressions that are averaged over time. The first is the running cost."""
+        return [self.running_cost, *(formula for _, formula in self.averages)]
+
     def busy_place(self, station: int) -> int:
         """Where the state holds the busy servers of the station with this number."""
         return len(self.stocks) + station

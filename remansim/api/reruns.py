@@ -49,8 +49,12 @@ def _lengths_shown(command: str, inputs: dict[str, Any], result: dict[str, Any])
             }
         case "reproduce":
             return {name: UsedLengths(searches=_each_length(lengths)) for name, lengths in (searches or {}).items()}
-    used = UsedLengths(_length(result), result.get("lengthened", ""), _each_length(searches or []))
-    used = used._replace(replications=result.get("replications"))
+    used = UsedLengths(
+        _length(result),
+        result.get("lengthened", ""),
+        _each_length(searches or []),
+        replications=result.get("replications"),
+    )
     if command == "optimize" and used.runs and searches is None:
         # Before release 0.3.0, only a sentence gave the length of the last search, and only if it had grown.
         if grown := re.search(r"horizon of (\S+) after a warm-up of (\S+)\.$", result.get("search_lengthened", "")):

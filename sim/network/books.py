@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from modelling.network.instance import Instance
 from sim.network.agenda import Agenda
-from sim.network.totals import Totals, averaged, events_of
+from sim.network.totals import Totals
 
 _FEW_SERVERS = 16
 
@@ -17,15 +17,15 @@ class Books:
         self.now, self.agenda = 0.0, Agenda(len(self.state))
         self._instance, self._tops = instance, [*tops, *[_FEW_SERVERS] * 2 * len(instance.stations)]
         self._since = [0.0] * len(self.state)
-        self._averaged = [(n, formula) for n, formula in enumerate(averaged(instance)) if formula.constant != 0]
+        self._averaged = [(n, formula) for n, formula in enumerate(instance.averaged) if formula.constant != 0]
         self._open()
 
     def _open(self) -> None:
-        self._counts = dict.fromkeys(events_of(self._instance), 0)
+        self._counts = dict.fromkeys(self._instance.events, 0)
         self._cash = dict.fromkeys(self._counts, 0.0)
         self._areas, self._squares = [0.0] * len(self.state), [0.0] * len(self.state)
         self._time_at = [[0.0] * (top + 1) for top in self._tops]
-        self._averages = [0.0] * len(averaged(self._instance))
+        self._averages = [0.0] * len(self._instance.averaged)
         self.dropped = [0.0] * len(self._instance.stations)
 
     def move_on(self, now: float) -> None:

@@ -22,7 +22,7 @@ from sim.diagnostics.second_regimes import regime_warnings
 from sim.diagnostics.standstills import standstill_warnings
 from sim.diagnostics.unseen import tail_warnings
 from sim.network.clocks import Streams, streams_of
-from sim.network.totals import Extras, events_of
+from sim.network.totals import Extras
 from sim.simulator import Level, SamplePath, Simulator
 from sim.tallies import Tallies
 
@@ -65,7 +65,7 @@ class NetworkSimulator(Simulator):
 
     @cached_property
     def events(self) -> tuple[str, ...]:  # type: ignore[override]
-        return events_of(self._instance)
+        return self._instance.events
 
     @property
     def extras(self) -> int:

@@ -8,19 +8,8 @@ from numpy.typing import ArrayLike
 
 from modelling.arrays import Floats
 from modelling.errors import InputError
-from modelling.network.instance import Formula, Instance, State
+from modelling.network.instance import Instance, State
 from sim.tallies import Tallies, tally
-
-
-def events_of(instance: Instance) -> tuple[str, ...]:
-    """What is counted, by the name of its metric: each outcome of each move, and then lost arrivals."""
-    lost = (f"{arrivals.name}.lost" for arrivals in instance.arrivals)
-    return (*(outcome.metric for move in instance.moves for outcome in move.outcomes), *lost)
-
-
-def averaged(instance: Instance) -> list[Formula]:
-    """The expressions that are averaged over time."""
-    return [instance.running_cost, *(formula for _, formula in instance.averages)]
 
 
 class Totals(NamedTuple):
@@ -61,7 +50,7 @@ class Extras(NamedTuple):
 
     @staticmethod
     def length(instance: Instance) -> int:
-        return 4 * len(instance.state_names) + len(averaged(instance))
+        return 4 * len(instance.state_names) + len(instance.averaged)
 
     @classmethod
     def of(cls, instance: Instance, tallies: Tallies) -> "Extras":

@@ -43,7 +43,7 @@ class Lanes:
         self.seeds, self.first_tally = [code.variable("whole") for _ in range(4)], code.variable("whole")
         self.total_rate = _ROOM * sum(bound.rate for bound in bounds)
         self.is_coarse, self.rates = self._is_coarse(), list[tuple[Variable, float]]()
-        sizes = len(moves.counts), len(moves.state), len(lowered.averaged)
+        sizes = len(moves.counts), len(moves.state), len(lowered.instance.averaged)
         self.totals, self.sums, self.averages = ([code.variable("real") for _ in range(n)] for n in sizes)
         self._parts = list(zip(moves.counts.values(), self.totals, strict=True))  # whole sums within a round
         self._settle()
@@ -152,7 +152,7 @@ class Lanes:
         moves = self.moves
         for place in moves.job_places:
             self._add_whole(moves.seen[place], self.sums[place])
-        for total, formula in zip(self.averages, self._lowered.averaged, strict=True):
+        for total, formula in zip(self.averages, self._lowered.instance.averaged, strict=True):
             if formula.constant != 0:
                 term = moves.term(formula.tree, self._code.literal(True))
                 if term.size * ROUND < 2**31:

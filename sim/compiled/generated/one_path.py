@@ -53,7 +53,7 @@ class OnePath:
         moves = (*(part.move for part in instance.clocked), *instance.rules)
         is_used = [True] * clocks + [len(move.outcomes) > 1 for move in moves]
         self.used = {n: code.variable("whole", BLOCK) for n, is_so in enumerate(is_used) if is_so}
-        sizes = [len(instance.stations), len(self.moves.state), len(self.moves.state), len(lowered.averaged)]
+        sizes = [len(instance.stations), len(self.moves.state), len(self.moves.state), len(lowered.instance.averaged)]
         self.dropped, self.areas, self.squares, self.averages = (
             [code.variable("real") for _ in range(n)] for n in sizes
         )
@@ -115,7 +115,7 @@ class OnePath:
         for place in [place for place, is_so in enumerate(self.is_tallied) if not is_so] + moves.job_places:
             self.areas[place].add(area := moves.seen[place] * time)
             self.squares[place].add(area * moves.seen[place])
-        for total, formula in zip(self.averages, self._lowered.averaged, strict=True):
+        for total, formula in zip(self.averages, self._lowered.instance.averaged, strict=True):
             if formula.constant != 0:
                 total.add((time > 0.0).choose(moves.term(formula.tree, time > 0.0).value * time, 0.0))
         self.now.set(now)
