@@ -1,18 +1,15 @@
 """Every metric of one policy, from the long-run distribution."""
 
 from dataclasses import asdict, dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 from analytic.model_chain import Cut, Deadlock, Findings, ModelChain
 from analytic.models import chain_for, waits_for
 from modelling.arrays import Floats
 from modelling.loading import overtaking_warnings
 from modelling.model import Decisions, Model
-from modelling.result import Result
+from modelling.result import Frame, Result, frame
 from modelling.waits import WaitCurve, with_waits
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 Formula = Literal["corrected", "printed"]
 _NOT_CONFIRMED = (
@@ -99,18 +96,14 @@ class Evaluation(Result):
             }
         return data | {"warnings": self.warnings}
 
-    def to_frame(self) -> "pd.DataFrame":
+    def to_frame(self) -> Frame:
         """A row per metric."""
-        import pandas as pd
+        return frame({"value": self.metrics}).rename_axis("metric")
 
-        return pd.DataFrame({"value": self.metrics}).rename_axis("metric")
-
-    def distribution_frame(self) -> "pd.DataFrame":
+    def distribution_frame(self) -> Frame:
         """A row per stock and level, with the share of time spent there."""
-        import pandas as pd
-
         rows = [(stock, n, p) for stock, shares in self.distributions.items() for n, p in enumerate(shares)]
-        return pd.DataFrame(rows, columns=["stock", "level", "value"])
+        return frame(rows, columns=["stock", "level", "value"])
 
 
 def evaluate(

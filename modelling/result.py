@@ -3,8 +3,19 @@
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, Any, ClassVar
 
+__all__ = ["Frame", "Result", "frame"]
+
 if TYPE_CHECKING:
+    from pandas import DataFrame as Frame
+else:
+    Frame = "pandas.DataFrame"
+
+
+def frame(*arguments: Any, **options: Any) -> Frame:
+    """A pandas table. pandas takes a third of a second to load, so it waits until one is asked for."""
     import pandas as pd
+
+    return pd.DataFrame(*arguments, **options)
 
 
 class Result(ABC):
@@ -39,7 +50,7 @@ class Result(ABC):
         """What `--json` prints, with NaN where that has null."""
 
     @abstractmethod
-    def to_frame(self) -> "pd.DataFrame":
+    def to_frame(self) -> Frame:
         """The main table."""
 
     def __repr__(self) -> str:

@@ -1,16 +1,13 @@
 """The exact profit of the best rule, against a simulation of that rule."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from analytic.best_rule import BestRule
 from analytic.evaluation import Evaluation
 from experiments.studies.control import RuleAndRuns
-from modelling.result import Result
+from modelling.result import Frame, Result
 from validation.harness import Validation, validate
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -104,7 +101,7 @@ class Control(Result):
             "warnings": self.warnings,
         }
 
-    def to_frame(self) -> "pd.DataFrame":
+    def to_frame(self) -> Frame:
         """The decision table: a row per state."""
         import pandas as pd
 

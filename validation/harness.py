@@ -16,19 +16,16 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from analytic.evaluation import Evaluation
 from experiments.statistics.intervals import t_quantile
 from experiments.studies.simulate import Simulation, flagged
 from modelling.metrics import Estimate, percent_error
 from modelling.model import Decisions
-from modelling.result import Result
+from modelling.result import Frame, Result, frame
 from modelling.waits import percentile_names
 from validation.same_path import PathCheck
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 Verdict = Literal["agrees", "differs", "inconclusive"]
 _FEW_EVENTS = 20
@@ -122,12 +119,10 @@ class Validation(Result):
             "warnings": self.warnings,
         }
 
-    def to_frame(self) -> "pd.DataFrame":
+    def to_frame(self) -> Frame:
         """A row per comparison."""
-        import pandas as pd
-
         rows = [{"metric": c.name, **c.to_dict()} for c in self.comparisons.values()]
-        return flagged(pd.DataFrame(rows).set_index("metric"))
+        return flagged(frame(rows).set_index("metric"))
 
 
 class _Pair(NamedTuple):

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,11 +20,8 @@ from modelling.arrays import Floats
 from modelling.errors import FieldError
 from modelling.metrics import Estimate
 from modelling.model import Decisions, Model
-from modelling.result import Result
+from modelling.result import Frame, Result, frame
 from sim.simulator import Simulator
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 MAX_ALTERNATIVES = 200
 _MOST_WARNINGS = 5
@@ -110,11 +107,9 @@ class PairedComparison(Result):
             "warnings": self.warnings,
         }
 
-    def to_frame(self) -> "pd.DataFrame":
+    def to_frame(self) -> Frame:
         """A row per pair, with the first less the second."""
-        import pandas as pd
-
-        return flagged(pd.DataFrame(self._rows()))
+        return flagged(frame(self._rows()))
 
 
 def compare(

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -17,10 +17,7 @@ from modelling.logs.durations import UNITS
 from modelling.logs.observations import Observations, Reading
 from modelling.logs.survival import kaplan_meier
 from modelling.metrics import Estimate
-from modelling.result import Result
-
-if TYPE_CHECKING:
-    import pandas as pd
+from modelling.result import Frame, Result, frame
 
 FEWEST = 3
 REJECTED, CLOSE = 0.01, 0.01  # a p-value; a gap between distribution functions that is too small to matter
@@ -76,11 +73,9 @@ class Fit(Result):
     def to_dict(self) -> dict[str, Any]:
         return self.found | {name: getattr(self, name) for name in ("file", "options", "notes", "groups", "warnings")}
 
-    def to_frame(self) -> "pd.DataFrame":
+    def to_frame(self) -> Frame:
         """A row per family."""
-        import pandas as pd
-
-        return pd.DataFrame(self.fits).set_index("name")
+        return frame(self.fits).set_index("name")
 
 
 def fit(file: str, reading: Reading, group: str | None, *, is_a_file: bool) -> Fit:

@@ -3,7 +3,7 @@
 import math
 import statistics
 from dataclasses import asdict, dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from analytic.evaluation import Evaluation, evaluate
 from experiments.execution.seeds import derive
@@ -15,11 +15,7 @@ from experiments.studies.simulate import Simulation, simulate
 from modelling.metrics import Labels
 from modelling.model import Decisions, Model
 from modelling.region import Region, ScoredPoint
-from modelling.result import Result
-
-if TYPE_CHECKING:
-    import pandas as pd
-
+from modelling.result import Frame, Result, frame
 
 _SCORING_REPLICATIONS = 100
 _FLATTERED = 0.02  # a share of the profit
@@ -138,23 +134,19 @@ class Optimization(Result):
             "runs": runs if self.histories else None,
         }
 
-    def to_frame(self) -> "pd.DataFrame":
+    def to_frame(self) -> Frame:
         """A row per metric of the best policy."""
         return self.score.to_frame()
 
-    def candidate_frame(self) -> "pd.DataFrame":
+    def candidate_frame(self) -> Frame:
         """The policies that the search ended with, best first, with the objective that it saw for each."""
-        import pandas as pd
-
         rows = [(*point.whole, *point.continuous, self.labels.sign * point.value) for point in self.candidates]
-        return pd.DataFrame(rows, columns=[*self.labels.decisions[: len(rows[0]) - 1], self.objective])
+        return frame(rows, columns=[*self.labels.decisions[: len(rows[0]) - 1], self.objective])
 
-    def history_frame(self) -> "pd.DataFrame":
+    def history_frame(self) -> Frame:
         """The best profit so far in each ABC run, after each cycle."""
-        import pandas as pd
-
         rows = [(run, *best) for run, bests in enumerate(self._signed_histories) for best in enumerate(bests)]
-        return pd.DataFrame(rows, columns=["run", "cycle", self.objective])
+        return frame(rows, columns=["run", "cycle", self.objective])
 
 
 def optimize(model: Model, max_levels: Decisions, settings: SearchSettings, workers: Workers) -> Optimization:

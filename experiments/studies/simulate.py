@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import asdict, dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from experiments.execution.workers import Workers
 from experiments.runs.batches import BatchRun
@@ -18,12 +18,9 @@ from experiments.statistics.series import Autocorrelation, autocorrelation
 from modelling.arrays import Floats
 from modelling.metrics import Estimate
 from modelling.model import Decisions, Model, Structure
-from modelling.result import Result
+from modelling.result import Frame, Result, frame
 from modelling.waits import WaitCurve, with_waits
 from sim.simulator import Simulator
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _FEWEST_TO_STOP = 10
 _MUCH_BENT = 0.25  # a share of the half-width
@@ -147,29 +144,23 @@ class Simulation(Result):
             **({"main_values": self.samples[main].tolist()} if (main := self.system.labels.main) != "profit" else {}),
         }
 
-    def to_frame(self) -> "pd.DataFrame":
+    def to_frame(self) -> Frame:
         """A row per metric."""
-        import pandas as pd
-
         rows = [{"metric": name, **estimate.to_dict()} for name, estimate in self.metrics.items()]
-        return flagged(pd.DataFrame(rows).set_index("metric"))
+        return flagged(frame(rows).set_index("metric"))
 
-    def distribution_frame(self) -> "pd.DataFrame":
+    def distribution_frame(self) -> Frame:
         """A row per stock and level, with the share of time spent there."""
-        import pandas as pd
-
         rows = [
             {"stock": stock, "level": level, **estimate.to_dict()}
             for stock, shares in self.distributions.items()
             for level, estimate in enumerate(shares)
         ]
-        return flagged(pd.DataFrame(rows))
+        return flagged(frame(rows))
 
-    def replication_frame(self) -> "pd.DataFrame":
+    def replication_frame(self) -> Frame:
         """A row per replication, or batch, and a column per metric."""
-        import pandas as pd
-
-        return pd.DataFrame(self.samples).rename_axis("replication")
+        return frame(self.samples).rename_axis("replication")
 
 
 def simulate(system: Model, policy: Decisions, plan: Plan, seed: int, workers: Workers, metric: str = "") -> Simulation:
@@ -271,6 +262,6 @@ def _of_controls(simulator: Simulator, replications: int) -> list[str]:
     ]
 
 
-def flagged(table: "pd.DataFrame") -> "pd.DataFrame":
+def flagged(table: Frame) -> Frame:
     """Only an estimate that was seldom seen has that key, so fill in the rest of its column."""
     return table.assign(seldom_seen=table["seldom_seen"].notna()) if "seldom_seen" in table else table

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from analytic.evaluation import evaluate
 from experiments.execution.seeds import derive
@@ -16,11 +16,8 @@ from experiments.studies.searches import SearchReport, SearchSettings, search
 from experiments.studies.simulate import simulate
 from modelling.errors import FieldError, InputError, SolverError, TooLargeError, UnstableError
 from modelling.model import Decisions, Model
-from modelling.result import Result
+from modelling.result import Frame, Result, frame
 from sim.models import simulator_for
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 Row = dict[str, Any]
 
@@ -188,10 +185,8 @@ class Sweep(Result):
             "warnings": self.warnings,
         }
 
-    def to_frame(self) -> "pd.DataFrame":
-        import pandas as pd
-
-        return pd.DataFrame(self.rows)
+    def to_frame(self) -> Frame:
+        return frame(self.rows)
 
 
 def cases_at(base: SweepCase, factors: Sequence[Factor], points: Sequence[tuple[Value, ...]]) -> list[SweepCase]:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,12 +10,9 @@ from analytic.evaluation import evaluate
 from analytic.models import states_limited_to
 from experiments.runs.estimators import own_values
 from modelling.errors import FieldError, InputError, SolverError
-from modelling.result import Result
+from modelling.result import Frame, Result, frame
 from sim.models import moments_of
 from sim.simulator import MAX_TRACED, Simulator
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _GROWTH = 0.015  # of the time, from one point of a course to the next
 _MOST_STATES = 200_000
@@ -102,11 +99,9 @@ class ModelTrace(Result):
             "warnings": self.warnings,
         }
 
-    def to_frame(self) -> "pd.DataFrame":
+    def to_frame(self) -> Frame:
         """A row per event, with the state just after it."""
-        import pandas as pd
-
-        return pd.DataFrame(self.steps)
+        return frame(self.steps)
 
 
 def trace(simulator: Simulator, horizon: float) -> ModelTrace:

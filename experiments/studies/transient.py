@@ -1,7 +1,7 @@
 """The short run: simulated means over time, beside the exact ones where those exist."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -18,10 +18,7 @@ from modelling.arrays import Floats
 from modelling.errors import InputError, TooLargeError
 from modelling.metrics import Estimate
 from modelling.model import Decisions, Model
-from modelling.result import Result
-
-if TYPE_CHECKING:
-    import pandas as pd
+from modelling.result import Frame, Result, frame
 
 _PER_TASK = 50
 _MOST_POINTS = 20_000_000
@@ -77,10 +74,8 @@ class Transient(Result):
             **{name: getattr(self, name) for name in ("rows", "seed", "warnings")},
         }
 
-    def to_frame(self) -> "pd.DataFrame":
-        import pandas as pd
-
-        return flagged(pd.DataFrame(self.rows))
+    def to_frame(self) -> Frame:
+        return flagged(frame(self.rows))
 
 
 def transient(system: Model, policy: Decisions, plan: Plan, steps: int, seed: int, workers: Workers) -> Transient:

@@ -5,22 +5,19 @@ import os
 from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import Any, Unpack
 
 import remansim
 from experiments.execution.seeds import choose_seed
 from experiments.execution.store import FILE_NAME, Store
 from modelling.errors import InputError, one_of
 from modelling.reading.text import user_path
-from modelling.result import Result
+from modelling.result import Frame, Result, frame
 from remansim.api.arguments import Folder, warn
 from remansim.api.execution import ExecutionOptions
 from remansim.api.records import CHANGED_NUMBERS, other_versions
 from remansim.api.reruns import repeating
 from remansim.views import COMMANDS, page_for
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,12 +50,10 @@ class Study(Result):
             )
         return self._result
 
-    def to_frame(self, table: str | None = None) -> "pd.DataFrame":
+    def to_frame(self, table: str | None = None) -> Frame:
         """One of the study's CSV tables, by name. By default the main one."""
-        import pandas as pd
-
         sheets = page_for(self.command, self.to_dict()).sheets
-        return pd.DataFrame(sheets[one_of("table", table, sheets) if table else next(iter(sheets))])
+        return frame(sheets[one_of("table", table, sheets) if table else next(iter(sheets))])
 
     def rerun(self, *, seed: int | None = None, **options: Unpack[ExecutionOptions]) -> Result:
         """Do the study again from its record alone, on another seed if one is given.

@@ -7,17 +7,14 @@ lowered and parameters made plain for as long as it fails in the same way.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from modelling.errors import InputError, SolverError
 from modelling.metrics import Labels
-from modelling.result import Result
+from modelling.result import Frame, Result, frame
 from validation.claims.claim import Judge
 from validation.claims.reference import Reference, reference_for
 from validation.claims.subject import Case, Subject
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 Function = Callable[[Any, Any], float]
 _CONFIDENCE = 1 - 1e-5  # of a simulated case's interval, since there are many cases
@@ -64,15 +61,13 @@ class FunctionCheck(Result):
         plain = {name: getattr(self, name) for name in ("metric", "cases", "failures", "seed", "verdict", "warnings")}
         return plain | {"counterexample": shown, "labels": self.labels.to_dict()}
 
-    def to_frame(self) -> "pd.DataFrame":
+    def to_frame(self) -> Frame:
         """The counterexample's row, or no row."""
-        import pandas as pd
-
         found = self.counterexample
         if found is None:
-            return pd.DataFrame()
+            return frame()
         values = {"claimed": found.claimed, "exact": found.exact, "raised": found.raised}
-        return pd.DataFrame([found.policy.to_dict() | self.numbers | values])
+        return frame([found.policy.to_dict() | self.numbers | values])
 
 
 @dataclass(frozen=True)

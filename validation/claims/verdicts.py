@@ -3,20 +3,17 @@
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from experiments.execution.tasks import in_tasks
 from experiments.execution.workers import Workers
 from experiments.runs.plans import NONE_BY_CASE, LengthsByCase
 from modelling.metrics import Labels
-from modelling.result import Result
+from modelling.result import Frame, Result, frame
 from validation.claims.checked_rows import CheckedClaim, CheckedRow, flat_rows
 from validation.claims.judging import Entries, Tests
 from validation.claims.reference import CONFIDENCE
 from validation.claims.rows import ClaimTable, Entry
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -87,11 +84,9 @@ class Check(Result):
         names = ("file", "verdict", "counts", "rows", "columns", "ignored_columns", "notes", "unit", "seed", "warnings")
         return {name: getattr(self, name) for name in names} | {"labels": self.labels.to_dict()}
 
-    def to_frame(self) -> "pd.DataFrame":
+    def to_frame(self) -> Frame:
         """A row per claim."""
-        import pandas as pd
-
-        return pd.DataFrame(flat_rows(self.checked))
+        return frame(flat_rows(self.checked))
 
 
 def _agrees_loosely(claim: CheckedClaim) -> bool:

@@ -5,7 +5,7 @@ import statistics
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from analytic.evaluation import evaluate
 from experiments.execution.seeds import derive
@@ -22,12 +22,9 @@ from modelling.plant.metrics import COSTS, REVENUES
 from modelling.plant.policy import Policy
 from modelling.plant.system import System
 from modelling.region import ranked
-from modelling.result import Result
+from modelling.result import Frame, Result, frame
 from validation.paper.audit import Audit, OtherParameters, audit
 from validation.paper.problems import Problem
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 ABC_RUNS = {"complete": 10, "simulation": 5}
 SIMPY = Plan("simpy", 250, horizon=400, warmup=50, start=(0, 0, 0))
@@ -61,11 +58,9 @@ class Reproduction(Result):
     def to_dict(self) -> dict[str, Any]:
         return vars(self) | {"simpy": SIMPY.settings(), "fast": {"precision": FAST_PRECISION.amount, **FAST.settings()}}
 
-    def to_frame(self) -> "pd.DataFrame":
+    def to_frame(self) -> Frame:
         """A row per problem."""
-        import pandas as pd
-
-        return pd.DataFrame(self.rows).set_index("problem")
+        return frame(self.rows).set_index("problem")
 
 
 class Score(NamedTuple):

@@ -7,7 +7,7 @@ moves both ways, and otherwise does not hold. "Stock" is read as the base-stock 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,10 +15,7 @@ from experiments.execution.workers import Workers
 from experiments.studies.sweep import Row, SweepCase, score_cases
 from modelling.loading import load_scenario
 from modelling.plant.policy import MaxLevels
-from modelling.result import Result
-
-if TYPE_CHECKING:
-    import pandas as pd
+from modelling.result import Frame, Result, frame
 
 HOLDS, IN_PART, FAILS = "holds", "holds in part", "does not hold"
 _NOISE = 1e-5  # of a quantity's size: the optimiser's own error is far smaller
@@ -80,16 +77,12 @@ class Sensitivity(Result):
             "warnings": self.warnings,
         }
 
-    def to_frame(self) -> "pd.DataFrame":
+    def to_frame(self) -> Frame:
         """A row per claim."""
-        import pandas as pd
+        return frame(self.claims)
 
-        return pd.DataFrame(self.claims)
-
-    def point_frame(self) -> "pd.DataFrame":
-        import pandas as pd
-
-        return pd.DataFrame(self.rows)
+    def point_frame(self) -> Frame:
+        return frame(self.rows)
 
 
 def sensitivity(

@@ -10,7 +10,7 @@ On the log scale every trial counts. Taguchi's ratios are given too: the smaller
 import math
 import statistics
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from experiments.execution.seeds import derive
 from experiments.execution.workers import HERE, Workers
@@ -19,10 +19,7 @@ from experiments.statistics.intervals import t_quantile
 from experiments.studies.searches import SearchReport, SearchSettings, WholeSearch, search
 from modelling.plant.policy import MaxLevels
 from modelling.plant.system import System
-from modelling.result import Result
-
-if TYPE_CHECKING:
-    import pandas as pd
+from modelling.result import Frame, Result, frame
 
 LEVELS = {"sources": (50, 100, 150, 200), "cycles": (50, 100, 150, 200), "limit": (40, 60, 80, 100)}
 L16 = [(a, b, a ^ b) for a in range(4) for b in range(4)]
@@ -66,16 +63,12 @@ class Tuning(Result):
             "best": self.best,
         }
 
-    def to_frame(self) -> "pd.DataFrame":
+    def to_frame(self) -> Frame:
         """A row per trial."""
-        import pandas as pd
+        return frame(self.trials)
 
-        return pd.DataFrame(self.trials)
-
-    def effect_frame(self) -> "pd.DataFrame":
-        import pandas as pd
-
-        return pd.DataFrame(self.effects)
+    def effect_frame(self) -> Frame:
+        return frame(self.effects)
 
 
 def tune(system: System, max_levels: MaxLevels, runs: int, seed: int, workers: Workers) -> Tuning:

@@ -2,17 +2,14 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from experiments.studies.trace import Courses, check_length, courses_of
 from modelling.plant.policy import Policy
 from modelling.plant.system import System
-from modelling.result import Result
+from modelling.result import Frame, Result, frame
 from sim.plant.simulator import PlantSimulator
 from sim.plant.trace import Step, record
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,11 +51,9 @@ class Trace(Result):
             "steps": dict(zip(Step._fields, map(list, zip(*self.steps, strict=True)), strict=True)),
         }
 
-    def to_frame(self) -> "pd.DataFrame":
+    def to_frame(self) -> Frame:
         """A row per event, with the state just after it."""
-        import pandas as pd
-
-        return pd.DataFrame(self.steps)
+        return frame(self.steps)
 
 
 def trace(simulator: PlantSimulator, horizon: float) -> Trace:
