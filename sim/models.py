@@ -28,11 +28,10 @@ def as_network_simulator(simulator: Simulator) -> NetworkSimulator:
     return NetworkSimulator(network, network.policy, simulator.seed, "fast", simulator.start, streams=simulator.streams)
 
 
-def moments_of(simulator: Simulator, horizon: float) -> tuple[list[str], list[Any]]:
-    """The name of each part of the state, and the first replication of a model file as `Moment`s."""
-    from sim.network.trace import record
+def traced_simulator(model: Model, policy: Decisions, start: tuple[int, ...]) -> Simulator:
+    """One that can `record` a run. It needs no compiled code."""
+    from sim.network.trace import TracedNetwork
+    from sim.plant.trace import TracedPlant
 
-    general = as_network_simulator(simulator)
-    return [name if "." in name else f"{name}.level" for name in general.system.instance.state_names], record(
-        general, horizon
-    )
+    kind: type[Simulator] = TracedPlant if isinstance(model, System) else TracedNetwork
+    return kind(model, policy, 0, "simpy", start)

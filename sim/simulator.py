@@ -1,6 +1,5 @@
 """What a study needs in order to simulate any model: replications, observed in windows of time."""
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -145,11 +144,6 @@ class Simulator(ABC):
     def event_rate(self) -> float:
         return self.structure.event_rate
 
-    @property
-    def longest_trace(self) -> float:
-        """The longest horizon that a trace can hold, rounded to three digits."""
-        return float(f"{0.99 * MAX_TRACED / self.event_rate:.3g}") if self.event_rate else math.inf
-
     @cached_property
     def motion(self) -> Hashable:
         """Equal for two simulators that, from one seed, see the same events at the same times."""
@@ -180,6 +174,10 @@ class Simulator(ABC):
         if self.engine == "vector":
             return self._side_by_side(numbers, warmup, horizon)
         return np.concatenate([self.observe(number, warmup, [warmup + horizon]) for number in numbers])
+
+    def record(self, horizon: float) -> Any:
+        """The first replication in SimPy: its start, each event and its end. See `sim.models.traced_simulator`."""
+        raise NotImplementedError
 
     def tallies(self, rows: Floats) -> Tallies:
         return Tallies(self.layout, rows)

@@ -38,9 +38,9 @@ class RunLength:
         return self.warmup + self.horizon
 
 
-def default_horizon(system: Model) -> float:
+def default_horizon(system: Model, rate: float | None = None) -> float:
     """The power of ten nearest to the time of 50,000 arrivals, so that any unit of time works."""
-    arrivals = simulator_class(system).typical_rate(system)
+    arrivals = simulator_class(system).typical_rate(system) if rate is None else rate
     return whole_cycles(system, 10.0 ** min(round(math.log10(50_000 / arrivals)), 14) if arrivals else 1000.0)
 
 

@@ -1,7 +1,8 @@
 """A traced run, with each metric's course toward its exact value."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,13 +10,16 @@ import numpy as np
 from analytic.evaluation import evaluate
 from analytic.models import states_limited_to
 from experiments.runs.estimators import own_values
+from experiments.runs.replications import default_horizon, whole_cycles
 from modelling.errors import FieldError, InputError, SolverError
+from modelling.model import Model
 from modelling.result import Frame, Result, frame
-from sim.models import moments_of
+from sim.models import simulator_for
 from sim.simulator import MAX_TRACED, Simulator
 
 _GROWTH = 0.015  # of the time, from one point of a course to the next
 _MOST_STATES = 200_000
+_ROUGH = 1.12
 
 
 class Courses(NamedTuple):
@@ -31,13 +35,21 @@ class Courses(NamedTuple):
     why_not_exact: str
 
 
-def check_length(simulator: Simulator, horizon: float) -> None:
-    if (expected := simulator.event_rate * horizon) > MAX_TRACED:
-        raise FieldError(
-            "horizon",
-            f"{horizon:g} makes up to {expected:,.0f} events, and a trace holds at most {MAX_TRACED:,}. "
-            f"Keep it to {simulator.longest_trace:g}, or use simulate.",
-        )
+def _longest(event_rate: float) -> float:
+    """The longest horizon that a trace can hold, rounded to three digits."""
+    return float(f"{0.99 * MAX_TRACED / event_rate:.3g}") if event_rate else math.inf
+
+
+def usual_horizon(model: Model, traced: Simulator) -> float:
+    """A tenth of `simulate`'s. A traced simulator knows its rates only roughly, but that nearly always settles it."""
+
+    def horizon(simulator: Simulator, error: float = 1) -> float:
+        usual = default_horizon(model, error * simulator.typical_rate(model))
+        return min(whole_cycles(model, usual / 10), _longest(error * simulator.event_rate))
+
+    if horizon(traced, _ROUGH) == horizon(traced, 1 / _ROUGH):
+        return horizon(traced)
+    return horizon(simulator_for(model, traced.policy, 0, start=traced.start))
 
 
 def courses_of(simulator: Simulator, horizon: float, events: int) -> Courses:
@@ -45,9 +57,9 @@ def courses_of(simulator: Simulator, horizon: float, events: int) -> Courses:
     times = [least := horizon / max(2 * events, 20)]
     while times[-1] < horizon:
         times.append(min(times[-1] + max(least, _GROWTH * times[-1]), horizon))
-    fast, labels = replace(simulator, engine="fast"), simulator.system.labels
-    values = own_values(fast, fast.tallies(np.cumsum(fast.observe(0, 0, times), axis=0)))
-    used = {name: own.tolist() for name, own in values.items() if not labels.metrics[name].unused}
+    values = own_values(simulator, simulator.tallies(np.cumsum(simulator.observe(0, 0, times), axis=0)))
+    metrics = simulator.system.labels.metrics
+    used = {name: course.tolist() for name, course in values.items() if not metrics[name].unused}
     try:
         with states_limited_to(_MOST_STATES):
             exact = evaluate(simulator.system, simulator.policy, start=simulator.start)
@@ -57,10 +69,11 @@ def courses_of(simulator: Simulator, horizon: float, events: int) -> Courses:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ModelTrace(Result):
-    """The result of `trace` for a model file. `steps` has a list for each column, with an entry for each event.
+class Trace(Result):
+    """One run, event by event.
 
     Attributes:
+        steps: For a model file, a list for each column. For the paper's plant, a named tuple for each row.
         limits: The capacity of each stock and the servers of each station, or None if there is no limit.
     """
 
@@ -69,34 +82,48 @@ class ModelTrace(Result):
 
     system: Any
     policy: Any
-    steps: dict[str, list[Any]]
+    steps: Any
     limits: dict[str, int | None]
     courses: Courses
     seed: int
 
+    @cached_property
+    def _columns(self) -> dict[str, list[Any]]:
+        if isinstance(self.steps, dict):
+            return self.steps
+        return dict(zip(self.steps[0]._fields, map(list, zip(*self.steps, strict=True)), strict=True))
+
     @property
     def events(self) -> int:
-        return len(self.steps["time"]) - 2
+        return len(self._columns["time"]) - 2
 
     @property
     def profit(self) -> float:
         """Per unit of time, over this one run."""
-        return float(self.steps["cumulative_profit"][-1] / self.steps["time"][-1])
+        return float(self._columns["cumulative_profit"][-1] / self._columns["time"][-1])
+
+    @property
+    def exact_profit(self) -> float:
+        """NaN if the system has no exact solution."""
+        return self.courses.exact.get("profit", math.nan)
+
+    @property
+    def residual(self) -> float:
+        return self.courses.residual
 
     @property
     def warnings(self) -> list[str]:
         return list(self.system.clock_warnings(self.policy))
 
     def to_dict(self) -> dict[str, Any]:
+        names = "events", "profit", "exact_profit", "residual", "seed", "limits", "warnings"
         return {
             "system": self.system.to_dict(),
             "labels": self.system.labels.to_dict(),
             "policy": self.policy.to_dict(),
-            **{name: getattr(self, name) for name in ("events", "profit", "seed", "steps", "limits")},
-            "exact_profit": self.courses.exact.get("profit", math.nan),
-            "residual": self.courses.residual,
+            **{name: getattr(self, name) for name in names},
             "courses": self.courses._asdict(),
-            "warnings": self.warnings,
+            "steps": self._columns,
         }
 
     def to_frame(self) -> Frame:
@@ -104,18 +131,16 @@ class ModelTrace(Result):
         return frame(self.steps)
 
 
-def trace(simulator: Simulator, horizon: float) -> ModelTrace:
-    check_length(simulator, horizon)
-    names, moments = moments_of(simulator, horizon)
-    time, event, then, states, cash, profit = map(list, zip(*moments, strict=True))
-    steps = {"time": time, "event": event, "then": ["; ".join(own) for own in then]}
-    steps |= dict(zip(names, map(list, zip(*states, strict=True)), strict=False)) | {
-        "cash": cash,
-        "cumulative_profit": profit,
-    }
-    structure = simulator.structure
-    sizes = {name: own.capacity for name, own in structure.stocks.items()}
-    sizes |= {name: own.servers for name, own in structure.clocks.items() if own.utilisation}
+def trace(simulator: Simulator, horizon: float) -> Trace:
+    if (expected := simulator.event_rate * horizon) > MAX_TRACED:
+        raise FieldError(
+            "horizon",
+            f"{horizon:g} makes up to {expected:,.0f} events, and a trace holds at most {MAX_TRACED:,}. "
+            f"Keep it to {_longest(simulator.event_rate):g}, or use simulate.",
+        )
+    steps, structure = simulator.record(horizon), simulator.structure
+    sizes = {name: stock.capacity for name, stock in structure.stocks.items()}
+    sizes |= {name: clock.servers for name, clock in structure.clocks.items() if clock.utilisation}
     limits = {name: None if math.isinf(size) else int(size) for name, size in sizes.items()}
-    courses = courses_of(simulator, horizon, len(moments))
-    return ModelTrace(simulator.system, simulator.policy, steps, limits, courses, simulator.seed)
+    courses = courses_of(simulator, horizon, len(steps["time"] if isinstance(steps, dict) else steps))
+    return Trace(simulator.system, simulator.policy, steps, limits, courses, simulator.seed)

@@ -19,7 +19,7 @@ class Reach:
     """
 
     def __init__(self, lowered: Lowered, start: Sequence[int]) -> None:
-        self._lowered, self._instance = lowered, lowered.instance
+        self.lowered, self._instance = lowered, lowered.instance
         self.ranges: list[Range] = [(n, n) for n in (*start, *[0] * (len(self._instance.state_names) - len(start)))]
         self.flows: set[str] = set()
         self._tops: dict[int, float] = {
@@ -80,7 +80,7 @@ class Reach:
             if self._may_be_possible(activity):
                 self._follow(activity)
             return
-        blocked = self._lowered.clocks[activity.clock or 0].blocked or 0
+        blocked = self.lowered.clocks[activity.clock or 0].blocked or 0
         if self.ranges[blocked][1] and any(self._may_fit(activity, branch.room) for branch in activity.branches):
             self._widen(blocked, -1)
             self._follow(activity)
@@ -107,21 +107,21 @@ class Reach:
         return [own.move.name for own in self._own_activities() if f"{own.move.name}.flow" not in self.flows]
 
     def _own_activities(self) -> list[Activity]:
-        rules = (activity for activity in self._lowered.instant if activity.kind == Kind.RULE)
-        return [*(timing.activities[0] for timing in self._lowered.clocks), *rules]
+        rules = (activity for activity in self.lowered.instant if activity.kind == Kind.RULE)
+        return [*(timing.activities[0] for timing in self.lowered.clocks), *rules]
 
     def warnings(self) -> list[str]:
         """A sentence for each activity that can never happen, with the cause."""
         never = set(self.never)
         unable = [activity for activity in self._own_activities() if activity.move.name in never]
-        for timing in filter(self._may_ring, self._lowered.clocks):
+        for timing in filter(self._may_ring, self.lowered.clocks):
             unable += [own for own in timing.activities[1:-1] if own.branches[0].event not in self.flows]
         found = [f"{activity.move.place}: can never happen, since {self._cause(activity)}" for activity in unable]
         return found if len(found) <= 5 else [*found[:4], f"{len(found) - 4} more activities can never happen."]
 
     def _cause(self, activity: Activity) -> str:
         stocks, move = self._instance.stocks, activity.move
-        part = None if activity.clock is None else self._lowered.clocks[activity.clock].part
+        part = None if activity.clock is None else self.lowered.clocks[activity.clock].part
         if isinstance(part, Station) and part.servers == 0:
             return "it has no servers."
         for stock, count in move.takes:

@@ -226,8 +226,7 @@ class Network(Model):
         return self.under(policy).reach(start).warnings()
 
     def structure(self, policy: Choices, start: tuple[int, ...]) -> Structure:
-        network = self.under(policy)
-        return structure_of(network.instance, network.reach(start), start)
+        return structure_of(self.under(policy).reach(start), start)
 
     @property
     def typical_rate(self) -> float:

@@ -37,9 +37,11 @@ class Seen(NamedTuple):
     counts: Mapping[str, float]
 
 
-def structure_of(instance: Instance, reach: Reach, start: Sequence[int], seen: Seen | None = None) -> Structure:
-    first = [*start, *[0] * 2 * len(instance.stations)]
-    return _Facts(instance, reach, seen or Seen(0.0, {}, first, first, {})).structure()
+def structure_of(reach: Reach, start: Sequence[int], seen: Seen | float = 0.0) -> Structure:
+    """`seen` may be only the rate of events, or zero if nothing has been run."""
+    first = [*start, *[0] * (len(reach.ranges) - len(start))]
+    seen = seen if isinstance(seen, Seen) else Seen(seen, {}, first, first, {})
+    return _Facts(reach.lowered.instance, reach, seen).structure()
 
 
 @dataclass(frozen=True)

@@ -28,21 +28,21 @@ COMMANDS = {
     "fit": ("fit", "FitData"),
     "check": ("check", "CheckData"),
     "check_function": ("check_function", "FunctionCheckData"),
-    "trace": ("trace", "ModelTraceData"),
+    "trace": ("trace", "TraceData"),
     "reproduce": ("paper.reproduce", "ReproductionData"),
 }
 # These results of the paper's plant have shapes of their own.
-_OF_THE_PLANT = {"control": ("plant.control", "PlantControlData"), "trace": ("plant.trace", "PlantTraceData")}
+_OF_THE_PLANT = {"control": ("plant.control", "PlantControlData")}
 
 
 def load(command: str, data: dict[str, Any]) -> "ResultData":
     """A result's JSON in its declared shape. A result without labels, as in release 0.1.0, is of the paper's plant."""
-    from modelling.plant.metrics import LABELS
+    from remansim.views.plant.results import in_general_form
 
     is_of_the_plant = not data.get("labels", {}).get("title")  # only a model file has a name
     view, name = (COMMANDS | _OF_THE_PLANT if is_of_the_plant else COMMANDS)[command]
     shape: type[ResultData] = getattr(import_module(f"remansim.views.{view}"), name)
-    return shape.load({"labels": LABELS} | strict(data))
+    return shape.load(in_general_form(command, strict(data)) if is_of_the_plant else strict(data))
 
 
 def page_of(command: str, result: "ResultData") -> Page:

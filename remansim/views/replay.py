@@ -36,7 +36,7 @@ class Run(NamedTuple):
     profit: list[float]
     limits: dict[str, int | None]
     courses: CoursesData
-    words: dict[str, str] | None = None
+    words: dict[str, str]
 
 
 def _short(values: list[float], digits: int) -> list[float | None]:
@@ -67,7 +67,7 @@ def replay(title: str, run: Run, system: SystemData, labels: Labels, seed: int |
         "time": _short(run.time, 9),
         "kinds": list(kinds),
         "kind": [kinds[tuple(own)] for own in run.happened],
-        "words": {event: _in_words(event, labels) for kind in kinds for event in kind} | (run.words or {}),
+        "words": {event: _in_words(event, labels) for kind in kinds for event in kind} | run.words,
         "state": {name: own for name, own in run.state.items() if any(own)},
         "limits": run.limits,
         "cash": _short(run.cash, 7) if labels.of_kind("profit") else None,

@@ -1,11 +1,11 @@
 """The page of `trace`: one run event by event, with a further page that replays it."""
 
 import math
-from abc import abstractmethod
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from pydantic import SkipValidation
 
 from remansim.output import style
 from remansim.output.numbers import amount, axis_label, counted, defined, subject
@@ -17,11 +17,11 @@ from remansim.views.shapes import Cells, PolicyData, ResultData, SystemData
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-MOST_DRAWN, MOST_LISTED, _MOST_PANELS = 400, 12, 8
+_MOST_DRAWN, _MOST_LISTED, _MOST_PANELS = 400, 12, 8
 
 
 class TraceData(ResultData):
-    """Release 0.1.0 had no `courses`."""
+    """`run` is not saved. It has the rest in the form in which any model's run is shown."""
 
     system: SystemData
     policy: PolicyData
@@ -29,56 +29,47 @@ class TraceData(ResultData):
     profit: float
     exact_profit: float | None
     residual: float | None
+    limits: dict[str, int | None] = {}
     courses: CoursesData | None = None
+    steps: Cells
+    run: SkipValidation[Run]
 
-    @abstractmethod
-    def run(self) -> Run:
-        """What the replay shows."""
-
-    @abstractmethod
-    def details(self, rows: list[dict[str, Any]]) -> list[Block]:
-        """A plot of the first events, and a table of them."""
-
-    @abstractmethod
-    def columns(self) -> dict[str, list[Any]]: ...
+    @classmethod
+    def load(cls, saved: dict[str, Any]) -> ResultData:
+        return super().load(saved if "run" in saved else saved | {"run": _run(saved)})
 
     @property
     def title(self) -> str:
         return f"One run of {subject(self.policy, self.labels)}"
 
     def replay(self) -> str:
-        return replay(self.title, self.run(), self.system, self.labels, self.seed)
+        return replay(self.title, self.run, self.system, self.labels, self.seed)
 
 
-class ModelTraceData(TraceData):
-    steps: Cells
-    limits: dict[str, int | None]
+def _run(saved: dict[str, Any]) -> Run:
+    steps, courses = saved["steps"], CoursesData.model_validate(saved["courses"])
+    state = {name: column for name, column in steps.items() if "." in name}
+    pairs = zip(steps["event"], steps["then"], strict=True)
+    happened = [[event, *filter(None, then.split("; "))] for event, then in pairs]
+    return Run(steps["time"], happened, state, steps["cash"], steps["cumulative_profit"], saved["limits"], courses, {})
 
-    def columns(self) -> dict[str, list[Any]]:
-        return self.steps
 
-    def run(self) -> Run:
-        assert self.courses
-        steps, state = self.steps, {name: own for name, own in self.steps.items() if "." in name}
-        happened = [
-            [event, *filter(None, then.split("; "))] for event, then in zip(steps["event"], steps["then"], strict=True)
-        ]
-        return Run(steps["time"], happened, state, steps["cash"], steps["cumulative_profit"], self.limits, self.courses)
-
-    def details(self, rows: list[dict[str, Any]]) -> list[Block]:
-        drawn = min(len(rows), MOST_DRAWN)
-        moving = [name for name, own in self.steps.items() if "." in name and len(set(own[:drawn])) > 1][:_MOST_PANELS]
-        caption = f"{'The run' if drawn == len(rows) else f'The first {drawn} events'}: stocks and busy servers."
-        plot = Plot("trace", caption, partial(_paint_steps, self.steps, moving, drawn), (9, 1 + 1.1 * len(moving)))
-        cells = [
-            [f"{r['time']:.4g}", r["event"], *(str(r[n]) for n in moving[:3]), r["then"]] for r in rows[:MOST_LISTED]
-        ]
-        header = ["Time", "Event", *moving[:3], "Then"]
-        return [*[plot] * bool(moving), Table("The first events.", header, cells, f"rl{'r' * len(moving[:3])}w")]
+def _first_events(run: Run) -> tuple[list[Plot], Table]:
+    drawn = min(len(run.time), _MOST_DRAWN)
+    moving = [name for name, column in run.state.items() if len(set(column[:drawn])) > 1][:_MOST_PANELS]
+    span = "The run" if drawn == len(run.time) else f"The first {drawn} events"
+    caption = f"{span}: stocks and busy servers. A dashed line is a limit, and a cross is an arrival that was lost."
+    plot = Plot("trace", caption, partial(_paint_steps, run, moving, drawn), (9, 1.4 + 1.1 * len(moving)))
+    listed, cells = moving[:3], []
+    for n, (event, *then) in enumerate(run.happened[:_MOST_LISTED]):
+        levels = (str(run.state[name][n]) for name in listed)
+        cells.append([f"{run.time[n]:.4g}", run.words.get(event, event), *levels, "; ".join(then)])
+    table = Table("The first events.", ["Time", "Event", *listed, "Then"], cells, f"rl{'r' * len(listed)}w")
+    return [plot] if moving else [], table
 
 
 def page(data: TraceData) -> Page:
-    columns, run, name = data.columns(), data.run(), data.labels.main
+    columns, run, name = data.steps, data.run, data.labels.main
     rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
     value, exact, horizon = run.courses.values[name][-1], run.courses.exact.get(name), run.time[-1]
     if name == "profit":
@@ -87,18 +78,13 @@ def page(data: TraceData) -> Page:
     else:
         found = f"gave {name} = {amount(value)}. "
         found += f"Its exact long-run value is {amount(exact)}." if defined(exact) else "It has no exact value."
-    *plots, table = data.details(rows)
+    plots, table = _first_events(run)
     course = partial(_paint_course, run.courses, name, axis_label(name, data.labels))
     blocks: list[Block] = [
         Text(f"{counted(data.events, 'event')} in time {horizon:g} {found}", strong=True),
         Text(f"One run has no interval: use simulate for that. Seed {data.seed}. {run.courses.why_not_exact}".strip()),
         *plots,
-        Plot(
-            "running_profit" if name == "profit" else "course",
-            "The value from the start to each time.",
-            course,
-            (8, 3.4),
-        ),
+        Plot("running_profit" if name == "profit" else "course", "The value up to each time.", course, (8, 3.4)),
         table,
         *metrics.system_blocks(data.system, data.labels),
     ]
@@ -111,13 +97,24 @@ def page(data: TraceData) -> Page:
     return Page(data.title, blocks, {"trace": rows}, methods=methods, documents={"replay.html": data.replay})
 
 
-def _paint_steps(steps: dict[str, list[Any]], names: list[str], count: int, figure: "Figure") -> None:
-    for axes, name in zip(style.panels(figure, len(names), 1, "Time"), names, strict=True):
-        colour = style.BLUE if name.endswith(".level") else style.ORANGE if name.endswith(".busy") else style.RED
-        axes.fill_between(steps["time"][:count], steps[name][:count], step="post", color=colour, alpha=0.75, lw=0)
+def _paint_steps(run: Run, names: list[str], count: int, figure: "Figure") -> None:
+    losses: dict[str, list[float]] = {}
+    for time, (event, *_) in zip(run.time[:count], run.happened, strict=False):
+        if event.endswith(".lost"):
+            losses.setdefault(run.words.get(event, event), []).append(time)
+    panels = style.panels(figure, len(names) + bool(losses), 1, "Time")
+    for axes, name in zip(panels, names, strict=False):
+        part, _, kind = name.partition(".")
+        colour = {"level": style.BLUE, "busy": style.ORANGE, "blocked": style.RED}[kind]
+        axes.fill_between(run.time[:count], run.state[name][:count], step="post", color=colour, alpha=0.75, lw=0)
+        if (limit := run.limits[part]) and limit <= 2 * max(run.state[name][:count]):
+            axes.axhline(limit, color=style.GREY, ls="--", lw=1)
         axes.set_title(name.removesuffix(".level"), loc="left", fontsize=9.5, pad=2)
-        axes.set(xlim=(0, steps["time"][count - 1] or math.ulp(1)), ylim=0)
+        axes.set(xlim=(0, run.time[count - 1] or math.ulp(1)), ylim=0)
         style.whole_ticks(axes.yaxis, 3)
+    for event, times in losses.items():
+        panels[-1].plot(times, [event] * len(times), "x", color=style.RED, ms=5)
+        panels[-1].set(xlim=panels[0].get_xlim(), ylim=(len(losses) - 0.5, -0.5))
 
 
 def _paint_course(courses: CoursesData, name: str, label: str, figure: "Figure") -> None:

@@ -1,7 +1,6 @@
 """Runs the compiled model, and gives it more draws and more room for jobs when it stops for them."""
 
 import math
-from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from modelling.lowered.tables import Tabulated
 from modelling.network.structure import Seen
 from sim.compiled.kernel import run_until
 from sim.compiled.world import new_world, with_more_room
-from sim.network.clocks import Streams
+from sim.network.clocks import Setup
 from sim.network.totals import Totals, runaway
 from sim.streams import BLOCK
 
@@ -18,17 +17,11 @@ _WORK_PER_CALL = 5_000_000  # steps × the size of the model, so that Ctrl-C is 
 
 
 class FastRun:
-    """One replication. The other arguments are those of `SimPyRun`."""
+    """One replication."""
 
-    def __init__(
-        self,
-        model: Tabulated,
-        start: Sequence[int],
-        tops: Sequence[int],
-        streams: Streams,
-        most_events: Callable[[float], float],
-    ) -> None:
-        self._model, self._instance, self._most_events = model, model.instance, most_events
+    def __init__(self, model: Tabulated, setup: Setup) -> None:
+        start, tops, streams, self._most_events = setup
+        self._model, self._instance = model, model.instance
         self._world = tables, timers, self._books = new_world(model, start, tops)
         self._streams, self._run = [*streams.times, *streams.outcomes], timers.run[0]
         self._steps = max(_WORK_PER_CALL // (len(self._instance.moves) + len(tables.steps)), 10)

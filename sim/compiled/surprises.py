@@ -1,6 +1,5 @@
 """Runs the compiled model event by event, and adds up the surprises that `control_variates.py` describes."""
 
-from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +13,7 @@ from sim.compiled.control_variates import Controls
 from sim.compiled.fast_engine import FastRun
 from sim.compiled.kernel import run_until
 from sim.compiled.world import World
-from sim.network.clocks import Streams
+from sim.network.clocks import Setup
 from sim.simulator import SamplePath
 
 u = np.uint64
@@ -38,19 +37,10 @@ class Ledger(NamedTuple):
 class ControlledRun(FastRun):
     """A `FastRun` whose rows end with the surprises. If another engine's run is `shown`, the rest is from that."""
 
-    def __init__(
-        self,
-        model: Tabulated,
-        start: Sequence[int],
-        tops: Sequence[int],
-        streams: Streams,
-        most_events: Callable[[float], float],
-        controls: Controls,
-        shown: SamplePath | None,
-    ) -> None:
-        super().__init__(model, start, tops, streams, most_events)
+    def __init__(self, model: Tabulated, setup: Setup, controls: Controls, shown: SamplePath | None) -> None:
+        super().__init__(model, setup)
         events, products = len(self._books.counts), len(controls.factors)
-        room = np.ones(len(start) + 1), np.empty(products), *np.zeros((3, events))
+        room = np.ones(len(setup.start) + 1), np.empty(products), *np.zeros((3, events))
         self._shown = shown
         self._ledger = Ledger(controls.centres, controls.factors, np.zeros((events, products + 1)), *room)
 

@@ -5,7 +5,6 @@ warm-up make up for those that reach past its end, and long waits are counted as
 """
 
 import math
-from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +16,7 @@ from modelling.lowered.tables import Tabulated
 from sim.compiled.fast_engine import FastRun
 from sim.compiled.kernel import run_until
 from sim.compiled.world import World
-from sim.network.clocks import Streams
+from sim.network.clocks import Setup
 from sim.ties import TOLERANCE
 from sim.wait_counts import BINS, DOUBLINGS_BELOW, PER_DOUBLING, WaitCounts
 
@@ -52,17 +51,9 @@ _FIRST, _SIZE, _CAME, _LEFT = range(4)
 class WaitingRun(FastRun):
     """A run of a model whose last stock counts the items given to the stock at `place`."""
 
-    def __init__(
-        self,
-        model: Tabulated,
-        start: Sequence[int],
-        streams: Streams,
-        most_events: Callable[[float], float],
-        place: int,
-        event_rate: float,
-    ) -> None:
-        # The items that are there at the start count as given then.
-        super().__init__(model, (*start, start[place]), [0] * (len(start) + 1), streams, most_events)
+    def __init__(self, model: Tabulated, setup: Setup, place: int, event_rate: float) -> None:
+        start = setup.start  # the items that are there at the start count as given then
+        super().__init__(model, setup._replace(start=(*start, start[place]), tops=[0] * (len(start) + 1)))
         ring, unit = (np.zeros(64), np.zeros(64, dtype=np.int64)), 2.0**-DOUBLINGS_BELOW / (event_rate or 1)
         books = np.zeros(BINS), np.zeros(1), np.full(BINS, math.inf), np.zeros(BINS)
         self._line = Line(np.array([place, len(start)]), np.zeros(4, dtype=np.int64), *ring, unit, *books)

@@ -4,7 +4,7 @@ A *paced* clock is one whose rate can change while it runs. It draws an amount o
 at the rate of the moment. Any other clock draws a time.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +21,21 @@ class Streams(NamedTuple):
 
     times: list[Stream]
     outcomes: list[Stream]
+
+
+class Setup(NamedTuple):
+    """What any engine needs for one replication, beside the model.
+
+    Attributes:
+        start: The stocks at time zero.
+        tops: Each stock's highest counted level.
+        most_events: How many events there may be by a given time, before the run is stopped as a runaway.
+    """
+
+    start: tuple[int, ...]
+    tops: Sequence[int]
+    streams: Streams
+    most_events: Callable[[float], float]
 
 
 def is_paced(part: Arrivals | Station) -> bool:

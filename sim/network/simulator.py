@@ -21,7 +21,7 @@ from sim.compiled.survey import survey
 from sim.diagnostics.second_regimes import regime_warnings
 from sim.diagnostics.standstills import standstill_warnings
 from sim.diagnostics.unseen import tail_warnings
-from sim.network.clocks import Streams, streams_of
+from sim.network.clocks import Setup, streams_of
 from sim.network.totals import Extras
 from sim.simulator import Level, SamplePath, Simulator
 from sim.tallies import Tallies
@@ -73,8 +73,7 @@ class NetworkSimulator(Simulator):
 
     @cached_property
     def structure(self) -> Structure:
-        seen = survey(self.system, self.start)
-        return structure_of(self._instance, self.system.reach(self.start), self.start, seen)
+        return structure_of(self.system.reach(self.start), self.start, survey(self.system, self.start))
 
     @cached_property
     def _tabulated(self) -> Tabulated:
@@ -84,23 +83,23 @@ class NetworkSimulator(Simulator):
         peak = max((max(own.factors) / own.mean_factor for own in self.system.seasons.values()), default=1)
         return _FEW_EVENTS + _RUNAWAY * peak * self.event_rate * until
 
-    def run_arguments(self, replication: int) -> tuple[tuple[int, ...], list[int], Streams, Callable[[float], float]]:
+    def setup(self, replication: int) -> Setup:
         streams = streams_of(self._instance, self.seed, replication, self.streams)
-        return self.start, list(self.layout.capacities.values()), streams, self._most_events
+        return Setup(self.start, list(self.layout.capacities.values()), streams, self._most_events)
 
     def begin(self, replication: int) -> SamplePath:
         readable = None
         if self.engine == "simpy":
             from sim.network.simpy_engine import SimPyRun
 
-            readable = SimPyRun(self._instance, *self.run_arguments(replication))
+            readable = SimPyRun(self._instance, self.setup(replication))
         if self.moments:  # the compiled engine follows the same path, so it records the surprises for SimPy too
             from sim.compiled.surprises import ControlledRun
 
-            return ControlledRun(self._tabulated, *self.run_arguments(replication), self._controls, readable)
+            return ControlledRun(self._tabulated, self.setup(replication), self._controls, readable)
         from sim.compiled.fast_engine import FastRun
 
-        return readable or FastRun(self._tabulated, *self.run_arguments(replication))
+        return readable or FastRun(self._tabulated, self.setup(replication))
 
     def begin_for(self, replication: int, window: float) -> SamplePath:
         if self.engine != "fast" or self.moments or self.table is not None or self.event_rate * window < _LONG:
@@ -109,7 +108,7 @@ class NetworkSimulator(Simulator):
 
         if not suits(self.system.lowered):
             return self.begin(replication)
-        start, tops, streams, _ = self.run_arguments(replication)
+        start, tops, streams, _ = self.setup(replication)
         return OnePathRun(_one_path(self.system, start, tuple(tops)), streams, partial(self.begin, replication))
 
     def _vector_steps(self) -> float:
@@ -129,12 +128,7 @@ class NetworkSimulator(Simulator):
         from sim.compiled.waits import WaitingRun
 
         model = Tabulated(self.system.counting([self._instance.stocks[place].name]).lowered)
-
-        def begin(replication: int) -> WaitingRun:
-            start, _, streams, most_events = self.run_arguments(replication)
-            return WaitingRun(model, start, streams, most_events, place, self.event_rate)
-
-        return begin
+        return lambda replication: WaitingRun(model, self.setup(replication), place, self.event_rate)
 
     @cached_property
     def _controls(self) -> Controls:

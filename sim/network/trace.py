@@ -1,10 +1,16 @@
 """One run of a model file in SimPy, event by event. It watches through subclasses, so other runs pay nothing for it."""
 
+import math
 from collections.abc import Sequence
-from typing import NamedTuple, cast
+from functools import cached_property, lru_cache
+from typing import Any, cast
 
 from modelling.errors import FieldError
+from modelling.model import Structure
 from modelling.network.instance import Instance
+from modelling.network.network import Network
+from modelling.network.structure import structure_of
+from sim.compiled.survey import EVENTS, trial_run
 from sim.network.books import Books
 from sim.network.model import Model, Servers
 from sim.network.simpy_engine import SimPyRun
@@ -14,25 +20,10 @@ from sim.simulator import MAX_TRACED
 _MOST_LISTED = 40  # moves in one instant
 
 
-class Moment(NamedTuple):
-    """The model just after an event, and all that `then` followed in no time.
-
-    An event is known by the metric that counts it, or by words such as `desk starts`. `cumulative_profit` includes the
-    holding and running costs, which no event pays.
-    """
-
-    time: float
-    event: str
-    then: tuple[str, ...]
-    state: tuple[int, ...]
-    cash: float
-    cumulative_profit: float
-
-
 class _TracedBooks(Books):
     def __init__(self, instance: Instance, start: Sequence[int], tops: Sequence[int]) -> None:
         super().__init__(instance, start, tops)
-        self.moments: list[Moment] = []
+        self.rows: list[tuple[Any, ...]] = []
         self.happened, self._earned, self._profit = ["start"], 0.0, 0.0
         self._blocked = {instance.blocked_place(n): own.name for n, own in enumerate(instance.stations)}
 
@@ -55,11 +46,11 @@ class _TracedBooks(Books):
         self._earned += cash
 
     def note(self) -> None:
-        if len(self.moments) > 1.5 * MAX_TRACED:
+        if len(self.rows) > 1.5 * MAX_TRACED:
             raise FieldError("horizon", f"makes more than {MAX_TRACED:,} events. Keep it below {0.6 * self.now:.3g}.")
         self._profit += self._earned
         event, *then = self.happened[:_MOST_LISTED]
-        self.moments.append(Moment(self.now, event, tuple(then), tuple(self.state), self._earned, self._profit))
+        self.rows.append((self.now, event, "; ".join(then), *self.state, self._earned, self._profit))
         self.happened, self._earned = [], 0.0
 
 
@@ -83,11 +74,34 @@ class _TracedRun(SimPyRun):
     books_class, model_class = _TracedBooks, _TracedModel
 
 
-def record(simulator: NetworkSimulator, horizon: float) -> list[Moment]:
-    """Run the first replication, and give a row for its start, one for each event and one for its end."""
-    run = _TracedRun(simulator.system.instance, *simulator.run_arguments(0))
-    run.advance(horizon)
-    books = cast(_TracedBooks, run.model.books)
-    books.happened = ["end"]
-    books.note()
-    return books.moments
+@lru_cache(maxsize=16)
+def _event_rate(network: Network, start: tuple[int, ...]) -> float:
+    """On the path of the survey, which stops up to a tenth later."""
+    steady, setup = trial_run(network, start)
+    run = SimPyRun(steady.instance, setup)
+    while run.model.events <= EVENTS and run.env.peek() < math.inf:
+        run.env.step()
+    return (run.model.events - 1) / run.env.now if run.env.now else 0.0
+
+
+class TracedNetwork(NetworkSimulator):
+    """Its trial run is in SimPy too, since compiling would take many times as long as a whole trace."""
+
+    @cached_property
+    def structure(self) -> Structure:
+        return structure_of(self.system.reach(self.start), self.start, _event_rate(self.system, self.start))
+
+    def record(self, horizon: float) -> dict[str, list[Any]]:
+        """Columns that show the model just after each event, and all that `then` followed in no time.
+
+        An event is known by the metric that counts it, or by words such as `desk starts`. `cumulative_profit` includes
+        the holding and running costs, which no event pays.
+        """
+        run = _TracedRun(self.system.instance, self.setup(0))
+        run.advance(horizon)
+        books = cast(_TracedBooks, run.model.books)
+        books.happened = ["end"]
+        books.note()
+        state = (name if "." in name else f"{name}.level" for name in self.system.instance.state_names)
+        names = "time", "event", "then", *state, "cash", "cumulative_profit"
+        return dict(zip(names, map(list, zip(*books.rows, strict=True)), strict=True))

@@ -1,8 +1,7 @@
 """One run of the SimPy model, event by event. It watches from outside, so the model pays nothing for it."""
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
-from sim.plant.clocks import rates, streams
 from sim.plant.events import EVENTS, cash_per_event
 from sim.plant.simpy_engine import SimPyRun
 from sim.plant.simulator import PlantSimulator
@@ -23,30 +22,27 @@ class Step(NamedTuple):
     cumulative_profit: float
 
 
-def record(simulator: PlantSimulator, horizon: float) -> list[Step]:
-    """Run the first replication, and give a row for its start, one for each event and one for its end."""
-    system, policy, s = simulator.system, simulator.policy, simulator.system.symbols
-    run = SimPyRun(
-        system, policy, streams(system, rates(system, policy), simulator.seed, 0), simulator.start, moments=False
-    )
-    amounts, counts = cash_per_event(system, policy), run.plant.books.counts
-    steps: list[Step] = []
+class TracedPlant(PlantSimulator):
+    def record(self, horizon: float) -> list[Step]:
+        run, s = cast(SimPyRun, self.begin(0)), self.system.symbols
+        amounts, counts = cash_per_event(self.system, self.policy), run.plant.books.counts
+        steps: list[Step] = []
 
-    def note(time: float, event: str, cash: float) -> None:
-        profit = cash
-        if steps:
-            last = steps[-1]
-            holding = s.h1 * last.returns + s.h2 * last.stock_1 + s.h3 * last.stock_2
-            profit += last.cumulative_profit - holding * (time - last.time)
-        busy1, busy2, busy3 = map(int, run.busy)
-        steps.append(Step(time, event, *run.state, busy1, busy2, busy3, cash + 0.0, profit))
+        def note(time: float, event: str, cash: float) -> None:
+            profit = cash
+            if steps:
+                last = steps[-1]
+                holding = s.h1 * last.returns + s.h2 * last.stock_1 + s.h3 * last.stock_2
+                profit += last.cumulative_profit - holding * (time - last.time)
+            busy1, busy2, busy3 = map(int, run.busy)
+            steps.append(Step(time, event, *run.state, busy1, busy2, busy3, cash + 0.0, profit))
 
-    note(0.0, "start", 0.0)
-    before = counts.copy()
-    for now in run.steps(horizon):
-        for event, name in enumerate(EVENTS):
-            if counts[event] != before[event]:
-                before[event] = counts[event]
-                note(now, name, amounts[event])
-    note(horizon, "end", 0.0)
-    return steps
+        note(0.0, "start", 0.0)
+        before = counts.copy()
+        for now in run.steps(horizon):
+            for event, name in enumerate(EVENTS):
+                if counts[event] != before[event]:
+                    before[event] = counts[event]
+                    note(now, name, amounts[event])
+        note(horizon, "end", 0.0)
+        return steps
