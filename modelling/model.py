@@ -224,6 +224,10 @@ class Model(ABC):
         """The model whose rates set the default run length under this policy."""
         return self
 
+    def following(self, table: Any) -> "Model":
+        """The model to simulate with this decision table."""
+        return self
+
     def overtaking_warnings(self, stocks: Collection[str]) -> list[str]:
         """Warnings for those of these stocks whose items may leave out of order. The plant needs a policy to tell."""
         return []

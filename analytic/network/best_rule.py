@@ -35,7 +35,7 @@ class _Choices(NamedTuple):
     rewards: Floats
 
 
-def check_decided(network: Network, names: Sequence[str]) -> None:
+def _check(network: Network, names: Sequence[str]) -> None:
     """Raise `InputError` unless the best rule can be found for these activities."""
     parts = {part.name: part for part in network.instance.clocked}
     allowed = [name for name, part in parts.items() if isinstance(part, Arrivals) or part.shared]
@@ -57,6 +57,7 @@ def check_decided(network: Network, names: Sequence[str]) -> None:
 
 def best_rule(network: Network, names: Sequence[str], start: tuple[int, ...]) -> BestRule:
     """The rule covers every state that any rule can reach from this start."""
+    _check(network, names)
     choices, instance = _choices(network, names, start), network.instance
     money = float(np.median(np.abs(choices.rewards).max(axis=0))) or float(np.abs(choices.rewards).max())
     best = DecisionProcess(choices.rates, choices.rewards).solve(TOLERANCE * money / 100)

@@ -40,8 +40,8 @@ def check_controllable(system: System, levels: Triple) -> None:
         raise FieldError("max_levels", f"make {states:,} states, and control takes at most {MAX_STATES:,}. Lower them.")
 
 
-def best_rule(system: System, frame: Policy, pricing: Pricing) -> BestRule:
-    """`frame` holds the maxima, and the prices for wherever they are fixed."""
+def best_rule(system: System, frame: Policy, pricing: Pricing, start: object = None) -> BestRule:
+    """`frame` holds the maxima, and the prices for wherever they are fixed. The rule is the same for any start."""
     system = frame.apply_to(system)
     s, chain = system.symbols, build_chain(frame.levels)
     markets = np.array([_market(system, frame, n, pricing) for n in (0, 1)])

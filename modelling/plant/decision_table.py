@@ -36,6 +36,12 @@ class DecisionTable:
     def sets_prices(self) -> bool:
         return bool((self.prices != self.frame.prices).any())
 
+    @property
+    def possible(self) -> Flags:
+        """Like `actions`, for a rule that does all that it can."""
+        (R, S1, S2), (i, j, k) = self.frame.levels, np.indices(self.actions.shape[:3])
+        return np.stack([i < R, (i > 0) & (j < S1), (i > 0) & (k < S2), k < S2], axis=-1)
+
     def to_dict(self) -> dict[str, Any]:
         """Flat columns, with k changing fastest."""
         columns = dict(zip(ACTIONS, self.actions.reshape(-1, 4).T.astype(int).tolist(), strict=True))
@@ -58,8 +64,7 @@ class DecisionTable:
             prices = np.array([given["p1"], given["p2"]], dtype=float).T.reshape(*shape, 2).copy()
         except (KeyError, TypeError, ValueError):
             raise FieldError("table", "must be the decision table of a `control` result.") from None
-        i, j, k = np.indices(shape)
-        possible = np.stack([i < frame.R, (i > 0) & (j < frame.S1), (i > 0) & (k < frame.S2), k < frame.S2], axis=-1)
-        if (actions & ~possible).any() or not 0 <= prices.min() <= prices.max() < math.inf:
+        table = cls(frame, actions, prices)
+        if (actions & ~table.possible).any() or not 0 <= prices.min() <= prices.max() < math.inf:
             raise FieldError("table", "has an action that is impossible in its state, or a negative price.")
-        return cls(frame, actions, prices)
+        return table

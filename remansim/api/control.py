@@ -2,14 +2,16 @@
 
 import re
 from collections.abc import Iterable
-from typing import Unpack
+from functools import partial
+from typing import Any, Unpack
 
+from analytic.network.best_rule import best_rule
+from analytic.plant import best_rule as plant_rule
 from experiments.studies import control as study
-from experiments.studies.plant import control as plant_study
+from experiments.studies.control import Problem
 from modelling.errors import FieldError
 from modelling.expressions.parsing import plain_name
 from modelling.network.network import Network
-from modelling.plant.policy import Policy
 from modelling.plant.scenario import Scenario
 from remansim.api.arguments import (
     LevelsLike,
@@ -21,10 +23,16 @@ from remansim.api.arguments import (
     policy_from,
 )
 from remansim.api.execution import execution
+from remansim.api.good_policy import best_base_stock
 from remansim.api.simulation_options import SimulationOptions, plan_from, plan_inputs
 from validation.confirmed_rule import Control, confirm
 
 _REPLICATIONS = 200
+_PRICINGS: dict[str, plant_rule.Pricing] = {
+    "decisions": "fixed",
+    "prices_in_stock": "in stock",
+    "prices_in_stock_outs": "always",
+}
 
 
 def control(
@@ -52,39 +60,34 @@ def control(
     """
     case = case_from(scenario, policy)
     if isinstance(case, Scenario) and decide is None:
-        return _for_the_plant(case, max_levels, policy, bool(state_prices), seed, runs)
-    if state_prices:
+        problem, inputs = _of_the_plant(case, max_levels, policy, bool(state_prices))
+    elif state_prices:
         raise FieldError("state_prices", "is for the paper's plant, without decide.")
-    network = case if isinstance(case, Network) else network_from(case, policy)
-    own = policy_from(network, policy if network is case else None)
+    elif isinstance(case, Scenario):
+        problem, inputs = _of_a_model(network_from(case, policy), max_levels, None, decide)
+    else:
+        problem, inputs = _of_a_model(case, max_levels, policy, decide)
+    plan, options = plan_from(problem.model, problem.frame, runs, usual_count=_REPLICATIONS, many_cases=True)
+    with execution("control", inputs | plan_inputs(plan), seed, options) as run:
+        return run.finish(confirm(study.control(problem, plan, run.seed, run.workers)))
+
+
+def _of_a_model(network: Network, max_levels: Any, policy: Any, decide: Any) -> tuple[Problem, dict[str, Any]]:
+    """The problem, and the arguments that would make it again."""
+    usual = policy_from(network, policy)
     given = {} if max_levels is None else network.given_maxima(max_levels)
     words = " ".join(map(str, [decide] if isinstance(decide, str) else decide or ()))
     names = list(dict.fromkeys(re.findall(r"[^,;\s]+", plain_name(words))))
-    plan, options = plan_from(network, own, runs, usual_count=_REPLICATIONS, many_cases=True)
-
-    inputs = {"scenario": network.to_dict(), "max_levels": given or None, "decide": names, "policy": own.to_dict()}
-    with execution("control", inputs | plan_inputs(plan), seed, options) as run:
-        return run.finish(
-            confirm(study.control(network, own, own.replace(**given), names, plan, run.seed, run.workers))
-        )
+    frame = usual.replace(**given)
+    inputs = {"scenario": network.to_dict(), "max_levels": given or None, "decide": names, "policy": usual.to_dict()}
+    return Problem(network, usual, frame, {"decisions": partial(best_rule, network.under(frame), names)}), inputs
 
 
-def _for_the_plant(
-    case: Scenario,
-    max_levels: LevelsLike | None,
-    policy: PolicyLike | None,
-    state_prices: bool,
-    seed: int | None,
-    runs: SimulationOptions,
-) -> Control:
+def _of_the_plant(case: Scenario, max_levels: Any, policy: Any, state_prices: bool) -> tuple[Problem, dict[str, Any]]:
     maxima, priced = maxima_from(case, max_levels), None if policy is None else policy_from(case, policy)
-    plan, options = plan_from(case.system, Policy(*maxima.levels, 0, 0), runs, usual_count=_REPLICATIONS)
-
-    inputs = {
-        "scenario": case.to_dict(),
-        "max_levels": maxima.to_dict(),
-        "policy": priced.to_dict() if priced else None,
-    }
-    with execution("control", inputs | {"state_prices": state_prices, **plan_inputs(plan)}, seed, options) as run:
-        found = plant_study.control(case.system, maxima, priced, state_prices, plan, run.seed, run.workers)
-        return run.finish(confirm(found))
+    plant_rule.check_controllable(case.system, maxima.levels)
+    usual = best_base_stock(case.system, maxima, priced)
+    frame, gains = usual.replace(**maxima.to_dict()), list(_PRICINGS) if state_prices else ["decisions"]
+    solvers = {gain: partial(plant_rule.best_rule, case.system, frame, _PRICINGS[gain]) for gain in gains}
+    inputs = {"scenario": case.to_dict(), "max_levels": maxima.to_dict(), "policy": priced and priced.to_dict()}
+    return Problem(case.system, usual, frame, solvers), inputs | {"state_prices": state_prices}

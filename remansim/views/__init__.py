@@ -23,7 +23,7 @@ COMMANDS = {
     "sweep": ("sweep", "SweepData"),
     "sensitivity": ("paper.sensitivity", "SensitivityData"),
     "tune": ("paper.tune", "TuningData"),
-    "control": ("control", "ModelControlData"),
+    "control": ("control", "ControlData"),
     "transient": ("transient", "TransientData"),
     "fit": ("fit", "FitData"),
     "check": ("check", "CheckData"),
@@ -31,18 +31,17 @@ COMMANDS = {
     "trace": ("trace", "TraceData"),
     "reproduce": ("paper.reproduce", "ReproductionData"),
 }
-# These results of the paper's plant have shapes of their own.
-_OF_THE_PLANT = {"control": ("plant.control", "PlantControlData")}
 
 
 def load(command: str, data: dict[str, Any]) -> "ResultData":
-    """A result's JSON in its declared shape. A result without labels, as in release 0.1.0, is of the paper's plant."""
-    from remansim.views.plant.results import in_general_form
+    """A result's JSON in its declared shape."""
+    (view, name), saved = COMMANDS[command], strict(data)
+    if not saved.get("labels", {}).get("title"):  # only a model file has a name
+        from remansim.views.plant.results import in_general_form
 
-    is_of_the_plant = not data.get("labels", {}).get("title")  # only a model file has a name
-    view, name = (COMMANDS | _OF_THE_PLANT if is_of_the_plant else COMMANDS)[command]
+        saved = in_general_form(command, saved)
     shape: type[ResultData] = getattr(import_module(f"remansim.views.{view}"), name)
-    return shape.load(in_general_form(command, strict(data)) if is_of_the_plant else strict(data))
+    return shape.load(saved)
 
 
 def page_of(command: str, result: "ResultData") -> Page:

@@ -1,4 +1,4 @@
-"""Where one action of a decision table switches between yes and no."""
+"""How one column of a decision table changes with the state, and where an action switches between yes and no."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -23,12 +23,11 @@ class Switching:
 
     def __init__(
         self,
-        name: str,
         states: Mapping[str, Sequence[int]],
-        actions: Sequence[int | None],
+        actions: Sequence[float | None],
         shares: Mapping[str, Sequence[float]],
     ) -> None:
-        self.name, every = name, np.array(actions, dtype=float)
+        every = np.array(actions, dtype=float)
         self._acts = every[possible := ~np.isnan(every)]
         self._states = {part: np.array(column)[possible] for part, column in states.items()}
         self._weights = np.ones(len(self._acts))
@@ -43,9 +42,10 @@ class Switching:
         return distinct_rows(keys)[1]
 
     def _unexplained(self, parts: Sequence[str]) -> float:
+        """The action's sum of squares within the groups of states that agree in these parts."""
         group = self._groups(parts)
-        yes, no = (np.bincount(group, self._weights * side) for side in (self._acts, 1 - self._acts))
-        return float((yes * no / (yes + no)).sum())
+        means = np.bincount(group, self._weights * self._acts) / np.bincount(group, self._weights)
+        return float(self._weights @ (self._acts - means[group]) ** 2)
 
     def in_words(self) -> str:
         if not self._acts.any() or self._acts.all():
@@ -72,7 +72,7 @@ class Switching:
             elif self._acts[n]:
                 held = {part: None if part == along else int(own[n]) for part, own in self._states.items()}
                 ends = dict.fromkeys(("first level", "last level"), int(levels[n]))
-                found.append({"the action": self.name, "runs along": along, **ends, **held})
+                found.append({"runs along": along, **ends, **held})
             last = group[n] if self._acts[n] else None
         return found
 

@@ -64,7 +64,8 @@ def _first_events(run: Run) -> tuple[list[Plot], Table]:
     for n, (event, *then) in enumerate(run.happened[:_MOST_LISTED]):
         levels = (str(run.state[name][n]) for name in listed)
         cells.append([f"{run.time[n]:.4g}", run.words.get(event, event), *levels, "; ".join(then)])
-    table = Table("The first events.", ["Time", "Event", *listed, "Then"], cells, f"rl{'r' * len(listed)}w")
+    names = [name.removesuffix(".level") for name in listed]
+    table = Table("The first events.", ["Time", "Event", *names, "Then"], cells, f"rl{'r' * len(listed)}w")
     return [plot] if moving else [], table
 
 

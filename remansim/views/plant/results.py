@@ -3,11 +3,17 @@
 import itertools
 from typing import Any
 
+import numpy as np
+
+from modelling.plant.decision_table import DecisionTable
 from modelling.plant.metrics import LABELS, STOCKS
 from modelling.plant.names import CLOCKS
+from remansim.output.numbers import amount, levels_text
+from remansim.views.control import Rule
 from remansim.views.replay import CoursesData, Run
 from sim.plant.events import EVENTS
 
+_ACTIONS = ("Accept a return", "Refurbish", "Remanufacture", "Manufacture")
 _SERVERS = CLOCKS[3:]
 _NAMES = [f"{name}.{end}" for name in ("returned", "demand1", "demand2") for end in ("flow", "lost")]
 _GENERAL = dict(zip(EVENTS, [*_NAMES, *(f"{server}.flow" for server in _SERVERS)], strict=True))  # as in the diagram
@@ -16,7 +22,21 @@ _GENERAL = dict(zip(EVENTS, [*_NAMES, *(f"{server}.flow" for server in _SERVERS)
 def in_general_form(command: str, saved: dict[str, Any]) -> dict[str, Any]:
     """A result without labels is from release 0.1.0."""
     saved = {"labels": LABELS} | saved
+    if command == "control":
+        return saved | {"own_rule": saved["base_stock"], "rule": _rule(saved)}
     return saved | {"run": _run(saved)} if command == "trace" else saved
+
+
+def _rule(saved: dict[str, Any]) -> Rule:
+    table = DecisionTable.read(saved["table"])
+    states, columns = table.columns()
+    chosen = np.where(table.possible, table.actions, np.nan).reshape(-1, len(_ACTIONS))
+    actions = dict(zip(_ACTIONS, chosen.T.tolist(), strict=True))
+    prices = {name: columns[name] for name in ("p1", "p2") if table.sets_prices}
+    levels = {name: column.tolist() for name, column in states.items()}
+    fixed = f"at prices {amount(table.frame.p1)} and {amount(table.frame.p2)}"
+    scope = f"within {levels_text(saved['policy'], LABELS)}, {'with prices by the state' if prices else fixed}"
+    return Rule(levels, actions, prices, columns, "the best base-stock policy", scope)
 
 
 def _run(saved: dict[str, Any]) -> Run:

@@ -1,1 +1,0 @@
-"""Studies that take only the paper's plant."""
