@@ -136,7 +136,7 @@ def _changes(lowered: Lowered, possible: Collection[str]) -> list[list[int]]:
     shared = {timing.busy for timing in lowered.clocks if timing.is_shared}  # their jobs only follow the stocks
     places = range(len(lowered.instance.stocks) + len(lowered.instance.stations))
     branches = (branch for activity in lowered.activities for branch in activity.branches)
-    steps = (branch.changes for branch in branches if branch.event is None or branch.event in possible)
+    steps = (branch.changes for branch in branches if not branch.event or branch.event in possible)
     return [[0 if place in shared else step.get(place, 0) for place in places] for step in steps]
 
 

@@ -17,6 +17,7 @@ from analytic.network.tables import Layout, Scratch
 from analytic.solvers.classes import Classes, solve_classes
 from modelling.arrays import Flags, Floats
 from modelling.lowered.activities import Lowered
+from modelling.network.instance import with_derived
 
 _BLOCK = 4096  # states, whose levels as real numbers fit in the cache
 
@@ -154,7 +155,7 @@ class Truncation:
             values[f"{move.name}.flow"] = math.fsum(values[outcome.metric] for outcome in move.outcomes)
             values[f"{move.name}.cash"] = math.fsum(cash[move.name])
             parts += cash[move.name]
-        return instance.with_derived(values | {"profit": math.fsum(parts) + 0.0})
+        return with_derived(instance.derived, values | {"profit": math.fsum(parts) + 0.0})
 
     @cached_property
     def long_run_values(self) -> dict[str, float]:

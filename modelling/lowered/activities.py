@@ -42,13 +42,13 @@ class Branch(NamedTuple):
     """One way in which an activity can end.
 
     Attributes:
-        event: The metric that counts it. A start has none.
+        event: The metric that counts it. That of a start is empty.
         chance: None for the last, which takes the rest.
         cash: The amounts that it earns, or if it `pays`, costs. They are worked out before the updates.
         updates: Pairs of a place and what is added to it, in order.
     """
 
-    event: str | None
+    event: str
     chance: Formula | None
     room: tuple[Limit, ...]
     cash: tuple[Formula, ...]
@@ -134,10 +134,12 @@ class Lowered:
         self.clocks = [self._arrivals(number, part) for number, part in enumerate(instance.arrivals)]
         self.clocks += [self._station(number, part) for number, part in enumerate(instance.stations)]
         reserved = [timing for timing in self.clocks if timing.activities[0].kind == Kind.FINISH]
+        self.rules = [self._whole(Kind.RULE, rule, None) for rule in instance.rules]
+        self._starts = {timing.activities[0].clock: _start(timing) for timing in reserved}
         self.instant = [
             *(replace(timing.activities[0], kind=Kind.DELIVERY) for timing in reserved if timing.can_block),
-            *(self._whole(Kind.RULE, rule, None) for rule in instance.rules),
-            *map(_start, reserved),
+            *self.rules,
+            *self._starts.values(),
         ]
 
     @cached_property
@@ -162,15 +164,18 @@ class Lowered:
         stations = self.clocks[len(self.instance.arrivals) :]
         return any(state[own.busy or 0] > state[own.blocked or 0] and own.part.clock.rate_in(state) for own in stations)
 
+    def at_the_start(self, activity: Activity) -> Amounts:
+        """The updates with which a job of this activity began, if any."""
+        return self._starts[activity.clock].branches[0].updates if activity.clock in self._starts else ()
+
     def stock_changes(self) -> Ints:
         """A row for each event, with what it adds to each stock. What a job takes as it starts counts with its end."""
-        taken = {own.clock: own.branches[0].updates for own in self.instant if own.kind == Kind.START}
         rows = {event: row for row, event in enumerate(self.counted)}
         changes = np.zeros((len(rows), len(self.instance.state_names)), dtype=np.int64)
         for activity in (own for own in self.activities if own.kind not in (Kind.START, Kind.DELIVERY)):
             for branch in activity.branches:
-                for place, change in (*taken.get(activity.clock, ()), *branch.updates):
-                    changes[rows[branch.event or ""], place] += change
+                for place, change in (*self.at_the_start(activity), *branch.updates):
+                    changes[rows[branch.event], place] += change
         return changes[:, : len(self.instance.stocks)]
 
     def _branches(self, move: Move, takes: Amounts, then: Amounts = ()) -> tuple[Branch, ...]:
@@ -209,7 +214,7 @@ def _start(timing: Timing) -> Activity:
     """A reserved station takes what a job needs as it starts."""
     move, busy = timing.part.move, timing.busy or 0
     needs = (Limit(busy, 0, timing.servers - 1), *_enough(move))
-    branch = Branch(None, None, (), (), (*_removed(move.takes), (busy, 1)))
+    branch = Branch("", None, (), (), (*_removed(move.takes), (busy, 1)))
     return Activity(Kind.START, move, timing.activities[0].clock, needs, _when(move), (branch,))
 
 

@@ -107,8 +107,7 @@ class Reach:
         return [own.move.name for own in self._own_activities() if f"{own.move.name}.flow" not in self.flows]
 
     def _own_activities(self) -> list[Activity]:
-        rules = (activity for activity in self.lowered.instant if activity.kind == Kind.RULE)
-        return [*(timing.activities[0] for timing in self.lowered.clocks), *rules]
+        return [*(timing.activities[0] for timing in self.lowered.clocks), *self.lowered.rules]
 
     def warnings(self) -> list[str]:
         """A sentence for each activity that can never happen, with the cause."""

@@ -150,14 +150,14 @@ class Tabulated:
 
     def _activity(self, activity: Activity) -> tuple[int, ...]:
         branch = activity.branches[0]
-        first = self._add_branch(branch) if activity.kind == Kind.START else self._events[branch.event or ""]
+        first = self._add_branch(branch) if activity.kind == Kind.START else self._events[branch.event]
         clock, needs = NONE if activity.clock is None else activity.clock, self._add_limits(activity.needs)
         return activity.kind, clock, self._value(activity.when), *needs, first, first + len(activity.branches)
 
     def _clock(self, timing: Timing, first_activity: int) -> tuple[int, ...]:
         places = [NONE if place is None else place for place in (timing.busy, timing.blocked)]
         counts: list[Amounts] = [((place, change),) if place != NONE else () for place in places for change in (1, -1)]
-        branches = [self._add_branch(Branch(None, None, (), (), updates)) for updates in counts]
+        branches = [self._add_branch(Branch("", None, (), (), updates)) for updates in counts]
         rate = self._program(timing.part.clock.rate, timing.part.clock.rate_in)
         return first_activity, rate, int(min(timing.servers, UNLIMITED)), *places, *branches
 

@@ -5,9 +5,9 @@ blocked servers. Blocked servers count as busy too. Stocks are known by their pl
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple, NoReturn
 
 from modelling.distributions import Distribution
@@ -24,6 +24,7 @@ Amounts = tuple[tuple[int, int], ...]  # pairs of a stock's place and a count ab
 
 CHANCE_ROUNDING = 1e-12  # chances may add up to this much more than 1
 _MOST_NAMED = 12
+function_of = lru_cache(maxsize=4096)(as_function)
 
 
 def state_text(names: Sequence[str], state: State) -> str:
@@ -178,6 +179,19 @@ class Station(NamedTuple):
     starts_jobs: bool
 
 
+def with_derived(derived: Iterable[tuple[str, Node]], values: Mapping[str, float]) -> dict[str, float]:
+    """These values, and the metrics derived from them. One that divides by zero, or rests on one that does, is NaN."""
+    known, undefined = dict(values), set[str]()
+    for name, tree in derived:
+        try:
+            known[name] = math.nan if undefined and undefined & {*keys_in(tree)} else function_of(tree)(known)
+        except Undefined:
+            known[name] = math.nan
+        if math.isnan(known[name]):
+            undefined.add(name)
+    return known
+
+
 @dataclass(frozen=True)
 class Instance:
     """The parts of a model, each kind in file order.
@@ -230,20 +244,6 @@ class Instance:
 
     def state_text(self, state: State) -> str:
         return state_text(self.state_names, state)
-
-    def with_derived(self, values: Mapping[str, float]) -> dict[str, float]:
-        """These values, and the derived metrics. One that divides by zero, or rests on one that does, is NaN.
-
-        `values` needs every other metric, and each of the `averages`.
-        """
-        known = dict(values)
-        for name, tree in self.derived:
-            defined = not any(math.isnan(known[str(key)]) for key in keys_in(tree))
-            try:
-                known[name] = as_function(tree)(known) if defined else math.nan
-            except Undefined:
-                known[name] = math.nan
-        return known
 
     def endless(self, move: Move, state: State) -> InputError:
         """The error for instant moves that never end. `move` is that of the last rule or start."""

@@ -5,17 +5,17 @@ trial run has `Seen`. Where that saw nothing, bounds from the file are used.
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from modelling.expressions.arithmetic import Undefined, as_function
 from modelling.expressions.parsing import Node, keys_in
 from modelling.expressions.ranges import Range, range_of
+from modelling.lowered.activities import Activity, Branch, Timing
 from modelling.lowered.reach import Reach
 from modelling.model import ClockFacts, DerivedFacts, FlowFacts, StockFacts, Structure
-from modelling.network.instance import Arrivals, Formula, Instance, Move, Station
+from modelling.network.instance import Formula, Instance, with_derived
 
 _MOST_COUNTED = 10_000  # levels of one stock whose share of time is counted one by one
 _ALWAYS_COUNTED = 100
@@ -41,70 +41,56 @@ def structure_of(reach: Reach, start: Sequence[int], seen: Seen | float = 0.0) -
     """`seen` may be only the rate of events, or zero if nothing has been run."""
     first = [*start, *[0] * (len(reach.ranges) - len(start))]
     seen = seen if isinstance(seen, Seen) else Seen(seen, {}, first, first, {})
-    return _Facts(reach.lowered.instance, reach, seen).structure()
+    return _Facts(reach, seen).structure()
 
 
-@dataclass(frozen=True)
 class _Facts:
-    instance: Instance
-    reach: Reach
-    seen: Seen
+    def __init__(self, reach: Reach, seen: Seen) -> None:
+        self.reach, self.seen, self.lowered, self.instance = reach, seen, reach.lowered, reach.lowered.instance
+        # States well beyond those that were seen are taken to be too rare to matter.
+        self._likely, self._near = self._ranges(lambda level: 3 * level + 30), self._ranges(lambda level: level + 1)
+        self._rates = [self._usual_rate(timing) for timing in self.lowered.clocks]
+        running = (1 if timing.busy is None else max(seen.means[timing.busy], 1) for timing in self.lowered.clocks)
+        rings = [rate * jobs for rate, jobs in zip(self._rates, running, strict=True)]
+        self._event_rate = seen.event_rate or sum(rings)
+        # Each activity that makes a move, with the name of its part and how often it could happen.
+        self._moves = [
+            (timing.part.name, activity, rate)
+            for timing, rate in zip(self.lowered.clocks, rings, strict=True)
+            for activity in timing.activities
+            if not activity.branches[0].pays
+        ]
+        self._moves += [(rule.move.name, rule, self._event_rate) for rule in self.lowered.rules]
 
     def _ranges(self, beyond: Callable[[int], int]) -> list[Range]:
         pairs = zip(self.reach.ranges, self.seen.highest, strict=True)
         return [(low, min(high, beyond(seen))) for (low, high), seen in pairs]
 
-    @cached_property
-    def _likely(self) -> list[Range]:
-        """States well beyond those that were seen are taken to be too rare to matter."""
-        return self._ranges(lambda seen: 3 * seen + 30)
-
-    @cached_property
-    def _clocked(self) -> list[tuple[Arrivals | Station, float, float]]:
-        """Each source of arrivals and each station, with its clock's usual rate and how many clocks usually run."""
-        instance, found, near = self.instance, [], self._ranges(lambda seen: seen + 1)
-        for number, part in enumerate(instance.clocked, start=-len(instance.arrivals)):
-            if (steady := part.clock.steady_rate) is None and part.name in self.seen.rates:
-                rate = self.seen.rates[part.name]
-            else:
-                bounds = (range_of(part.clock.rate, ranges)[1] for ranges in (near, self._likely))
-                rate = steady or next((bound for bound in bounds if 0 < bound < math.inf), 0.0)
-                rate *= part.clock.seasons.mean_factor if part.clock.seasons else 1
-            if steady is None and not rate and f"{part.name}.flow" in self.reach.flows:
-                rate = self.seen.event_rate or 1.0
-            found.append((part, rate, max(self.seen.means[instance.busy_place(number)], 1) if number >= 0 else 1))
-        return found
-
-    @cached_property
-    def _event_rate(self) -> float:
-        return self.seen.event_rate or sum(rate * running for _, rate, running in self._clocked)
-
-    @cached_property
-    def _moves(self) -> list[tuple[str, Move, float]]:
-        """Each move, with the name of its activity and how often it could be made."""
-        found = [
-            (part.name, move, rate * running)
-            for part, rate, running in self._clocked
-            for move in (part.move, *getattr(part, "otherwise", ()))
-        ]
-        return found + [(rule.name, rule, self._event_rate) for rule in self.instance.rules]
+    def _usual_rate(self, timing: Timing) -> float:
+        name, clock = timing.part.name, timing.part.clock
+        if clock.steady_rate is None and name in self.seen.rates:
+            return self.seen.rates[name]
+        bounds = (range_of(clock.rate, ranges)[1] for ranges in (self._near, self._likely))
+        rate = clock.steady_rate or next((bound for bound in bounds if 0 < bound < math.inf), 0.0)
+        rate *= clock.seasons.mean_factor if clock.seasons else 1
+        if clock.steady_rate is None and not rate and f"{name}.flow" in self.reach.flows:
+            return self.seen.event_rate or 1.0
+        return rate
 
     def structure(self) -> Structure:
-        instance = self.instance
-        clocks = {part.name: self._clock(part, rate) for part, rate, _ in self._clocked}
-        averages = {key: self._range(formula) for key, formula in instance.averages}
-        averages["running_cost"] = self._range(instance.running_cost)
-        for number, station in enumerate(instance.stations):
-            averages[f"{station.name}.blocked"] = self._likely[instance.blocked_place(number)]
+        timings = self.lowered.clocks
+        averages = {key: self._range(formula) for key, formula in self.instance.averages}
+        averages["running_cost"] = self._range(self.instance.running_cost)
+        averages |= {f"{own.part.name}.blocked": self._likely[own.blocked] for own in timings if own.blocked}
         return Structure(
-            clocks,
+            {timing.part.name: self._clock(timing, rate) for timing, rate in zip(timings, self._rates, strict=True)},
             self._stocks(),
             self._flows(),
             self._money(),
             self._event_rate,
             averages=averages,
-            derived=_derived(instance),
-            has_chances=any(len(move.outcomes) > 1 for _, move, _ in self._moves),
+            derived=_derived(self.instance),
+            has_chances=any(len(activity.branches) > 1 for activity in self.lowered.activities),
         )
 
     def _range(self, formula: Formula) -> Range:
@@ -115,76 +101,74 @@ class _Facts:
         low = low if math.isfinite(low) else min(high, 1) - 1
         return low, high if math.isfinite(high) else low + 1
 
-    def _clock(self, part: Arrivals | Station, rate: float) -> ClockFacts:
-        clock, steady = part.clock, part.clock.steady_rate is not None
-        if isinstance(part, Arrivals):
-            flows = (f"{part.name}.flow", *(move.name for move in part.otherwise), f"{part.name}.lost")
+    def _clock(self, timing: Timing, rate: float) -> ClockFacts:
+        name, clock = timing.part.name, timing.part.clock
+        flows, steady = (f"{name}.flow", *_refusals(timing)), clock.steady_rate is not None
+        if timing.blocked is None:
             return ClockFacts(rate, clock.distribution, flows, steady=steady)
-        may_block = self.reach.ranges[self.instance.state_names.index(f"{part.name}.blocked")][1] > 0
-        return ClockFacts(
-            rate,
-            clock.distribution,
-            (f"{part.name}.flow",),
-            f"{part.name}.busy",
-            part.shared,
-            steady=steady and not (may_block or clock.seasons),
-            servers=math.inf if part.servers is None else part.servers,
-        )
+        steady = steady and not (self.reach.ranges[timing.blocked][1] or clock.seasons)
+        servers = getattr(timing.part, "servers", None)
+        limit = math.inf if servers is None else servers
+        return ClockFacts(rate, clock.distribution, flows, f"{name}.busy", timing.is_shared, steady, limit)
 
     def _stocks(self) -> dict[str, StockFacts]:
-        movers: list[dict[str, float]] = [{} for _ in self.instance.stocks]
-        holds_jobs = {station.name for station in self.instance.stations if not station.shared}
-        for name, move, rate in self._moves:
-            for outcome in move.outcomes:
-                taken, given = dict(move.takes), dict(outcome.gives)
-                for stock in taken | given:
-                    if name in holds_jobs or taken.get(stock) != given.get(stock):
-                        share = self._chance(move, outcome.metric) * (outcome.metric in self.reach.flows)
-                        movers[stock][outcome.metric] = rate * share
-        found = {}
-        for n, (name, *_) in enumerate(self.instance.stocks):
-            highest = self.reach.ranges[n][1]
-            counted = highest if highest <= _ALWAYS_COUNTED else min(self._likely[n][1], _MOST_COUNTED)
-            found[name] = StockFacts(highest, tuple(movers[n]), sum(movers[n].values()), int(counted))
-        return found
+        movers: dict[int, dict[str, float]] = defaultdict(dict)
+        for _, activity, rate in self._moves:
+            held = dict(self.lowered.at_the_start(activity))  # for a while, even if they are given back
+            for branch in activity.branches:
+                share = self._chance(activity, branch) * (branch.event in self.reach.flows)
+                for place in held.keys() | {place for place, change in branch.changes.items() if change}:
+                    movers[place][branch.event] = rate * share
+        stocks = {}
+        for place, stock in enumerate(self.instance.stocks):
+            highest = self.reach.ranges[place][1]
+            counted = highest if highest <= _ALWAYS_COUNTED else min(self._likely[place][1], _MOST_COUNTED)
+            stocks[stock.name] = StockFacts(highest, tuple(movers[place]), sum(movers[place].values()), int(counted))
+        return stocks
 
-    def _chance(self, move: Move, metric: str) -> float:
-        """An upper bound on the chance of this outcome."""
-        chances = {o.metric: range_of(o.chance.tree, self._likely) for o in move.outcomes if o.chance}
-        most = chances[metric][1] if metric in chances else 1 - sum(max(low, 0) for low, _ in chances.values())
+    def _chance(self, activity: Activity, branch: Branch) -> float:
+        """An upper bound on the chance of this branch."""
+        chances = {own.event: range_of(own.chance.tree, self._likely) for own in activity.branches if own.chance}
+        most = chances[branch.event][1] if branch.chance else 1 - sum(max(low, 0) for low, _ in chances.values())
         return min(most, 1.0) if most > 0 else 1.0
 
     def _flows(self) -> dict[str, FlowFacts]:
-        def most(metric: str, rate: float) -> float:
-            return rate * (metric in self.reach.flows)
-
-        found, stocks = {}, self.instance.stocks
-        for name, move, rate in self._moves:
-            for metric in (f"{name}.flow", *(outcome.metric for outcome in move.outcomes)):
-                found[metric] = FlowFacts(most(metric, rate))
-        for part, rate, _ in self._clocked:
-            if isinstance(part, Arrivals):
-                move, own = part.move, part.move.outcomes[0]
-                limits = [*(stock for stock, _ in (*move.takes, *own.gives)), *map(int, keys_in(move.when.tree))]
-                refuser = next((stocks[n].name for n in limits if n < len(stocks)), None)
-                for metric in (*(other.name for other in part.otherwise), f"{part.name}.lost"):
-                    found[metric] = FlowFacts(most(metric, rate), refuser, own.metric)
-        return found
+        flows, stocks = {}, self.instance.stocks
+        for name, activity, rate in self._moves:
+            for metric in (f"{name}.flow", *(branch.event for branch in activity.branches)):
+                flows[metric] = FlowFacts(rate * (metric in self.reach.flows))
+        for timing, rate in zip(self.lowered.clocks, self._rates, strict=True):
+            first, usual = timing.activities[0], timing.activities[0].branches[0]
+            read = [*(place for place, _ in usual.updates), *map(int, keys_in(first.move.when.tree))]
+            refuser = next((stocks[place].name for place in read if place < len(stocks)), None)
+            for metric in _refusals(timing):
+                flows[metric] = FlowFacts(rate * (metric in self.reach.flows), refuser, usual.event)
+        return flows
 
     def _money(self) -> dict[str, dict[str, float]]:
         """Cash that depends on the state gets the weight of its largest size."""
+        money: dict[str, dict[str, float]] = {}
+        for event, branch in self.lowered.counted.items():
+            largest = sum(max(self._range(amount), key=abs) for amount in branch.cash)
+            money.setdefault(f"{event.partition('.')[0]}.cash", {})[event] = -largest if branch.pays else largest
+        money |= {f"{stock.name}.cost": {f"{stock.name}.mean": stock.holding_cost} for stock in self.instance.stocks}
+        return money | {"running_cost": {"running_cost": 1.0}}
 
-        def largest(*formulas: Formula) -> float:
-            return sum(max(self._range(formula), key=abs) for formula in formulas)
 
-        found: dict[str, dict[str, float]] = {}
-        for name, move, _ in self._moves:
-            weights = found.setdefault(f"{name}.cash", {})
-            weights |= {outcome.metric: largest(move.cash, outcome.cash) for outcome in move.outcomes}
-        for arrivals in self.instance.arrivals:
-            found[f"{arrivals.name}.cash"][f"{arrivals.name}.lost"] = -largest(arrivals.lost_cost)
-        found |= {f"{stock.name}.cost": {f"{stock.name}.mean": stock.holding_cost} for stock in self.instance.stocks}
-        return found | {"running_cost": {"running_cost": 1.0}}
+def _refusals(timing: Timing) -> list[str]:
+    """The events of arrivals that cannot make their own move."""
+    return [activity.branches[0].event for activity in timing.activities[1:]]
+
+
+def _derived(instance: Instance) -> dict[str, DerivedFacts]:
+    needs: dict[str, dict[str, Node]] = {}
+    facts: dict[str, DerivedFacts] = {}
+    for name, tree in instance.derived:
+        keys = [str(key) for key in keys_in(tree)]
+        needs[name] = {step: its_tree for key in keys for step, its_tree in needs.get(key, {}).items()} | {name: tree}
+        parts = (part for key in keys for part in (facts[key].parts if key in facts else (key,)))
+        facts[name] = DerivedFacts(tuple(dict.fromkeys(parts)), _Steps(tuple(needs[name].items())))
+    return facts
 
 
 @dataclass(frozen=True)
@@ -193,29 +177,5 @@ class _Steps:
 
     steps: tuple[tuple[str, Node], ...]
 
-    @cached_property
-    def _functions(self) -> list[tuple[str, Callable[[Any], float]]]:
-        return [(name, as_function(tree)) for name, tree in self.steps]
-
     def __call__(self, values: Mapping[str, float]) -> float:
-        known = dict(values)
-        try:
-            for name, function in self._functions:
-                known[name] = function(known)
-        except Undefined:
-            return math.nan
-        return known[self.steps[-1][0]]
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {"steps": self.steps}
-
-
-def _derived(instance: Instance) -> dict[str, DerivedFacts]:
-    needs: dict[str, dict[str, Node]] = {}
-    found: dict[str, DerivedFacts] = {}
-    for name, tree in instance.derived:
-        keys = [str(key) for key in keys_in(tree)]
-        needs[name] = {step: its_tree for key in keys for step, its_tree in needs.get(key, {}).items()} | {name: tree}
-        parts = (part for key in keys for part in (found[key].parts if key in found else (key,)))
-        found[name] = DerivedFacts(tuple(dict.fromkeys(parts)), _Steps(tuple(needs[name].items())))
-    return found
+        return with_derived(self.steps, values)[self.steps[-1][0]]
