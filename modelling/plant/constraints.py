@@ -1,13 +1,9 @@
 """The prices that the plant allows, and those that an optimiser may choose."""
 
-from typing import TYPE_CHECKING
-
 from modelling.errors import FieldError, InputError
+from modelling.plant.parameters import Parameters
 from modelling.plant.policy import Policy
 from modelling.region import Continuous, Gap, Region, Whole
-
-if TYPE_CHECKING:
-    from modelling.plant.system import System
 
 # Closing a stock altogether is often a separate peak of profit, so climbs over (R, S1, S2) also start there.
 _STARTS = ((2, 2, 2), (8, 6, 6), (0, 0, 0), (0, 0, 3), (3, 0, 3), (3, 3, 0))
@@ -15,7 +11,7 @@ _STARTS = ((2, 2, 2), (8, 6, 6), (0, 0, 0), (0, 0, 3), (3, 0, 3), (3, 3, 0))
 _LINKED = ((0, 1),)
 
 
-def check_demand(system: "System", policy: Policy) -> None:
+def check_demand(system: Parameters, policy: Policy) -> None:
     """Refuse a price that makes demand negative. One that makes it zero is valid."""
     policy.apply_to(system)
     for name, demand, price in (("p1", system.demand1, policy.p1), ("p2", system.demand2, policy.p2)):
@@ -27,7 +23,7 @@ def check_demand(system: "System", policy: Policy) -> None:
             )
 
 
-def price_limits(system: "System") -> tuple[tuple[float, ...], tuple[float, ...]]:
+def price_limits(system: Parameters) -> tuple[tuple[float, ...], tuple[float, ...]]:
     """The lowest and the highest (p1, p2) that an optimiser may choose, and p3 if that has a range."""
     s, returns = system.symbols, system.returns
     p3 = s.p3 if returns.min_price is None else returns.min_price
@@ -56,7 +52,7 @@ def price_limits(system: "System") -> tuple[tuple[float, ...], tuple[float, ...]
     return (bottom1, bottom2, p3), (top1, top2, max(min(returns.max_price, top1 - s.c1, top2 - s.c2), p3))
 
 
-def region_of(system: "System", max_levels: tuple[int, int, int]) -> Region:
+def region_of(system: Parameters, max_levels: tuple[int, int, int]) -> Region:
     """Where an optimiser may look. Raises `InputError` if no policy is feasible."""
     lower, upper = price_limits(system)
     covers_cost = (Gap(0, 2, system.symbols.c1), Gap(1, 2, system.symbols.c2)) if len(lower) == 3 else ()
@@ -68,7 +64,7 @@ def region_between(max_levels: Whole, lower: Continuous, upper: Continuous, gaps
     return Region((0, 0, 0), max_levels, lower, upper, gaps, _STARTS, _LINKED, capacities=(0, 1, 2))
 
 
-def broken_constraints(system: "System", policy: Policy, rounding: float = 0, p3_rounding: float = 0) -> list[str]:
+def broken_constraints(system: Parameters, policy: Policy, rounding: float = 0, p3_rounding: float = 0) -> list[str]:
     """The optimisers' price constraints that this policy breaks by more than the rounding of its prices."""
     s, (p1, p2) = policy.apply_to(system).symbols, policy.prices
     broken = {

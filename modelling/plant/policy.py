@@ -2,17 +2,16 @@
 
 import warnings
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 
 from modelling.errors import FieldError, InputError, RemansimWarning
 from modelling.fields import Level, NotNegative, Number, Record
+from modelling.plant.parameters import Parameters
 from modelling.reading.named_rows import columns_of, is_blank, split_row, wanted_columns
 from modelling.reading.text import fold_name
 
-if TYPE_CHECKING:
-    from modelling.plant.system import System
-
 Triple = tuple[int, int, int]
+_Plant = TypeVar("_Plant", bound=Parameters)
 
 
 def count_states(levels: Triple) -> int:
@@ -148,17 +147,17 @@ class Policy(_Row):
     def prices(self) -> tuple[float, float]:
         return self.p1, self.p2
 
-    def apply_to(self, system: "System") -> "System":
+    def apply_to(self, system: _Plant) -> _Plant:
         """The system at this policy's purchase price."""
         return system if self.p3 in (None, system.returns.purchase_price) else system.replace(p3=self.p3)
 
-    def chosen_for(self, system: "System") -> Self:
+    def chosen_for(self, system: Parameters) -> Self:
         """A copy that remembers the purchase price of the system for which an optimiser chose it."""
         copy = self.model_copy()
         vars(copy)["_chosen_at"] = system.returns.purchase_price  # no field, so equality and files ignore it
         return copy
 
-    def overrides(self, system: "System", *, price_was_set: bool) -> bool:
+    def overrides(self, system: Parameters, *, price_was_set: bool) -> bool:
         """Whether p3 replaces a purchase price that the user meant to apply.
 
         Where p3 has a range it is a decision, so the system's own price is only a default unless it was set.

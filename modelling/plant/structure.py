@@ -1,13 +1,9 @@
 """What the plant's rates and levels say about its long run, before anything is simulated or solved."""
 
-from typing import TYPE_CHECKING
-
 from modelling.model import ClockFacts, FlowFacts, StockFacts, Structure
 from modelling.plant.names import CLOCKS
+from modelling.plant.parameters import Parameters
 from modelling.plant.policy import Policy
-
-if TYPE_CHECKING:
-    from modelling.plant.system import System
 
 _ARRIVALS = {
     "returns": ("returns_stored", "returns_disposed"),
@@ -17,7 +13,7 @@ _ARRIVALS = {
 _REFURBISHED, _REMANUFACTURED, _MANUFACTURED = (f"{server}_throughput" for server in CLOCKS[3:])
 
 
-def structure_of(system: "System", policy: Policy, start: tuple[int, ...]) -> Structure:
+def structure_of(system: Parameters, policy: Policy, start: tuple[int, ...]) -> Structure:
     s, seasons = system.symbols, system.seasons
     arrivals = dict(zip(_ARRIVALS, (s.r, system.demand1.rate(policy.p1), system.demand2.rate(policy.p2)), strict=True))
     clocks = {
@@ -80,7 +76,7 @@ def _flows(rates: list[float], policy: Policy) -> dict[str, FlowFacts]:
     }
 
 
-def _money(system: "System", policy: Policy) -> dict[str, dict[str, float]]:
+def _money(system: Parameters, policy: Policy) -> dict[str, dict[str, float]]:
     s = system.symbols
     return {
         "revenue_1": {"sales_1": policy.p1},
