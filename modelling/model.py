@@ -224,6 +224,10 @@ class Model(ABC):
         """The model whose rates set the default run length under this policy."""
         return self
 
+    def table_from(self, given: Any) -> Any:
+        """A decision table for this kind of model, from a `control` result's table or its JSON."""
+        raise NotImplementedError
+
     def following(self, table: Any) -> "Model":
         """The model to simulate with this decision table."""
         return self

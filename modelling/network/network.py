@@ -142,6 +142,9 @@ class Network(Model):
         other = type(self)(changed(self._with_values(), keyed), source._replace(changed=(*source.changed, *keyed)))
         return other.following(self._table) if self._table else other
 
+    def table_from(self, given: Any) -> StateTable:
+        return StateTable.read(given)
+
     def following(self, table: StateTable) -> Self:
         """A copy in which a decision table stands for the `when` of some activities."""
         variant = copy.copy(self)
@@ -152,6 +155,10 @@ class Network(Model):
     def counting(self, stocks: Sequence[str]) -> Self:
         """A copy that ends with a further stock for each of these, which counts all the items that are given to it."""
         return type(self)(with_counters(self._with_values(), stocks), self._place.source)
+
+    def with_policy(self, policy: Any) -> Self:
+        """A copy that has this policy as its own."""
+        return self.replace(**policy)
 
     def parameter_name(self, name: str) -> str:
         return full_key(self._tables, name).partition(".")[2].removesuffix(".value") or name

@@ -27,6 +27,7 @@ class DecisionTable:
     frame: Policy
     actions: Flags
     prices: Floats
+    start: None = None  # it covers every state
 
     def __repr__(self) -> str:
         digest = hashlib.sha256(self.actions.tobytes() + self.prices.tobytes()).hexdigest()[:16]

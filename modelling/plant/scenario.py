@@ -64,6 +64,10 @@ class Scenario:
         system, sets_price = self.system.replace(**parameters), KEY_OF_SYMBOL["p3"] in map(parameter_key, parameters)
         return type(self)(system, **own, _price_was_set=self._price_was_set or sets_price)
 
+    def with_policy(self, policy: Any) -> Self:
+        """A copy that has this policy as its own."""
+        return self.replace(policy=policy)
+
     def is_overridden_by(self, policy: Policy) -> bool:
         """Whether the policy's p3 replaces a purchase price that the user meant to apply."""
         return policy.overrides(self.system, price_was_set=self._price_was_set)

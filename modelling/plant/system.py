@@ -5,9 +5,11 @@ from functools import cached_property
 from typing import Any, Self
 
 from modelling.distributions import Distribution
+from modelling.errors import FieldError
 from modelling.metrics import Labels
 from modelling.model import Model, Structure
 from modelling.plant import constraints
+from modelling.plant.decision_table import DecisionTable
 from modelling.plant.metrics import LABELS
 from modelling.plant.names import CLOCKS, in_words, parameter_key
 from modelling.plant.parameters import Parameters
@@ -62,6 +64,19 @@ class System(Parameters, Model):
     def check_policy(self, policy: Policy) -> list[str]:
         constraints.check_demand(self, policy)
         return constraints.broken_constraints(self, policy)
+
+    def table_from(self, given: Any) -> DecisionTable:
+        table = DecisionTable.read(given)
+        if self.work_in_process != "shared":
+            raise FieldError("table", "drops jobs when it stops a server, so it needs work_in_process = shared.")
+        is_poisson = (
+            demand.distribution.is_exponential and not demand.seasons for demand in (self.demand1, self.demand2)
+        )
+        if table.sets_prices and not all(is_poisson):
+            raise FieldError("table", "changes prices with the state, so it needs exponential demand with no seasons.")
+        highest = table.prices.max(axis=(0, 1, 2))
+        constraints.check_demand(self, table.frame.replace(p1=highest[0], p2=highest[1]))
+        return table
 
     def region(self, maxima: MaxLevels) -> Region:
         return constraints.region_of(self, maxima.levels)

@@ -2,7 +2,6 @@
 
 from modelling.errors import InputError
 from modelling.fields import whole
-from modelling.network.network import Network
 from remansim.api.arguments import PolicyLike, ScenarioLike, case_from, policy_from
 
 
@@ -24,8 +23,7 @@ def explore(
     """
     case = case_from(scenario, policy)
     if policy is not None:
-        first = policy_from(case, policy)
-        case = case.replace(**first) if isinstance(case, Network) else case.replace(policy=first)
+        case = case.with_policy(policy_from(case, policy))
     chosen = None if port is None else whole("port", port, 0, 65535)
     try:
         from remansim.explorer.server import serve

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, Unpack
 
@@ -10,35 +11,27 @@ from experiments.studies import simulate as study
 from experiments.studies.input_uncertainty import require_observations, with_input_uncertainty
 from experiments.studies.simulate import Simulation
 from experiments.studies.waits import with_waiting_times
-from modelling.errors import FieldError
-from modelling.network.network import Network
+from modelling.errors import FieldError, InputError
+from modelling.model import Model
 from modelling.network.state_table import StateTable
-from modelling.plant.constraints import check_demand
 from modelling.plant.decision_table import DecisionTable
-from modelling.plant.system import System
 from modelling.waits import stocks_named
-from remansim.api.arguments import Folder, PolicyLike, ScenarioLike, case_from, policy_from, warn
+from remansim.api.arguments import Case, Folder, PolicyLike, ScenarioLike, case_from, policy_from, warn
 from remansim.api.execution import execution
 from remansim.api.load_study import load_study
 from remansim.api.simulation_options import SimulationOptions, plan_from, plan_inputs, precision_from
 
 
-def _table_from(system: System | Network, given: Any, *, clashes: bool) -> DecisionTable | StateTable:
-    if clashes:
-        raise FieldError("table", "goes with neither a policy nor control variates.")
-    if isinstance(given, str | os.PathLike):
-        given = load_study(given).to_dict().get("table", {})
-    if isinstance(system, Network):
-        return StateTable.read(given)
-    table = DecisionTable.read(given)
-    if system.work_in_process != "shared":
-        raise FieldError("table", "drops jobs when it stops a server, so it needs work_in_process = shared.")
-    if table.sets_prices and any(
-        d.seasons or not d.distribution.is_exponential for d in (system.demand1, system.demand2)
-    ):
-        raise FieldError("table", "changes prices with the state, so it needs exponential demand with no seasons.")
-    highest = table.prices.max(axis=(0, 1, 2))
-    check_demand(system, table.frame.replace(p1=highest[0], p2=highest[1]))
+def _table_from(case: Case, given: Any) -> Any:
+    if not isinstance(given, str | os.PathLike):
+        return case.system.table_from(given)
+    saved = load_study(given).to_dict()
+    table, ours = case.system.table_from(saved.get("table", {})), None
+    with suppress(InputError):
+        framed: Any = case.with_policy(table.frame)
+        ours = framed.system.under(framed.policy).to_dict()
+    if saved["system"] != ours:
+        warn(f"The table in {given} was made for another system.")
     return table
 
 
@@ -85,13 +78,15 @@ def simulate(
         force: Replace files in `out` even if remansim did not write them, or they have changed since.
     """
     case = case_from(scenario, policy)
-    rule = None if table is None else _table_from(case.system, table, clashes=policy is not None or control_variates)
+    if table is not None and (policy is not None or control_variates):
+        raise FieldError("table", "goes with neither a policy nor control variates.")
+    system: Model = case.system
+    rule = None if table is None else _table_from(case, table)
     chosen = policy_from(case, rule.frame if rule else policy)
-    goal = precision_from(case.system, precision, metric, max_replications)
-    system = case.system
-    if isinstance(system, Network) and isinstance(rule, StateTable):
-        system = system.under(chosen).following(rule)
-        if system.start_of(chosen, runs.get("start")) != rule.start:
+    goal = precision_from(system, precision, metric, max_replications)
+    if rule:
+        system = system.timed_by(chosen).following(rule)
+        if rule.start not in (None, system.start_of(chosen, runs.get("start"))):
             warn(f"The table was made for the start {rule.start}. In a state that it lacks, it acts as in a near one.")
     plan, options = plan_from(system, chosen, runs, control_variates=control_variates, precision=goal, batches=batches)
 

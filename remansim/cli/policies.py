@@ -1,9 +1,7 @@
 """Commands about one policy: solve it, simulate it, or find the best."""
 
-import warnings
-from contextlib import suppress
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated
 
 from cyclopts import Group, Parameter
 
@@ -62,29 +60,8 @@ def simulate(
     flags: SeededFlags = SEEDED,
 ) -> None:
     """Simulate one policy, with an interval for every metric."""
-    case, rule = scenario_of(scenario, sets), None
-    if table is not None:
-        saved = remansim.load_study(table).to_dict()
-        rule = saved.get("table", {})
-        if rule and saved["system"] != _under(case.opened(), rule["frame"]):
-            warnings.warn(f"The table in {table} was made for another system.", remansim.RemansimWarning, stacklevel=1)
-    flags.show(
-        remansim.simulate(
-            case,
-            policy,
-            **given(runs, table=rule, waits=waits, input_uncertainty=input_uncertainty),
-            **flags.arguments(),
-        )
-    )
-
-
-def _under(case: Any, policy: dict[str, Any]) -> Any:
-    """The system with these decisions, as a result holds it. None if they are not its own."""
-    with suppress(remansim.InputError):
-        is_model = isinstance(case, remansim.Network)
-        return (
-            case.replace(**policy) if is_model else remansim.Policy.read(policy, "table").apply_to(case.system)
-        ).to_dict()
+    options = given(runs, table=table, waits=waits, input_uncertainty=input_uncertainty) | flags.arguments()
+    flags.show(remansim.simulate(scenario_of(scenario, sets), policy, **options))
 
 
 def validate(
