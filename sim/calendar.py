@@ -12,7 +12,7 @@ from typing import Any
 import simpy
 
 from sim.streams import Stream, one_by_one
-from sim.ties import common_instant, gather, later
+from sim.ties import TOLERANCE, common_instant, later
 
 _BEFORE_ANY_CLOCK = -1
 
@@ -118,13 +118,15 @@ class TiedEnvironment(simpy.Environment):
     def peek(self) -> float:
         queue: list[Any] = self._queue
         if queue and isinstance(queue[0][3], DiscreteClock):
-            first, discrete = queue[0][0], [isinstance(entry[3], DiscreteClock) for entry in queue]
-            due, carries = [entry[0] for entry in queue], [getattr(entry[3], "carry", 0.0) for entry in queue]
-            gather(due, carries, discrete, common_instant(first, self._now, self.until))
-            for place, entry in enumerate(queue):
-                if due[place] != entry[0]:
-                    entry[3].move(place, due[place], carries[place])
-            heapify(queue)
+            instant, places, moved = common_instant(queue[0][0], self._now, self.until), [0], False
+            for place in places:  # down the heap, only as far as entries tie
+                if place < len(queue) and (due := queue[place][0]) <= instant * (1 + TOLERANCE):
+                    places += 2 * place + 1, 2 * place + 2
+                    if due != instant and isinstance(clock := queue[place][3], DiscreteClock):
+                        clock.move(place, instant, clock.carry + (due - instant))
+                        moved = True
+            if moved:
+                heapify(queue)
         return super().peek()
 
     def step(self) -> None:

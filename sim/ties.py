@@ -8,7 +8,6 @@ of one another are moved to one instant. Continuous clocks are left alone.
 The compiled engines compile these same functions, so all engines round alike.
 """
 
-from modelling.arrays import Flags, Floats
 from modelling.distributions import Distribution
 
 # A share of the time since the start. It covers the rounding of rates such as 20 − 0.2·99, which is many times 1e-16.
@@ -34,13 +33,3 @@ def common_instant(first: float, now: float, until: float) -> float:
     """For clocks that tie at `first`. It is the end of the window or the present instant, if they tie with either."""
     reach = 1 + TOLERANCE
     return until if first <= until <= first * reach else now if first <= now * reach else first
-
-
-def gather(
-    due: list[float] | Floats, carries: list[float] | Floats, discrete: list[bool] | Flags, instant: float
-) -> None:
-    """A discrete clock is the next to ring. Move it, and all that tie with it, to their common instant."""
-    for clock in range(len(due)):
-        if discrete[clock] and due[clock] != instant and due[clock] <= instant * (1 + TOLERANCE):
-            carries[clock] += due[clock] - instant
-            due[clock] = instant

@@ -57,7 +57,7 @@ def replay(tournament: np.ndarray, clock: int) -> None:
 
 @internal
 def gather_ties(tournament: np.ndarray, timers: np.ndarray, now: float, until: float) -> None:
-    """As `gather` in `sim/ties.py`. It goes down the tournament only where some clock is due soon enough."""
+    """Move the discrete clocks that tie to one instant. It goes down the tournament only as far as clocks tie."""
     instant, at, leaves = _common_instant(due_at(tournament, 1), now, until), 1, len(tournament) // 2
     while at > 0:
         due = due_at(tournament, at)

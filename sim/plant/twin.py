@@ -16,14 +16,13 @@ from sim.plant.control_variates import MOMENTS, products
 from sim.plant.events import EVENTS, cash_per_event
 from sim.streams import BLOCK, Stream
 from sim.tallies import tally
-from sim.ties import TOLERANCE, common_instant, gather, later
+from sim.ties import TOLERANCE, common_instant, later
 
 _BITS = np.array([[pattern >> bit & 1 for pattern in range(64)] for bit in range(6)], dtype=float)
 _NEAR = np.uint64(2 * TOLERANCE * 2**53)  # at least the tolerance, in steps from one float to the next
 _NEVER = int(np.float64(np.inf).view(np.int64))
 _products = compiled(products)
-_gather, _common_instant = allocation_free(gather), allocation_free(common_instant)
-compiled_later = allocation_free(later)
+_common_instant, compiled_later = allocation_free(common_instant), allocation_free(later)
 
 # Counts, cash, the time at each level and with each set of servers busy, the time of finished jobs, and the moments.
 Totals = tuple[Floats, Floats, Floats, Floats, Floats, Floats]
@@ -138,12 +137,16 @@ def gather_first(ties: Ties, now: float, until: float) -> None:
     for clock in range(6):
         first = clock if due[clock] < due[first] else first
     if discrete[first]:
-        _gather(due, carries, discrete, _common_instant(due[first], now, until))
+        instant = _common_instant(due[first], now, until)
+        for clock in range(6):
+            if discrete[clock] and due[clock] != instant and due[clock] <= instant * (1 + TOLERANCE):
+                carries[clock] += due[clock] - instant
+                due[clock] = instant
 
 
 @allocation_free
 def _nearly_ties(due: tuple[int, ...], first: int, now: float, until: float) -> bool:
-    """Whether `gather` could move anything. It seldom does, and this test is much quicker."""
+    """Whether `gather_first` could move anything. It seldom does, and this test is much quicker."""
     u = np.uint64
     near = u(first - np.float64(now).view(np.int64) - 1) < _NEAR  # unsigned, so equal times count as far apart
     near |= u(np.float64(until).view(np.int64) - first - 1) < _NEAR
