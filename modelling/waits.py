@@ -56,7 +56,7 @@ def with_waits(labels: Labels, stocks: Iterable[str]) -> Labels:
     """The labels, with the mean wait and its percentiles for these stocks."""
     added = {}
     for stock in stocks:
-        words = labels.stocks[stock].replace("_", " ") if labels.title else stock.replace("_", " ")
+        words = stock.replace("_", " ")
         added[f"{stock}.wait"] = labels.metrics.get(f"{stock}.wait", Metric(f"Mean wait in {words}", "time"))
         for name, percent in zip(percentile_names(stock), PERCENTILES, strict=True):
             added[name] = Metric(f"{percent}th percentile of the wait in {words}", "time")

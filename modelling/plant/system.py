@@ -69,10 +69,8 @@ class System(Parameters, Model):
         table = DecisionTable.read(given)
         if self.work_in_process != "shared":
             raise FieldError("table", "drops jobs when it stops a server, so it needs work_in_process = shared.")
-        is_poisson = (
-            demand.distribution.is_exponential and not demand.seasons for demand in (self.demand1, self.demand2)
-        )
-        if table.sets_prices and not all(is_poisson):
+        demands = self.demand1, self.demand2
+        if table.sets_prices and any(demand.seasons or not demand.distribution.is_exponential for demand in demands):
             raise FieldError("table", "changes prices with the state, so it needs exponential demand with no seasons.")
         highest = table.prices.max(axis=(0, 1, 2))
         constraints.check_demand(self, table.frame.replace(p1=highest[0], p2=highest[1]))

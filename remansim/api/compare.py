@@ -12,7 +12,6 @@ from experiments.studies import compare as study
 from experiments.studies.compare import MAX_ALTERNATIVES, Alternative, PairedComparison, Selecting
 from modelling.errors import FieldError, did_you_mean
 from modelling.fields import positive, whole
-from modelling.network.network import Network
 from modelling.plant.scenario import Scenario
 from modelling.reading.named_rows import columns_of
 from remansim.api.arguments import (
@@ -95,7 +94,7 @@ def _as_given(given: Any, pairs: list[tuple[Case, Any]]) -> Any:
 def _plan_for_all(pairs: list[tuple[Case, Any]], runs: SimulationOptions) -> tuple[Plan, ExecutionOptions]:
     """The default length is that of the first alternative."""
     plan, options = plan_from(pairs[0][0].system, pairs[0][1], runs, many_cases=True)
-    if any(isinstance(case, Network) for case, _ in pairs) and plan.named_start is None:
+    if plan.named_start is None and any(case.system.named_start(None) is not None for case, _ in pairs):
         if runs.get("start") is not None:
             raise FieldError("start", "cannot be the same for a scenario and a model file. Put it in the model file.")
         plan = replace(plan, named_start=())

@@ -13,8 +13,6 @@ from experiments.runs.plans import usual_plan
 from experiments.studies.simulate import simulate
 from modelling.errors import InputError, SolverError, TooLargeError
 from modelling.metrics import Estimate
-from modelling.network.network import Network
-from modelling.plant.constraints import broken_constraints
 from remansim.explorer import plant
 from remansim.explorer.setting import Setting, sliders_at
 from remansim.output.numbers import amount, counted, metric_name, plus_minus
@@ -90,19 +88,14 @@ def _rows(case: Any, metrics: dict[str, Estimate]) -> dict[str, list[dict[str, A
     labels, stocks, stations = case.system.labels, [], []
     for name, title in labels.stocks.items():
         mean = metrics[labels.mean_stocks[name]]
-        if isinstance(case, Network):
+        if f"{name}.wait" in metrics:
             wait = text(metrics[f"{name}.wait"])
         else:
             wait = amount(mean.value / (metrics[plant.LEAVING[name]].value or math.nan), 2, 3)
         stocks.append({"key": name, "cells": [title, text(mean), wait], "note": f"mean {amount(mean.value, 1, 3)}"})
-    names = (
-        [own.name for own in case.instance.stations]
-        if isinstance(case, Network)
-        else list(case.system.distributions)[3:]
-    )
-    for name in names:
-        share = metrics[f"{name}{'.' if labels.title else '_'}utilisation"]
-        busy, blocked = metrics.get(f"{name}.busy", share), metrics.get(f"{name}.blocked", Estimate(0))
+    clocks = case.system.structure(case.policy, case.system.start_of(case.policy)).clocks
+    for name, busy in ((name, metrics[clock.utilisation]) for name, clock in clocks.items() if clock.utilisation):
+        share, blocked = metrics.get(f"{name}.utilisation", busy), metrics.get(f"{name}.blocked", Estimate(0))
         has_share = not math.isnan(share.value)
         cells = [name, _percent(share) if has_share else "n/a", text(busy), text(blocked)]
         note = f"{share.value:.0%} busy" if has_share else f"{amount(busy.value, 1, 3)} busy"
@@ -114,9 +107,7 @@ def shown(setting: Setting, found: Values) -> dict[str, Any]:
     """Everything for the page."""
     case: Any = setting.case()
     labels, metrics = case.system.labels, found.metrics
-    broken = (
-        case.check_policy(case.policy) if isinstance(case, Network) else broken_constraints(case.system, case.policy)
-    )
+    broken = case.system.check_policy(case.policy)
     listed = {
         name: {"text": text(metrics[name]), "is_loss": metric.kind in ("profit", "cash") and metrics[name].value < 0}
         | {"label": metric_name(name, labels), "value": metrics[name].value, "kind": metric.kind}
