@@ -1,4 +1,4 @@
-"""Chooses where to cut off the stocks and servers that have no limit, so that the state space is finite.
+"""Truncation: where to cut off the stocks and servers that have no limit, so that the state space is finite.
 
 The cuts are raised until no metric changes by more than `TOLERANCE`, and the probability at each cut is below it too.
 If that never happens, the system is unstable or its chain is too large. `instability.py` tells which.
@@ -15,7 +15,7 @@ from analytic.network.instability import OFTEN, Instability
 from analytic.network.search import MAX_STATES, TooManyStates
 from analytic.network.truncation import Truncation
 from modelling.errors import InputError, TooLargeError, UnstableError
-from modelling.lowered.regimes import changes_above, marks_of
+from modelling.lowered.regimes import changes_above, thresholds_of
 from modelling.metrics import Metric
 from modelling.network.limits import MAX_COUNT
 from modelling.network.network import Network
@@ -26,7 +26,7 @@ _LARGE_CAPACITY = 5000  # a limit above this is treated like none, until the cut
 _FIRST = 16
 _AIM = 1e-12  # the probability at a cut that the next cut aims for
 _ENOUGH_TO_JUDGE = 50_000  # states, before a system is called unstable
-_FARTHEST_MARK = 100_000
+_HIGHEST_THRESHOLD = 100_000
 _MOST_CUT_STATES = 1_500_000
 
 
@@ -54,7 +54,8 @@ class Cuts:
             for place, first in enumerate(self._first)
             if self._ranges[place][1] - first > _LARGE_CAPACITY and not is_shared[place]
         }
-        self.marks, self.instability = marks_of(network.lowered), Instability(network, start)
+        self.thresholds, self.instability = thresholds_of(network.lowered), Instability(network, start)
+        self.rising: dict[int, Rising | None] = {}
 
     def level(self, place: int) -> int:
         return int(min(self._first[place] + self.heights[place], self._ranges[place][1]))
@@ -62,22 +63,41 @@ class Cuts:
     def truncation(self, most: int = MAX_STATES) -> Truncation:
         return Truncation(self._lowered, self._start, {place: self.level(place) for place in self.heights}, most)
 
-    def is_below_a_mark(self, place: int) -> bool:
+    def is_below_a_threshold(self, place: int) -> bool:
         """Whether the model treats some higher level differently, so that the cut may hide what happens there."""
-        return self.level(place) < min(1.25 * self.marks.get(place, 0), _FARTHEST_MARK)
+        return self.level(place) < min(1.25 * self.thresholds.get(place, 0), _HIGHEST_THRESHOLD)
 
     def is_unlimited(self, place: int) -> bool:
         return self._ranges[place][1] == math.inf
 
-    def rising_beyond(self, last: Truncation, place: int) -> Rising | None:
+    def look_beyond(self, last: Truncation) -> None:
+        """Look once above each cut that is reached, and see that it will be raised past any second regime."""
+        for place in last.reached:
+            if place not in self.rising:
+                self.rising[place] = rising = self._rising_beyond(last, place)
+                if rising:
+                    level = rising.lowest if rising.is_endless else rising.highest
+                    self.thresholds[place] = max(self.thresholds.get(place, 0), 2 * level)
+
+    def refuse_endless_rise(self, last: Truncation) -> None:
+        for place, rising in self.rising.items():
+            if rising and rising.is_endless and place in last.reached and last.cuts[place] > rising.lowest:
+                raise UnstableError(
+                    f"The system is unstable: {last.instance.state_names[place]} tends to rise once it is near "
+                    f"{rising.lowest:,}, and then grows without limit. That may take very long to happen, but there is "
+                    "no long run. Change the rates at high levels, or give it a capacity."
+                )
+
+    def _rising_beyond(self, last: Truncation, place: int) -> Rising | None:
         """Where a stock tends to rise, in windows of levels from half its cut upward."""
         first, top = (self._first[place] + last.cuts[place]) // 2, self._ranges[place][1]
         if place >= len(self._start) or not changes_above(self._lowered, place, first, self._ranges):
             return None
         reach = self.instability.half_width
-        marked = int(self.marks.get(place, 0)) + reach + 1
-        wanted = {min(level, top - reach) for level in (marked, *(first * 2**n for n in range(17))) if level >= first}
-        levels = sorted(int(level) for level in wanted if level <= max(MAX_CUT, marked) <= MAX_COUNT)
+        past_threshold = int(self.thresholds.get(place, 0)) + reach + 1
+        doublings = [first * 2**n for n in range(17)]
+        wanted = {min(level, top - reach) for level in (past_threshold, *doublings) if level >= first}
+        levels = sorted(int(level) for level in wanted if level <= max(MAX_CUT, past_threshold) <= MAX_COUNT)
         rises = {level: self.instability.rises_near(last, place, level) for level in levels}
         if not (upward := [level for level in levels if rises[level]]):
             return None
@@ -86,10 +106,10 @@ class Cuts:
 
     def raise_by(self, at_cut: Mapping[int, float]) -> None:
         """Each tail is taken to fall geometrically. A cut that no longer matters waits for the others."""
-        urgent = {place: p for place, p in at_cut.items() if p > _AIM / 10 or self.is_below_a_mark(place)}
+        urgent = {place: p for place, p in at_cut.items() if p > _AIM / 10 or self.is_below_a_threshold(place)}
         for place, p in (urgent or at_cut).items():
             factor = math.log(_AIM) / math.log(p) if 0 < p < 0.5 else 2.0
-            factor = 2.0 if self.is_below_a_mark(place) else min(max(factor, 1.25), 2.0)
+            factor = 2.0 if self.is_below_a_threshold(place) else min(max(factor, 1.25), 2.0)
             self.heights[place] = math.ceil(self.heights[place] * factor)
             if self.heights[place] > MAX_CUT:
                 raise TooManyStates(f"A cut would be more than {MAX_CUT:,} above the start.")
@@ -97,36 +117,24 @@ class Cuts:
 
 def converged(network: Network, start: tuple[int, ...]) -> Truncation:
     """The chain at cuts that are high enough. Raises `UnstableError` or `TooLargeError` if there are none."""
-    cuts = Cuts(network, start)
-    rising: dict[int, Rising | None] = {}
+    cuts, before = Cuts(network, start), None
     try:
-        last, before = cuts.truncation(), None
+        last = cuts.truncation()
     except TooManyStates as error:
         raise TooLargeError(f"{error} Lower the capacities, or simulate it instead.") from None
     while last.reached:
         at_cut = {place: last.at_cut(place) for place in last.reached}
         change = _change(before, last, network.labels.metrics) if before and len(last) else math.inf
         is_steady = max(change, *at_cut.values()) <= TOLERANCE
-        for place in [place for place in at_cut if is_steady and place not in rising]:
-            if found := rising.setdefault(place, cuts.rising_beyond(last, place)):
-                level = found.lowest if found.is_endless else found.highest
-                cuts.marks[place] = max(cuts.marks.get(place, 0), 2 * level)
-        for place in at_cut:
-            if (found := rising.get(place)) and found.is_endless and last.cuts[place] > found.lowest:
-                raise UnstableError(
-                    f"The system is unstable: {last.instance.state_names[place]} tends to rise once it is near "
-                    f"{found.lowest:,}, and then grows without limit. That may take very long to happen, but there is "
-                    "no long run. Change the rates at high levels, or give it a capacity."
-                )
-        if is_steady and not any(map(cuts.is_below_a_mark, at_cut)):
-            break
-        is_large = max(len(last), *cuts.heights.values()) >= _ENOUGH_TO_JUDGE
-        if is_large and not any(map(cuts.is_below_a_mark, at_cut)):
-            cuts.instability.check(last, before)
-        # A stock can fill up only because another's cut holds its items back. Then that other cut is raised first.
-        held_back = {place for place, p in at_cut.items() if p > OFTEN and last.drift(place) < 0}
-        if any(p > OFTEN for place, p in at_cut.items() if place not in held_back):
-            at_cut = {place: p for place, p in at_cut.items() if place not in held_back}
+        if is_steady:
+            cuts.look_beyond(last)
+        cuts.refuse_endless_rise(last)
+        if not any(map(cuts.is_below_a_threshold, at_cut)):
+            if is_steady:
+                break
+            if max(len(last), *cuts.heights.values()) >= _ENOUGH_TO_JUDGE:
+                cuts.instability.check(last, before)
+        at_cut = _without_held_back(last, at_cut)
         try:
             cuts.raise_by(at_cut)
             last, before = cuts.truncation(_MOST_CUT_STATES if min(at_cut.values()) > TOLERANCE else MAX_STATES), last
@@ -135,8 +143,14 @@ def converged(network: Network, start: tuple[int, ...]) -> Truncation:
                 break
             cuts.instability.check(last, before, is_final=True)
             raise _gave_up(last) from None
-    last.second_regimes = {place: found.lowest for place, found in rising.items() if found}
+    last.second_regimes = {place: rising.lowest for place, rising in cuts.rising.items() if rising}
     return last
+
+
+def _without_held_back(last: Truncation, at_cut: dict[int, float]) -> dict[int, float]:
+    """A stock can fill up only because another's cut holds its items back. Then that other cut is raised first."""
+    others = {place: chance for place, chance in at_cut.items() if chance <= OFTEN or last.drift(place) >= 0}
+    return others if any(chance > OFTEN for chance in others.values()) else at_cut
 
 
 def _change(before: Truncation, after: Truncation, metrics: Mapping[str, Metric]) -> float:

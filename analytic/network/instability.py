@@ -22,7 +22,7 @@ from analytic.network.truncation import Truncation
 from modelling.arrays import Floats
 from modelling.errors import InputError, SolverError, UnstableError
 from modelling.lowered.activities import Lowered
-from modelling.lowered.regimes import changes_above, marks_of, stocks_with
+from modelling.lowered.regimes import changes_above, stocks_with, thresholds_of
 from modelling.network.limits import MAX_COUNT
 from modelling.network.network import Network
 
@@ -105,16 +105,16 @@ class Instability:
         """Whether the drift at the cut holds far above it too, for this place and those that are high along with it."""
         rising = [other for other in last.cuts if other == place or last.drift(other) > OFTEN * last.drift(place) > 0]
         also_high = [other for other in last.cuts if other not in rising and _is_seldom_low(last, other)]
-        high, marks = [*rising, *also_high], marks_of(self._lowered)
+        high, thresholds = [*rising, *also_high], thresholds_of(self._lowered)
         if not any(self._rates_change_above(other, last.cuts[other] // 2) for other in high):
             return True
         can_be_moved = all(other < len(self._start) and self.can_grow(other) for other in high)
         for level in _FAR_LEVELS if can_be_moved else ():
-            is_past_the_marks = level >= 1.25 * max(marks.get(other, 0) for other in high)
-            if is_past_the_marks and (window := self._window(last, high, level, self.half_width)):
+            is_past_them = level >= 1.25 * max(thresholds.get(other, 0) for other in high)
+            if is_past_them and (window := self._window(last, high, level, self.half_width)):
                 above = _above(window, level)
                 return bool(above[rising].max() + above[also_high].sum() > 0)
-        return stays and all(last.cuts[other] >= 1.25 * marks.get(other, 0) for other in high)
+        return stays and all(last.cuts[other] >= 1.25 * thresholds.get(other, 0) for other in high)
 
     def _rates_change_above(self, place: int, level: int) -> bool:
         """They do so by an expression, or by more servers setting to work."""

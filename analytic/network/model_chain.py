@@ -67,7 +67,7 @@ class NetworkChain(ModelChain):
 
     def raise_short_cuts(self, passed: Sequence[float]) -> bool:
         cuts = self._short_cuts
-        low = [n for n in cuts.heights if passed[n] > (_OUT_OF_REACH if cuts.is_below_a_mark(n) else _UNLIKELY)]
+        low = [n for n in cuts.heights if passed[n] > (_OUT_OF_REACH if cuts.is_below_a_threshold(n) else _UNLIKELY)]
         cuts.heights |= {place: 2 * cuts.heights[place] for place in low}
         return bool(low)
 

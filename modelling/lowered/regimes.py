@@ -30,18 +30,18 @@ def changes_above(lowered: Lowered, place: int, level: float, ranges: Sequence[R
     return any(depends(formula.tree) for formula in _of_motion(lowered))
 
 
-def marks_of(lowered: Lowered) -> dict[int, float]:
+def thresholds_of(lowered: Lowered) -> dict[int, float]:
     """For each place, the largest number that it is compared with, or that one move takes from it."""
-    marks: dict[int, float] = {}
+    thresholds: dict[int, float] = {}
     cash = (amount for branch in lowered.counted.values() for amount in branch.cash)
     formulas = [*lowered.instance.averaged, *_of_motion(lowered), *cash]
     for place, needed, _ in (limit for activity in lowered.activities for limit in activity.needs if limit.low):
-        marks[place] = max(marks.get(place, 0), needed)
+        thresholds[place] = max(thresholds.get(place, 0), needed)
     for test in (node for formula in formulas for node in nodes_of(formula.tree)):
         if test.op in (*COMPARISONS, "min", "max", "abs", "//", "floor", "ceil"):
             largest = max(abs(node.value) for node in nodes_of(test))
-            marks |= {int(place): max(marks.get(int(place), 0), largest) for place in keys_in(test)}
-    return marks
+            thresholds |= {int(place): max(thresholds.get(int(place), 0), largest) for place in keys_in(test)}
+    return thresholds
 
 
 def nodes_of(tree: Node) -> Iterator[Node]:

@@ -1,14 +1,14 @@
 """Warnings about a second regime that the runs never saw: trial runs start far from their levels, and may stay away."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
 
 from modelling.errors import InputError
-from modelling.lowered.activities import Lowered, Timing
-from modelling.lowered.regimes import changes_above, marks_of, stocks_with
+from modelling.lowered.activities import Timing
+from modelling.lowered.regimes import changes_above, stocks_with, thresholds_of
 from modelling.network.network import Network
 from sim.compiled.survey import EVENTS, survey
 from sim.tallies import Tallies
@@ -19,28 +19,28 @@ _ENOUGH_MOVES = 1000  # of a stock, to tell which way it tends
 
 def regime_warnings(network: Network, start: tuple[int, ...], tallies: Tallies) -> list[str]:
     """Only a stock that a rate, a `when` or a chance depends on is tried."""
-    instance, ranges, found = network.instance, network.reach(start).ranges, []
-    highs = {}
+    lowered, ranges, warnings = network.lowered, network.reach(start).ranges, []
+    came_back = {}  # for each unlimited stock that did, the highest level that was tried
     for place, (name, shares) in enumerate(tallies.distributions().items()):
-        if not changes_above(network.lowered, place, -1, ranges):
+        if not changes_above(lowered, place, -1, ranges):
             continue
         lowest, highest = np.flatnonzero(shares.any(axis=0))[[0, -1]].tolist()
-        most = _most_held(network.lowered, start, place)
-        if highest < shares.shape[1] - 1 and changes_above(network.lowered, place, highest, ranges):
-            mark = marks_of(network.lowered).get(place, 0)
-            far = int(min(ranges[place][1], most, max(_FAR, 4 * highest, 2 * mark), 10**9))
-            levels = list(_levels_up_to(far, highest))
-            if up := next((n for n in levels if _stays_from(network, start, place, n, n, most)), None):
-                found.append(_warning(f"{name} stayed below {highest + 1:,}", f"at {up:,}", "low"))
-            elif levels and most == math.inf:
-                highs[place] = far
-        if lowest >= (least := int(ranges[place][0])) + 5 and _stays_from(network, start, place, least, lowest, most):
-            found.append(_warning(f"{name} stayed above {lowest - 1:,}", f"at {least:,}", "high"))
-    if len(highs) > 1 and not found:  # the model may depend on their sum
-        *others, last = (instance.stocks[place].name for place in highs)
-        if all(_stays_away(network, _moved(start, highs), place, level) for place, level in highs.items()):
-            found.append(_warning(f"{', '.join(others)} and {last} stayed low", "with all of them high", "low"))
-    return found
+        trials, (least, most) = _Trials(network, start, place), ranges[place]
+        if highest < shares.shape[1] - 1 and changes_above(lowered, place, highest, ranges):
+            wanted = max(_FAR, 4 * highest, 2 * thresholds_of(lowered).get(place, 0))
+            levels = list(_levels_down_from(int(min(wanted, most, trials.most_held, 10**9)), highest))
+            stuck = next((level for level in levels if trials.stays_away(level, level)), None)
+            if stuck:
+                warnings.append(_warning(f"{name} stayed below {highest + 1:,}", f"at {stuck:,}", "low"))
+            elif levels and trials.most_held == math.inf:
+                came_back[place] = levels[0]
+        if lowest >= least + 5 and trials.stays_away(int(least), lowest):
+            warnings.append(_warning(f"{name} stayed above {lowest - 1:,}", f"at {int(least):,}", "high"))
+    if len(came_back) > 1 and not warnings:  # the model may depend on their sum
+        *others, last = (network.instance.stocks[place].name for place in came_back)
+        if all(_stays_away(network, _moved(start, came_back), place, level) for place, level in came_back.items()):
+            warnings.append(_warning(f"{', '.join(others)} and {last} stayed low", "with all of them high", "low"))
+    return warnings
 
 
 def _warning(seen: str, trial: str, regime: str) -> str:
@@ -50,20 +50,35 @@ def _warning(seen: str, trial: str, regime: str) -> str:
     )
 
 
-def _levels_up_to(far: int, highest: int) -> Iterator[int]:
-    """Each is half the last, since a second regime may lie well below `far`. None is near the `highest` seen."""
-    level = far
-    while level >= (1.2 if level == far else 1.5) * highest + 5:
+def _levels_down_from(top: int, highest: int) -> Iterator[int]:
+    """Each is half the last, since a second regime may lie well below the top. None is near the `highest` seen."""
+    level = top
+    while level >= (1.2 if level == top else 1.5) * highest + 5:
         yield level
         level //= 2
 
 
-def _stays_from(network: Network, start: tuple[int, ...], place: int, first: int, level: int, most: float) -> bool:
-    """`_stays_away`, with this stock moved to `first`. If it can hold only `most` items, they come from the others."""
-    there = stocks_with(network.lowered, start, place, first)
-    if there is None and most == math.inf:  # batches may step over that very level
-        there = _moved(start, {place: first})
-    return there is not None and _stays_away(network, there, place, level)
+class _Trials:
+    """Runs that start with one stock moved.
+
+    Attributes:
+        most_held: A bound on it, from any weighted sum of the stocks that no move raises, as in a closed network.
+    """
+
+    def __init__(self, network: Network, start: tuple[int, ...], place: int) -> None:
+        from scipy.optimize import linprog
+
+        self._network, self._start, self._place = network, start, place
+        changes, weights = network.lowered.stock_changes(), [(n == place, None) for n in range(len(start))]
+        least_sum = linprog(start, changes, np.zeros(len(changes)), bounds=weights)
+        self.most_held = float(least_sum.fun) + 1e-6 if least_sum.success else math.inf
+
+    def stays_away(self, first: int, level: int) -> bool:
+        """`_stays_away`, with the stock moved to `first`. In a closed network its items come from the others."""
+        start = stocks_with(self._network.lowered, self._start, self._place, first)
+        if start is None and self.most_held == math.inf:  # batches may step over that very level
+            start = _moved(self._start, {self._place: first})
+        return start is not None and _stays_away(self._network, start, self._place, level)
 
 
 def _moved(start: tuple[int, ...], levels: dict[int, int]) -> tuple[int, ...]:
@@ -74,37 +89,25 @@ def _moved(start: tuple[int, ...], levels: dict[int, int]) -> tuple[int, ...]:
 def _stays_away(network: Network, start: tuple[int, ...], place: int, level: int) -> bool:
     """Whether a stock that starts at `level` stays up, or one that starts below it never gets there."""
     # Arrivals that move nothing would only use up the trial run's events.
-    idle = {f"{own.part.name}.rate": 0 for own in network.lowered.clocks if not _moves_items(own)}
-    events_with = zip(network.lowered.counted, network.lowered.stock_changes()[:, place].tolist(), strict=True)
-    changes = {event: change for event, change in events_with if change}
-    away = 1 if start[place] >= level else -1
+    idle = {f"{timing.part.name}.rate": 0 for timing in network.lowered.clocks if not _moves_items(timing)}
+    changes, starts_high = network.lowered.stock_changes()[:, place], start[place] >= level
     # Other stocks may have most of the events, and a stock near balance needs many to show which way it tends.
     for events in (EVENTS, 10 * EVENTS, 100 * EVENTS):
         try:
             seen = survey(network.replace(**idle) if idle else network, start, events)
         except InputError:  # that level is out of reach, and has no valid rates
             return False
-        moves, rise, variance = (
-            sum(seen.counts[event] * change**power for event, change in changes.items()) for power in range(3)
-        )
-        wander = math.sqrt(variance)  # about how far those moves would take it by chance alone
-        is_back = seen.means[place] <= 0.95 * level if away > 0 else seen.highest[place] >= level
-        if is_back or away * rise < -4 * wander:
+        counts = np.array(list(seen.counts.values()))
+        drift_away = counts @ changes if starts_high else -(counts @ changes)
+        wander = math.sqrt(counts @ changes**2)  # about how far those moves would take it by chance alone
+        is_back = seen.means[place] <= 0.95 * level if starts_high else seen.highest[place] >= level
+        if is_back or drift_away < -4 * wander:
             return False
         is_held = seen.highest[place] - seen.means[place] < 0.2 * wander
-        if moves >= _ENOUGH_MOVES and (is_held or away * rise > 4 * wander):
+        if counts[changes != 0].sum() >= _ENOUGH_MOVES and (is_held or drift_away > 4 * wander):
             break
     return True
 
 
 def _moves_items(timing: Timing) -> bool:
     return any(branch.updates for activity in timing.activities for branch in activity.branches)
-
-
-def _most_held(lowered: Lowered, start: Sequence[int], place: int) -> float:
-    """A bound from any weighted sum of the stocks that no move raises, as in a closed network."""
-    from scipy.optimize import linprog
-
-    changes = lowered.stock_changes()
-    found = linprog(start, changes, np.zeros(len(changes)), bounds=[(n == place, None) for n in range(len(start))])
-    return float(found.fun) + 1e-6 if found.success else math.inf

@@ -18,9 +18,9 @@ from modelling.network.network import Network
 from modelling.network.structure import structure_of
 from sim.compiled.control_variates import Controls, controls_for
 from sim.compiled.survey import survey
+from sim.diagnostics.rare_levels import tail_warnings
 from sim.diagnostics.second_regimes import regime_warnings
 from sim.diagnostics.standstills import standstill_warnings
-from sim.diagnostics.unseen import tail_warnings
 from sim.network.clocks import Setup, streams_of
 from sim.network.totals import Extras
 from sim.simulator import Level, SamplePath, Simulator

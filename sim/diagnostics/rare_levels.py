@@ -1,5 +1,6 @@
 """Warnings about a large amount of money, or of a measure, in states that the runs seldom or never saw."""
 
+import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -13,6 +14,7 @@ from modelling.network.instance import Formula
 from sim.tallies import Tallies
 
 _MOST_WINDOWS = 0.8  # a level that this share of the windows reached is well seen
+_BELOW, _ABOVE = 0, 1  # the two ends of a range
 
 
 def _amounts(lowered: Lowered, values: Mapping[str, Floats]) -> Iterator[tuple[Formula, str, float]]:
@@ -32,26 +34,29 @@ def tail_warnings(
     """Carry each stock's tails on geometrically, and see whether an expression grows enough there to matter."""
     if len(tallies) < 5:
         return []
-    stocks, seen = list(tallies.distributions().items()), list(ranges)
-    for place, (_, shares) in enumerate(stocks):
-        visited = shares > 0
-        ends = [(np.cumsum(visited[:, ::side], axis=1) > 0).mean(axis=0) >= _MOST_WINDOWS for side in (1, -1)]
-        first, last = int(ends[0].argmax()), shares.shape[1] - 1 - int(ends[1].argmax())
-        seen[place] = min(first, last), max(first, last)
-    found = {}
+    stocks = list(tallies.distributions().items())
+    seen = [*(_well_seen(shares) for _, shares in stocks), *ranges[len(stocks) :]]
+    warnings = {}
     for formula, target, weight in _amounts(lowered, values):
         half_width = 2 * float(values[target].std(ddof=1)) / math.sqrt(len(tallies))
-        for place in (int(key) for key in set(keys_in(formula.tree)) if int(key) < len(stocks)):
+        places = [int(key) for key in set(keys_in(formula.tree)) if int(key) < len(stocks)]
+        for place, side in itertools.product(places, (_BELOW, _ABOVE)):
             name, shares = stocks[place]
-            for side in (0, 1):
-                missed = weight * _missed(formula, seen, place, side, ranges[place][side], shares.mean(axis=0))
-                if missed > half_width > 0:
-                    found[target] = (
-                        f"{formula.place}: is far larger in size where {name} is {('below', 'above')[side]} "
-                        f"{seen[place][side]:,}, which the runs seldom saw. That could move {target} by about "
-                        f"{missed:.2g}, and its interval does not allow for that. Give a much longer horizon."
-                    )
-    return list(found.values())
+            missed = weight * _missed(formula, seen, place, side, ranges[place][side], shares.mean(axis=0))
+            if missed > half_width > 0:
+                warnings[target] = (
+                    f"{formula.place}: is far larger in size where {name} is {'above' if side else 'below'} "
+                    f"{seen[place][side]:,}, which the runs seldom saw. That could move {target} by about "
+                    f"{missed:.2g}, and its interval does not allow for that. Give a much longer horizon."
+                )
+    return list(warnings.values())
+
+
+def _well_seen(shares: Floats) -> Range:
+    """The lowest level that most windows got down to, and the highest that most got up to."""
+    got_down, got_up = ((np.cumsum(own > 0, axis=1) > 0).mean(axis=0) for own in (shares, shares[:, ::-1]))
+    low, high = int((got_down >= _MOST_WINDOWS).argmax()), len(got_up) - 1 - int((got_up >= _MOST_WINDOWS).argmax())
+    return min(low, high), max(low, high)
 
 
 def _missed(formula: Formula, seen: list[Range], place: int, side: int, limit: float, shares: Floats) -> float:
