@@ -10,8 +10,7 @@ from importlib import metadata
 from typing import Any, TypeVar
 
 from experiments.execution.machines import this_machine
-from experiments.execution.tasks import Task, run_task
-from experiments.execution.waiting import as_they_finish
+from experiments.execution.tasks import Task, as_they_finish, run_task
 from modelling.errors import FieldError, RemansimWarning, RunError
 
 _Result = TypeVar("_Result")

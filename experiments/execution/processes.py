@@ -14,8 +14,7 @@ from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdo
 from functools import cache
 from typing import Any, TypeVar
 
-from experiments.execution.tasks import Task, run_task
-from experiments.execution.waiting import as_they_finish
+from experiments.execution.tasks import Task, as_they_finish, run_task
 from modelling.errors import RunError
 
 _Result = TypeVar("_Result")

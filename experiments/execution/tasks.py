@@ -1,5 +1,6 @@
 """The unit of work that is sent to a worker, and saved."""
 
+import queue
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -13,6 +14,7 @@ _Result = TypeVar("_Result", covariant=True)
 
 # Long enough to hide the cost of sending and saving a task, and short enough to share out evenly.
 SECONDS_PER_TASK = 0.15
+_SPELL = 0.25  # seconds. Workers are waited for in spells, since Ctrl-C cannot break an untimed wait on Windows
 
 
 class Task(Protocol[_Result]):
@@ -65,3 +67,19 @@ def one_thread() -> Iterator[None]:
 def run_task(index: int, task: Task[_Result]) -> tuple[int, _Result]:
     with one_thread():
         return index, task.run()
+
+
+def as_they_finish(futures: Sequence[Any], while_idle: Callable[[], None] = lambda: None) -> Iterator[Any]:
+    """Each future once it is done. `while_idle` is called after every spell in which none finished."""
+    done: queue.Queue[Any] = queue.Queue()
+    for future in futures:
+        future.add_done_callback(done.put)
+    left = len(futures)
+    while left:
+        try:
+            future = done.get(timeout=_SPELL)
+        except queue.Empty:
+            while_idle()
+        else:
+            left -= 1
+            yield future

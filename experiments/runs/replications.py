@@ -1,4 +1,4 @@
-"""Independent replications of a model, cut into tasks."""
+"""Independent replications of a model, or one long run in batches, as tasks."""
 
 import math
 from collections.abc import Sequence
@@ -123,6 +123,23 @@ class Replications:
 
     def run(self) -> Floats:
         return self.simulator.observe_each(self.numbers, self.length.warmup, self.length.horizon)
+
+
+@dataclass(frozen=True)
+class BatchRun:
+    """A task that makes one long run, and returns a tally row for each of its batches, for batch means."""
+
+    simulator: Simulator
+    length: RunLength
+    batches: int
+
+    @property
+    def seconds(self) -> float:
+        return seconds_to_simulate(self.simulator, self.length.end)
+
+    def run(self) -> Floats:
+        ends = np.linspace(self.length.warmup, self.length.end, self.batches + 1)[1:]
+        return self.simulator.observe(0, self.length.warmup, ends.tolist())
 
 
 def in_chunks(simulator: Simulator, length: RunLength, numbers: range) -> list[Replications]:

@@ -9,9 +9,8 @@ import numpy as np
 from experiments.execution.seeds import derive
 from experiments.execution.workers import Workers
 from experiments.optimizers.noisy import Reading
-from experiments.runs.batches import BatchRun
 from experiments.runs.estimators import observations
-from experiments.runs.replications import RunLength, check_effort, seconds_to_simulate
+from experiments.runs.replications import BatchRun, RunLength, check_effort, seconds_to_simulate
 from experiments.statistics.delta_method import Linearised
 from experiments.statistics.intervals import controlled_intervals, mean_interval, mean_intervals
 from modelling.constrained_region import ConstrainedRegion

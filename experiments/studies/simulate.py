@@ -5,12 +5,11 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from experiments.execution.workers import Workers
-from experiments.runs.batches import BatchRun
 from experiments.runs.clock_warnings import clock_warnings
 from experiments.runs.estimators import Sample, own_values
 from experiments.runs.plans import Plan
 from experiments.runs.precision import Stop, replicate_until
-from experiments.runs.replications import RunLength, check_effort, cuts_a_cycle, real_share, replicate
+from experiments.runs.replications import BatchRun, RunLength, check_effort, cuts_a_cycle, real_share, replicate
 from experiments.runs.run_lengths import choose_length, cycle_of, length_warnings
 from experiments.runs.warmup import Pilot, watched_metrics
 from experiments.statistics.quantiles import Binned
