@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from experiments.statistics.intervals import mean_interval
-from modelling.arrays import Floats
 from sim.simulator import Simulator
 from sim.tallies import Tallies
 
@@ -18,29 +17,31 @@ _LONG_TAIL = 10  # a skewness, which the exponential has 2 of
 
 def clock_warnings(simulator: Simulator, tallies: Tallies, *, whole_cycles: bool) -> list[str]:
     """Warn of long tails, of times that miss their mean, of dropped work and of a model with nothing random."""
-    system, found = simulator.system, []
+    system, structure, warnings = simulator.system, simulator.structure, []
     if not system.beyond_markov:
         return []
     values, window, dropped = simulator.measure(tallies), float(tallies.duration[0]), tallies.dropped_shares()
-    clocks = {name: facts for name, facts in simulator.structure.clocks.items() if facts.rate}
-    for clock, facts in clocks.items():
+    # Whether each window ends as it began: with the same stocks, and each clock as far from its next ring.
+    is_periodic = np.array_equal(tallies.first_state, tallies.last_state)
+    for clock, facts in structure.clocks.items():
         variance, skewness = facts.distribution.variance_and_skewness
         rings = np.sum([values[flow] for flow in facts.flows], axis=0)
         running = values[facts.utilisation] if facts.utilisation else np.ones(len(tallies))
-        if not running.any():
+        is_periodic = is_periodic and facts.steady and np.allclose(rings, facts.rate * running, rtol=1e-9, atol=0)
+        if not (facts.rate and running.any()):
             continue
         if variance == math.inf:
-            found.append(
+            warnings.append(
                 f"The times of {clock} have infinite variance, so the means converge very slowly and the intervals "
                 "cannot be trusted. Cut off the distribution's tail."
             )
         elif _LONG_TAIL < skewness < math.inf and skewness > _SKEWED_MEAN * math.sqrt(window * rings.sum()):
-            found.append(
+            warnings.append(
                 f"The times of {clock} have so long a tail (skewness {skewness:,.0f}) that the runs drew too few of "
                 "the longest. The intervals may be too narrow."
             )
         if dropped.get(clock, 0) > _MUCH_DROPPED and not facts.distribution.is_exponential:
-            found.append(
+            warnings.append(
                 f"{dropped[clock]:.0%} of the work of {clock} went on jobs that were dropped, as the shared rule "
                 "does when a job is no longer needed. If real jobs are finished, set work_in_process = reserved."
             )
@@ -49,24 +50,14 @@ def clock_warnings(simulator: Simulator, tallies: Tallies, *, whole_cycles: bool
         if is_fair and variance > 1 and len(tallies) > 1:
             excess = mean_interval(rings - facts.rate * running, 1 - _FALSE_ALARMS)
             if abs(excess.value) > excess.half_width + 1 / window:
-                found.append(
+                warnings.append(
                     f"The times drawn for {clock} miss their stated mean: it rang at a rate of "
                     f"{rings.mean() / running.mean():.4g}, not {facts.rate:.4g}. The results are biased by that."
                 )
-    is_random = simulator.structure.has_chances or any(c.distribution.variance_and_skewness[0] for c in clocks.values())
-    if clocks and not is_random and not _holds_whole_periods(simulator, tallies, values):
-        found.append(
+    variances = [facts.distribution.variance_and_skewness[0] for facts in structure.clocks.values() if facts.rate]
+    if variances and not (any(variances) or structure.has_chances or is_periodic):
+        warnings.append(
             "No clock is random, so every run is the same and the intervals have no width. The values can still be "
             "off by a few events in one horizon."
         )
-    return found
-
-
-def _holds_whole_periods(simulator: Simulator, tallies: Tallies, values: dict[str, Floats]) -> bool:
-    """Whether each window ends as it began: with the same stocks, and each clock as far from its next ring."""
-    for facts in simulator.structure.clocks.values():
-        running = values[facts.utilisation] if facts.utilisation else 1
-        rings = np.sum([values[flow] for flow in facts.flows], axis=0)
-        if not (facts.steady and np.allclose(rings, facts.rate * running, rtol=1e-9, atol=0)):
-            return False
-    return np.array_equal(tallies.first_state, tallies.last_state)
+    return warnings

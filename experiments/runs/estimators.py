@@ -1,7 +1,8 @@
 """From tallies to an estimate of every metric, and of the share of time at each level."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -60,14 +61,18 @@ def _linearised(derived: DerivedFacts, values: dict[str, Floats], reach: dict[st
     return Linearised(derived.function, {part: values[part] for part in derived.parts}, reach)
 
 
-def money_terms(simulator: Simulator) -> dict[str, dict[str, float]]:
-    """Each metric of money, profit included, as weights on flows and mean stocks."""
-    terms, profit = simulator.structure.money, dict[str, float]()
-    for name, weights in terms.items():
-        sign = 1 if simulator.system.labels.metrics[name].kind in ("revenue", "cash") else -1
-        for part, weight in weights.items():
-            profit[part] = profit.get(part, 0) + sign * weight
-    return terms | {"profit": profit}
+def _reach(estimates: dict[str, Estimate]) -> dict[str, float]:
+    """How far off each of these may be, if it was seldom seen."""
+    return {name: e.ci_high - e.value or e.ci_low - e.value for name, e in estimates.items() if e.seldom_seen}
+
+
+def _weighted_sum(terms: Iterable[tuple[float, dict[str, float]]]) -> dict[str, float]:
+    """The weights of a sum, from each term's factor and its own weights."""
+    total: dict[str, float] = {}
+    for factor, weights in terms:
+        for name, weight in weights.items():
+            total[name] = total.get(name, 0) + factor * weight
+    return total
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +83,11 @@ class Sample:
     tallies: Tallies
     confidence: float
     warmup: float = 0.0
+
+    @property
+    def window(self) -> float:
+        """The time that each replication or batch observed."""
+        return float(self.tallies.duration[0])
 
     @cached_property
     def values(self) -> dict[str, Floats]:
@@ -98,24 +108,20 @@ class Sample:
 
     @cached_property
     def metrics(self) -> dict[str, Estimate]:
-        usual = self._intervals(np.column_stack(list(self._estimated[0].values())))
-        if self.simulator.moments:  # the plain mean is unbiased, so a result far from it shows that the controls failed
-            plain = mean_intervals(np.column_stack(list(self.values.values())), self.confidence)
-            pairs = zip(usual, plain, strict=True)
-            usual = [b if abs(a.value - b.value) > _FAR * b.standard_error > 0 else a for a, b in pairs]
-            usual = self._derived_again(dict(zip(self.values, usual, strict=True)))
-        return {
-            name: with_bias(self._allowing_for_rare(name, found), self.bias(name))
-            for name, found in zip(self.simulator.system.labels.metrics, usual, strict=False)
-        }
-
-    def _derived_again(self, found: dict[str, Estimate]) -> list[Estimate]:
-        """Controls can move a metric's parts by far more than its interval, and a straight line is then too rough."""
-        for name, own in self.simulator.structure.derived.items():
-            value = own.function({part: found[part].value for part in own.parts})
-            if not (math.isnan(value) or math.isnan(found[name].value)):
-                found[name] = Estimate(value, found[name].half_width, found[name].standard_error)
-        return list(found.values())
+        usual = dict(zip(self.values, self._intervals(np.column_stack(list(self._estimated[0].values()))), strict=True))
+        if self.simulator.moments:
+            # The plain mean is unbiased, so a result far from it shows that the controls failed.
+            plain_means = mean_intervals(np.column_stack(list(self.values.values())), self.confidence)
+            for name, plain in zip(self.values, plain_means, strict=True):
+                if abs(usual[name].value - plain.value) > _FAR * plain.standard_error > 0:
+                    usual[name] = plain
+            # Controls can move a metric's parts by far more than its interval, and a straight line is then too rough.
+            for name, derived in self.simulator.structure.derived.items():
+                value = derived.function({part: usual[part].value for part in derived.parts})
+                if not (math.isnan(value) or math.isnan(usual[name].value)):
+                    usual[name] = replace(usual[name], value=value)
+        names = self.simulator.system.labels.metrics
+        return {name: with_bias(self._allowing_for_rare(name, usual[name]), self.bias(name)) for name in names}
 
     @cached_property
     def _miscount(self) -> float:
@@ -123,55 +129,49 @@ class Sample:
             return 0.0
         clocks = self.simulator.structure.clocks.items()
         busy = {name: float(self.values[clock.utilisation].mean()) for name, clock in clocks if clock.utilisation}
-        return miscount(self.simulator, float(self.tallies.duration[0]), self.warmup, busy)
+        return miscount(self.simulator, self.window, self.warmup, busy)
 
     def bias(self, metric: str) -> float:
         """The most that one event more or fewer in every window would add, where regular clocks allow that."""
-        if self._miscount < 1e-6 / float(self.tallies.duration[0]):
+        if self._miscount < 1e-6 / self.window:
             return 0.0
         flows = self.simulator.structure.flows
         weights = {name: weight for name, weight in self.weights(metric).items() if name in flows}
         moves = (abs(weight) * min(self._miscount, float(self.values[name].mean())) for name, weight in weights.items())
         return max((move for move in moves if move > 0), default=0.0)
 
-    @cached_property
-    def _money(self) -> dict[str, dict[str, float]]:
-        return money_terms(self.simulator)
-
     def weights(self, metric: str) -> dict[str, float]:
         """How much the metric moves with each flow and mean stock."""
-        if flows := self.simulator.system.labels.ratios.get(metric):
+        labels, money = self.simulator.system.labels, self.simulator.structure.money
+        if flows := labels.ratios.get(metric):
             part, rest = (float(self.values[name].mean()) for name in flows)
             return dict(zip(flows, np.divide([rest, -part], (part + rest) ** 2 or math.nan).tolist(), strict=True))
-        if metric not in self.derived:
-            return self._money.get(metric, {metric: 1.0})
-        found: dict[str, float] = {}
-        for own, slope in self.derived[metric].slopes.items():
-            for name, weight in self.weights(own).items():
-                found[name] = found.get(name, 0) + slope * weight
-        return found
+        if metric in self.derived:
+            return _weighted_sum((slope, self.weights(part)) for part, slope in self.derived[metric].slopes.items())
+        if metric == "profit":
+            signs = [1 if labels.metrics[name].kind in ("revenue", "cash") else -1 for name in money]
+            return _weighted_sum(zip(signs, money.values(), strict=True))
+        return money.get(metric, {metric: 1.0})
 
     @cached_property
     def derived(self) -> dict[str, Linearised]:
         """Each metric that is a function of others."""
-        reach = {name: e.ci_high - e.value or e.ci_low - e.value for name, e in self.seldom_seen.items()}
-        return {name: _linearised(own, self.values, reach) for name, own in self.simulator.structure.derived.items()}
+        reach, derived = _reach(self.seldom_seen), self.simulator.structure.derived
+        return {name: _linearised(facts, self.values, reach) for name, facts in derived.items()}
 
     def margin(self, condition: Condition) -> Estimate:
         """The margin of a constraint on the metrics, with its interval."""
         known = {part: self.metrics[part] for part in condition.parts}
         series = {part: self._estimated[0][part] for part in known}
-        reach = {part: e.ci_high - e.value or e.ci_low - e.value for part, e in known.items() if e.seldom_seen}
-        line = Linearised(condition.margin, series, reach)
+        line = Linearised(condition.margin, series, _reach(known))
         value = condition.margin({part: estimate.value for part, estimate in known.items()})
         if math.isnan(value):
             return Estimate(value)
-        rare = [(line.slopes[part], known[part]) for part in reach]
-        usual = line.observations(len(self.tallies)) - sum(line.slopes[part] * series[part] for part in reach)
-        (found,) = self._intervals(usual[:, None])
-        found = Estimate(value, found.half_width, found.standard_error)
+        rare = [(line.slopes[part], known[part]) for part in line.reach]
+        usual = line.observations(len(self.tallies)) - sum(line.slopes[part] * series[part] for part in line.reach)
+        rest = replace(self._intervals(usual[:, None])[0], value=value)
         bias = sum(abs(slope) * self.bias(part) for part, slope in line.slopes.items())
-        return with_bias(widened(found, rare) or found, bias)
+        return with_bias(widened(rest, rare) or rest, bias)
 
     @cached_property
     def distributions(self) -> dict[str, list[Estimate]]:
@@ -194,21 +194,19 @@ class Sample:
 
         That is nearly the same all along a tail, so the levels that were seen speak for those that were not.
         """
-        structure, window = self.simulator.structure, float(self.tallies.duration[0])
-        return {
-            name: max(clump_size(shares), 2 / (stock.pace * window))
-            for (name, stock), shares in zip(
-                structure.stocks.items(), self.tallies.distributions().values(), strict=True
-            )
-            if len(shares) > 1 and any(structure.flows[flow].most for flow in stock.moved_by)
-        }
+        structure, clumps = self.simulator.structure, {}
+        for name, shares in self.tallies.distributions().items():
+            stock = structure.stocks[name]
+            if len(shares) > 1 and any(structure.flows[flow].most for flow in stock.moved_by):
+                clumps[name] = max(clump_size(shares), 2 / (stock.pace * self.window))
+        return clumps
 
     @cached_property
     def seldom_seen(self) -> dict[str, Estimate]:
         """The flows, mean stocks and utilisations that could vary, but seldom did."""
         if len(self.tallies) < 2:
             return {}
-        values, window, structure = self.values, float(self.tallies.duration[0]), self.simulator.structure
+        values, window, structure = self.values, self.window, self.simulator.structure
         found: dict[str, Estimate | None] = {}
         for name, flow in structure.flows.items():
             if flow.most and (is_seldom(values[name]) or values[name].sum() * window < FEW_EVENTS):
@@ -219,11 +217,9 @@ class Sample:
             name = self.simulator.system.labels.mean_stocks[stock]
             found[name] = near_a_limit(values[name], structure.stocks[stock].capacity, clump, self.confidence)
         for clock in structure.clocks.values():
-            if clock.utilisation and any(structure.flows[flow].most for flow in clock.flows):
+            if (busy := clock.utilisation) and any(structure.flows[flow].most for flow in clock.flows):
                 clump = max([*self.clumps.values(), 2 / (clock.rate * window)])
-                found[clock.utilisation] = near_a_limit(
-                    values[clock.utilisation], clock.servers, clump, self.confidence
-                )
+                found[busy] = near_a_limit(values[busy], clock.servers, clump, self.confidence)
         clump = max([*self.clumps.values(), 2 / (structure.event_rate * window or 1)])
         for name, (low, high) in structure.averages.items():
             above = np.where(np.isclose(values[name], low, rtol=1e-12, atol=0), 0, values[name] - low)
@@ -252,9 +248,7 @@ class Sample:
         rest = mean_interval(self.values[metric] - rare, self.confidence)
         if self.simulator.moments and rest.half_width > max(abs(weight) * term.half_width for weight, term in terms):
             rest = usual  # the controls still help, since most of the noise is not from what is rare
-        found = widened(rest, terms) or usual
-        ceilings = {"share": 1, "time": math.inf, "flow": math.inf}
-        ceiling = ceilings.get(self.simulator.system.labels.metrics[metric].kind)
-        return (
-            found.within(max(found.ci_low, 0), min(found.ci_high, ceiling)) if found.seldom_seen and ceiling else found
-        )
+        wide, kind = widened(rest, terms) or usual, self.simulator.system.labels.metrics[metric].kind
+        if wide.seldom_seen and kind in ("share", "time", "flow"):
+            return wide.within(max(wide.ci_low, 0), min(wide.ci_high, 1 if kind == "share" else math.inf))
+        return wide

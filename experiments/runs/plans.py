@@ -63,11 +63,20 @@ class Plan:
     named_start: tuple[tuple[str, int], ...] | None = None
     used: UsedLengths = NO_LENGTHS
 
+    @property
+    def length(self) -> RunLength:
+        """Before any lengthening, and with no warm-up if a pilot is to find that."""
+        return RunLength(self.horizon, self.warmup or 0.0)
+
+    @property
+    def windows(self) -> int:
+        """How many observations one run gives."""
+        return self.batches or 1
+
     def simulator(self, system: Model, policy: Decisions, seed: int) -> Simulator:
         if self.control_variates and system.beyond_markov:
-            raise FieldError(
-                "control_variates", f"need exponential clocks at steady rates, but {system.beyond_markov}."
-            )
+            cause = f"need exponential clocks at steady rates, but {system.beyond_markov}."
+            raise FieldError("control_variates", cause)
         start = self.start if self.named_start is None else system.start_of(policy, dict(self.named_start) or None)
         return simulator_for(system, policy, seed, self.engine, start, self.control_variates, self.table)
 

@@ -23,26 +23,28 @@ def lockstep(clock: ClockFacts, time: float) -> float:
     return math.exp(-2 * math.pi**2 * variance * max(clock.rate * time, 1)) if clock.rate else 0.0
 
 
+def regular_clocks(simulator: Simulator, warmup: float) -> dict[str, ClockFacts]:
+    """The clocks that still ring at much the same times in every replication after the warm-up."""
+    return {name: clock for name, clock in simulator.structure.clocks.items() if lockstep(clock, warmup) > 0.05}
+
+
 def slow_period(simulator: Simulator, horizon: float, warmup: float) -> tuple[str, float] | None:
     """The name and period of the slowest regular source of arrivals, if the horizon holds too few periods."""
-    slow = [
-        (name, 1 / clock.rate)
-        for name, clock in simulator.structure.clocks.items()
-        if not clock.utilisation and lockstep(clock, warmup) > 0.05 and clock.rate * horizon < ENOUGH_RINGS * (1 - 1e-9)
-    ]
+    rates = {name: clock.rate for name, clock in regular_clocks(simulator, warmup).items() if not clock.utilisation}
+    slow = [(name, 1 / rate) for name, rate in rates.items() if rate * horizon < ENOUGH_RINGS * (1 - 1e-9)]
     return max(slow, key=lambda pair: pair[1], default=None)
 
 
 def common_period(simulator: Simulator, warmup: float) -> float | None:
     """The time after which the regular arrivals repeat together, if they do."""
-    clocks = [own for own in simulator.structure.clocks.values() if lockstep(own, warmup) > 0.05]
-    period = common_cycle([Seasons(period=1 / own.rate, factors=(0.5, 1.5)) for own in clocks if not own.utilisation])
+    arrivals = [clock for clock in regular_clocks(simulator, warmup).values() if not clock.utilisation]
+    period = common_cycle([Seasons(period=1 / clock.rate, factors=(0.5, 1.5)) for clock in arrivals])
     return None if period == math.inf else period
 
 
 def miscount(simulator: Simulator, horizon: float, warmup: float, busy: dict[str, float]) -> float:
     """The most by which a flow can be off for this reason. `busy` gives each server's utilisation by clock."""
-    found = [0.0]
+    errors = [0.0]
     for name, clock in simulator.structure.clocks.items():
         rings = clock.rate * horizon
         if clock.utilisation:
@@ -51,5 +53,5 @@ def miscount(simulator: Simulator, horizon: float, warmup: float, busy: dict[str
         else:
             varies = clock.distribution.variance_and_skewness[0] or name in simulator.system.seasons
             is_exact = clock.steady and not varies and math.isclose(rings, round(rings), rel_tol=1e-12)
-        found.append(0.0 if is_exact else lockstep(clock, warmup) * max(busy.get(name, 1), 1))
-    return max(found) / horizon
+        errors.append(0.0 if is_exact else lockstep(clock, warmup) * max(busy.get(name, 1), 1))
+    return max(errors) / horizon

@@ -89,11 +89,8 @@ def real_share(simulator: Simulator) -> float:
 def check_effort(simulator: Simulator, length: RunLength, replications: int) -> None:
     """Refuse at once a study that would take days, or fill the memory."""
     if simulator.engine == "vector" and (share := real_share(simulator)) < _HOPELESS:
-        raise FieldError(
-            "engine",
-            f"vector would be idle in all but {share:.1e} of its steps, since the rates are far apart. Use the engine "
-            "fast.",
-        )
+        cause = f"vector would be idle in all but {share:.1e} of its steps, since the rates are far apart."
+        raise FieldError("engine", f"{cause} Use the engine fast.")
     events, limit = simulator.step_rate * length.end * replications, MAX_EVENTS[simulator.engine]
     if events > limit:
         other = "use the fast engine, or " if simulator.engine == "simpy" else ""
@@ -157,8 +154,9 @@ def replicate_each(
     groups = [in_chunks(simulator, length, numbers) for simulator in simulators]
     chunks = [chunk for group in groups for chunk in group]
     is_slow = simulators[0].engine == "simpy" and sum(chunk.seconds for chunk in chunks) > _LONG_WAIT
-    found = iter(workers.run(chunks, "Simulating" + " (the fast engine gives the same numbers much sooner)" * is_slow))
-    return [group[0].simulator.tallies(np.concatenate([next(found) for _ in group])) for group in groups]
+    label = "Simulating (the fast engine gives the same numbers much sooner)" if is_slow else "Simulating"
+    rows = iter(workers.run(chunks, label))
+    return [group[0].simulator.tallies(np.concatenate([next(rows) for _ in group])) for group in groups]
 
 
 def replicate(simulator: Simulator, length: RunLength, numbers: range, workers: Workers) -> Tallies:

@@ -8,7 +8,7 @@ import numpy as np
 
 from experiments.execution.workers import Workers
 from experiments.runs.plans import Plan
-from experiments.runs.regular_clocks import ENOUGH_RINGS, common_period, lockstep, slow_period
+from experiments.runs.regular_clocks import ENOUGH_RINGS, common_period, regular_clocks, slow_period
 from experiments.runs.replications import RunLength, cuts_a_cycle, rounded_up
 from experiments.runs.settling import RUNS, Settling, settling
 from experiments.runs.warmup import Pilot, drifting_stock, pilot
@@ -42,13 +42,11 @@ class Chosen:
 
 def choose_length(simulators: Sequence[Simulator], plan: Plan, workers: Workers) -> Chosen:
     """One length for all these simulators. What the user gave is kept, and what was left to its default may grow."""
-    batches = plan.batches or 1
-    pilots = [
-        pilot(simulator, plan.horizon / batches, workers) if plan.warmup is None else None for simulator in simulators
-    ]
+    batches = plan.windows
+    pilots = [pilot(one, plan.horizon / batches, workers) if plan.warmup is None else None for one in simulators]
     if plan.used.runs:
         return Chosen(plan.used.runs, plan.used.lengthened, pilots)
-    asked = RunLength(plan.horizon, max(found.warmup if found else plan.warmup or 0.0 for found in pilots))
+    asked = RunLength(plan.horizon, max((mser or plan.length).warmup for mser in pilots))
     length, causes = asked, []
 
     def fits(longer: RunLength, busier: float = 1.0) -> bool:
@@ -70,7 +68,7 @@ def choose_length(simulators: Sequence[Simulator], plan: Plan, workers: Workers)
         found = _settling(simulator, plan, length, plan.replications)
         if found and found.settled:
             candidates = _candidates(simulator, plan, length, found, cycle)
-            longer = next((own for own in candidates if fits(own, found.busier)), length)
+            longer = next((candidate for candidate in candidates if fits(candidate, found.busier)), length)
             if longer != length:
                 length = longer
                 causes.append(f"{_name(simulator, found.slowest.name)} settles slowly")
@@ -85,7 +83,7 @@ def _candidates(
     simulator: Simulator, plan: Plan, least: RunLength, found: Settling, cycle: float | None
 ) -> list[RunLength]:
     """The length that is wanted, and then cheaper ones that would still do for the plan's own replications."""
-    batches, lengths = plan.batches or 1, []
+    batches, lengths = plan.windows, []
     planned = 1 if plan.batches else max(plan.replications, _PLANNED_REPLICATIONS)
     barely = max(_IN_ALL / max(batches * plan.replications, 2), _BATCH if plan.batches else 2)
     for correlation_times, replications in ((max(barely, _HORIZON), planned), (barely, plan.replications)):
@@ -111,63 +109,63 @@ def length_warnings(
     simulator: Simulator, plan: Plan, length: RunLength, tallies: Tallies, mser: Pilot | None
 ) -> list[str]:
     """Why runs of this length may mislead."""
-    cycle, window = cycle_of([simulator]), length.horizon / (plan.batches or 1)
-    replications = 1 if plan.batches else len(tallies)
-    found = []
+    cycle, window = cycle_of([simulator]), length.horizon / plan.windows
+    warnings = []
     if cycle == math.inf:
-        found.append(
+        warnings.append(
             "The seasons' periods have no common cycle within reach, so the result depends on the horizon. "
             "Round the periods so that they repeat together."
         )
     elif cycle and cuts_a_cycle(cycle, window):
-        found.append(
+        warnings.append(
             f"An observed time of {window:g} is not whole cycles of {cycle:g}, after which all seasons repeat, so "
-            f"some seasons count extra. Give a horizon of {rounded_up(window, cycle) * (plan.batches or 1):.12g}."
+            f"some seasons count extra. Give a horizon of {rounded_up(window, cycle) * plan.windows:.12g}."
         )
     if slow := slow_period(simulator, window, length.warmup):
-        found.append(
+        warnings.append(
             f"The clock of {slow[0]} is regular, and rings only about {window / slow[1]:.3g} times in the time "
-            f"observed, at the same times in every run. "
-            f"Give a horizon of {ENOUGH_RINGS * slow[1] * (plan.batches or 1):.12g}."
+            f"observed, at the same times in every run. Give a horizon of {ENOUGH_RINGS * slow[1] * plan.windows:.12g}."
         )
+    replications = 1 if plan.batches else len(tallies)
     cause = _too_short(simulator, plan, length, replications)
     if cause and (period := common_period(simulator, length.warmup)):
         # Windows that cut through a period look like a long memory. Default lengths, and so seeded results, keep it.
         cause = _too_short(simulator, plan, length, replications, period)
-    if cause and "unstable:" not in cause:
+    if cause and "unstable:" in cause:
+        return [*warnings, cause]
+    if cause:
         levels, fixed = simulator.levels(tallies), simulator.fixed_for_good(tallies)
         if levels and levels.keys() <= fixed:  # every run had come to rest within the warm-up
-            return found
+            return warnings
         if endings := [name for name, level in levels.items() if name in fixed and len(set(level.first)) > 1]:
             return [
-                *found,
+                *warnings,
                 f"The system can end in several ways: {_name(simulator, endings[0])} stays for good at a value that "
                 "differs from run to run. So pilot runs cannot tell how long a warm-up it needs. To find that out, "
                 "simulate each ending by itself with --start.",
             ]
-    if cause:
-        found.append(cause)
-    if found and plan.defaults == ("horizon", "warmup") and "unstable:" not in found[-1]:
-        found[-1] += f" Defaults are lengthened only up to {plan.budget:.0e} events."
-    if found:
-        return found
+        warnings.append(cause)
+    if warnings and plan.defaults == ("horizon", "warmup"):
+        warnings[-1] += f" Defaults are lengthened only up to {plan.budget:.0e} events."
+    if warnings:
+        return warnings
     if mser and not mser.settled:
-        found.append(f"The start had not worn off in pilot runs of {mser.length:g}. Use a much longer horizon.")
-    elif stock := _still_drifting(simulator, tallies, length.warmup):
-        found.append(
+        return [f"The start had not worn off in pilot runs of {mser.length:g}. Use a much longer horizon."]
+    if stock := _still_drifting(simulator, tallies, length.warmup):
+        return [
             f"The start has not worn off: {_name(simulator, stock)} still drifts during the horizon of "
             f"{length.horizon:g}, after a warm-up of {length.warmup:g}. The means may be biased, so lengthen the "
             "warm-up or the horizon."
-        )
-    elif mser and mser.warmup > length.horizon and not cycle:  # under seasons, MSER-5 drops whole cycles by chance
-        found.append(f"The horizon of {length.horizon:g} is shorter than the start takes to wear off, {mser.warmup:g}.")
-    return found
+        ]
+    if mser and mser.warmup > length.horizon and not cycle:  # under seasons, MSER-5 drops whole cycles by chance
+        return [f"The horizon of {length.horizon:g} is shorter than the start takes to wear off, {mser.warmup:g}."]
+    return []
 
 
 def _still_drifting(simulator: Simulator, tallies: Tallies, warmup: float) -> str | None:
     """A stock that differs between the two ends of the windows, and not only by the swing of regular clocks."""
     stock, horizon = drifting_stock(tallies), float(tallies.duration[0])
-    if not stock or all(lockstep(clock, warmup) <= 0.05 for clock in simulator.structure.clocks.values()):
+    if not stock or not regular_clocks(simulator, warmup):
         return stock
     are_alike = not np.ptp(tallies.last_state - tallies.first_state, axis=0).any()
     if are_alike:  # only the pilot can judge such runs
@@ -184,7 +182,7 @@ def _too_short(
 ) -> str | None:
     if (found := _settling(simulator, plan, length, replications, period)) is None:
         return None
-    name, batches = _name(simulator, found.slowest.name), plan.batches or 1
+    name, batches = _name(simulator, found.slowest.name), plan.windows
     if growing := found.growing:
         return (
             f"The system seems to be unstable: {_name(simulator, growing.name)} keeps growing, by about "
@@ -212,8 +210,10 @@ def _too_short(
             f"The start has not worn off after a warm-up of {length.warmup:g}, since {name} takes longer to settle. "
             f"The means may be biased. Give {' and '.join(advice)}."
         )
+    if batches == replications == 1:  # there are no intervals
+        return None
     in_all = replications * length.horizon
-    if (batches > 1 or replications > 1) and in_all < max(_IN_ALL, _BATCH * batches) * found.correlation_time:
+    if in_all < max(_IN_ALL, _BATCH * batches) * found.correlation_time:
         horizon = max(horizon, _round_figure(_IN_ALL * found.correlation_time / replications))
         return (
             f"The runs are short for this system, where {name} remembers its past for about "
@@ -222,7 +222,7 @@ def _too_short(
     bursty = max(found.memories, key=lambda memory: memory.relative_error(in_all))
     # Runs that stop at a precision stop soonest when they have missed the bursts, which about doubles the extra misses.
     error = bursty.relative_error(in_all / 2 if plan.precision else in_all)
-    if (batches > 1 or replications > 1) and error > _SKEWED:
+    if error > _SKEWED:
         return (
             f"The runs are short for this system, where {_name(simulator, bursty.name)} is mostly low, with rare long "
             "bursts. Runs that miss those give intervals that are too low and too narrow. Give a horizon of "
@@ -235,9 +235,11 @@ def _settling(
     simulator: Simulator, plan: Plan, length: RunLength, replications: int, period: float | None = None
 ) -> Settling | None:
     """A pilot for lengths that the user gave stops as soon as it shows that they are too short."""
-    own = replications * length.end * simulator.event_rate
-    most = max(min(_PILOT_SECONDS * simulator.events_per_second["fast"], plan.budget), own)
-    return settling(simulator, most if plan.defaults else min(most, 12 * RUNS * own / replications + 6 * own), period)
+    events = replications * length.end * simulator.event_rate
+    most = max(min(_PILOT_SECONDS * simulator.events_per_second["fast"], plan.budget), events)
+    if not plan.defaults:
+        most = min(most, 12 * RUNS * events / replications + 6 * events)
+    return settling(simulator, most, period)
 
 
 def cycle_of(simulators: Sequence[Simulator]) -> float | None:

@@ -52,15 +52,15 @@ class WindowedRuns:
         return len(self.numbers) * (seconds_to_simulate(self.simulator, self.end) + 2e-5 * self.windows)
 
     def run(self) -> Floats:
-        ends, found = np.linspace(0, self.end, self.windows + 1)[1:].tolist(), []
+        ends, runs = np.linspace(0, self.end, self.windows + 1)[1:].tolist(), []
         watched = watched_metrics(self.simulator.system)
         for number in self.numbers:
             tallies = self.simulator.tallies(self.simulator.observe(number, 0, ends))
             metrics = self.simulator.measure(tallies)
             so_far = np.cumsum(metrics["profit"] * tallies.duration)
             means = [metrics[name] for name in watched]
-            found.append(means if self.reading == "means" else [*self.simulator.followed(tallies).T, so_far])
-        return np.array(found)
+            runs.append(means if self.reading == "means" else [*self.simulator.followed(tallies).T, so_far])
+        return np.array(runs)
 
 
 def watched_metrics(model: Model) -> list[str]:
@@ -76,20 +76,13 @@ def pilot(simulator: Simulator, horizon: float, workers: Workers) -> Pilot:
     for attempt in range(_ATTEMPTS):
         end = _WINDOWS * whole_cycles(simulator.system, horizon / _WINDOWS) * _LONGER**attempt
         check_effort(simulator, RunLength(end, 0), _PILOTS)
-        runs = workers.run(
-            [WindowedRuns(simulator, end, _WINDOWS, range(n, n + 1)) for n in range(_PILOTS)], "Finding the warm-up"
-        )
-        means = np.concatenate(runs).mean(axis=0)
+        tasks = [WindowedRuns(simulator, end, _WINDOWS, range(n, n + 1)) for n in range(_PILOTS)]
+        means = np.concatenate(workers.run(tasks, "Finding the warm-up")).mean(axis=0)
         dropped = max(mser(series) for series in means)
         if settled := dropped < 0.4 * _WINDOWS:
             break
-    return Pilot(
-        end * dropped / _WINDOWS,
-        settled,
-        end,
-        _PILOTS,
-        dict(zip(watched_metrics(simulator.system), means.tolist(), strict=True)),
-    )
+    watched = dict(zip(watched_metrics(simulator.system), means.tolist(), strict=True))
+    return Pilot(end * dropped / _WINDOWS, settled, end, _PILOTS, watched)
 
 
 def drifting_stock(tallies: Tallies) -> str | None:
