@@ -20,10 +20,9 @@ from typing import Any, Literal, NamedTuple
 
 from analytic.evaluation import Evaluation
 from experiments.statistics.intervals import t_quantile
-from experiments.studies.simulate import Simulation, flagged
+from experiments.studies.simulate import Simulation, estimate_frame
 from modelling.metrics import Estimate, percent_error
-from modelling.model import Decisions
-from modelling.result import Frame, Result, frame
+from modelling.result import Frame, Result
 from modelling.waits import percentile_names
 from validation.same_path import PathCheck
 
@@ -85,8 +84,7 @@ class Validation(Result):
 
     @property
     def policy(self) -> Any:
-        policy: Decisions = self.exact.policy
-        return policy
+        return self.exact.policy
 
     @property
     def warnings(self) -> list[str]:
@@ -122,7 +120,7 @@ class Validation(Result):
     def to_frame(self) -> Frame:
         """A row per comparison."""
         rows = [{"metric": c.name, **c.to_dict()} for c in self.comparisons.values()]
-        return flagged(frame(rows).set_index("metric"))
+        return estimate_frame(rows).set_index("metric")
 
 
 class _Pair(NamedTuple):
@@ -138,7 +136,7 @@ class _Pair(NamedTuple):
         """For a count, the variance is in proportion to the mean. A share near 1 is a count of the exceptions."""
         seen, exact = self.simulated.value, self.exact
         sides = (abs(exact), abs(seen)), (self.ceiling - exact, self.ceiling - seen)
-        growth = [true / found for true, found in sides if 0 < found < true and not self.simulated.seldom_seen]
+        growth = [true / mean for true, mean in sides if 0 < mean < true and not self.simulated.seldom_seen]
         return max(self.simulated.standard_error * math.sqrt(max(growth, default=1)), self.least_error)
 
 
@@ -169,13 +167,10 @@ def validate(
         comparisons[name] = Comparison(name, pair.exact, pair.simulated, half_width, allowed, verdict)
     needed, main = None, pairs[_main(exact)]
     is_wide = comparisons[_main(exact)].joint_half_width > tolerance * main.scale
-    if is_wide and main.simulated.standard_error > 0 and main.scale:
+    more_would_help = not (simulation.plan.batches or simulation.run_warnings)
+    if is_wide and more_would_help and main.simulated.standard_error > 0 and main.scale:
         shortfall = t_quantile(joint, 30) * main.simulated.standard_error / (tolerance * main.scale)
-        needed = (
-            None
-            if simulation.plan.batches or simulation.run_warnings
-            else max(math.ceil(1.2 * n * shortfall**2), 2 * n, 20)
-        )
+        needed = max(math.ceil(1.2 * n * shortfall**2), 2 * n, 20)
     return Validation(exact, simulation, comparisons, tolerance, needed)
 
 
@@ -230,10 +225,10 @@ def _wait_pairs(exact: Evaluation, simulation: Simulation) -> dict[str, _Pair]:
     return pairs
 
 
-def _carried_over(found: dict[str, float], simulation: Simulation) -> dict[str, float]:
+def _carried_over(sizes: dict[str, float], simulation: Simulation) -> dict[str, float]:
     """For each derived metric, the size that follows from these sizes of its parts."""
     slopes = simulation.slopes.items()
-    return {name: sum(abs(slope) * found[part] for part, slope in own.items()) for name, own in slopes}
+    return {name: sum(abs(slope) * sizes[part] for part, slope in parts.items()) for name, parts in slopes}
 
 
 def _scales(exact: Evaluation, simulation: Simulation) -> dict[str, float]:
@@ -254,31 +249,28 @@ def _scales(exact: Evaluation, simulation: Simulation) -> dict[str, float]:
 
 def _allowances(exact: Evaluation, simulation: Simulation) -> dict[str, float]:
     """How much of each metric, and of the time at a stock's levels, a few events more or fewer would account for."""
-    labels, structure, time = (
-        simulation.system.labels,
-        simulation.structure,
-        simulation.replications * simulation.horizon,
-    )
+    labels, structure = simulation.system.labels, simulation.structure
+    time = simulation.replications * simulation.horizon
 
     def share_of(flows: tuple[str, ...]) -> float:
         return _FEW_EVENTS / max(time * sum(simulation.metrics[flow].value for flow in flows), 1)
 
     flow = _FEW_EVENTS / time
-    found = dict.fromkeys(labels.metrics, 0.0) | dict.fromkeys(labels.of_kind("flow"), flow)
-    found |= {name: share_of(flows) for name, flows in labels.ratios.items()}
+    sizes = dict.fromkeys(labels.metrics, 0.0) | dict.fromkeys(labels.of_kind("flow"), flow)
+    sizes |= {name: share_of(flows) for name, flows in labels.ratios.items()}
     for name, stock in structure.stocks.items():
-        found[name] = share_of(stock.moved_by)
-        found[labels.mean_stocks[name]] = (len(simulation.distributions[name]) - 1) * found[name]
-    slowest = max((found[name] for name in structure.stocks), default=0.0)
+        sizes[name] = share_of(stock.moved_by)
+        sizes[labels.mean_stocks[name]] = (len(simulation.distributions[name]) - 1) * sizes[name]
+    slowest = max((sizes[name] for name in structure.stocks), default=0.0)
     for clock in structure.clocks.values():
         if clock.utilisation:
-            found[clock.utilisation] = flow / clock.rate if clock.rate else slowest
-    found |= {name: (high - low) * share_of(tuple(structure.flows)) for name, (low, high) in structure.averages.items()}
+            sizes[clock.utilisation] = flow / clock.rate if clock.rate else slowest
+    sizes |= {name: (high - low) * share_of(tuple(structure.flows)) for name, (low, high) in structure.averages.items()}
     terms = {
-        name: max(abs(weight) * found[part] for part, weight in weights.items())
+        name: max(abs(weight) * sizes[part] for part, weight in weights.items())
         for name, weights in structure.money.items()
     }
     # A term can excuse only as much of profit's error as it has itself.
-    found["profit"] = sum(min(few, abs(simulation.metrics[n].value - exact.metrics[n])) for n, few in terms.items())
-    found |= terms
-    return found | _carried_over(found, simulation)
+    sizes["profit"] = sum(min(few, abs(simulation.metrics[n].value - exact.metrics[n])) for n, few in terms.items())
+    sizes |= terms
+    return sizes | _carried_over(sizes, simulation)

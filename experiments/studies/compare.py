@@ -10,18 +10,19 @@ import numpy as np
 from experiments.execution.workers import Workers
 from experiments.runs.estimators import Sample, own_values
 from experiments.runs.plans import Plan
-from experiments.runs.replications import RunLength, check_effort, most_replications, replicate_each
+from experiments.runs.replications import check_effort, most_replications, replicate_each
 from experiments.runs.run_lengths import choose_length
 from experiments.statistics.intervals import mean_interval, with_bias
 from experiments.statistics.rare_events import is_seldom, widened
 from experiments.statistics.selection import Selection, select_best
-from experiments.studies.simulate import flagged, run_warnings
+from experiments.studies.simulate import estimate_frame, run_warnings
 from modelling.arrays import Floats
 from modelling.errors import FieldError
 from modelling.metrics import Estimate
 from modelling.model import Decisions, Model
-from modelling.result import Frame, Result, frame
+from modelling.result import Frame, Result
 from sim.simulator import Simulator
+from sim.tallies import Tallies
 
 MAX_ALTERNATIVES = 200
 _MOST_WARNINGS = 5
@@ -70,15 +71,14 @@ class PairedComparison(Result):
     def common_clocks(self) -> list[str] | None:
         """The clocks that every alternative has, and that so share their random numbers. None if that is all."""
         names = [one.system.stream_names for one in self.alternatives]
-        common = [name for name in names[0] if all(name in own for own in names)]
-        return None if all(len(own) == len(common) for own in names) else common
+        common = [name for name in names[0] if all(name in clocks for clocks in names)]
+        return None if all(len(clocks) == len(common) for clocks in names) else common
 
     @property
     def warnings(self) -> list[str]:
-        undecided = self.selection and not self.selection.decided
-        return self.start_warnings + (
-            ["The budget was spent before one alternative was selected."] if undecided else []
-        )
+        if self.selection and not self.selection.decided:
+            return [*self.start_warnings, "The budget was spent before one alternative was selected."]
+        return list(self.start_warnings)
 
     def _rows(self) -> list[dict[str, Any]]:
         names = [alternative.name for alternative in self.alternatives]
@@ -109,7 +109,7 @@ class PairedComparison(Result):
 
     def to_frame(self) -> Frame:
         """A row per pair, with the first less the second."""
-        return flagged(frame(self._rows()))
+        return estimate_frame(self._rows())
 
 
 def compare(
@@ -123,26 +123,25 @@ def compare(
     """Simulate every alternative on the same random numbers, and estimate the difference within each pair."""
     simulators = _on_common_streams([plan.simulator(system, policy, seed) for _, system, policy in alternatives])
     sign = -1 if alternatives[0].system.labels.less_is_better(metric) else 1
-    check_effort(simulators[0], RunLength(plan.horizon, plan.warmup or 0), plan.replications * len(simulators))
+    check_effort(simulators[0], plan.length, plan.replications * len(simulators))
     chosen = choose_length(simulators, plan, workers)
     length = chosen.length
     tallies = replicate_each(simulators, length, range(plan.replications), workers)
     pairs = list(itertools.combinations(range(len(simulators)), 2))
-    each, joint = (
-        [Sample(simulator, found, level, length.warmup) for simulator, found in zip(simulators, tallies, strict=True)]
-        for level in (plan.confidence, 1 - (1 - plan.confidence) / len(pairs))
-    )
-    samples = np.column_stack([sample.values[metric] for sample in each])
+    each = [Sample(one, rows, plan.confidence, length.warmup) for one, rows in zip(simulators, tallies, strict=True)]
+    joint = [replace(sample, confidence=1 - (1 - plan.confidence) / len(pairs)) for sample in each]
     differences = {(a, b): _difference(joint[a], joint[b], metric) for a, b in pairs}
 
+    def scores(which: Sequence[int], runs: list[Tallies]) -> Floats:
+        return np.column_stack([sign * own_values(simulators[n], t)[metric] for n, t in zip(which, runs, strict=True)])
+
     def more(which: Sequence[int], numbers: range) -> Floats:
-        found = replicate_each([simulators[n] for n in which], length, numbers, workers)
-        return np.column_stack([sign * own_values(simulators[n], t)[metric] for n, t in zip(which, found, strict=True)])
+        return scores(which, replicate_each([simulators[n] for n in which], length, numbers, workers))
 
     selection = None
     if selecting:
         budget = min(selecting.max_replications, *(most_replications(simulator, length) for simulator in simulators))
-        first = np.column_stack([sign * own_values(*pair)[metric] for pair in zip(simulators, tallies, strict=True)])
+        first = scores(range(len(simulators)), tallies)
         if np.isnan(first).any():
             raise FieldError("indifference", f"needs a value of {metric} in every run. Give a longer horizon.")
         selection = select_best(first, more, selecting.indifference, plan.confidence, budget)
@@ -151,10 +150,9 @@ def compare(
     for number, (sample, pilot) in enumerate(zip(each, chosen.pilots, strict=True), start=1):
         for warning in run_warnings(sample, plan, length, pilot, metric):
             warned.setdefault(warning, []).append(str(number))
-    warnings = [f"Alternative {', '.join(numbers)}: {warning}" for warning, numbers in warned.items()][:_MOST_WARNINGS]
-    for number, sample in enumerate(each, start=1):
-        if broken := sample.simulator.system.broken_by({name: own.value for name, own in sample.metrics.items()}):
+        if broken := sample.simulator.system.broken_by({name: mean.value for name, mean in sample.metrics.items()}):
             unmet.append(f"Alternative {number}: the estimates do not meet the constraint {' or '.join(broken)}.")
+    warnings = [f"Alternative {', '.join(numbers)}: {warning}" for warning, numbers in warned.items()][:_MOST_WARNINGS]
     if rare := [f"{a + 1} and {b + 1}" for (a, b), gap in differences.items() if gap.seldom_seen]:
         warnings.append(
             f"The difference between alternatives {', '.join(rare[:_MOST_WARNINGS])} rests on events that were seldom "
@@ -165,8 +163,9 @@ def compare(
         warnings.append("So the selection may be wrong more often than its stated probability allows.")
     # These are about the models, and leave the selection sound.
     about_clocks = (warning for one in alternatives for warning in one.system.clock_warnings(one.policy))
-    warnings += list(dict.fromkeys(about_clocks))[:_MOST_WARNINGS]
+    warnings += list(dict.fromkeys(about_clocks))[:_MOST_WARNINGS] + unmet[:_MOST_WARNINGS]
     means, used = [sample.metrics[metric] for sample in each], replace(plan, horizon=length.horizon)
+    samples = np.column_stack([sample.values[metric] for sample in each])
     return PairedComparison(
         alternatives,
         metric,
@@ -178,7 +177,7 @@ def compare(
         length.warmup,
         chosen.lengthened,
         seed,
-        warnings + unmet[:_MOST_WARNINGS],
+        warnings,
     )
 
 
@@ -188,8 +187,8 @@ def _on_common_streams(simulators: list[Simulator]) -> list[Simulator]:
     names = list(dict.fromkeys(name for simulator in ordered for name in simulator.system.stream_names))
     numbers = [tuple(map(names.index, simulator.system.stream_names)) for simulator in simulators]
     return [
-        simulator if own == tuple(range(len(own))) else replace(simulator, streams=own)
-        for simulator, own in zip(simulators, numbers, strict=True)
+        simulator if streams == tuple(range(len(streams))) else replace(simulator, streams=streams)
+        for simulator, streams in zip(simulators, numbers, strict=True)
     ]
 
 
@@ -208,9 +207,8 @@ def _difference(first: Sample, second: Sample, metric: str) -> Estimate:
         terms += [(-weight, second.seldom_seen[name]) for name, weight in theirs.items()]
         # Runs that seldom part say little of how far they can, so pairing them cannot be relied on.
         alike = first.simulator.events == second.simulator.events
-        if is_seldom(gaps) and (
-            not alike or is_seldom(np.abs(first.tallies.counts - second.tallies.counts).sum(axis=1))
-        ):
+        counts = first.tallies.counts, second.tallies.counts
+        if is_seldom(gaps) and (not alike or is_seldom(np.abs(np.subtract(*counts)).sum(axis=1))):
             apart = [(1.0, first.metrics[metric]), (-1.0, second.metrics[metric])]
             return widened(Estimate(paired.value, 0, 0), apart) or paired
     return with_bias(widened(paired, terms) or paired, bias)

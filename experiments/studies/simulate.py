@@ -19,7 +19,6 @@ from modelling.metrics import Estimate
 from modelling.model import Decisions, Model, Structure
 from modelling.result import Frame, Result, frame
 from modelling.waits import WaitCurve, with_waits
-from sim.simulator import Simulator
 
 _FEWEST_TO_STOP = 10
 _MUCH_BENT = 0.25  # a share of the half-width
@@ -97,20 +96,20 @@ class Simulation(Result):
     @property
     def run_warnings(self) -> list[str]:
         """Why the estimates may mislead."""
-        found = list(self.start_warnings)
-        if (precision := self.plan.precision) and self.stopped in _UNMET:
-            found.append(f"The precision of {precision} for {precision.metric} was not met: {_UNMET[self.stopped]}.")
+        warnings = list(self.start_warnings)
+        if (goal := self.plan.precision) and self.stopped in _UNMET:
+            warnings.append(f"The precision of {goal} for {goal.metric} was not met: {_UNMET[self.stopped]}.")
         if self.stopped == "met" and self.replications < _FEWEST_TO_STOP:
-            found.append(
+            warnings.append(
                 f"The precision was met after only {self.replications} replications, which can happen by luck. So the "
                 f"interval may be too narrow. Start with at least {_FEWEST_TO_STOP}."
             )
         if self.autocorrelation and not self.autocorrelation.independent:
-            found.append(
+            warnings.append(
                 "The batch means are correlated, so the intervals are too narrow. "
                 "Use a longer horizon or fewer batches."
             )
-        return found
+        return warnings
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -118,9 +117,7 @@ class Simulation(Result):
             "labels": with_waits(self.system.labels, self.waits).to_dict(),
             "policy": self.policy.to_dict(),
             "metrics": {name: estimate.to_dict() for name, estimate in self.metrics.items()},
-            "distributions": {
-                stock: [estimate.to_dict() for estimate in shares] for stock, shares in self.distributions.items()
-            },
+            "distributions": {stock: [s.to_dict() for s in shares] for stock, shares in self.distributions.items()},
             "events": self.events,
             "counts": self.counts,
             "dropped_work": self.dropped_work,
@@ -146,7 +143,7 @@ class Simulation(Result):
     def to_frame(self) -> Frame:
         """A row per metric."""
         rows = [{"metric": name, **estimate.to_dict()} for name, estimate in self.metrics.items()]
-        return flagged(frame(rows).set_index("metric"))
+        return estimate_frame(rows).set_index("metric")
 
     def distribution_frame(self) -> Frame:
         """A row per stock and level, with the share of time spent there."""
@@ -155,7 +152,7 @@ class Simulation(Result):
             for stock, shares in self.distributions.items()
             for level, estimate in enumerate(shares)
         ]
-        return flagged(frame(rows))
+        return estimate_frame(rows)
 
     def replication_frame(self) -> Frame:
         """A row per replication, or batch, and a column per metric."""
@@ -169,18 +166,17 @@ def simulate(system: Model, policy: Decisions, plan: Plan, seed: int, workers: W
     """
     simulator = plan.simulator(system, policy, seed)
     system = simulator.system
-    check_effort(simulator, RunLength(plan.horizon, plan.warmup or 0), plan.replications)
+    check_effort(simulator, plan.length, plan.replications)
     chosen, stopped = choose_length([simulator], plan, workers), None
-    length, (found,) = chosen.length, chosen.pilots
+    length, (pilot,) = chosen.length, chosen.pilots
     if plan.batches:
         tallies = simulator.tallies(workers.run([BatchRun(simulator, length, plan.batches)], "Simulating")[0])
-    elif plan.precision:
-        tallies, stopped = replicate_until(
-            simulator, length, plan.precision, plan.replications, plan.confidence, workers
-        )
+    elif goal := plan.precision:
+        tallies, stopped = replicate_until(simulator, length, goal, plan.replications, plan.confidence, workers)
     else:
         tallies = replicate(simulator, length, range(plan.replications), workers)
     sample, samples = Sample(simulator, tallies, plan.confidence, length.warmup), own_values(simulator, tallies)
+    correlation = autocorrelation({name: samples[name] for name in watched_metrics(system)}) if plan.batches else None
     return Simulation(
         system=system,
         policy=policy,
@@ -189,7 +185,7 @@ def simulate(system: Model, policy: Decisions, plan: Plan, seed: int, workers: W
         clumps=sample.clumps,
         samples=samples,
         structure=simulator.structure,
-        slopes={name: found.slopes for name, found in sample.derived.items()},
+        slopes={name: line.slopes for name, line in sample.derived.items()},
         margins=[sample.margin(condition) for condition in system.conditions],
         counts=dict(zip(simulator.events, map(int, tallies.counts.sum(axis=0)), strict=True)),
         dropped_work=tallies.dropped_shares(),
@@ -199,28 +195,30 @@ def simulate(system: Model, policy: Decisions, plan: Plan, seed: int, workers: W
         lengthened=chosen.lengthened,
         seed=seed,
         stopped=stopped,
-        pilot=found,
-        autocorrelation=autocorrelation({name: samples[name] for name in watched_metrics(system)})
-        if plan.batches
-        else None,
-        start_warnings=run_warnings(sample, plan, length, found, metric),
+        pilot=pilot,
+        autocorrelation=correlation,
+        start_warnings=run_warnings(sample, plan, length, pilot, metric),
     )
 
 
 def run_warnings(sample: Sample, plan: Plan, length: RunLength, pilot: Pilot | None, metric: str = "") -> list[str]:
     """Why these runs may mislead about the long run, and about the `metric` that a study is after."""
-    simulator, tallies = sample.simulator, sample.tallies
-    whole_cycles = not cuts_a_cycle(cycle_of([simulator]), float(tallies.duration[0]))
-    found = simulator.warnings(tallies) + clock_warnings(simulator, tallies, whole_cycles=whole_cycles)
-    found += length_warnings(simulator, plan, length, tallies, pilot)
+    simulator, tallies, labels = sample.simulator, sample.tallies, sample.simulator.system.labels
+    whole_cycles = not cuts_a_cycle(cycle_of([simulator]), sample.window)
+    warnings = simulator.warnings(tallies) + clock_warnings(simulator, tallies, whole_cycles=whole_cycles)
+    warnings += length_warnings(simulator, plan, length, tallies, pilot)
     if (share := real_share(simulator)) < _MOSTLY_IDLE:
-        found.append(
-            f"The engine vector was idle in all but {share:.1%} of its steps, so the engine fast suits this model "
-            "better."
+        idle = f"The engine vector was idle in all but {share:.1%} of its steps"
+        warnings.append(f"{idle}, so the engine fast suits this model better.")
+    # The controls are smooth in the stocks, but a line begins abruptly where the last of many servers gets busy.
+    many = [name for name, clock in simulator.structure.clocks.items() if _FEW_SERVERS < clock.servers < math.inf]
+    if simulator.moments and many and len(tallies) < _ENOUGH_FOR_CONTROLS:
+        warnings.append(
+            f"Control variates fit a station with many servers, such as {many[0]}, only roughly. With {len(tallies)} "
+            "replications they can be biased, so that a 95% interval misses about 8% of the time. Use at least "
+            f"{_ENOUGH_FOR_CONTROLS} replications."
         )
-    found += _of_controls(simulator, len(tallies))
-    labels = simulator.system.labels
-    found += [
+    warnings += [
         f"{name} has a step or a sharp bend within the uncertainty of its parts, so its interval is only rough."
         for name in labels.of_kind("measure")
         if sample.derived[name].bend
@@ -229,38 +227,23 @@ def run_warnings(sample: Sample, plan: Plan, length: RunLength, pilot: Pilot | N
     for name in dict.fromkeys([metric or (plan.precision.metric if plan.precision else labels.main), labels.main]):
         if (estimate := sample.metrics[name]).seldom_seen:
             rare = {part.removesuffix(".mean") for part in sample.rare_weights(name)}
-            if found and rare and rare <= simulator.fixed_for_good(tallies):  # a longer horizon would show no more
+            if warnings and rare and rare <= simulator.fixed_for_good(tallies):  # a longer horizon would show no more
                 continue
             causes = " and ".join(sample.rare_weights(name))
-            subject = (
-                f"{name} was"
-                if causes in (name, f"the mean in {name}")
-                else f"{name} depends on {causes}, which the runs have"
-            )
-            found.append(
-                f"{subject} seldom or never seen. So it is known only to lie between {estimate.ci_low:.6g} and "
+            verb = "was" if causes in (name, f"the mean in {name}") else f"depends on {causes}, which the runs have"
+            warnings.append(
+                f"{name} {verb} seldom or never seen. So it is known only to lie between {estimate.ci_low:.6g} and "
                 f"{estimate.ci_high:.6g}. A longer horizon narrows that."
             )
-        elif sample.bias(name) > estimate.half_width / 2 and not any("regular" in warning for warning in found):
-            found.append(
+        elif sample.bias(name) > estimate.half_width / 2 and not any("regular" in warning for warning in warnings):
+            warnings.append(
                 f"A regular clock rings at the same times in every run, which can put {name} off by "
                 f"{sample.bias(name):.2g}. The interval allows for that. Only a longer horizon narrows it."
             )
-    return found
+    return warnings
 
 
-def _of_controls(simulator: Simulator, replications: int) -> list[str]:
-    """The controls are smooth in the stocks, but a line begins abruptly where the last of many servers gets busy."""
-    many = [name for name, clock in simulator.structure.clocks.items() if _FEW_SERVERS < clock.servers < math.inf]
-    if not (simulator.moments and many and replications < _ENOUGH_FOR_CONTROLS):
-        return []
-    return [
-        f"Control variates fit a station with many servers, such as {many[0]}, only roughly. With {replications} "
-        "replications they can be biased, so that a 95% interval misses about 8% of the time. Use at least "
-        f"{_ENOUGH_FOR_CONTROLS} replications."
-    ]
-
-
-def flagged(table: Frame) -> Frame:
+def estimate_frame(rows: list[dict[str, Any]]) -> Frame:
     """Only an estimate that was seldom seen has that key, so fill in the rest of its column."""
+    table = frame(rows)
     return table.assign(seldom_seen=table["seldom_seen"].notna()) if "seldom_seen" in table else table

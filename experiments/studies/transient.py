@@ -13,12 +13,12 @@ from experiments.runs.replications import RunLength, check_effort, replicate
 from experiments.runs.warmup import WindowedRuns
 from experiments.statistics.intervals import mean_intervals, t_quantile
 from experiments.statistics.rare_events import FEW_EVENTS, seldom_different, widened
-from experiments.studies.simulate import flagged
+from experiments.studies.simulate import estimate_frame
 from modelling.arrays import Floats
 from modelling.errors import InputError, TooLargeError
 from modelling.metrics import Estimate
 from modelling.model import Decisions, Model
-from modelling.result import Frame, Result, frame
+from modelling.result import Frame, Result
 
 _PER_TASK = 50
 _MOST_POINTS = 20_000_000
@@ -42,27 +42,25 @@ class Transient(Result):
 
     @property
     def warnings(self) -> list[str]:
-        found = list(self.notes)
+        warnings = list(self.notes)
         # Five standard errors, since there are many rows.
         reach = 5 / t_quantile(self.plan.confidence, 1e9)
-        missed = (
-            row["quantity"]
-            for row in self.rows
-            if abs(row["exact"] - row["value"])
-            > reach * max(row["ci_high"] - row["value"], row["value"] - row["ci_low"])
-            + 1e-6 * max(abs(row["exact"]), 1e-3)
-        )
+        missed = []
+        for row in self.rows:
+            half_width = max(row["ci_high"] - row["value"], row["value"] - row["ci_low"])
+            if abs(row["exact"] - row["value"]) > reach * half_width + 1e-6 * max(abs(row["exact"]), 1e-3):
+                missed.append(row["quantity"])
         if names := list(dict.fromkeys(missed)):
-            found.append(
+            warnings.append(
                 f"The simulated {' and '.join(names)} is far from the exact value. The runs may have missed something "
                 "rare and large, so trust the exact value, or make many more replications."
             )
         if self.rare_causes:
-            found.append(
+            warnings.append(
                 f"Profit depends on {' and '.join(self.rare_causes)}, which the runs have seldom or never seen. "
                 "Its intervals are widened to allow for that, and more replications narrow them."
             )
-        return found
+        return warnings
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -75,7 +73,7 @@ class Transient(Result):
         }
 
     def to_frame(self) -> Frame:
-        return flagged(frame(self.rows))
+        return estimate_frame(self.rows)
 
 
 def transient(system: Model, policy: Decisions, plan: Plan, steps: int, seed: int, workers: Workers) -> Transient:
@@ -96,9 +94,8 @@ def transient(system: Model, policy: Decisions, plan: Plan, steps: int, seed: in
             exact, residual = expected_course(system, policy, simulator.start, plan.horizon, steps)
         except TooLargeError as error:
             notes.append(f"The short run is only simulated. {error}")
-    tasks = [
-        WindowedRuns(simulator, plan.horizon, steps, numbers[n : n + _PER_TASK], "ends") for n in numbers[::_PER_TASK]
-    ]
+    chunks = [numbers[first : first + _PER_TASK] for first in numbers[::_PER_TASK]]
+    tasks = [WindowedRuns(simulator, plan.horizon, steps, chunk, "ends") for chunk in chunks]
     paths = np.concatenate(workers.run(tasks, "Simulating"))
     paths = np.pad(paths, [(0, 0), (0, 0), (1, 0)])
     paths[:, : len(simulator.start), 0] = simulator.start
@@ -121,9 +118,7 @@ def transient(system: Model, policy: Decisions, plan: Plan, steps: int, seed: in
 
 def _intervals(paths: Floats, confidence: float, *, moves: bool) -> list[Estimate]:
     """At each time from zero. Soon after the start, nearly every run may still hold the same stock."""
-    found = mean_intervals(paths, confidence)
+    start, *later = mean_intervals(paths, confidence)
     if moves and len(paths) >= FEW_EVENTS:
-        found[1:] = [
-            seldom_different(at, confidence) or usual for at, usual in zip(paths.T[1:], found[1:], strict=True)
-        ]
-    return found
+        later = [seldom_different(at, confidence) or usual for at, usual in zip(paths.T[1:], later, strict=True)]
+    return [start, *later]
