@@ -4,7 +4,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from functools import cache
 from importlib import metadata
 from typing import Any, TypeVar
@@ -37,10 +37,8 @@ def connected(scheduler: Any) -> Iterator[Any]:
         client = Client(scheduler.strip(), timeout=_PATIENCE, set_as_default=False)
     except (OSError, ValueError, AssertionError, ImportError, TypeError) as error:
         raise FieldError("scheduler", f"cannot connect to {scheduler}: {error}") from None
-    try:
+    with closing(client):
         yield _checked(client)
-    finally:
-        client.close()
 
 
 def _checked(client: Any) -> Any:
@@ -54,10 +52,7 @@ def _checked(client: Any) -> Any:
 
 def _require_same_version(client: Any) -> None:
     def installed() -> str | None:  # a local function travels by value, so it runs where remansim is missing
-        try:
-            return metadata.version("remansim")
-        except metadata.PackageNotFoundError:
-            return None
+        return next((one.version for one in metadata.distributions(name="remansim")), None)
 
     for address, version in client.run(installed, on_error="ignore").items():
         if version != installed():

@@ -13,14 +13,12 @@ from typing import Any, TypeVar
 from experiments.execution import cluster, processes
 from experiments.execution.store import Store
 from experiments.execution.tasks import Task, run_task
-from modelling.fields import whole
 
 # Called with what is being done, how much of it is finished, and how much there is.
 Progress = Callable[[str, int, int], None]
 
 _Result = TypeVar("_Result")
 _WORTH_A_POOL = 2.0  # seconds of work, since starting the workers takes about one
-MAX_WORKERS = 256
 
 
 @dataclass(frozen=True)
@@ -35,10 +33,6 @@ class Workers:
     client: Any = None
     store: Store | None = None
     on_machine: Callable[[dict[str, Any]], None] | None = None  # told of each Dask worker's software and hardware
-
-    def __post_init__(self) -> None:
-        if self.count is not None:
-            object.__setattr__(self, "count", whole("workers", self.count, 1, MAX_WORKERS))
 
     def report(self, label: str, done: int, total: int) -> None:
         if self.progress:

@@ -43,12 +43,7 @@ class Factor:
             if not count:
                 return cls(name, tuple(sorted(ends)), is_whole, is_range=True)
             given = _evenly(*ends, whole(f"{field}, count", count[0].strip(), 1, MAX_POINTS))
-        elif isinstance(given, str):
-            inner = given.strip()[1:-1] if given.strip().startswith(("(", "[")) else given
-            given = re.split(rf"{';' if ';' in inner else ','}(?![^()]*\))", inner)  # not within gamma(…)
-        elif isinstance(given, Mapping | Distribution | Seasons) or not isinstance(given, Iterable):
-            given = [given]
-        values = [_value(name, value, model.takes_words(name)) for value in given]
+        values = [_value(name, value, model.takes_words(name)) for value in as_listed(given)]
         if any(isinstance(value, str) for value in values):
             values = [f"{value:.15g}" if isinstance(value, float) else value for value in values]
         if not values:
@@ -90,6 +85,14 @@ class Factor:
             return low + share * (high - low)
         choices = self.on_grid()
         return choices[min(int(share * len(choices)), len(choices) - 1)]
+
+
+def as_listed(given: Any) -> Iterable[Any]:
+    """The values in a sequence or in text such as `5,7,9`, as they are written, or else the one value."""
+    if isinstance(given, str):
+        inner = given.strip()[1:-1] if given.strip().startswith(("(", "[")) else given
+        return re.split(rf"{';' if ';' in inner else ','}(?![^()]*\))", inner)  # not within gamma(…)
+    return [given] if isinstance(given, Mapping | Distribution | Seasons) or not isinstance(given, Iterable) else given
 
 
 def _value(name: str, given: Any, takes_words: bool) -> Value:

@@ -1,7 +1,7 @@
 """Every metric at each point of a design: exact or simulated, at a fixed policy or optimising again."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any, NamedTuple
 
@@ -72,8 +72,8 @@ class SweepTask:
             notes += [f"The policy breaks {' and '.join(broken)}."] if broken else []
             if plan is None:
                 solved = evaluate(system, policy)
-                found = {"residual": solved.residual, "note": " ".join(notes + solved.warnings)}
-                return policy.to_dict() | solved.metrics | found
+                checks = {"residual": solved.residual, "note": " ".join(notes + solved.warnings)}
+                return policy.to_dict() | solved.metrics | checks
             result = simulate(system, policy, replace(plan, used=case.used), self.seed, HERE, self.metric)
         except (InputError, SolverError) as error:
             why = next(word for kind, word in _WHY_NO_VALUE.items() if isinstance(error, kind))
@@ -94,10 +94,8 @@ class SweepTask:
         if plan:
             horizon, warmup = (None if name in plan.defaults else getattr(plan, name) for name in ("horizon", "warmup"))
             seed = derive(self.seed, "sweep")
-            settings = SearchSettings(
-                "simulation", seed, engine=plan.engine, horizon=horizon, warmup=warmup, used=case.used
-            )
-        return search(case.system, case.decision, settings, HERE)
+            settings = SearchSettings("simulation", seed, engine=plan.engine, horizon=horizon, warmup=warmup)
+        return search(case.system, case.decision, replace(settings, used=case.used), HERE)
 
 
 def _seconds(case: SweepCase, plan: Plan | None) -> float:
@@ -107,7 +105,7 @@ def _seconds(case: SweepCase, plan: Plan | None) -> float:
         if plan is None:
             stocks = case.system.structure(case.decision, case.system.start_of(case.decision)).stocks
             least = 3e-3 if case.system.labels.title else 1e-4
-            return least + 1e-6 * min(math.prod(min(own.capacity, own.top) + 1.0 for own in stocks.values()), 1e6)
+            return least + 1e-6 * min(math.prod(min(one.capacity, one.top) + 1.0 for one in stocks.values()), 1e6)
         simulator = simulator_for(case.system, case.decision, 0, plan.engine)
         return plan.replications * seconds_to_simulate(simulator, plan.horizon)
     except InputError:  # its row will say why
@@ -119,10 +117,8 @@ def score_cases(
 ) -> list[Row]:
     """Give a row of metrics for each case. The cases share their random numbers, so that curves are smooth."""
     plan = plan and replace(plan, budget=min(plan.budget, _BUDGET / len(cases)))
-    tasks = [
-        SweepTask(some, plan, seed, seconds, metric)
-        for some, seconds in in_tasks(cases, lambda case: _seconds(case, plan))
-    ]
+    groups = in_tasks(cases, lambda case: _seconds(case, plan))
+    tasks = [SweepTask(group, plan, seed, seconds, metric) for group, seconds in groups]
     return [row for rows in workers.run(tasks, "Sweeping") for row in rows]
 
 
@@ -156,18 +152,18 @@ class Sweep(Result):
     @property
     def warnings(self) -> list[str]:
         notes = [row["note"] for row in self.rows if row["note"]]
-        found = [f"{len(notes):,} of {self.points:,} points have a note. The first: {notes[0]}"] if notes else []
+        warnings = [f"{len(notes):,} of {self.points:,} points have a note. The first: {notes[0]}"] if notes else []
         if unknown := [row for row in self.rows if row.get(NO_VALUE) in UNKNOWN]:
             first = ", ".join(f"{name} = {unknown[0][name]}" for name in self.factors)
-            found.append(
+            warnings.append(
                 f"At {len(unknown):,} of {self.points:,} points the chain is too large or too hard to solve, first at "
                 f"{first}. They may be stable, and better than any point shown. "
                 "The method 'simulation' can estimate them."
             )
         maxima = self.base.decision.to_dict().items() if self.base.optimises else ()
         if bound := [name for name, top in maxima if top and any(row[name] == top for row in self.rows)]:
-            found.append(f"At some points a higher maximum for {' and '.join(bound)} might do better.")
-        return found
+            warnings.append(f"At some points a higher maximum for {' and '.join(bound)} might do better.")
+        return warnings
 
     def to_dict(self) -> dict[str, Any]:
         fixed = not self.base.optimises
@@ -189,7 +185,7 @@ class Sweep(Result):
         return frame(self.rows)
 
 
-def cases_at(base: SweepCase, factors: Sequence[Factor], points: Sequence[tuple[Value, ...]]) -> list[SweepCase]:
+def cases_at(base: SweepCase, factors: Sequence[Factor], points: Iterable[tuple[Value, ...]]) -> list[SweepCase]:
     """The base case, with the factors set to their values at each point."""
     cases = []
     for point in points:
@@ -217,7 +213,6 @@ def sweep(
     base: SweepCase,
     factors: Sequence[Factor],
     points: Sequence[tuple[Value, ...]],
-    *,
     design: str,
     metric: str,
     plan: Plan | None,
@@ -235,9 +230,8 @@ def sweep(
         raise InputError(f"A sweep's table has a column '{min(taken)}' of its own. Rename that in the model.")
     if plan and not base.optimises:
         simulator = plan.simulator(base.system, base.decision, seed)
-        check_effort(
-            simulator, RunLength(plan.horizon * len(cases), (plan.warmup or 0) * len(cases)), plan.replications
-        )
+        all_runs = RunLength(plan.horizon * len(cases), plan.length.warmup * len(cases))
+        check_effort(simulator, all_runs, plan.replications)
     scored = score_cases(cases, plan, seed, workers, metric)
     search_lengths = [row.pop(_SEARCH_LENGTHS, []) for row in scored]
     if not (valid := [row for row in scored if not math.isnan(row["profit"])]):

@@ -4,9 +4,9 @@ import json
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, TypedDict, TypeVar, cast
+from typing import Any, TypedDict, TypeVar
 
 from experiments.execution import cluster
 from experiments.execution.seeds import choose_seed
@@ -14,6 +14,7 @@ from experiments.execution.store import FILE_NAME, Store
 from experiments.execution.tasks import one_thread
 from experiments.execution.workers import Progress, Workers
 from modelling.errors import FieldError, RunError, did_you_mean
+from modelling.fields import whole
 from modelling.result import Result
 from remansim import __version__
 from remansim.api.arguments import Folder, warn
@@ -24,6 +25,7 @@ from remansim.output.progress import progress_bar
 from remansim.output.writing import writable_folder
 
 _Result = TypeVar("_Result", bound=Result)
+_MAX_WORKERS = 256
 
 
 class ExecutionOptions(TypedDict, total=False):
@@ -44,13 +46,16 @@ class ExecutionOptions(TypedDict, total=False):
     force: bool
 
 
+EXECUTION_OPTIONS = tuple(ExecutionOptions.__annotations__)
+
+
 @dataclass
 class Execution:
     """The seed and the workers for one study. Give its result to `finish`, so that it is saved and warned of."""
 
     seed: int
     workers: Workers
-    result: Result | None = None
+    result: Result = field(init=False)
 
     def finish(self, result: _Result) -> _Result:
         self.result = result
@@ -63,10 +68,11 @@ def execution(command: str, inputs: dict[str, Any], seed: int | None, options: E
 
     `inputs` are the arguments with which the public function `command` would do this study again.
     """
-    for name in options.keys() - ExecutionOptions.__annotations__:
-        known = did_you_mean(name, [*inputs.keys() - {"defaults"}, "seed", *ExecutionOptions.__annotations__])
+    for name in options.keys() - EXECUTION_OPTIONS:
+        known = did_you_mean(name, [*inputs.keys() - {"defaults"}, "seed", *EXECUTION_OPTIONS])
         raise TypeError(f"{command}() has no argument '{name}'. {known}")
-    count, out, chosen = Workers(options.get("workers")).count, options.get("out"), choose_seed(seed)
+    count = None if options.get("workers") is None else whole("workers", options["workers"], 1, _MAX_WORKERS)
+    out, chosen = options.get("out"), choose_seed(seed)
     scheduler, progress = options.get("scheduler"), options.get("progress", True)
     with cluster.connected(scheduler) as client, progress_bar(progress) as bar, one_thread():
         if out is None:
@@ -80,8 +86,8 @@ def execution(command: str, inputs: dict[str, Any], seed: int | None, options: E
                     workers = Workers(count, bar, client, store, partial(_note_worker, record, store))
                     yield (run := Execution(record["seed"], workers))
                     record |= {"seconds": time.perf_counter() - began, "on_cluster": bool(client)}
-                    _save(store, folder, record, cast(Result, run.result))
-    for warning in cast(Result, run.result).warnings:
+                    _save(store, folder, record, run.result)
+    for warning in run.result.warnings:
         warn(warning)
 
 
@@ -110,12 +116,10 @@ def _study(folder: OutputFolder, wanted: dict[str, Any], *, seed_given: bool) ->
             folder.check(names if store.read("result") is None else folder.written_before())
             if others := other_versions(record):
                 warn(f"The study in {path} began with {others}. {CHANGED_NUMBERS}")
-                earlier = {"earlier_versions": record["versions"]}
                 if record["versions"]["remansim"] != __version__:  # no saved task is used again
                     record.pop("workers", None)
-                record |= earlier | {
-                    name: wanted[name] for name in ("versions", "operating_system", "machine", "defaults")
-                }
+                record["earlier_versions"] = record["versions"]
+                record |= {name: wanted[name] for name in ("versions", "operating_system", "machine", "defaults")}
         try:
             yield store, record
         except RunError as error:

@@ -1,19 +1,17 @@
 """Every metric, at each value of some parameters."""
 
-import re
-from collections.abc import Collection, Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from itertools import islice
 from typing import Any, Literal, Unpack
 
 from experiments.execution.seeds import derive
 from experiments.studies import factors as designs
 from experiments.studies import sweep as study
-from experiments.studies.factors import MAX_POINTS, Factor
+from experiments.studies.factors import MAX_POINTS, Factor, Value, as_listed
 from experiments.studies.sweep import Sweep, SweepCase
 from modelling.errors import FieldError, InputError, one_of
 from modelling.fields import whole
-from modelling.model import Decisions, Model
+from modelling.model import Decisions
 from modelling.network.network import Network
 from modelling.plant.policy import DECISIONS, Policy
 from remansim.api.arguments import (
@@ -27,31 +25,44 @@ from remansim.api.arguments import (
     policy_from,
     warn,
 )
-from remansim.api.execution import ExecutionOptions, execution
+from remansim.api.execution import EXECUTION_OPTIONS, execution
 from remansim.api.reruns import saved_lengths_by_case
 from remansim.api.simulation_options import SimulationOptions, plan_from, plan_inputs
 
 _MOST_TRIED = 5
 
 
-def _factors(model: Model, vary: Any, design: str) -> list[Factor]:
-    given = vary.items() if hasattr(vary, "items") else [vary] if isinstance(vary, str) else vary
-    factors = []
-    for item in given:
+def _named_values(vary: Any) -> list[tuple[str, Any]]:
+    pairs = []
+    for item in vary.items() if hasattr(vary, "items") else [vary] if isinstance(vary, str) else vary:
         if isinstance(item, str) and "=" not in item:
             raise FieldError("vary", f"'{item}' must be NAME=VALUES, such as c1=5:15:11.")
         name, values = item.split("=", 1) if isinstance(item, str) else item
-        if design == "lhs" and isinstance(values, tuple) and len(values) == 2:
-            warn(f"{name} takes only the values {values}. For the range, write '{values[0]}:{values[1]}'.")
-        factors.append(Factor.read(model, name, values))
-    designs.check_factors(factors)
-    return factors
+        pairs.append((name, values))
+    return pairs
 
 
-def _shares(factor: Factor) -> list[float]:
-    """Where to look at a factor, to learn whether any of its values rules out an exact solution."""
-    count = 2 if factor.is_numeric else len(factor.values)
-    return [n / max(count - 1, 1) for n in range(count)]
+def _case_from(scenario: ScenarioLike, policy: Any, varied: list[tuple[str, Any]]) -> Case:
+    """A file need be valid only with some of the values that are swept. `Factor` cannot read them without a model."""
+    tried, errors = {}, []
+    for name, given in varied:
+        values = given.strip("[ ]").split(":") if isinstance(given, str) and ":" in given else as_listed(given)
+        if isinstance(values, Collection) and len(values):  # an iterator must be left for the sweep
+            tried[str(name).strip()] = list(islice(values, _MOST_TRIED))
+    for n in range(_MOST_TRIED):
+        try:
+            return case_from(scenario, policy, {name: first[min(n, len(first) - 1)] for name, first in tried.items()})
+        except InputError as error:
+            errors.append(error)
+    raise errors[0]
+
+
+def _telling_points(factors: list[Factor]) -> Iterator[tuple[Value, ...]]:
+    """Enough points to learn whether any value of a factor rules out an exact solution."""
+    for varied in factors:
+        count = 2 if varied.is_numeric else len(varied.values)
+        for n in range(count):
+            yield tuple(factor.at(n / max(count - 1, 1) if factor is varied else 0) for factor in factors)
 
 
 def sweep(
@@ -85,8 +96,13 @@ def sweep(
         engine: By default `"fast"`.
         replications, horizon, warmup, start, confidence, seed, workers, scheduler, progress, out: As for `simulate`.
     """
-    case = _case_from(scenario, policy, vary)
-    factors = _factors(case.system, vary, design)
+    varied = _named_values(vary)
+    case = _case_from(scenario, policy, varied)
+    for name, values in varied:
+        if design == "lhs" and isinstance(values, tuple) and len(values) == 2:
+            warn(f"{name} takes only the values {values}. For the range, write '{values[0]}:{values[1]}'.")
+    factors = [Factor.read(case.system, name, values) for name, values in varied]
+    designs.check_factors(factors)
     asked = "optimize" if optimize else "" if max_levels is None else "max_levels"
     if policy is not None and asked:
         raise FieldError(asked, "optimises again at each point, so it cannot go with a fixed policy.")
@@ -105,19 +121,12 @@ def sweep(
     else:
         usual = Policy(**{"p1": 0, "p2": 0} | base.decision.to_dict())
     plan, options = plan_from(case.system, usual, runs, control_variates=control_variates, many_cases=True)
-    simulating = [
-        name for name, value in runs.items() if name not in ExecutionOptions.__annotations__ and value is not None
-    ]
+    simulating = [name for name, value in runs.items() if name not in EXECUTION_OPTIONS and value is not None]
     simulating += ["control_variates"] if control_variates else []
     how = one_of("method", method, ("auto", "exact", "simulation"))
     if how == "exact" and simulating:
         raise FieldError(simulating[0], "is for simulation, and the method is exact.")
-    ends = [
-        tuple(factor.at(share) if factor is one else factor.at(0) for factor in factors)
-        for one in factors
-        for share in _shares(one)
-    ]
-    systems = [one.system for one in study.cases_at(base, factors, ends) if not one.fault]
+    systems = [one.system for one in study.cases_at(base, factors, _telling_points(factors)) if not one.fault]
     for system in systems if how == "exact" else ():
         system.require_exact("Use the method 'simulation'.")
     is_exact = how == "exact" or (how == "auto" and not simulating and all(one.exact_by_default for one in systems))
@@ -135,40 +144,5 @@ def sweep(
     }
     with execution("sweep", inputs, seed, options) as run:
         where = designs.latin_hypercube(factors, count, derive(run.seed, "design")) if count else designs.grid(factors)
-        return run.finish(
-            study.sweep(
-                base,
-                factors,
-                where,
-                design=layout,
-                metric=measured,
-                plan=simulated,
-                seed=run.seed,
-                workers=run.workers,
-                used=saved_lengths_by_case(),
-            )
-        )
-
-
-def _case_from(scenario: ScenarioLike, policy: Any, vary: Any) -> Case:
-    """A file need be valid only with some of the values that are swept."""
-    errors = []
-    for n in range(_MOST_TRIED):
-        try:
-            return case_from(scenario, policy, _nth_values(vary, n))
-        except InputError as error:
-            errors.append(error)
-    raise errors[0]
-
-
-def _nth_values(vary: Any, n: int) -> dict[str, Any]:
-    """One value of each factor, as it is written. `Factor` cannot read them until there is a model."""
-    given, point = vary.items() if hasattr(vary, "items") else [vary] if isinstance(vary, str) else vary, {}
-    for item in given if isinstance(given, Collection) else ():  # an iterator must be left for the sweep
-        with suppress(TypeError, ValueError, IndexError):  # the sweep says what is wrong
-            name, values = item.split("=", 1) if isinstance(item, str) else item
-            if isinstance(values, str):
-                values = re.split(r"[;:]" if ";" in values else r"[,:](?![^()]*\))", values.strip("[ ]"))
-            if isinstance(values, Collection):
-                point[str(name).strip()] = list(islice(values, n + 1))[-1]
-    return point
+        used = saved_lengths_by_case()
+        return run.finish(study.sweep(base, factors, where, layout, measured, simulated, run.seed, run.workers, used))

@@ -77,7 +77,9 @@ def test_a_setting_and_a_policy_may_be_valid_only_together(write, cli):
     assert done.json["metrics"]["profit"]["value"] == pytest.approx(profit_at(0.5))
 
 
-@pytest.mark.parametrize("vary", ["lead=0.5,1", "lead=0:1:3", {"lead": [0, 0.5, 1]}, [("lead", (0.5, 1))]])
+@pytest.mark.parametrize(
+    "vary", ["lead=0.5,1", "lead=(0.5,1)", "lead=0:1:3", {"lead": [0, 0.5, 1]}, [("lead", (0.5, 1))]]
+)
 def test_swept_values_replace_one_that_is_refused(vary):
     rows = remansim.sweep(ZERO_LEAD, vary, workers=1).rows
     assert [row["profit"] for row in rows[-2:]] == pytest.approx([profit_at(0.5), profit_at(1)])
