@@ -2,7 +2,7 @@
 
 import inspect
 import os
-from contextlib import nullcontext
+from contextlib import closing, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Unpack
@@ -45,9 +45,8 @@ class Study(Result):
     def to_dict(self) -> dict[str, Any]:
         """The result as it was saved, with None for what is undefined."""
         if self._result is None:
-            raise InputError(
-                f"The study in {self.folder} is not finished. Resume it with: remansim rerun {self.folder}"
-            )
+            advice = f"Resume it with: remansim rerun {self.folder}"
+            raise InputError(f"The study in {self.folder} is not finished. {advice}")
         return self._result
 
     def to_frame(self, table: str | None = None) -> Frame:
@@ -83,8 +82,5 @@ def load_study(folder: Folder) -> Study:
     path = path.parent if path.name == FILE_NAME else path
     if not os.path.isfile(path / FILE_NAME):  # noqa: PTH113, since Path.is_file can raise
         raise InputError(f"{path} holds no saved study: it has no {FILE_NAME}.")
-    store = Store(path, remansim.__version__, writing=False)
-    try:
+    with closing(Store(path, remansim.__version__, writing=False)) as store:
         return Study(path, store.read("record"), store.read("result"))
-    finally:
-        store.close()

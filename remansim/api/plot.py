@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from modelling.result import Result
 from remansim.api.present import page_of
+from remansim.output.style import draw
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -11,6 +12,4 @@ if TYPE_CHECKING:
 
 def plot(result: Result) -> dict[str, "Figure"]:
     """The report's Matplotlib figures, by name. They need no display."""
-    from remansim.output.style import draw
-
     return {figure.name: draw(figure) for figure in page_of(result).plots}

@@ -69,6 +69,5 @@ def _flat(value: Any, path: str = "") -> dict[str, Any]:
         value = {str(n): item for n, item in enumerate(value, start=1)}
     if not isinstance(value, dict) or (not value and ".stocks." in path):
         return {path: value}
-    return {
-        key: leaf for name, item in value.items() for key, leaf in _flat(item, f"{path}.{name}".lstrip(".")).items()
-    }
+    parts = (_flat(item, f"{path}.{name}".lstrip(".")) for name, item in value.items())
+    return {key: leaf for part in parts for key, leaf in part.items()}

@@ -3,10 +3,17 @@
 import json
 from pathlib import Path
 
+from experiments.execution.store import FILE_NAME
 from modelling.errors import FieldError
 from modelling.result import Result
 from remansim.api.arguments import Folder, warn
+from remansim.api.load_study import load_study
 from remansim.api.present import data_of
+from remansim.api.records import environment
+from remansim.output.folder import report_files
+from remansim.output.formats import as_json
+from remansim.output.ownership import OutputFolder
+from remansim.output.writing import writable_folder
 
 
 def report(result: Result, out: Folder, *, force: bool = False) -> Path:
@@ -15,14 +22,6 @@ def report(result: Result, out: Folder, *, force: bool = False) -> Path:
     Args:
         force: Replace files in `out` even if remansim did not write them, or they have changed since.
     """
-    from experiments.execution.store import FILE_NAME
-    from remansim.api.load_study import load_study
-    from remansim.api.records import environment
-    from remansim.output.folder import report_files
-    from remansim.output.formats import as_json
-    from remansim.output.ownership import OutputFolder
-    from remansim.output.writing import writable_folder
-
     data, record = data_of(result), getattr(result, "record", None) or environment()
     with writable_folder(out) as path:
         folder = OutputFolder(path, result.command, force=force)

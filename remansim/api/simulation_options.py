@@ -11,7 +11,7 @@ from modelling.errors import FieldError, InputError, one_of
 from modelling.fields import share, whole
 from modelling.model import Decisions, Model
 from remansim.api.arguments import LevelsLike, metric_from, warn_of_unused
-from remansim.api.execution import ExecutionOptions
+from remansim.api.execution import EXECUTION_OPTIONS, ExecutionOptions
 from remansim.api.load_study import load_study
 from remansim.api.reruns import saved_lengths
 from sim.simulator import ENGINES, Engine
@@ -98,8 +98,8 @@ def plan_from(
         defaults=tuple(name for name, is_unset in unset.items() if is_unset),
         used=saved_lengths(),
     )
-    own = SimulationOptions.__annotations__.keys() - ExecutionOptions.__annotations__
-    return plan, cast(ExecutionOptions, {name: value for name, value in runs.items() if name not in own})
+    used_here = SimulationOptions.__annotations__.keys() - EXECUTION_OPTIONS
+    return plan, cast(ExecutionOptions, {name: value for name, value in runs.items() if name not in used_here})
 
 
 def plan_inputs(plan: Plan) -> dict[str, Any]:
@@ -108,11 +108,7 @@ def plan_inputs(plan: Plan) -> dict[str, Any]:
     if plan.named_start is not None:
         inputs["start"] = dict(plan.named_start) or None
     if precision := plan.precision:
-        inputs |= {
-            "precision": str(precision),
-            "metric": precision.metric,
-            "max_replications": precision.max_replications,
-        }
+        inputs.update(precision=str(precision), metric=precision.metric, max_replications=precision.max_replications)
     return {name: value for name, value in inputs.items() if value is not None and value is not False}
 
 
