@@ -3,12 +3,13 @@
 from functools import partial
 from typing import TYPE_CHECKING
 
+from experiments.statistics.selection import Selection
 from remansim.output import style
 from remansim.output.numbers import amount, counted, defined, interval, percent
 from remansim.output.page import Block, Page, Plot, Table, Text
 from remansim.views import metrics
 from remansim.views.methods import own_starts
-from remansim.views.shapes import EstimateData, PolicyData, Shape, SimulatedData, SystemData
+from remansim.views.shapes import EstimateData, PolicyData, SimulatedData, SystemData
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,15 +30,13 @@ class PairData(EstimateData):
     second: str
     significant: bool
 
+    @property
+    def name(self) -> str:
+        return " − ".join(name.partition(":")[0] for name in (self.first, self.second))
 
-class SelectionData(Shape):
-    best: int
-    decided: bool
-    contenders: list[int]
-    replications: list[int]
-    indifference: float
-    probability: float
-    guaranteed: bool = True
+    def row(self, digits: int) -> list[str]:
+        is_clear = "yes" if self.significant else "no"
+        return [self.name, amount(self.value, digits), interval(self.ci_low, self.ci_high, digits), is_clear]
 
 
 class ComparisonData(SimulatedData):
@@ -45,7 +44,7 @@ class ComparisonData(SimulatedData):
     alternatives: list[AlternativeData]
     differences: list[PairData]
     best: str
-    selection: SelectionData | None
+    selection: Selection | None
     common_clocks: list[str] | None = None
     start_given: dict[str, int] | None = None
 
@@ -56,41 +55,19 @@ def page(data: ComparisonData) -> Page:
     pairs = data.differences
     if len(pairs) > _MOST_SHOWN:
         pairs = [pair for pair in pairs if data.best in (pair.first, pair.second)]
-    used = selection.replications if selection else [data.replications] * len(alternatives)
-    means = [
-        [one.name, one.text(digits), *([f"{n:,}"] if selection else [])]
-        for one, n in zip(alternatives, used, strict=True)
-    ]
-    gaps = [
-        [
-            _pair(pair),
-            amount(pair.value, digits),
-            interval(pair.ci_low, pair.ci_high, digits),
-            "yes" if pair.significant else "no",
-        ]
-        for pair in pairs
-    ]
+    header = ["Alternative", f"{label}, {level} interval"]
+    means = [[one.name, one.text(digits)] for one in alternatives]
+    if selection:
+        header = [header[0], f"{header[1]} from the first {data.replications} runs", "Runs in selection"]
+        means = [[*row, f"{runs:,}"] for row, runs in zip(means, selection.replications, strict=True)]
     together = f"The {level} confidence intervals are simultaneous: they hold for all pairs at once (Bonferroni)."
+    painter, size = partial(_paint, pairs, label), (7.5, 1.2 + 0.3 * len(pairs))
     blocks: list[Block] = [
         Text(_conclusion(data), strong=True),
         Text(f"{metrics.run_text(data)} {_sharing(data.common_clocks)}"),
-        Table(
-            "",
-            [
-                "Alternative",
-                f"{label}, {level} interval" + f" from the first {data.replications} runs" * bool(selection),
-                *(["Runs in selection"] if selection else []),
-            ],
-            means,
-            "lrr"[: len(means[0])],
-        ),
-        Table(together, ["Pair", "Difference", "Interval", "Clear of zero"], gaps, "lrrl"),
-        Plot(
-            "differences",
-            f"Paired differences. {together}",
-            partial(_paint, pairs, label),
-            (7.5, 1.2 + 0.3 * len(pairs)),
-        ),
+        Table("", header, means, "lrr"[: len(header)]),
+        Table(together, ["Pair", "Difference", "Interval", "Clear of zero"], [p.row(digits) for p in pairs], "lrrl"),
+        Plot("differences", f"Paired differences. {together}", painter, size),
     ]
     if all(one.system == alternatives[0].system for one in alternatives):
         blocks += metrics.system_blocks(alternatives[0].system, data.labels)
@@ -99,9 +76,9 @@ def page(data: ComparisonData) -> Page:
             "name": one.name,
             **{f"policy.{name}" if name in one.cells else name: value for name, value in one.policy.items()},
             **{k: v for k, v in one.cells.items() if not isinstance(v, dict)},
-            "runs_in_selection": n if selection else None,
+            "runs_in_selection": selection and selection.replications[n],
         }
-        for one, n in zip(alternatives, used, strict=True)
+        for n, one in enumerate(alternatives)
     ]
     estimation = f"Paired differences over {data.replications} replications on common random numbers. {together}"
     estimation += " Selection is by Kim and Nelson's fully sequential procedure." if selection else ""
@@ -116,10 +93,6 @@ def _sharing(common: list[str] | None) -> str:
     if common:
         return f"Clocks of the same name share their random numbers. All alternatives have {', '.join(common)}."
     return "No clock has the same name in all alternatives, so they share few random numbers or none."
-
-
-def _pair(pair: PairData) -> str:
-    return " − ".join(name.partition(":")[0] for name in (pair.first, pair.second))
 
 
 def _conclusion(data: ComparisonData) -> str:
@@ -148,5 +121,5 @@ def _paint(pairs: list[PairData], label: str, figure: "Figure") -> None:
         if defined(pair.value):
             look = {"color": style.BLUE} if pair.significant else {"color": style.GREY, "mfc": "white"}
             axes.errorbar(pair.value, place, xerr=metrics.error_bars([pair]), fmt="o", **look)  # type: ignore[arg-type]
-    axes.set_yticks(range(len(pairs)), [_pair(pair) for pair in pairs])
+    axes.set_yticks(range(len(pairs)), [pair.name for pair in pairs])
     axes.set(xlabel=f"Difference in {label[0].lower()}{label[1:]}", ylabel="Pair", ylim=(len(pairs) - 0.5, -0.5))

@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from experiments.runs.warmup import Pilot
 from modelling.metrics import Labels
 from remansim.output import style
 from remansim.output.numbers import axis_label, percent
 from remansim.output.page import Plot
-from remansim.views.shapes import PilotData, SimulatedData, SimulationData
+from remansim.views.shapes import SimulatedData, SimulationData
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -20,28 +21,28 @@ _MOST_PANELS = 12
 
 
 def sentences(data: SimulatedData) -> list[str]:
-    found = [data.lengthened] if data.lengthened else []
+    said = [data.lengthened] if data.lengthened else []
     if goal := data.precision:
         width = percent(goal.amount) if goal.relative else f"{goal.amount:g}"
         outcome = "was met" if goal.stopped == "met" else f"was not met ({goal.stopped})"
-        found.append(f"The precision of ±{width} for {goal.metric} {outcome}.")
+        said.append(f"The precision of ±{width} for {goal.metric} {outcome}.")
     if check := data.autocorrelation:
         largest = max(check.lag_one.values())
-        found.append(f"The batches' largest lag-one correlation is {largest:.2f}; chance explains {check.limit:.2f}.")
-    return found
+        said.append(f"The batches' largest lag-one correlation is {largest:.2f}; chance explains {check.limit:.2f}.")
+    return said
 
 
 def plots(data: SimulationData) -> list[Plot]:
-    found = []
+    shown = []
     if pilot := data.pilot:
         caption = f"Welch plot: the mean of {pilot.replications} pilot runs, and its moving average."
         size = 9, 1 + 2 * math.ceil(min(len(pilot.series), _MOST_PANELS) / 2)
-        found.append(Plot("welch", caption, partial(_paint_welch, pilot, data.labels), size))
+        shown.append(Plot("welch", caption, partial(_paint_welch, pilot, data.labels), size))
     if len(data.observations) > 1 and not any(map(math.isnan, data.observations)):
         what = "profit as a plain count of money" if data.labels.main == "profit" else data.labels.main
         caption = f"Each observation of {what}, and their mean so far."
-        found.append(Plot("observations", caption, partial(_paint_observations, data), (8, 3.4)))
-    return found
+        shown.append(Plot("observations", caption, partial(_paint_observations, data), (8, 3.4)))
+    return shown
 
 
 def welch_average(values: list[float], reach: int = _WELCH_REACH) -> list[float]:
@@ -49,7 +50,7 @@ def welch_average(values: list[float], reach: int = _WELCH_REACH) -> list[float]
     return [float(np.mean(values[max(n - reach, 0) : n + min(n, reach) + 1])) for n in range(len(values) - reach)]
 
 
-def _paint_welch(pilot: PilotData, labels: Labels, figure: "Figure") -> None:
+def _paint_welch(pilot: Pilot, labels: Labels, figure: "Figure") -> None:
     panels = style.panels(figure, min(len(pilot.series), _MOST_PANELS), 2, "Time")
     for axes, (name, values) in zip(panels, pilot.series.items(), strict=False):
         times, smooth = (np.arange(len(values)) + 0.5) * pilot.length / len(values), welch_average(values)

@@ -3,6 +3,7 @@
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from experiments.runs.replications import RunLength
 from modelling.metrics import Labels
 from remansim.output import style
 from remansim.output.numbers import amount, counted, defined, levels_text, policy_text
@@ -11,7 +12,6 @@ from remansim.views import metrics
 from remansim.views.shapes import (
     EstimateData,
     EvaluationData,
-    LengthData,
     MetricsData,
     Number,
     PolicyData,
@@ -65,7 +65,7 @@ class OptimumData(MetricsData):
     seconds: float
     score_seed: int | None
     search_lengthened: str = ""
-    search_lengths: list[LengthData] = []
+    search_lengths: list[RunLength] = []
     not_evaluated: list[NotEvaluatedData] = []
     runs: ColonyRunsData | None
 

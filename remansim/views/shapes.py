@@ -1,6 +1,7 @@
 """The parts that the JSON of several commands has in common. What one command adds is declared beside its view.
 
-A field with a default is either absent from some results, or was not yet written by release 0.1.0.
+A field with a default is either absent from some results, or was not yet written by release 0.1.0. A part that is
+saved just as its dataclass holds it, such as a `Pilot`, is loaded into that class.
 """
 
 import math
@@ -9,6 +10,8 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, SkipValidation, model_validator
 
+from experiments.runs.warmup import Pilot
+from experiments.statistics.series import Autocorrelation
 from modelling.metrics import Labels
 from modelling.model import ObservedClock
 from remansim.output.numbers import plus_minus
@@ -48,9 +51,8 @@ class EstimateData(Row):
     seldom_seen: bool = False
 
     def text(self, digits: int = 2) -> str:
-        is_uneven = abs(self.ci_high + self.ci_low - 2 * self.value) > 0.01 * (
-            self.ci_high - self.ci_low
-        ) + 1e-12 * abs(self.value)
+        off_centre = abs(self.ci_high + self.ci_low - 2 * self.value)
+        is_uneven = off_centre > 0.01 * (self.ci_high - self.ci_low) + 1e-12 * abs(self.value)
         return plus_minus(self.value, self.ci_low, self.ci_high, digits, lopsided=self.seldom_seen or is_uneven)
 
 
@@ -75,25 +77,6 @@ class PrecisionData(Shape):
     stopped: str | None
 
 
-class PilotData(Shape):
-    warmup: float
-    settled: bool
-    length: float
-    replications: int
-    series: dict[str, list[Number]]
-
-
-class AutocorrelationData(Shape):
-    lag_one: dict[str, Number]
-    limit: Number
-    independent: bool
-
-
-class LengthData(Shape):
-    horizon: float
-    warmup: float
-
-
 class PlanData(Shape):
     """How the runs were set up. A warm-up of None was chosen anew at each point of a sweep."""
 
@@ -113,8 +96,8 @@ class SimulatedData(PlanData, ResultData):
     lengthened: str = ""
     events: int | None = None
     precision: PrecisionData | None = None
-    pilot: PilotData | None = None
-    autocorrelation: AutocorrelationData | None = None
+    pilot: Pilot | None = None
+    autocorrelation: Autocorrelation | None = None
 
 
 _Ends = Annotated[list[Number], BeforeValidator(lambda ends: ends or [])]

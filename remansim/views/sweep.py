@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from experiments.runs.replications import RunLength
 from experiments.studies.sweep import NO_VALUE, UNKNOWN
 from modelling.metrics import Labels
 from remansim.output import style
@@ -24,7 +25,7 @@ from remansim.output.numbers import (
 from remansim.output.page import Block, Page, Plot, Table, Text
 from remansim.views import metrics
 from remansim.views.methods import own_starts, run_length
-from remansim.views.shapes import Cells, LengthData, PolicyData, ResultData, SimulatedData, SystemData
+from remansim.views.shapes import Cells, PolicyData, ResultData, SimulatedData, SystemData
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -83,7 +84,7 @@ class SweepData(ResultData):
 
 
 class SimulatedSweepData(SweepData, SimulatedData):
-    search_lengths: list[list[LengthData]] = []
+    search_lengths: list[list[RunLength]] = []
 
 
 def page(data: SweepData) -> Page:
@@ -108,19 +109,16 @@ def page(data: SweepData) -> Page:
     if len(rows) > _MOST_SHOWN:
         shown = data.ranked()[:20]
         caption = f"The {len(shown)} points with the {data.best_word} {metric}. sweep.csv, or --json, has them all."
-    has_policy = data.max_levels is not None or not labels.title
-    cells = [
-        [
-            *(_setting(row[name]) for name in factors),
-            _value(data, row),
-            *[policy_text(row, labels) if defined(row["profit"]) else MISSING] * has_policy,
-        ]
-        for row in shown
-    ]
+    header, align = [*factors, label], "r" * (len(factors) + 1)
+    cells = [[*(_setting(row[name]) for name in factors), _value(data, row)] for row in shown]
+    if data.max_levels is not None or not labels.title:
+        header, align = [*header, "Policy"], align + "l"
+        for line, row in zip(cells, shown, strict=True):
+            line.append(policy_text(row, labels) if defined(row["profit"]) else MISSING)
     blocks: list[Block] = [
         Text(f"{counted(len(rows), 'point')} {design}, {decision}. {how}"),
         _plot(data),
-        Table(caption, [*factors, label, *["Policy"] * has_policy], cells, "r" * (len(factors) + 1) + "l" * has_policy),
+        Table(caption, header, cells, align),
         *_notes(data),
         *metrics.system_blocks(data.system, labels),
     ]
@@ -130,9 +128,9 @@ def page(data: SweepData) -> Page:
 def _notes(data: SweepData) -> list[Block]:
     """The warning gives only the first note."""
     noted = [[*(_setting(row[name]) for name in data.factors), row["note"]] for row in data.rows if row.get("note")]
-    caption = f"The first {_MOST_NOTES} notes. sweep.csv has them all." * (len(noted) > _MOST_NOTES)
+    caption = f"The first {_MOST_NOTES} notes. sweep.csv has them all." if len(noted) > _MOST_NOTES else ""
     table = Table(caption, [*data.factors, "Note"], noted[:_MOST_NOTES], "r" * len(data.factors) + "w")
-    return [table] * (len(noted) > 1)
+    return [table] if len(noted) > 1 else []
 
 
 def _lengthened(data: SimulatedSweepData) -> str:
@@ -171,9 +169,8 @@ def _plot(data: SweepData) -> Plot:
     if len(factors) == 2:
         scale = f" The star marks the {data.best_word} value, and the colours change faster near it."
         return Plot("sweep", caption + scale, partial(_paint_map, data), (7.5, 5))
-    return Plot(
-        "sweep", caption, partial(_paint_panels, data), (min(4 + 3 * len(factors), 10), 3.6 * -(-len(factors) // 3))
-    )
+    size = min(4 + 3 * len(factors), 10), 3.6 * math.ceil(len(factors) / 3)
+    return Plot("sweep", caption, partial(_paint_panels, data), size)
 
 
 def _column(rows: list[Cells], name: str) -> Any:
@@ -221,7 +218,7 @@ def paint_optima(
 def _paint_panels(data: SweepData, figure: "Figure") -> None:
     factors = data.factors
     for place, name in enumerate(factors, start=1):
-        axes = figure.add_subplot(-(-len(factors) // 3), min(len(factors), 3), place)
+        axes = figure.add_subplot(math.ceil(len(factors) / 3), min(len(factors), 3), place)
         rows = data.rows if isinstance(data.rows[0][name], str) else sorted(data.rows, key=lambda row: row[name])
         _paint_metric(axes, rows, data.labels, name, data.metric, joined=len(factors) == 1)
         _label(axes.xaxis, name, data)
@@ -229,9 +226,8 @@ def _paint_panels(data: SweepData, figure: "Figure") -> None:
 
 def _label(axis: Any, name: str, data: SweepData) -> None:
     axis.set_label_text(data.in_words(name))
-    if name in (*data.labels.whole_decisions, *data.whole_factors) and not _is_listed(
-        [*{row[name] for row in data.rows}]
-    ):
+    values = list({row[name] for row in data.rows})
+    if name in (*data.labels.whole_decisions, *data.whole_factors) and not _is_listed(values):
         style.whole_ticks(axis)
 
 
@@ -243,11 +239,11 @@ def _paint_map(data: SweepData, figure: "Figure") -> None:
     bounds, shades = _bands(data), colormaps["viridis" if data.sign > 0 else "viridis_r"]
     look: dict[str, Any] = {"cmap": shades, "norm": BoundaryNorm(bounds, shades.N) if len(bounds) > 2 else None}
     xs, ys = ([*dict.fromkeys(row[name] for row in rows)] for name in (x, y))
-    xs, ys = (own if isinstance(own[0], str) else sorted(own) for own in (xs, ys))
+    xs, ys = (axis if isinstance(axis[0], str) else sorted(axis) for axis in (xs, ys))
     colours: Any
     if data.design == "grid":
-        found = {(row[x], row[y]): row[metric] for row in rows}
-        values = np.ma.masked_invalid(np.array([[found[a, b] for a in xs] for b in ys], dtype=float))
+        heights = {(row[x], row[y]): row[metric] for row in rows}
+        values = np.ma.masked_invalid(np.array([[heights[a, b] for a in xs] for b in ys], dtype=float))
         colours = axes.pcolormesh(_edges(axes.xaxis, xs), _edges(axes.yaxis, ys), values, **look)
     else:
         size = 45 if len(rows) < 500 else 8

@@ -4,8 +4,9 @@ from typing import Any
 
 from pydantic import model_validator
 
+from experiments.runs.replications import RunLength
 from remansim.output.numbers import under
-from remansim.views.shapes import Cells, LengthData, Number, PlanData, PolicyData, ResultData, Row, Shape
+from remansim.views.shapes import Cells, Number, PlanData, PolicyData, ResultData, Row, Shape
 
 PREFIXES = {"by_method": "method_", "by_abc": "abc_", "maxima": "max_"} | {
     n: f"{n}_" for n in ("simpy", "fast", "controlled", "paper")
@@ -92,6 +93,6 @@ class ReproductionData(ResultData):
     breakdowns: dict[str, dict[str, float]]
     explanations: dict[str, dict[str, FitData]]
     seconds: float
-    search_lengths: dict[str, list[LengthData]] = {}
+    search_lengths: dict[str, list[RunLength]] = {}
     simpy: PlanData
     fast: PrecisePlanData
