@@ -33,10 +33,10 @@ def methods(command: str, data: ResultData, own: dict[str, str], record: RecordD
     simulated = isinstance(data, SimulatedData) or "run length" in own
     items = (_experimentation(data) if isinstance(data, SimulatedData) else {"estimation": _EXACT}) | own
     execution = f"{data.labels.execution} Results do not depend on the number of workers."
-    generator = record.generator if simulated else ""
+    generator, streams = record.generator if simulated else "", own.get("streams", "")
     if isinstance(data, SimulatedData) and data.engine == "vector":
         execution, generator = f"{_UNIFORMISED} Results do not depend on the number of workers.", ""
-        own = own | {"streams": "Each replication has its own xoshiro128++ generator, started from the seed."}
+        streams = "Each replication has its own xoshiro128++ generator, started from the seed."
     start = items.get("initialisation", "Not applicable.")
     if simulated and command in _TERMINATING:
         start = f"The simulation is terminating: it covers a fixed time from a given start. {start}"
@@ -52,10 +52,7 @@ def methods(command: str, data: ResultData, own: dict[str, str], record: RecordD
         ["4.2 Run length", items.get("run length", "Not applicable.")],
         ["4.3 Estimation approach", items["estimation"]],
         ["5.1 Software", software],
-        [
-            "5.2 Random sampling",
-            f"{_sampling(data.seed, generator, own.get('sampler', ''))} {own.get('streams', '')}".strip(),
-        ],
+        ["5.2 Random sampling", f"{_sampling(data.seed, generator, own.get('sampler', ''))} {streams}".strip()],
         ["5.3 Model execution", execution if simulated else "Sparse linear algebra in double precision."],
         ["5.4 System specification", f"{record.machine}{where}.{hardware} Recorded {record.created}.{time}"],
     ]
@@ -90,7 +87,7 @@ def own_starts(given: dict[str, int] | None, warmup: float | None) -> dict[str, 
     """The initialisation of a study in which each case starts as its own model file says."""
     if given is None:
         return {}
-    but = f", but with {', '.join(f'{name} = {level}' for name, level in given.items())}" * bool(given)
+    but = f", but with {', '.join(f'{name} = {level}' for name, level in given.items())}" if given else ""
     length = "chosen by MSER-5" if warmup is None else f"of at least {warmup:g}"
     return {"initialisation": f"Each run starts as its own model says{but}. A warm-up {length} is discarded."}
 

@@ -1,9 +1,9 @@
 """The page of `evaluate` and `simulate`: one policy's metrics. Other views reuse its parts."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 from modelling.metrics import Kind, Labels
 from modelling.model import ObservedClock
@@ -17,7 +17,6 @@ from remansim.views.shapes import EstimateData, EvaluationData, MetricsData, Sim
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_Estimate = TypeVar("_Estimate", bound=EstimateData)
 _GROUPS: dict[str, tuple[Kind, ...]] = {
     "Money per unit of time": ("profit", "revenue", "cost"),
     "Stocks and shares": ("stock", "share"),
@@ -38,9 +37,8 @@ def page(data: MetricsData) -> Page:
     kind = "Simulation" if isinstance(data, SimulationData) else "Exact solution"
     rule = subject(data.policy, data.labels)
     if data.uses_table:
-        rule = "a decision table " + (
-            f"for {rule}" if data.labels.title else f"within {levels_text(data.policy, data.labels)}"
-        )
+        scope = f"for {rule}" if data.labels.title else f"within {levels_text(data.policy, data.labels)}"
+        rule = f"a decision table {scope}"
     return Page(f"{kind} of {rule}", [*headline(data), *waits.sentences(data), *details(data)], sheets(data))
 
 
@@ -67,19 +65,15 @@ def headline(data: MetricsData) -> list[Block]:
             f"{amount(doubt.simulation_half_widths[name], 2, 2)}."
         )
         blocks.insert(1, Text(text + " More replications would help little: observe more times." * (share > 0.7)))
-    return blocks + _observed_clocks(data)
+    return blocks + [Text(_observed_text(name, clock)) for name, clock in data.observed_clocks.items()]
 
 
-def _observed_clocks(data: MetricsData) -> list[Block]:
-    def sentence(name: str, own: ObservedClock) -> str:
-        said = (
-            f"{name} draws from {own.label}{f' ({own.source})' * bool(own.source)}, with a mean of {own.observed:.4g}"
-        )
-        if own.sets_the_mean:
-            return f"{said}."
-        return f"{said}, but its rate {f'makes that {own.used:.4g}' if own.used else 'sets the mean'}."
-
-    return [Text(sentence(*item)) for item in data.observed_clocks.items()]
+def _observed_text(name: str, clock: ObservedClock) -> str:
+    source = f" ({clock.source})" if clock.source else ""
+    said = f"{name} draws from {clock.label}{source}, with a mean of {clock.observed:.4g}"
+    if clock.sets_the_mean:
+        return f"{said}."
+    return f"{said}, but its rate {f'makes that {clock.used:.4g}' if clock.used else 'sets the mean'}."
 
 
 def run_text(data: SimulatedData) -> str:
@@ -93,25 +87,10 @@ def run_text(data: SimulatedData) -> str:
     return " ".join([f"{text}{events}. Seed {data.seed}.", *diagnostics.sentences(data)])
 
 
-def marked_interval(estimate: EstimateData) -> str:
-    return interval(estimate.ci_low, estimate.ci_high, 4) + " *" * estimate.seldom_seen
-
-
-def footnote(estimates: Iterable[EstimateData]) -> list[Block]:
-    text = "* Seldom or never seen. The interval is widened to hold what the runs could have missed."
-    return [Text(text)] if any(estimate.seldom_seen for estimate in estimates) else []
-
-
-def metric_tables(
-    values: Mapping[str, _Estimate],
-    labels: Labels,
-    header: list[str],
-    cells: Callable[[_Estimate], list[str]],
-    align: str,
-) -> list[Table]:
-    """A table for each group of metrics that the model has. `cells` gives a metric's row, after its label."""
+def metric_tables(labels: Labels, header: list[str], cells: Callable[[str], list[str]], align: str) -> list[Table]:
+    """A table for each group of metrics that the model has. `cells` gives the row of the metric with a name."""
     return [
-        Table("", [title, *header], [[metric_name(name, labels), *cells(values[name])] for name in names], "l" + align)
+        Table("", [title, *header], [[metric_name(name, labels), *cells(name)] for name in names], "l" + align)
         for title, kinds in (_OWN_GROUPS if labels.title else _GROUPS).items()
         if (names := labels.of_kind(*kinds))
     ]
@@ -119,41 +98,34 @@ def metric_tables(
 
 def details(data: MetricsData) -> list[Block]:
     """The plots, the tables of metrics, and the system's parameters."""
-    tabulated = partial(metric_tables, data.metrics, data.labels)
+    blocks: list[Block] = [*waits.plots(data)]
+    if data.labels.of_kind("profit"):
+        caption = "Where the profit comes from and goes."
+        blocks.append(Plot("profit_breakdown", caption, partial(_paint_breakdown, data), (8, 4.2)))
+    blocks += distributions_plot(data)
     if isinstance(data, SimulationData):
-        header = ["Mean", f"{percent(data.confidence)} interval"]
-        owed = (
-            {id(data.metrics[n]): own for n, own in data.input_uncertainty.shares.items()}
-            if data.input_uncertainty
-            else {}
-        )
-        shares = {key: [f"{share:.0%}" if defined(share) else "n/a"] for key, share in owed.items()}
-        header += ["Owed to the data"] * bool(owed)
-        tables = tabulated(
-            header, lambda m: [amount(m.value, 4), marked_interval(m), *shares.get(id(m), ())], "r" * len(header)
-        )
-        plots, dropped = diagnostics.plots(data), _dropped_work(data)
+        blocks += [*diagnostics.plots(data), Heading("Metrics"), *_estimates(data)]
     else:
-        tables, plots, dropped = tabulated(["Value"], lambda m: [amount(m.value, 4)], "r"), [], []
-    breakdown = Plot(
-        "profit_breakdown", "Where the profit comes from and goes.", partial(paint_breakdown, data), (8, 4.2)
-    )
-    return [
-        *waits.plots(data),
-        *[breakdown] * len(data.labels.of_kind("profit")),
-        *distributions_plot(data),
-        *plots,
-        Heading("Metrics"),
-        *tables,
-        *footnote(data.metrics.values()),
-        *dropped,
-        *system_blocks(data.system, data.labels),
-    ]
+        tables = metric_tables(data.labels, ["Value"], lambda name: [amount(data.metrics[name].value, 4)], "r")
+        blocks += [Heading("Metrics"), *tables]
+    return blocks + system_blocks(data.system, data.labels)
 
 
-def _dropped_work(data: SimulationData) -> list[Block]:
-    shares = [f"{server} {share:.0%}" for server, share in data.dropped_work.items() if share > 0]
-    return [Text(f"Share of busy time spent on jobs that were dropped: {', '.join(shares)}.")] if shares else []
+def _estimates(data: SimulationData) -> list[Block]:
+    owed = data.input_uncertainty.shares if data.input_uncertainty else {}
+    header = ["Mean", f"{percent(data.confidence)} interval", *(["Owed to the data"] if owed else [])]
+
+    def cells(name: str) -> list[str]:
+        mean = data.metrics[name]
+        row = [amount(mean.value, 4), interval(mean.ci_low, mean.ci_high, 4) + (" *" if mean.seldom_seen else "")]
+        return [*row, f"{owed[name]:.0%}" if defined(owed[name]) else "n/a"] if name in owed else row
+
+    blocks: list[Block] = [*metric_tables(data.labels, header, cells, "r" * len(header))]
+    if any(mean.seldom_seen for mean in data.metrics.values()):
+        blocks.append(Text("* Seldom or never seen. The interval is widened to hold what the runs could have missed."))
+    if dropped := [f"{server} {share:.0%}" for server, share in data.dropped_work.items() if share > 0]:
+        blocks.append(Text(f"Share of busy time spent on jobs that were dropped: {', '.join(dropped)}."))
+    return blocks
 
 
 def _shown(value: Any) -> str:
@@ -173,14 +145,9 @@ def system_blocks(system: SystemData, labels: Labels) -> list[Block]:
 
     drawn = diagram_blocks(system, labels)
     if labels.title:  # a row for each part
-        parts = {
-            f"{section}.{name}": part
-            for section in ("decisions", "stocks", "arrivals", "stations", "rules")
-            for name, part in system.get(section, {}).items()
-        }
-        system = {
-            key: value for key, value in system.items() if not any(p.startswith(f"{key}.") for p in parts)
-        } | parts
+        sections = [name for name in ("decisions", "stocks", "arrivals", "stations", "rules") if system.get(name)]
+        parts = {f"{section}.{name}": part for section in sections for name, part in system[section].items()}
+        system = {key: value for key, value in system.items() if key not in sections} | parts
     rows = [
         [section, ", ".join(setting(section, *item) for item in values.items())]
         if isinstance(values, dict)
@@ -192,7 +159,7 @@ def system_blocks(system: SystemData, labels: Labels) -> list[Block]:
 
 def sheets(data: MetricsData) -> dict[str, list[dict[str, Any]]]:
     """The rows of each CSV file."""
-    found = {
+    tables = {
         "metrics": [{"metric": name, **values.cells} for name, values in data.metrics.items()],
         "distributions": [
             {"stock": stock, "level": level, **values.cells}
@@ -200,13 +167,10 @@ def sheets(data: MetricsData) -> dict[str, list[dict[str, Any]]]:
             for level, values in enumerate(shares)
         ],
     }
-    if isinstance(data, SimulationData) and data.batch_profits:
-        found["batches"] = [{"batch": n, data.labels.main: value} for n, value in enumerate(data.observations)]
-    elif isinstance(data, SimulationData):
-        found["replications"] = [
-            {"replication": n, data.labels.main: value} for n, value in enumerate(data.observations)
-        ]
-    return found | waits.sheets(data)
+    if isinstance(data, SimulationData):
+        sheet, column = ("batches", "batch") if data.batch_profits else ("replications", "replication")
+        tables[sheet] = [{column: n, data.labels.main: value} for n, value in enumerate(data.observations)]
+    return tables | waits.sheets(data)
 
 
 def error_bars(estimates: Sequence[EstimateData], sign: int = 1) -> list[list[float]] | None:
@@ -216,24 +180,19 @@ def error_bars(estimates: Sequence[EstimateData], sign: int = 1) -> list[list[fl
     return [[abs(e.ci_low - e.value) for e in estimates], [abs(e.ci_high - e.value) for e in estimates]][::sign]
 
 
-def paint_breakdown(data: MetricsData, figure: "Figure") -> None:
+def _paint_breakdown(data: MetricsData, figure: "Figure") -> None:
     axes = figure.subplots()
-    groups: dict[Kind, tuple[int, str]] = {
-        "revenue": (1, style.BLUE),
-        "cash": (1, style.BLUE),
-        "cost": (-1, style.ORANGE),
-        "profit": (1, style.INK),
-    }
-    for kind, (sign, colour) in groups.items():
+    colours: dict[Kind, str] = {"revenue": style.BLUE, "cash": style.BLUE, "cost": style.ORANGE, "profit": style.INK}
+    for kind, colour in colours.items():
         if not (names := data.labels.of_kind(kind)):
             continue
         largest = sorted(names, key=lambda name: -abs(data.metrics[name].value))[: _MOST_BARS // 2]
         names = [name for name in names if name in largest]
-        estimates = [data.metrics[name] for name in names]
+        estimates, sign = [data.metrics[name] for name in names], -1 if kind == "cost" else 1
         values = [sign * estimate.value for estimate in estimates]
         labels = [metric_name(name, data.labels) for name in names]
-        colours = [style.ORANGE if kind == "cash" and value < 0 else colour for value in values]
-        bars = axes.barh(labels, values, xerr=error_bars(estimates, sign), color=colours, ecolor=style.GREY)
+        fills = [style.ORANGE if kind == "cash" and value < 0 else colour for value in values]
+        bars = axes.barh(labels, values, xerr=error_bars(estimates, sign), color=fills, ecolor=style.GREY)
         axes.bar_label(bars, [amount(value, 2, 3) for value in values], padding=4, fontsize=9)
     axes.invert_yaxis()
     axes.margins(x=0.14, y=0.02)
@@ -246,7 +205,7 @@ def distributions_plot(data: MetricsData, exact: Mapping[str, list[float]] | Non
     count = min(len(data.distributions), _MOST_PANELS)
     which = "each stock" if count == len(data.distributions) else f"each of the first {count} stocks"
     caption, size = f"The share of time that {which} spends at each level.", (9, 3 * math.ceil(count / 3))
-    return [Plot("distributions", caption, partial(_paint_stocks, data, exact), size)] * bool(count)
+    return [Plot("distributions", caption, partial(_paint_stocks, data, exact), size)] if count else []
 
 
 def _without_tail(shares: Sequence[EstimateData]) -> Sequence[EstimateData]:
@@ -267,7 +226,7 @@ def _paint_stocks(data: MetricsData, exact: Mapping[str, list[float]] | None, fi
         if exact:
             axes.plot(levels, exact[stock][: len(shares)], "o" if few else "-", color=style.RED, ms=3, label="Exact")
         is_pooled = data.pooled_from.get(stock) == levels[-1] and values[-1] > 0
-        pooled = f" ({levels[-1]} stands for {levels[-1]} or more)" * is_pooled
+        pooled = f" ({levels[-1]} stands for {levels[-1]} or more)" if is_pooled else ""
         axes.set(xlabel=data.labels.stocks[stock] + pooled, xlim=(-0.7, len(shares) - 0.3))
         style.whole_ticks(axes.xaxis)
         axes.grid(visible=False, axis="x")

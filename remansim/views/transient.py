@@ -46,13 +46,9 @@ def page(data: TransientData) -> Page:
     blocks: list[Block] = [
         Text(f"{counted(data.replications, 'replication')} ({data.engine} engine), seed {data.seed}.{solved}"),
         Plot("transient", f"Means over time, with a {level} interval at each time.", painter, size),
-        Table(
-            f"Simulated, with {level} intervals.",
-            header,
-            [[f"{at[0].time:.4g}", *(row.text() for row in at)] for at in shown],
-            "r" * len(header),
-        ),
     ]
+    cells = [[f"{at[0].time:.4g}", *(row.text() for row in at)] for at in shown]
+    blocks.append(Table(f"Simulated, with {level} intervals.", header, cells, "r" * len(header)))
     if exact:
         cells = [[f"{at[0].time:.4g}", *(amount(row.exact, 4) for row in at)] for at in shown]
         blocks.append(Table("Exact.", header, cells, "r" * len(header)))
@@ -70,9 +66,8 @@ def page(data: TransientData) -> Page:
 def _paint(series: dict[str, list[MomentData]], labels: dict[str, str], figure: "Figure") -> None:
     panels = style.panels(figure, len(series), 2, "Time")
     for axes, (name, rows) in zip(panels, series.items(), strict=True):
-        times, mean, low, high, exact = zip(
-            *((r.time, r.value, r.ci_low, r.ci_high, r.exact) for r in rows), strict=True
-        )
+        points = [(row.time, row.value, row.ci_low, row.ci_high, row.exact) for row in rows]
+        times, mean, low, high, exact = zip(*points, strict=True)
         if defined(low[0]):
             axes.fill_between(times, low, high, color=style.SKY, alpha=0.5, lw=0, label="Simulated interval")
         axes.plot(times, mean, color=style.BLUE, lw=0.9, label="Simulated mean")

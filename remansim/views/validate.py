@@ -59,6 +59,7 @@ class ValidationData(SimulationData):
 
 def page(data: ValidationData) -> Page:
     header = ["Exact", "Simulated", "Allowed range", "Error", "%Error", "Verdict"]
+    level_header = ["Share of time", *header]
     levels = {
         f"{data.labels.stocks[stock]} {'≥' if data.pooled_from.get(stock) == level else '='} {level}": row
         for stock, shares in data.distributions.items()
@@ -67,18 +68,20 @@ def page(data: ValidationData) -> Page:
     differing = [[name, *_cells(row)] for name, row in levels.items() if row.verdict == "differs"]
     verdicts = [row.verdict for row in (*data.metrics.values(), *levels.values())]
     exact = {stock: [row.exact for row in shares] for stock, shares in data.distributions.items()}
+    how = f"{metrics.run_text(data)} The exact solution has residual {data.residual:.1e}."
+    if path := data.path:
+        verb = "followed" if path.is_same else "left"
+        how += f" In a run of {path.events:,} events, the fast engine {verb} SimPy's path."
     blocks: list[Block] = [
         Text(_verdict(data, verdicts), strong=True, tone=tone_of(data.verdict)),
-        Text(f"{metrics.run_text(data)} The exact solution has residual {data.residual:.1e}.{_path_text(data.path)}"),
+        Text(how),
         *waits.plots(data, data.exact_waits),
         *metrics.distributions_plot(data, exact),
         *diagnostics.plots(data),
         Heading("Metrics"),
-        *metrics.metric_tables(data.metrics, data.labels, header, _cells, "rrrrrl"),
-        Table(
-            "", ["Share of time", *header], [[name, *_cells(row)] for name, row in levels.items()], "lrrrrrl", "report"
-        ),
-        *([Table("", ["Share of time", *header], differing[:20], "lrrrrrl", "terminal")] if differing else []),
+        *metrics.metric_tables(data.labels, header, lambda name: _cells(data.metrics[name]), "rrrrrl"),
+        Table("", level_header, [[name, *_cells(row)] for name, row in levels.items()], "lrrrrrl", "report"),
+        *([Table("", level_header, differing[:20], "lrrrrrl", "terminal")] if differing else []),
         Text(
             "A row differs if its exact value is outside the allowed range. These ranges are simultaneous "
             f"{percent(data.confidence)} intervals for all {data.comparisons} comparisons, so each is wider than one "
@@ -90,14 +93,6 @@ def page(data: ValidationData) -> Page:
         caption = "Each metric's error, as a multiple of the largest error that chance explains."
         blocks.insert(2, Plot("errors", caption, partial(_paint_errors, data), (8, 1 + 0.18 * len(_varying(data)))))
     return Page(f"Validation of {subject(data.policy, data.labels)}", blocks, metrics.sheets(data))
-
-
-def _path_text(path: PathData | None) -> str:
-    if path is None:
-        return ""
-    return (
-        f" In a run of {path.events:,} events, the fast engine {'followed' if path.is_same else 'left'} SimPy's path."
-    )
 
 
 def _cells(row: VerdictData) -> list[str]:
@@ -113,20 +108,13 @@ def _verdict(data: ValidationData, verdicts: list[str | None]) -> str:
     notes = data.labels.formula_notes.get(data.formula)
     if data.path and not data.path.is_same:
         return f"Differs, since the two engines do not follow one path. {both}"
+    differs = f"Differs on {verdicts.count('differs')} of {total} comparisons"
     if data.warnings and data.verdict != "agrees" and not notes:
-        outcome = (
-            f"Differs on {verdicts.count('differs')} of {total} comparisons"
-            if "differs" in verdicts
-            else "Too few runs to tell"
-        )
+        outcome = differs if "differs" in verdicts else "Too few runs to tell"
         return f"{outcome}. {both} Deal with the warning first, since it may be the cause."
     if data.verdict == "differs":
-        cause = (
-            notes[1]
-            if notes
-            else f"A short warm-up can cause this. So can chance, in up to {percent(1 - data.confidence)} of runs."
-        )
-        return f"Differs on {verdicts.count('differs')} of {total} comparisons. {both} {cause}"
+        usual = f"A short warm-up can cause this. So can chance, in up to {percent(1 - data.confidence)} of runs."
+        return f"{differs}. {both} {notes[1] if notes else usual}"
     if data.verdict == "agrees":
         loose = verdicts.count("inconclusive")
         caveat = f", though {loose} of them would need more runs to settle" if loose else ""
@@ -147,8 +135,8 @@ def _paint_errors(data: ValidationData, figure: "Figure") -> None:
     axes, rows = figure.subplots(), _varying(data)
     axes.axvspan(-1, 1, color=style.SKY, alpha=0.2, lw=0)
     for place, row in enumerate(rows.values()):
-        look = ("X", style.RED) if row.verdict == "differs" else ("o", style.BLUE)
-        axes.plot(row.error / row.allowed, place, look[0], color=look[1], ms=6)
+        marker, colour = ("X", style.RED) if row.verdict == "differs" else ("o", style.BLUE)
+        axes.plot(row.error / row.allowed, place, marker, color=colour, ms=6)
     costs = () if data.labels.title else data.labels.of_kind("cost")
     labels = [metric_name(name, data.labels) + " (cost)" * (name in costs) for name in rows]
     axes.set_yticks(range(len(rows)), labels, fontsize=9)

@@ -16,9 +16,8 @@ if TYPE_CHECKING:
 
 def sentences(data: MetricsData) -> list[Block]:
     def sentence(stock: str, curve: WaitData) -> str:
-        share = f"{curve.longer[0]:.1%}" + (
-            f" ± {curve.ci_high[0] - curve.longer[0]:.1%}" if curve.has_interval else ""
-        )
+        error = f" ± {curve.ci_high[0] - curve.longer[0]:.1%}" if curve.has_interval else ""
+        share = f"{curve.longer[0]:.1%}{error}"
         evidence = f"{curve.items:,} items were followed" if curve.items else f"The residual is {curve.residual:.1e}"
         most = data.metrics[f"{stock}.wait_p95"].text()
         return f"In {stock}, {share} of items have to wait, and 95% wait at most {most}. {evidence}."
@@ -27,14 +26,13 @@ def sentences(data: MetricsData) -> list[Block]:
 
 
 def plots(data: MetricsData, exact: Mapping[str, WaitData] | None = None) -> list[Plot]:
-    count = sum(len(curve.times) > 1 for curve in data.waits.values())
-    caption = "The share of items that wait longer than each time, first in, first out. The dots are the percentiles."
-    size = (9 if count > 1 else 7, 3.4 * math.ceil(count / 2))
-    return [Plot("waits", caption, partial(_paint, data, exact or {}), size)] * bool(count)
-
-
-def _paint(data: MetricsData, exact: Mapping[str, WaitData], figure: "Figure") -> None:
     curves = {stock: curve for stock, curve in data.waits.items() if len(curve.times) > 1}
+    caption = "The share of items that wait longer than each time, first in, first out. The dots are the percentiles."
+    size = (9 if len(curves) > 1 else 7, 3.4 * math.ceil(len(curves) / 2))
+    return [Plot("waits", caption, partial(_paint, data, curves, exact or {}), size)] if curves else []
+
+
+def _paint(data: MetricsData, curves: dict[str, WaitData], exact: Mapping[str, WaitData], figure: "Figure") -> None:
     panels = style.panels(figure, len(curves), 2)
     for axes, (stock, curve) in zip(panels, curves.items(), strict=True):
         axes.plot(curve.times, curve.longer, color=style.BLUE, label="Simulated")
