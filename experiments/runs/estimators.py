@@ -176,17 +176,17 @@ class Sample:
     @cached_property
     def distributions(self) -> dict[str, list[Estimate]]:
         """Where a stock is counted only up to some level, the last share is for its level and all above it."""
-        found = {}
+        means = {}
         for stock, shares in self.tallies.distributions().items():
             if self.simulator.structure.stocks[stock].is_pooled:
                 shares = shares[:, : np.flatnonzero(shares.any(axis=0))[-1] + 2]
-            found[stock] = mean_intervals(shares, self.confidence)
+            means[stock] = mean_intervals(shares, self.confidence)
             if stock in self.clumps:
                 never = near_a_limit(np.zeros(len(shares)), 1, self.clumps[stock], self.confidence)
                 for level, seen in enumerate(np.count_nonzero(shares, axis=0).tolist()):
                     rare = near_a_limit(shares[:, level], 1, self.clumps[stock], self.confidence) if seen else never
-                    found[stock][level] = rare or found[stock][level]
-        return found
+                    means[stock][level] = rare or means[stock][level]
+        return means
 
     @cached_property
     def clumps(self) -> dict[str, float]:
@@ -207,26 +207,26 @@ class Sample:
         if len(self.tallies) < 2:
             return {}
         values, window, structure = self.values, self.window, self.simulator.structure
-        found: dict[str, Estimate | None] = {}
+        means: dict[str, Estimate | None] = {}
         for name, flow in structure.flows.items():
             if flow.most and (is_seldom(values[name]) or values[name].sum() * window < FEW_EVENTS):
                 # Arrivals are turned away in clumps, for as long as a stock stays full or empty.
                 clump = 1 / window + flow.most * self.clumps.get(flow.refused_by or "", 0)
-                found[name] = clumped_interval(values[name], clump, self.confidence)
+                means[name] = clumped_interval(values[name], clump, self.confidence)
         for stock, clump in self.clumps.items():
             name = self.simulator.system.labels.mean_stocks[stock]
-            found[name] = near_a_limit(values[name], structure.stocks[stock].capacity, clump, self.confidence)
+            means[name] = near_a_limit(values[name], structure.stocks[stock].capacity, clump, self.confidence)
         for clock in structure.clocks.values():
             if (busy := clock.utilisation) and any(structure.flows[flow].most for flow in clock.flows):
                 clump = max([*self.clumps.values(), 2 / (clock.rate * window)])
-                found[busy] = near_a_limit(values[busy], clock.servers, clump, self.confidence)
+                means[busy] = near_a_limit(values[busy], clock.servers, clump, self.confidence)
         clump = max([*self.clumps.values(), 2 / (structure.event_rate * window or 1)])
         for name, (low, high) in structure.averages.items():
             above = np.where(np.isclose(values[name], low, rtol=1e-12, atol=0), 0, values[name] - low)
             if high > low and (rare := near_a_limit(above, high - low, (high - low) * clump, self.confidence)):
                 shifted = Estimate(float(values[name].mean()), standard_error=rare.standard_error)
-                found[name] = shifted.within(low + rare.ci_low, low + rare.ci_high)
-        return {name: estimate for name, estimate in found.items() if estimate}
+                means[name] = shifted.within(low + rare.ci_low, low + rare.ci_high)
+        return {name: estimate for name, estimate in means.items() if estimate}
 
     def rare_weights(self, metric: str) -> dict[str, float]:
         """How much the metric moves with each quantity that was seldom seen."""

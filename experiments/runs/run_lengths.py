@@ -11,7 +11,7 @@ from experiments.runs.plans import Plan
 from experiments.runs.regular_clocks import ENOUGH_RINGS, common_period, regular_clocks, slow_period
 from experiments.runs.replications import RunLength, cuts_a_cycle, rounded_up
 from experiments.runs.settling import RUNS, Settling, settling
-from experiments.runs.warmup import Pilot, drifting_stock, pilot
+from experiments.runs.warmup import Pilot, drifting_stock, mser_pilot
 from modelling.seasons import common_cycle
 from sim.simulator import Simulator
 from sim.tallies import Tallies
@@ -43,7 +43,7 @@ class Chosen:
 def choose_length(simulators: Sequence[Simulator], plan: Plan, workers: Workers) -> Chosen:
     """One length for all these simulators. What the user gave is kept, and what was left to its default may grow."""
     batches = plan.windows
-    pilots = [pilot(one, plan.horizon / batches, workers) if plan.warmup is None else None for one in simulators]
+    pilots = [mser_pilot(one, plan.horizon / batches, workers) if plan.warmup is None else None for one in simulators]
     if plan.used.runs:
         return Chosen(plan.used.runs, plan.used.lengthened, pilots)
     asked = RunLength(plan.horizon, max((mser or plan.length).warmup for mser in pilots))
@@ -65,22 +65,22 @@ def choose_length(simulators: Sequence[Simulator], plan: Plan, workers: Workers)
                 length = longer
                 causes.append(f"the clock of {slow[0]} is slow and regular")
     for simulator in simulators if plan.defaults else ():
-        found = _settling(simulator, plan, length, plan.replications)
-        if found and found.settled:
-            candidates = _candidates(simulator, plan, length, found, cycle)
-            longer = next((candidate for candidate in candidates if fits(candidate, found.busier)), length)
+        pilot = _settling(simulator, plan, length, plan.replications)
+        if pilot and pilot.settled:
+            candidates = _candidates(simulator, plan, length, pilot, cycle)
+            longer = next((candidate for candidate in candidates if fits(candidate, pilot.busier)), length)
             if longer != length:
                 length = longer
-                causes.append(f"{_name(simulator, found.slowest.name)} settles slowly")
+                causes.append(f"{_name(simulator, pilot.slowest.name)} settles slowly")
     if length == asked:
         return Chosen(length, "", pilots)
-    changed = [f"the horizon from {asked.horizon:g}"] * (length.horizon > asked.horizon)
-    changed += [f"the warm-up from {asked.warmup:g}"] * (length.warmup > asked.warmup)
+    parts = ("horizon", asked.horizon, length.horizon), ("warm-up", asked.warmup, length.warmup)
+    changed = [f"the {name} from {before:g}" for name, before, after in parts if after > before]
     return Chosen(length, f"Lengthened {' and '.join(changed)}, since {' and '.join(dict.fromkeys(causes))}.", pilots)
 
 
 def _candidates(
-    simulator: Simulator, plan: Plan, least: RunLength, found: Settling, cycle: float | None
+    simulator: Simulator, plan: Plan, least: RunLength, pilot: Settling, cycle: float | None
 ) -> list[RunLength]:
     """The length that is wanted, and then cheaper ones that would still do for the plan's own replications."""
     batches, lengths = plan.windows, []
@@ -88,9 +88,9 @@ def _candidates(
     barely = max(_IN_ALL / max(batches * plan.replications, 2), _BATCH if plan.batches else 2)
     for correlation_times, replications in ((max(barely, _HORIZON), planned), (barely, plan.replications)):
         horizon, warmup = least.horizon, least.warmup
-        if "horizon" in plan.defaults and (wanted := correlation_times * found.correlation_time) > horizon / batches:
+        if "horizon" in plan.defaults and (wanted := correlation_times * pilot.correlation_time) > horizon / batches:
             horizon = batches * rounded_up(_round_figure(wanted), cycle)
-        wanted = found.warmup(horizon, replications, _AIMED_BIAS / _narrowing(plan))
+        wanted = pilot.warmup(horizon, replications, _AIMED_BIAS / _narrowing(plan))
         if "warmup" in plan.defaults and wanted > warmup:
             warmup = rounded_up(_round_figure(wanted), simulator.system.cycle)
         lengths.append(RunLength(horizon, warmup))
@@ -101,8 +101,8 @@ def has_settled(simulator: Simulator, plan: Plan, length: RunLength) -> bool:
     """Whether one run of this length is nearly free of its start, and of any cut through the seasons."""
     if cuts_a_cycle(cycle_of([simulator]), length.horizon):
         return False
-    found = _settling(simulator, plan, length, plan.replications)
-    return found is None or (found.settled and found.warmup(length.horizon, 1, _AIMED_BIAS) <= length.warmup)
+    pilot = _settling(simulator, plan, length, plan.replications)
+    return pilot is None or (pilot.settled and pilot.warmup(length.horizon, 1, _AIMED_BIAS) <= length.warmup)
 
 
 def length_warnings(
@@ -180,30 +180,30 @@ def _still_drifting(simulator: Simulator, tallies: Tallies, warmup: float) -> st
 def _too_short(
     simulator: Simulator, plan: Plan, length: RunLength, replications: int, period: float | None = None
 ) -> str | None:
-    if (found := _settling(simulator, plan, length, replications, period)) is None:
+    if (pilot := _settling(simulator, plan, length, replications, period)) is None:
         return None
-    name, batches = _name(simulator, found.slowest.name), plan.windows
-    if growing := found.growing:
+    name, batches = _name(simulator, pilot.slowest.name), plan.windows
+    if growing := pilot.growing:
         return (
             f"The system seems to be unstable: {_name(simulator, growing.name)} keeps growing, by about "
-            f"{growing.growth:.2g} per unit of time in pilot runs of {found.length:g}. If nothing ever stops that, it "
+            f"{growing.growth:.2g} per unit of time in pilot runs of {pilot.length:g}. If nothing ever stops that, it "
             "has no long-run mean, and the results depend on the horizon."
         )
-    if not found.settled and found.slowest.unlimited:
+    if not pilot.settled and pilot.slowest.unlimited:
         return (
             f"The system may be unstable, or nearly so: {name} has no limit, and had not settled in pilot runs of "
-            f"{found.length:g}. The means may be far from any long-run values. Give a much longer warm-up and horizon."
+            f"{pilot.length:g}. The means may be far from any long-run values. Give a much longer warm-up and horizon."
         )
-    if not found.settled:
+    if not pilot.settled:
         return (
-            f"The start may not have worn off: {name} had not settled in pilot runs of {found.length:g}. The means "
+            f"The start may not have worn off: {name} had not settled in pilot runs of {pilot.length:g}. The means "
             "may be far from their long-run values. Give a much longer warm-up and horizon, or lower the levels."
         )
-    horizon = max(length.horizon, batches * _round_figure(_HORIZON * found.correlation_time))
+    horizon = max(length.horizon, batches * _round_figure(_HORIZON * pilot.correlation_time))
     bias = 1 / _narrowing(plan)
-    if found.warmup(length.horizon, replications, _WARNED_BIAS * bias) > length.warmup:
-        warmup = _round_figure(found.warmup(horizon, replications, _AIMED_BIAS * bias))
-        advice = [f"a horizon of {horizon:g}"] * (horizon > length.horizon)
+    if pilot.warmup(length.horizon, replications, _WARNED_BIAS * bias) > length.warmup:
+        warmup = _round_figure(pilot.warmup(horizon, replications, _AIMED_BIAS * bias))
+        advice = [f"a horizon of {horizon:g}"] if horizon > length.horizon else []
         if warmup > length.warmup or not advice:
             advice.insert(0, f"a warm-up of {max(warmup, length.warmup):g}")
         return (
@@ -213,13 +213,13 @@ def _too_short(
     if batches == replications == 1:  # there are no intervals
         return None
     in_all = replications * length.horizon
-    if in_all < max(_IN_ALL, _BATCH * batches) * found.correlation_time:
-        horizon = max(horizon, _round_figure(_IN_ALL * found.correlation_time / replications))
+    if in_all < max(_IN_ALL, _BATCH * batches) * pilot.correlation_time:
+        horizon = max(horizon, _round_figure(_IN_ALL * pilot.correlation_time / replications))
         return (
             f"The runs are short for this system, where {name} remembers its past for about "
-            f"{found.correlation_time:.2g}. The intervals may be too narrow. Give a horizon of {horizon:g}."
+            f"{pilot.correlation_time:.2g}. The intervals may be too narrow. Give a horizon of {horizon:g}."
         )
-    bursty = max(found.memories, key=lambda memory: memory.relative_error(in_all))
+    bursty = max(pilot.memories, key=lambda memory: memory.relative_error(in_all))
     # Runs that stop at a precision stop soonest when they have missed the bursts, which about doubles the extra misses.
     error = bursty.relative_error(in_all / 2 if plan.precision else in_all)
     if error > _SKEWED:
@@ -260,4 +260,5 @@ def _narrowing(plan: Plan) -> float:
 def _round_figure(time: float) -> float:
     """The next 1, 2, 3 or 5 times a power of ten."""
     power = math.floor(math.log10(time)) if time > 0 else 0
-    return time and next(found for digit in (1, 2, 3, 5, 10) if (found := float(f"{digit}e{power}")) >= time)
+    figures = (float(f"{digit}e{power}") for digit in (1, 2, 3, 5, 10))
+    return time and next(figure for figure in figures if figure >= time)

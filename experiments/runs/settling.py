@@ -118,11 +118,11 @@ def settling(simulator: Simulator, most_events: float, period: float | None = No
     while True:
         measured, known, events = _measured(_Pilot(simulator.motion, window, cycle, simulator))
         expected = RUNS * _WINDOWS * window * simulator.event_rate
-        found = Settling((*measured, *known), _WINDOWS * window, events / expected if events > 2 * expected > 0 else 1)
+        pilot = Settling((*measured, *known), _WINDOWS * window, events / expected if events > 2 * expected > 0 else 1)
         hopeless = not affordable(max((memory.pilot_needed for memory in known), default=0))
-        hopeless |= bool(found.growing) and RUNS * found.length * simulator.event_rate > _ENOUGH_TO_SEE_GROWTH
-        if found.settled or hopeless or not affordable(_LONGER * found.length, found.busier):
-            return found
+        hopeless |= bool(pilot.growing) and RUNS * pilot.length * simulator.event_rate > _ENOUGH_TO_SEE_GROWTH
+        if pilot.settled or hopeless or not affordable(_LONGER * pilot.length, pilot.busier):
+            return pilot
         window *= _LONGER
 
 
@@ -139,15 +139,15 @@ def _for_pilot(simulator: Simulator) -> Simulator:
 
 def _memories_from_rates(simulator: Simulator, levels: dict[str, Level], forgetful: set[str]) -> list[Memory]:
     """What a pilot could miss: a stock that hardly ever moves, and a slow clock that is not exponential."""
-    found = [Memory(name, 1 / level.pace if level.pace else 0.0) for name, level in levels.items()]
-    found = found or [Memory("the system", 1 / (simulator.event_rate or math.inf))]
+    memories = [Memory(name, 1 / level.pace if level.pace else 0.0) for name, level in levels.items()]
+    memories = memories or [Memory("the system", 1 / (simulator.event_rate or math.inf))]
     for name, clock in simulator.structure.clocks.items():
         variance, _ = clock.distribution.variance_and_skewness
         if clock.rate and name not in forgetful and variance < math.inf and not clock.distribution.is_exponential:
             # A new clock has (variance − 1) / 2 more rings ahead of it than one that has run for ever. It takes
             # about as many rings to forget that, and at least half of one.
-            found.append(Memory(f"the clock of {name}", max(variance - 1, 1) / (2 * clock.rate)))
-    return found
+            memories.append(Memory(f"the clock of {name}", max(variance - 1, 1) / (2 * clock.rate)))
+    return memories
 
 
 @dataclass(frozen=True)
@@ -205,16 +205,17 @@ def _steady_rise(start: int, levels: Floats) -> float:
 def _correlation_time(means: Floats, variance: float) -> float:
     """In windows, from the autocovariances of the windows' means, summed while they are positive."""
     centred = means - means.mean()
-    if (own := float(np.mean(centred**2))) <= 1e-18:
+    if (lag_zero := float(np.mean(centred**2))) <= 1e-18:
         return 0.0
-    lagged = np.array([np.mean(centred[:, lag:] * centred[:, :-lag]) for lag in range(1, centred.shape[1])]) / own
+    lags = range(1, centred.shape[1])
+    lagged = np.array([np.mean(centred[:, lag:] * centred[:, :-lag]) for lag in lags]) / lag_zero
     if lagged[0] > 3.5 / math.sqrt(centred.size):
         later = float(lagged[: np.argmax(np.append(lagged, 0) <= 0)].sum())
         # A slow drift can hide under a large seasonal swing, which is part of `variance`. It still shows in `later`.
-        return max(own / variance * (0.5 + later), later)
+        return max(lag_zero / variance * (0.5 + later), later)
     # The lags show only chance, and would add noise. If correlation fades exponentially, a window's mean has
     # the variance 2τσ²·(1 − τ·(1 − exp(−1/τ))), which is solved for τ.
-    time = least = own / (2 * variance)
+    time = least = lag_zero / (2 * variance)
     for _ in range(5):
         time = least / (1 + time * math.expm1(-1 / time))
     return time

@@ -70,7 +70,7 @@ def watched_metrics(model: Model) -> list[str]:
     return [*labels.of_kind("profit"), *labels.mean_stocks.values(), *busy] or ["profit"]
 
 
-def pilot(simulator: Simulator, horizon: float, workers: Workers) -> Pilot:
+def mser_pilot(simulator: Simulator, horizon: float, workers: Workers) -> Pilot:
     """Choose a warm-up from pilot runs. They are as long as the horizon, or up to 64 times that if they must be."""
     simulator = replace(simulator, seed=derive(simulator.seed, "pilot"), engine="fast", moments=False)
     for attempt in range(_ATTEMPTS):
