@@ -23,9 +23,8 @@ def of_times(seen: Observations, steady: Steady) -> list[str]:
             f"{float(f'{times.sum() / len(ended):.4g}'):,g}."
         )
     if len(ended) >= 10 and ((np.diff(ended) >= 0).all() or (np.diff(ended) <= 0).all()) and np.ptp(ended):
-        doubts.append(
-            "The times are sorted, so a trend cannot be seen. If they are the moments of arrivals, give --arrivals."
-        )
+        advice = "If they are the moments of arrivals, give --arrivals."
+        doubts.append(f"The times are sorted, so a trend cannot be seen. {advice}")
         return doubts + _of_outliers(ended)
     if order.trend_p < LEVEL and abs(order.trend) > 0.02:
         first, last = (float(part.mean()) for part in np.array_split(ended, 3)[::2])
@@ -56,15 +55,12 @@ def _of_outliers(times: Floats) -> list[str]:
     jumps = np.flatnonzero(longest[: len(longest) // 4] > 10 * longest[1 : len(longest) // 4 + 1])
     if not len(jumps) or (share := longest[: jumps[-1] + 1].sum() / longest.sum()) < 0.2:
         return []
-    if count := int(jumps[-1]):
-        return [
-            f"The {count + 1} longest times, from {longest[count]:.6g} up, are over ten times the next, and make "
-            f"{share:.0%} of the total. Are they mistakes?"
-        ]
-    return [
-        f"The longest time, {longest[0]:.6g}, is over ten times the next, and makes {share:.0%} of the total. "
-        "Is it a mistake?"
-    ]
+    count, shortest = int(jumps[-1]) + 1, f"{longest[jumps[-1]]:.6g}"
+    if count == 1:
+        said = f"The longest time, {shortest}, is over ten times the next, and makes {share:.0%} of the total."
+        return [f"{said} Is it a mistake?"]
+    said = f"The {count} longest times, from {shortest} up, are over ten times the next"
+    return [f"{said}, and make {share:.0%} of the total. Are they mistakes?"]
 
 
 def of_closed_hours(starts: Floats, ends: Floats) -> list[str]:

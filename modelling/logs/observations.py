@@ -46,9 +46,8 @@ class Observations:
             counts = {_IN_WORDS.get(kind, kind): len(lines) for kind, lines in self.oddities.items() if lines}
             odd = ", ".join(f"{count:,} {kind}" for kind, count in counts.items())
             others = [f"Its other rows: {odd}.", *self.warnings.values()] if odd else []
-            raise InputError(
-                " ".join([f"has {count} finished times above zero, and at least {fewest} are needed.", *others])
-            )
+            cause = f"has {count} finished times above zero, and at least {fewest} are needed."
+            raise InputError(" ".join([cause, *others]))
 
 
 @dataclass

@@ -9,8 +9,9 @@ from scipy import special
 from modelling.arrays import Floats
 from modelling.logs.durations import UNITS
 from modelling.logs.observations import Observations
+from modelling.logs.stamps import DAY
 
-DAY, WEEK = 86_400, 7 * 86_400
+WEEK = 7 * DAY
 LEVEL = 0.002  # of each test, so that a sound log seldom gets any warning
 _SLOTS, _MONDAY = 96, 4 * DAY  # quarters of an hour; 1970 began on a Thursday
 _DISTINCT = 12.0  # the likelihood ratio from which two neighbouring rates are kept apart
@@ -30,17 +31,13 @@ def dependence(times: Floats) -> Dependence:
     ranks = (np.cumsum(counts) - (counts - 1) / 2)[place]  # scipy.stats has this, but would slow the loading of a model
     if len(times) < 10 or not np.ptp(ranks):
         return Dependence(*[math.nan] * 4)
-    ranks, places = (own - own.mean() for own in (ranks, np.arange(len(ranks), dtype=float)))
-    lag, trend = (
-        float(ranks[1:] @ ranks[:-1] / (ranks @ ranks)),
-        float(ranks @ places / math.sqrt((ranks @ ranks) * (places @ places))),
-    )
+    ranks, places = ranks - ranks.mean(), np.arange(len(ranks)) - (len(ranks) - 1) / 2
+    lag = float(ranks[1:] @ ranks[:-1] / (ranks @ ranks))
+    trend = float(ranks @ places / math.sqrt((ranks @ ranks) * (places @ places)))
+    lag_score = (lag + 1 / len(times)) * math.sqrt(len(times))
     # Times that follow each other also make a trend seem surer than it is.
-    sizes = (
-        (lag + 1 / len(times)) * math.sqrt(len(times)),
-        trend * math.sqrt((len(times) - 1) * min((1 - lag) / (1 + lag), 1)),
-    )
-    lag_p, trend_p = (float(2 * special.ndtr(-abs(size))) for size in sizes)
+    trend_score = trend * math.sqrt((len(times) - 1) * min((1 - lag) / (1 + lag), 1))
+    lag_p, trend_p = (float(2 * special.ndtr(-abs(score))) for score in (lag_score, trend_score))
     return Dependence(lag, lag_p, trend, trend_p)
 
 
@@ -69,26 +66,21 @@ def _p_value(counts: Floats, exposure: Floats) -> float:
     rates, overall = counts.sum(axis=0) / exposure.sum(axis=0), counts.sum() / exposure.sum()
     between = float((exposure.sum(axis=0) * (rates - overall) ** 2).sum() / overall) / (len(rates) - 1)
     free = int((exposure > 0).sum()) - len(rates)
-    within = float(((counts - rates * exposure) ** 2 / np.where(exposure > 0, exposure, np.inf)).sum() / overall) / max(
-        free, 1
-    )
-    return float(
-        max(
-            special.fdtrc(len(rates) - 1, free, between / within) if within > 1 and free else 0,
-            special.chdtrc(len(rates) - 1, between * (len(rates) - 1)),
-        )
-    )
+    misses = (counts - rates * exposure) ** 2 / np.where(exposure > 0, exposure, np.inf)
+    within = float(misses.sum() / overall) / max(free, 1)
+    by_f_test = special.fdtrc(len(rates) - 1, free, between / within) if within > 1 and free else 0
+    return float(max(by_f_test, special.chdtrc(len(rates) - 1, between * (len(rates) - 1))))
 
 
 def _smoothed(counts: Floats, exposure: Floats) -> Floats:
     """A rate for each slot, after joining neighbours for as long as their rates cannot be told apart."""
     pieces = np.column_stack([counts, exposure + 1e-9, np.ones(len(counts))])
     while len(pieces) > 1:
-        own, joined = (
-            special.xlogy(part[:, 0], part[:, 0] / part[:, 1]) for part in (pieces, pieces[1:] + pieces[:-1])
-        )
-        losses = 2 * (own[1:] + own[:-1] - joined)
-        if losses[n := int(losses.argmin())] > _DISTINCT:
+        pairs = pieces[1:] + pieces[:-1]
+        apart, joined = (special.xlogy(part[:, 0], part[:, 0] / part[:, 1]) for part in (pieces, pairs))
+        losses = 2 * (apart[1:] + apart[:-1] - joined)
+        n = int(losses.argmin())
+        if losses[n] > _DISTINCT:
             break
         pieces[n + 1] += pieces[n]
         pieces = np.delete(pieces, n, axis=0)
@@ -106,7 +98,7 @@ def pattern_in(arrivals: Floats, step: float) -> Pattern:
     exposure = np.clip(np.minimum(starts + slot, last) - np.maximum(starts, first), 0, None).reshape(-1, 7, _SLOTS)
     counts = np.bincount((moments // slot).astype(int), minlength=len(starts)).reshape(exposure.shape).astype(float)
     hours = 1 if len(arrivals) >= 240 else 2 if len(arrivals) >= 100 else 4
-    by_hour = [own.reshape(-1, 24 // hours, 4 * hours).sum(axis=2) for own in (counts, exposure)]
+    by_hour = [slots.reshape(-1, 24 // hours, 4 * hours).sum(axis=2) for slots in (counts, exposure)]
     daily = _p_value(*by_hour) if step <= 3600 else math.nan
     has_days = daily < LEVEL
     profile = _smoothed(counts.sum(axis=(0, 1)), exposure.sum(axis=(0, 1))) if has_days else np.ones(_SLOTS)
@@ -114,9 +106,9 @@ def pattern_in(arrivals: Floats, step: float) -> Pattern:
     if weekly < LEVEL:
         rates = np.empty((7, _SLOTS))
         for days in (slice(0, 5), slice(5, 6), slice(6, 7)):  # a weekend's days may keep other hours
-            own, time = counts[:, days].sum(axis=0), exposure[:, days].sum(axis=0)
-            shape = _smoothed(own.sum(axis=0), time.sum(axis=0)) if has_days and own.sum() >= 30 else profile
-            rates[days] = np.outer(_smoothed(own.sum(axis=1), time @ shape), shape)
+            seen, time = counts[:, days].sum(axis=0), exposure[:, days].sum(axis=0)
+            shape = _smoothed(seen.sum(axis=0), time.sum(axis=0)) if has_days and seen.sum() >= 30 else profile
+            rates[days] = np.outer(_smoothed(seen.sum(axis=1), time @ shape), shape)
     elif has_days:
         rates = profile
     else:
