@@ -18,6 +18,7 @@ from modelling.reading.text import fold_name, read_bytes, user_path
 
 MOST_KEPT = 20_000
 GAPS = "gaps between the stamps"
+_FLAG = re.compile(r"--(\w[\w-]*)(?: ('[^']*'|(?:dmy|mdy|ymd|h:mm|m:ss|keep|drop|\d(?:[\d.e+-]*\d)?|[.,])(?=[ .]|$)))?")
 _FOLDER: ContextVar[Path] = ContextVar("folder", default=Path())
 _ALLOWED: ContextVar[Path | None] = ContextVar("allowed", default=None)
 
@@ -81,20 +82,16 @@ def observed_in(given: Mapping[str, Any]) -> dict[str, Any]:
 def _as_keys(message: str) -> str:
     """A model's file says `dates = "dmy"` where a command says --dates dmy."""
 
+    from modelling.logs.columns import SWITCHES
+
     def key(match: re.Match[str]) -> str:
         name = match[1].replace("-", "_")
-        value = (
-            "true"
-            if name in ("as_is", "drop_duplicates")
-            else match[2] and json.dumps(match[2].strip("'"), ensure_ascii=False)
-        )
+        if name in SWITCHES:
+            return f"{name} = true"
+        value = match[2] and json.dumps(match[2].strip("'"), ensure_ascii=False)
         return f"{name} = {value}" if value else name
 
-    return re.sub(
-        r"--(\w[\w-]*)(?: ('[^']*'|(?:dmy|mdy|ymd|h:mm|m:ss|keep|drop|\d(?:[\d.e+-]*\d)?|[.,])(?=[ .]|$)))?",
-        key,
-        message,
-    )
+    return _FLAG.sub(key, message)
 
 
 @lru_cache(maxsize=8)
@@ -133,9 +130,9 @@ def _read(path: Path, written: str, modified: int, size: int, options: Any) -> d
 
 def _summary(times: Floats, share: float) -> list[float]:
     """A very long log is kept as the means of equal slices of its sorted times. They have the same mean."""
-    if share == 1 or not (count := round(share * len(times))):
-        return list(times.tolist()) if share == 1 else []
-    totals = np.interp(
-        np.linspace(0, len(times), count + 1), np.arange(len(times) + 1), np.cumsum([0, *np.sort(times)])
-    )
+    if share == 1:
+        return list(times.tolist())
+    count = round(share * len(times))
+    edges = np.linspace(0, len(times), count + 1)
+    totals = np.interp(edges, np.arange(len(times) + 1), np.cumsum([0, *np.sort(times)]))
     return list(np.maximum(np.diff(totals) * count / len(times), 0).tolist())

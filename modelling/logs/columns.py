@@ -3,20 +3,20 @@
 import re
 import shlex
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, Self
 
 from modelling.errors import FieldError, InputError, did_you_mean
 from modelling.logs.durations import is_duration, unit_in
-from modelling.logs.stamps import is_stamp
+from modelling.logs.stamps import is_date, is_stamp
 from modelling.reading.cells import Line, looks_numeric
 from modelling.reading.tables import CLEAR, NoHeaderError, Wanted, read_rows, read_sheet
 from modelling.reading.text import fold_name
 
 MAX_ROWS = 3_000_000
-_BARE = "times"
-_SWITCHES = {"drop_duplicates", "as_is"}
+SWITCHES = {"drop_duplicates", "as_is"}
+_FROM_A_BRACKET = re.compile(r"\s*[(\[].*")
 _WORDS = {
     "start": r"start|beg[iau]n|\bfrom\b|\bin\b$|opened|début|inicio",
     "end": r"\bend|finish|complet|\bdone|stop|\bto\b$|\bout\b|closed|depart|\bfin\b",
@@ -74,7 +74,7 @@ class LogOptions:
     def read(cls, given: Mapping[str, Any]) -> Self:
         """From the arguments of `fit` or the keys of a clock, where a number may stand for its text."""
         values: dict[str, Any] = {name: str(value) for name, value in given.items() if value is not None}
-        for name in values.keys() & _SWITCHES:
+        for name in values.keys() & SWITCHES:
             values[name] = values[name].lower() not in ("false", "no", "0", "")
         return cls(**values)
 
@@ -84,7 +84,7 @@ class LogOptions:
 
 def words_in(header: str) -> str:
     """In lower case and with spaces between them, up to any bracket."""
-    return re.sub(r"(?<=[a-z])(?=[A-Z])|[_.-]", " ", re.sub(r"\s*[(\[].*", "", header)).lower().strip()
+    return re.sub(r"(?<=[a-z])(?=[A-Z])|[_.-]", " ", _FROM_A_BRACKET.sub("", header)).lower().strip()
 
 
 def says(kind: str, header: str) -> bool:
@@ -94,15 +94,13 @@ def says(kind: str, header: str) -> bool:
 
 def _score(cells: list[str]) -> int:
     filled = [cell for cell in cells if cell]
-    if (
-        not filled
-        or any(looks_numeric(cell) or is_stamp(cell) or is_duration(cell) for cell in filled)
-        or filled[0].startswith("# ")
-    ):
+    if not filled or filled[0].startswith("# "):
+        return 0
+    if any(looks_numeric(cell) or is_stamp(cell) or is_duration(cell) for cell in filled):
         return 0
     if any(re.search(r"\w[,;|]\w", re.sub(r"[(\[].*?[)\]]", "", cell)) for cell in filled):
         pieces = re.split("[,;|]", ",".join(filled))  # it is likely to be split at the wrong marks
-        return 0 if any(is_stamp(piece, with_date=True) for piece in pieces) else CLEAR
+        return 0 if any(map(is_date, pieces)) else CLEAR
     known = sum(any(says(kind, cell) for kind in _WORDS) or bool(unit_in(cell)) for cell in filled)
     return CLEAR + min(2 * len(set(filled)) + known, CLEAR - 1)
 
@@ -111,67 +109,67 @@ def _are_digits_of_a_date(text: str) -> bool:
     return text.isdecimal() and 6 <= len(text) <= 8
 
 
+def _has_time_of_day(text: str) -> bool:
+    return bool(re.search(r"\d[:h]\d", text.removesuffix(" 00:00:00")))
+
+
+def _table_in(data: bytes, options: LogOptions) -> tuple[list[str], list[Line], str]:
+    """The names of the columns, the rows, and what stands between cells. With no header, the names are numbers."""
+    wanted = Wanted(_score, lambda _: False, options.sheet, options.encoding, MAX_ROWS)
+    with suppress(NoHeaderError):
+        sheet = read_sheet(data, wanted)
+        header, lines = sheet.heading.main.cells, sheet.lines
+        # With no header, a first column of names passes for one. Then one of the other columns is all stamps.
+        may_be_names = sheet.is_transposed and len(header) > len(lines)
+        are_names = may_be_names and any(all(map(is_date, line.texts[:5])) for line in lines)
+        if lines and not are_names and sum(looks_numeric(line.cells[0]) for line in sheet.above) < 2:
+            names = [" ".join(parts) for parts in sheet.heading.parts()]
+            return names, [line for line in lines if line.cells != header], sheet.separator
+    lines = [line for line in read_rows(data, wanted) if not str(line.cells[0]).startswith("#")] if data.strip() else []
+    if not any(line.has_numbers or is_stamp(line.texts[0]) for line in lines[:1000]):
+        raise InputError("holds no times. It needs a list of numbers, or a table with a header.")
+    widths = {len(line.cells) for line in lines}
+    is_a_list = len(lines) == 1 or max(widths) > 3 or len(widths) > 1
+    if is_a_list and not any(map(is_date, lines[0].texts)) and not options.column:
+        return ["times"], [Line(number, [cell]) for number, cells in lines for cell in cells if str(cell).strip()], ""
+    return ["times"] if widths == {1} else [str(n + 1) for n in range(max(widths))], lines, ""
+
+
+def texts_in(lines: list[Line], column: int) -> list[str]:
+    return [str(cells[column]).strip() if column < len(cells) else "" for _, cells in lines]
+
+
 class LogTable:
-    """The rows of a log, with a name for each column. One with no header has numbers for names."""
+    """The rows of a log, with a name for each column.
+
+    Attributes:
+        stamped, dated: The columns that hold stamps, and those whose stamps have dates.
+        marks: The columns whose headers say that they may mark unfinished jobs.
+    """
 
     def __init__(self, data: bytes, options: LogOptions) -> None:
-        wanted = Wanted(_score, lambda _: False, options.sheet, options.encoding, MAX_ROWS)
-        try:
-            sheet = read_sheet(data, wanted)
-        except NoHeaderError:
-            sheet = None
-        if sheet and sheet.is_transposed and len(sheet.heading.main.cells) > len(sheet.lines):
-            # With no header, a first column of names passes for one. Then one of the other columns is all stamps.
-            has_stamps = any(all(is_stamp(text, with_date=True) for text in line.texts[:5]) for line in sheet.lines)
-            sheet = None if has_stamps else sheet
-        if sheet and sheet.lines and sum(looks_numeric(line.cells[0]) for line in sheet.above) < 2:
-            self.names, self.lines = [" ".join(parts) for parts in sheet.heading.parts()], sheet.lines
-            self.separator, repeated = sheet.separator, sheet.heading.main.cells
-            self.lines = [line for line in self.lines if line.cells != repeated]
-            return
-        self.lines, self.separator = (
-            [n for n in read_rows(data, wanted) if not str(n.cells[0]).startswith("#")] if data.strip() else [],
-            "",
-        )
-        if not any(line.has_numbers or is_stamp(line.texts[0]) for line in self.lines[:1000]):
-            raise InputError("holds no times. It needs a list of numbers, or a table with a header.")
-        widths = {len(line.cells) for line in self.lines}
-        is_a_list = len(self.lines) == 1 or max(widths) > 3 or len(widths) > 1
-        if is_a_list and not any(is_stamp(text, with_date=True) for text in self.lines[0].texts) and not options.column:
-            self.lines = [Line(line.number, [cell]) for line in self.lines for cell in line.cells if str(cell).strip()]
-        width = max(len(line.cells) for line in self.lines)
-        self.names = [_BARE] if width == 1 else [str(n + 1) for n in range(width)]
+        self.names, self.lines, self.separator = _table_in(data, options)
+        some = self.lines[:60] + self.lines[60 :: len(self.lines) // 60 + 1]
+        every = range(len(self.names))
+        self._samples = [[text for text in texts_in(some, n) if re.search(r"\d", text)] for n in every]
+        self.stamped = [n for n in every if self._mostly(n, is_stamp)]
+        self.dated = [n for n in self.stamped if self._mostly(n, is_date)]
+        self.marks = [n for kind in ("unfinished", "finished", "status") for n in self.named(kind)]
 
     def place_of(self, field: str, name: str) -> int:
         name = str(name).strip()
-        for spelt in (str, fold_name, lambda text: fold_name(re.sub(r"\s*[(\[].*", "", text))):
-            if len(found := [n for n, own in enumerate(self.names) if spelt(own) == spelt(name)]) == 1:
-                return found[0]
+        for spelt in (str, fold_name, lambda text: fold_name(_FROM_A_BRACKET.sub("", text))):
+            places = [n for n, header in enumerate(self.names) if spelt(header) == spelt(name)]
+            if len(places) == 1:
+                return places[0]
         if name.isdecimal() and 1 <= int(name) <= len(self.names):
             return int(name) - 1
-        cause = (
-            "names several columns. Give its number." if found else f"is not a column. {did_you_mean(name, self.names)}"
-        )
-        raise FieldError(field, f"'{name}' {cause}")
-
-    def texts(self, column: int, lines: list[Line] | None = None) -> list[str]:
-        return [
-            str(own[column]).strip() if column < len(own) else "" for _, own in (self.lines if lines is None else lines)
-        ]
-
-    @cached_property
-    def _samples(self) -> list[list[str]]:
-        some = self.lines[:60] + self.lines[60:][:: len(self.lines) // 60 + 1]
-        return [[text for text in self.texts(n, some) if re.search(r"\d", text)] for n in range(len(self.names))]
+        if places:
+            raise FieldError(field, f"'{name}' names several columns. Give its number.")
+        raise FieldError(field, f"'{name}' is not a column. {did_you_mean(name, self.names)}")
 
     def _mostly(self, column: int, test: Callable[[str], bool]) -> bool:
         return 2 * sum(map(test, self._samples[column])) > len(self._samples[column])
-
-    def has_dates(self, column: int) -> bool:
-        return self._mostly(column, lambda text: is_stamp(text, with_date=True))
-
-    def has_stamps(self, column: int) -> bool:
-        return self._mostly(column, is_stamp)
 
     def named(self, kind: str, among: list[int] | None = None) -> list[int]:
         return [n for n in (range(len(self.names)) if among is None else among) if says(kind, self.names[n])]
@@ -179,57 +177,44 @@ class LogTable:
     def chosen(self, options: LogOptions) -> dict[str, int]:
         """The columns to read, as `column`, as `start` and `end`, or as `arrivals`, and any `date`."""
         kinds = ("column", "start", "end", "arrivals", "date")
-        found = {kind: self.place_of(kind, name) for kind in kinds if (name := getattr(options, kind)) is not None}
-        every = range(len(self.names))
-        timed = [n for n in every if self.has_stamps(n) or self._mostly(n, is_duration)]
-        days = [
-            n
-            for n in every
-            if self.has_dates(n)
-            and not self._mostly(n, lambda text: bool(re.search(r"\d[:h]\d", text.removesuffix(" 00:00:00"))))
-        ]
-        if "column" in found and self.has_dates(found["column"]):
-            found["arrivals"] = found.pop("column")
-        if not found.keys() - {"date"}:
-            found |= self._guessed([n for n in timed if n != found.get("date")], days)
+        columns = {kind: self.place_of(kind, name) for kind in kinds if (name := getattr(options, kind)) is not None}
+        timed = [n for n in range(len(self.names)) if n in self.stamped or self._mostly(n, is_duration)]
+        days = [n for n in self.dated if not self._mostly(n, _has_time_of_day)]
+        if columns.get("column") in self.dated:
+            columns["arrivals"] = columns.pop("column")
+        if not columns.keys() - {"date"}:
+            columns |= self._guessed([n for n in timed if n != columns.get("date")], days)
         for kind, other in (("start", "end"), ("end", "start")):
-            if kind in found and other not in found:
+            if kind in columns and other not in columns:
                 if len(partners := self.named(other, timed)) != 1:
                     raise FieldError(other, f"is needed together with {kind}. Name the column of {other}s.")
-                found[other] = partners[0]
-        if len(found.keys() & {"column", "start", "arrivals"}) > 1:
+                columns[other] = partners[0]
+        if len(columns.keys() & {"column", "start", "arrivals"}) > 1:
             raise InputError("Give only one of --column, --start with --end, and --arrivals.")
-        stamped = [found[kind] for kind in ("start", "end", "arrivals") if kind in found]
-        if stamped and not self.has_dates(stamped[0]) and (self.has_stamps(stamped[0]) or "date" in found):
-            found |= {"date": days[0]} if days and "date" not in found else {}
-            found |= (
-                {"end date": own[0]} if "end" in found and len(days) > 1 and (own := self.named("end", days)) else {}
-            )
-        return found
+        first = columns.get("start", columns.get("arrivals"))
+        if days and first not in (None, *self.dated) and (first in self.stamped or "date" in columns):
+            columns.setdefault("date", days[0])
+            if "end" in columns and len(days) > 1 and self.named("end", days):
+                columns["end date"] = self.named("end", days)[0]
+        return columns
 
     def _guessed(self, timed: list[int], days: list[int]) -> dict[str, int]:
         timed = [n for n in timed if n not in self.named("count") or len(timed) == 1]
-        flags = {
-            n
-            for kind in ("unfinished", "finished", "status")
-            for n in self.named(kind)
-            if set(self._samples[n]) <= {"0", "1"}
-        }
+        flags = [n for n in self.marks if set(self._samples[n]) <= {"0", "1"}]
         clocked = [n for n in timed if n not in days and n not in flags] or timed
         starts, ends = self.named("start", clocked), self.named("end", clocked)
         if len(starts) == len(ends) == 1 and starts != ends:
             return {"start": starts[0], "end": ends[0]}
-        stamped = [n for n in clocked if self.has_dates(n) or n in self.named("arrivals")]
+        stamped = [n for n in clocked if n in self.dated or says("arrivals", self.names[n])]
         if self.names == ["1", "2"] and len(stamped) == 2:
             return {"start": 0, "end": 1}
         lengths = [n for n in clocked if n not in stamped and n not in (*starts, *ends)]
-        lengths = [n for n in lengths if n in self.named("column") or unit_in(self.names[n])] or (
-            [] if stamped else lengths
-        )
+        likely = [n for n in lengths if says("column", self.names[n]) or unit_in(self.names[n])]
+        lengths = likely if likely or stamped else lengths
         if len(lengths) == 1:
             only, header = lengths[0], fold_name(self.names[lengths[0]])
             numbered = [n for n in self.named("date") if self._mostly(n, _are_digits_of_a_date)]
-            if self.has_stamps(only) and header in ("time", "zeit", "uhrzeit") and (days or numbered):
+            if only in self.stamped and header in ("time", "zeit", "uhrzeit") and (days or numbered):
                 return {"arrivals": only} | ({} if days else {"date": numbered[0]})
             return {"arrivals" if only in numbered else "column": only}
         if len(stamped) == 1 and not lengths:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from modelling.arrays import Floats, Ints
-from modelling.logs.columns import says, words_in
+from modelling.logs.columns import says, texts_in, words_in
 from modelling.logs.durations import UNITS, unit_in
 from modelling.logs.lengths import moments_of
 from modelling.logs.observations import Observations
@@ -62,60 +62,68 @@ def _are_small(texts: list[str]) -> bool:
     return all(map(str.isdecimal, counts)) and counts["1"] > counts["2"] > counts["3"] > 0 == counts["0"]
 
 
+def _says_time(header: str) -> bool:
+    return bool(unit_in(header) or _TIME.search(header.lower()))
+
+
+def _says_quantity(header: str) -> bool:
+    """`calls per hour` names a unit of time, but is no time."""
+    has_unit = unit_in(re.split(r"(?i)/|[ _(](?:per|pro|por|par)[ _]", header)[0])
+    return bool(_QUANTITY.search(words_in(header))) and not (has_unit or _TIME.search(header.lower()))
+
+
+def _could_count(header: str, texts: list[str]) -> bool:
+    """Whether a column has whole numbers that go up and down, and are no times."""
+    numbers = [int(match[1]) for text in texts if (match := re.fullmatch(r"(\d{1,9})([.,]0+)?", text))]
+    if len(numbers) < 0.8 * len(texts) or len(set(numbers)) < 2:
+        return False
+    goes_down = (np.diff(numbers) < 0).mean() > 0.1 and len(set(numbers)) > 2
+    return _says_quantity(header) or bool(goes_down and not _says_time(header) and not says("count", header))
+
+
 class Layout:
     """Looks at the columns beside the times. A message names their headers, and never shows their cells."""
 
     def __init__(self, rows: Rows, times: Times, group: str | None) -> None:
-        self._rows, self._times, self._names = rows, times, rows.table.names
+        self._rows, self._times = rows, times
+        self._names, self._kind = rows.table.names, rows.kind
         self._group = None if group is None else rows.table.place_of("group", group)
-        self._kind = next(kind for kind in ("column", "arrivals", "start") if kind in rows.columns)
-        self._header = self._names[rows.columns[self._kind]]
 
     @cached_property
     def _others(self) -> dict[int, list[str]]:
         """The first texts of each column that is not read, and holds no stamps."""
-        table, lines = self._rows.table, self._rows.lines[:_MOST_ROWS]
-        unread = [n for n in range(len(self._names))[:_MOST_COLUMNS] if n not in self._rows.columns.values()]
-        return {n: table.texts(n, lines) for n in unread if not table.has_stamps(n)}
+        skipped = {*self._rows.columns.values(), *self._rows.table.stamped}
+        lines = self._rows.lines[:_MOST_ROWS]
+        return {n: texts_in(lines, n) for n in range(len(self._names))[:_MOST_COLUMNS] if n not in skipped}
 
-    def _says_quantity(self, header: str) -> bool:
-        """`calls per hour` names a unit of time, but is no time."""
-        has_unit = unit_in(re.split(r"(?i)/|[ _(](?:per|pro|por|par)[ _]", header)[0])
-        return bool(_QUANTITY.search(words_in(header))) and not (has_unit or _TIME.search(header.lower()))
-
-    def doubts(self) -> list[Doubt]:
-        """The first that applies, since one fault of the layout brings the signs of others."""
-        if self._rows.options.as_is:
-            return []
-        return next(([doubt] for doubt in self._each_doubt()), [])
-
-    def _each_doubt(self) -> Iterator[Doubt]:
+    def doubts(self) -> Iterator[Doubt]:
+        """Only the first is of use, since one fault of the layout brings the signs of others."""
+        options = self._rows.options
         values = self._times.values[~np.isnan(self._times.values)]
-        if len(values) > 2:
-            yield from self._of_quantities(values)
-            yield from self._of_counts(values)
-            yield from self._of_cases() if self._rows.options.case is None else ()
-            yield from self._of_events() if self._kind == "arrivals" else ()
-            yield from self._of_loads() if self._kind == "start" and self._rows.options.batch_gap is None else ()
+        if options.as_is or len(values) <= 2:
+            return
+        yield from self._of_quantities(values)
+        yield from self._of_counts(values)
+        if options.case is None:
+            yield from self._of_cases()
+        if self._kind == "arrivals" and options.case is None:
+            yield from self._of_events()
+        if self._kind == "start" and options.batch_gap is None:
+            yield from self._of_loads()
 
     def _of_quantities(self, values: Floats) -> Iterator[Doubt]:
-        rows, header = self._rows, self._header
-        texts = rows.table.texts(rows.columns[self._kind], rows.lines[:_MOST_ROWS])
+        rows, header = self._rows, self._rows.header
+        texts = texts_in(rows.lines[:_MOST_ROWS], rows.columns[self._kind])
         numbers = [text for text in texts if re.fullmatch(r"[-\d.,' ]*\d", text)]
-        if (
-            self._kind == "start"
-            or self._times.local is not None
-            or 2 * len(numbers) < len(texts) - blanks(texts).sum()
-        ):
+        if self._kind == "start" or self._times.local is not None or 2 * len(numbers) < (~blanks(texts)).sum():
             return
         is_whole = all(re.fullmatch(r"-?\d+([.,]0+|([., ']\d{3})+)?", text) for text in numbers)
-        is_time = any([unit_in(header), _TIME.search(header.lower()), rows.table.named("unit"), rows.options.unit])
-        says_so = self._says_quantity(header)
+        is_time = _says_time(header) or rows.table.named("unit") or rows.unit
+        says_so = _says_quantity(header)
         if self._kind == "arrivals":  # plain numbers are the moments of arrivals, unless they go up and down
             is_jumbled = (np.diff(values) < 0).mean() > 0.2 and len(np.unique(values)) < 0.7 * len(values)
             says_so, is_time = is_whole and is_jumbled, True
-        dates = moments_of(rows) if is_whole and (says_so or not is_time) else np.zeros(0)
-        is_periodic = _regular_share(dates) >= 0.6
+        is_periodic = is_whole and (says_so or not is_time) and _regular_share(moments_of(rows)) >= 0.6
         if says_so or is_periodic:
             sign = ", with one row for each period" if is_periodic else ""
             yield Doubt(
@@ -134,26 +142,17 @@ class Layout:
         is_sparse = self._kind == "arrivals" and self._times.local is not None and _are_slots(self._times.moments)
         if share < 0.6 and not is_sparse:
             return
-        counts = [self._names[n] for n, texts in self._others.items() if self._could_count(n, texts)]
-        named = [name for name in counts if self._says_quantity(name)]
+        counts = [self._names[n] for n, texts in self._others.items() if _could_count(self._names[n], texts)]
+        named = [name for name in counts if _says_quantity(name)]
         if not named and share < 0.6:  # where many intervals are empty, the others have small counts
             counts = [self._names[n] for n, texts in self._others.items() if _are_small(texts)]
         if named or counts:
             yield Doubt(
-                f"The rows of {self._header} are at even steps, so {(named or counts)[0]} may be a count for each "
+                f"The rows of {self._rows.header} are at even steps, so {(named or counts)[0]} may be a count for each "
                 f"interval. Each row is read as one {'arrival' if self._kind == 'arrivals' else 'job'}, whatever its "
                 "count. Counts per interval cannot be fitted yet. If each row is really one, give --as-is.",
                 bool(named) and share >= 0.75 and len(values) >= 20,
             )
-
-    def _could_count(self, column: int, texts: list[str]) -> bool:
-        """Whether it has whole numbers that go up and down, and are no times."""
-        numbers = [int(match[1]) for text in texts if (match := re.fullmatch(r"(\d{1,9})([.,]0+)?", text))]
-        if len(numbers) < 0.8 * len(texts) or len(set(numbers)) < 2:
-            return False
-        header, steps = self._names[column], np.diff(numbers)
-        is_other = unit_in(header) or _TIME.search(header.lower()) or says("count", header)
-        return self._says_quantity(header) or bool((steps < 0).mean() > 0.1 and len(set(numbers)) > 2 and not is_other)
 
     def _of_cases(self) -> Iterator[Doubt]:
         """Two of three signs will do: the header names cases, their rows lie close together, and they begin alike."""
@@ -164,9 +163,8 @@ class Layout:
         for column, numbers in codes.items():
             words, is_filled = words_in(self._names[column]), ~blanks(self._others[column])[order]
             places = np.flatnonzero(is_filled)
-            _, firsts, case_of, sizes = np.unique(
-                (numbers * (np.max(groups) + 1) + groups)[places], True, True, return_counts=True
-            )
+            keys = (numbers * (np.max(groups) + 1) + groups)[places]
+            _, firsts, case_of, sizes = np.unique(keys, return_index=True, return_inverse=True, return_counts=True)
             repeated = sizes > 1
             if repeated.sum() < max(5, len(sizes) / 5) or np.median(sizes) > 20 or _PERIOD.search(words):
                 continue
@@ -192,9 +190,9 @@ class Layout:
 
     def _of_events(self) -> Iterator[Doubt]:
         """A log of all that happens has the arrivals among its starts and departures."""
-        for column, texts in self._others.items() if self._rows.options.case is None else ():
+        for column, texts in self._others.items():
             kinds = set(map(str.lower, texts))
-            if column != self._group and 1 < len(kinds) < 30 and 0 < sum(map(bool, map(_ARRIVAL.match, kinds))) < 2:
+            if column != self._group and 1 < len(kinds) < 30 and sum(map(bool, map(_ARRIVAL.match, kinds))) == 1:
                 yield Doubt(
                     f"Every row is read as an arrival, but {self._names[column]} seems to call only some of them so. "
                     f"To use those, give --where '{self._names[column]}=VALUE'. To keep all rows, give --as-is."

@@ -7,7 +7,7 @@ import numpy as np
 
 from modelling.arrays import Floats
 from modelling.errors import FieldError, one_of
-from modelling.logs.durations import CLOCKS, UNITS, read_durations, step_of, unit_in, unit_named
+from modelling.logs.durations import CLOCKS, UNITS, read_durations, step_of, unit_in
 from modelling.logs.rows import Rows, Times, blanks
 from modelling.logs.stamps import read_stamps
 
@@ -16,26 +16,20 @@ _NO_SECONDS = re.compile(r"^(\d+):(\d\d):00(?:\.0+)?$")
 
 
 def read_lengths(rows: Rows) -> Times:
-    column, options, table = rows.columns["column"], rows.options, rows.table
-    texts, header = rows.texts(column), table.names[column]
-    unit, header_unit = unit_named(options.unit) if options.unit else "", unit_in(header)
-    clock = _clock(rows, header, texts)
-    texts = _in_three_parts(rows, header, texts, clock)
+    options, table, header = rows.options, rows.table, rows.header
+    texts, unit, header_unit = rows.texts(rows.columns["column"]), rows.unit, unit_in(header)
+    clock = _clock(rows, texts)
+    texts = _in_three_parts(rows, texts, clock)
     for n in table.named("unit")[:1]:
         pairs = zip(texts, rows.texts(n), strict=True)
         texts = [f"{text} {word}" if text[-1:].isdecimal() and ":" not in text else text for text, word in pairs]
-    decimal = options.decimal or (
-        "." if table.separator == "," and not any("," in text for text in texts[:200]) else None
-    )
-    values, in_seconds, is_marked = read_durations(texts, decimal, clock)
+    has_no_commas = table.separator == "," and not any("," in text for text in texts[:200])
+    values, in_seconds, is_marked = read_durations(texts, options.decimal or ("." if has_no_commas else None), clock)
     rows.warnings += [] if options.decimal else _of_points(header, texts, values)
     is_unfinished, is_plain = is_marked | rows.marked_unfinished(), ~in_seconds & ~np.isnan(values)
     if in_seconds.any() and values[is_plain].any() and not (header_unit or unit):
-        raise FieldError(
-            "unit",
-            f"is needed, since some times in {header} have one and some, such as line "
-            f"{rows.numbers[is_plain.argmax()]}, do not. Give that of the plain numbers.",
-        )
+        cause = f"some times in {header} have one and some, such as line {rows.numbers[is_plain.argmax()]}, do not"
+        raise FieldError("unit", f"is needed, since {cause}. Give that of the plain numbers.")
     if unit and not header_unit and is_plain.any():
         said = f"{header} names no unit that is known, so its numbers are taken to be {unit} already."
         (rows.warnings if re.search(r"[(\[]", header) else rows.notes).append(said)
@@ -46,26 +40,27 @@ def read_lengths(rows: Rows) -> Times:
     return Times(values, step, unit, moments_of(rows), None, is_unfinished, {"blanks": blanks(texts)})
 
 
-def _clock(rows: Rows, header: str, texts: list[str]) -> str | None:
+def _clock(rows: Rows, texts: list[str]) -> str | None:
     """Whether 6:43 is `h:mm` or `m:ss`, if the user or the header says so."""
     if rows.options.clock:
         return one_of("clock", rows.options.clock, CLOCKS)
     for clock, pattern in (("m:ss", r"(?i)\bm+(in)?:s"), ("h:mm", r"(?i)\bh+:m")):
-        if re.search(pattern, header):
+        if re.search(pattern, rows.header):
             return clock
-    hinted = _CLOCK_OF.get(unit_in(header) or "")
-    doubted = [text for text in texts[:200] if re.fullmatch(r"\d+:\d\d", text) and hinted == "m:ss"]
-    said = "is read as minutes and seconds. If it is hours and minutes, give --clock h:mm."
-    rows.warnings += [f"'{text}' {said}" for text in doubted[:1]]
+    hinted = _CLOCK_OF.get(unit_in(rows.header) or "")
+    doubted = [text for text in texts[:200] if re.fullmatch(r"\d+:\d\d", text)]
+    if doubted and hinted == "m:ss":
+        advice = "If it is hours and minutes, give --clock h:mm."
+        rows.warnings.append(f"'{doubted[0]}' is read as minutes and seconds. {advice}")
     return hinted
 
 
-def _in_three_parts(rows: Rows, header: str, texts: list[str], clock: str | None) -> list[str]:
+def _in_three_parts(rows: Rows, texts: list[str], clock: str | None) -> list[str]:
     """Times such as 5:48:00 are hours, minutes and seconds, unless the header or the user says otherwise."""
-    if re.search(r"(?i)\bd+:h+:m+\b(?!:)", header):
+    if re.search(r"(?i)\bd+:h+:m+\b(?!:)", rows.header):
         return [re.sub(r"^(\d+):(\d+:\d\d)$", r"\1d \2", text) for text in texts]
-    found = [_NO_SECONDS.fullmatch(text) for text in texts if ":" in text and clock == "m:ss"]
-    if len(found) < 5 or not all(found) or not any(int(match[1]) for match in found if match):  # such as 0:05:00
+    matches = [_NO_SECONDS.fullmatch(text) for text in texts if ":" in text] if clock == "m:ss" else []
+    if len(matches) < 5 or not all(matches) or not any(int(match[1]) for match in matches if match):  # as in 0:05:00
         return texts
     if rows.options.clock:
         return [_NO_SECONDS.sub(r"\1:\2", text) for text in texts]
@@ -92,7 +87,7 @@ def _of_points(header: str, texts: list[str], values: Floats) -> list[str]:
 
 def moments_of(rows: Rows) -> Floats:
     """Those of the first column of dates, which only put the rows in order. Zero where there are none."""
-    for n in [n for n in range(len(rows.table.names)) if rows.table.has_dates(n)][:1]:
+    if rows.table.dated:
         with suppress(FieldError):
-            return np.nan_to_num(read_stamps(rows.texts(n), rows.order).local)
+            return np.nan_to_num(read_stamps(rows.texts(rows.table.dated[0]), rows.order).local)
     return np.zeros(len(rows.lines))

@@ -72,10 +72,9 @@ class Log:
     ) -> None:
         self._rows = rows = Rows(data, options)
         self._options, self._drops_doubted = options, not as_first_released
-        self._are_gaps = "arrivals" in rows.columns
-        self._times = times = (
-            read_lengths(rows) if "column" in rows.columns else StampReader(rows, self._drops_doubted).times()
-        )
+        self._are_gaps = rows.kind == "arrivals"
+        times = read_lengths(rows) if rows.kind == "column" else StampReader(rows, self._drops_doubted).times()
+        self._times = times
         if rows.table.separator:
             width = len(rows.table.names)
             times.values[[len(cells) > width and any(cells[width:]) for _, cells in rows.lines]] = np.nan
@@ -83,7 +82,7 @@ class Log:
         self._cases = None if options.case is None else rows.cases(options.case)
         self._groups = rows.groups(group) if group else {}
         self._layout = Layout(rows, times, group or None)
-        self._doubts = self._layout.doubts()
+        self._doubt = next(self._layout.doubts(), None)
         if not (options.encoding or is_workbook(data)):
             rows.warnings[:0] = encoding_doubt(data, " ".join([*self.columns.values(), *self._groups]))
 
@@ -95,15 +94,14 @@ class Log:
     def refuse_if_misread(self) -> None:
         """Raise `InputError` if the columns were guessed, and it is almost certain that they hold something else."""
         is_guessed = not self._options.given().keys() & {"column", "start", "end", "arrivals"}
-        for doubt in self._doubts:
-            if doubt.is_sure and is_guessed:
-                raise InputError(doubt.text)
+        if is_guessed and self._doubt and self._doubt.is_sure:
+            raise InputError(self._doubt.text)
 
     def reading(self) -> Reading:
         rows, whole, given = self._rows, self.observations(), self._options.given()
         has_choice = len(rows.table.names) > 1
         named = {k: name for k, name in self.columns.items() if k != "end date" and (has_choice or k == "arrivals")}
-        doubts, notes = [doubt.text for doubt in self._doubts], list(rows.notes)
+        doubts, notes = [self._doubt.text] if self._doubt else [], list(rows.notes)
         if self._are_gaps and not (doubts or given.keys() & {"as_is", "batch_gap"}):
             doubts = [] if whole.warnings.keys() & {"never", "midnight"} else of_batches(whole)
         if not (self._are_gaps or rows.zeros or "zeros" in whole.warnings):
@@ -125,7 +123,7 @@ class Log:
         text, unit = self._options.batch_gap, self._times.unit
         if text is None:
             return None
-        if "column" in self._rows.columns:
+        if self._rows.kind == "column":
             raise FieldError("batch_gap", "needs stamps. Give --arrivals, or --start and --end.")
         (value,), (in_seconds,), _ = read_durations([text], None if "," in text else ".", "h:mm")
         if not value >= 0 or (in_seconds and not unit):
@@ -180,23 +178,14 @@ class Log:
         lines["unfinished"] = numbers[places[is_unfinished]]
         keeps_zeros, of_zeros = self._judge_zeros(times[(times > 0) | ~is_unfinished])
         used = (times > 0) | (keeps_zeros & ~is_unfinished)
+        oddities = {kind: some.tolist() for kind, some in lines.items()}
         said = _ODD | {"zeros": of_zeros}
         said |= {"duplicates": ""} if self._options.drop_duplicates else {}
         said |= {"never": "", "midnight": ""} if self._rows.zeros else {}
-        warnings = {
-            kind: self._about(lines[kind], text) for kind, text in said.items() if text and len(lines.get(kind, ()))
-        }
-        oddities = {kind: some.tolist() for kind, some in lines.items()}
+        warnings = {kind: self._about(lines[kind], said[kind]) for kind in said if said[kind] and oddities.get(kind)}
+        times, is_unfinished = times[used], is_unfinished[used]
         return Observations(
-            times[used],
-            is_unfinished[used],
-            read.step,
-            read.unit,
-            self._are_gaps,
-            arrivals,
-            oddities,
-            keeps_zeros,
-            warnings,
+            times, is_unfinished, read.step, read.unit, self._are_gaps, arrivals, oddities, keeps_zeros, warnings
         )
 
     def _about(self, lines: Ints, text: str) -> str:

@@ -9,7 +9,7 @@ from modelling.arrays import Flags, Floats
 from modelling.errors import FieldError
 from modelling.logs.columns import says
 from modelling.logs.doubts import of_closed_hours
-from modelling.logs.durations import UNITS, read_durations, step_of, unit_in, unit_named
+from modelling.logs.durations import UNITS, read_durations, step_of, unit_in
 from modelling.logs.rows import OPEN, Rows, Times, blanks
 from modelling.logs.stamps import DAY, OFFSET, Stamps, read_stamps, with_dashes, with_separators
 from modelling.logs.zeros import are_too_many, zero_stamps
@@ -34,7 +34,7 @@ class StampReader:
     def __init__(self, rows: Rows, drops_doubted: bool) -> None:
         self._drops_doubted, self._odd = drops_doubted, dict[str, Flags]()
         self._ends_in_9999 = np.zeros(len(rows.lines), dtype=bool)
-        self._rows, self._unit = rows, unit_named(rows.options.unit) if rows.options.unit else ""
+        self._rows, self._unit = rows, rows.unit
         # 26:10:00 is no time of day. Where that is no stray slip, all the stamps count from some earlier moment.
         past_a_day = ([bool(_PAST_A_DAY.match(text)) for text in rows.texts(n)[-5000:]] for n in rows.columns.values())
         self._are_elapsed = any(np.mean(flags) > 0.02 for flags in past_a_day)
@@ -48,8 +48,8 @@ class StampReader:
             rows.notes.append(f"The numbers in {header} are taken for stamps, so {texts[0]} is {separated[0]}.")
         elif any(with_dashes(text) != text for text in texts[:20]) and self._has_digit_dates(column, texts):
             separated = list(map(with_dashes, texts))
-        has_stamps = rows.table.has_stamps(column) or re.fullmatch(r"(19|20)\d{6}", texts[0])
-        if separated or (has_stamps and (rows.table.has_dates(column) or not self._are_elapsed)):
+        has_stamps = column in rows.table.stamped or re.fullmatch(r"(19|20)\d{6}", texts[0])
+        if separated or (has_stamps and (column in rows.table.dated or not self._are_elapsed)):
             self._unit = self._unit or "hours"
             return read_stamps(separated or texts, rows.order)
         return self._from_numbers(texts, header)
@@ -58,7 +58,7 @@ class StampReader:
         """Six digits are a plain number, unless a time of day follows, or the user or the header speaks of dates."""
         table = self._rows.table
         is_said = self._rows.order or (says("date", table.names[column]) and max(map(len, texts)) > 5)
-        return bool(is_said or table.has_stamps(column))
+        return bool(is_said or column in table.stamped)
 
     def _from_numbers(self, texts: list[str], header: str) -> Stamps:
         """Plain numbers become seconds if their unit is known."""
@@ -98,14 +98,12 @@ class StampReader:
         above = ""
         texts = [above := text or above for text in self._rows.texts(self._rows.columns[kind])]
         dates = read_stamps(list(map(with_dashes, texts)), self._rows.order).local
-        return stamps._replace(
-            local=np.where(stamps.has_date, stamps.local, stamps.local + dates // DAY * DAY),
-            has_date=np.ones_like(stamps.has_date),
-        )
+        local = np.where(stamps.has_date, stamps.local, stamps.local + dates // DAY * DAY)
+        return stamps._replace(local=local, has_date=np.ones_like(stamps.has_date))
 
-    def _first_stamps(self, kind: str) -> tuple[Stamps, bool]:
+    def _first_stamps(self) -> tuple[Stamps, bool]:
         """Those of the arrivals or the starts, and whether their days are known."""
-        raw = self._without_zeros(kind)
+        raw = self._without_zeros(self._rows.kind)
         stamps = self._with_date(raw, "date")
         if stamps.has_date.any():
             stamps.local[~stamps.has_date] = np.nan
@@ -120,7 +118,7 @@ class StampReader:
                     f"There are no dates. The rows are taken to be in order, over {days[-1] + 1:,} days in a row."
                 )
                 return stamps, True
-            if days.any() and kind == "arrivals" and (steps[1:] > 0).any():
+            if days.any() and self._rows.kind == "arrivals" and (steps[1:] > 0).any():
                 self._rows.warnings.append(
                     "There are no dates, and the rows are not in order. So all the arrivals are taken to be on one "
                     "day. If there are several days, name their column with --date, or put the oldest row first."
@@ -144,13 +142,11 @@ class StampReader:
         return ahead
 
     def times(self) -> Times:
-        rows = self._rows
-        first = "arrivals" if "arrivals" in rows.columns else "start"
-        start, is_dated = self._first_stamps(first)
-        odd = self._odd
-        odd["blanks"] = blanks(rows.texts(rows.columns[first]))
+        rows, odd = self._rows, self._odd
+        start, is_dated = self._first_stamps()
+        odd["blanks"] = blanks(rows.texts(rows.columns[rows.kind]))
         local, scale = start.local if is_dated else None, UNITS.get(self._unit, 1)
-        if first == "arrivals":
+        if rows.kind == "arrivals":
             moments, is_unfinished = start.local - self._ahead(start)[0], np.zeros_like(odd["blanks"])
             return Times(moments / scale, start.step / scale, self._unit, moments, local, is_unfinished, odd)
         end, spans, odd["overnight"] = self._ends(start)
@@ -188,7 +184,6 @@ class StampReader:
         last_ahead = with_zones([given], self._rows.options.zone)[0][0][-1] if has_zone else ahead[np.nanargmax(starts)]
         ages = given.local[-1] - last_ahead - starts
         if np.isnan(given.local[-1]) or (ages < 0).any():
-            raise FieldError(
-                "until", f"must be a stamp like those of the log, and not before any start, but is '{until}'."
-            )
+            cause = f"must be a stamp like those of the log, and not before any start, but is '{until}'."
+            raise FieldError("until", cause)
         return ages, np.zeros(len(ages), dtype=bool)

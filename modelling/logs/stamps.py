@@ -23,10 +23,8 @@ _MONTHS = (
 )  # fmt: skip
 _MONTH_OF = {name: n for n, names in enumerate(_MONTHS, start=1) for name in names.split()}
 _NAME = rf"(?P<name>{'|'.join(sorted(_MONTH_OF, key=len, reverse=True))})[^\W\d]*\.?"
-_HALF, _ZONE = (
-    r"\s*(?P<half>[ap]\.?\s?m|noon|midday|midnight)\b\.?",
-    r"\s*(?P<utc>z\b|utc|gmt)?(?:\s*(?P<sign>[+-])(?P<zh>00|0(?![-/.]))(?::?(?P<zm>00))?(?![-0]))?",
-)
+_HALF = r"\s*(?P<half>[ap]\.?\s?m|noon|midday|midnight)\b\.?"
+_ZONE = r"\s*(?P<utc>z\b|utc|gmt)?(?:\s*(?P<sign>[+-])(?P<zh>00|0(?![-/.]))(?::?(?P<zm>00))?(?![-0]))?"
 _ZONE_NAME = (
     r"(?:\s*(?:uhr|h)\b)?"
     r"(?:\s*[(\[]?(?P<zone>[a-z]+/[a-z_/-]+|(?!o[cku]t|sep?t|mrt|sat|aout)[a-z]{2,3}t|mes?z|msk)\b[)\]]?)?"
@@ -54,7 +52,7 @@ _DATES = [
     )
 ]
 _DIGIT_DATE = re.compile(r"(?!(?:19|20)\d\d(?:0\d|1[0-2])\d\d)(\d\d??)(\d\d)((?:19|20)\d\d|\d\d)( +\d+:.*)?")
-_PARTS = ("y", "m", "d", "a", "b", "h", "mi", "s", "zh", "zm")
+_PARTS = ("y", "m", "d", "a", "b", "h", "mi", "s", "f", "zh", "zm")
 
 
 class Stamps(NamedTuple):
@@ -83,23 +81,32 @@ def shapes_of(texts: Sequence[str]) -> Iterator[tuple[str, Ints]]:
     return zip(known, np.split(order, np.cumsum(np.bincount(numbers))[:-1]), strict=False)
 
 
-def _fields(shape: str) -> dict[str, re.Match[str]] | None:
-    """For each field of a stamp with this shape, the match that holds it. None if it is no stamp."""
+def _fields(shape: str) -> dict[str, re.Match[str]]:
+    """For each field of a stamp with this shape, the match that holds it. Empty if it is no stamp."""
     if len(rest := shape.lower()) != len(shape) or len(shape) > 60:
-        return None
-    found = []
+        return {}
+    matches = []
     if time := next(filter(None, (pattern.search(rest) for pattern in _TIMES)), None):
-        found, rest = [time], rest[: time.start()] + " " * len(time[0]) + rest[time.end() :]
+        matches, rest = [time], rest[: time.start()] + " " * len(time[0]) + rest[time.end() :]
     if rest.strip() or not time:
         if not (date := next(filter(None, (pattern.fullmatch(rest) for pattern in _DATES)), None)):
-            return None
-        found.append(date)
-    return {name: match for match in found for name, text in match.groupdict().items() if text}
+            return {}
+        matches.append(date)
+    return {name: match for match in matches for name, text in match.groupdict().items() if text}
 
 
-def is_stamp(text: str, *, with_date: bool = False) -> bool:
-    fields = _fields(with_dashes(text.strip()).translate(_SHAPE))
-    return bool(fields and ("y" in fields or not with_date) and not text.strip().isdecimal())
+def _fields_of(text: str) -> dict[str, re.Match[str]]:
+    """Digits alone are no stamp, unless their column shows otherwise."""
+    return {} if text.strip().isdecimal() else _fields(with_dashes(text.strip()).translate(_SHAPE))
+
+
+def is_stamp(text: str) -> bool:
+    return bool(_fields_of(text))
+
+
+def is_date(text: str) -> bool:
+    """Whether it is a stamp that has a date."""
+    return "y" in _fields_of(text)
 
 
 def with_separators(texts: Sequence[str]) -> list[str] | None:
@@ -135,39 +142,29 @@ def read_stamps(texts: Sequence[str], order: str | None = None) -> Stamps:
     for shape, places in shapes_of(texts):
         if not (fields := _fields(shape)):
             continue
-        digits = (
-            np.array([texts[n] for n in places.tolist()], dtype=f"U{len(shape)}")
-            .view(np.uint32)
-            .reshape(len(places), -1)
-        )
-        for name in fields.keys() & {*_PARTS, "f"}:
+        letters = np.array([texts[n] for n in places.tolist()], dtype=f"U{len(shape)}")
+        digits = letters.view(np.uint32).reshape(len(places), -1)
+        for name in fields.keys() & set(_PARTS):
             first, end = fields[name].span(name)
-            value = (digits[:, first:end].astype(np.int64) - ord("0")) @ 10 ** np.arange(end - first)[::-1]
-            if name == "f":
-                fraction[places], step = (
-                    value / 10 ** (end - first),
-                    min(step, 10.0 ** (first - end) if value.any() else step),
-                )
-            else:
-                parts[name][places] = value
-        if "name" in fields:
-            parts["m"][places] = _MONTH_OF[fields["name"]["name"]]
-        if "half" in fields:
-            half, hours = fields["half"]["half"], parts["h"][places]
-            parts["h"][places] = np.where(
-                hours == 24, 24, hours % 12 + (0 if half[0] == "a" or half == "midnight" else 12)
-            )
-        names = [fields[name][name].upper() for name in ("utc", "zone") if name in fields]
-        zones[places] = OFFSET if "sign" in fields else names[0] if names else ""
-        for name in ("zh", "zm") if "sign" in fields and fields["sign"]["sign"] == "-" else ():
+            powers = 10 ** np.arange(end - first)[::-1]
+            parts[name][places] = (digits[:, first:end].astype(np.int64) - ord("0")) @ powers
+        written = {name: match[name] for name, match in fields.items()}
+        if parts["f"][places].any():
+            fraction[places] = parts["f"][places] / 10 ** len(written["f"])
+            step = min(step, 10.0 ** -len(written["f"]))
+        if "name" in written:
+            parts["m"][places] = _MONTH_OF[written["name"]]
+        if "half" in written:
+            hours, is_morning = parts["h"][places], written["half"].startswith(("a", "midnight"))
+            parts["h"][places] = np.where(hours == 24, 24, hours % 12 + (0 if is_morning else 12))
+        zones[places] = OFFSET if "sign" in written else written.get("utc", written.get("zone", "")).upper()
+        for name in ("zh", "zm") if written.get("sign") == "-" else ():
             parts[name][places] *= -1
-        has_date[places], is_open[places] = "y" in fields, "a" in fields
-        has_time[places] = "h" in fields or "half" in fields
-        may_be_year[places] = (
-            "a" in fields and len(fields["y"]["y"]) == 2 and (fields["a"]["mark"] == "-" or order == "ymd")
-        )
+        has_date[places], is_open[places] = "y" in written, "a" in written
+        has_time[places] = "h" in written or "half" in written
+        may_be_year[places] = "a" in written and len(written["y"]) == 2 and (written["mark"] == "-" or order == "ymd")
     if is_open.any():
-        _settle_order(parts, is_open, bool(may_be_year[is_open].all()), order, texts)
+        _settle_order(parts, is_open, bool(may_be_year[is_open].all()), order, texts[int(is_open.argmax())])
     year = np.where(parts["y"] < 100, parts["y"] + np.where(parts["y"] < 70, 2000, 1900), parts["y"])
     days = np.where(has_date, _days(year, parts["m"], parts["d"]), 0)
     seconds = 3600 * parts["h"] + 60 * parts["mi"] + parts["s"]
@@ -179,31 +176,24 @@ def read_stamps(texts: Sequence[str], order: str | None = None) -> Stamps:
 
 def _days(year: Ints, month: Ints, day: Ints) -> Floats:
     """Since 1970, or NaN if there is no such date."""
-    first, following = (
-        (12 * (year - 1970) + month - n).astype("M8[M]").astype("M8[D]").astype(np.int64) for n in (1, 0)
-    )
+    months = 12 * (year - 1970) + month
+    first, following = ((months - n).astype("M8[M]").astype("M8[D]").astype(np.int64) for n in (1, 0))
     return np.where((month >= 1) & (month <= 12) & (day >= 1) & (day <= following - first), first + day - 1, np.nan)
 
 
-def _settle_order(
-    parts: dict[str, Ints], at: Flags, may_be_year: bool, order: str | None, texts: Sequence[str]
-) -> None:
+def _settle_order(parts: dict[str, Ints], at: Flags, may_be_year: bool, order: str | None, example: str) -> None:
     a, b, last = (parts[name][at] for name in ("a", "b", "y"))
     ways = {"dmy": (last, b, a), "mdy": (last, a, b)} | ({"ymd": (a, b, last)} if may_be_year else {})
-    faults = {
-        name: int(np.isnan(_days(2000 + year % 100, month, day)).sum()) for name, (year, month, day) in ways.items()
-    }
-    example = texts[int(at.argmax())]
+    faults = {name: np.isnan(_days(2000 + year % 100, month, day)).sum() for name, (year, month, day) in ways.items()}
+    possible = [name for name, count in faults.items() if count == min(faults.values())]
     if order is None:
-        possible = [name for name, count in faults.items() if count == min(faults.values())]
         if min(faults.values()) > 0.02 * len(a):
-            raise FieldError(
-                "dates", f"such as '{example}' are partly with the day first, and partly with the month first."
-            )
+            cause = "are partly with the day first, and partly with the month first"
+            raise FieldError("dates", f"such as '{example}' {cause}.")
         if any((np.array(ways[name]) != ways[possible[0]]).any() for name in possible):
             choices = ", or ".join(f"--dates {name} for the {ORDERS[name]}" for name in possible)
             raise FieldError("dates", f"such as '{example}' can be read in more than one way. Give {choices}.")
         order = possible[0]
-    if order not in ways or faults[order] > min(faults.values()):
+    if order not in possible:
         raise FieldError("dates", f"such as '{example}' cannot all have the {ORDERS[order]}.")
     parts["y"][at], parts["m"][at], parts["d"][at] = ways[order]
