@@ -1,7 +1,7 @@
 """Checked numbers, and a frozen record that reports a bad one by name."""
 
 import math
-from collections.abc import Callable
+from functools import partial
 from numbers import Integral
 from typing import Annotated, Any
 
@@ -16,63 +16,30 @@ SMALLEST = 1e-30
 MAX_LEVEL = 100_000
 
 
-def _finite(value: Any) -> float:
+def number(field: str, value: Any) -> float:
+    """Check an argument of either sign. Like the checks below, this also reads text."""
     if isinstance(value, bool):
-        raise InputError(f"must be a number, not {str(value).lower()}.")
+        raise FieldError(field, f"must be a number, not {str(value).lower()}.")
     try:
         amount = parse_number(value) if isinstance(value, str) else float(value)
     except OverflowError:
         amount = math.inf
     except TypeError:
-        raise InputError(f"must be a number, not {str(value)[:40]}.") from None
-    if not math.isfinite(amount):
-        raise InputError(f"must be finite, not {amount}.")
-    if abs(amount) > LARGEST or 0 < abs(amount) < SMALLEST:
-        raise InputError(f"must be 0 or between {SMALLEST:g} and {LARGEST:g} in size, not {amount:g}.")
-    return amount + 0.0  # turns −0.0 into 0.0
-
-
-def number_or_infinite(value: Any) -> float:
-    """Check a bound, which may be infinite to mean that there is none."""
-    text = str(value).strip().lower()
-    return float(text) if text.lstrip("+-") in ("inf", "infinity") else _finite(value)
-
-
-def _not_negative(value: Any) -> float:
-    if (amount := _finite(value)) < 0:
-        raise InputError(f"must not be negative, but is {amount:g}.")
-    return amount
-
-
-def _level(value: Any) -> int:
-    amount = _not_negative(value)
-    if not amount.is_integer():
-        raise InputError(f"must be a whole number, not {amount}.")
-    if amount > MAX_LEVEL:
-        raise InputError(f"must be at most {MAX_LEVEL:,}, not {amount:,.0f}.")
-    return int(amount)
-
-
-Number = Annotated[float, BeforeValidator(_finite)]
-NotNegative = Annotated[float, BeforeValidator(_not_negative)]
-Level = Annotated[int, BeforeValidator(_level)]
-
-
-def _checked(check: Callable[[Any], float], field: str, value: Any) -> float:
-    try:
-        return check(value)
+        raise FieldError(field, f"must be a number, not {str(value)[:40]}.") from None
     except InputError as error:
         raise FieldError(field, str(error)) from None
-
-
-def number(field: str, value: Any) -> float:
-    """Check an argument of either sign. Like the checks below, this also reads text."""
-    return _checked(_finite, field, value)
+    if not math.isfinite(amount):
+        raise FieldError(field, f"must be finite, not {amount}.")
+    if abs(amount) > LARGEST or 0 < abs(amount) < SMALLEST:
+        raise FieldError(field, f"must be 0 or between {SMALLEST:g} and {LARGEST:g} in size, not {amount:g}.")
+    return amount + 0.0  # turns −0.0 into 0.0
 
 
 def not_negative(field: str, value: Any) -> float:
     """Check an argument that may be zero."""
-    return _checked(_not_negative, field, value)
+    if (amount := number(field, value)) < 0:
+        raise FieldError(field, f"must not be negative, but is {amount:g}.")
+    return amount
 
 
 def positive(field: str, value: Any) -> float:
@@ -104,6 +71,27 @@ def whole(field: str, value: Any, least: int, most: float = math.inf) -> int:
     if count > most:
         raise FieldError(field, f"must be at most {most:,}, not {count:,}.")
     return count
+
+
+def _level(value: Any) -> int:
+    amount = not_negative("", value)
+    if not amount.is_integer():
+        raise InputError(f"must be a whole number, not {amount}.")
+    if amount > MAX_LEVEL:
+        raise InputError(f"must be at most {MAX_LEVEL:,}, not {amount:,.0f}.")
+    return int(amount)
+
+
+def number_or_infinite(value: Any) -> float:
+    """Check a record's bound, which may be infinite to mean that there is none."""
+    text = str(value).strip().lower()
+    return float(text) if text.lstrip("+-") in ("inf", "infinity") else number("", value)
+
+
+# These checks name no field, since the record adds that.
+Number = Annotated[float, BeforeValidator(partial(number, ""))]
+NotNegative = Annotated[float, BeforeValidator(partial(not_negative, ""))]
+Level = Annotated[int, BeforeValidator(_level)]
 
 
 class Record(BaseModel):
