@@ -11,7 +11,7 @@ _UNIT = re.compile(
 _CONVERTED = "They were in"
 
 
-def unit_of(shape: Distribution) -> str | None:
+def _unit_of(shape: Distribution) -> str | None:
     """The unit of its observed times, if they were read from a log and have one."""
     match = _UNIT.fullmatch(shape.source or "")
     return match[2] if match else None
@@ -19,13 +19,10 @@ def unit_of(shape: Distribution) -> str | None:
 
 def in_one_unit(shapes: Mapping[str, Distribution]) -> dict[str, Distribution]:
     """Those of these clocks whose unit is not that of the first, converted to it."""
-    units = {name: unit for name, shape in shapes.items() if (unit := unit_of(shape))}
+    units = {name: unit for name, shape in shapes.items() if (unit := _unit_of(shape))}
     first = next(iter(units), "")
-    return {
-        name: _converted(shapes[name], unit, units[first], first)
-        for name, unit in units.items()
-        if unit != units[first]
-    }
+    others = {name: unit for name, unit in units.items() if unit != units[first]}
+    return {name: _converted(shapes[name], unit, units[first], first) for name, unit in others.items()}
 
 
 def _converted(shape: Distribution, old: str, new: str, first: str) -> Distribution:
@@ -48,7 +45,7 @@ def of_mixed_units(shapes: Mapping[str, Distribution]) -> list[str]:
 
     That happens if one has a rate or no known unit, and in a study that release 0.2.0 saved.
     """
-    units = {name: unit_of(shape) or "no known unit" for name, shape in shapes.items() if shape.source}
+    units = {name: _unit_of(shape) or "no known unit" for name, shape in shapes.items() if shape.source}
     if len(set(units.values())) < 2:
         return []
     listed = " and ".join(f"{name} in {unit}" for name, unit in units.items())

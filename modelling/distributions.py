@@ -108,16 +108,12 @@ class Distribution(Record):
                 raise FieldError(key, f"must be from {least:g} to {most:g}, not {value:g}.")
         if self.name == "erlang" and not float(self.shape or 0).is_integer():
             raise FieldError("shape", "counts Erlang's phases, so it must be a whole number. Otherwise use gamma.")
-        points = [point for point in (self.low, self.mode, self.high) if point is not None]
-        if points and (points != sorted(points) or self.low == self.high):
+        if self._points and (self._points != sorted(self._points) or self.low == self.high):
             raise InputError("needs low below high, and any mode between them.")
         if self.times is not None and not any(self.times):
             raise FieldError("times", "needs at least one time above zero.")
-        if (
-            self.times
-            and self.chances
-            and not (len(self.chances) == len(self.times) and np.dot(self.chances, self.times))
-        ):
+        times, chances = self.times, self.chances
+        if times and chances and not (len(chances) == len(times) and np.dot(chances, times)):
             raise FieldError("chances", "needs one for each time, and one above zero for a time above zero.")
         self._phase_type()
         if self.name == "scipy":
@@ -149,6 +145,15 @@ class Distribution(Record):
             return self.family == "expon" and not any((self.parameters or ())[:1])
         return self.name == "exponential" or (self.name != "lognormal" and 1 in (self.cv, self.shape))
 
+    @property
+    def _points(self) -> list[float]:
+        """The corners of a uniform or a triangular distribution."""
+        return [point for point in (self.low, self.mode, self.high) if point is not None]
+
+    @property
+    def _gamma_shape(self) -> float:
+        return self.shape or float(self.cv or 1) ** -2
+
     def _phase_type(self) -> PhaseType | None:
         if self.name == "hyperexponential":
             return PhaseType.balanced(self.cv) if self.cv else PhaseType.mixture(self.chances or (), self.means or ())
@@ -160,7 +165,7 @@ class Distribution(Record):
         if self.is_exponential:
             return 1
         if self.name in ("erlang", "gamma"):
-            shape = self.shape or float(self.cv or 1) ** -2
+            shape = self._gamma_shape
             return round(shape) if math.isclose(shape, round(shape), rel_tol=1e-12) else None
         return len(self.start or self.chances or (1, 2)) if self.name in ("hyperexponential", "phase_type") else None
 
@@ -191,8 +196,7 @@ class Distribution(Record):
             return float(np.dot(self.start, np.linalg.solve(self.rates, -np.ones(len(self.start)))))
         if self.name == "scipy":
             return float(self._scipy().mean())
-        points = [point for point in (self.low, self.mode, self.high) if point is not None]
-        return sum(points) / len(points) if points else self.observed_mean
+        return sum(self._points) / len(self._points) if self._points else self.observed_mean
 
     @cached_property
     def is_only_a_shape(self) -> bool:
@@ -211,9 +215,10 @@ class Distribution(Record):
         mean = self.written_mean
         if not mean or self.times or math.isclose(mean, used, rel_tol=_ROUGHLY if is_rough else _SAME_MEAN):
             return None
+        about = "about " if is_rough else ""
         return (
             f"The distribution of {clock}, {self.label()}, has a mean of {mean:.4g}, but the clock runs with a mean "
-            f"time of {'about ' * is_rough}{used:.4g}. So every time is multiplied by {used / mean:.4g}. To use the "
+            f"time of {about}{used:.4g}. So every time is multiplied by {used / mean:.4g}. To use the "
             f"times as written, give the clock a rate of {1 / mean:.4g}, which is a mean time of {mean:.4g}. If you "
             "mean only the shape, write it with a mean of 1."
         )
@@ -235,8 +240,7 @@ class Distribution(Record):
             return general.variance_and_skewness()
         match self.name:
             case "exponential" | "erlang" | "gamma":
-                shape = self.shape or float(self.cv or 1) ** -2
-                return 1 / shape, 2 / math.sqrt(shape)
+                return 1 / self._gamma_shape, 2 / math.sqrt(self._gamma_shape)
             case "deterministic":
                 return 0.0, 0.0
             case "empirical":
@@ -275,24 +279,21 @@ class Distribution(Record):
             case "deterministic":
                 return np.ones
             case "erlang" | "gamma":
-                shape = self.shape or float(self.cv or 1) ** -2
-                return lambda count: rng.gamma(shape, 1 / shape, count)
+                return partial(rng.gamma, self._gamma_shape, 1 / self._gamma_shape)
             case "lognormal":
                 variance = math.log1p(float(self.cv or 0) ** 2)
-                return lambda count: rng.lognormal(-variance / 2, math.sqrt(variance), count)
+                return partial(rng.lognormal, -variance / 2, math.sqrt(variance))
             case "weibull":
                 power = self.shape or 1
                 return lambda count: rng.weibull(power, count) / math.gamma(1 + 1 / power)
             case "uniform" | "triangular":
-                points = _with_mean_1([point for point in (self.low, self.mode, self.high) if point is not None])
-                return lambda count: getattr(rng, self.name)(*points, count)
+                return partial(getattr(rng, self.name), *np.divide(self._points, np.mean(self._points)))
             case "empirical" if self.unfinished or self.chances:
-                values, chances = self.observed()
-                scaled = values / (values @ chances)
-                return lambda count: rng.choice(scaled, count, p=chances)
+                times, chances = self.observed()
+                return partial(rng.choice, times / (times @ chances), p=chances)
             case "empirical":
-                times = _with_mean_1(self.times)
-                return lambda count: rng.choice(times, count)
+                times = np.array(self.times)
+                return partial(rng.choice, times / times.mean())
         frozen = self._scipy()
         mean = float(frozen.mean())
         return lambda count: np.maximum(frozen.rvs(size=count, random_state=rng), 0) / mean
@@ -323,17 +324,10 @@ def _known_name(name: str) -> str:
     return one_of("name", fold_name(name).replace("phasetype", "phase_type"), NEEDS)
 
 
-def _with_mean_1(values: Any) -> Floats:
-    scaled: Floats = np.divide(values, np.mean(values))
-    return scaled
-
-
 def _from_text(text: str) -> dict[str, Any]:
     name, _, rest = text.strip().removesuffix(")").partition("(")
-    name, parts = (
-        _known_name(name),
-        [part for part in re.split(";" if ";" in rest else ",", rest) if part.strip()],
-    )
+    name = _known_name(name)
+    parts = [part for part in re.split(";" if ";" in rest else ",", rest) if part.strip()]
     if name == "empirical":
         return {"name": name, "times": parts}
     if all("=" in part for part in parts):

@@ -36,7 +36,7 @@ class PhaseType:
     """
 
     def __init__(self, start: Sequence[float], rates: Sequence[Sequence[float]]) -> None:
-        self._start = checked_chances("start", start)
+        self._start = _checked_chances("start", start)
         if len(rates) != len(start) or any(len(row) != len(start) for row in rates):
             raise FieldError("rates", f"must be {len(start)} rows of {len(start)} numbers, one for each phase.")
         matrix = np.array(rates, dtype=float)
@@ -56,7 +56,7 @@ class PhaseType:
     @classmethod
     def mixture(cls, chances: Sequence[float], means: Sequence[float]) -> "PhaseType":
         """The hyperexponential: one of several exponential times, chosen by chance."""
-        checked_chances("chances", chances)
+        _checked_chances("chances", chances)
         if len(means) != len(chances) or not all(means):
             raise FieldError("means", f"needs {len(chances)} values above zero, one for each chance.")
         return cls(chances, np.diag(-1 / np.array(means)).tolist())
@@ -77,9 +77,8 @@ class PhaseType:
         )
 
     def variance_and_skewness(self) -> tuple[float, float]:
-        second, third = (
-            math.factorial(k) * (self._start @ np.linalg.matrix_power(self._times, k)).sum() for k in (2, 3)
-        )
+        second = 2 * (self._start @ np.linalg.matrix_power(self._times, 2)).sum()
+        third = 6 * (self._start @ np.linalg.matrix_power(self._times, 3)).sum()
         return float(second - 1), float((third - 3 * second + 2) / (second - 1) ** 1.5)
 
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
@@ -93,10 +92,9 @@ class PhaseType:
         return times
 
 
-def checked_chances(field: str, chances: Sequence[float]) -> Floats:
+def _checked_chances(field: str, chances: Sequence[float]) -> Floats:
     if not 0 < len(chances) <= MAX_LISTED:
         raise FieldError(field, f"needs from 1 to {MAX_LISTED} chances, not {len(chances):,}.")
     if abs((total := math.fsum(chances)) - 1) > _ROUNDING:
         raise FieldError(field, f"must add up to 1, not {total:.10g}.")
-    scaled: Floats = np.array(chances) / total
-    return scaled
+    return np.asarray(np.divide(chances, total))
