@@ -40,7 +40,7 @@ class Linearised:
 
     @cached_property
     def slopes(self) -> dict[str, float]:
-        found = {}
+        slopes = {}
         for name, mean in self._means.items():
             if mean == 0 or name in self.reach:
                 steps = [self.reach.get(name) or self._steps[name] or 1e-9]
@@ -48,15 +48,15 @@ class Linearised:
                 step = min(max(self._steps[name], 1e-6 * abs(mean)), abs(mean) / 2)  # so as not to cross a pole at zero
                 steps = [step, -step]
             sides = [slope for step in steps if not math.isnan(slope := self._change(name, step) / step)]
-            found[name] = sum(sides) / len(sides) if sides else 0.0
-        return found
+            slopes[name] = sum(sides) / len(sides) if sides else 0.0
+        return slopes
 
     def observations(self, count: int) -> Floats:
         """Numbers whose mean is the function's value, and whose variance gives its standard error."""
-        found = np.full(count, self.value)
+        observations = np.full(count, self.value)
         for name, slope in self.slopes.items():
-            found += slope * (self.parts[name] - self._means[name])
-        return found
+            observations += slope * (self.parts[name] - self._means[name])
+        return observations
 
     @property
     def bend(self) -> float:

@@ -12,7 +12,7 @@ from scipy import special, stats
 
 from modelling.arrays import Floats
 
-MOST_PHASES, MOST_IN_A_BRANCH = 200, 10
+MOST_PHASES, _MOST_IN_A_BRANCH = 200, 10
 
 
 class Law(NamedTuple):
@@ -21,10 +21,10 @@ class Law(NamedTuple):
     parts: Sequence[tuple[float, Any, tuple[float, ...]]]
 
     def _sum(self, method: str, times: Any) -> Floats:
-        return np.asarray(sum(chance * getattr(family, method)(times, *own) for chance, family, own in self.parts))
+        return np.asarray(sum(chance * getattr(family, method)(times, *args) for chance, family, args in self.parts))
 
     def log_density(self, times: Floats) -> Floats:
-        logs = [np.log(chance) + family.logpdf(times, *own) for chance, family, own in self.parts]
+        logs = [np.log(chance) + family.logpdf(times, *args) for chance, family, args in self.parts]
         return np.asarray(np.logaddexp.reduce(logs))
 
     def above(self, times: Any) -> Floats:
@@ -37,9 +37,10 @@ class Law(NamedTuple):
 
     def moments(self) -> tuple[float, float]:
         """Its mean, and its coefficient of variation."""
-        each = [(chance, *map(float, family.stats(*own))) for chance, family, own in self.parts]
-        mean = sum(chance * own for chance, own, _ in each)
-        return mean, math.sqrt(sum(chance * (variance + (own - mean) ** 2) for chance, own, variance in each)) / mean
+        each = [(chance, *map(float, family.stats(*args))) for chance, family, args in self.parts]
+        overall = sum(chance * mean for chance, mean, _ in each)
+        total_variance = sum(chance * (variance + (mean - overall) ** 2) for chance, mean, variance in each)
+        return overall, math.sqrt(total_variance) / overall
 
 
 class Family(NamedTuple):
@@ -63,10 +64,11 @@ def _two_gammas(x: Floats, shapes: Sequence[float]) -> Law:
 
 def _mixture_spec(law: Law, scale: float) -> dict[str, Any]:
     first = float(f"{min(max(law.parts[0][0], 1e-6), 1 - 1e-6):.6f}")
-    chances, shapes = [first, round(1 - first, 6)], [round(own[0]) for *_, own in law.parts]
+    chances, shapes = [first, round(1 - first, 6)], [round(shape) for *_, (shape, _, _) in law.parts]
+    phase_means = [phase_mean * scale for *_, (_, _, phase_mean) in law.parts]
     if max(shapes) == 1:
-        return {"name": "hyperexponential", "chances": chances, "means": [own[2] * scale for *_, own in law.parts]}
-    speeds = np.repeat([1 / (own[2] * scale) for *_, own in law.parts], shapes)
+        return {"name": "hyperexponential", "chances": chances, "means": phase_means}
+    speeds = 1 / np.repeat(phase_means, shapes)
     rates, start = np.diag(-speeds) + np.diag(speeds[:-1], 1), np.zeros(len(speeds))
     rates[shapes[0] - 1, shapes[0]], start[[0, shapes[0]]] = 0, chances
     return {"start": start.tolist(), "rates": rates.tolist()}
@@ -83,34 +85,26 @@ def usual_families(cv: float, shortest: float, longest: float) -> list[Family]:
     log_shape, spread = -2 * math.log(cv), math.log1p(cv**2)
 
     def span(x: Floats) -> tuple[float, float]:
-        low = max(shortest - (longest - shortest) * math.exp(x[0]), 0)
-        return low, longest + (longest - shortest) * math.exp(x[1]) - low
+        below, above = ((longest - shortest) * math.exp(min(log, 20)) for log in x[:2])
+        low = max(shortest - below, 0)
+        return low, longest + above - low
+
+    def from_logs(family: Any) -> Callable[[Floats], Law]:
+        return lambda x: _one(family, np.exp(x[0]), 0, np.exp(x[1]))
 
     def with_cv(law: Law, _: float) -> dict[str, Any]:
         return {"cv": law.moments()[1]}
 
+    def with_shape(law: Law, _: float) -> dict[str, Any]:
+        return {"shape": law.parts[0][2][0]}
+
     return [
         Family("exponential", lambda x: _one(stats.expon, 0, np.exp(x[0])), [[0]], lambda *_: {}),
         Family("gamma", lambda x: _one(stats.gamma, np.exp(x[0]), 0, np.exp(x[1] - x[0])), [[log_shape, 0]], with_cv),
-        Family(
-            "lognormal",
-            lambda x: _one(stats.lognorm, np.exp(x[0]), 0, np.exp(x[1])),
-            [[math.log(spread) / 2, -spread / 2]],
-            with_cv,
-        ),
-        Family(
-            "weibull",
-            lambda x: _one(stats.weibull_min, np.exp(x[0]), 0, np.exp(x[1])),
-            [[-1.086 * math.log(cv), 0]],
-            lambda law, _: {"shape": law.parts[0][2][0]},
-        ),
-        Family("uniform", lambda x: _one(stats.uniform, *span(np.minimum(x, 20))), [[-5, -5]], _ends),
-        Family(
-            "triangular",
-            lambda x: _one(stats.triang, special.expit(x[2]), *span(np.minimum(x, 20))),
-            [[-3, -3, -1]],
-            _ends,
-        ),
+        Family("lognormal", from_logs(stats.lognorm), [[math.log(spread) / 2, -spread / 2]], with_cv),
+        Family("weibull", from_logs(stats.weibull_min), [[-1.086 * math.log(cv), 0]], with_shape),
+        Family("uniform", lambda x: _one(stats.uniform, *span(x)), [[-5, -5]], _ends),
+        Family("triangular", lambda x: _one(stats.triang, special.expit(x[2]), *span(x)), [[-3, -3, -1]], _ends),
         Family("hyperexponential", lambda x: _two_gammas(x, (1, 1)), [[1, -0.7, 0.9]], _mixture_spec),
     ]
 
@@ -123,14 +117,17 @@ def erlang(phases: int) -> Family:
 
 def two_gammas(cv: float) -> Family:
     """A step toward `two_erlangs`, with shapes that need not be whole."""
-    apart, shape = min(cv, 0.9), math.log(min(max(2 / cv**2, 1.5), MOST_IN_A_BRANCH))
+    apart, shape = min(cv, 0.9), math.log(min(max(2 / cv**2, 1.5), _MOST_IN_A_BRANCH))
     starts = [
         [0, math.log(1 - apart), math.log(1 + apart), shape + 1, shape + 1],
         [2, -0.3 * apart, 1.2 * apart, shape, shape - 0.5],
     ]
-    return Family(
-        "", lambda x: _two_gammas(x, np.clip(np.exp(x[3:]), 1, MOST_IN_A_BRANCH).tolist()), starts, _mixture_spec
-    )
+    return Family("", lambda x: _two_gammas(x, gamma_shapes(x)), starts, _mixture_spec)
+
+
+def gamma_shapes(x: Floats) -> list[float]:
+    """The shapes at a point of the search for `two_gammas`."""
+    return list(np.clip(np.exp(x[3:]), 1, _MOST_IN_A_BRANCH).tolist())
 
 
 def two_erlangs(shapes: Sequence[int], start: Sequence[float]) -> Family:

@@ -17,16 +17,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import optimize, special, stats
 
-from experiments.statistics.families import (
-    MOST_IN_A_BRANCH,
-    MOST_PHASES,
-    Family,
-    Law,
-    erlang,
-    two_erlangs,
-    two_gammas,
-    usual_families,
-)
+from experiments.statistics import families
+from experiments.statistics.families import Family, Law
 from modelling.arrays import Flags, Floats
 from modelling.logs.survival import kaplan_meier
 
@@ -66,9 +58,8 @@ def _tallied(times: Floats) -> tuple[Floats, Floats]:
     if len(values) > 3000:
         logs = np.log(np.maximum(values, 1e-300))
         place = np.unique(np.floor(logs / min(0.01, logs[1:].std() / 100)), return_inverse=True)[1]
-        return np.bincount(place, values * counts) / np.bincount(place, counts), np.bincount(place, counts).astype(
-            float
-        )
+        joined = np.bincount(place, counts)
+        return np.bincount(place, values * counts) / joined, joined.astype(float)
     return values, counts.astype(float)
 
 
@@ -95,7 +86,7 @@ class Sample:
         ranks = np.array([*(count * np.arange(1, cells) // cells), *tails, *(count - n for n in tails)])
         edges = np.unique(np.round(ended[ranks - 1] + self._step / 2, 12))
         edges = edges[edges < ended[-1]]
-        stopped, left = (np.bincount(np.searchsorted(edges, own), minlength=len(edges) + 1) for own in (ended, ages))
+        stopped, left = (np.bincount(np.searchsorted(edges, part), minlength=len(edges) + 1) for part in (ended, ages))
         # As in a life table, a job that is unfinished within a cell counts as half a job there.
         lasted = np.cumsum((stopped + left)[::-1])[::-1] - stopped - left / 2
         return edges, stopped[:-1].astype(float), lasted[:-1]
@@ -105,61 +96,58 @@ class Sample:
         (values, counts), rounded, half = self._ended, self._is_rounded, max(self._step, 1e-9) / 2
         total = float(counts[~rounded] @ law.log_density(values[~rounded])) if not rounded.all() else 0.0
         if rounded.any():
-            total += float(
-                counts[rounded] @ np.log(law.between(values[rounded] - half, values[rounded] + half) / (2 * half))
-            )
+            chances = law.between(values[rounded] - half, values[rounded] + half)
+            total += float(counts[rounded] @ np.log(chances / (2 * half)))
         return total + (float(self._ages[1] @ np.log(law.above(self._ages[0]))) if len(self._ages[0]) else 0.0)
 
     def _deviance(self, law: Law) -> float:
         edges, stopped, lasted = self._cells
         above, total = law.above(edges), stopped + lasted
         through = above / np.append(1, above[:-1])
-        return 2 * float(
-            (special.rel_entr(stopped, total * (1 - through)) + special.rel_entr(lasted, total * through)).sum()
-        )
+        terms = special.rel_entr(stopped, total * (1 - through)) + special.rel_entr(lasted, total * through)
+        return 2 * float(terms.sum())
 
     def _best(self, family: Family) -> tuple[float, Floats]:
-        found = (_least(lambda x: -self.log_likelihood(family.law(x)), start) for start in family.starts)
-        return min(found, key=lambda pair: pair[0])
+        searches = (_least(lambda x: -self.log_likelihood(family.law(x)), start) for start in family.starts)
+        return min(searches, key=lambda pair: pair[0])
+
+    def _distance(self, law: Law) -> float:
+        values, reached, chances = self._steps
+        after, before = (1 - law.above(values + side * self._step / 2) for side in (1, -1))
+        return float(max(np.abs(reached - after).max(initial=0), np.abs(reached - chances - before).max(initial=0)))
 
     def _fitted(self, family: Family, least: float, x: Floats) -> Fitted:
-        law, parameters = family.law(x), len(x) + family.fixed
-        free = len(self._cells[0]) - len(x) - (family.fixed if family.name == "phase_type" else 0)
-        p_value = (
-            float(stats.chi2.sf(_least(lambda y: self._deviance(family.law(y)), x)[0], free)) if free > 0 else math.nan
-        )
-        values, reached, chances = self._steps
-        below = [1 - law.above(values + side * self._step / 2) for side in (1, -1)]
-        distance = float(
-            max(np.abs(reached - below[0]).max(initial=0), np.abs(reached - chances - below[1]).max(initial=0))
-        )
-        (mean, cv), likelihood = law.moments(), -least - self.count * math.log(self.scale)
-        spec = {"name": family.name} | family.spec(law, self.scale)
-        return Fitted(
-            family.name, spec, mean * self.scale, cv, parameters, likelihood, p_value, distance, law, self.scale
-        )
+        name, law, scale = family.name, family.law(x), self.scale
+        parameters = len(x) + family.fixed
+        free = len(self._cells[0]) - (parameters if name == "phase_type" else len(x))
+        deviance = _least(lambda y: self._deviance(family.law(y)), x)[0] if free > 0 else math.nan
+        p_value = float(stats.chi2.sf(deviance, free))
+        likelihood = -least - self.count * math.log(scale)
+        mean, cv = law.moments()
+        spec = {"name": name} | family.spec(law, scale)
+        return Fitted(name, spec, mean * scale, cv, parameters, likelihood, p_value, self._distance(law), law, scale)
 
     def fits(self) -> list[Fitted]:
         """Every family that can be fitted, with the lowest AIC first."""
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")  # a search passes through values that overflow
             low, high = self._range
-            inside = self._step / 2 * 0.999 * bool(self._is_rounded.all() and high - low > 1.5 * self._step)
-            found = [(family, *self._best(family)) for family in usual_families(self._cv, low + inside, high - inside)]
-            shape = min(math.exp(next(x[0] for family, _, x in found if family.name == "gamma")), MOST_PHASES)
-            groups = [[erlang(n) for n in {max(math.floor(shape), 2), max(math.ceil(shape), 2)}], self._mixtures()]
-            found += [
-                min(((own, *self._best(own)) for own in group), key=lambda fit: fit[1]) for group in groups if group
-            ]
-            fits = [self._fitted(*own) for own in found if math.isfinite(own[1])]
+            inside = self._step / 2 * 0.999 if self._is_rounded.all() and high - low > 1.5 * self._step else 0
+            usual = families.usual_families(self._cv, low + inside, high - inside)
+            best = {family.name: (family, *self._best(family)) for family in usual}
+            shape = min(math.exp(best["gamma"][2][0]), families.MOST_PHASES)
+            erlangs = [families.erlang(n) for n in {max(math.floor(shape), 2), max(math.ceil(shape), 2)}]
+            for group in filter(None, (erlangs, self._mixtures())):
+                best[group[0].name] = min(((family, *self._best(family)) for family in group), key=lambda fit: fit[1])
+            fits = [self._fitted(family, least, x) for family, least, x in best.values() if math.isfinite(least)]
         return sorted((fit for fit in fits if 0 < fit.mean < math.inf and fit.cv < math.inf), key=lambda fit: fit.aic)
 
     def _mixtures(self) -> list[Family]:
         if self.count < _FEWEST_FOR_A_MIXTURE:
             return []
-        x = self._best(two_gammas(self._cv))[1]
-        near = [{math.floor(own), math.ceil(own)} for own in np.clip(np.exp(x[3:]), 1, MOST_IN_A_BRANCH).tolist()]
-        return [two_erlangs(shapes, x[:3].tolist()) for shapes in itertools.product(*near) if max(shapes) > 1]
+        x = self._best(families.two_gammas(self._cv))[1]
+        near = itertools.product(*({math.floor(shape), math.ceil(shape)} for shape in families.gamma_shapes(x)))
+        return [families.two_erlangs(shapes, x[:3].tolist()) for shapes in near if max(shapes) > 1]
 
 
 def _least(function: Callable[[Floats], float], start: Sequence[float] | Floats) -> tuple[float, Floats]:
@@ -171,7 +159,7 @@ def _least(function: Callable[[Floats], float], start: Sequence[float] | Floats)
         "fatol": 1e-3,
         "maxfev": 120 * len(first),
     }
-    found = optimize.minimize(
+    result = optimize.minimize(
         lambda x: np.nan_to_num(function(x), nan=1e300, posinf=1e300), first, method="Nelder-Mead", options=options
     )
-    return (float(found.fun) if found.fun < 1e299 else math.inf), found.x
+    return (float(result.fun) if result.fun < 1e299 else math.inf), result.x

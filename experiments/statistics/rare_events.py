@@ -44,12 +44,12 @@ def clumped_interval(amounts: Floats, least_clump: float, confidence: float) -> 
 def near_a_limit(values: Floats, ceiling: float, least_clump: float, confidence: float) -> Estimate | None:
     """The interval for values that are seldom above zero, or seldom below `ceiling`. Otherwise None."""
     if is_seldom(values):
-        found = clumped_interval(values, least_clump, confidence)
-        return found.within(found.ci_low, min(found.ci_high, ceiling))
+        estimate = clumped_interval(values, least_clump, confidence)
+        return estimate.within(estimate.ci_low, min(estimate.ci_high, ceiling))
     if is_seldom(gaps := np.where(values < ceiling * (1 - 1e-12), ceiling - values, 0)):
         gap = clumped_interval(gaps, least_clump, confidence)
-        found = Estimate(float(values.mean()), gap.half_width, gap.standard_error)
-        return found.within(max(ceiling - gap.ci_high, 0), ceiling - gap.ci_low)
+        estimate = Estimate(float(values.mean()), gap.half_width, gap.standard_error)
+        return estimate.within(max(ceiling - gap.ci_high, 0), ceiling - gap.ci_low)
     return None
 
 

@@ -33,9 +33,9 @@ def autocorrelation(series: dict[str, Floats]) -> Autocorrelation:
     """Von Neumann's test (Annals of Mathematical Statistics, 1941), at 1% over all the series together."""
     from scipy.special import ndtri
 
-    found, n = {}, len(next(iter(series.values())))
+    lag_one, n = {}, len(next(iter(series.values())))
     for name, values in series.items():
         varies = values.std() > 1e-9 * np.abs(values).max()
-        found[name] = float(1 - np.sum(np.diff(values) ** 2) / (2 * n * values.var())) if varies else 0.0
+        lag_one[name] = float(1 - np.sum(np.diff(values) ** 2) / (2 * n * values.var())) if varies else 0.0
     limit = round(float(ndtri(1 - 0.01 / len(series))), 2) * math.sqrt((n - 2) / (n * n - 1))
-    return Autocorrelation(found, limit, max(found.values()) <= limit)
+    return Autocorrelation(lag_one, limit, max(lag_one.values()) <= limit)
