@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from experiments.statistics.families import Law
 from experiments.statistics.fitting import Fitted, Sample
 from experiments.statistics.intervals import mean_interval, t_quantile
-from modelling.arrays import Floats
+from modelling.arrays import Flags, Floats
 from modelling.distributions import Distribution
 from modelling.errors import InputError
 from modelling.logs import patterns
@@ -22,6 +23,8 @@ from modelling.result import Frame, Result, frame
 FEWEST = 3
 REJECTED, CLOSE = 0.01, 0.01  # a p-value; a gap between distribution functions that is too small to matter
 _FOR_EXACT = 2.0  # the lead in BIC that another family needs over one that can be solved exactly
+_ODD_ROWS = ("blanks", "zeros", "duplicates", "negative", "unreadable", "unfinished", "no_end", "overnight")
+_FIGURES = ("name", "mean", "cv", "parameters", "log_likelihood", "aic", "p_value", "distance")
 _NO_FAMILY = (
     "No family fits: the test rejects each one. Use the observed times themselves, or look for groups that differ."
 )
@@ -98,74 +101,63 @@ def fit(file: str, reading: Reading, group: str | None, *, is_a_file: bool) -> F
     return Fit(file, reading.options, reading.notes, described, groups, cautions)
 
 
-def _mean_of(found: Observations, times: Floats) -> Estimate:
+def _mean_of(times: Floats, is_unfinished: Flags) -> Estimate:
     """With unfinished jobs it is Kaplan and Meier's, with Greenwood's standard error."""
-    if not found.is_unfinished.any():
+    if not is_unfinished.any():
         return mean_interval(times, 0.95)
-    values, chances = kaplan_meier(times, found.is_unfinished)
+    values, chances = kaplan_meier(times, is_unfinished)
     above = 1 - np.cumsum(chances)[:-1]
     rest = np.cumsum((above * np.diff(values))[::-1])[::-1]
     at_risk = len(times) - np.searchsorted(np.sort(times), values[:-1])
     error = math.sqrt(float((rest**2 * chances[:-1] / (at_risk * np.maximum(above, 1e-300))).sum()))
-    return Estimate(
-        float(values @ chances), t_quantile(0.95, max(int((~found.is_unfinished).sum()) - 1, 1)) * error, error
-    )
+    degrees = max(int((~is_unfinished).sum()) - 1, 1)
+    return Estimate(float(values @ chances), t_quantile(0.95, degrees) * error, error)
 
 
-def _described(found: Observations, source: dict[str, Any] | None) -> tuple[dict[str, Any], list[str]]:
-    counted, times, step, pattern, order = steady = patterns.steady(found)
-    mean, (values, chances) = _mean_of(found, counted), kaplan_meier(times, found.is_unfinished)
+def _described(seen: Observations, source: dict[str, Any] | None) -> tuple[dict[str, Any], list[str]]:
+    counted, times, step, pattern, order = steady = patterns.steady(seen)
+    mean = _mean_of(counted, seen.is_unfinished)
+    values, chances = kaplan_meier(times, seen.is_unfinished)
     is_constant = np.ptp(times) <= 1e-9 * times.max() or len(values) == 1
-    laws = [] if is_constant else [own for own in Sample(times, found.is_unfinished, step).fits() if _is_usable(own)]
+    laws = [] if is_constant else list(filter(_is_usable, Sample(times, seen.is_unfinished, step).fits()))
     # The chi-square test can miss a gap that is plain to see. This is Kolmogorov's limit at 0.1%.
-    widest_gap = math.inf if found.is_unfinished.any() else 1.95 / math.sqrt(len(times))
-    fits = [_as_row(own, widest_gap) for own in laws] or [_constant(mean.value)]
+    widest_gap = math.inf if seen.is_unfinished.any() else 1.95 / math.sqrt(len(times))
+    fits = [_as_row(law, _verdict(law, widest_gap)) for law in laws] or [_as_row(_constant(mean.value), "fits")]
     # AIC often prefers a family with more parameters by chance. BIC charges more for each.
     price = max(math.log(len(times)) - 2, 0)
-    passing = [own for own in fits if own["verdict"] != "rejected"]
-    best = min(
-        passing, key=lambda own: own["aic"] + price * own["parameters"] - _FOR_EXACT * own["exact"], default=None
-    )
-    exact = best if best and best["exact"] else next((own for own in fits if own["exact"]), None)
-    seasons = _seasons(pattern, UNITS.get(found.unit, 1)) if pattern else {}
-    observed = (
-        {"distribution": source}
-        if source and not seasons
-        else {"rate": _short(1 / mean.value), "distribution": _listed(values, chances)}
-    )
+    passed = [row for row in fits if row["verdict"] != "rejected"]
+    best = min(passed, key=lambda row: row["aic"] + price * row["parameters"] - _FOR_EXACT * row["exact"], default=None)
+    exact = best if best and best["exact"] else next((row for row in fits if row["exact"]), None)
+    leading = [law for law in laws if law.aic <= laws[:3][-1].aic or (best and law.name == best["name"])]
+    seasons = _seasons(pattern, UNITS.get(seen.unit, 1)) if pattern else {}
+    observed: dict[str, Any] = {"distribution": source}
+    if seasons or not source:
+        observed = {"rate": _short(1 / mean.value), "distribution": _listed(values, chances), **seasons}
+
+    def clock(row: dict[str, Any] | None) -> dict[str, Any] | None:
+        return row and {"rate": row["rate"], "distribution": row["distribution"], **seasons}
+
     described = {
-        "kind": "arrivals" if found.are_gaps else "durations",
-        "unit": found.unit,
+        "kind": "arrivals" if seen.are_gaps else "durations",
+        "unit": seen.unit,
         "count": len(times),
         "mean": mean.value,
         "mean_interval": [max(mean.ci_low, 0), mean.ci_high],
         "cv": math.sqrt(float(chances @ (values / (values @ chances) - 1) ** 2)),
         "rate": 1 / mean.value,
-        **{
-            kind: len(found.oddities.get(kind, ()))
-            for kind in ("blanks", "zeros", "duplicates", "negative", "unreadable", "unfinished", "no_end", "overnight")
-        },
-        "keeps_zeros": found.keeps_zeros,
+        **{kind: len(seen.oddities.get(kind, ())) for kind in _ODD_ROWS},
+        "keeps_zeros": seen.keeps_zeros,
         "fits": fits,
         "best": best and best["name"],
         "phase_type": exact and exact["name"],
-        "clocks": {
-            name: own and {key: own[key] for key in ("rate", "distribution")} | seasons
-            for name, own in (("best", best), ("exact", exact))
-        }
-        | {"observed": observed | seasons},
+        "clocks": {"best": clock(best), "exact": clock(exact), "observed": observed},
         "seasons": seasons.get("seasons"),
         "daily_p": pattern.daily_p if pattern else math.nan,
         "weekly_p": pattern.weekly_p if pattern else math.nan,
         **order._asdict(),
-        "curves": _curves(
-            values,
-            chances,
-            step,
-            [own for own in laws if own.aic <= laws[min(2, len(laws) - 1)].aic or (best and own.name == best["name"])],
-        ),
+        "curves": _curves(values, chances, step, leading),
     }
-    return described, ([] if best else [_NO_FAMILY]) + of_times(found, steady)
+    return described, ([] if best else [_NO_FAMILY]) + of_times(seen, steady)
 
 
 def _short(value: Any) -> Any:
@@ -174,11 +166,9 @@ def _short(value: Any) -> Any:
         return {key: _short(item) for key, item in value.items()}
     if isinstance(value, list):
         return [_short(item) for item in value]
-    return (
-        (int(value) if value.is_integer() and abs(value) < 1e6 else float(f"{value:.6g}"))
-        if isinstance(value, float)
-        else value
-    )
+    if isinstance(value, float):
+        return int(value) if value.is_integer() and abs(value) < 1e6 else float(f"{value:.6g}")
+    return value
 
 
 def _is_usable(fit: Fitted) -> bool:
@@ -188,60 +178,39 @@ def _is_usable(fit: Fitted) -> bool:
         return False
 
 
-def _as_row(fit: Fitted, widest_gap: float) -> dict[str, Any]:
+def _verdict(fit: Fitted, widest_gap: float) -> str:
+    if math.isnan(fit.p_value):
+        return "untested"
+    if fit.p_value < REJECTED or fit.distance > widest_gap:
+        return "close" if fit.distance < CLOSE else "rejected"
+    return "fits"
+
+
+def _as_row(fit: Fitted, verdict: str) -> dict[str, Any]:
     spec = _short(fit.distribution)
-    is_rejected = fit.p_value < REJECTED or fit.distance > widest_gap
-    verdict = (
-        "untested"
-        if math.isnan(fit.p_value)
-        else "fits"
-        if not is_rejected
-        else "close"
-        if fit.distance < CLOSE
-        else "rejected"
-    )
-    figures = {
-        name: getattr(fit, name)
-        for name in ("mean", "cv", "parameters", "log_likelihood", "aic", "p_value", "distance")
-    }
-    exact = Distribution.read(spec).phase_count is not None
-    return {
-        "name": fit.name,
-        **figures,
+    return {name: getattr(fit, name) for name in _FIGURES} | {
         "verdict": verdict,
-        "exact": exact,
+        "exact": Distribution.read(spec).phase_count is not None,
         "rate": _short(1 / fit.mean),
         "distribution": spec if len(spec) > 1 else fit.name,
     }
 
 
-def _constant(mean: float) -> dict[str, Any]:
-    figures = {
-        "mean": mean,
-        "cv": 0.0,
-        "parameters": 1,
-        **dict.fromkeys(("log_likelihood", "aic", "p_value"), math.nan),
-        "distance": 0.0,
-    }
-    return {
-        "name": "deterministic",
-        **figures,
-        "verdict": "fits",
-        "exact": False,
-        "rate": _short(1 / mean),
-        "distribution": "deterministic",
-    }
+def _constant(mean: float) -> Fitted:
+    """Times that are all the same have no density, and so no likelihood and no test."""
+    return Fitted("deterministic", {"name": "deterministic"}, mean, 0.0, 1, math.nan, math.nan, 0.0, Law([]), mean)
 
 
 def _listed(values: Floats, chances: Floats, count: int = 40) -> list[float]:
     """The means of equal slices of the times, which is short enough to paste."""
     totals = np.interp(np.linspace(0, 1, count + 1), np.cumsum([0, *chances]), np.cumsum([0, *(values * chances)]))
-    return [float(f"{own:.3g}") for own in np.diff(totals) * count]
+    return [float(f"{mean:.3g}") for mean in np.diff(totals) * count]
 
 
 def _seasons(pattern: patterns.Pattern, seconds: float) -> dict[str, Any]:
-    durations = [own if (own := float(f"{length / seconds:.12g}")) % 1 else int(own) for length in pattern.durations]
-    factors = [float(f"{own:.4g}") for own in pattern.factors]
+    lengths = [float(f"{length / seconds:.12g}") for length in pattern.durations]
+    durations = [length if length % 1 else int(length) for length in lengths]
+    factors = [float(f"{factor:.4g}") for factor in pattern.factors]
     return {"seasons": {"durations": durations, "factors": factors}} if factors else {}
 
 
@@ -254,24 +223,18 @@ def _curves(values: Floats, chances: Floats, step: float, fits: list[Fitted]) ->
     width = (top - low) / min(max(round(len(values) ** 0.5), 8), 50) or top / 10
     width = step * max(round(width / step), 1) if step else width
     edges = low - step / 2 + width * np.arange(math.ceil((top - low + step) / width + 1e-9) + 1)
-    grid, fine = (
-        np.linspace(max(edges[0], 0) + width / 4, edges[-1], 150),
-        np.geomspace(top * 1e-7, 50 * values[-1], 6000),
-    )
+    grid = np.linspace(max(edges[0], 0) + width / 4, edges[-1], 150)
+    fine = np.geomspace(top * 1e-7, 50 * values[-1], 6000)
+    laws = {}
     with np.errstate(all="ignore"):
-        laws = {
-            own.name: {
-                "density": (np.exp(own.law.log_density(grid / own.scale)) / own.scale).tolist(),
-                "quantiles": np.interp(shares, 1 - own.law.above(fine / own.scale), fine).tolist(),
-            }
-            for own in fits
-        }
-    quantiles = values[np.minimum(np.searchsorted(totals, shares), len(values) - 1)]
-    heights = np.histogram(values, edges, weights=chances)[0] / width
+        for fit in fits:
+            density = np.exp(fit.law.log_density(grid / fit.scale)) / fit.scale
+            quantiles = np.interp(shares, 1 - fit.law.above(fine / fit.scale), fine)
+            laws[fit.name] = {"density": density.tolist(), "quantiles": quantiles.tolist()}
     return {
         "edges": edges.tolist(),
-        "heights": heights.tolist(),
+        "heights": (np.histogram(values, edges, weights=chances)[0] / width).tolist(),
         "grid": grid.tolist(),
-        "quantiles": quantiles.tolist(),
+        "quantiles": values[np.minimum(np.searchsorted(totals, shares), len(values) - 1)].tolist(),
         "fits": laws,
     }

@@ -73,8 +73,8 @@ class Resamples:
         shapes = {name: _resampled(model.distributions[name], rng) for name in clocks}
         # A mean that the user set is not in doubt.
         stretches = {
-            name: (shapes[name].observed_mean or 0) / own.observed if own.sets_the_mean else 1.0
-            for name, own in clocks.items()
+            name: (shapes[name].observed_mean or 0) / clock.observed if clock.sets_the_mean else 1.0
+            for name, clock in clocks.items()
         }
         try:
             simulator = replace(self.simulator, system=model.with_times(shapes, stretches))
@@ -93,40 +93,36 @@ def with_input_uncertainty(result: Simulation, workers: Workers) -> Simulation:
     simulator = plan.simulator(result.system, result.policy, result.seed)
     length = RunLength(result.horizon / (plan.batches or 1), result.warmup)
     check_effort(simulator, length, RESAMPLES * _REPLICATIONS)
-    tasks = [
-        Resamples(simulator, length, range(RESAMPLES + 1)[n : n + _PER_TASK])
-        for n in range(0, RESAMPLES + 1, _PER_TASK)
-    ]
+    numbers = range(RESAMPLES + 1)
+    tasks = [Resamples(simulator, length, numbers[n : n + _PER_TASK]) for n in numbers[::_PER_TASK]]
     rows = np.concatenate(workers.run(tasks, "Resampling the observations"))
     clocks = list(result.system.observed_clocks(result.policy))
     fewest = max(min(_count(result.system.distributions[name]) for name in clocks), 2)
     normal = t_quantile(plan.confidence, 1e9)
-    widening, tail = (
-        t_quantile(plan.confidence, fewest - 1) * math.sqrt(fewest / (fewest - 1)) / normal,
-        float(ndtr(-normal)),
-    )
+    widening = t_quantile(plan.confidence, fewest - 1) * math.sqrt(fewest / (fewest - 1)) / normal
+    tail = float(ndtr(-normal))
     metrics, shares, is_unstable = {}, {}, np.isnan(rows[1:]).all(axis=1)
-    for (name, own), changes in zip(result.metrics.items(), (rows[1:] - rows[0]).T, strict=True):
-        if np.isnan(changes).all() or math.isnan(own.half_width):
-            metrics[name], shares[name] = own, math.nan
+    for (name, simulated), changes in zip(result.metrics.items(), (rows[1:] - rows[0]).T, strict=True):
+        if np.isnan(changes).all() or math.isnan(simulated.half_width):
+            metrics[name], shares[name] = simulated, math.nan
             continue
         down, up = np.maximum(np.nanquantile(changes, [tail, 1 - tail], method="weibull") * [-1, 1], 0) * widening
-        low, high = (
-            own.value - math.hypot(down, own.value - own.ci_low),
-            own.value + math.hypot(up, own.ci_high - own.value),
-        )
-        kind = result.system.labels.metrics[name].kind
+        value, kind = simulated.value, result.system.labels.metrics[name].kind
+        low = value - math.hypot(down, value - simulated.ci_low)
+        high = value + math.hypot(up, simulated.ci_high - value)
         low = max(low, 0) if kind in ("stock", "servers", "time", "share", "flow") else low
         high = min(high, 1) if kind == "share" else high
-        error = math.hypot(own.standard_error, float(np.nanstd(changes)))
-        metrics[name] = Estimate(own.value, max(own.value - low, high - own.value), error, (low, high), own.seldom_seen)
-        shares[name] = max(1 - (own.ci_high - own.ci_low) / (high - low), 0) if high > low else 0.0
-    found = {"resamples": RESAMPLES, "clocks": clocks, "unstable": int(is_unstable.sum()), "shares": shares}
-    found["simulation_half_widths"] = {name: own.half_width for name, own in result.metrics.items()}
-    warnings = [
-        f"In {is_unstable.sum()} of {RESAMPLES} resamples of the observations the system is unstable. So the data "
-        "cannot "
-        "rule out far longer queues than the intervals show."
-    ] * bool(is_unstable.mean() > tail)
-    warnings += [f"A clock has only {fewest} observations, so even these intervals may be too narrow."] * (fewest < 20)
-    return replace(result, metrics=metrics, input_uncertainty=found, start_warnings=result.start_warnings + warnings)
+        error = math.hypot(simulated.standard_error, float(np.nanstd(changes)))
+        metrics[name] = Estimate(value, max(value - low, high - value), error, (low, high), simulated.seldom_seen)
+        shares[name] = max(1 - (simulated.ci_high - simulated.ci_low) / (high - low), 0) if high > low else 0.0
+    summary = {"resamples": RESAMPLES, "clocks": clocks, "unstable": int(is_unstable.sum()), "shares": shares}
+    summary["simulation_half_widths"] = {name: estimate.half_width for name, estimate in result.metrics.items()}
+    warnings = list(result.start_warnings)
+    if is_unstable.mean() > tail:
+        warnings.append(
+            f"In {is_unstable.sum()} of {RESAMPLES} resamples of the observations the system is unstable. So the data "
+            "cannot rule out far longer queues than the intervals show."
+        )
+    if fewest < 20:
+        warnings.append(f"A clock has only {fewest} observations, so even these intervals may be too narrow.")
+    return replace(result, metrics=metrics, input_uncertainty=summary, start_warnings=warnings)
