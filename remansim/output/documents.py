@@ -18,23 +18,15 @@ _LATEX = str.maketrans(
     {mark: f"\\{mark}" for mark in "&%$#_{}"}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
     | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}", "*": "{*}"}
-    | {
-        "±": r"$\pm$",
-        "–": "--",
-        "−": "$-$",
-        "≥": r"$\geq$",
-        "≤": r"$\leq$",
-        "μ": r"$\mu$",
-        "€": r"\texteuro{}",
-        '"': "''",
-    }
+    | {"±": r"$\pm$", "−": "$-$", "≥": r"$\geq$", "≤": r"$\leq$", "μ": r"$\mu$"}
+    | {"–": "--", "€": r"\texteuro{}", '"': "''"}
 )
 
 
 def _as_latex_text(text: str) -> str:
     if _PLAIN.fullmatch(text):
         return text
-    return re.sub(r"[^ -~]", lambda found: _as_command(found[0]), unicodedata.normalize("NFC", text).translate(_LATEX))
+    return re.sub(r"[^ -~]", lambda match: _as_command(match[0]), unicodedata.normalize("NFC", text).translate(_LATEX))
 
 
 def _as_command(letter: str) -> str:
@@ -72,9 +64,8 @@ def templates() -> jinja2.Environment:
 def as_html(page: Page, pictures: Mapping[str, bytes]) -> str:
     blocks = page.shown("report")
     headings = {n: block.text for n, block in enumerate(blocks) if isinstance(block, Heading)}
-    return (
-        templates().get_template("report.html").render(page=page, blocks=blocks, pictures=pictures, headings=headings)
-    )
+    template = templates().get_template("report.html")
+    return template.render(page=page, blocks=blocks, pictures=pictures, headings=headings)
 
 
 def as_fragment(page: Page) -> str:

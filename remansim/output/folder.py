@@ -47,7 +47,7 @@ def report_files(command: str, data: dict[str, Any], record: dict[str, Any]) -> 
 
         try:
             files[f"{page.workbook}.xlsx"] = as_workbook(page.sheets[page.workbook])
-        except OSError as error:  # openpyxl works through a temporary file
+        except OSError as error:  # a long table goes through a temporary file
             raise RunError(f"Cannot make {page.workbook}.xlsx: {error.strerror}.") from None
     if page.latex:
         files["tables.tex"] = as_latex(page)

@@ -85,7 +85,7 @@ def subject(policy: Mapping[str, Any], labels: Labels) -> str:
     """What a page is about: `policy (16, 6, 4, 35.34, 52.14)`, or a user's model with its decisions."""
     if not labels.title:
         return f"policy {policy_text(policy, labels)}"
-    return f"“{labels.title}”" + f" {policy_text(policy, labels)}" * bool(labels.decisions)
+    return f"“{labels.title}” {policy_text(policy, labels)}" if labels.decisions else f"“{labels.title}”"
 
 
 def metric_name(name: str, labels: Labels) -> str:
@@ -95,4 +95,4 @@ def metric_name(name: str, labels: Labels) -> str:
 
 def axis_label(name: str, labels: Labels) -> str:
     metric = labels.metrics[name]
-    return metric.label + " per unit of time" * (metric.kind in ("profit", "cash"))
+    return f"{metric.label} per unit of time" if metric.kind in ("profit", "cash") else metric.label

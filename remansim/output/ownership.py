@@ -73,7 +73,7 @@ class OutputFolder:
                 continue
             if path.is_symlink():
                 causes.append(f"{path} is a link")
-            elif (found := _checksum(path)) and found in (new_sums.get(name), listed.get(name, {}).get("sha256")):
+            elif (checksum := _checksum(path)) and checksum in (new_sums.get(name), listed.get(name, {}).get("sha256")):
                 continue
             elif name not in listed and self._unlisted_since is None:
                 causes.append(f"{path} is not listed as written by remansim")

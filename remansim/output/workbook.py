@@ -24,7 +24,6 @@ def as_workbook(rows: Sequence[Mapping[str, Any]]) -> bytes:
                         sheet.write_number(number, columns[name], value)
                 elif value:
                     # The library would take text that looks like <r>…</r> for its own markup.
-                    sheet.write_string(
-                        number, columns[name], f" {value}" if str(value).startswith("<r>") else str(value)
-                    )
+                    text = f" {value}" if str(value).startswith("<r>") else str(value)
+                    sheet.write_string(number, columns[name], text)
     return file.getvalue()

@@ -1,6 +1,7 @@
 """Files that are written together: all of them, or none."""
 
 import errno
+import itertools
 import os
 import secrets
 import shutil
@@ -57,7 +58,8 @@ def write_together(
 
     The old files named in `keep` are moved to a new subfolder, which is returned.
     """
-    subfolder = _unused(folder, "earlier_files") if keep else None
+    choices = (folder / ("earlier_files" if n == 1 else f"earlier_files_{n}") for n in itertools.count(1))
+    subfolder = next(path for path in choices if not os.path.lexists(path)) if keep else None
     try:
         scratch = _scratch_in(folder)
         # Every old file leaves before any new one arrives, so not even a killed process leaves some of each.
@@ -84,9 +86,8 @@ def write_together(
     except OSError as error:
         advice = " If another program has it open, close it." if isinstance(error, PermissionError) else ""
         name = Path(error.filename or "").name
-        raise RunError(
-            f"Cannot write {folder / name if name in contents else folder}: {error.strerror}.{advice}"
-        ) from None
+        place = folder / name if name in contents else folder
+        raise RunError(f"Cannot write {place}: {error.strerror}.{advice}") from None
     return subfolder
 
 
@@ -98,10 +99,3 @@ def _prepare(scratch: Path, contents: Mapping[str, bytes]) -> None:
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
-
-
-def _unused(folder: Path, name: str) -> Path:
-    path, number = folder / name, 1
-    while os.path.lexists(path):
-        path = folder / f"{name}_{(number := number + 1)}"
-    return path
