@@ -5,16 +5,17 @@ lowered and parameters made plain for as long as it fails in the same way.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from modelling.errors import InputError, SolverError
 from modelling.metrics import Labels
 from modelling.result import Frame, Result, frame
 from validation.claims.claim import Judge
-from validation.claims.reference import Reference, reference_for
-from validation.claims.subject import Case, Subject
+from validation.claims.reference import Case, Reference, reference_for
+from validation.claims.subject import Subject
 
 Function = Callable[[Any, Any], float]
 _CONFIDENCE = 1 - 1e-5  # of a simulated case's interval, since there are many cases
@@ -70,8 +71,7 @@ class FunctionCheck(Result):
         return frame([found.policy.to_dict() | self.numbers | values])
 
 
-@dataclass(frozen=True)
-class _Failure:
+class _Failure(NamedTuple):
     solved: Reference
     claimed: float
     raised: str
@@ -90,68 +90,60 @@ class Examiner:
     tolerance: float
     seed: int
 
-    def _reference(self, case: Case) -> Reference | None:
-        """None if the case is unstable, or the metric has no value there."""
-        try:
-            found = reference_for(*case, self.seed)
-        except (InputError, SolverError):
-            return None
-        is_as_usual = bool(found.why_simulated) == bool(case[0].why_not_exact)
-        return found if is_as_usual and not math.isnan(found.values[self.metric]) else None
+    def _solved(self, cases: Iterable[Case]) -> Iterator[Reference]:
+        """Without those that are unstable, or in which the metric has no value."""
+        for system, policy in cases:
+            with suppress(InputError, SolverError):
+                solved = reference_for(system, policy, self.seed)
+                is_as_usual = bool(solved.why_simulated) == bool(system.why_not_exact)
+                if is_as_usual and not math.isnan(solved.values[self.metric]):
+                    yield solved
 
-    def _failure(self, solved: Reference | None) -> _Failure | None:
-        if solved is None:
-            return None
+    def _failure(self, solved: Reference) -> _Failure | None:
         exact, labels = solved.values[self.metric], self.subject.labels
         is_money = labels.metrics[self.metric].kind in ("profit", "revenue", "cost", "cash")
-        scale = (
-            sum(abs(solved.values[n]) for n in labels.of_kind("revenue", "cost", "cash")) if is_money else abs(exact)
-        )
-        tolerance = self.tolerance * max(scale, 1e-3 if labels.title else 1) + solved.noise(self.metric, _CONFIDENCE)
+        money = sum(abs(solved.values[name]) for name in labels.of_kind("revenue", "cost", "cash"))
+        scale = max(money if is_money else abs(exact), 1e-3 if labels.title else 1)
+        tolerance = self.tolerance * scale + solved.noise(self.metric, _CONFIDENCE)
         try:
-            claimed = float(self.function(solved.system, solved.policy))
+            claimed = float(self.function(*solved.case))
         except Exception as error:  # a crash on a valid system is a finding
             return _Failure(solved, math.nan, f"{type(error).__name__}: {error}", tolerance)
         return None if abs(claimed - exact) <= tolerance else _Failure(solved, claimed, "", tolerance)
 
     def _shrunk(self, failure: _Failure) -> _Failure:
         while True:
-            tried = (
-                self._failure(self._reference(c))
-                for c in self.subject.simpler((failure.solved.system, failure.solved.policy))
-            )
-            if not (simpler := next((found for found in tried if found and found.kind == failure.kind), None)):
+            tried = map(self._failure, self._solved(self.subject.simpler(failure.solved.case)))
+            if not (simpler := next((other for other in tried if other and other.kind == failure.kind), None)):
                 return failure
             failure = simpler
 
     def _slips(self, failure: _Failure) -> list[str]:
-        judge = Judge(self.subject, failure.solved, (failure.solved.system, failure.solved.policy))
-        return judge.explanations(self.metric, failure.claimed, failure.tolerance)
+        return Judge(self.subject, failure.solved).explanations(self.metric, failure.claimed, failure.tolerance)
+
+    def _counterexample(self, failures: list[_Failure]) -> Counterexample:
+        # A wrong number is worse than a crash, since no one notices it.
+        wrong = [failure for failure in failures if not math.isnan(failure.claimed)] or failures
+        least = self._shrunk(min(wrong, key=lambda failure: failure.solved.states))
+        slips = [self._slips(failure) for failure in (least, *wrong[-5:])]
+        common = tuple(slip for slip in slips[0] if all(_kind(slip) in map(_kind, others) for others in slips))
+        exact, noise = least.solved.values[self.metric], least.solved.noise(self.metric, _CONFIDENCE)
+        return Counterexample(*least.solved.case, least.claimed, exact, least.raised, common, noise)
 
     def examine(self, cases: list[Case]) -> FunctionCheck:
-        solved = [found for case in cases if (found := self._reference(case))]
+        solved, notes = list(self._solved(cases)), []
         if not solved:
             raise InputError(f"{self.metric} has no long-run value in any case that was tried. Is the model unstable?")
-        notes = [
-            f"There are no exact values, since {own.why_simulated}. So each case is judged against a simulated "
-            "interval, "
-            "and a small error can pass."
-            for own in solved[:1]
-            if own.why_simulated
-        ]
-        notes += ["Only one case was tried. Give the model some parameters or decisions to vary."] * (len(solved) == 1)
-        failures, example, numbers = [failed for own in solved if (failed := self._failure(own))], None, {}
-        if failures:
-            # A wrong number is worse than a crash, since no one notices it.
-            wrong = [failure for failure in failures if not math.isnan(failure.claimed)] or failures
-            least = self._shrunk(min(wrong, key=lambda failure: failure.solved.states))
-            slips = [self._slips(failure) for failure in (least, *wrong[-5:])]
-            common = tuple(slip for slip in slips[0] if all(_kind(slip) in map(_kind, others) for others in slips))
-            at, noise = least.solved, least.solved.noise(self.metric, _CONFIDENCE)
-            example = Counterexample(
-                at.system, at.policy, least.claimed, at.values[self.metric], least.raised, common, noise
+        if cause := solved[0].why_simulated:
+            notes.append(
+                f"There are no exact values, since {cause}. So each case is judged against a simulated interval, and "
+                "a small error can pass."
             )
-            numbers = self.subject.numbers(at.system)
+        if len(solved) == 1:
+            notes.append("Only one case was tried. Give the model some parameters or decisions to vary.")
+        failures = list(filter(None, map(self._failure, solved)))
+        example = self._counterexample(failures) if failures else None
+        numbers = self.subject.numbers(example.system) if example else {}
         return FunctionCheck(
             self.metric, len(solved), len(failures), example, self.seed, self.subject.labels, notes, numbers
         )

@@ -67,21 +67,21 @@ class Entries:
     def _valid(self, entry: Entry) -> CheckedRow:
         claims, doubts, optimum = list[CheckedClaim](), list[list[str]](), None
         for method in dict.fromkeys(claim.method for claim in entry.claims):
-            own = [claim for claim in entry.claims if claim.method == method]
-            checked, runs, best = self._of_one_case(own, entry)
+            checked, runs, best = self._of_one_case([claim for claim in entry.claims if claim.method == method], entry)
             claims, optimum = claims + checked, optimum or best
             doubts += [runs.run_warnings] if runs else []
+        has_several = len({claim.metric for claim in claims}) > 1
         reasons = [
-            f"{c.method}: " * bool(c.method) + f"{c.metric}: " * (len({c.metric for c in claims}) > 1) + c.reason
-            for c in claims
-            if c.verdict == "differs"
+            ": ".join(filter(None, (claim.method, claim.metric if has_several else "", claim.reason)))
+            for claim in claims
+            if claim.verdict == "differs"
         ]
         whole = replace(claims[0], verdict="differs" if reasons else "agrees", reason=" ".join(reasons))
         return CheckedRow(
             **whole.figures() | {"policy": entry.claims[0].policy.to_dict()},
             line=entry.line,
             label=entry.label,
-            simulation_warning=" ".join(dict.fromkeys(text for own in doubts for text in own)) if doubts else None,
+            simulation_warning=" ".join(dict.fromkeys(text for texts in doubts for text in texts)) if doubts else None,
             claims=claims,
             optimum=optimum,
         )
@@ -92,7 +92,7 @@ class Entries:
         is_simulated = tests.replications or system.labels.title or system.why_not_exact
         seed = derive(self.seed, "check", entry.line) if is_simulated else 0
         used = self.used.get((entry.line, claims[0].method), NO_LENGTHS)
-        judge = Judge(self.subject, reference_for(system, policy, seed, tests.replications, used), (system, policy))
+        judge = Judge(self.subject, reference_for(system, policy, seed, tests.replications, used))
         findings = [judge.finding(c, tests.tolerance * (abs(c.value) if tests.relative else 1)) for c in claims]
         checked = [_checked_claim(judge, *pair) for pair in zip(claims, findings, strict=True)]
         runs = judge.reference.result if isinstance(judge.reference.result, Simulation) else None
@@ -114,7 +114,7 @@ class Entries:
 
 
 def _checked_claim(judge: Judge, claim: Claim, finding: Finding) -> CheckedClaim:
-    result, ceiling = finding.reference.result, judge.subject.ceiling(claim[:2])
+    result, ceiling = judge.reference.result, judge.subject.ceiling(claim[:2])
     impossible = claim.metric == "profit" and ceiling is not None and claim.value > ceiling + finding.tolerance
     slips = [] if finding.agrees else judge.explanations(claim.metric, claim.value, finding.tolerance)
     reason = "" if finding.agrees else " ".join([as_sentence(slips), *([] if slips else _hints(judge, claim, finding))])
@@ -141,23 +141,23 @@ def _checked_claim(judge: Judge, claim: Claim, finding: Finding) -> CheckedClaim
 
 def _hints(judge: Judge, claim: Claim, finding: Finding) -> list[str]:
     """For a difference that no slip explains."""
-    labels, gap, found = claim.system.labels, abs(claim.value - finding.value), []
-    if finding.reference.states > MOST_STATES:
-        found.append(f"Those that change the chain are tried only up to {MOST_STATES:,} states.")
-    if claim.value > 1 and (
-        labels.metrics[claim.metric].kind == "share" or abs(claim.value - 100 * finding.value) < 0.51
-    ):
-        found.append("If it is a percentage, add % to it or (%) to its header.")
-    whole = tuple((name, 0.5) for name in labels.continuous_decisions if name in claim.policy.to_dict())
-    is_rough = whole and not claim.of_decisions and claim.fixed is None and not finding.reference.why_simulated
-    if is_rough and all(claim.policy.to_dict()[name] % 1 == 0 for name, _ in whole):
-        rounded = f"It could be right if the {labels.continuous_noun}s were rounded to whole numbers."
-        found += [rounded] * (gap <= finding.tolerance + judge.effect(claim.metric, whole))
+    labels, gap, hints = claim.system.labels, abs(claim.value - finding.value), []
+    if judge.reference.states > MOST_STATES:
+        hints.append(f"Those that change the chain are tried only up to {MOST_STATES:,} states.")
+    may_be_share = labels.metrics[claim.metric].kind == "share" or abs(claim.value - 100 * finding.value) < 0.51
+    if claim.value > 1 and may_be_share:
+        hints.append("If it is a percentage, add % to it or (%) to its header.")
+    decided = claim.policy.to_dict()
+    rounding = tuple((name, 0.5) for name in labels.continuous_decisions if name in decided)
+    are_whole = rounding and not claim.of_decisions and all(decided[name] % 1 == 0 for name, _ in rounding)
+    is_rough = are_whole and claim.fixed is None and not judge.reference.why_simulated
+    if is_rough and gap <= finding.tolerance + judge.effect(claim.metric, rounding):
+        hints.append(f"It could be right if the {labels.continuous_noun}s were rounded to whole numbers.")
     if any(claim.reach) and gap < 2 * finding.tolerance:
-        found.append("If its own interval is a 95% one, that misses the right value once in 20 times.")
+        hints.append("If its own interval is a 95% one, that misses the right value once in 20 times.")
     elif "sim" in claim.method and not any(claim.reach):
-        found.append("A simulated value has noise, so give it with its ±, or allow for that with --tolerance.")
-    return found
+        hints.append("A simulated value has noise, so give it with its ±, or allow for that with --tolerance.")
+    return hints
 
 
 @lru_cache(maxsize=256)
@@ -177,11 +177,7 @@ def _optimum(judge: Judge, claim: Claim, given: Any) -> tuple[dict[str, float], 
     if broken := judge.subject.broken(judge.reference, claim.of_decisions, maxima):
         fault = f"The policy is not feasible: it breaks {' and '.join(broken)}."
     elif lead > max(judge.effect(name, claim.of_decisions), 1e-5 * abs(value)):
-        gives = (
-            f"gives {name} = {value:.6g}, which is {lead:.3g} better"
-            if labels.title
-            else f"earns {value:.2f}, or {lead:.3g} more"
-        )
+        gives = f"gives {name} = {value:.6g}, which is {lead:.3g} better"
         fault = f"The policy is not optimal within {maxima}: {best.policy} {gives}."
     elif unsolved:
         other = claim.system.policy_at(*unsolved[0].point)

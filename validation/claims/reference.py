@@ -12,6 +12,8 @@ from experiments.studies.simulate import Simulation, simulate
 from modelling.errors import InputError, TooLargeError, UnstableError
 from modelling.model import Model
 
+Case = tuple[Any, Any]  # a `Model` and its policy
+
 REPLICATIONS = 100
 CONFIDENCE = 0.999  # of the interval that decides, so that a long table seldom has a false alarm
 _MOST_FASTER = 30
@@ -25,12 +27,8 @@ class Reference:
     why_simulated: str = ""
 
     @property
-    def system(self) -> Any:
-        return self.result.system
-
-    @property
-    def policy(self) -> Any:
-        return self.result.policy
+    def case(self) -> Case:
+        return self.result.system, self.result.policy
 
     @cached_property
     def values(self) -> dict[str, float]:

@@ -19,7 +19,7 @@ from validation.claims.columns import Header, Naming, Results
 from validation.claims.header_words import role_of
 from validation.claims.remarks import Remarks, remarks_in
 from validation.claims.row_values import Numbers, RowValues, is_blank, text_of
-from validation.claims.subject import Built, Settings, Subject
+from validation.claims.subject import Settings, Subject
 from validation.claims.subjects import subject_of
 
 _NUMBER = re.compile(r"\b\d+(?:\.\d+)?\b")
@@ -312,8 +312,8 @@ class _Reader:
         found += next(filter(None, about_clocks), [])
         for entry in entries:
             for claim in entry.claims[:1]:
-                if notice := self._subject.notices(self._reading.scenario, self._reading.changes, *claim[:2]):
-                    return [*found, notice.format(line=entry.line)]
+                if notice := self._subject.notice(self._reading.scenario, self._reading.changes, claim[:2], entry.line):
+                    return [*found, notice]
         return found
 
     def _entry(self, line: Line) -> Entry:
@@ -380,10 +380,9 @@ class _Reader:
             elif self._left_to_default.get(role) == 0 and role not in subject.required:
                 self._left_to_default[role] = number
         source = next((role for role in ("@scenario", "@example") if role in cells), "")
-        built, settings = self._built(source, values.text(source) or self._example, parameters)
+        (system, maxima), settings = self._built(source, values.text(source) or self._example, parameters)
         decided = {name: values.figure(name) for name in subject.decisions if name in cells or name in subject.required}
-        policy, rounding = subject.case(built, decided, numbers)
-        maxima = built.maxima
+        policy, rounding = subject.case(system, decided, numbers)
         if tops := {name: values.figure(role).value for name, role in subject.maxima.items() if role in cells}:
             maxima, settings = (
                 subject.read_maxima(tops),
@@ -392,15 +391,13 @@ class _Reader:
         fixed = values.figure("@tolerance").value if "@tolerance" in cells else None
         claims = []
         for role in [role for role in results.claims if role in cells] or list(results.claims)[:1]:
-            metric = self._metric(values, role, built)
+            metric = self._metric(values, role, system)
             figure, reach = values.claim(role, metric)
-            claims.append(
-                Claim(built.system, policy, *figure, rounding, metric, reach, fixed, results.method, settings)
-            )
+            claims.append(Claim(system, policy, *figure, rounding, metric, reach, fixed, results.method, settings))
         return claims, maxima
 
-    def _metric(self, values: RowValues, role: str, built: Built) -> str:
-        metrics = built.system.labels.metrics
+    def _metric(self, values: RowValues, role: str, system: Any) -> str:
+        metrics = system.labels.metrics
         metric = role_of(values.text("@metric"), self._subject) if role == "@claimed" else role
         if metric is None or metric not in metrics:
             name = values.text("@metric") if role == "@claimed" else role
@@ -408,7 +405,7 @@ class _Reader:
             raise FieldError("@metric" if role == "@claimed" else role, cause)
         return metric
 
-    def _build(self, source: str, name: str, parameters: Settings) -> tuple[Built, Settings]:
+    def _build(self, source: str, name: str, parameters: Settings) -> tuple[tuple[Any, Any], Settings]:
         """The row's model, and the columns that would make it again."""
         changes, base, where = self._changes | dict(parameters), self._reading.scenario, ""
         is_a_label = (

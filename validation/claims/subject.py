@@ -2,25 +2,15 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any
 
 from modelling.metrics import Labels
 from modelling.reading.printed_numbers import Figure
-from validation.claims.reference import Reference
+from validation.claims.reference import Case, Reference
 
-Case = tuple[Any, Any]  # a `Model` and its policy
 Rounding = tuple[tuple[str, float], ...]  # for some decisions, how far the unrounded value may be from the one given
 Settings = tuple[tuple[str, Any], ...]
-# A mistake in words, with the metrics that it gives, or with the case that it solves in place of the right one.
-Slip = tuple[str, Mapping[str, float] | Case]
-
-
-class Built(NamedTuple):
-    """A row's model, with the policy and the maxima that its file gives, if any."""
-
-    system: Any
-    policy: Any
-    maxima: Any
 
 
 class Subject(ABC):
@@ -30,36 +20,30 @@ class Subject(ABC):
 
     Attributes:
         required: The decisions that a table must give. `decisions` are those of a `policy` cell, in order.
+        names: Those that a user would write for its decisions, parameters and metrics.
+        keys: The dotted keys that a column could set, such as `desk.servers`.
         example: The headers of a table that would do.
     """
 
     labels: Labels
     decisions: tuple[str, ...]
     required: tuple[str, ...] = ()
+    names: Sequence[str]
+    keys: Sequence[str]
     example: str
 
-    @property
+    @cached_property
     def maxima(self) -> dict[str, str]:
         """For each whole decision, the role of its maximum."""
         return {name: f"max_{name}" for name in self.labels.whole_decisions}
-
-    @property
-    @abstractmethod
-    def names(self) -> Sequence[str]:
-        """Those that a user would write for its decisions, parameters and metrics."""
-
-    @property
-    @abstractmethod
-    def keys(self) -> Sequence[str]:
-        """The dotted keys that a column could set, such as `desk.servers`."""
 
     @abstractmethod
     def role(self, name: str) -> str | None:
         """The role that this name stands for, in any usual spelling."""
 
-    @abstractmethod
     def short_name(self, role: str) -> str:
         """What a user would call it."""
+        return self.labels.symbols.get(role, role).lstrip("@")
 
     @abstractmethod
     def describe(self, role: str) -> str:
@@ -69,9 +53,16 @@ class Subject(ABC):
     def takes_words(self, role: str) -> bool:
         """Whether this parameter's values are text."""
 
+    def is_input(self, role: str) -> bool:
+        """Whether it is a parameter or a decision."""
+        return role in self.decisions or self.is_parameter(role)
+
     def is_parameter(self, role: str) -> bool:
-        others = (*self.decisions, *self.labels.metrics, *self.maxima.values())
-        return not role.startswith("@") and role not in others
+        is_other = role in self.decisions or role in self.labels.metrics or role in self.maxima.values()
+        return bool(role) and not role.startswith("@") and not is_other
+
+    def is_claim(self, role: str) -> bool:
+        return role in self.labels.metrics or role == "@claimed"
 
     def settled(self, names: Sequence[str], roles: list[tuple[str, ...]]) -> list[str]:
         """Correct any `roles` that only the whole header can tell. Return a warning for each."""
@@ -86,15 +77,15 @@ class Subject(ABC):
         return ["the model"]
 
     @abstractmethod
-    def built(self, base: Any, parameters: Settings) -> Built:
-        """`base` is None if no scenario is given."""
+    def built(self, base: Any, parameters: Settings) -> tuple[Any, Any]:
+        """A row's model, and any maxima that its file gives. `base` is None if no scenario is given."""
 
     @abstractmethod
-    def case(self, built: Built, decisions: Mapping[str, Figure], others: Mapping[str, Figure]) -> tuple[Any, Rounding]:
+    def case(self, system: Any, decisions: Mapping[str, Figure], others: Mapping[str, Figure]) -> tuple[Any, Rounding]:
         """A row's policy and its rounding, from its decisions and its parameters that are numbers."""
 
-    def notices(self, base: Any, changes: Mapping[str, Any], system: Any, policy: Any) -> str:
-        """Anything surprising in how a row's case was made. It has {line} where the row's number goes."""
+    def notice(self, base: Any, changes: Mapping[str, Any], case: Case, line: int) -> str:
+        """Anything surprising in how the case of this line was made."""
         return ""
 
     @abstractmethod
@@ -118,15 +109,19 @@ class Subject(ABC):
         return None
 
     @abstractmethod
-    def slips(self, reference: Reference, *, in_the_chain: bool) -> Iterator[Slip]:
-        """Common mistakes. Those that need another solution are left out unless `in_the_chain`."""
+    def slips_in_values(self, reference: Reference) -> Iterator[tuple[str, Mapping[str, float]]]:
+        """Common mistakes that need no other solution, each in words and with the metrics that it gives."""
+
+    @abstractmethod
+    def slips_in_the_chain(self, case: Case) -> Iterator[tuple[str, Case]]:
+        """The other common mistakes, each with the case that it solves in place of the right one."""
 
     def seconds(self, case: Case) -> float:
         """A rough guess at the time to judge it."""
         return 0.3 if case[0].why_not_exact else 0.02
 
     @abstractmethod
-    def cases_to_try(self, base: Any, count: int, edge_cases: bool, seed: int) -> list[Case]:
+    def cases_to_try(self, base: Any, count: int, edge_cases: bool, seed: int, /) -> list[Case]:
         """For a test of a user's function: edge cases, and then random ones from small to large."""
 
     @abstractmethod

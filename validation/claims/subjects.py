@@ -10,5 +10,5 @@ from validation.claims.subject import Subject
 
 def subject_of(bases: list[Any]) -> Subject:
     """For these scenarios or models, of which the first decides the kind. With none, it is the paper's plant."""
-    networks = tuple(base for base in bases if isinstance(base, Network))
+    networks = [base for base in bases if isinstance(base, Network)]
     return NetworkSubject(networks) if bases and isinstance(bases[0], Network) else PlantSubject()

@@ -56,29 +56,25 @@ class Check(Result):
 
     @property
     def warnings(self) -> list[str]:
-        doubted = [row for row in self.checked if row.simulation_warning]
-        of_runs = [
-            f"{len(doubted):,} rows have a warning. The first, line {row.line}: {row.simulation_warning}"
-            for row in doubted[:1]
-        ]
-        loose = [(row, claim) for row in self.checked for claim in row.claims if _agrees_loosely(claim)]
-        of_digits = [
-            f"Some claims agree only because they have so few digits ({len(loose):,} in all). "
-            f"The first, line {row.line}: "
-            f"{claim.claimed:g} for an exact {claim.exact:.4g}. Give more digits, such as 1.00 for 1, for the claim "
-            "and any "
-            "decisions."
-            for row, claim in loose[:1]
-        ]
-        return self.reading_warnings + self._of_simulation() + of_runs + of_digits
-
-    def _of_simulation(self) -> list[str]:
-        judged = [claim for row in self.checked for claim in row.claims if claim.judged_by == "simulation"]
-        widest = max(((c.tolerance or 0) / abs(c.simulated) for c in judged if c.simulated), default=0)
-        return [
-            f"{len(judged):,} of the claims have no exact value. They are judged against a simulated {CONFIDENCE:.1%} "
-            f"interval, so an error of up to {100 * widest:.2g}% can pass."
-        ] * bool(judged)
+        warnings = list(self.reading_warnings)
+        claims = [(row.line, claim) for row in self.checked for claim in row.claims]
+        if judged := [claim for _, claim in claims if claim.judged_by == "simulation"]:
+            widest = max(((c.tolerance or 0) / abs(c.simulated) for c in judged if c.simulated), default=0)
+            warnings.append(
+                f"{len(judged):,} of the claims have no exact value. They are judged against a simulated "
+                f"{CONFIDENCE:.1%} interval, so an error of up to {100 * widest:.2g}% can pass."
+            )
+        if doubted := [row for row in self.checked if row.simulation_warning]:
+            first = f"The first, line {doubted[0].line}: {doubted[0].simulation_warning}"
+            warnings.append(f"{len(doubted):,} rows have a warning. {first}")
+        if loose := [(line, claim) for line, claim in claims if _agrees_loosely(claim)]:
+            line, claim = loose[0]
+            warnings.append(
+                f"Some claims agree only because they have so few digits ({len(loose):,} in all). The first, line "
+                f"{line}: {claim.claimed:g} for an exact {claim.exact:.4g}. Give more digits, such as 1.00 for 1, for "
+                "the claim and any decisions."
+            )
+        return warnings
 
     def to_dict(self) -> dict[str, Any]:
         names = ("file", "verdict", "counts", "rows", "columns", "ignored_columns", "notes", "unit", "seed", "warnings")
@@ -91,11 +87,10 @@ class Check(Result):
 
 def _agrees_loosely(claim: CheckedClaim) -> bool:
     """A spreadsheet saves 1.00 as 1, which agrees with anything from 0.5 to 1.5."""
-    size = abs(claim.exact or 0)
-    is_whole = claim.claimed is not None and float(claim.claimed).is_integer()
     if claim.verdict != "agrees" or claim.exact is None:
         return False
-    error = abs(claim.error or 0)
+    size, error = abs(claim.exact), abs(claim.error or 0)
+    is_whole = float(claim.claimed or 0).is_integer()
     return 0.05 * max(size, 1) < error if is_whole and error <= 0.5 else error > 0.2 * size > 0
 
 
@@ -114,14 +109,5 @@ def check(
     ]
     rows = [row for found in workers.run(tasks, "Checking") for row in found]
     its_seed = seed if tests.replications or any(row.simulation_warning is not None for row in rows) else None
-    return Check(
-        file,
-        rows,
-        table.ignored,
-        table.warnings,
-        its_seed,
-        table.readings,
-        table.notes,
-        table.unit,
-        table.subject.labels,
-    )
+    labels = table.subject.labels
+    return Check(file, rows, table.ignored, table.warnings, its_seed, table.readings, table.notes, table.unit, labels)

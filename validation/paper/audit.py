@@ -40,7 +40,7 @@ class Audit:
 
 
 def _judge(claim: Claim) -> Judge:
-    return Judge(PlantSubject(), reference_for(*claim[:2]), claim[:2])
+    return Judge(PlantSubject(), reference_for(*claim[:2]))
 
 
 def audit(problem: Problem, optimum: Optimization) -> Audit:

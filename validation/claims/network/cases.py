@@ -9,7 +9,7 @@ import numpy as np
 
 from modelling.errors import InputError
 from modelling.network.network import Network
-from validation.claims.subject import Case
+from validation.claims.reference import Case
 
 
 def _free(network: Network) -> dict[str, float]:
@@ -26,15 +26,10 @@ def _bounds(network: Network) -> dict[str, tuple[float, float]]:
 
 
 def _valid(network: Network, changes: list[dict[str, Any]]) -> Iterator[Case]:
-    for own in changes:
+    for change in changes:
         with suppress(InputError):
-            other = network.replace(**own)
+            other = network.replace(**change)
             yield other, other.policy
-
-
-def _may_try_top(network: Network, name: str, top: float) -> bool:
-    """A whole decision at a high maximum could make a huge chain."""
-    return not network.is_whole(name) or top <= 200
 
 
 def cases_to_try(network: Network, count: int, edge_cases: bool, seed: int) -> list[Case]:
@@ -42,40 +37,37 @@ def cases_to_try(network: Network, count: int, edge_cases: bool, seed: int) -> l
     changes: list[dict[str, Any]] = [{}]
     if edge_cases:
         changes += [{name: edge} for name in free for edge in (0, 1)]
-        changes += [
-            {name: value * scale} for name, value in free.items() for scale in (1e-3, 1e3) if isinstance(value, float)
-        ]
-        changes += [
-            {name: end} for name, ends in bounds.items() for end in ends[: 1 + _may_try_top(network, name, ends[1])]
-        ]
+        scalable = [name for name in free if isinstance(free[name], float)]
+        changes += [{name: free[name] * scale} for name in scalable for scale in (1e-3, 1e3)]
+        for name, (low, high) in bounds.items():
+            is_huge = network.is_whole(name) and high > 200  # so high a maximum could make a huge chain
+            changes += [{name: low}] if is_huge else [{name: low}, {name: high}]
         # Geometric sums divide by zero where two rates are equal.
         changes += [{a: free[b]} for a, b in itertools.islice(itertools.permutations(free, 2), 30)]
     for number in range(count if free or bounds else 0):
-        own: dict[str, Any] = {}
+        values: dict[str, Any] = {}
         for name, value in free.items():
             drawn = value * 3 ** rng.uniform(-1, 1)
-            own[name] = max(round(drawn), min(value, 1)) if isinstance(value, int) else float(f"{drawn:.2g}")
+            values[name] = max(round(drawn), min(value, 1)) if isinstance(value, int) else float(f"{drawn:.2g}")
         for name, (low, high) in bounds.items():
-            top = min(high, low + 2 + max(6, network.policy[name] - low) * number // count)
-            is_whole = network.is_whole(name)
-            own[name] = (
-                int(rng.integers(int(low), int(top), endpoint=True))
-                if is_whole
-                else float(f"{rng.uniform(low, high):.3g}")
-            )
-        changes.append(own)
+            if network.is_whole(name):
+                top = min(high, low + 2 + max(6, network.policy[name] - low) * number // count)
+                values[name] = int(rng.integers(int(low), int(top), endpoint=True))
+            else:
+                values[name] = float(f"{rng.uniform(low, high):.3g}")
+        changes.append(values)
     return list(dict.fromkeys(_valid(network, changes)))
 
 
-def simpler(network: Network) -> Iterator[Case]:
+def simpler(case: Case) -> Iterator[Case]:
     """Each change moves one value down an order of plainness, so shrinking ends."""
+    network: Network = case[0]
     changes: list[dict[str, Any]] = []
     lowest = {name: low for name, (low, _) in _bounds(network).items()}
     for name, value in (network.policy.to_dict() | _free(network)).items():
         if isinstance(value, int):
-            changes += [
-                {name: n} for n in dict.fromkeys((lowest.get(name, 1), value - 1)) if lowest.get(name, 1) <= n < value
-            ]
+            low = lowest.get(name, 1)
+            changes += [{name: n} for n in dict.fromkeys((low, value - 1)) if low <= n < value]
         elif value:
             plain = (1.0, 2.0, 0.5, float(f"{value:.1g}"))
             changes += [{name: n} for n in plain[: plain.index(value) if value in plain else None]]

@@ -7,15 +7,14 @@ from typing import Any
 
 from modelling.errors import InputError
 from modelling.network.network import Network
-from validation.claims.reference import Reference
-from validation.claims.subject import Slip
+from validation.claims.reference import Case, Reference
 
 _MOST = 60  # that need another solution
 Changes = tuple[str, dict[str, Any]]
 
 
-def in_values(reference: Reference) -> Iterator[Slip]:
-    network, right = reference.system, reference.values
+def in_values(reference: Reference) -> Iterator[tuple[str, dict[str, float]]]:
+    network, right = reference.result.system, reference.values
     costs = {name: right[name] for name in network.labels.of_kind("cost")}
     for name, cost in (costs | {n: -right[n] for n in network.labels.of_kind("cash") if right[n] < 0}).items():
         yield f"a cost left out: {name}", right | {name: 0.0, "profit": right["profit"] + cost}
@@ -33,8 +32,8 @@ def in_values(reference: Reference) -> Iterator[Slip]:
                 yield f"{stock.name} counted {words} the items in service", right | moved
 
 
-def in_the_chain(reference: Reference) -> Iterator[Slip]:
-    network: Network = reference.system
+def in_the_chain(case: Case) -> Iterator[tuple[str, Case]]:
+    network: Network = case[0]
     kinds = [_clocks(network), _limits(network), _rules(network), _costs(network)]
     # In turns, so that a large model has some of each kind.
     for slip, changes in itertools.islice(filter(None, itertools.chain(*itertools.zip_longest(*kinds))), _MOST):
@@ -54,14 +53,12 @@ def _clocks(network: Network) -> Iterator[Changes]:
     for section in ("arrivals", "stations"):
         for name, part in tables.get(section, {}).items():
             for key, other in (("rate", "mean_time"), ("mean_time", "rate")):
-                swapped |= {name: {f"{section}.{name}.{other}": part[key]}} if key in part else {}
+                if key in part:
+                    swapped[name] = {f"{section}.{name}.{other}": part[key]}
     words = "a rate taken for a mean time, or the reverse"
     yield from _each_and_all(words, swapped)
-    if (
-        1
-        < len(stations := {name: swapped[name] for name in tables.get("stations", ()) if name in swapped})
-        < len(swapped)
-    ):
+    stations = {name: changes for name, changes in swapped.items() if name in tables.get("stations", ())}
+    if 1 < len(stations) < len(swapped):
         yield next(_each_and_all(words, stations))
 
 

@@ -1,20 +1,18 @@
 """What checking knows about model files."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 from typing import Any
 
 from modelling.errors import FieldError, InputError
 from modelling.expressions.parsing import plain_name
-from modelling.metrics import Labels
 from modelling.network.network import Network
 from modelling.reading.printed_numbers import Figure
 from modelling.reading.text import fold_name
 from validation.claims.network import cases, slips
-from validation.claims.reference import Reference
-from validation.claims.subject import Built, Case, Rounding, Settings, Slip, Subject
+from validation.claims.reference import Case, Reference
+from validation.claims.subject import Rounding, Settings, Subject
 
 _WORDS = ("work_in_process", "distribution", "seasons", "when", "running_cost")
 _CLOCK = ("rate", "mean_time", "distribution")
@@ -31,62 +29,44 @@ def _folded(name: str) -> str:
     return name if len(name) == 1 and name.isascii() else fold_name(name).replace(".", "")
 
 
-@dataclass(frozen=True)
+def _merged(groups: Iterable[Iterable[str]]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(name for group in groups for name in group))
+
+
 class NetworkSubject(Subject):
     """For a table about any of these models."""
 
-    networks: tuple[Network, ...]
+    slips_in_values = staticmethod(slips.in_values)
+    slips_in_the_chain = staticmethod(slips.in_the_chain)
+    cases_to_try = staticmethod(cases.cases_to_try)
+    simpler = staticmethod(cases.simpler)
 
-    @cached_property
-    def labels(self) -> Labels:  # type: ignore[override]
-        every = [network.labels for network in self.networks]
-        return replace(
-            every[0],
-            metrics={name: metric for own in every for name, metric in own.metrics.items()},
-            whole_decisions=tuple(dict.fromkeys(name for own in every for name in own.whole_decisions)),
-            continuous_decisions=tuple(dict.fromkeys(name for own in every for name in own.continuous_decisions)),
+    def __init__(self, networks: Sequence[Network]) -> None:
+        self.networks = networks
+        self.labels = replace(
+            networks[0].labels,
+            metrics={name: metric for network in networks for name, metric in network.labels.metrics.items()},
+            whole_decisions=_merged(network.labels.whole_decisions for network in networks),
+            continuous_decisions=_merged(network.labels.continuous_decisions for network in networks),
         )
-
-    @cached_property
-    def decisions(self) -> tuple[str, ...]:  # type: ignore[override]
-        return tuple(dict.fromkeys(name for network in self.networks for name in network.policy))
-
-    @cached_property
-    def _parameters(self) -> list[str]:
-        return [name for network in self.networks for name in network.parameters]
-
-    @cached_property
-    def example(self) -> str:  # type: ignore[override]
-        varied = "".join(f", and what varies, such as {name}" for name in (*self.decisions, *self._parameters)[:1])
-        return f"a claim such as {self.labels.main}{varied}"
-
-    @cached_property
-    def names(self) -> Sequence[str]:
-        return list(dict.fromkeys([*self.decisions, *self._parameters, *self.labels.metrics, *self.maxima.values()]))
-
-    @cached_property
-    def _spellings(self) -> dict[str, str | None]:
-        """None where two names differ only in their spelling."""
-        found: dict[str, str | None] = {_folded(metric.label): name for name, metric in self.labels.metrics.items()}
-        folded = [_folded(name) for name in self.names]
-        return found | {
-            key: name if folded.count(key) == 1 else None for key, name in zip(folded, self.names, strict=True)
-        }
-
-    @cached_property
-    def keys(self) -> Sequence[str]:
-        return [
+        self.decisions = _merged(network.policy for network in networks)
+        inputs = self.decisions + _merged(network.parameters for network in networks)
+        self.names = _merged([inputs, self.labels.metrics, self.maxima.values()])
+        self.keys = [
             f"{part}.{key}"
-            for tables in (network.to_dict() for network in self.networks)
+            for tables in (network.to_dict() for network in networks)
             for section, keys in _USUAL_KEYS.items()
             for part in tables.get(section, ())
             for key in keys
         ]
-
-    @cached_property
-    def _steps(self) -> set[str]:
-        """The names that can stand in a dotted key. Each part and each outcome is in the name of some metric."""
-        return {step for name in self.names for step in name.split(".")}
+        varied = f", and what varies, such as {inputs[0]}" if inputs else ""
+        self.example = f"a claim such as {self.labels.main}{varied}"
+        # The names that can stand in a dotted key. Each part and each outcome is in the name of some metric.
+        self._steps = {step for name in self.names for step in name.split(".")}
+        self._spellings: dict[str, str | None] = {_folded(m.label): name for name, m in self.labels.metrics.items()}
+        folded = [_folded(name) for name in self.names]
+        for spelling, name in zip(folded, self.names, strict=True):  # one that two names share stands for neither
+            self._spellings[spelling] = name if folded.count(spelling) == 1 else None
 
     def role(self, name: str) -> str | None:
         if (name := plain_name(name)) in self.names:
@@ -105,28 +85,23 @@ class NetworkSubject(Subject):
                 return network.parameter_name(".".join(steps))
         return None
 
-    def short_name(self, role: str) -> str:
-        return role
-
     def describe(self, role: str) -> str:
         return " ".join(network.describe(role) for network in self.networks)
 
     def takes_words(self, role: str) -> bool:
         return "." in role and role.endswith(_WORDS)
 
-    def built(self, base: Any, parameters: Settings) -> Built:
+    def built(self, base: Any, parameters: Settings) -> tuple[Any, Any]:
         if not isinstance(base, Network):
             raise FieldError("@scenario", "must name a model file, as the table's first scenario does.")
-        network = base.replace(**dict(parameters)) if parameters else base
-        return Built(network, network.policy, None)
+        return base.replace(**dict(parameters)) if parameters else base, None
 
-    def case(self, built: Built, decisions: Mapping[str, Figure], others: Mapping[str, Figure]) -> tuple[Any, Rounding]:
+    def case(self, system: Any, decisions: Mapping[str, Figure], others: Mapping[str, Figure]) -> tuple[Any, Rounding]:
         """A continuous decision is taken to be rounded, unless it is a whole number."""
-        policy = built.policy.replace(**{name: figure.value for name, figure in decisions.items()})
-        built.system.under(policy)
-        continuous = [name for name in decisions if name in built.system.labels.continuous_decisions]
-        rounded = [name for name in continuous if decisions[name].rounding < 0.5]
-        return policy, tuple((name, decisions[name].rounding) for name in rounded)
+        policy = system.policy.replace(**{name: figure.value for name, figure in decisions.items()})
+        system.under(policy)
+        steps = {name: decisions[name].rounding for name in decisions if name in system.labels.continuous_decisions}
+        return policy, tuple((name, step) for name, step in steps.items() if step < 0.5)
 
     def read_maxima(self, given: Any) -> Any:
         return tuple(self.networks[0].given_maxima(given).items())
@@ -136,31 +111,21 @@ class NetworkSubject(Subject):
 
     def broken(self, reference: Reference, rounding: Rounding, maxima: Any) -> list[str]:
         """A constraint counts as met if it is met at any end of the rounding."""
-        case = reference.system, reference.policy
-        broken = [*case[0].check_policy(case[1]), *case[0].broken_by(reference.values)]
-        for system, policy in (near for group in self.nearby(case, rounding) for near in group if broken):
+        system, policy = reference.case
+        broken = [*system.check_policy(policy), *system.broken_by(reference.values)]
+        for _, near in (case for group in self.nearby(reference.case, rounding) for case in group if broken):
             with suppress(InputError):
-                there = [*system.check_policy(policy), *system.broken_by(reference.at(system, policy).values)]
+                there = [*system.check_policy(near), *system.broken_by(reference.at(system, near).values)]
                 broken = [text for text in broken if text in there]
-        own = case[0].maxima()
-        broken = [text for text in broken if not any(text == f"{name} <= {own.get(name, 0):g}" for name in maxima)]
-        return broken + [f"{name} <= {top:g}" for name, top in maxima.items() if case[1][name] > top]
+        overridden = [f"{name} <= {system.maxima().get(name, 0):g}" for name in maxima]
+        broken = [text for text in broken if text not in overridden]
+        return broken + [f"{name} <= {top:g}" for name, top in maxima.items() if policy[name] > top]
 
     def nearby(self, case: Case, rounding: Rounding) -> list[list[Case]]:
         system, policy = case
         return [
             [(system, policy.replace(**{name: policy[name] + s * step})) for s in (-1, 1)] for name, step in rounding
         ]
-
-    def slips(self, reference: Reference, *, in_the_chain: bool) -> Iterator[Slip]:
-        yield from slips.in_values(reference)
-        yield from slips.in_the_chain(reference) if in_the_chain else ()
-
-    def cases_to_try(self, base: Any, count: int, edge_cases: bool, seed: int) -> list[Case]:
-        return cases.cases_to_try(base, count, edge_cases, seed)
-
-    def simpler(self, case: Case) -> Iterator[Case]:
-        return cases.simpler(case[0])
 
     def numbers(self, system: Any) -> dict[str, float]:
         return dict(system.parameters)

@@ -8,14 +8,15 @@ import numpy as np
 
 from modelling.errors import InputError
 from modelling.plant.policy import Policy
-from modelling.plant.system import System
-from validation.claims.subject import Case
+from modelling.plant.scenario import Scenario
+from validation.claims.reference import Case
 
 _RATES = ("r", "mu1", "mu2", "mu3")
 _COSTS = ("p3", "h1", "h2", "h3", "c1", "c2", "c3", "cd", "cn1", "cn2")
 
 
-def simpler(system: System, policy: Policy) -> Iterator[Case]:
+def simpler(case: Case) -> Iterator[Case]:
+    system, policy = case
     for R, S1, S2 in sorted(itertools.product(*(range(min(n, 2) + 1) for n in policy.levels)), key=sum):
         if policy.levels != (R, S1, S2):
             yield system, policy.replace(R=R, S1=S1, S2=S2)
@@ -32,7 +33,8 @@ def simpler(system: System, policy: Policy) -> Iterator[Case]:
                     yield changed, policy
 
 
-def cases_to_try(base: System, count: int, edge_cases: bool, seed: int) -> list[Case]:
+def cases_to_try(scenario: Scenario, count: int, edge_cases: bool, seed: int) -> list[Case]:
+    base = scenario.system
     rng, cases = np.random.default_rng(seed), list[Case]()
     if edge_cases:
         usual = Policy(2, 2, 2, 40, 50)

@@ -10,22 +10,21 @@ from analytic.plant.metrics import printed_refurbishing_cost, profit_of
 from modelling.errors import InputError
 from modelling.plant.metrics import COSTS, METRICS, STOCKS
 from modelling.plant.system import System
-from validation.claims.reference import Reference
-from validation.claims.subject import Slip
+from validation.claims.reference import Case, Reference
 
 _HOLDING = tuple(name for name in COSTS if name.startswith("holding"))
 _LOST_SALES = tuple(name for name in COSTS if name.startswith("lost"))
 _LEVELS = ("R", "S1", "S2")
 
 
-def in_money(reference: Reference) -> Iterator[Slip]:
-    s, right = reference.system.symbols, reference.values
+def in_money(reference: Reference) -> Iterator[tuple[str, dict[str, float]]]:
+    s, right = reference.result.system.symbols, reference.values
 
     def with_terms(**terms: float) -> dict[str, float]:
         return right | terms | {"profit": profit_of(right | terms)}
 
     if isinstance(reference.result, Evaluation):
-        misprinted = printed_refurbishing_cost(reference.system, reference.result.distributions)
+        misprinted = printed_refurbishing_cost(reference.result.system, reference.result.distributions)
         slip = "equation 2.5 as printed, which charges for refurbishing with no return"
         yield slip, with_terms(refurbishing_cost=misprinted)
     yield "disposed returns not paid for", with_terms(purchase_cost=s.p3 * right["returns_stored"])
@@ -33,10 +32,8 @@ def in_money(reference: Reference) -> Iterator[Slip]:
         costs = (getattr(s, h) * right[f"mean_{stock}"] for h, stock in zip(order, STOCKS, strict=True))
         slip = "holding costs on the wrong stocks: {} on returns, {} on stock 1, {} on stock 2".format(*order)
         yield slip, with_terms(**dict(zip(_HOLDING, costs, strict=True)))
-    groups = {METRICS[name].label.lower(): (name,) for name in COSTS} | {
-        "all holding": _HOLDING,
-        "all lost sales": _LOST_SALES,
-    }
+    groups: dict[str, tuple[str, ...]] = {METRICS[name].label.lower(): (name,) for name in COSTS}
+    groups |= {"all holding": _HOLDING, "all lost sales": _LOST_SALES}
     for label, names in groups.items():
         yield f"a cost term left out: {label}", with_terms(**dict.fromkeys(names, 0.0))
 
@@ -52,8 +49,8 @@ def _other_systems(system: System) -> dict[str, System]:
     return found
 
 
-def in_the_chain(reference: Reference) -> Iterator[Slip]:
-    system, policy = reference.system, reference.policy
+def in_the_chain(case: Case) -> Iterator[tuple[str, Case]]:
+    system, policy = case
     for slip, other in _other_systems(system).items():
         yield slip, (other, policy)
     for axes, step in itertools.product(((0,), (1,), (2,), (1, 2), (0, 1, 2)), (-1, 1)):

@@ -2,9 +2,8 @@
 
 import itertools
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from typing import Any
 
 from modelling.errors import FieldError, InputError
@@ -17,8 +16,8 @@ from modelling.plant.system import System
 from modelling.reading.printed_numbers import Figure
 from modelling.reading.text import fold_name
 from validation.claims.plant import cases, slips
-from validation.claims.reference import Reference
-from validation.claims.subject import Built, Case, Rounding, Settings, Slip, Subject
+from validation.claims.reference import Case, Reference
+from validation.claims.subject import Rounding, Settings, Subject
 
 _PRICE = KEY_OF_SYMBOL["p3"]
 _OWN_PRICE = "policy.p3"  # the sixth value of a `policy` cell
@@ -31,27 +30,21 @@ _ROLES = (
 )
 
 
-@dataclass(frozen=True)
 class PlantSubject(Subject):
     labels, decisions, required = LABELS, (*DECISIONS, _OWN_PRICE), DECISIONS
+    names = (*DECISIONS, *METRICS, *KEY_OF_SYMBOL, *KEYS)
+    keys = KEYS
     example = "R, S1, S2, p1, p2 and a claim such as profit"
-
-    @property
-    def names(self) -> Sequence[str]:
-        return [*DECISIONS, *METRICS, *KEY_OF_SYMBOL, *KEYS]
-
-    @property
-    def keys(self) -> Sequence[str]:
-        return KEYS
+    slips_in_values = staticmethod(slips.in_money)
+    slips_in_the_chain = staticmethod(slips.in_the_chain)
+    cases_to_try = staticmethod(cases.cases_to_try)
+    simpler = staticmethod(cases.simpler)
 
     def role(self, name: str) -> str | None:
         if re.search(r"(?i)\.distribution\.\w+$", name):
             with suppress(InputError):
                 return parameter_key(name)
         return "R" if fold_name(name) == "r" and name.isupper() else _ROLES.get(fold_name(name).replace(",", ""))
-
-    def short_name(self, role: str) -> str:
-        return LABELS.symbols.get(role, role)
 
     def describe(self, role: str) -> str:
         return f"{in_words(self.short_name(role))} {role}"
@@ -80,31 +73,28 @@ class PlantSubject(Subject):
         """In `tables.csv`, each verdict is about the printed ABC figures. Our own exact profit is checked too."""
         if not {"paper_abc_profit", "exact_at_paper_abc", "method_exact_profit"} <= set(names):
             return {}
-        found = {f"paper_abc_{name}": (name, "as printed") for name in (*DECISIONS, "profit")}
-        found |= {f"method_{name}": (name, "computed") for name in DECISIONS}
-        found |= {name: (name, "") for name in self.maxima.values()}
-        return found | {
-            "method_exact_profit": ("profit", "computed"),
-            "problem": ("@label", ""),
-            "example": ("@example", ""),
-        }
+        columns = {f"paper_abc_{name}": (name, "as printed") for name in (*DECISIONS, "profit")}
+        columns |= {f"method_{name}": (name, "computed") for name in DECISIONS}
+        columns["method_exact_profit"] = ("profit", "computed")
+        columns |= {name: (name, "") for name in self.maxima.values()}
+        return columns | {"problem": ("@label", ""), "example": ("@example", "")}
 
     def lacking(self, roles: set[str]) -> list[str]:
         return [symbol for symbol, key in KEY_OF_SYMBOL.items() if key not in roles and symbol not in _RANGES]
 
-    def built(self, base: Any, parameters: Settings) -> Built:
+    def built(self, base: Any, parameters: Settings) -> tuple[Any, Any]:
         changes = {parameter_key(key): value for key, value in parameters}
         if isinstance(base, Scenario):
-            return Built(base.system.replace(**changes), None, base.max_levels)
+            return base.system.replace(**changes), base.max_levels
         if base is not None:
             raise FieldError("@scenario", "is a model file, and the table's first scenario is not. Check them apart.")
         if absent := self.lacking(set(changes)):
             raise FieldError(KEY_OF_SYMBOL[absent[0]], "is missing, and no scenario gives it.")
-        return Built(System.from_symbols(**_RANGES | changes), None, None)
+        return System.from_symbols(**_RANGES | changes), None
 
-    def case(self, built: Built, decisions: Mapping[str, Figure], others: Mapping[str, Figure]) -> tuple[Any, Rounding]:
+    def case(self, system: Any, decisions: Mapping[str, Figure], others: Mapping[str, Figure]) -> tuple[Any, Rounding]:
         """Spreadsheets drop trailing zeros, so the finer price speaks for both, and whole prices count as exact."""
-        system, policy = built.system, Policy(*(decisions[name].value for name in self.decisions if name in decisions))
+        policy = Policy(*(decisions[name].value for name in self.decisions if name in decisions))
         check_demand(system, policy)
         if _PRICE in others and policy.p3 not in (None, system.returns.purchase_price):
             raise FieldError(_PRICE, f"differs from the policy's own p3, {policy.p3:g}.")
@@ -112,18 +102,18 @@ class PlantSubject(Subject):
         of_p3 = finest if policy.p3 is not None else 0.0
         if system.returns.slope and _PRICE in others:  # p3 is then a decision, and rounded like one
             of_p3 = others[_PRICE].rounding
-        return policy, tuple(
-            (name, own) for name, own in (("p1", finest), ("p2", finest), ("p3", of_p3)) if 0 < own < 0.5
-        )
+        steps = {"p1": finest, "p2": finest, "p3": of_p3}
+        return policy, tuple((name, step) for name, step in steps.items() if 0 < step < 0.5)
 
-    def notices(self, base: Any, changes: Mapping[str, Any], system: Any, policy: Any) -> str:
+    def notice(self, base: Any, changes: Mapping[str, Any], case: Case, line: int) -> str:
+        system, policy = case
         if policy.p3 is None:
             return ""
         of_scenario = base and system == base.system and base.is_overridden_by(policy)
         if not (of_scenario or policy.overrides(system, price_was_set=_PRICE in map(parameter_key, changes))):
             return ""
         return (
-            f"Each policy's own p3 is used: on line {{line}} that is {policy.p3:g}, and not the scenario's purchase "
+            f"Each policy's own p3 is used: on line {line} that is {policy.p3:g}, and not the scenario's purchase "
             f"price of {system.symbols.p3:g}."
         )
 
@@ -134,7 +124,7 @@ class PlantSubject(Subject):
         return given or MaxLevels(*(max(20, level + 5) for level in case[1].levels))
 
     def broken(self, reference: Reference, rounding: Rounding, maxima: Any) -> list[str]:
-        system, policy, slack = reference.system, reference.policy, dict(rounding)
+        (system, policy), slack = reference.case, dict(rounding)
         broken = broken_constraints(system, policy, slack.get("p1", 0), slack.get("p3", 0))
         return broken + [f"{name} ≤ {top}" for name, top in maxima if getattr(policy, name) > top]
 
@@ -156,18 +146,8 @@ class PlantSubject(Subject):
         revenue = policy.p1 * system.demand1.rate(policy.p1) + policy.p2 * system.demand2.rate(policy.p2)
         return None if system.seasons else float(revenue - s.r * (s.p3 + min(s.cd, 0)))
 
-    def slips(self, reference: Reference, *, in_the_chain: bool) -> Iterator[Slip]:
-        yield from slips.in_money(reference)
-        yield from slips.in_the_chain(reference) if in_the_chain else ()
-
     def seconds(self, case: Case) -> float:
         return super().seconds(case) if case[0].beyond_markov else 1e-3 + 1e-5 * count_states(case[1].levels)
-
-    def cases_to_try(self, base: Any, count: int, edge_cases: bool, seed: int) -> list[Case]:
-        return cases.cases_to_try(base.system, count, edge_cases, seed)
-
-    def simpler(self, case: Case) -> Iterator[Case]:
-        return cases.simpler(*case)
 
     def numbers(self, system: Any) -> dict[str, float]:
         return dict(system.symbols._asdict())
