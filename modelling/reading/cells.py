@@ -37,6 +37,10 @@ class Line(NamedTuple):
     number: int
     cells: list[Cell]
 
+    def cell(self, place: int) -> Cell:
+        """Empty if the line ends before that place."""
+        return self.cells[place] if place < len(self.cells) else ""
+
     @property
     def texts(self) -> list[str]:
         return [str(cell).strip() for cell in self.cells]

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from modelling.reading.headings import is_unit
 from modelling.reading.printed_numbers import without_marks
@@ -52,13 +52,10 @@ _PER = re.compile(rf"(?:/|\bper )\s*(?:unit of )?{_TIME}\b", re.IGNORECASE)
 _MULTIPLES = re.compile(r"000|thousand|million|\b[kM] ?[$€£]|[$€£] ?[kmM]\b|[x×] ?10")
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _SETTING = re.compile(r"([^\W\d][\w.{}]*)\s*=\s*[$€£]?([-−+]?[\d.]+(?:,\d+)?(?:e[-+]?\d+)?%?|[a-z]+\b)")
-_VARIANTS = (
-    ("@example", re.compile(r"(?i)\bexample ?([123])\b")),
-    ("work_in_process", re.compile(r"(?i)(?<![=] )(?<!=)\b(shared|reserved)\b")),
-)
 
 
-class Meaning(NamedTuple):
+@dataclass(eq=False)
+class Meaning:
     """A column has no role, one, or several if each cell holds several values.
 
     Attributes:
@@ -79,6 +76,10 @@ class Meaning(NamedTuple):
     settings: tuple[tuple[str, str], ...] = ()
 
     @property
+    def role(self) -> str:
+        return self.roles[0] if self.roles else ""
+
+    @property
     def is_in_multiples(self) -> bool:
         return bool(_MULTIPLES.search(self.unit))
 
@@ -87,20 +88,20 @@ class Meaning(NamedTuple):
         return any(map(_METHODS.fullmatch, self.method.split()))
 
 
-def role_of(name: str, subject: Subject) -> str | None:
-    """The role for a name by itself. Those that are not the model's own begin with @."""
+def role_of(name: str, subject: Subject) -> str:
+    """The role for a name by itself, if any. Those that are not the model's own begin with @."""
     name = re.sub(r"[\\{}$]", "", name[:200]).strip("*:\u200b ")
-    return (subject.role(name) or _OTHER_ROLES.get(fold_name(name))) if name else None
+    return name and (subject.role(name) or _OTHER_ROLES.get(fold_name(name), ""))
 
 
 def settings_in(text: str, subject: Subject) -> Iterator[tuple[str, str, re.Match[str]]]:
     """Each `NAME = VALUE` that names a parameter or a decision, as its role, its value and where it stands."""
-    for found in _SETTING.finditer(text[:5000]):
-        words = [*re.findall(r"\S+", text[: found.start()])[-3:], found[1]]
+    for match in _SETTING.finditer(text[:5000]):
+        words = [*text[: match.start()].split()[-3:], match[1]]
         roles = (role_of(" ".join(words[first:]), subject) for first in range(len(words)))
-        role = next((own for own in roles if own and (subject.is_parameter(own) or own in subject.decisions)), None)
-        if role and (not found[2].isalpha() or subject.takes_words(role)):
-            yield role, found[2].rstrip("."), found
+        role = next(filter(subject.is_input, roles), None)
+        if role and (not match[2].isalpha() or subject.takes_words(role)):
+            yield role, match[2].rstrip("."), match
 
 
 def meaning_of(parts: Sequence[str], subject: Subject) -> Meaning:
@@ -108,94 +109,87 @@ def meaning_of(parts: Sequence[str], subject: Subject) -> Meaning:
     if len(parts) == 1 and (role := role_of(parts[0], subject)):
         return Meaning((role,), is_starred="*" in parts[0])
     settings, texts = [], []
-    for part in parts:
-        for role, words in _VARIANTS if subject.required else ():
-            settings += [(role, value.lower()) for value in words.findall(part[:200])]
-            part = words.sub("", part[:200])
-        found = list(settings_in(part[:200], subject))
-        settings += [(role, value) for role, value, _ in found]
-        texts.append(_SETTING.sub("", part[:200]) if found else part[:200])
-    if len(texts) > 1 and (role := subject.role(" ".join(texts)) or subject.role(" ".join(texts[::-1]))):
-        return Meaning((role,), settings=tuple(settings))
+    for text in (part[:200] for part in parts):
+        for role, pattern in subject.variants.items():
+            settings += [(role, value.lower()) for value in pattern.findall(text)]
+            text = pattern.sub("", text)
+        assigned = [(role, value) for role, value, _ in settings_in(text, subject)]
+        settings += assigned
+        texts.append(_SETTING.sub("", text) if assigned else text)
+    if len(texts) > 1 and (joint := subject.role(" ".join(texts)) or subject.role(" ".join(texts[::-1]))):
+        return Meaning((joint,), settings=tuple(settings))
     named = [_named(text, subject) for text in texts]
-    ranks = [(bool(own) and not own[0].startswith("@"), bool(own), n) for n, (own, *_) in enumerate(named)]
-    roles, beside, around = named[own := max(ranks)[2]] if named else ((), "", [])
-    others = [text for n, text in enumerate(texts) if n != own and not (named[n][0] and not any(named[n][1:]))]
-    others += ["max"] * any(own == ("@maxima",) != roles for own, *_ in named)
-    around = [*around, *(piece for text in others for piece in (_BRACKETS.sub("", text), *_BRACKETS.findall(text)))]
-    return _qualified(roles, beside, around, subject)._replace(settings=tuple(settings))
+    ranks = [(bool(roles) and not roles[0].startswith("@"), bool(roles), n) for n, (roles, *_) in enumerate(named)]
+    chosen = max(ranks)[2] if ranks else None
+    roles, beside, around = ((), "", []) if chosen is None else named[chosen]
+    for n, (text, (its_roles, *its_words)) in enumerate(zip(texts, named, strict=True)):
+        if n != chosen and (any(its_words) or not its_roles):
+            around += [_BRACKETS.sub("", text), *_BRACKETS.findall(text)]
+    if any(its_roles == ("@maxima",) != roles for its_roles, *_ in named):
+        around.append("max")
+    return _qualified(Meaning(roles, settings=tuple(settings)), beside, around, subject)
 
 
 def _named(text: str, subject: Subject) -> tuple[tuple[str, ...], str, list[str]]:
-    """The roles that a text names, the words beside the name, and the words in brackets."""
-    stars = ["*"] * bool(re.search(r"[*∗]", text))
-    text = (
-        without_marks(re.sub(r"\^?[*∗]", "", text))
-        if not re.fullmatch(r"E ?[(\[].*[)\]]", text)
-        else text[1:].strip(" ([])")
-    )
-    brackets, rest = _BRACKETS.findall(text), _BRACKETS.sub(" ", text).strip()
-    for listed in (*brackets, rest):
+    """The roles that a text names, the words beside the name, and those in brackets. A star counts as one of these."""
+    stars = ["*"] if re.search(r"[*∗]", text) else []
+    is_expectation = re.fullmatch(r"E ?[(\[].*[)\]]", text)
+    text = text[1:].strip(" ([])") if is_expectation else without_marks(re.sub(r"\^?[*∗]", "", text))
+    around, rest = _BRACKETS.findall(text) + stars, _BRACKETS.sub(" ", text).strip()
+    for listed in (*around, rest):
         roles = tuple(subject.role(re.sub(r"[\\{}$^]", "", name).strip()) or "" for name in re.split(r"[,;]", listed))
-        if len(roles) > 1 and all(roles) and not any(role in subject.labels.metrics for role in roles):
-            return roles, "", [*(other for other in (*brackets, rest) if other != listed), *stars]
-    if len(slashed := tuple(subject.role(name.strip()) or "" for name in rest.split("/"))) > 1 and set(slashed) <= set(
-        subject.decisions
-    ):
-        return slashed, "", [*brackets, *stars]
+        if len(roles) > 1 and all(roles) and not any(map(subject.is_claim, roles)):
+            return roles, "", [other for other in (*around, rest) if other != listed]
+    slashed = tuple(subject.role(name.strip()) or "" for name in rest.split("/"))
+    if len(slashed) > 1 and set(slashed) <= set(subject.decisions):
+        return slashed, "", around
     outer = role_of(rest, subject)
-    for inner in (inner for inner in brackets if not (rest and is_unit(inner))):
+    for inner in (inner for inner in around if not (rest and is_unit(inner))):
         role = subject.role(inner.strip())
         if role and (not outer or set(rest.lower().split()) <= _own_words(role, subject)):
-            return (role,), rest, [*(other for other in brackets if other != inner), *stars]
+            return (role,), rest, [other for other in around if other != inner]
     if outer:
-        return (outer,), "", [*brackets, *stars]
-    brackets += _PER.findall(rest)
+        return (outer,), "", around
+    around += _PER.findall(rest)
     words = [word for word in re.split(r"[\s_,:]+|(?<=\w)-(?=[^\W\d])", _PER.sub(" ", rest)) if word][:12]
     spans = [(start, start + size) for size in range(len(words), 0, -1) for start in range(len(words) - size + 1)]
     for find in (subject.role, lambda name: role_of(name, subject)):
         for start, end in spans:
             if role := find(" ".join(words[start:end])):
-                return (role,), " ".join([*words[:start], *words[end:]]), [*brackets, *stars]
-    return (), " ".join(words), [*brackets, *stars]
+                return (role,), " ".join([*words[:start], *words[end:]]), around
+    return (), " ".join(words), around
 
 
 def _own_words(role: str, subject: Subject) -> set[str]:
     """Those that describe a parameter or a decision, and so add nothing to its name."""
-    is_input = role in subject.decisions or subject.is_parameter(role)
-    return set(re.findall(r"\w+", subject.describe(role).lower().replace("_", " "))) if is_input else set()
+    return set(re.findall(r"[^\W_]+", subject.describe(role).lower())) if subject.is_input(role) else set()
 
 
-def _qualified(roles: tuple[str, ...], beside: str, around: list[str], subject: Subject) -> Meaning:
+def _qualified(meaning: Meaning, beside: str, around: list[str], subject: Subject) -> Meaning:
     """Sort the other words of a header into units, statistics and methods."""
-    own_words = _own_words(roles[0], subject) if roles else set()
-    is_rate = "rate" in own_words
-    units = [
-        text.strip() for text in around if is_unit(text.strip()) or _MULTIPLES.search(text) or _PER.fullmatch(text)
-    ]
-    meaning, others = Meaning(roles, unit=" ".join(units)), {True: list[str](), False: list[str]()}
+    roles, own_words = meaning.roles, _own_words(meaning.role, subject)
+    units = [t.strip() for t in around if is_unit(t.strip()) or _MULTIPLES.search(t) or _PER.fullmatch(t)]
+    meaning.unit = " ".join(units)
     for text in (beside, *(text for text in around if text.strip() not in units)):
+        may_be_inverse = "rate" in own_words and re.search(r"(?i)mean|average|duration", text)
         for word in re.findall(r"\d\d ?%|\+/-|[^\s_,;:%$€£()-]+|%", _PER.sub(" ", text)):
-            if is_rate and re.fullmatch(r"(?i)time|duration", word) and re.search(r"(?i)mean|average|duration", text):
-                meaning = meaning._replace(doubt="mean time")
+            if may_be_inverse and re.fullmatch(r"(?i)time|duration", word):
+                meaning.doubt = "mean time"
             elif part := next((name for name, ends in _ENDS.items() if ends.fullmatch(word)), None):
-                meaning = meaning._replace(part=part)
+                meaning.part = part
             elif _INTERVAL.fullmatch(word):
-                meaning = meaning._replace(part=meaning.part or "both")
+                meaning.part = meaning.part or "both"
             elif _STARRED.fullmatch(word):
-                meaning = meaning._replace(is_starred=True)
+                meaning.is_starred = True
             elif _MAXIMUM.fullmatch(word) and set(roles) <= subject.maxima.keys() | {"@policy"}:
-                meaning = meaning._replace(roles=tuple(subject.maxima.get(own, "@maxima") for own in roles))
+                meaning.roles = tuple(subject.maxima.get(role, "@maxima") for role in roles)
             elif word == "%":
-                meaning = meaning._replace(unit="%")
+                meaning.unit = "%"
             elif word.lower() in own_words:
                 continue
-            elif (
-                _NOT_THE_VALUE.fullmatch(word)
-                or _MAXIMUM.fullmatch(word)
-                or word.lower() == "time" == text.strip().lower()
-            ):
-                meaning = meaning._replace(doubt=meaning.doubt or word)
+            elif _NOT_THE_VALUE.fullmatch(word) or _MAXIMUM.fullmatch(word) or text.strip().lower() == "time":
+                meaning.doubt = meaning.doubt or word
             elif not (_FILLER.fullmatch(word.replace(" ", "")) or is_unit(word)):
-                others[text is beside].append(word.lower())
-    return meaning._replace(method=" ".join([*others[True], *others[False]]), is_sure=not others[True])
+                meaning.method = f"{meaning.method} {word.lower()}".lstrip()
+                meaning.is_sure &= text is not beside
+    return meaning

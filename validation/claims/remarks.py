@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -30,42 +31,44 @@ class Remarks(NamedTuple):
 
 def remarks_in(lines: Sequence[Line], subject: Subject) -> Remarks:
     """A role that is given two different values is unclear."""
-    found: dict[str, list[tuple[Cell, int]]] = {}
+    values: dict[str, list[tuple[Cell, int]]] = defaultdict(list)
     unclear, unknown, examples = [], [], set()
     for line, below in itertools.zip_longest(lines, lines[1:]):
         text = " ".join(line.distinct)[:5000]
-        pairs, settings = dict(_pairs(line, below, subject)), list(settings_in(text, subject))
-        for role, value, place in settings:
-            before = text[: place.start()].rstrip()
-            if not (_SAYS_MORE.match(text[place.end() :]) or re.search(r"(?:[=+/Δ∆*]|\w[-−])$", before)):
-                found.setdefault(role, []).append((value, line.number))
-                pairs.setdefault(role, value)
-        for role, cell in pairs.items():
-            found.setdefault(role, []).append((cell, line.number))
-        named = {role_of(word, subject) for word in re.findall(r"[^\W\d][\w.]*\w", text)} | {s[0] for s in settings}
+        settings = list(settings_in(text, subject))
+        given: list[tuple[str, Cell]] = [(role, value) for role, value, place in settings if _stands_alone(place)]
+        given += dict(_pairs(line, below, subject)).items()
+        for role, value in given:
+            values[role].append((value, line.number))
         if re.search(r"(?<![\w.])\d", re.sub(r"(?i)(table|example|section|figure)\s*[\d.]+", "", text)):
-            unclear += [(line.number, r) for r in sorted(map(str, named - {None, *pairs})) if subject.is_parameter(r)]
+            named = {role_of(word, subject) for word in re.findall(r"[^\W\d][\w.]*\w", text)} | {s[0] for s in settings}
+            unclear += [(line.number, r) for r in sorted(named - dict(given).keys()) if subject.is_parameter(r)]
         starts = {place.start() for *_, place in settings}
-        others = (own[0].rstrip(".,") for own in _ANY_SETTING.finditer(text) if own.start() not in starts)
-        unknown += [(line.number, own) for own in others if not role_of(own.partition("=")[0], subject)]
+        others = (match[0].rstrip(".,") for match in _ANY_SETTING.finditer(text) if match.start() not in starts)
+        unknown += [(line.number, words) for words in others if not role_of(words.partition("=")[0], subject)]
         examples |= set(_EXAMPLE.findall(text))
-    clear = {role: own[0] for role, own in found.items() if len({str(value) for value, _ in own}) == 1}
-    unclear += [(own[-1][1], role) for role, own in found.items() if role not in clear]
+    clear = {role: said[0] for role, said in values.items() if len({str(value) for value, _ in said}) == 1}
+    unclear += [(said[-1][1], role) for role, said in values.items() if role not in clear]
     return Remarks(clear, unclear, unknown, f"example{examples.pop()}" if len(examples) == 1 else "")
+
+
+def _stands_alone(setting: re.Match[str]) -> bool:
+    """Unlike the `c1 = 7` in `c1 = 7, 9` or in `c3-c1 = 7`."""
+    before, after = setting.string[: setting.start()].rstrip(), setting.string[setting.end() :]
+    return not (_SAYS_MORE.match(after) or re.search(r"(?:[=+/Δ∆*]|\w[-−])$", before))
 
 
 def _pairs(line: Line, below: Line | None, subject: Subject) -> Iterator[tuple[str, Cell]]:
     """A name in one cell, with its value in the next cell or in the one below."""
     filled = [(n, cell) for n, cell in enumerate(line.cells) if str(cell).strip(" =:")]
     for (n, cell), following in itertools.zip_longest(filled, filled[1:]):
-        meaning = (
-            meaning_of([cell.strip(" =:")], subject) if type(cell) is str and "=" not in cell.strip(" =") else None
-        )
-        if not meaning or len(meaning.roles) != 1 or meaning.doubt or meaning.part or not meaning.is_sure:
+        if type(cell) is not str or "=" in cell.strip(" ="):
             continue
-        if not (subject.is_parameter(role := meaning.roles[0]) or role in subject.decisions) or meaning.unit == "%":
+        meaning = meaning_of([cell.strip(" =:")], subject)
+        is_plain = len(meaning.roles) == 1 and meaning.is_sure and not (meaning.doubt or meaning.part)
+        if not is_plain or not subject.is_input(role := meaning.role) or meaning.unit == "%":
             continue
-        under = below.cells[n] if below and n < len(below.cells) and not line.has_numbers else ""
+        under = below.cell(n) if below and not line.has_numbers else ""
         for value in (following[1] if following else "", under):
             is_word = subject.takes_words(role) and str(value).strip() and not role_of(str(value), subject)
             if looks_numeric(value) or isinstance(value, Unreadable) or is_word:

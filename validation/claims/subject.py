@@ -1,5 +1,6 @@
 """What checking needs to know about a kind of model: its names, how a row makes a case, and its usual slips."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
@@ -23,6 +24,7 @@ class Subject(ABC):
         names: Those that a user would write for its decisions, parameters and metrics.
         keys: The dotted keys that a column could set, such as `desk.servers`.
         example: The headers of a table that would do.
+        variants: For each role whose value a header can give with no `=`, as in `Example 2`, the pattern of that.
     """
 
     labels: Labels
@@ -31,6 +33,7 @@ class Subject(ABC):
     names: Sequence[str]
     keys: Sequence[str]
     example: str
+    variants: Mapping[str, re.Pattern[str]] = {}
 
     @cached_property
     def maxima(self) -> dict[str, str]:

@@ -28,6 +28,10 @@ _ROLES = (
     | {fold_name(symbol): key for symbol, key in KEY_OF_SYMBOL.items()}
     | {"returnrate": "returns.rate", "purchaseprice": _PRICE, _OWN_PRICE: _OWN_PRICE}
 )
+_VARIANTS = {
+    "@example": re.compile(r"(?i)\bexample ?([123])\b"),
+    "work_in_process": re.compile(r"(?i)(?<![=] )(?<!=)\b(shared|reserved)\b"),
+}
 
 
 class PlantSubject(Subject):
@@ -35,6 +39,7 @@ class PlantSubject(Subject):
     names = (*DECISIONS, *METRICS, *KEY_OF_SYMBOL, *KEYS)
     keys = KEYS
     example = "R, S1, S2, p1, p2 and a claim such as profit"
+    variants = _VARIANTS
     slips_in_values = staticmethod(slips.in_money)
     slips_in_the_chain = staticmethod(slips.in_the_chain)
     cases_to_try = staticmethod(cases.cases_to_try)
