@@ -8,6 +8,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from modelling.errors import FieldError, InputError, did_you_mean
@@ -21,6 +22,7 @@ MAX_ROWS = 200_000
 _SEARCHED = 2_000_000  # characters, in which a header is looked for
 # Lines such as 2024-03-04,7 and 2024-03-04 08:30:00,26, where the comma starts no fraction of a second.
 _COMMA_AFTER_STAMP = re.compile(r"(?:\d+[-/.]\d+[-/.]\d+(?:[ T]\d+:\d\d(?::00)?)?,\d+(?:\n|$))+")
+_ON_SHEETS = "tables on the sheets"
 STANDARD_INPUT = "standard input"
 CLEAR = 100  # a score from which a row is surely the header
 
@@ -79,22 +81,15 @@ class Source:
         max_bytes = max_bytes or MAX_BYTES
         if isinstance(given, Mapping):
             return cls(given["name"], base64.b64decode(given["content"]), dict(given["scenarios"]))
-        if given == "-":
-            return cls(STANDARD_INPUT, read_input(max_bytes))
-        path = user_path(given)
+        name = STANDARD_INPUT if given == "-" else str(user_path(given))
         try:
-            return cls(str(path), read_bytes(path, max_bytes))
+            return cls(name, read_input(max_bytes) if given == "-" else read_bytes(Path(name), max_bytes))
         except InputError as error:
-            raise InputError(f"{path}: {error}") from None
+            raise InputError(f"{name}: {error}") from None
 
     def to_dict(self) -> dict[str, Any]:
-        digest = hashlib.sha256(self.data).hexdigest()[:12]
-        return {
-            "name": self.name,
-            "checksum": digest,
-            "content": base64.b64encode(self.data).decode(),
-            "scenarios": self.scenarios,
-        }
+        checksum, content = hashlib.sha256(self.data).hexdigest()[:12], base64.b64encode(self.data).decode()
+        return {"name": self.name, "checksum": checksum, "content": content, "scenarios": self.scenarios}
 
 
 class _Found(NamedTuple):
@@ -110,13 +105,13 @@ class _Found(NamedTuple):
 def read_sheet(data: bytes, wanted: Wanted) -> Sheet:
     """Find the table in a file. Its header is the row, or else the column, to which the score gives the most points."""
     if workbooks.is_workbook(data):
-        found = _chosen(grids := workbooks.grids_of(data), wanted, "sheets")
+        found = _chosen(grids := workbooks.grids_of(data), wanted, _ON_SHEETS)
         return _sheet(found, wanted, _of_other_sheets(found.grid.name, [grid.name for grid in grids]))
     if data.startswith(b"%PDF"):
         raise InputError("is a PDF file. Copy the table's text from it into a text file, and give that.")
     text, doubts = decode_text(data, wanted.encoding, lenient=True), () if wanted.encoding else encoding_doubt(data)
     if latex.is_latex(text):
-        return _sheet(_chosen(latex.grids_of(text), wanted, "tables"), wanted, doubts)
+        return _sheet(_chosen(latex.grids_of(text), wanted, "the tables"), wanted, doubts)
     if wanted.sheet is not None:
         raise InputError("has only one table, so leave out --sheet.")
     grids = [Grid("", delimited.lines_of(text[:_SEARCHED], mark), mark) for mark in delimited.SEPARATORS]
@@ -124,9 +119,8 @@ def read_sheet(data: bytes, wanted: Wanted) -> Sheet:
     searched = (_search(grid, wanted.score) for grid in grids)
     found = max(searched, key=lambda own: (own.points // CLEAR, _is_even(own), own.points))
     if found.points and found.grid.separator != " ":
-        lines = delimited.lines_of(
-            text, found.grid.separator, 1 if found.is_transposed else found.first[found.place].number
-        )
+        strict_from = 1 if found.is_transposed else found.first[found.place].number
+        lines = delimited.lines_of(text, found.grid.separator, strict_from)
         found = _search(found.grid._replace(lines=lines), wanted.score)
     return _sheet(found, wanted, doubts, text)
 
@@ -141,19 +135,18 @@ def _of_other_sheets(name: str, names: list[str]) -> tuple[str, ...]:
 def read_rows(data: bytes, wanted: Wanted) -> list[Line]:
     """The rows of a file that has no header. In text, commas part the cells only if they cannot be decimal marks."""
     if workbooks.is_workbook(data):
-        found = _chosen(workbooks.grids_of(data), wanted._replace(score=lambda cells: int(any(cells))), "sheets")
+        found = _chosen(workbooks.grids_of(data), wanted._replace(score=lambda cells: int(any(cells))), _ON_SHEETS)
         return [line for line in (*found.first, *found.grid.lines) if not line.is_rule]
     text = re.sub(r"(?m)^ *\[\d+\] +", "", decode_text(data, wanted.encoding, lenient=True))  # R numbers its lines
     sample = text[:20_000].strip()
     has_commas = "," in sample and not re.fullmatch(r"(?:\s*(?:[^,.\s]*\d,\d[^,.\s]*|[^,\s]+)(?=\s|$))*", sample)
     has_commas |= bool(_COMMA_AFTER_STAMP.fullmatch(sample.rpartition("\n")[0]))
-    mark = next(
-        (mark for mark in ";\t" if mark in sample),
-        "," if has_commas and not re.search(r"(?i)[a-z] \d\d?, \d{4}", sample) else "",
-    )
+    has_commas &= not re.search(r"(?i)[a-z] \d\d?, \d{4}", sample)  # a date, such as March 4, 2024
+    mark = next((mark for mark in ";\t" if mark in sample), "," if has_commas else "")
+    text = text.strip().strip("[]")
     if mark or not re.search(r"(?m)^[\[(]?(?:[-+\d.,e>]+ +)+[-+\d.,e>]+[\])]?$", sample):
-        return [line for line in delimited.lines_of(text.strip().strip("[]"), mark or "\t", 1) if line.cells]
-    return [Line(n, [*row.split()]) for n, row in enumerate(text.strip().strip("[]").split("\n"), start=1)]
+        return [line for line in delimited.lines_of(text, mark or "\t", 1) if line.cells]
+    return [Line(n, [*row.split()]) for n, row in enumerate(text.split("\n"), start=1)]
 
 
 def _is_even(found: _Found) -> bool:
@@ -188,16 +181,12 @@ def _chosen(grids: list[Grid], wanted: Wanted, nouns: str) -> _Found:
         if not named:
             raise FieldError("sheet", f"'{name}' is not in this file. {did_you_mean(name, (g.name for g in grids))}")
         grids = named[:1]
-    found = [own for grid in grids if (own := _search(grid, wanted.score)).points]
-    found = [own for own in found if own.points >= CLEAR] or found
-    if len(found) > 1:
-        names = ", ".join(own.grid.name for own in found)
-        raise InputError(
-            f"has tables on the sheets {names}. Choose one with --sheet."
-            if nouns == "sheets"
-            else f"has the tables {names}. Choose one with --sheet NUMBER."
-        )
-    return found[0] if found else _Found(0, 0, False, [], Grid("", []))
+    tables = [table for grid in grids if (table := _search(grid, wanted.score)).points]
+    tables = [table for table in tables if table.points >= CLEAR] or tables
+    if len(tables) > 1:
+        names = ", ".join(table.grid.name for table in tables)
+        raise InputError(f"has {nouns} {names}. Choose one with --sheet, by its name or its number.")
+    return tables[0] if tables else _Found(0, 0, False, [], Grid("", []))
 
 
 def _sheet(found: _Found, wanted: Wanted, warnings: tuple[str, ...] = (), text: str = "") -> Sheet:
@@ -207,7 +196,7 @@ def _sheet(found: _Found, wanted: Wanted, warnings: tuple[str, ...] = (), text: 
     lines = [*found.first, *itertools.islice((line for line in found.grid.lines if any(line.cells)), most + 1)]
     above = list(found.grid.caption)
     if found.is_transposed:
-        width = max(len(line.cells) for line in lines if line.has_numbers) if any(n.has_numbers for n in lines) else 0
+        width = max((len(line.cells) for line in lines if line.has_numbers), default=0)
         is_prose = [
             len(line.distinct) == 1 and not wanted.score(line.distinct) and not wanted.is_name(line.distinct[0])
             for line in lines
@@ -244,19 +233,18 @@ def _matched(
         return heading, body
     names, usual = main.texts, Counter(len(line.cells) for line in rows).most_common(1)[0][0]
     written = text.split("\n") if separator == " " else text.split("\n", rows[-1].number)
+    top = written[main.number - 1]
     if separator == " ":
         usual = usual if usual == len(names) else Counter(map(aligned.width_of, rows)).most_common(1)[0][0]
         names = aligned.joined_header(names, usual, wanted.is_name) if usual < len(names) else names
         body = [line for line in body if line.texts != main.texts]
-    if usual == len(names) + 1 and _has_row_names(rows, written, separator, written[main.number - 1]):
+    if usual == len(names) + 1 and _has_row_names(rows, written, separator, top):
         names = ["", *names]
     if separator == " ":
-        top = written[main.number - 1]
-        body = [
-            n if len(n.cells) == len(names) else aligned.fitted(n, written[n.number - 1], top, len(names)) for n in body
-        ]
+        body = [aligned.fitted(line, written[line.number - 1], top, len(names)) for line in body]
     if names != main.texts:
-        heading = Heading([Line(main.number, [*names])], Line(main.number, [*names]))
+        main = Line(main.number, [*names])
+        heading = Heading([main], main)
     return heading, body
 
 

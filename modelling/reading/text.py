@@ -34,27 +34,23 @@ def user_path(given: str | os.PathLike[str]) -> Path:
 def read_bytes(path: Path, max_bytes: int) -> bytes:
     try:
         with path.open("rb") as file:
-            data = file.read(max_bytes + 1)
+            return _unpacked(file.read(max_bytes + 1), max_bytes)
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}.") from None
-    if len(data) > max_bytes:
-        raise InputError(f"is larger than the limit of {max_bytes:,} bytes.")
-    return _unpacked(data, max_bytes)
 
 
 def read_input(max_bytes: int) -> bytes:
     """All of standard input."""
     if sys.stdin is None:
-        raise InputError("There is no standard input to read. Give a file.")
+        raise InputError("there is none to read. Give a file.")
     stream = getattr(sys.stdin, "buffer", None)
-    data: bytes = stream.read(max_bytes + 1) if stream else sys.stdin.read(max_bytes + 1).encode()
-    if len(data) > max_bytes:
-        raise InputError(f"Standard input is larger than the limit of {max_bytes:,} bytes.")
-    return _unpacked(data, max_bytes)
+    return _unpacked(stream.read(max_bytes + 1) if stream else sys.stdin.read(max_bytes + 1).encode(), max_bytes)
 
 
 def _unpacked(data: bytes, max_bytes: int) -> bytes:
-    """What a .gz, .bz2 or .xz file holds. Any other is returned as it is."""
+    """What a .gz, .bz2 or .xz file holds. Any other is returned as it is, unless it is too large."""
+    if len(data) > max_bytes:
+        raise InputError(f"is larger than the limit of {max_bytes:,} bytes.")
     module = next((module for module, start in _PACKED.items() if re.match(start, data)), None)
     if module is None:
         return data
@@ -76,9 +72,8 @@ def decode_text(data: bytes, encoding: str | None = None, *, lenient: bool = Fal
     try:
         text = data.decode(encoding) if encoding else _decode(data, "replace" if lenient else "strict")
     except LookupError:
-        raise FieldError(
-            "encoding", f"'{encoding}' is not known. Examples are cp1250, cp1251, gbk and shift_jis."
-        ) from None
+        cause = f"'{encoding}' is not known. Examples are cp1250, cp1251, gbk and shift_jis."
+        raise FieldError("encoding", cause) from None
     except ValueError:
         text = "\0"
     if "\0" in text:
@@ -101,12 +96,10 @@ def encoding_doubt(data: bytes, used: str | None = None) -> tuple[str, ...]:
         r"\w*(?:[À-ÿ]{3}|[\ufffd¢-¯³¶-¾ŒŸ][^\W\d]|[^\W\d][\ufffd¢-¨¬¯³¹¼-¿]\w|\ufffd|[ƒ‚„ˆ‰])\w*",
         _decode(data[:1_000_000], "replace") if used is None else used,
     )
+    if not odd:
+        return ()
     advice = "If that is garbled, give the file's own, such as --encoding cp1251."
-    return (
-        (f"The file is not UTF-8, so it was read as Windows-1252, which gives '{odd[0][:30]}'. {advice}",)
-        if odd
-        else ()
-    )
+    return (f"The file is not UTF-8, so it was read as Windows-1252, which gives '{odd[0][:30]}'. {advice}",)
 
 
 def _decode(data: bytes, errors: str) -> str:

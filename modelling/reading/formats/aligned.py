@@ -47,6 +47,8 @@ def joined_header(words: list[str], wanted: int, is_name: Callable[[str], bool])
 def fitted(line: Line, text: str, header_text: str, wanted: int) -> Line:
     """The row with `wanted` cells, if that can be done without guessing. `text` is the row as it was written."""
     cells, extra = line.cells, len(line.cells) - wanted
+    if not extra:
+        return line
     if extra > 0 and not any(map(looks_numeric, cells[: extra + 1])):  # a label of several words
         return Line(line.number, [" ".join(map(str, cells[: extra + 1])), *cells[extra + 1 :]])
     own = _matches(text, wide=True)

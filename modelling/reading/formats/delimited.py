@@ -19,10 +19,8 @@ def lines_of(text: str, separator: str, strict_from: int | None = None) -> Itera
     """
     source, first = io.StringIO(text), (strict_from or 1) - 1
     for number, above in enumerate(itertools.islice(source, first), start=1):
-        yield Line(
-            number,
-            _rejoined(next(csv.reader([above[:100_000]], delimiter=separator, skipinitialspace=True)), separator),
-        )
+        cells = next(csv.reader([above[:100_000]], delimiter=separator, skipinitialspace=True))
+        yield Line(number, _rejoined(cells, separator))
     reader, start = csv.reader(source, delimiter=separator, skipinitialspace=True), first + 1
     has_brackets = "(" in text or "[" in text
     try:

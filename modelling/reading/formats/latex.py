@@ -102,9 +102,8 @@ def _split(text: str, at: int) -> Iterator[tuple[list[str], int]]:
             if is_last:
                 return
         depth += (word == "{" or word.startswith(r"\begin{")) - (word == "}" or word.startswith(r"\end{"))
-    raise InputError(
-        f"line {text.count(chr(10), 0, began) + 1}: this table never ends. Is a brace opened and not closed?"
-    )
+    number = text.count("\n", 0, began) + 1
+    raise InputError(f"line {number}: this table never ends. Is a brace opened and not closed?")
 
 
 @cache

@@ -6,7 +6,7 @@ import itertools
 import re
 import warnings
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any
 
@@ -32,13 +32,12 @@ def is_workbook(data: bytes) -> bool:
 def grids_of(data: bytes) -> list[Grid]:
     """A grid for each sheet. Its lines are read when they are first asked for."""
     if not data.startswith(b"PK"):
-        return list(_explained(lambda: _from_xls(data), ".xls workbook, or has a password"))
-    return list(_explained(lambda: _from_zip(data), ".xlsx or .ods workbook"))
+        return list(_explained(_from_xls(data), ".xls workbook, or has a password"))
+    return list(_explained(_from_zip(data), ".xlsx or .ods workbook"))
 
 
-def _explained(read: Callable[[], Iterator[Any]], kind: str) -> Iterator[Any]:
+def _explained(items: Iterator[Any], kind: str) -> Iterator[Any]:
     try:
-        items = read()
         while True:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # about styles and extensions, which do not matter here
@@ -64,11 +63,9 @@ def _from_zip(data: bytes) -> Iterator[Grid]:
     book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
     book._date_formats = set()  # or else openpyxl would turn a duration of 26 hours into a date in 1900
     # A program that cannot work out formulas saves 0 for each, and asks for them to be worked out on opening.
-    is_stale = (
-        b'fullCalcOnLoad="1"' in archive.read("xl/workbook.xml") if "xl/workbook.xml" in archive.namelist() else False
-    )
+    is_stale = "xl/workbook.xml" in archive.namelist() and b'fullCalcOnLoad="1"' in archive.read("xl/workbook.xml")
     for sheet in book.worksheets:
-        yield Grid(sheet.title, _explained(lambda own=sheet: _xlsx_lines(own, is_stale=is_stale), ".xlsx workbook"))  # type: ignore[misc]
+        yield Grid(sheet.title, _explained(_xlsx_lines(sheet, is_stale=is_stale), ".xlsx workbook"))
 
 
 def _xlsx_lines(sheet: Any, *, is_stale: bool) -> Iterator[Line]:
@@ -157,9 +154,8 @@ def _from_ods(content: bytes) -> Iterator[Grid]:
 
     if b"<!ENTITY" in content:
         raise InputError("defines XML entities, which no spreadsheet does. Save it again, or as CSV.")
-    for table in Element.from_tag(re.sub(r"^\s*<\?xml[^>]*>", "", content.decode("utf-8-sig"))).get_elements(
-        "//table:table"
-    ):
+    document = Element.from_tag(re.sub(r"^\s*<\?xml[^>]*>", "", content.decode("utf-8-sig")))
+    for table in document.get_elements("//table:table"):
         lines, merged, blank = list[Line](), list[tuple[int, int, int, int]](), 0
         for row in table.get_elements("descendant::table:table-row"):
             cells, spans = _ods_row(row)
