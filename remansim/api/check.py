@@ -65,9 +65,8 @@ def check(
         replications=None if replications is None else whole("replications", replications, 2, 100_000),
     )
     source = Source.read(file)
-    table = read_claims(
-        source, Reading(case, changes, dict(columns or {}), sheet, decimal, encoding, ignored, tests.optimum)
-    )
+    reading = Reading(case, changes, dict(columns or {}), sheet, decimal, encoding, ignored, tests.optimum)
+    table = read_claims(source, reading)
     if not case and table.subject.required:
         case_from("example1").system.replace(**changes)
     tests = replace(tests, max_levels=None if max_levels is None else table.subject.read_maxima(max_levels))
@@ -76,7 +75,7 @@ def check(
         "file": source.to_dict() if options.get("out") is not None else None,
         "scenario": case.to_dict() if case else None,
         "changes": changes,
-        "columns": dict(columns or {}),
+        "columns": reading.columns,
         "sheet": sheet,
         "decimal": decimal,
         "tolerance": margin,

@@ -1,6 +1,5 @@
 """The page of `check`: the verdicts on a table of claims."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -22,6 +21,7 @@ _SIMULATED = {
 }
 _MOST_SHOWN: dict[Where, int] = {"terminal": 60, "report": 2000}
 Claims = list[tuple[CheckedRow, CheckedClaim]]
+Columns = dict[str, tuple[str, list[str]]]  # by its name, each one's alignment and cells
 
 
 class CheckData(ResultData):
@@ -39,20 +39,16 @@ def page(data: CheckData) -> Page:
     rows, counts = data.rows, data.counts
     flat = each_claim(rows)
     valid = [(row, claim) for row, claim in flat if claim.verdict != "invalid"]
-    tally = (
-        f"{counted(len(rows), 'row')}: "
-        + "{agrees:,} agreeing, {differs:,} differing, {invalid:,} invalid.".format(**counts)
-    )
+    verdicts = "{agrees:,} agreeing, {differs:,} differing, {invalid:,} invalid".format(**counts)
+    tally = f"{counted(len(rows), 'row')}: {verdicts}."
     blocks: list[Block] = [Text(tally, strong=True, tone="bad" if counts["differs"] + counts["invalid"] else "good")]
     faults = [[str(row.line), row.reason.removeprefix(f"{data.unit} {row.line}, ")] for row in rows if row.reason]
     for where, most in _MOST_SHOWN.items():
-        shown = flat if len(flat) <= most else [(row, claim) for row, claim in flat if claim.verdict != "agrees"][:most]
-        cut = (
-            ""
-            if shown is flat
-            else f"At most {most:,} rows that do not agree. The file checked.csv, or --json, has all."
-        )
-        blocks += [_table(shown, data, cut, where)] if shown else []
+        shown, caption = flat, ""
+        if len(flat) > most:
+            shown = [(row, claim) for row, claim in flat if claim.verdict != "agrees"][:most]
+            caption = f"At most {most:,} rows that do not agree. The file checked.csv, or --json, has all."
+        blocks += [_table(caption, _to_show(shown, data), where)] if shown else []
         blocks += [Table("", [data.unit.capitalize(), "Why"], faults[:most], "rw", where)] if faults else []
     if valid:
         notes = [f"The tolerance allows for the rounding of each claim and of any {data.labels.continuous_noun}s."]
@@ -67,35 +63,39 @@ def page(data: CheckData) -> Page:
     read += [[", ".join(data.ignored_columns[:30]), "not used"]] * bool(data.ignored_columns)
     blocks += [Table("", ["Row" if data.unit == "column" else "Column", "Read as"], read, "ww")] * bool(read)
     blocks += [Text(" ".join(data.notes))] * bool(data.notes)
-    latex = [_to_print(flat, data)]
+    latex = [_table("The claims and their verdicts.", _to_print(flat, data), "report", always=("Metric", "Claimed"))]
     methods = _SIMULATED if data.seed is not None else {}
     return Page(f"Check of {data.file}", blocks, {"checked": flat_rows(rows)}, latex, methods, workbook="checked")
 
 
-def _table(claims: Claims, data: CheckData, caption: str, where: Where) -> Table:
-    """Columns that say nothing are left out: those that are empty, and Metric if every claim is about profit."""
+def _table(caption: str, columns: Columns, where: Where, always: tuple[str, ...] = ()) -> Table:
+    """Without the columns that are empty."""
+    kept = {name: (align, cells) for name, (align, cells) in columns.items() if any(cells) or name in always}
+    aligns, cells = zip(*kept.values(), strict=True)
+    return Table(caption, list(kept), list(zip(*cells, strict=True)), "".join(aligns), where)
+
+
+def _to_show(claims: Claims, data: CheckData) -> Columns:
+    """Metric is left out if every claim is about profit."""
     every = [claim.settings or {} for _, claim in claims if claim.verdict != "invalid"]
-    named = {name for own in every for name in own if not name.startswith("max_")}
-    varying = {name for name in named if len(named) <= 3 or len({str(own.get(name)) for own in every}) > 1}
-    columns: dict[str, tuple[str, Callable[[CheckedRow, CheckedClaim], str]]] = {
-        data.unit.capitalize(): ("r", lambda row, _: str(row.line)),
-        "Label": ("l", lambda row, _: row.label[:40]),
-        "Method": ("l", lambda _, c: c.method),
-        "Policy": ("l", lambda row, c: policy_text(c.policy or row.policy, data.labels) if row.policy else ""),
-        "With": ("l", lambda _, c: _settings_text(c, varying)),
-        "Metric": ("l", lambda _, c: c.metric or ""),
-        "Claimed": ("r", lambda _, c: "" if c.claimed is None else f"{c.claimed:.10g}"),
-        "Exact": ("r", lambda _, c: "" if c.judged_by == "simulation" else amount(c.exact, 4, 4)),
-        "Error": ("r", lambda _, c: amount(c.error, 4, 1)),
-        "%Error": ("r", lambda _, c: fixed(c.percent_error)),
-        "Tolerance": ("r", lambda _, c: amount(c.tolerance, 4, 1)),
-        "Simulated": ("r", lambda _, c: "" if c.simulated is None else interval(c.ci_low, c.ci_high, 3)),
-        "Verdict": ("l", lambda row, c: c.verdict + (", optimal" if row.optimum and row.optimum["confirmed"] else "")),
+    named = {name for settings in every for name in settings if not name.startswith("max_")}
+    varying = {name for name in named if len(named) <= 3 or len({str(settings.get(name)) for settings in every}) > 1}
+    metrics = [c.metric or "" for _, c in claims]
+    return {
+        data.unit.capitalize(): ("r", [str(row.line) for row, _ in claims]),
+        "Label": ("l", [row.label[:40] for row, _ in claims]),
+        "Method": ("l", [c.method for _, c in claims]),
+        "Policy": ("l", [policy_text(c.policy or row.policy, data.labels) if row.policy else "" for row, c in claims]),
+        "With": ("l", [_settings_text(c, varying) for _, c in claims]),
+        "Metric": ("l", metrics if set(metrics) - {"", "profit"} else []),
+        "Claimed": ("r", ["" if c.claimed is None else f"{c.claimed:.10g}" for _, c in claims]),
+        "Exact": ("r", ["" if c.judged_by == "simulation" else amount(c.exact, 4, 4) for _, c in claims]),
+        "Error": ("r", [amount(c.error, 4, 1) for _, c in claims]),
+        "%Error": ("r", [fixed(c.percent_error) for _, c in claims]),
+        "Tolerance": ("r", [amount(c.tolerance, 4, 1) for _, c in claims]),
+        "Simulated": ("r", ["" if c.simulated is None else interval(c.ci_low, c.ci_high, 3) for _, c in claims]),
+        "Verdict": ("l", [c.verdict + ", optimal" * bool(r.optimum and r.optimum["confirmed"]) for r, c in claims]),
     }
-    filled = {name: (align, [cell(*claim) for claim in claims]) for name, (align, cell) in columns.items()}
-    kept = {name: column for name, column in filled.items() if set(column[1]) - {"", *["profit"] * (name == "Metric")}}
-    cells = list(zip(*(cells for _, cells in kept.values()), strict=True))
-    return Table(caption, list(kept), cells, "".join(align for align, _ in kept.values()), where)
 
 
 def _settings_text(claim: CheckedClaim, names: set[str]) -> str:
@@ -114,10 +114,10 @@ def _tolerance_text(claim: CheckedClaim) -> str:
     return short if (error <= float(short)) == (error <= tolerance) else repr(tolerance)
 
 
-def _to_print(claims: Claims, data: CheckData) -> Table:
+def _to_print(claims: Claims, data: CheckData) -> Columns:
     """Every claim, with all that checking it again needs."""
     inputs = [inputs_of(*pair) for pair in claims]
-    columns: dict[str, tuple[str, list[str]]] = {
+    return {
         data.unit.capitalize(): ("r", [str(row.line) for row, _ in claims]),
         "Label": ("l", [row.label for row, _ in claims]),
         "Method": ("l", [c.method for _, c in claims]),
@@ -130,11 +130,6 @@ def _to_print(claims: Claims, data: CheckData) -> Table:
         "Tolerance": ("r", ["" if c.tolerance is None else _tolerance_text(c) for _, c in claims]),
         "Verdict": ("l", [c.verdict for _, c in claims]),
     }
-    kept = {name: own for name, own in columns.items() if any(own[1]) or name in ("Metric", "Claimed")}
-    cells = list(zip(*(cells for _, cells in kept.values()), strict=True))
-    return Table(
-        "The claims and their verdicts.", list(kept), cells, "".join(align for align, _ in kept.values()), "report"
-    )
 
 
 def _paint(claims: Claims, unit: str, figure: "Figure") -> None:

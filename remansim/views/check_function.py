@@ -32,29 +32,16 @@ def page(data: FunctionCheckData) -> Page:
     if not found:
         agrees = f"It agrees on all {data.cases} cases (seed {data.seed})."
         return Page(title, [Text(agrees, strong=True, tone="good")], methods=methods)
-    gives = (
-        f"raises {found.raised}"
-        if found.raised
-        else f"gives {found.claimed or 0:.8g}"
-        if found.claimed is not None
-        else "gives no finite number"
-    )
-    slips = (
-        f"That matches {'; or '.join(found.explanations)}."
-        if found.explanations
-        else "None of the usual slips explains it."
-    )
-    right = (
-        f"simulation gives {found.exact:.6g} ± {found.noise:.2g}"
-        if found.noise
-        else f"the exact value is {found.exact:.8g}"
-    )
+    gives = "gives no finite number" if found.claimed is None else f"gives {found.claimed or 0:.8g}"
+    does = f"raises {found.raised}" if found.raised else gives
+    simulated = f"simulation gives {found.exact:.6g} ± {found.noise:.2g}"
+    right = simulated if found.noise else f"the exact value is {found.exact:.8g}"
+    matches = "; or ".join(found.explanations)
+    slips = f"That matches {matches}." if matches else "None of the usual slips explains it."
+    smallest = f"The smallest is {subject(found.policy, data.labels)} with the values below."
     blocks = [
         Text(f"It differs on {data.failures} of {data.cases} cases (seed {data.seed}).", strong=True, tone="bad"),
-        Text(
-            f"The smallest is {subject(found.policy, data.labels)} with the values below. There it {gives}, and "
-            f"{right}. {slips}"
-        ),
+        Text(f"{smallest} There it {does}, and {right}. {slips}"),
         replace(metrics.system_blocks(found.system, data.labels)[-1], where="everywhere"),
     ]
     return Page(title, blocks, methods=methods)

@@ -2,11 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
-from functools import cache
 from typing import Any, Literal
 
-_OF_SOLVING = ("residual", "above_revenue")
-_OF_SIMULATING = ("simulated", "ci_low", "ci_high", "run_length")
+_NOT_FLAT = ("explanations", "policy", "settings", "run_length")
 
 
 @dataclass(slots=True, kw_only=True)
@@ -46,15 +44,11 @@ class CheckedClaim:
 
     def figures(self) -> dict[str, Any]:
         """The fields above by name, without those that do not apply."""
-        absent = _OF_SOLVING * (self.verdict == "invalid") + _OF_SIMULATING * (self.simulated is None)
-        absent += ("method", "policy") * (not self.method) + ("settings",) * (not self.settings)
-        absent += ("judged_by",) * (self.judged_by == "exact")
-        return {name: getattr(self, name) for name in _claim_fields(absent)}
-
-
-@cache
-def _claim_fields(absent: tuple[str, ...]) -> list[str]:
-    return [one.name for one in fields(CheckedClaim) if one.name not in absent]
+        applies = dict.fromkeys(("residual", "above_revenue"), self.verdict != "invalid")
+        applies |= dict.fromkeys(("simulated", "ci_low", "ci_high", "run_length"), self.simulated is not None)
+        applies |= dict.fromkeys(("method", "policy"), bool(self.method))
+        applies |= {"settings": bool(self.settings), "judged_by": self.judged_by != "exact"}
+        return {one.name: getattr(self, one.name) for one in fields(CheckedClaim) if applies.get(one.name, True)}
 
 
 @dataclass(slots=True, kw_only=True)
@@ -93,9 +87,7 @@ def flat_rows(rows: Sequence[CheckedRow]) -> list[dict[str, Any]]:
     flat, claims = [], each_claim(rows)
     inputs = dict.fromkeys(name for pair in claims for name in inputs_of(*pair))
     for row, claim in claims:
-        figures = claim.figures()
-        for name in ("explanations", "policy", "settings", "run_length"):
-            figures.pop(name, None)
+        figures = {name: value for name, value in claim.figures().items() if name not in _NOT_FLAT}
         best = {f"optimum_{name}": value for name, value in (row.optimum or {}).items()}
         flat.append({"line": row.line, "label": row.label, **inputs, **inputs_of(row, claim), **figures, **best})
     return flat

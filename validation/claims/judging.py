@@ -99,10 +99,10 @@ class Entries:
         if tests.replications and not runs:
             runs = simulate(system, policy, usual_plan(system.timed_by(policy), tests.replications, used), seed, HERE)
         if runs:
-            for claim, own in zip(claims, checked, strict=True):
+            for claim, outcome in zip(claims, checked, strict=True):
                 mean = runs.metrics[claim.metric]
-                own.simulated, own.ci_low, own.ci_high = mean.value, mean.ci_low, mean.ci_high
-                own.run_length = {"horizon": runs.plan.horizon, "warmup": runs.warmup}
+                outcome.simulated, outcome.ci_low, outcome.ci_high = mean.value, mean.ci_low, mean.ci_high
+                outcome.run_length = {"horizon": runs.plan.horizon, "warmup": runs.warmup}
         if not tests.optimum:
             return checked, runs, None
         if cause := judge.reference.why_simulated:
@@ -117,7 +117,8 @@ def _checked_claim(judge: Judge, claim: Claim, finding: Finding) -> CheckedClaim
     result, ceiling = judge.reference.result, judge.subject.ceiling(claim[:2])
     impossible = claim.metric == "profit" and ceiling is not None and claim.value > ceiling + finding.tolerance
     slips = [] if finding.agrees else judge.explanations(claim.metric, claim.value, finding.tolerance)
-    reason = "" if finding.agrees else " ".join([as_sentence(slips), *([] if slips else _hints(judge, claim, finding))])
+    hints = [] if finding.agrees or slips else _hints(judge, claim, finding)
+    reason = "" if finding.agrees else " ".join([as_sentence(slips), *hints])
     if impossible and reason:
         reason = f"It is above {ceiling:.2f}, all possible revenue less the cost of returns. {reason}"
     return CheckedClaim(
