@@ -97,16 +97,28 @@ class Unsolved(NamedTuple):
 class SearchResult(NamedTuple):
     """The points that a search ended with, best first, and how often it called the objective.
 
-    `unsolved` has the points that may have been feasible, but that the objective could not evaluate.
+    Attributes:
+        unsolved: The points that may have been feasible, but that the objective could not evaluate.
+        histories: For each run of a bee colony that found a feasible point, its best value after each cycle from 0.
     """
 
     ranking: list[ScoredPoint]
     evaluations: int
     unsolved: tuple[Unsolved, ...] = ()
+    histories: tuple[list[float], ...] = ()
 
     @property
     def best(self) -> ScoredPoint:
         return self.ranking[0]
+
+
+def merged(parts: Sequence[SearchResult]) -> SearchResult:
+    return SearchResult(
+        ranked(point for part in parts for point in part.ranking),
+        sum(part.evaluations for part in parts),
+        tuple(skipped for part in parts for skipped in part.unsolved),
+        tuple(history for part in parts for history in part.histories),
+    )
 
 
 def ranked(points: Iterable[ScoredPoint]) -> list[ScoredPoint]:
@@ -166,7 +178,7 @@ class Region:
     @property
     def home(self) -> Point:
         """A point to begin at, where any will do."""
-        return Point(self.min_whole, self.centre)
+        return Point(self.min_whole, self.at(itertools.repeat(0.5)))
 
     def mended(self, point: Point) -> Point:
         """The nearest point with these whole decisions that also keeps any constraints besides bounds and gaps."""
@@ -199,10 +211,6 @@ class Region:
     def at(self, shares: Iterable[float]) -> Continuous:
         """The feasible continuous decisions at, or just above, these shares of each range."""
         return self.repair(low + share * w for low, share, w in zip(self.lower, shares, self.widths, strict=False))
-
-    @property
-    def centre(self) -> Continuous:
-        return self.at(itertools.repeat(0.5))
 
     def repair(self, continuous: Iterable[float]) -> Continuous:
         """Clip to the bounds, then raise any decision that breaks a gap."""

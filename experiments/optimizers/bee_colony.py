@@ -19,7 +19,7 @@ import numpy as np
 from modelling.arrays import Floats, Ints
 from modelling.bounds import BoundedObjective, Bounds
 from modelling.fields import whole
-from modelling.region import Objective, Point, Region, ScoredPoint, Unsolved
+from modelling.region import Objective, Point, Region, ScoredPoint, SearchResult
 
 
 @dataclass(frozen=True)
@@ -35,15 +35,6 @@ class Colony:
             object.__setattr__(self, name, whole(name, getattr(self, name), least, most))
 
 
-class ColonyResult(NamedTuple):
-    """One run: its best point, the best value after each cycle from cycle 0, and the distinct points tried."""
-
-    best: ScoredPoint
-    history: list[float]
-    evaluations: int
-    unsolved: tuple[Unsolved, ...] = ()  # as in `SearchResult`
-
-
 def fitness(profit: float) -> float:
     """A positive weight that grows with profit, even where profit is negative."""
     return 1 + profit if profit > 0 else 1 / (1 - profit)
@@ -51,16 +42,9 @@ def fitness(profit: float) -> float:
 
 def bee_colony(
     objective: Objective, region: Region, colony: Colony, seed: int, bounded: BoundedObjective | None = None
-) -> ColonyResult:
+) -> SearchResult:
     """One run. The same seed gives the same path. `bounded` can stand in for the objective, and only saves time."""
-
-    def assess(point: Point, rival: "_Source | None") -> _Source:
-        if bounded:
-            return _Source(point, bounded(point, rival.value if rival else None))
-        scored = ScoredPoint.of(objective, *point)
-        return _Source(point, Bounds(scored.value, scored.value), scored.violation)
-
-    hive = _Hive(assess, region, colony.sources, np.random.default_rng(seed))
+    hive = _Hive(objective, bounded, region, colony.sources, seed)
     history = [hive.best_feasible_value()]
     for _ in range(colony.cycles):
         hive.visit(list(range(colony.sources)))
@@ -68,7 +52,8 @@ def bee_colony(
         hive.scout(colony.limit)
         history.append(hive.best_feasible_value())
     point, value, violation = hive.best
-    return ColonyResult(ScoredPoint(*point, value.settle(), violation), history, len(hive.known))
+    best = ScoredPoint(*point, value.settle(), violation)
+    return SearchResult([best], len(hive.known), histories=() if violation else (history,))
 
 
 class _Source(NamedTuple):
@@ -81,13 +66,12 @@ class _Source(NamedTuple):
 
 
 class _Hive:
-    def __init__(
-        self, assess: Callable[[Point, _Source | None], _Source], region: Region, size: int, rng: np.random.Generator
-    ) -> None:
-        self._assess, self._region, self._rng = assess, region, rng
+    def __init__(self, objective: Objective, bounded: BoundedObjective | None, region: Region, size: int, seed: int):
+        self._objective, self._bounded, self._region = objective, bounded, region
+        self._rng = np.random.default_rng(seed)
         self.known: dict[Point, _Source] = {}
         self.best = _Source(Point(region.min_whole, region.lower), Bounds(-np.inf, -np.inf), np.inf)
-        self._sources = [self._taste(region.draw(rng)) for _ in range(size)]
+        self._sources = [self._taste(region.draw(self._rng)) for _ in range(size)]
         self._failures = [0] * size
 
     def best_feasible_value(self) -> float:
@@ -95,9 +79,16 @@ class _Hive:
 
     def _taste(self, point: Point, rival: _Source | None = None) -> _Source:
         # Once the sources agree on a whole decision, moving it leads back to the same point.
-        if (source := self.known.get(point)) is None:
-            self.known[point] = source = self._assess(point, rival)
-            self.best = source if source.beats(self.best) else self.best
+        if known := self.known.get(point):
+            return known
+        if self._bounded:
+            source = _Source(point, self._bounded(point, rival.value if rival else None))
+        else:
+            scored = ScoredPoint.of(self._objective, *point)
+            source = _Source(point, Bounds(scored.value, scored.value), scored.violation)
+        self.known[point] = source
+        if source.beats(self.best):
+            self.best = source
         return source
 
     def _replace(self, index: int, source: _Source) -> None:
@@ -112,24 +103,25 @@ class _Hive:
         partners = rng.integers(1, size, size=size).tolist()
         phis = rng.uniform(-1, 1, size).tolist()
         for index, coordinate, partner, phi in zip(chosen, coordinates, partners, phis, strict=True):
-            own, other = self._sources[index], self._sources[(index + partner) % size]
-            trial = self._taste(self._region.mended(self._moved(own, other.point, coordinate, phi)), own)
-            if trial.beats(own):
+            source, other = self._sources[index], self._sources[(index + partner) % size]
+            trial = self._taste(self._region.mended(self._moved(source, other.point, coordinate, phi)), source)
+            if trial.beats(source):
                 self._replace(index, trial)
             else:
                 self._failures[index] += 1
 
     def _moved(self, source: _Source, other: Point, coordinate: int, phi: float) -> Point:
-        own = source.point
-        if coordinate < len(own.whole):
-            steps = [0] * len(own.whole)
-            steps[coordinate] = round(phi * (own.whole[coordinate] - other.whole[coordinate]))
+        whole, continuous = source.point
+        if coordinate < len(whole):
+            steps = [0] * len(whole)
+            steps[coordinate] = round(phi * (whole[coordinate] - other.whole[coordinate]))
             if not (steps[coordinate] or source.violation):
-                return own
-            return Point(self._region.stepped(own.whole, steps), own.continuous)
-        axis = coordinate - len(own.whole)
-        step = phi * (own.continuous[axis] - other.continuous[axis])
-        return Point(own.whole, self._region.shifted(own.continuous, (axis,), step))
+                return source.point
+            return Point(self._region.stepped(whole, steps), continuous)
+        axis = coordinate - len(whole)
+        return Point(
+            whole, self._region.shifted(continuous, (axis,), phi * (continuous[axis] - other.continuous[axis]))
+        )
 
     def onlookers_choices(self) -> list[int]:
         draws = self._rng.random(len(self._sources))

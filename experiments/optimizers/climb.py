@@ -26,7 +26,7 @@ def climb(search: ContinuousSearch, progress: Callable[[int, int], None] = lambd
         result = finish(search, [SearchResult(list(climber.seen.values()), 0)])
         if not _better(result.best, leader, margin=1e-5):
             progress(len(starts), len(starts))
-            return SearchResult(result.ranking, search.evaluations)
+            return result._replace(evaluations=search.evaluations)
         # The thorough search found another peak in the continuous decisions, so the neighbours' values are stale.
         climber.seen = {result.best.whole: result.best}
         climber.climb(result.best)

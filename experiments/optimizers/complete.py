@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from experiments.optimizers.continuous import FINE, ContinuousSearch
-from modelling.region import Continuous, Region, ScoredPoint, SearchResult, Whole, ranked
+from modelling.region import Continuous, Region, ScoredPoint, SearchResult, Whole, merged, ranked
 
 _FINALISTS = 5
 _CLOSE = 1e-5  # a share of the value, by which a rough search can fall short of a sharp peak
@@ -25,12 +25,11 @@ def split(region: Region) -> list[Region]:
 
 
 def search_all(search: ContinuousSearch) -> SearchResult:
-    """Try every combination of whole decisions in the search's region. Pass the results to `finish`."""
+    """Try every combination of whole decisions in the region of a new search. Pass the results to `finish`."""
     found: dict[Whole, ScoredPoint] = {}
-    before = search.evaluations
     for whole in search.region.combinations():
         found[whole] = search.best(whole, _first_guess(search.region, found, whole))
-    return SearchResult(ranked(found.values()), search.evaluations - before)
+    return SearchResult(ranked(found.values()), search.evaluations)
 
 
 def _first_guess(region: Region, found: dict[Whole, ScoredPoint], whole: Whole) -> Continuous:
@@ -49,25 +48,24 @@ def _first_guess(region: Region, found: dict[Whole, ScoredPoint], whole: Whole) 
 
 
 def finish(search: ContinuousSearch, parts: Sequence[SearchResult]) -> SearchResult:
-    """Merge the parts, and search the leaders' continuous decisions again, thoroughly."""
-    ranking = ranked(point for part in parts for point in part.ranking)
-    before = search.evaluations
-    count = 1 if is_large(search.region, ranking[0].whole) else _FINALISTS
-    finalists = [search.thorough(point.whole, point.continuous) for point in ranking[:count]]
-    evaluations = sum(part.evaluations for part in parts) + search.evaluations - before
-    others, before = ranking[count:], search.evaluations
-    if better := _close_winner(search, finalists[0], ranking[count:_FINALISTS]):
+    """Merge the parts, and search the leaders' continuous decisions again, thoroughly.
+
+    The evaluations are those of the parts, and all that `search` has made.
+    """
+    rough = merged(parts)
+    count = 1 if is_large(search.region, rough.best.whole) else _FINALISTS
+    finalists = [search.thorough(*point.point) for point in rough.ranking[:count]]
+    others, evaluations = rough.ranking[count:], search.evaluations
+    if better := _close_winner(search, finalists[0], rough.ranking[count:_FINALISTS]):
         # Only then is that check counted, so that a saved study with the right winner runs again to the same count.
-        evaluations += search.evaluations - before
+        evaluations = search.evaluations
         others = [better if point.whole == better.whole else point for point in others]
-    unsolved = tuple(skipped for part in parts for skipped in part.unsolved)
-    return SearchResult(ranked(finalists + others), evaluations, unsolved)
+    return SearchResult(ranked(finalists + others), rough.evaluations + evaluations, rough.unsolved)
 
 
 def _close_winner(search: ContinuousSearch, leader: ScoredPoint, others: Sequence[ScoredPoint]) -> ScoredPoint | None:
     """One of the others, if it only lost because its continuous decisions were searched roughly."""
-    close = [
-        point for point in others if not point.violation and leader.value - point.value <= _CLOSE * abs(leader.value)
-    ]
+    margin = _CLOSE * abs(leader.value)
+    close = [point for point in others if not point.violation and leader.value - point.value <= margin]
     best = ranked([leader, *(search.best(point.whole, leader.continuous, FINE) for point in close)])[0]
     return best if best.value > leader.value + 1e-9 * abs(leader.value) else None

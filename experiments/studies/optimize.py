@@ -80,9 +80,9 @@ class Optimization(Result):
     @property
     def warnings(self) -> list[str]:
         doubts = [
-            f"The runs cannot tell whether the policy meets the constraint {own['constraint']}. Simulate it for longer."
-            for own in self.constraints
-            if own["verdict"] == "may be broken"
+            f"The runs cannot tell whether the policy meets the constraint {met['constraint']}. Simulate it for longer."
+            for met in self.constraints
+            if met["verdict"] == "may be broken"
         ]
         return [*self.search_warnings, *self.score.warnings, *doubts]
 
@@ -110,12 +110,7 @@ class Optimization(Result):
         return [name for name, value, values in chosen if value == values[-1] > values[0]]
 
     def to_dict(self) -> dict[str, Any]:
-        runs = {
-            "profits": self.run_profits,
-            "mean": self.profit_mean,
-            "sd": self.profit_sd,
-            "histories": self._signed_histories,
-        }
+        runs = {"profits": self.run_profits, "mean": self.profit_mean, "sd": self.profit_sd}
         return self.score.to_dict() | {
             "method": self.method,
             "max_levels": self.max_levels.to_dict(),
@@ -131,7 +126,7 @@ class Optimization(Result):
             "search_lengths": [asdict(length) for length in self.search_lengths],
             "not_evaluated": [{"policy": policy.to_dict(), "reason": why} for policy, why in self.not_evaluated],
             "warnings": self.warnings,
-            "runs": runs if self.histories else None,
+            "runs": runs | {"histories": self._signed_histories} if self.histories else None,
         }
 
     def to_frame(self) -> Frame:
@@ -155,14 +150,13 @@ def optimize(model: Model, max_levels: Decisions, settings: SearchSettings, work
         settings = replace(settings, method="simulation")
     report = search(model, max_levels, settings, workers)
     policy = model.policy_at(*report.search.best.point)
+    warnings = report.warnings
     score: Evaluation | Simulation
-    if settings.method in ("simulation", "random"):
+    if settings.simulates:
         plan = settings.plan(model.timed_by(policy), _SCORING_REPLICATIONS)
         plan = replace(plan, control_variates=not model.beyond_markov, used=settings.used)
         score = simulate(model, policy, plan, derive(settings.seed, "score"), workers)
-        report = report._replace(
-            warnings=(*report.warnings, *_misled(report.search.best.value, score, settings.method))
-        )
+        warnings += _misled(report.search.best.value, score, settings.method)
     else:
         score = evaluate(model, policy)
     return Optimization(
@@ -173,19 +167,19 @@ def optimize(model: Model, max_levels: Decisions, settings: SearchSettings, work
         labels=model.labels,
         score=score,
         candidates=report.search.ranking,
-        histories=report.histories,
+        histories=list(report.search.histories),
         evaluations=report.search.evaluations,
         seconds=report.seconds,
         seed=None if settings.method in ("auto", "complete") else settings.seed,
         binding=model.binding_at(policy),
         search_lengthened=report.lengthened,
         search_lengths=report.lengths,
-        search_warnings=report.warnings,
+        search_warnings=warnings,
         not_evaluated=[(model.policy_at(*point), reason) for point, reason in report.search.unsolved],
     )
 
 
-def _misled(seen: float, score: Simulation, method: str) -> list[str]:
+def _misled(seen: float, score: Simulation, method: str) -> tuple[str, ...]:
     """Warn if the fresh score shows that the search's runs were too short to tell policies apart."""
     labels = score.system.labels
     found, seen = score.metrics[labels.objective], labels.sign * seen
@@ -193,9 +187,9 @@ def _misled(seen: float, score: Simulation, method: str) -> list[str]:
     # The paper's random method takes the luckiest single run by design, so its own figure is always too high.
     flattered = method == "simulation" and excess > _FLATTERED * abs(found.value)
     if not (flattered or found.seldom_seen):
-        return []
+        return ()
     advice = "Raise max_events" if method == "simulation" else "Give a longer horizon"
-    return [
+    return (
         f"The search saw a {labels.objective} of {seen:.6g} for its policy, and new runs give {found}. Its runs were "
-        f"too short to rank policies, so a much better one may exist. {advice}."
-    ]
+        f"too short to rank policies, so a much better one may exist. {advice}.",
+    )

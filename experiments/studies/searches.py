@@ -4,14 +4,15 @@ import math
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, NamedTuple, get_args
+from functools import partial
+from typing import Literal, NamedTuple, get_args
 
 from analytic.evaluation import evaluate
 from analytic.models import ChainObjective, chain_class, profit_bounds, profit_objective
 from experiments.execution.seeds import derive
 from experiments.execution.workers import HERE, Workers
 from experiments.optimizers import complete
-from experiments.optimizers.bee_colony import Colony, ColonyResult, bee_colony
+from experiments.optimizers.bee_colony import Colony, bee_colony
 from experiments.optimizers.climb import climb
 from experiments.optimizers.constrained import ConstrainedSearch
 from experiments.optimizers.continuous import CONTINUOUS_SEARCHES, ContinuousMethod, ContinuousSearch
@@ -24,7 +25,7 @@ from experiments.studies.simulate import simulate
 from modelling.constrained_region import ConstrainedRegion
 from modelling.errors import InputError, SolverError, TooLargeError
 from modelling.model import Decisions, Model
-from modelling.region import Region, SearchResult, Unsolved, ranked
+from modelling.region import Region, SearchResult, Unsolved, merged
 from modelling.seasons import common_cycle
 from sim.simulator import Engine, Simulator
 
@@ -63,6 +64,10 @@ class SearchSettings:
     max_events: float = 2e9
     used: UsedLengths = NO_LENGTHS
 
+    @property
+    def simulates(self) -> bool:
+        return self.method in ("simulation", "random")
+
     def plan(self, model: Model, replications: int) -> Plan:
         """For simulating one policy at these settings. A length of None is left to its default."""
         length = run_length(model, self.horizon, self.warmup)
@@ -74,14 +79,12 @@ class SearchReport(NamedTuple):
     """What a search found, before its winner is scored again.
 
     Attributes:
-        histories: For each ABC run, its best profit after each cycle.
         lengthened: A note if the simulated runs had to be made longer, and otherwise empty.
         is_complete: Whether every combination of whole decisions was tried.
         lengths: The run length of each search by simulation, in order.
     """
 
     search: SearchResult
-    histories: list[list[float]]
     seconds: float = 0.0
     lengthened: str = ""
     warnings: tuple[str, ...] = ()
@@ -95,7 +98,7 @@ def search(model: Model, maxima: Decisions, settings: SearchSettings, workers: W
     Raises `InputError` if it finds none that is feasible.
     """
     region, began = model.region(maxima), time.perf_counter()
-    if settings.method in ("simulation", "random"):
+    if settings.simulates:
         report = _simulated(model, region, settings, workers)
     else:
         model.require_exact("Use the method 'simulation'.")
@@ -128,21 +131,18 @@ def _exact(model: Model, region: Region, settings: SearchSettings, workers: Work
         chain_class(model).check_size(region.max_whole)
         _check_work("ABC", region, early * region.states(region.max_whole) / 2 ** len(region.capacities))
         seeds = [derive(settings.seed, "abc", run) for run in range(settings.runs)]
-        flights = workers.run([ColonyRun(model, region, settings.colony, seed) for seed in seeds], "ABC runs")
-        ranking = ranked(flight.best for flight in flights)
-        unsolved = tuple(skipped for flight in flights for skipped in flight.unsolved)
-        found = SearchResult(ranking, sum(flight.evaluations for flight in flights), unsolved)
-        return SearchReport(found, [flight.history for flight in flights if not flight.best.violation])
+        runs = [ColonyRun(model, region, settings.colony, seed) for seed in seeds]
+        return SearchReport(merged(workers.run(runs, "ABC runs")))
     is_general = isinstance(region, ConstrainedRegion)
     if settings.method == "auto" and not (is_general and _is_within(region, _FEW)):
         task = Climb(model, region, settings.price_search)
         if workers.store and is_general:  # as a task, its result is saved
             (found,) = workers.run([task], "Climbing")
         else:
-            found = task.run(lambda done, total: workers.report("Climbing", done, total))
+            found = task.run(partial(workers.report, "Climbing"))
         if not found.best.violation or not _is_within(region, _AFFORDABLE):
-            return SearchReport(found, [])
-    return SearchReport(_complete(model, region, settings, workers), [], is_complete=True)
+            return SearchReport(found)
+    return SearchReport(_complete(model, region, settings, workers), is_complete=True)
 
 
 def _is_within(region: Region, solves: int) -> bool:
@@ -166,9 +166,9 @@ def _nothing_feasible(model: Model, region: Region, settings: SearchSettings, re
     policy = model.policy_at(whole, region.repair(float(f"{value:.6g}") for value in continuous))
     try:
         broken = model.check_policy(policy)
-        if settings.method in ("simulation", "random"):
+        if settings.simulates:
             runs = simulate(model, policy, settings.plan(model, 10), derive(settings.seed, "nearest"), HERE)
-            values, doubts = {name: own.value for name, own in runs.metrics.items()}, runs.run_warnings
+            values, doubts = {name: estimate.value for name, estimate in runs.metrics.items()}, runs.run_warnings
         else:
             values, doubts = evaluate(model, policy).metrics, []
     except (InputError, SolverError) as error:
@@ -178,7 +178,7 @@ def _nothing_feasible(model: Model, region: Region, settings: SearchSettings, re
     if nearest.violation == math.inf and not broken:
         cause = doubts[0] if doubts else f"{model.labels.objective} has no value there."
         return f"{verdict}: each one tried is unstable or has no value. At {policy}: {cause}"
-    shown = dict.fromkeys(f"{part} = {values[part]:.6g}" for own in under.conditions for part in own.parts)
+    shown = dict.fromkeys(f"{part} = {values[part]:.6g}" for rule in under.conditions for part in rule.parts)
     broken = broken or model.check_policy(model.policy_at(whole, continuous)) or [c.text for c in under.conditions]
     seen = f", with {' and '.join(shown)}" if shown else ""
     return f"{verdict}. The nearest is {policy}{seen}, which breaks {' and '.join(broken)}."
@@ -193,25 +193,21 @@ def _simulated(model: Model, region: Region, settings: SearchSettings, workers: 
     while length := _next_length(plan.simulator(model, winner, 0), plan, lengths, settings.used):
         found = _search_runs(model, region, settings, length, workers)
         if found.best.violation == math.inf:
-            return SearchReport(found, [])
+            return SearchReport(found)
         winner, evaluations = model.policy_at(*found.best.point), evaluations + found.evaluations
         plan = replace(plan, horizon=length.horizon, warmup=length.warmup)
         lengths.append(length)
-    last = lengths[-1]
-    lengthened = f"The search lengthened its runs to a horizon of {last.horizon:g} after a warm-up of {last.warmup:g}."
-    warnings = []
-    if not has_settled(plan.simulator(model, winner, 0), plan, last):
-        warnings.append(
-            f"The search's runs of {last.horizon:g} were too short for the policy that it chose, so a better one "
-            "may exist. Give a longer horizon and warm-up, raise max_events, or lower the maxima."
-        )
-    return SearchReport(
-        SearchResult(found.ranking, evaluations),
-        [],
-        lengthened="" if last == first else lengthened,
-        warnings=tuple(warnings),
-        lengths=tuple(lengths),
+    report, last = SearchReport(SearchResult(found.ranking, evaluations), lengths=tuple(lengths)), lengths[-1]
+    if last != first:
+        note = f"The search lengthened its runs to a horizon of {last.horizon:g} after a warm-up of {last.warmup:g}."
+        report = report._replace(lengthened=note)
+    if has_settled(plan.simulator(model, winner, 0), plan, last):
+        return report
+    warning = (
+        f"The search's runs of {last.horizon:g} were too short for the policy that it chose, so a better one "
+        "may exist. Give a longer horizon and warm-up, raise max_events, or lower the maxima."
     )
+    return report._replace(warnings=(warning,))
 
 
 def _next_length(leader: Simulator, plan: Plan, done: list[RunLength], used: UsedLengths) -> RunLength | None:
@@ -232,11 +228,9 @@ def _search_runs(
     if settings.method == "random":
         literal = SimulatedObjective(model, region, length, seed, settings.engine, False, workers)
         return random_draws(literal, region, settings.draws, derive(seed, "draws"))
-    cycle = common_cycle(list(model.seasons.values()))
-    batch = rounded_up(
-        2 * length.horizon / PLAIN_BATCHES, model.cycle if cuts_a_cycle(cycle, length.horizon) else cycle
-    )
-    first = RunLength(PLAIN_BATCHES * batch, length.warmup)
+    if cuts_a_cycle(cycle := common_cycle(list(model.seasons.values())), length.horizon):
+        cycle = model.cycle
+    first = RunLength(PLAIN_BATCHES * rounded_up(2 * length.horizon / PLAIN_BATCHES, cycle), length.warmup)
     objective = SimulatedObjective(model, region, first, seed, settings.engine, not model.beyond_markov, workers)
     typical = settings.plan(model, 1).simulator(model, model.policy_at(*region.home), seed)
     events_per_effort = typical.event_rate * first.horizon
@@ -262,23 +256,18 @@ def _complete(model: Model, region: Region, settings: SearchSettings, workers: W
     _check_work("Complete search", region, region.total_states * region.count(most) / Region.count(region, most))
     tasks = [CompleteSlice(model, part, settings.price_search) for part in complete.split(region)]
     parts = workers.run(tasks, "Complete search")
-    objective = _objective(model, region)
-    found = complete.finish(_continuous_search(objective, region, settings.price_search), parts)
-    return found._replace(unsolved=found.unsolved + _unsolved(objective))
+    return _optimised(model, region, settings.price_search, partial(complete.finish, parts=parts))
 
 
-def _objective(model: Model, region: Region) -> Any:
-    return ChainObjective(model, region) if isinstance(region, ConstrainedRegion) else profit_objective(model)
-
-
-def _unsolved(objective: Any) -> tuple[Unsolved, ...]:
-    return tuple(objective.unsolved) if isinstance(objective, ChainObjective) else ()
-
-
-def _continuous_search(objective: Any, region: Region, method: ContinuousMethod) -> ContinuousSearch:
-    if isinstance(region, ConstrainedRegion):
-        return ConstrainedSearch(objective, region, pattern=method == "hooke-jeeves")
-    return CONTINUOUS_SEARCHES[method](objective, region)
+def _optimised(
+    model: Model, region: Region, method: ContinuousMethod, optimiser: Callable[[ContinuousSearch], SearchResult]
+) -> SearchResult:
+    """Run an optimiser on the model's exact objective, and add the points that could not be solved to its result."""
+    if not isinstance(region, ConstrainedRegion):
+        return optimiser(CONTINUOUS_SEARCHES[method](profit_objective(model), region))
+    objective = ChainObjective(model, region)
+    found = optimiser(ConstrainedSearch(objective, region, pattern=method == "hooke-jeeves"))
+    return found._replace(unsolved=(*found.unsolved, *objective.unsolved))
 
 
 @dataclass(frozen=True)
@@ -291,38 +280,7 @@ class Climb:
     seconds = 1.0
 
     def run(self, progress: Callable[[int, int], None] = lambda done, total: None) -> SearchResult:
-        objective = _objective(self.model, self.region)
-        found = climb(_continuous_search(objective, self.region, self.price_search), progress)
-        return found._replace(unsolved=_unsolved(objective))
-
-
-@dataclass(frozen=True)
-class WholeSearch:
-    """A task: one search on one core, with its own time. Only its best point is kept."""
-
-    model: Model
-    maxima: Decisions
-    settings: SearchSettings
-
-    @property
-    def seconds(self) -> float:
-        if self.settings.method == "simulation":
-            return 5.0
-        return _colony_seconds(self.settings.colony, self.model.region(self.maxima))
-
-    def run(self) -> SearchReport:
-        found = search(self.model, self.maxima, self.settings, HERE)
-        return found._replace(search=found.search._replace(ranking=[found.search.best]))
-
-
-def _solve_seconds(region: ConstrainedRegion) -> float:
-    return 3e-3 + 1e-6 * region.states(region.max_whole)
-
-
-def _colony_seconds(colony: Colony, region: Region) -> float:
-    if isinstance(region, ConstrainedRegion):
-        return colony.sources * colony.cycles * _solve_seconds(region)
-    return colony.sources * colony.cycles * (7e-5 + 5e-8 * region.states(region.max_whole))
+        return _optimised(self.model, self.region, self.price_search, partial(climb, progress=progress))
 
 
 @dataclass(frozen=True)
@@ -338,13 +296,11 @@ class CompleteSlice:
         region = self.region
         if isinstance(region, ConstrainedRegion):
             return region.count(_MOST_SOLVES) * _solves_for_each(region) * _solve_seconds(region)
-        seconds = 5e-4 * math.prod(map(len, region.ranges)) + 4e-6 * region.total_states
+        seconds = 5e-4 * region.count(_MOST_SOLVES) + 4e-6 * region.total_states
         return seconds * (1 if self.price_search == "newton" else 8)
 
     def run(self) -> SearchResult:
-        objective = _objective(self.model, self.region)
-        found = complete.search_all(_continuous_search(objective, self.region, self.price_search))
-        return found._replace(unsolved=_unsolved(objective))
+        return _optimised(self.model, self.region, self.price_search, complete.search_all)
 
 
 @dataclass(frozen=True)
@@ -358,9 +314,35 @@ class ColonyRun:
 
     @property
     def seconds(self) -> float:
-        return _colony_seconds(self.colony, self.region)
+        return self.colony.sources * self.colony.cycles * _solve_seconds(self.region)
 
-    def run(self) -> ColonyResult:
-        objective = _objective(self.model, self.region)
-        found = bee_colony(objective, self.region, self.colony, self.seed, profit_bounds(self.model))
-        return found._replace(unsolved=_unsolved(objective))
+    def run(self) -> SearchResult:
+        model, region = self.model, self.region
+        if not isinstance(region, ConstrainedRegion):
+            return bee_colony(profit_objective(model), region, self.colony, self.seed, profit_bounds(model))
+        objective = ChainObjective(model, region)
+        return bee_colony(objective, region, self.colony, self.seed)._replace(unsolved=tuple(objective.unsolved))
+
+
+@dataclass(frozen=True)
+class WholeSearch:
+    """A task: one search on one core, with its own time. Only its best point is kept."""
+
+    model: Model
+    maxima: Decisions
+    settings: SearchSettings
+
+    @property
+    def seconds(self) -> float:
+        if self.settings.method == "simulation":
+            return 5.0
+        return ColonyRun(self.model, self.model.region(self.maxima), self.settings.colony, 0).seconds
+
+    def run(self) -> SearchReport:
+        report = search(self.model, self.maxima, self.settings, HERE)
+        return report._replace(search=report.search._replace(ranking=[report.search.best]))
+
+
+def _solve_seconds(region: Region) -> float:
+    states = region.states(region.max_whole)
+    return 3e-3 + 1e-6 * states if isinstance(region, ConstrainedRegion) else 7e-5 + 5e-8 * states

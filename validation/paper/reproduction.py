@@ -112,7 +112,7 @@ def reproduce(problems: Sequence[Problem], seed: int, workers: Workers, used: Le
         rows.append(
             _row(problem, by_method, by_abc, best, checked[problem.name]) | _verdict(problem, audits[problem.name])
         )
-        histories[problem.name] = [run.histories[0] for run in by_abc]
+        histories[problem.name] = [run.search.histories[0] for run in by_abc]
         metrics = evaluate(problem.system, best).metrics
         breakdowns[problem.name] = {name: metrics[name] for name in (*REVENUES, *COSTS, "profit")}
     explanations = {table: {kind: fit._asdict() for kind, fit in checked[table][0].items()} for table in doubted}
