@@ -87,16 +87,16 @@ class ConstrainedRegion(Region):
     def mended(self, point: Point) -> Point:
         if not any(self.widths) or not self.margins(*point).violation:
             return point
-        goal, found = self.shares_of(point.continuous), point
+        goal = self.shares_of(point.continuous)
+
+        def at(shares: Floats) -> Point:
+            return Point(point.whole, self.at(shares.tolist()))
+
         for start in (goal, np.full(len(goal), 0.5)):
-            shares = lowest_within(
-                lambda x: float(((x - goal) ** 2).sum()),
-                lambda x: self.margins(point.whole, self.at(x.tolist())),
-                start,
-            )
-            if not self.margins(*(found := Point(point.whole, self.at(shares.tolist())))).violation:
+            nearest = at(lowest_within(lambda x: float(((x - goal) ** 2).sum()), lambda x: self.margins(*at(x)), start))
+            if not self.margins(*nearest).violation:
                 break
-        return found
+        return nearest
 
     def shares_of(self, continuous: Continuous) -> Floats:
         """How far up its range each continuous decision is. This undoes `at`."""
@@ -131,9 +131,6 @@ def lowest_within(
     first = margins(start)
     constraints = constraint("ineq", lambda m: np.array(m.above) - _INSIDE) if first.above else []
     constraints += constraint("eq", lambda m: np.array(m.zero)) if first.zero else []
-    options = {"ftol": tolerance, "maxiter": 60}
-    bounds = [(0, 1)] * len(start)
-    found = minimize(
-        function, start, (), "SLSQP", derivative(function), None, None, bounds, constraints, options=options
-    )
-    return np.array(found.x if np.isfinite(found.x).all() else start, dtype=float).clip(0, 1)
+    method = {"method": "SLSQP", "jac": derivative(function), "options": {"ftol": tolerance, "maxiter": 60}}
+    lowest = minimize(function, start, bounds=[(0, 1)] * len(start), constraints=constraints, **method).x
+    return np.array(lowest if np.isfinite(lowest).all() else start, dtype=float).clip(0, 1)

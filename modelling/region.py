@@ -8,7 +8,7 @@ import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -128,6 +128,14 @@ def ranked(points: Iterable[ScoredPoint]) -> list[ScoredPoint]:
     tied = (p for p in ranking if p.violation == top.violation and p.value >= top.value - 1e-11 * abs(top.value))
     winner = min(tied, key=lambda p: (sum(p.whole), p.whole))
     return [winner, *(point for point in ranking if point is not winner)]
+
+
+@cache
+def moves_around(size: int, steps: tuple[float, ...], most: int = 3) -> list[tuple[float, ...]]:
+    """Every way to move at most `most` of `size` decisions, each by one of `steps`. The first moves nothing."""
+    if not (size and most):
+        return [(0,) * size]
+    return [(step, *rest) for step in (0, *steps) for rest in moves_around(size - 1, steps, most - (step != 0))]
 
 
 class Gap(NamedTuple):

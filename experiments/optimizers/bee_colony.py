@@ -119,9 +119,8 @@ class _Hive:
                 return source.point
             return Point(self._region.stepped(whole, steps), continuous)
         axis = coordinate - len(whole)
-        return Point(
-            whole, self._region.shifted(continuous, (axis,), phi * (continuous[axis] - other.continuous[axis]))
-        )
+        step = phi * (continuous[axis] - other.continuous[axis])
+        return Point(whole, self._region.shifted(continuous, (axis,), step))
 
     def onlookers_choices(self) -> list[int]:
         draws = self._rng.random(len(self._sources))

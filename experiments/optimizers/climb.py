@@ -9,8 +9,7 @@ from functools import partial
 
 from experiments.optimizers.complete import finish, is_large
 from experiments.optimizers.continuous import ContinuousSearch
-from experiments.optimizers.grids import moves_around
-from modelling.region import Continuous, ScoredPoint, SearchResult, Whole, ranked
+from modelling.region import Continuous, ScoredPoint, SearchResult, Whole, moves_around, ranked
 
 
 def climb(search: ContinuousSearch, progress: Callable[[int, int], None] = lambda done, total: None) -> SearchResult:
@@ -59,10 +58,9 @@ class _Climber:
             began = here
             for steps in self._axes:
                 here = self._stride(here, steps)
-            if here is began:
-                here = next(
-                    (there for steps in self._neighbours if (there := self._stride(began, steps)) is not began), began
-                )
+            for steps in self._neighbours:
+                if here is began:
+                    here = self._stride(here, steps)
             if here is began:
                 self._peaks.append(here)
                 return

@@ -8,6 +8,7 @@ Reference: Kraft (1988), "A software package for sequential quadratic programmin
 
 import math
 from collections.abc import Callable, Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -22,19 +23,15 @@ _SHARES_TO_TRY = (0.5, 0.98, 0.02, 0.75, 0.25, 0.9, 0.1)
 _SCANS, _NEAR_THE_END = 4, 0.01
 _NEARLY = 1e-2  # a violation this small is closed by a few Newton steps
 
+Assess = Callable[[Whole, Sequence[float]], Assessment]
+
 
 class ConstrainedSearch(ContinuousSearch):
     """`assess` must give the margins of the region's constraints too. With `pattern`, Hooke–Jeeves goes first."""
 
     region: ConstrainedRegion
 
-    def __init__(
-        self,
-        assess: Callable[[Whole, Sequence[float]], Assessment],
-        region: ConstrainedRegion,
-        *,
-        pattern: bool = False,
-    ) -> None:
+    def __init__(self, assess: Assess, region: ConstrainedRegion, *, pattern: bool = False) -> None:
         super().__init__(self._assessed, region)
         self._assess, self._pattern = assess, pattern
         self._known: dict[Point, Assessment] = {}
@@ -47,20 +44,19 @@ class ConstrainedSearch(ContinuousSearch):
         return self._known[point]
 
     def thorough(self, whole: Whole, start: Continuous) -> ScoredPoint:
-        found = super().thorough(whole, start)
-        if not any(self.region.widths) or found.violation == math.inf:
-            return found
+        peak = super().thorough(whole, start)
+        if not any(self.region.widths) or peak.violation == math.inf:
+            return peak
         # Slopes mislead at a kink, such as that of max(...), and a pattern search does not.
-        polished = HookeJeeves(self._assessed, self.region).best(whole, found.continuous, 1e-6)
-        found = self.best(whole, polished.continuous, FINE) if polished.merit > found.merit else found
+        polished = HookeJeeves(self._assessed, self.region).best(whole, peak.continuous, 1e-6)
+        if polished.merit > peak.merit:
+            peak = self.best(whole, polished.continuous, FINE)
         for _ in range(_SCANS):
-            before = found
-            for axis in np.flatnonzero(self.region.widths).tolist():
-                found = self._scanned(found, axis)
-            if found.violation == before.violation and found.value <= before.value + 1e-7 * abs(before.value):
-                return before
-            found = self.best(whole, found.continuous, FINE)
-        return found
+            scanned = reduce(self._scanned, np.flatnonzero(self.region.widths).tolist(), peak)
+            if scanned.violation == peak.violation and scanned.value <= peak.value + 1e-7 * abs(peak.value):
+                break
+            peak = self.best(whole, scanned.continuous, FINE)
+        return peak
 
     def _scanned(self, here: ScoredPoint, axis: int) -> ScoredPoint:
         """The best point along one decision, at every scale. A wide range can hide a peak near its lower end."""
@@ -75,20 +71,20 @@ class ConstrainedSearch(ContinuousSearch):
         seen: dict[float, ScoredPoint] = {}
         for height in (width / 3**power for power in range(26)):
             seen[height], last = at(height), list(seen.values())[-2:]
-            has_ended = len(last) == 2 and any(own.violation < math.inf for own in seen.values())
-            if has_ended and (height < 0.02 * abs(low) or all(own.violation == math.inf for own in last)):
+            has_ended = len(last) == 2 and any(point.violation < math.inf for point in seen.values())
+            if has_ended and (height < 0.02 * abs(low) or all(point.violation == math.inf for point in last)):
                 break
-        best = max([here, *seen.values()], key=lambda own: own.merit)
+        best = max([here, *seen.values()], key=lambda point: point.merit)
         if not 0 < (height := best.continuous[axis] - low) < _NEAR_THE_END * width or best.violation:
             return best
 
         def loss(logarithm: float) -> float:
-            own = at(height * math.exp(logarithm))
-            return 1e3 * (abs(best.value) + 1) if own.violation else best.value - own.value
+            point = at(height * math.exp(logarithm))
+            return 1e3 * (abs(best.value) + 1) if point.violation else best.value - point.value
 
         # So near the end of its range, the steps of the other searches are too coarse.
         closer = minimize_scalar(loss, bounds=(-1.1, 1.1), options={"xatol": 1e-7})
-        return max(best, at(height * math.exp(closer.x)), key=lambda own: own.merit)
+        return max(best, at(height * math.exp(closer.x)), key=lambda point: point.merit)
 
     def best(self, whole: Whole, start: Continuous, tolerance: float = ROUGH) -> ScoredPoint:
         if len(self._known) > 100_000:
@@ -104,11 +100,9 @@ class ConstrainedSearch(ContinuousSearch):
 
     def _with_a_value(self, whole: Whole, start: Continuous) -> ScoredPoint:
         """The start, or if the objective has no value there, the first of some other points that has one."""
-        size = len(start) if any(self.region.widths) else 0
-        shares = [[share] * size for share in _SHARES_TO_TRY[: 7 * size]]
-        shares += [
-            [abs(low - (n == axis)) * 0.96 + 0.02 for n in range(size)] for low in (0, 1) for axis in range(size)
-        ]
+        axes = range(len(start) if any(self.region.widths) else 0)
+        shares = [[share] * len(axes) for share in _SHARES_TO_TRY if axes]
+        shares += [[abs(low - (n == axis)) * 0.96 + 0.02 for n in axes] for low in (0, 1) for axis in axes]
         for continuous in dict.fromkeys([start, *map(self.region.at, shares)]):
             found = ScoredPoint.of(self._assessed, *self.region.mended(Point(whole, continuous)))
             if found.violation < math.inf:
@@ -179,6 +173,7 @@ class _Descent:
         values = margins(x)
         short = np.concatenate([np.minimum(values[:count], 0) * 1.01 - 1e-12, values[count:]])
         rows = np.concatenate([values[:count] < 1e-9, np.ones(len(values) - count, dtype=bool)])
-        slopes = self._slopes(margins, x)[rows] * ((x > 0) & (x < 1) if ((x > 0) & (x < 1)).any() else 1)
+        is_free = (x > 0) & (x < 1)
+        slopes = self._slopes(margins, x)[rows] * (is_free if is_free.any() else 1)
         moved: Floats = np.clip(x - np.linalg.lstsq(slopes, short[rows])[0], 0, 1)
         return moved

@@ -7,10 +7,10 @@ References: Nocedal and Wright (2006), Numerical Optimization, section 18.3, for
 """
 
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 from modelling.errors import SolverError
-from modelling.region import Continuous, Point, Region, ScoredPoint, Whole
+from modelling.region import Continuous, Point, Region, ScoredPoint, SmoothObjective, Whole
 
 ContinuousMethod = Literal["newton", "hooke-jeeves"]
 ROUGH, FINE = 1e-4, 1e-8
@@ -35,10 +35,8 @@ class ContinuousSearch:
         """Search from `start` and from near the region's corners, since there can be more than one peak."""
         axes = range(len(start))
         # At most one decision is at the other end from the rest. With up to three, that is every corner.
-        ends = [
-            [b if axis == odd else a for axis in axes] for a, b in ((0.02, 0.98), (0.98, 0.02)) for odd in (-1, *axes)
-        ]
-        corners = {self.region.at(shares) for shares in ends}
+        ends = (0.02, 0.98), (0.98, 0.02)
+        corners = {self.region.at(b if axis == odd else a for axis in axes) for a, b in ends for odd in (-1, *axes)}
         peaks = []
         for continuous in (start, *sorted(corners)):
             self._forget()
@@ -69,8 +67,7 @@ class ContinuousSearch:
 
     def _with_gradient(self, whole: Whole, continuous: Continuous) -> tuple[float, list[float]]:
         self.evaluations += 1
-        found: tuple[float, list[float]] = self.objective.with_gradient(whole, continuous)
-        return found
+        return cast(SmoothObjective, self.objective).with_gradient(whole, continuous)
 
 
 class HookeJeeves(ContinuousSearch):
@@ -79,37 +76,26 @@ class HookeJeeves(ContinuousSearch):
     def best(self, whole: Whole, start: Continuous, tolerance: float = ROUGH) -> ScoredPoint:
         base, share = self._score(whole, start), 1 / 16
         while share > tolerance:
-            found = self._explore(base, share)
-            if found is base:
+            ahead = self._explore(base, share)
+            if ahead is base:
                 share /= 2
-            while found.merit > base.merit:
-                onward = self.region.repair(
-                    2 * new - old for new, old in zip(found.continuous, base.continuous, strict=True)
-                )
-                base, found = found, self._explore(self._score(whole, onward), share)
-                if self._within(found, base, share / 2):
+            while ahead.merit > base.merit:
+                onward = [2 * new - old for new, old in zip(ahead.continuous, base.continuous, strict=True)]
+                base, ahead = ahead, self._explore(self._score(whole, self.region.repair(onward)), share)
+                moves = zip(ahead.continuous, base.continuous, self.region.widths, strict=True)
+                if all(abs(new - old) <= share / 2 * width for new, old, width in moves):
                     break  # a gain from rounding alone would otherwise creep on for ever
         return base
-
-    def _within(self, a: ScoredPoint, b: ScoredPoint, share: float) -> bool:
-        return all(
-            abs(p - q) <= share * w for p, q, w in zip(a.continuous, b.continuous, self.region.widths, strict=True)
-        )
 
     def _explore(self, point: ScoredPoint, share: float) -> ScoredPoint:
         region = self.region
         for group in region.groups:
-            step = share * min(region.widths[axis] for axis in group)
-            if len(group) > 1 and all(
-                point.continuous[h] - point.continuous[low] - size > step for h, low, size in region.gaps
-            ):
+            here, step = point.continuous, share * min(region.widths[axis] for axis in group)
+            if len(group) > 1 and all(here[high] - here[low] - size > step for high, low, size in region.gaps):
                 continue
             for sign in (+1, -1):
-                continuous = region.shifted(point.continuous, group, sign * step)
-                if (
-                    continuous != point.continuous
-                    and (trial := self._score(point.whole, continuous)).merit > point.merit
-                ):
+                there = region.shifted(here, group, sign * step)
+                if there != here and (trial := self._score(point.whole, there)).merit > point.merit:
                     point = trial
                     break
         return point

@@ -21,11 +21,10 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from experiments.optimizers.grids import moves_around
 from modelling.arrays import Floats
 from modelling.constrained_region import ConstrainedRegion
 from modelling.metrics import Estimate
-from modelling.region import Continuous, Point, Region, ScoredPoint, SearchResult, Whole, ranked
+from modelling.region import Continuous, Point, Region, ScoredPoint, SearchResult, Whole, moves_around, ranked
 
 _SCREENED = 40
 _GROWTH = 4
@@ -62,8 +61,8 @@ def random_draws(objective: NoisyObjective, region: Region, draws: int, seed: in
     """Estimate the objective once at each of `draws` uniform points, and rank them."""
     rng = np.random.default_rng(seed)
     points = [region.draw(rng) for _ in range(draws)]
-    read = zip(points, objective(points, 1), strict=True)
-    return SearchResult(ranked(ScoredPoint(*point, own.value, own.violation()) for point, own in read), draws)
+    readings = zip(points, objective(points, 1), strict=True)
+    return SearchResult(ranked(ScoredPoint(*point, read.value, read.violation()) for point, read in readings), draws)
 
 
 def staged_search(
@@ -108,9 +107,9 @@ def _contenders(pool: list[_Fit]) -> list[_Fit]:
     """Those that are not clearly infeasible, nor clearly worse than the best that is surely feasible."""
     sure = next((fit.reading for fit in pool if not _is_doubtful(fit)), Reading(-math.inf))
 
-    def may_win(own: Reading) -> bool:
-        noise = _CLEARLY * math.hypot(sure.standard_error, own.standard_error)
-        return not own.violation(_CLEARLY) and sure.value - own.value <= noise
+    def may_win(rival: Reading) -> bool:
+        noise = _CLEARLY * math.hypot(sure.standard_error, rival.standard_error)
+        return not rival.violation(_CLEARLY) and sure.value - rival.value <= noise
 
     return [fit for fit in pool if may_win(fit.reading)]
 
@@ -139,7 +138,8 @@ class _Stage:
         spans = np.log([len(values) + 1 for values in region.ranges])
         rises = np.expm1(rng.uniform(0, spans, (_SCREENED, len(spans)))).astype(int).tolist()
         drawn = [Point(region.stepped(region.min_whole, n), region.draw(rng).continuous) for n in rises]
-        here = self._best_of([*map(region.mended, drawn), *[region.home] * isinstance(region, ConstrainedRegion)])
+        given = [region.home] if isinstance(region, ConstrainedRegion) else []
+        here = self._best_of([*map(region.mended, drawn), *given])
         fit = _Fit(*here, Reading(-math.inf), (0.1,) * len(region.lower), settled=False)
         for _ in range(_MOST_MOVES):
             (fit,) = self._tuned([fit])
@@ -166,15 +166,14 @@ class _Stage:
         """One decision moved by one, or by a share of its height above its lower bound; or a linked pair moved."""
         region = self._region
         heights = [n - low for n, low in zip(whole, region.min_whole, strict=True)]
-        moves: list[tuple[tuple[int, ...], int]] = [
-            ((axis,), sign * max(1, round(share * heights[axis])))
+        moves = [
+            {axis: sign * max(1, round(share * heights[axis]))}
             for axis, sign, share in itertools.product(range(len(whole)), (-1, 1), shares)
         ]
-        moves += [((a, b), sign) for a, b in region.linked for sign in (-1, 1) if min(heights[a], heights[b]) <= 1]
-        found = [region.stepped(whole, [step * (axis in axes) for axis in range(len(whole))]) for axes, step in moves]
-        for (a, b), one, other in itertools.product(region.coupled, (-1, 1), (-1, 1)):
-            found.append(region.stepped(whole, [one * (axis == a) + other * (axis == b) for axis in range(len(whole))]))
-        return [n for n in dict.fromkeys(found) if n != whole]
+        moves += [{a: sign, b: sign} for a, b in region.linked for sign in (-1, 1) if min(heights[a], heights[b]) <= 1]
+        moves += [{a: one, b: other} for a, b in region.coupled for one in (-1, 1) for other in (-1, 1)]
+        reached = (region.stepped(whole, [move.get(axis, 0) for axis in range(len(whole))]) for move in moves)
+        return [n for n in dict.fromkeys(reached) if n != whole]
 
     def _tuned(self, fits: list[_Fit]) -> list[_Fit]:
         """Fit each one's continuous decisions, and follow for a few steps any whose peak lies beyond its design."""
@@ -204,14 +203,16 @@ class _Stage:
         def terms(continuous: Sequence[Continuous]) -> Floats:
             return _quadratic_terms((np.array(continuous) - centre) / np.where(reach > 0, reach, 1))
 
-        if not (valid := [own for own in self._estimate(design) if own.value > -math.inf]) or not len(centre):
+        readings = self._estimate(design)
+        valid = [read for read in readings if read.value > -math.inf]
+        if not valid or not len(centre):
             return design[0], np.zeros(len(centre))
         # A point with no value stands in as worse than all others, so that the peak moves away from it.
-        worst, spread = min(valid, key=lambda own: own.value), float(np.ptp([own.value for own in valid]))
-        read = [own if own in valid else replace(worst, value=worst.value - spread) for own in self._estimate(design)]
-        values, basis = np.array([own.value for own in read]), terms([point.continuous for point in design])
+        worst, spread = min(valid, key=lambda read: read.value), float(np.ptp([read.value for read in valid]))
+        readings = [read if read in valid else replace(worst, value=worst.value - spread) for read in readings]
+        values, basis = np.array([read.value for read in readings]), terms([point.continuous for point in design])
         model = np.linalg.lstsq(basis, values - values[0], rcond=1e-3)[0]
-        aims = np.array([[m.value - _WITHIN * m.standard_error for m in own.margins] for own in read])
+        aims = np.array([[m.value - _WITHIN * m.standard_error for m in read.margins] for read in readings])
         margins = np.linalg.lstsq(basis, aims, rcond=1e-3)[0] if aims.size else np.zeros((len(model), 0))
         lower, upper = (region.repair((centre + side * _BEYOND * reach).tolist()) for side in (-1, 1))
         trusted = replace(region, lower=lower, upper=upper)
@@ -228,10 +229,10 @@ class _Stage:
         """Move to the peak, unless simulation there contradicts the quadratic."""
         error = float(np.mean([estimate.standard_error for estimate in self._estimate(design)]))
         best = self._best_of(design)
-        found, seen = self.known[peak], self.known[best]
+        at_peak, at_best = self.known[peak], self.known[best]
         # A point of the design may earn more only because it is nearer to a constraint than the peak dares to be.
-        falls_short = found.value < seen.value - 2 * error and not seen.violation(-_WITHIN)
-        misled = found.violation() > seen.violation() or falls_short
+        falls_short = at_peak.value < at_best.value - 2 * error and not at_best.violation(-_WITHIN)
+        misled = at_peak.violation() > at_best.violation() or falls_short
         chosen = best if misled else peak
         value = self.known[chosen].value
         moves = np.abs(np.subtract(chosen.continuous, design[0].continuous))
@@ -240,13 +241,8 @@ class _Stage:
         # The next design should see a fall of several standard errors at its arms, but no more.
         scale = np.clip(np.sqrt(_CLEARLY * error / np.maximum(falls, 1e-100)), 0.5, 1.5) if settled else 1
         radii = np.clip(np.multiply(fit.radii, 0.7 if misled else scale), 0.005, 0.15)
-        return _Fit(
-            fit.whole,
-            chosen.continuous,
-            replace(self.known[chosen], standard_error=error),
-            tuple(radii.tolist()),
-            settled,
-        )
+        reading = replace(self.known[chosen], standard_error=error)
+        return _Fit(fit.whole, chosen.continuous, reading, tuple(radii.tolist()), settled)
 
 
 def _quadratic_terms(x: Floats) -> Floats:

@@ -23,12 +23,12 @@ class Bound(NamedTuple):
 def bounds_reached(names: tuple[str, ...], region: Region, point: Point) -> list[Bound]:
     """A decision that has only one possible value is left out."""
     lows, highs = (*region.min_whole, *region.lower), (*region.max_whole, *region.upper)
-    found = []
+    reached = []
     for n, (name, value, low, high) in enumerate(zip(names, (*point[0], *point[1]), lows, highs, strict=False)):
         near = 0 if n < len(point.whole) else max(_AT * min(high - low, max(abs(value), 1)), 1e-13 * (high - low))
         if low < high and min(value - low, high - value) <= near:
-            found.append(Bound(name, "min", low) if value - low <= near else Bound(name, "max", high))
-    return found
+            reached.append(Bound(name, "min", low) if value - low <= near else Bound(name, "max", high))
+    return reached
 
 
 def constraints_met(score: Evaluation | Simulation) -> list[dict[str, Any]]:

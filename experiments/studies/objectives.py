@@ -48,19 +48,18 @@ class ObjectiveRun:
         expected, controls = simulator.controls(tallies, steady=True) if simulator.moments else (tallies, None)
         values = observations(simulator, expected)
         series = [values[model.labels.objective] * model.labels.sign]
-        for own in model.conditions:
-            line = Linearised(own.margin, {part: values[part] for part in own.parts}, {})
-            series.append(line.observations(batches) / own.scale)
+        for condition in model.conditions:
+            line = Linearised(condition.margin, {part: values[part] for part in condition.parts}, {})
+            series.append(line.observations(batches) / condition.scale)
         if np.isnan(columns := np.column_stack(series)).any() or keeps_growing(simulator, tallies):
             return _NO_VALUE
-        value, *found = (
-            mean_intervals(columns, 0.95) if controls is None else controlled_intervals(columns, controls, 0.95)
-        )
+        estimates = mean_intervals(columns, 0.95) if controls is None else controlled_intervals(columns, controls, 0.95)
         margins: list[Estimate] = []
-        for own, margin in zip(model.conditions, found, strict=True):
-            sides = [_EQUAL_WITHIN * margin.standard_error + side * margin.value for side in (1, -1)]
-            margins += [Estimate(side, 0, margin.standard_error) for side in sides] if own.is_equality else [margin]
-        return Reading(value.value, value.standard_error, tuple(margins))
+        for condition, margin in zip(model.conditions, estimates[1:], strict=True):
+            error = margin.standard_error
+            sides = [Estimate(_EQUAL_WITHIN * error + side * margin.value, 0, error) for side in (1, -1)]
+            margins += sides if condition.is_equality else [margin]
+        return Reading(estimates[0].value, estimates[0].standard_error, tuple(margins))
 
 
 def keeps_growing(simulator: Simulator, tallies: Tallies) -> bool:
@@ -83,12 +82,12 @@ class SimulatedObjective:
 
     def __call__(self, points: Sequence[Point], effort: int) -> list[Reading]:
         seed, length = derive(self.seed, "search", effort), RunLength(effort * self.length.horizon, self.length.warmup)
-        runs = {n: ObjectiveRun(own, length) for n, point in enumerate(points) if (own := self._simulator(point, seed))}
+        simulators = [self._simulator(point, seed) for point in points]
+        runs = [ObjectiveRun(simulator, length) for simulator in simulators if simulator]
         if runs:
-            check_effort(max((run.simulator for run in runs.values()), key=lambda s: s.event_rate), length, len(runs))
-        found = self.workers.run(list(runs.values()), f"Searching, runs of {length.horizon:g}")
-        read = dict(zip(runs, found, strict=True))
-        return [read.get(n, _NO_VALUE) for n in range(len(points))]
+            check_effort(max((run.simulator for run in runs), key=lambda s: s.event_rate), length, len(runs))
+        readings = iter(self.workers.run(runs, f"Searching, runs of {length.horizon:g}"))
+        return [next(readings) if simulator else _NO_VALUE for simulator in simulators]
 
     def _simulator(self, point: Point, seed: int) -> Simulator | None:
         """None where the point breaks a constraint on the decisions, or makes no valid model."""

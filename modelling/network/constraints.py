@@ -35,7 +35,7 @@ class Piece(NamedTuple):
 
 def pieces_of(scope: Scope, labels: Labels) -> tuple[Piece, ...]:
     """The scales are the sizes of the sides under this scope's policy."""
-    known, found = {name: name_node(name) for name in labels.metrics}, []
+    known, pieces = {name: name_node(name) for name in labels.metrics}, []
     for n, text in enumerate(scope.tables.get("constraints", ()), start=1):
         with at(scope.place.child(f"constraints.{n}")):
             if (whole := tree_of(text)).op not in (*COMPARISONS, "and", "or", "not"):
@@ -45,8 +45,8 @@ def pieces_of(scope: Scope, labels: Labels) -> tuple[Piece, ...]:
                 scale = max((abs(scope.resolved(side, known).value) for side in tree.args), default=0.0) or 1.0
                 parts = tuple(dict.fromkeys(str(key) for key in keys_in(tree) if key in known))
                 margin = _difference(*tree.args) if tree.op == "==" else _margin(tree)
-                found.append(Piece(str(text), margin, tree.op == "==", scale, parts))
-    return tuple(found)
+                pieces.append(Piece(str(text), margin, tree.op == "==", scale, parts))
+    return tuple(pieces)
 
 
 def _without_not(tree: Node, negated: bool = False) -> Node:
@@ -115,8 +115,8 @@ class DecisionLimits:
             if tree.op != "number":
                 known[name] = name_node(len(decisions) + len(parameters))
                 parameters.append(tree)
-        own = (piece._replace(margin=substitute(piece.margin, known)) for piece in pieces if not piece.parts)
-        return cls(tuple(parameters), tuple(own))
+        limits = (piece._replace(margin=substitute(piece.margin, known)) for piece in pieces if not piece.parts)
+        return cls(tuple(parameters), tuple(limits))
 
     @cached_property
     def _functions(self) -> list[Function]:

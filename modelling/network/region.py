@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 from modelling.constrained_region import ConstrainedRegion
 from modelling.errors import FieldError, InputError
@@ -24,25 +25,23 @@ def region_of(
         raise scope.place.error("has no decisions to choose. Add [decisions] with NAME = { value, min, max }.")
     if labels.metrics[labels.objective].unused:
         raise scope.place.error('has no money and no objective. Add a line such as minimize = "STOCK.wait" at its top.')
-    bounds = {
-        name: decision | ({"max": maxima[name]} if name in maxima else {}) for name, decision in decisions.items()
-    }
-    for name, own in bounds.items():
-        if missing := [key for key in ("min", "max") if key not in own]:
+    lows = {name: decision.get("min") for name, decision in decisions.items()}
+    highs: dict[str, Any] = {name: maxima.get(name, decision.get("max")) for name, decision in decisions.items()}
+    for name in decisions:
+        if missing := [key for key, bounds in (("min", lows), ("max", highs)) if bounds[name] is None]:
             raise scope.place.child(f"decisions.{name}").error(f"needs a {' and a '.join(missing)} to be optimised.")
-        if own["max"] < own["min"]:
-            raise FieldError(f"max_levels.{name}", f"is {own['max']:g}, below its min of {own['min']:g}.")
+        if highs[name] < lows[name]:
+            raise FieldError(f"max_levels.{name}", f"is {highs[name]:g}, below its min of {lows[name]:g}.")
     counts, amounts = labels.whole_decisions, labels.continuous_decisions
     limits = DecisionLimits.of(pieces, scope, labels.decisions)
-    capacities = {
-        key for stock in scope.tables["stocks"].values() for key in keys_in(tree_of(stock.get("capacity", 0)))
-    }
+    stocks = scope.tables["stocks"].values()
+    capacities = {key for stock in stocks for key in keys_in(tree_of(stock.get("capacity", 0)))}
     region = ConstrainedRegion(
-        min_whole=tuple(bounds[name]["min"] for name in counts),
-        max_whole=tuple(bounds[name]["max"] for name in counts),
-        lower=tuple(bounds[name]["min"] for name in amounts),
-        upper=tuple(bounds[name]["max"] for name in amounts),
-        capacities=tuple(n for n, name in enumerate(counts) if name in capacities and bounds[name]["min"] >= 0),
+        min_whole=tuple(lows[name] for name in counts),
+        max_whole=tuple(highs[name] for name in counts),
+        lower=tuple(lows[name] for name in amounts),
+        upper=tuple(highs[name] for name in amounts),
+        capacities=tuple(n for n, name in enumerate(counts) if name in capacities and lows[name] >= 0),
         given=Point(tuple(int(policy[name]) for name in counts), tuple(policy[name] for name in amounts)),
         limits=limits if limits.pieces else None,
     )
