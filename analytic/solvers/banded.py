@@ -37,9 +37,8 @@ class BandedSolver:
     def __init__(self, generator: Generator, anchor: int) -> None:
         self._generator = generator
         self._factorise(anchor)
-        self.probabilities = _occupancy(
-            self._band, self._pivots, self._below, anchor, generator.targets, generator.rates
-        )
+        targets, rates = generator.targets, generator.rates
+        self.probabilities = _occupancy(self._band, self._pivots, self._below, anchor, targets, rates)
 
     def _factorise(self, anchor: int) -> None:
         g = self._generator

@@ -6,6 +6,7 @@ the chain starts again whenever it leaves them.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,9 +16,7 @@ from analytic.solvers.balance import residual
 from analytic.solvers.generator import Generator, reach_of, spans_of
 from analytic.solvers.stationary import solve
 from modelling.arrays import Floats, Ints
-from modelling.compiling.decorators import compiled
 
-_LARGE = 20_000  # states
 _CHEAP = 3e9  # operations, below which elimination is used however wide the band
 _HOPELESS = 1000  # times as many, from which no other order of the states makes it cheap
 _MOST_COLUMNS = 8
@@ -42,28 +41,11 @@ class Classes(NamedTuple):
 def generator_of(rates: Any, stocks: Ints) -> Generator:
     """A generator from a sparse matrix of rates. Its diagonal is ignored."""
     lengths, count = np.diff(rates.indptr), rates.shape[0]
-    if count > _LARGE:
-        targets, speeds = (np.empty((count, lengths.max() or 1), kind) for kind in (np.int32, float))
-        reach = _fill_rows(rates.indptr, rates.indices, rates.data, targets, speeds)
-        return Generator(np.ascontiguousarray(stocks, dtype=np.int32), targets, speeds, reach)
     targets = np.repeat(np.arange(count, dtype=np.int32)[:, None], max(lengths.max(initial=0), 1), axis=1)
     speeds, used = np.zeros(targets.shape), np.arange(targets.shape[1]) < lengths[:, None]
     targets[used], speeds[used] = rates.indices, rates.data
     speeds[targets == np.arange(count)[:, None]] = 0
     return Generator(np.ascontiguousarray(stocks, dtype=np.int32), targets, speeds, reach_of(targets))
-
-
-@compiled
-def _fill_rows(starts: Ints, columns: Ints, rates: Floats, targets: Ints, speeds: Floats) -> tuple[int, int]:
-    """Return how far below and above the diagonal the moves go."""
-    below = above = 0
-    for state in range(len(targets)):
-        for move in range(targets.shape[1]):
-            at = starts[state] + move
-            target = columns[at] if at < starts[state + 1] else state
-            targets[state, move], speeds[state, move] = target, 0.0 if target == state else rates[at]
-            below, above = max(below, state - target), max(above, target - state)
-    return below, above
 
 
 def solve_classes(rates: Any, stocks: Ints, start: Floats, ways_out: Floats) -> Classes:
@@ -82,9 +64,7 @@ def solve_classes(rates: Any, stocks: Ints, start: Floats, ways_out: Floats) -> 
     members, passing = np.split(recurrent, firsts[1:]), np.flatnonzero(~is_closed[labels])
     weights, escapes, worst, all_confirmed = np.ones(1), np.zeros(len(start)), 0.0, True
     if len(members) > 1 or ways_out[passing].any():
-        times, worst, all_confirmed = _passing_times(
-            rates[passing], passing, stocks[passing], start[passing], ways_out[passing]
-        )
+        times, worst, all_confirmed = _passing_times(rates, passing, stocks[passing], start[passing], ways_out[passing])
         weights = np.add.reduceat((start + times @ rates[passing])[recurrent], firsts)
         escapes[passing] = times * ways_out[passing]
         weights = weights / weights.sum() if weights.any() else np.full(len(members), 1 / len(members))
@@ -92,8 +72,8 @@ def solve_classes(rates: Any, stocks: Ints, start: Floats, ways_out: Floats) -> 
     for states, weight in zip(members, weights.tolist(), strict=True):
         probabilities[states] = weight
         if len(states) > 1 and weight:
-            own = rates if len(states) == len(start) else rates[states][:, states]
-            shares, error, solver, is_confirmed = _stationary(own, stocks[states])
+            within = rates if len(states) == len(start) else rates[states][:, states]
+            shares, error, solver, is_confirmed = _stationary(within, stocks[states])
             probabilities[states], worst = weight * shares, max(worst, error)
             all_confirmed &= is_confirmed
     return Classes(probabilities, members, weights, escapes, worst, solver, all_confirmed)
@@ -127,30 +107,26 @@ def _stationary(rates: Any, stocks: Ints) -> tuple[Floats, float, str, bool]:
         if -int(steps.min()) * int(steps.max()) < 0.5 * generator.reach[0] * generator.reach[1]:
             generator, order = generator_of(rates[other][:, other], stocks[other]), place
     solution = banded.BandedSolver(generator, 0) if _is_cheap(generator) else solve(generator, may_have_regimes=True)
-    return (
-        solution.probabilities[order],
-        residual(generator, solution.probabilities),
-        solution.name,
-        solution.is_confirmed,
-    )
+    shares = solution.probabilities
+    return shares[order], residual(generator, shares), solution.name, solution.is_confirmed
 
 
 def _passing_times(
     rates: Any, passing: Ints, stocks: Ints, start: Floats, ways_out: Floats
 ) -> tuple[Floats, float, bool]:
-    """The mean time spent in each passing state, the residual, and `is_confirmed`. `rates` has those states' rows."""
+    """The mean time spent in each passing state, the residual, and `is_confirmed`."""
     from scipy import sparse
 
     if not start.any():
         return np.zeros(len(passing)), 0.0, True
-    elsewhere = np.ones(rates.shape[1])
+    rates, elsewhere = rates[passing], np.ones(rates.shape[1])
     elsewhere[passing] = 0
     within, leaving, pace = rates[:, passing], rates @ elsewhere + ways_out, float(rates.max())
     again = sparse.csr_array(pace * start[None, :])
     whole = sparse.block_array([[None, again], [sparse.csr_array(leaving[:, None]), within]], format="csr")
     generator = generator_of(whole, _telling_columns(np.concatenate([stocks[[start.argmax()]], stocks])))
     # Moves to and from the anchor need no room in the band.
-    narrow = Generator(generator.stocks, generator.targets, generator.rates, generator_of(within, stocks[:, :0]).reach)
+    narrow = replace(generator, reach=generator_of(within, stocks[:, :0]).reach)
     solution = banded.BandedSolver(narrow, 0) if banded.fits(narrow) else solve(generator, may_have_regimes=True)
     shares = solution.probabilities
     return shares[1:] / (pace * shares[0]), residual(generator, shares), solution.is_confirmed

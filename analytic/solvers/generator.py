@@ -45,8 +45,7 @@ class Generator:
     def levels(self, axis: int) -> Ints:
         """One stock in each state, raised if need be so that no level is negative."""
         levels = self.stocks[:, axis].copy()
-        if (lowest := levels.min()) < 0:
-            levels -= lowest
+        levels -= levels.min(initial=0)
         return levels
 
     def within(self, kept: Ints) -> "Generator":
@@ -83,10 +82,5 @@ def reach_of(targets: Ints) -> tuple[int, int]:
 
 
 def spans_of(stocks: Ints) -> list[int]:
-    """Each column's highest value less its lowest. NumPy is slow down narrow tables, so rows are set side by side."""
-    (count, columns), side_by_side = stocks.shape, 256
-    whole = count - count % side_by_side
-    if whole and columns:
-        wide = stocks[:whole].reshape(-1, side_by_side * columns)
-        stocks = np.concatenate([wide.min(axis=0), wide.max(axis=0), stocks[whole:].ravel()]).reshape(-1, columns)
-    return np.ptp(stocks, axis=0).tolist() if count else [0] * columns
+    """Each column's highest value less its lowest. NumPy is slow down a narrow table, so they are taken one by one."""
+    return [int(column.max()) - int(column.min()) for column in stocks.T]

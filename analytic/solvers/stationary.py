@@ -18,7 +18,7 @@ If that solve does not converge and elimination does not fit, the first answer i
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import combinations
-from typing import NoReturn, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -99,7 +99,11 @@ class IterativeSolver:
         self.probabilities = nearby.probabilities if nearby else self._mean_field()
         self._krylov = KrylovSolver(generator)
         if not self._converges():
-            self._give_up()
+            raise SolverError(
+                f"The exact solver did not converge on {len(generator):,} states: its residual is "
+                f"{residual(generator, self.probabilities):.1e} and its flows balance to {self._imbalance():.1e}. "
+                "Lower the levels, or simulate instead."
+            )
 
     def _converges(self) -> bool:
         by_levels, by_planes = partial(self._aggregate, planes=False), partial(self._aggregate, planes=True)
@@ -173,14 +177,6 @@ class IterativeSolver:
                 return True
             guess = mixer.next_guess(x, change) if moved < 0.05 else x
         return False
-
-    def _give_up(self) -> NoReturn:
-        g = self._generator
-        raise SolverError(
-            f"The exact solver did not converge on {len(g):,} states: its residual is "
-            f"{residual(g, self.probabilities):.1e} and its flows balance to {self._imbalance():.1e}. "
-            "Lower the levels, or simulate instead."
-        )
 
     def relative_values(self, excess: Floats) -> Floats:
         self._values = self._krylov.relative_values(excess, self._values)
