@@ -11,6 +11,7 @@ from functools import partial
 
 import numpy as np
 
+from analytic.plant.chain import clock_rates
 from analytic.plant.objective import ExactProfit, cash_rates
 from analytic.plant.odoni import odoni_bounds
 from modelling.bounds import Bounds
@@ -49,12 +50,11 @@ class BoundedProfit:
         bounds = Bounds(-math.inf, math.inf, partial(self._solve, self._series, len(self._series.prices) - 1))
         shape = [level + 1 for level in levels]
         if self._credit > 0 and max(levels) <= _MOST_LEVEL and math.prod(shape) <= _MOST_STATES:
-            rates, values = tuple(self._latest.rates(prices).tolist()), np.empty(shape)
-            to_beat, guess = (rival.low, rival.hint) if rival else (-math.inf, None)
+            rates, values = tuple(clock_rates(self._system, *prices).tolist()), np.empty(shape)
+            to_beat = rival.low if rival else -math.inf
+            guess = rival.hint if rival and rival.hint is not None else _NO_GUESS
             cash = *cash_rates(self._system, rates, prices), self._holding
-            bounds.low, bounds.high, is_narrow = odoni_bounds(
-                values, _NO_GUESS if guess is None else guess, rates, *cash, to_beat
-            )
+            bounds.low, bounds.high, is_narrow = odoni_bounds(values, guess, rates, *cash, to_beat)
             bounds.hint = values if is_narrow and bounds.high >= to_beat else None
             if is_narrow or bounds.high < to_beat:
                 self._credit += 1

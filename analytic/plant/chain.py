@@ -3,7 +3,7 @@
 A state holds i returns, j items in stock 1 and k in stock 2, up to the levels R, S1 and S2.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -11,7 +11,6 @@ import numpy as np
 
 from analytic.solvers.generator import Generator, reach_of, targets_within
 from modelling.arrays import Flags, Floats, Ints
-from modelling.compiling.decorators import vectorised
 from modelling.errors import InputError
 from modelling.plant.policy import Triple, count_states
 from modelling.plant.system import System
@@ -48,17 +47,14 @@ class Chain:
 
     def generator(self, clock_rates: Floats) -> Generator:
         """From the six rates, or from six for each state."""
-        return Generator(
-            self.stocks, self.targets, _where_enabled(self.enabled, clock_rates.reshape(-1, 6)), self._reach
-        )
+        return Generator(self.stocks, self.targets, self.enabled * clock_rates, self._reach)
 
     def index(self, stocks: tuple[int, ...]) -> int:
         """The state of a plant that opens with these stocks."""
-        i, j, k = stocks
-        found = np.equal(self.stocks, stocks).all(axis=1)
+        matches = np.equal(self.stocks, stocks).all(axis=1)
         if self.rule == "reserved":
-            found &= (self.enabled[:, 3:] == _start_jobs(self.levels, self.able, i, j, k, 0, 0, 0)).all(axis=1)
-        return int(found.argmax())
+            matches &= (self.enabled[:, 3:] == _start_jobs(self.levels, self.able, stocks, (0, 0, 0))).all(axis=1)
+        return int(matches.argmax())
 
     def is_irreducible(self, clock_rates: Floats) -> bool:
         """True only if every state certainly reaches every other."""
@@ -68,23 +64,14 @@ class Chain:
     def within(self, kept: Ints) -> "Chain":
         """The chain on a closed class. Moves out of it must have rate zero."""
         targets = targets_within(self.targets, kept)
-        return Chain(self.levels, self.stocks[kept], self.enabled[kept], targets, self.rule, self.able)
+        return replace(self, stocks=self.stocks[kept], enabled=self.enabled[kept], targets=targets)
 
 
-@vectorised
-def _where_enabled(enabled: Flags, rates: Floats) -> Floats:
-    found = np.empty(enabled.shape)
-    for s in range(len(enabled)):
-        row = min(s, len(rates) - 1)
-        for clock in range(6):
-            found[s, clock] = rates[row, clock] * enabled[s, clock]
-    return found
-
-
-def clock_rates(system: System, p1: float, p2: float) -> Floats:
-    """r, λ1, λ2, μ1, μ2 and μ3."""
+def clock_rates(system: System, p1: float, p2: float, p3: float | None = None) -> Floats:
+    """r, λ1, λ2, μ1, μ2 and μ3. By default, returns are bought at the system's own price."""
     s = system.symbols
-    return np.array([s.r, system.demand1.rate(p1), system.demand2.rate(p2), s.mu1, s.mu2, s.mu3])
+    returns = s.r if p3 is None else system.returns.rate_at(p3)
+    return np.array([returns, system.demand1.rate(p1), system.demand2.rate(p2), s.mu1, s.mu2, s.mu3], dtype=float)
 
 
 def check_size(levels: Triple) -> int:
@@ -112,25 +99,24 @@ def build_chain(levels: Triple, rule: str = "shared", able: Able = _ALL) -> Chai
 
 def _new_chain(levels: Triple, rule: str, able: Able) -> Chain:
     strides = _strides(levels)
-    own = np.arange(check_size(levels), dtype=np.int32)
-    i, j, k = (own // stride % (level + 1) for stride, level in zip(strides, levels, strict=True))
+    states = np.arange(count_states(levels), dtype=np.int32)
+    i, j, k = (states // stride % (level + 1) for stride, level in zip(strides, levels, strict=True))
     steps = np.dot(_EFFECTS, strides).astype(np.int32)
     if rule == "reserved":
         return _reserved_chain(levels, able, i, j, k, steps)
     R, S1, S2 = levels
     enabled = np.array([i < R, j > 0, k > 0, (i > 0) & (j < S1), (i > 0) & (k < S2), k < S2]).T.copy()
-    return Chain(levels, np.array([i, j, k]).T.copy(), enabled, own[:, None] + enabled * steps)
+    return Chain(levels, np.array([i, j, k]).T.copy(), enabled, states[:, None] + enabled * steps)
 
 
 _cached_chain = lru_cache(maxsize=512)(_new_chain)
 forget_chains = _cached_chain.cache_clear
 
 
-def _start_jobs(
-    levels: Triple, able: Able, i: Any, j: Any, k: Any, busy1: Any, busy2: Any, busy3: Any
-) -> tuple[Any, Any, Any]:
+def _start_jobs(levels: Triple, able: Able, stocks: Any, busy: Any) -> tuple[Any, Any, Any]:
     """Under `reserved`, which servers are busy once the idle ones have started what they can. Flags are 0 or 1."""
-    _, S1, S2 = levels
+    (_, S1, S2), (i, j, k) = levels, stocks
+    busy1, busy2, busy3 = busy
     busy1 = busy1 | (able[0] & (i > busy2) & (j < S1))
     busy2 = busy2 | (able[1] & (i > busy1) & (k + busy3 < S2))
     return busy1, busy2, busy3 | (able[2] & (k + busy2 < S2))
@@ -142,9 +128,8 @@ def _reserved_chain(levels: Triple, able: Able, i: Ints, j: Ints, k: Ints, steps
     exists = np.empty((len(i), 8), dtype=bool)
     for flags in range(8):
         b1, b2, b3 = before = tuple(np.int8(flags >> bit & 1) for bit in range(3))
-        settled = np.all(
-            [now == was for now, was in zip(_start_jobs(levels, able, i, j, k, *before), before, strict=True)], axis=0
-        )
+        after = _start_jobs(levels, able, (i, j, k), before)
+        settled = (after[0] == b1) & (after[1] == b2) & (after[2] == b3)
         covered = (b1 + b2 <= i) & (j + b1 <= S1) & (k + b2 + b3 <= S2)
         exists[:, flags] = settled & covered & np.less_equal(before, able).all()
     number = (np.cumsum(exists, dtype=np.int32) - 1).reshape(-1, 8)
@@ -156,7 +141,7 @@ def _reserved_chain(levels: Triple, able: Able, i: Ints, j: Ints, k: Ints, steps
     for clock, effect in enumerate(_EFFECTS):
         rows = enabled[:, clock]
         still_busy = busy[rows] * (np.arange(3) != clock - 3)
-        after = _start_jobs(levels, able, *(stocks[rows] + effect).T, *still_busy.T)
+        after = _start_jobs(levels, able, (stocks[rows] + effect).T, still_busy.T)
         targets[rows, clock] = number[place[rows] + steps[clock], after[0] + 2 * after[1] + 4 * after[2]]
     return Chain(levels, stocks, enabled, targets, "reserved", able)
 

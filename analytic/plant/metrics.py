@@ -4,10 +4,17 @@ import math
 
 import numpy as np
 
+from analytic.model_chain import ModelChain
 from analytic.plant.chain import Chain
-from modelling.arrays import Flags, Floats
-from modelling.plant.metrics import COSTS, REVENUES
+from modelling.arrays import Flags, Floats, Ints
+from modelling.plant.metrics import COSTS, LABELS, METRICS, REVENUES
+from modelling.plant.names import CLOCKS
 from modelling.plant.system import System
+
+# By clock: the flow where it changes the state, that of arrivals where they do not, and a server's share of busy time.
+FLOWS = ("returns_stored", "sales_1", "sales_2", *(f"{server}_throughput" for server in CLOCKS[3:]))
+REFUSALS = ("returns_disposed", "lost_sales_1", "lost_sales_2")
+UTILISATIONS = tuple(f"{server}_utilisation" for server in CLOCKS[3:])
 
 
 def profit_of(terms: dict[str, float]) -> float:
@@ -21,43 +28,37 @@ def printed_refurbishing_cost(system: System, distributions: dict[str, Floats]) 
 
 
 def operations(chain: Chain, rates: Floats, prices: Floats, probabilities: Floats) -> dict[str, float]:
-    """Revenues, stocks, shares and flows. `rates` and `prices` are one row for all states, or a row for each."""
+    """Flows, revenues and utilisations. `rates` and `prices` are one row for all states, or a row for each."""
 
-    def mean(values: Floats, where: Flags) -> list[float]:
-        found = probabilities @ where * values if values.ndim == 1 else probabilities @ (where * values)
-        return list(found.tolist())
+    def mean(values: Floats, where: Flags) -> Floats:
+        return probabilities @ where * values if values.ndim == 1 else probabilities @ (where * values)
 
-    stored, sales_1, sales_2, refurbished, remanufactured, manufactured = mean(rates, chain.enabled)
-    # Summed directly, since 1 − 0.999999999999 would lose a rare stock-out's digits.
-    disposed, lost_1, lost_2 = mean(rates[..., :3], ~chain.enabled[:, :3])
-    revenue_1, revenue_2 = mean(rates[..., 1:3] * prices, chain.enabled[:, 1:3])
-    busy_1, busy_2, busy_3 = np.minimum(probabilities @ chain.enabled[:, 3:], 1).tolist()
-    mean_returns, mean_1, mean_2 = (probabilities @ chain.stocks).tolist()
-    return {
-        "revenue_1": revenue_1,
-        "revenue_2": revenue_2,
-        "mean_returns": mean_returns,
-        "mean_stock_1": mean_1,
-        "mean_stock_2": mean_2,
-        "fill_rate_1": sales_1 / (sales_1 + lost_1 or math.nan),
-        "fill_rate_2": sales_2 / (sales_2 + lost_2 or math.nan),
-        "disposal_share": disposed / (disposed + stored or math.nan),
-        "refurbishing_utilisation": busy_1,
-        "remanufacturing_utilisation": busy_2,
-        "manufacturing_utilisation": busy_3,
-        "returns_stored": stored,
-        "returns_disposed": disposed,
-        "sales_1": sales_1,
-        "lost_sales_1": lost_1,
-        "sales_2": sales_2,
-        "lost_sales_2": lost_2,
-        "refurbishing_throughput": refurbished,
-        "remanufacturing_throughput": remanufactured,
-        "manufacturing_throughput": manufactured,
+    groups = {
+        FLOWS: mean(rates, chain.enabled),
+        # Summed directly, since 1 − 0.999999999999 would lose a rare stock-out's digits.
+        REFUSALS: mean(rates[..., :3], ~chain.enabled[:, :3]),
+        REVENUES: mean(rates[..., 1:3] * prices, chain.enabled[:, 1:3]),
+        UTILISATIONS: np.minimum(probabilities @ chain.enabled[:, 3:], 1),
     }
+    return {name: value for names, means in groups.items() for name, value in zip(names, means.tolist(), strict=True)}
 
 
-def costs(system: System, flows: dict[str, float]) -> dict[str, float]:
+def all_metrics(chain: ModelChain, probabilities: Floats, stocks: Ints, flows: dict[str, float]) -> dict[str, float]:
+    """Add the mean stocks, shares, costs and profit to what `operations` gives. `stocks` has a row for each state."""
+    values = flows | dict(zip(LABELS.mean_stocks.values(), (probabilities @ stocks).tolist(), strict=True))
+    values |= {
+        "fill_rate_1": flows["sales_1"] / (flows["sales_1"] + flows["lost_sales_1"] or math.nan),
+        "fill_rate_2": flows["sales_2"] / (flows["sales_2"] + flows["lost_sales_2"] or math.nan),
+        "disposal_share": flows["returns_disposed"] / (flows["returns_disposed"] + flows["returns_stored"] or math.nan),
+    }
+    values |= _costs(chain.model, values)
+    if chain.formula == "printed":
+        values["refurbishing_cost"] = printed_refurbishing_cost(chain.model, chain.distributions(probabilities))
+    values["profit"] = profit_of(values)
+    return {name: values[name] for name in METRICS}
+
+
+def _costs(system: System, flows: dict[str, float]) -> dict[str, float]:
     """Each cost per unit of time, from the flows and mean stocks."""
     s = system.symbols
     return {

@@ -7,12 +7,11 @@ import numpy as np
 
 from analytic.model_chain import ModelChain
 from analytic.plant.chain import Chain, chain_of, check_size, clock_rates
-from analytic.plant.metrics import costs, operations, printed_refurbishing_cost, profit_of
+from analytic.plant.metrics import all_metrics, operations
 from analytic.plant.objective import reward_rates
 from analytic.solvers.generator import Generator
 from modelling.arrays import Floats
 from modelling.plant.constraints import check_demand
-from modelling.plant.metrics import METRICS
 
 
 class PlantChain(ModelChain):
@@ -53,9 +52,4 @@ class PlantChain(ModelChain):
         return reward_rates(self.model, chain, rates, self.policy.prices)
 
     def metrics(self, probabilities: Floats) -> dict[str, float]:
-        values = operations(*self.parts, probabilities)
-        values |= costs(self.model, values)
-        if self.formula == "printed":
-            values["refurbishing_cost"] = printed_refurbishing_cost(self.model, self.distributions(probabilities))
-        values["profit"] = profit_of(values)
-        return {name: values[name] for name in METRICS}
+        return all_metrics(self, probabilities, self.parts[0].stocks, operations(*self.parts, probabilities))

@@ -6,6 +6,7 @@ gives the relative values h, and from them every derivative at once: dg = π·d�
 Reference: Cao (2007), Stochastic Learning and Optimization: A Sensitivity-Based Approach, chapter 2.
 """
 
+import math
 from collections.abc import Sequence
 from functools import lru_cache
 from operator import mul
@@ -38,7 +39,7 @@ class ExactProfit:
         self._last: tuple[Chain, Solution] | None = None
 
     def __call__(self, levels: tuple[int, ...], prices: Sequence[float]) -> float:
-        rates = self.rates(prices)
+        rates = clock_rates(self._system, *prices)
         if chain := self._recurrent(levels, tuple(rates > 0)):
             probabilities = self._solve(chain, rates).probabilities
         else:
@@ -48,7 +49,7 @@ class ExactProfit:
 
     def with_gradient(self, levels: tuple[int, ...], prices: Sequence[float]) -> tuple[float, list[float]]:
         system, inside = self._system, self._inside(prices)
-        rates = self.rates(inside)
+        rates = clock_rates(system, *inside)
         if not (chain := self._recurrent(levels, tuple(rates > 0))):
             # With several closed classes, relative values do not give the derivatives.
             return self(levels, prices), finite_differences(lambda moved: self(levels, moved), inside)
@@ -73,33 +74,20 @@ class ExactProfit:
     def _inside(self, prices: Sequence[float]) -> list[float]:
         """The nearest prices at which no arrival rate is zero."""
         demands, returns = (self._system.demand1, self._system.demand2), self._system.returns
-        inside = [
-            min(p, (1 - _TRICKLE) * d.choke_price) if d.intercept else p for p, d in zip(prices, demands, strict=False)
-        ]
-        for p3 in prices[2:]:
-            least = (
-                (_TRICKLE * (abs(returns.rate) or returns.slope) - returns.rate) / returns.slope
-                if returns.slope
-                else p3
-            )
-            inside.append(max(p3, least))
+        highest = [(1 - _TRICKLE) * demand.choke_price if demand.intercept else math.inf for demand in demands]
+        inside = [*map(min, prices, highest), *prices[2:]]
+        if prices[2:] and returns.slope:
+            inside[2] = max(prices[2], (_TRICKLE * (abs(returns.rate) or returns.slope) - returns.rate) / returns.slope)
         return inside
-
-    def rates(self, prices: Sequence[float]) -> Floats:
-        """Those of the six clocks."""
-        rates = clock_rates(self._system, prices[0], prices[1])
-        for p3 in prices[2:]:
-            rates[RETURN] = self._system.returns.rate_at(p3)
-        return rates
 
     def forget_last_solution(self) -> None:
         """The next solve starts afresh, even at the same levels."""
         self._last = None
 
     def _solve(self, chain: Chain, rates: Floats) -> Solution:
-        solution = solve(chain.generator(rates), last[1] if (last := self._last) and last[0] is chain else None)
-        self._last = chain, solution
-        return solution
+        nearby = self._last[1] if self._last and self._last[0] is chain else None
+        self._last = chain, solve(chain.generator(rates), nearby)
+        return self._last[1]
 
     def _find_recurrent(self, levels: Triple, running: tuple[bool, ...]) -> Chain | None:
         """The one closed class that an empty plant ends in, or None if there are several."""

@@ -1,6 +1,5 @@
 """The paper's plant with times that are made of phases. It is solved as a model file, and keeps its own metrics."""
 
-import math
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -9,23 +8,19 @@ import numpy as np
 from analytic.long_run import LongRun
 from analytic.model_chain import ModelChain, ShortChain
 from analytic.network.model_chain import NetworkChain
-from analytic.plant.metrics import costs, printed_refurbishing_cost, profit_of
+from analytic.plant.metrics import FLOWS, REFUSALS, UTILISATIONS, all_metrics
 from analytic.solvers.classes import generator_of
 from analytic.solvers.generator import Generator
 from modelling.arrays import Floats, Ints
 from modelling.network.network import Network
 from modelling.plant.as_model import model_document
-from modelling.plant.metrics import LABELS, METRICS
 from modelling.plant.names import CLOCKS
 from modelling.plant.scenario import Scenario
 
 _SAME = {
-    "returns_stored": "returns.flow",
-    "returns_disposed": "returns.lost",
-    **{f"sales_{n}": f"demand{n}.flow" for n in (1, 2)},
-    **{f"lost_sales_{n}": f"demand{n}.lost" for n in (1, 2)},
-    **{f"{server}_throughput": f"{server}.flow" for server in CLOCKS[3:]},
-    **{f"{server}_utilisation": f"{server}.busy" for server in CLOCKS[3:]},
+    name: f"{clock}.{kind}"
+    for kind, names, clocks in (("flow", FLOWS, CLOCKS), ("lost", REFUSALS, CLOCKS), ("busy", UTILISATIONS, CLOCKS[3:]))
+    for name, clock in zip(names, clocks, strict=False)
 }
 
 
@@ -74,12 +69,5 @@ class PhasedPlantChain(ModelChain):
     def metrics(self, probabilities: Floats) -> dict[str, float]:
         general = self.inner.metrics(probabilities)
         values = {name: general[same] for name, same in _SAME.items()}
-        values |= zip(LABELS.mean_stocks.values(), (probabilities @ self.generator.stocks).tolist(), strict=True)
-        values |= {f"revenue_{n}": general[f"demand{n}.flow"] * price for n, price in enumerate(self.policy.prices, 1)}
-        for name, (part, rest) in LABELS.ratios.items():
-            values[name] = values[part] / (values[part] + values[rest] or math.nan)
-        values |= costs(self.model, values)
-        if self.formula == "printed":
-            values["refurbishing_cost"] = printed_refurbishing_cost(self.model, self.distributions(probabilities))
-        values["profit"] = profit_of(values)
-        return {name: values[name] for name in METRICS}
+        values |= {f"revenue_{n}": values[f"sales_{n}"] * price for n, price in enumerate(self.policy.prices, 1)}
+        return all_metrics(self, probabilities, self.generator.stocks, values)

@@ -9,6 +9,7 @@ from reference import BEST, dense_solution, random_case
 import remansim
 from analytic.models import profit_bounds
 from analytic.plant import odoni
+from analytic.plant.chain import clock_rates
 from analytic.plant.objective import ExactProfit, cash_rates
 from experiments.optimizers.bee_colony import Colony, bee_colony
 from modelling.bounds import Bounds
@@ -17,7 +18,7 @@ from modelling.region import Point, Region
 
 
 def bounds_of(system, policy, to_beat=-math.inf, guess=None):
-    s, rates = system.symbols, tuple(ExactProfit(system).rates(policy.prices).tolist())
+    s, rates = system.symbols, tuple(clock_rates(system, *policy.prices).tolist())
     values, guess = np.empty(np.add(policy.levels, 1)), np.zeros((1, 1, 1)) if guess is None else guess
     holding = float(s.h1), float(s.h2), float(s.h3)
     return odoni.odoni_bounds(values, guess, rates, *cash_rates(system, rates, policy.prices), holding, to_beat)
