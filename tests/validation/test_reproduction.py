@@ -14,8 +14,10 @@ def audits():
 
 
 def test_table_4_reproduces_and_the_others_do_not(audits):
-    assert [name for name, found in audits.items() if found.reproduced] == [f"1-{n}" for n in range(1, 10)]
-    gaps = [float(p.printed["abc_profit"]) - audits[name].exact_at_abc for name, p in problems().items() if p.table > 4]
+    reproduced = [name for name, found in audits.items() if found.verdict == "reproduced"]
+    assert reproduced == [f"1-{n}" for n in range(1, 10)]
+    later = [problem for problem in problems().values() if problem.table > 4]
+    gaps = [float(p.printed["abc_profit"]) - audits[p.name].exact_at_paper_abc for p in later]
     assert (round(min(gaps)), round(max(gaps))) == (11, 560)
     assert [name for name in audits if "possible revenue" in audits[name].reason] == [f"2-{n}" for n in range(5, 10)]
 

@@ -29,14 +29,16 @@ FITTED_ROWS = 4
 
 @dataclass(frozen=True)
 class Audit:
-    reproduced: bool
+    """The evidence on a row, and the verdict. These are the last columns of `tables.csv`."""
+
+    exact_at_paper_abc: float
+    exact_at_paper_method: float
+    printed_formula_at_paper_abc: float  # with equation 2.5 as printed
+    revenue_ceiling: float
+    audit_residual: float
+    verdict: str
     reason: str
     note: str
-    exact_at_abc: float
-    exact_at_method: float
-    misprinted_at_abc: float  # with equation 2.5 as printed
-    revenue_ceiling: float
-    residual: float
 
 
 def _judge(claim: Claim) -> Judge:
@@ -51,12 +53,9 @@ def audit(problem: Problem, optimum: Optimization) -> Audit:
     faults, ceiling = [], judge.subject.ceiling(claim[:2]) or 0.0
     if not finding.agrees:
         gap = claim.value - finding.value
-        faults.append(
-            f"The printed ABC policy earns {finding.value:.2f}, so the printed profit is "
-            f"{abs(gap):.2f} too {'high' if gap > 0 else 'low'}."
-        )
-        slips = judge.explanations("profit", claim.value, finding.tolerance)
-        faults.append(as_sentence(slips))
+        miss = f"{abs(gap):.2f} too {'high' if gap > 0 else 'low'}"
+        faults.append(f"The printed ABC policy earns {finding.value:.2f}, so the printed profit is {miss}.")
+        faults.append(as_sentence(judge.explanations("profit", claim.value, finding.tolerance)))
     elif problem.method == "complete" and not by_method.agrees:
         faults.append(f"The printed complete-search policy earns {by_method.value:.2f}.")
     if claim.value > ceiling:
@@ -64,14 +63,14 @@ def audit(problem: Problem, optimum: Optimization) -> Audit:
     if not is_optimum(claim, optimum, finding.value):
         faults.append(f"The optimum is {optimum.profit:.2f}, at levels {optimum.policy.levels}.")
     return Audit(
-        reproduced=not faults,
+        exact_at_paper_abc=finding.value,
+        exact_at_paper_method=by_method.value,
+        printed_formula_at_paper_abc=evaluate(problem.system, claim.policy, formula="printed").profit,
+        revenue_ceiling=ceiling,
+        audit_residual=max(judge.reference.result.to_dict()["residual"], optimum.to_dict()["residual"]),
+        verdict="not reproduced" if faults else "reproduced",
         reason=" ".join(faults) or "The printed ABC policy is the optimum, and earns the printed profit.",
         note=" ".join(inconsistent_cells(problem)),
-        exact_at_abc=finding.value,
-        exact_at_method=by_method.value,
-        misprinted_at_abc=evaluate(problem.system, claim.policy, formula="printed").profit,
-        revenue_ceiling=ceiling,
-        residual=max(judge.reference.result.to_dict()["residual"], optimum.to_dict()["residual"]),
     )
 
 
@@ -85,14 +84,11 @@ def inconsistent_cells(problem: Problem) -> list[str]:
     """The Error and %Error cells that are more than one last digit from what their own row gives."""
     printed = problem.printed
     method, abc = float(printed["method_profit"]), float(printed["abc_profit"])
-    cells = (
-        ("Error", printed["error"], abs(method - abc)),
-        ("%Error", printed["percent_error"], percent_error(method, abc)),
-    )
+    cells = ("Error", "error", abs(method - abc)), ("%Error", "percent_error", percent_error(method, abc))
     return [
-        f"{name} is printed as {cell}, and the row's own profits give {value:.2f}."
-        for name, cell, value in cells
-        if abs(float(cell) - value) > 2 * read_figure(cell).rounding + 1e-9
+        f"{name} is printed as {printed[column]}, and the row's own profits give {value:.2f}."
+        for name, column, value in cells
+        if abs(float(printed[column]) - value) > 2 * read_figure(printed[column]).rounding + 1e-9
     ]
 
 

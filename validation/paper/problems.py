@@ -39,12 +39,12 @@ def problems() -> dict[str, Problem]:
     with (Path(__file__).with_name("data") / "paper_tables.csv").open(encoding="utf-8", newline="") as file:
         rows = list(csv.DictReader(file))
     systems = {example: load_scenario(f"example{example}").system for example in "123"}
-    found = {}
+    by_name = {}
     for row in rows:
         name, example, table, method = (row.pop(key) for key in ("problem", "example", "table", "method"))
         maxima = MaxLevels(*(row.pop(f"max_{level}") for level in MaxLevels.model_fields))
-        found[name] = Problem(name, int(example), int(table), method, systems[example], maxima, row)
-    return found
+        by_name[name] = Problem(name, int(example), int(table), method, systems[example], maxima, row)
+    return by_name
 
 
 def select(names: str | Iterable[str] | None) -> list[Problem]:

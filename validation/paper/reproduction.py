@@ -23,13 +23,14 @@ from modelling.plant.policy import Policy
 from modelling.plant.system import System
 from modelling.region import ranked
 from modelling.result import Frame, Result, frame
-from validation.paper.audit import Audit, OtherParameters, audit
+from validation.paper.audit import OtherParameters, audit
 from validation.paper.problems import Problem
 
 ABC_RUNS = {"complete": 10, "simulation": 5}
 SIMPY = Plan("simpy", 250, horizon=400, warmup=50, start=(0, 0, 0))
 FAST_PRECISION = Precision(0.001, relative=True)
 FAST = Plan("fast", 50, horizon=10_000, warmup=50, start=(0, 0, 0), precision=FAST_PRECISION)
+_LEVELS = ("_R", "_S1", "_S2")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,11 +65,8 @@ class Reproduction(Result):
 
 
 class Score(NamedTuple):
-    """`controlled` is the estimate with control variates from the same runs, if those were in SimPy."""
-
-    profit: Estimate
-    replications: int
-    controlled: Estimate | None = None
+    profit: Estimate = Estimate(math.nan)
+    replications: int | None = None
 
 
 @dataclass(frozen=True)
@@ -81,17 +79,16 @@ class Scoring:
     seed: int
     seconds: float = 6.0
 
-    def run(self) -> Score:
-        result = simulate(self.system, self.policy, self.plan, self.seed, HERE)
-        if self.plan.engine != "simpy":
-            return Score(result.profit, result.replications)
-        # The fast engine follows the same paths, so it can collect what the controls need far sooner than SimPy.
-        again = simulate(
-            self.system, self.policy, replace(self.plan, engine="fast", control_variates=True), self.seed, HERE
-        )
-        if again.counts != result.counts:
-            raise RunError("The fast engine did not follow the same sample paths as SimPy.")
-        return Score(result.profit, result.replications, again.profit)
+    def run(self) -> dict[str, Score]:
+        """Its score, under the engine's name. SimPy's runs are also scored with control variates, as `controlled`."""
+        runs = {str(self.plan.engine): simulate(self.system, self.policy, self.plan, self.seed, HERE)}
+        if self.plan.engine == "simpy":
+            # The fast engine follows the same paths, so it can collect what the controls need far sooner than SimPy.
+            controlled = replace(self.plan, engine="fast", control_variates=True)
+            runs["controlled"] = simulate(self.system, self.policy, controlled, self.seed, HERE)
+            if runs["controlled"].counts != runs["simpy"].counts:
+                raise RunError("The fast engine did not follow the same sample paths as SimPy.")
+        return {name: Score(result.profit, result.replications) for name, result in runs.items()}
 
 
 def reproduce(problems: Sequence[Problem], seed: int, workers: Workers, used: LengthsByCase) -> Reproduction:
@@ -102,16 +99,15 @@ def reproduce(problems: Sequence[Problem], seed: int, workers: Workers, used: Le
     searches = _run_groups(tasks, workers, "Searching (1 of 2)")
 
     checks: dict[str, Sequence[Task[Any]]] = {p.name: _scorings(p, searches[p.name][0], seed) for p in problems}
-    doubted = {str(p.table): [OtherParameters(p.example)] for p in problems if not audits[p.name].reproduced}
+    doubted = {str(p.table): [OtherParameters(p.example)] for p in problems if audits[p.name].verdict != "reproduced"}
     checked = _run_groups(checks | doubted, workers, "Scoring (2 of 2)")
 
     rows, histories, breakdowns = [], {}, {}
     for problem in problems:
-        by_method, *by_abc = searches[problem.name]
+        by_abc = searches[problem.name][1:]
         best = problem.system.policy_at(*ranked(run.search.best for run in by_abc)[0].point)
-        rows.append(
-            _row(problem, by_method, by_abc, best, checked[problem.name]) | _verdict(problem, audits[problem.name])
-        )
+        scores = {name: score for scoring in checked[problem.name] for name, score in scoring.items()}
+        rows.append(_row(problem, searches[problem.name], best, scores) | asdict(audits[problem.name]))
         histories[problem.name] = [run.search.histories[0] for run in by_abc]
         metrics = evaluate(problem.system, best).metrics
         breakdowns[problem.name] = {name: metrics[name] for name in (*REVENUES, *COSTS, "profit")}
@@ -128,35 +124,30 @@ def _run_groups(groups: Mapping[str, Sequence[Task[Any]]], workers: Workers, lab
 def _searches(problem: Problem, seed: int, used: UsedLengths) -> Sequence[WholeSearch]:
     """The row's own method, and then the ABC runs. Seeds go by name, so a row is the same in any selection."""
     method: Method = "complete" if problem.method == "complete" else "simulation"
-    own = SearchSettings(method, derive(seed, problem.name), used=used)
-    runs = [
-        SearchSettings("abc", derive(seed, problem.name, 1 + run), runs=1) for run in range(ABC_RUNS[problem.method])
-    ]
-    return [WholeSearch(problem.system, problem.max_levels, settings) for settings in (own, *runs)]
+    settings = [SearchSettings(method, derive(seed, problem.name), used=used)]
+    settings += [SearchSettings("abc", derive(seed, problem.name, 1 + run), runs=1) for run in range(ABC_RUNS[method])]
+    return [WholeSearch(problem.system, problem.max_levels, each) for each in settings]
 
 
 def _scorings(problem: Problem, found: SearchReport, seed: int) -> list[Scoring]:
     if problem.method == "complete":
         return []
     policy = problem.system.policy_at(*found.search.best.point)
-    return [
-        Scoring(problem.system, policy, plan, derive(seed, f"{problem.name} {plan.engine}")) for plan in (SIMPY, FAST)
-    ]
+    return [Scoring(problem.system, policy, p, derive(seed, f"{problem.name} {p.engine}")) for p in (SIMPY, FAST)]
 
 
 def _prefixed(prefix: str, values: dict[str, Any]) -> dict[str, Any]:
     return {f"{prefix}_{name}": value for name, value in values.items()}
 
 
-def _row(
-    problem: Problem, by_method: SearchReport, by_abc: list[SearchReport], best: Policy, scores: list[Score]
-) -> dict[str, Any]:
+def _row(problem: Problem, searches: list[SearchReport], best: Policy, scores: dict[str, Score]) -> dict[str, Any]:
+    by_method, *by_abc = searches
     policy = problem.system.policy_at(*by_method.search.best.point)
     exact = evaluate(problem.system, policy)
     profits = [run.search.best.value for run in by_abc]
     abc = statistics.fmean(profits)
-    simpy, fast = scores or (None, None)
-    profit = fast.profit.value if fast else exact.profit
+    profit = scores["fast"].profit.value if scores else exact.profit
+    printed = {name: (int if name.endswith(_LEVELS) else float)(text) for name, text in problem.printed.items()}
     return {
         "problem": problem.name,
         "example": problem.example,
@@ -175,41 +166,21 @@ def _row(
         "method_exact_profit": exact.profit,
         "method_residual": exact.residual,
         "search_percent_error": percent_error(exact.profit, abc),
-        **_prefixed("simpy", _scored(simpy, abc)),
-        **_prefixed("fast", _scored(fast, abc)),
-        **_prefixed(
-            "controlled",
-            _scored(Score(simpy.controlled, simpy.replications) if simpy and simpy.controlled else None, abc),
-        ),
+        **_prefixed("simpy", _scored(*scores.get("simpy", Score()), abc)),
+        **_prefixed("fast", _scored(*scores.get("fast", Score()), abc)),
+        **_prefixed("controlled", _scored(*scores.get("controlled", Score()), abc)),
+        **_prefixed("paper", printed),
     }
 
 
-def _scored(score: Score | None, abc: float) -> dict[str, Any]:
-    profit = score.profit if score else Estimate(math.nan)
+def _scored(profit: Estimate, replications: int | None, abc: float) -> dict[str, Any]:
     ends = sorted(percent_error(end, abc) for end in (profit.ci_low, profit.ci_high))
     return {
         "profit": profit.value,
         "ci_low": profit.ci_low,
         "ci_high": profit.ci_high,
-        "replications": score.replications if score else None,
+        "replications": replications,
         "percent_error": percent_error(profit.value, abc),
         "percent_error_low": 0.0 if profit.ci_low <= abc <= profit.ci_high else ends[0],
         "percent_error_high": ends[1],
-    }
-
-
-def _verdict(problem: Problem, found: Audit) -> dict[str, Any]:
-    printed = {
-        name: int(text) if name.endswith(("_R", "_S1", "_S2")) else float(text)
-        for name, text in problem.printed.items()
-    }
-    return _prefixed("paper", printed) | {
-        "exact_at_paper_abc": found.exact_at_abc,
-        "exact_at_paper_method": found.exact_at_method,
-        "printed_formula_at_paper_abc": found.misprinted_at_abc,
-        "revenue_ceiling": found.revenue_ceiling,
-        "audit_residual": found.residual,
-        "verdict": "reproduced" if found.reproduced else "not reproduced",
-        "reason": found.reason,
-        "note": found.note,
     }

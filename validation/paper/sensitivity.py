@@ -56,26 +56,23 @@ class Sensitivity(Result):
     @property
     def verdicts(self) -> dict[str, str]:
         """For each parameter, the verdict on all its claims together."""
-        found: dict[str, set[str]] = {}
+        given: dict[str, set[str]] = {}
         for claim in self.claims:
-            found.setdefault(claim["parameter"], set()).add(claim["verdict"])
-        return {name: verdicts.pop() if len(verdicts) == 1 else IN_PART for name, verdicts in found.items()}
+            given.setdefault(claim["parameter"], set()).add(claim["verdict"])
+        return {name: verdicts.pop() if len(verdicts) == 1 else IN_PART for name, verdicts in given.items()}
 
     @property
     def warnings(self) -> list[str]:
         bound = {row["parameter"]: None for row in self.rows if any(row.get(n) == top for n, top in self.max_levels)}
         skipped = [f"{row['parameter']} = {row['value']:.4g}" for row in self.rows if row["note"]]
-        return [
-            *([f"The maxima {self.max_levels} bind at some values of {', '.join(bound)}."] if bound else []),
-            *([f"No policy is feasible at {', '.join(skipped)}, so the claims leave those out."] if skipped else []),
-        ]
+        warnings = [f"The maxima {self.max_levels} bind at some values of {', '.join(bound)}."] if bound else []
+        if skipped:
+            warnings.append(f"No policy is feasible at {', '.join(skipped)}, so the claims leave those out.")
+        return warnings
 
     def to_dict(self) -> dict[str, Any]:
-        return vars(self) | {
-            "max_levels": self.max_levels.to_dict(),
-            "verdicts": self.verdicts,
-            "warnings": self.warnings,
-        }
+        maxima = self.max_levels.to_dict()
+        return vars(self) | {"max_levels": maxima, "verdicts": self.verdicts, "warnings": self.warnings}
 
     def to_frame(self) -> Frame:
         """A row per claim."""

@@ -23,15 +23,6 @@ from modelling.result import Frame, Result, frame
 
 LEVELS = {"sources": (50, 100, 150, 200), "cycles": (50, 100, 150, 200), "limit": (40, 60, 80, 100)}
 L16 = [(a, b, a ^ b) for a in range(4) for b in range(4)]
-_AVERAGED = (
-    "profit",
-    "shortfall",
-    "log_shortfall",
-    "signal_to_noise",
-    "signal_to_noise_profit",
-    "evaluations",
-    "seconds",
-)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,11 +48,8 @@ class Tuning(Result):
         return {setting: chosen[setting] for setting in LEVELS}
 
     def to_dict(self) -> dict[str, Any]:
-        return vars(self) | {
-            "system": self.system.to_dict(),
-            "max_levels": self.max_levels.to_dict(),
-            "best": self.best,
-        }
+        system, maxima = self.system.to_dict(), self.max_levels.to_dict()
+        return vars(self) | {"system": system, "max_levels": maxima, "best": self.best}
 
     def to_frame(self) -> Frame:
         """A row per trial."""
@@ -74,14 +62,11 @@ class Tuning(Result):
 def tune(system: System, max_levels: MaxLevels, runs: int, seed: int, workers: Workers) -> Tuning:
     climbed = search(system, max_levels, SearchSettings(), HERE).search.best.value
     colonies = [Colony(*(levels[n] for levels, n in zip(LEVELS.values(), row, strict=True))) for row in L16]
-    tasks = [
-        WholeSearch(
-            system, max_levels, SearchSettings("abc", derive(seed, "tune", trial * runs + run), colony=colony, runs=1)
-        )
-        for trial, colony in enumerate(colonies)
-        for run in range(runs)
+    settings = [
+        SearchSettings("abc", derive(seed, "tune", n), colony=colonies[n // runs], runs=1)
+        for n in range(len(colonies) * runs)
     ]
-    outcomes = workers.run(tasks, "Tuning")
+    outcomes = workers.run([WholeSearch(system, max_levels, each) for each in settings], "Tuning")
     optimum = max(climbed, *(outcome.search.best.value for outcome in outcomes))
     trials = [
         {"trial": n + 1, **vars(colony), **_response(outcomes[n * runs : (n + 1) * runs], optimum)}
@@ -115,7 +100,8 @@ def _response(outcomes: list[SearchReport], optimum: float) -> dict[str, float]:
 
 def _effect(trials: list[dict[str, Any]], runs: int) -> dict[str, float]:
     """Means over the four trials at one level. `half_width` is that of both profit and shortfall."""
-    return {name: statistics.fmean(trial[name] for trial in trials) for name in _AVERAGED} | {
+    averaged = [name for name in trials[0] if name not in ("trial", *LEVELS, "profit_sd", "log_shortfall_sd")]
+    return {name: statistics.fmean(trial[name] for trial in trials) for name in averaged} | {
         "half_width": _half_width([trial["profit_sd"] for trial in trials], runs),
         "log_half_width": _half_width([trial["log_shortfall_sd"] for trial in trials], runs),
     }
