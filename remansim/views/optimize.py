@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+SHORTFALL = "Shortfall in profit"
+
 
 class ColonyRunsData(Shape):
     """Runs of the Artificial Bee Colony (ABC). A history has one run's best profit after each cycle."""
@@ -104,35 +106,26 @@ def page(data: OptimumData) -> Page:
         ]
     named = f"for “{labels.title}”:" if labels.title else f"({', '.join(data.policy)}) ="
     best = "Best policy that could be evaluated" if data.not_evaluated else "Best policy"
-    return Page(
-        f"{best} {named} {policy_text(data.policy, labels)}",
-        blocks + metrics.details(data),
-        sheets,
-        methods={"sampler": "The Artificial Bee Colony (ABC)" if data.method == "abc" else "The search"},
-    )
+    methods = {"sampler": "The Artificial Bee Colony (ABC)" if data.method == "abc" else "The search"}
+    blocks += metrics.details(data)
+    return Page(f"{best} {named} {policy_text(data.policy, labels)}", blocks, sheets, methods=methods)
 
 
 def _limits(data: OptimumData) -> list[str]:
     if not data.labels.title:
-        return [f"A higher maximum for {' and '.join(data.at_maximum)} might earn more."] * bool(data.at_maximum)
-    found = [
-        f"{bound.decision} is at its {bound.side} of {bound.value:g}"
-        + ("." if bound.side == "min" and not bound.value else ", so a wider bound might do better.")
-        for bound in data.at_bounds
-    ]
-    return found + [f"The constraint {text} binds." for text in data.binding]
+        return [f"A higher maximum for {' and '.join(data.at_maximum)} might earn more."] if data.at_maximum else []
+    notes = []
+    for bound in data.at_bounds:
+        advice = "" if bound.side == "min" and not bound.value else ", so a wider bound might do better"
+        notes.append(f"{bound.decision} is at its {bound.side} of {bound.value:g}{advice}.")
+    return notes + [f"The constraint {text} binds." for text in data.binding]
 
 
 def _constraints(data: OptimumData) -> list[Block]:
-    rows = [
-        [
-            own.constraint,
-            ", ".join(f"{name} = {data.metrics[name].text(4)}" for name in own.metrics),
-            own.text(4),
-            own.verdict,
-        ]
-        for own in data.constraints
-    ]
+    rows = []
+    for margin in data.constraints:
+        named = ", ".join(f"{name} = {data.metrics[name].text(4)}" for name in margin.metrics)
+        rows.append([margin.constraint, named, margin.text(4), margin.verdict])
     return [Table("", ["Constraint", "Metrics", "To spare", "Verdict"], rows, "llrl")] if rows else []
 
 
@@ -140,9 +133,6 @@ def _paint(runs: ColonyRunsData, labels: Labels, figure: "Figure") -> None:
     axes = figure.subplots()
     paint_convergence(axes, [[labels.sign * best for best in history] for history in runs.histories])
     axes.set_ylabel(SHORTFALL if labels.objective == "profit" else f"Distance from the best {labels.objective}")
-
-
-SHORTFALL = "Shortfall in profit"
 
 
 def paint_convergence(axes: "Axes", histories: list[list[float]]) -> None:

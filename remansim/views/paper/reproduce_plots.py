@@ -32,7 +32,7 @@ def _column(rows: list[ProblemData], name: str) -> np.ndarray:
     return np.array([attrgetter(name)(row) for row in rows])
 
 
-def _scores(rows: list[ProblemData]) -> list[tuple[str, str, float, str, str]]:
+def scores_in(rows: list[ProblemData]) -> list[tuple[str, str, float, str, str]]:
     return [score for score in _SCORES if getattr(rows[0], score[0])]
 
 
@@ -44,10 +44,8 @@ def _by_problem(figure: "Figure", axes: "Axes", rows: list[ProblemData], ylabel:
 
 
 def profits(rows: list[ProblemData], figure: "Figure") -> None:
-    axes = figure.subplots()
-    axes.plot(
-        _column(rows, "paper.by_abc.profit"), "s", color=style.ORANGE, ms=9, mfc="none", mew=1.6, label="As printed"
-    )
+    axes, printed = figure.subplots(), _column(rows, "paper.by_abc.profit")
+    axes.plot(printed, "s", color=style.ORANGE, ms=9, mfc="none", mew=1.6, label="As printed")
     axes.plot(_column(rows, "exact_at_paper_abc"), "x", color=style.INK, ms=6, label="What the printed policy earns")
     axes.plot(_column(rows, "by_abc.profit"), "o", color=style.BLUE, label="Optimum computed here")
     _by_problem(figure, axes, rows, style.PROFIT)
@@ -56,7 +54,7 @@ def profits(rows: list[ProblemData], figure: "Figure") -> None:
 def against_exact(rows: list[ProblemData], figure: "Figure") -> None:
     axes, places = figure.subplots(), np.arange(len(rows))
     axes.axhline(0, color=style.INK, lw=1)
-    for engine, label, shift, marker, colour in _scores(rows):
+    for engine, label, shift, marker, colour in scores_in(rows):
         profit = _column(rows, f"{engine}.profit")
         error, half_width = (profit - _column(rows, "method_exact_profit"), _column(rows, f"{engine}.ci_high") - profit)
         axes.errorbar(places + shift, error, half_width, fmt=marker, color=colour, label=label)
@@ -66,7 +64,7 @@ def against_exact(rows: list[ProblemData], figure: "Figure") -> None:
 def errors(rows: list[ProblemData], figure: "Figure") -> None:
     axes, places = figure.subplots(), np.arange(len(rows))
     axes.bar(places, _column(rows, "paper.percent_error"), 0.7, color="#D4D4D4", label="Paper, as printed")
-    for engine, label, shift, marker, colour in _scores(rows):
+    for engine, label, shift, marker, colour in scores_in(rows):
         error, low, high = (_column(rows, f"{engine}.percent_error{end}") for end in ("", "_low", "_high"))
         axes.errorbar(places + shift, error, [error - low, high - error], fmt=marker, color=colour, label=label)
     _by_problem(figure, axes, rows, "%Error")

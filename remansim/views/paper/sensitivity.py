@@ -47,27 +47,18 @@ def page(data: SensitivityData) -> Page:
     claims, tally = data.claims, Counter(claim.verdict for claim in data.claims)
     cells = []
     for n, claim in enumerate(claims):
-        first = n == 0 or claims[n - 1].parameter != claim.parameter
         about = [claim.parameter, str(claim.example), f"{claim.low:.3g} to {claim.high:.3g}"]
+        if n and claims[n - 1].parameter == claim.parameter:
+            about = [""] * 3
+        said = f"{claim.quantity.replace('returns_disposed', 'disposals')} {claim.claim}"
         peak = f" → {claim.highest:.4g} (at {claim.highest_at:.3g})" if claim.claim == "peak" else ""
-        cells.append(
-            [
-                *(about if first else [""] * 3),
-                f"{claim.quantity.replace('returns_disposed', 'disposals')} {claim.claim}",
-                f"{claim.first:.4g}{peak} → {claim.last:.4g}",
-                f"{claim.rises}/{claim.falls}",
-                claim.verdict,
-            ]
-        )
+        course = f"{claim.first:.4g}{peak} → {claim.last:.4g}"
+        cells.append([*about, said, course, f"{claim.rises}/{claim.falls}", claim.verdict])
+    verdicts = ", ".join(f"{count} “{verdict}”" for verdict, count in tally.most_common())
     residual = max(row.get("residual") or 0 for row in data.rows)
     maxima = levels_text(data.max_levels, data.labels)
     blocks: list[Block] = [
-        Text(
-            f"Verdicts on {len(claims)} claims: "
-            + ", ".join(f"{count} “{verdict}”" for verdict, count in tally.most_common())
-            + ".",
-            strong=True,
-        ),
+        Text(f"Verdicts on {len(claims)} claims: {verdicts}.", strong=True),
         Table("", ["Raise", "Example", "Range", "The paper says", "Found", "Up/down", "Verdict"], cells, "lllllrl"),
         Text(_READING),
         Text(f"Each point is optimised within {maxima}. Largest residual: {residual:.1e}."),

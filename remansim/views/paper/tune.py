@@ -70,26 +70,19 @@ _PLAIN = _Scale("shortfall", "profit_sd", "half_width", "Shortfall", ".1e")  # a
 def page(data: TuningData) -> Page:
     scale = _LOG if defined(data.trials[0].log_shortfall) else _PLAIN
 
+    def shown(row: ResponseData, *fields: str) -> list[str]:
+        return [format(getattr(row, field), scale.digits) for field in fields]
+
     def scores(row: ResponseData) -> list[str]:
         return [fixed(row.signal_to_noise, 1), f"{row.evaluations:,.0f}", fixed(row.seconds)]
 
-    trials = [
-        [
-            *map(str, (row.trial, row.sources, row.cycles, row.limit)),
-            *(format(getattr(row, name), scale.digits) for name in (scale.mean, scale.sd)),
-            *scores(row),
-        ]
-        for row in data.trials
-    ]
-    effects = [
-        [
-            row.setting if n % 4 == 0 else "",
-            str(row.level),
-            " ± ".join(format(getattr(row, name), scale.digits) for name in (scale.mean, scale.half_width)),
-            *scores(row),
-        ]
-        for n, row in enumerate(data.effects)
-    ]
+    trials, effects = [], []
+    for trial in data.trials:
+        settings = map(str, (trial.trial, trial.sources, trial.cycles, trial.limit))
+        trials.append([*settings, *shown(trial, scale.mean, scale.sd), *scores(trial)])
+    for n, effect in enumerate(data.effects):
+        interval = " ± ".join(shown(effect, scale.mean, scale.half_width))
+        effects.append([effect.setting if n % 4 == 0 else "", str(effect.level), interval, *scores(effect)])
     best = ", ".join(f"{setting} {level}" for setting, level in data.best.items())
     worst = max(row.shortfall for row in data.trials)
     estimation = f"Means over {data.runs} ABC runs of each trial, on exact profits, with Welch's 95% intervals."
@@ -98,6 +91,7 @@ def page(data: TuningData) -> Page:
         best += f", but the intervals of all levels overlap for {' and '.join(unclear)}"
     caption = "The main effect of each setting on quality and on cost."
     maxima = levels_text(data.max_levels, data.labels)
+    trial_header = ["Trial", "Sources", "Cycles", "Limit", scale.label, "SD", *_COLUMNS]
     blocks: list[Block] = [
         Text(f"{measure} at {best}. The paper chose 50, 100 and 40.", strong=True),
         Text(
@@ -107,9 +101,7 @@ def page(data: TuningData) -> Page:
         ),
         Table("Main effects.", ["Setting", "Level", f"{scale.label}, 95% interval", *_COLUMNS], effects, "lrrrrr"),
         Plot("main_effects", caption, partial(_paint, data, scale), (9, 6)),
-        Table(
-            "The L16 trials.", ["Trial", "Sources", "Cycles", "Limit", scale.label, "SD", *_COLUMNS], trials, "r" * 9
-        ),
+        Table("The L16 trials.", trial_header, trials, "r" * 9),
     ]
     sheets = {"trials": [row.cells for row in data.trials], "effects": [row.cells for row in data.effects]}
     methods = {"estimation": estimation, "sampler": "The Artificial Bee Colony (ABC)"}
@@ -117,9 +109,8 @@ def page(data: TuningData) -> Page:
 
 
 def _all_overlap(data: TuningData, scale: _Scale, setting: str) -> bool:
-    intervals = [
-        (getattr(row, scale.mean), getattr(row, scale.half_width)) for row in data.effects if row.setting == setting
-    ]
+    effects = [effect for effect in data.effects if effect.setting == setting]
+    intervals = [(getattr(effect, scale.mean), getattr(effect, scale.half_width)) for effect in effects]
     return bool(max(mean - half for mean, half in intervals) <= min(mean + half for mean, half in intervals))
 
 
