@@ -6,7 +6,7 @@ absent. An axis is the position of a decision among those of its kind.
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import NamedTuple, Protocol
@@ -44,10 +44,8 @@ class Assessment(NamedTuple):
         return self.margins.violation if self.value > -math.inf else math.inf
 
 
-class Objective(Protocol):
-    """The value to maximise, by itself or with the margins of its constraints."""
-
-    def __call__(self, whole: Whole, continuous: Sequence[float], /) -> float | Assessment: ...
+# The value to maximise, by itself or with the margins of its constraints.
+Objective = Callable[[Whole, Sequence[float]], float | Assessment]
 
 
 class SmoothObjective(Protocol):
