@@ -66,7 +66,9 @@ class _Source(NamedTuple):
 
 
 class _Hive:
-    def __init__(self, objective: Objective, bounded: BoundedObjective | None, region: Region, size: int, seed: int):
+    def __init__(
+        self, objective: Objective, bounded: BoundedObjective | None, region: Region, size: int, seed: int
+    ) -> None:
         self._objective, self._bounded, self._region = objective, bounded, region
         self._rng = np.random.default_rng(seed)
         self.known: dict[Point, _Source] = {}

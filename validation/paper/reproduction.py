@@ -65,6 +65,8 @@ class Reproduction(Result):
 
 
 class Score(NamedTuple):
+    """The defaults are for a problem that was searched completely, and so is not simulated."""
+
     profit: Estimate = Estimate(math.nan)
     replications: int | None = None
 
