@@ -12,8 +12,10 @@ from typing import TYPE_CHECKING, Any
 from remansim.output.page import Plot
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+    from matplotlib.axes import Axes as Axes
+    from matplotlib.figure import Figure as Figure
+else:
+    Axes = Figure = Any  # Matplotlib loads only when something is drawn
 
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#F0E442", "#222222")
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY, YELLOW, INK = COLOURS

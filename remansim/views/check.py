@@ -1,16 +1,13 @@
 """The page of `check`: the verdicts on a table of claims."""
 
 from functools import partial
-from typing import TYPE_CHECKING
 
 from remansim.output import style
 from remansim.output.numbers import amount, counted, fixed, interval, policy_text
 from remansim.output.page import Block, Page, Plot, Table, Text, Where
+from remansim.output.style import Figure
 from remansim.views.shapes import ResultData
 from validation.claims.checked_rows import CheckedClaim, CheckedRow, each_claim, flat_rows, inputs_of
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _SIMULATED = {
     "initialisation": "Each run starts as its model says, or empty, and discards the default warm-up for its row's "
@@ -132,7 +129,7 @@ def _to_print(claims: Claims, data: CheckData) -> Columns:
     }
 
 
-def _paint(claims: Claims, unit: str, figure: "Figure") -> None:
+def _paint(claims: Claims, unit: str, figure: Figure) -> None:
     axes = figure.subplots()
     axes.axhspan(-1, 1, color=style.SKY, alpha=0.25, lw=0, label="Within tolerance")
     for verdict, marker, colour in (("agrees", "o", style.BLUE), ("differs", "X", style.RED)):

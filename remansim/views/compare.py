@@ -1,18 +1,15 @@
 """The page of `compare`: the mean of each alternative, and the difference between each pair."""
 
 from functools import partial
-from typing import TYPE_CHECKING
 
 from experiments.statistics.selection import Selection
 from remansim.output import style
 from remansim.output.numbers import amount, counted, defined, interval, percent
 from remansim.output.page import Block, Page, Plot, Table, Text
+from remansim.output.style import Figure
 from remansim.views import metrics
 from remansim.views.methods import own_starts
 from remansim.views.shapes import EstimateData, PolicyData, SimulatedData, SystemData
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _MOST_SHOWN = 28
 
@@ -114,7 +111,7 @@ def _conclusion(data: ComparisonData) -> str:
     return f"Alternative {best} has the {extreme} {data.metric}, {lead}."
 
 
-def _paint(pairs: list[PairData], label: str, figure: "Figure") -> None:
+def _paint(pairs: list[PairData], label: str, figure: Figure) -> None:
     axes = figure.subplots()
     axes.axvline(0, color=style.INK, lw=1)
     for place, pair in enumerate(pairs):

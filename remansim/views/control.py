@@ -2,7 +2,7 @@
 
 import math
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import SkipValidation
@@ -10,13 +10,10 @@ from pydantic import SkipValidation
 from remansim.output import style
 from remansim.output.numbers import amount, counted, percent, policy_text, subject
 from remansim.output.page import Block, Page, Plot, Table, Text
+from remansim.output.style import Axes, Figure
 from remansim.views import metrics
 from remansim.views.shapes import Cells, EstimateData, EvaluationData, PolicyData, ResultData, Shape, SimulatedData
 from remansim.views.switching import Slice, Switching
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 _VERDICTS = {
     "agrees": "which confirms it",
@@ -131,7 +128,7 @@ def page(data: ControlData) -> Page:
     return Page(title, blocks + metrics.details(data), sheets | metrics.sheets(data))
 
 
-def _heat_map(axes: "Axes", title: str, shown: Slice, **colours: Any) -> Any:
+def _heat_map(axes: Axes, title: str, shown: Slice, **colours: Any) -> Any:
     edges = [np.arange(size + 1) + low - 0.5 for low, size in zip(shown.lowest, shown.grid.shape, strict=True)]
     held = [f"{name} = {level}" for name, level in shown.held.items()]
     if held:
@@ -146,7 +143,7 @@ def _heat_map(axes: "Axes", title: str, shown: Slice, **colours: Any) -> Any:
     return axes.pcolormesh(*edges, shown.grid.T, **colours)
 
 
-def _paint_actions(curves: dict[str, Switching], figure: "Figure") -> None:
+def _paint_actions(curves: dict[str, Switching], figure: Figure) -> None:
     from matplotlib.colors import ListedColormap
     from matplotlib.patches import Patch
 
@@ -162,6 +159,6 @@ def _paint_actions(curves: dict[str, Switching], figure: "Figure") -> None:
     figure.legend(handles=handles, loc="outside upper center", ncols=2)
 
 
-def _paint_prices(prices: dict[str, Switching], figure: "Figure") -> None:
+def _paint_prices(prices: dict[str, Switching], figure: Figure) -> None:
     for axes, (title, price) in zip(style.panels(figure, len(prices), 2), prices.items(), strict=True):
         figure.colorbar(_heat_map(axes, title, price.slice()), ax=axes)

@@ -2,7 +2,6 @@
 
 import math
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,10 +10,8 @@ from modelling.metrics import Labels
 from remansim.output import style
 from remansim.output.numbers import axis_label, percent
 from remansim.output.page import Plot
+from remansim.output.style import Figure
 from remansim.views.shapes import SimulatedData, SimulationData
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _WELCH_REACH = 5
 _MOST_PANELS = 12
@@ -50,7 +47,7 @@ def welch_average(values: list[float], reach: int = _WELCH_REACH) -> list[float]
     return [float(np.mean(values[max(n - reach, 0) : n + min(n, reach) + 1])) for n in range(len(values) - reach)]
 
 
-def _paint_welch(pilot: Pilot, labels: Labels, figure: "Figure") -> None:
+def _paint_welch(pilot: Pilot, labels: Labels, figure: Figure) -> None:
     panels = style.panels(figure, min(len(pilot.series), _MOST_PANELS), 2, "Time")
     for axes, (name, values) in zip(panels, pilot.series.items(), strict=False):
         times, smooth = (np.arange(len(values)) + 0.5) * pilot.length / len(values), welch_average(values)
@@ -61,7 +58,7 @@ def _paint_welch(pilot: Pilot, labels: Labels, figure: "Figure") -> None:
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
 
 
-def _paint_observations(data: SimulationData, figure: "Figure") -> None:
+def _paint_observations(data: SimulationData, figure: Figure) -> None:
     axes, values, estimate = figure.subplots(), data.observations, data.metrics[data.labels.main]
     counts = np.arange(1, len(values) + 1)
     axes.plot(counts, values, ".", color=style.SKY, ms=6 if len(values) < 500 else 1.5, label="Observation")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -10,10 +10,8 @@ from remansim.output import style
 from remansim.output.model_file import as_lines
 from remansim.output.numbers import amount, counted, defined, fixed
 from remansim.output.page import Block, Code, Heading, Page, Plot, Table, Text
+from remansim.output.style import Figure
 from remansim.views.shapes import Number, ResultData, Row, Shape
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _METHODS = {
     "estimation": "Maximum likelihood, allowing for unfinished jobs and coarse rounding. The test of fit is the "
@@ -185,7 +183,7 @@ def _time_label(times: TimesData, words: str) -> str:
     return f"{words}, in {times.unit}" if times.unit else words
 
 
-def _paint_density(times: TimesData, figure: "Figure") -> None:
+def _paint_density(times: TimesData, figure: Figure) -> None:
     axes, curves = figure.subplots(), times.curves
     axes.stairs(curves.heights, curves.edges, fill=True, color="#C9CED3", label="Observed")
     for name, fit in curves.fits.items():
@@ -195,7 +193,7 @@ def _paint_density(times: TimesData, figure: "Figure") -> None:
     axes.legend()
 
 
-def _paint_quantiles(times: TimesData, figure: "Figure") -> None:
+def _paint_quantiles(times: TimesData, figure: Figure) -> None:
     axes, observed = figure.subplots(), times.curves.quantiles
     axes.plot([observed[0], observed[-1]], [observed[0], observed[-1]], color=style.GREY, lw=1, label="A perfect fit")
     for (name, fit), marker in zip(times.curves.fits.items(), style.MARKERS, strict=False):
@@ -204,7 +202,7 @@ def _paint_quantiles(times: TimesData, figure: "Figure") -> None:
     axes.legend()
 
 
-def _paint_seasons(times: TimesData, figure: "Figure") -> None:
+def _paint_seasons(times: TimesData, figure: Figure) -> None:
     axes, seasons = figure.subplots(), times.seasons or {}
     edges, rates = np.cumsum([0, *seasons["durations"]]), np.multiply(seasons["factors"], times.rate)
     axes.stairs(rates, edges / edges[-1] * (7 if times.is_weekly else 24), fill=True, color=style.SKY)

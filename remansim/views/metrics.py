@@ -3,19 +3,17 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from modelling.metrics import Kind, Labels
 from modelling.model import ObservedClock
 from remansim.output import style
 from remansim.output.numbers import amount, counted, defined, interval, levels_text, metric_name, percent, subject
 from remansim.output.page import Block, Heading, Page, Plot, Table, Text
+from remansim.output.style import Figure
 from remansim.views import diagnostics, waits
 from remansim.views.diagram import diagram_blocks
 from remansim.views.shapes import EstimateData, EvaluationData, MetricsData, SimulatedData, SimulationData, SystemData
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _GROUPS: dict[str, tuple[Kind, ...]] = {
     "Money per unit of time": ("profit", "revenue", "cost"),
@@ -180,7 +178,7 @@ def error_bars(estimates: Sequence[EstimateData], sign: int = 1) -> list[list[fl
     return [[abs(e.ci_low - e.value) for e in estimates], [abs(e.ci_high - e.value) for e in estimates]][::sign]
 
 
-def _paint_breakdown(data: MetricsData, figure: "Figure") -> None:
+def _paint_breakdown(data: MetricsData, figure: Figure) -> None:
     axes = figure.subplots()
     colours: dict[Kind, str] = {"revenue": style.BLUE, "cash": style.BLUE, "cost": style.ORANGE, "profit": style.INK}
     for kind, colour in colours.items():
@@ -214,7 +212,7 @@ def _without_tail(shares: Sequence[EstimateData]) -> Sequence[EstimateData]:
     return shares[: max(level for level, share in enumerate(shares) if share.value >= least) + 2]
 
 
-def _paint_stocks(data: MetricsData, exact: Mapping[str, list[float]] | None, figure: "Figure") -> None:
+def _paint_stocks(data: MetricsData, exact: Mapping[str, list[float]] | None, figure: Figure) -> None:
     panels = style.panels(figure, min(len(data.distributions), _MOST_PANELS), 3)
     for axes, (stock, shares) in zip(panels, data.distributions.items(), strict=False):
         shares = _without_tail(shares) if data.labels.title else shares

@@ -1,13 +1,14 @@
 """The page of `optimize`: the best policy that a search found, with its metrics."""
 
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from experiments.runs.replications import RunLength
 from modelling.metrics import Labels
 from remansim.output import style
 from remansim.output.numbers import amount, counted, defined, levels_text, policy_text
 from remansim.output.page import Block, Page, Plot, Table, Text
+from remansim.output.style import Axes, Figure
 from remansim.views import metrics
 from remansim.views.shapes import (
     EstimateData,
@@ -18,10 +19,6 @@ from remansim.views.shapes import (
     Shape,
     SimulationData,
 )
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 SHORTFALL = "Shortfall in profit"
 
@@ -129,13 +126,13 @@ def _constraints(data: OptimumData) -> list[Block]:
     return [Table("", ["Constraint", "Metrics", "To spare", "Verdict"], rows, "llrl")] if rows else []
 
 
-def _paint(runs: ColonyRunsData, labels: Labels, figure: "Figure") -> None:
+def _paint(runs: ColonyRunsData, labels: Labels, figure: Figure) -> None:
     axes = figure.subplots()
     paint_convergence(axes, [[labels.sign * best for best in history] for history in runs.histories])
     axes.set_ylabel(SHORTFALL if labels.objective == "profit" else f"Distance from the best {labels.objective}")
 
 
-def paint_convergence(axes: "Axes", histories: list[list[float]]) -> None:
+def paint_convergence(axes: Axes, histories: list[list[float]]) -> None:
     """A line for each run: how far its profit is below the best of all runs, on a log scale."""
     best = max(history[-1] for history in histories)
     floor = 1e-7 * (abs(best) or 1)

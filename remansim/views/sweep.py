@@ -2,7 +2,7 @@
 
 import math
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -23,13 +23,10 @@ from remansim.output.numbers import (
     subject,
 )
 from remansim.output.page import Block, Page, Plot, Table, Text
+from remansim.output.style import Axes, Figure
 from remansim.views import metrics
 from remansim.views.methods import own_starts, run_length
 from remansim.views.shapes import Cells, PolicyData, ResultData, SimulatedData, SystemData
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 _MOST_SHOWN, _MOST_NOTES = 60, 10
 # A heat map's colours change at these shares of its points, from the worst. So most colours are near the best.
@@ -178,7 +175,7 @@ def _column(rows: list[Cells], name: str) -> Any:
     return values if isinstance(values[0], str) else np.array(values, dtype=float)
 
 
-def _paint_metric(axes: "Axes", rows: list[Cells], labels: Labels, x: str, metric: str, *, joined: bool) -> None:
+def _paint_metric(axes: Axes, rows: list[Cells], labels: Labels, x: str, metric: str, *, joined: bool) -> None:
     places, values = _column(rows, x), _column(rows, metric)
     axes.plot(places, values, ("o-" if len(rows) <= 60 else "-") if joined else ".", color=style.BLUE)
     if joined and f"{metric}_ci_low" in rows[0]:
@@ -199,7 +196,7 @@ def _decided(row: Cells, labels: Labels, factor: str) -> list[tuple[str, list[st
 
 
 def paint_optima(
-    rows: list[Cells], labels: Labels, x: str, xlabel: str, figure: "Figure", metric: str = "profit"
+    rows: list[Cells], labels: Labels, x: str, xlabel: str, figure: Figure, metric: str = "profit"
 ) -> None:
     """Plot the metric against the column `x`, and beside it the best decisions, with a panel for each kind."""
     rows, kinds = sorted(rows, key=lambda row: row[x]), _decided(rows[0], labels, x)
@@ -215,7 +212,7 @@ def paint_optima(
             style.whole_ticks(axes.yaxis)
 
 
-def _paint_panels(data: SweepData, figure: "Figure") -> None:
+def _paint_panels(data: SweepData, figure: Figure) -> None:
     factors = data.factors
     for place, name in enumerate(factors, start=1):
         axes = figure.add_subplot(math.ceil(len(factors) / 3), min(len(factors), 3), place)
@@ -231,7 +228,7 @@ def _label(axis: Any, name: str, data: SweepData) -> None:
         style.whole_ticks(axis)
 
 
-def _paint_map(data: SweepData, figure: "Figure") -> None:
+def _paint_map(data: SweepData, figure: Figure) -> None:
     from matplotlib import colormaps
     from matplotlib.colors import BoundaryNorm
 

@@ -2,7 +2,7 @@
 
 import math
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from pydantic import SkipValidation
@@ -10,12 +10,10 @@ from pydantic import SkipValidation
 from remansim.output import style
 from remansim.output.numbers import amount, axis_label, counted, defined, subject
 from remansim.output.page import Block, Page, Plot, Table, Text
+from remansim.output.style import Figure
 from remansim.views import metrics
 from remansim.views.replay import CoursesData, Run, replay
 from remansim.views.shapes import Cells, PolicyData, ResultData, SystemData
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _MOST_DRAWN, _MOST_LISTED, _MOST_PANELS = 400, 12, 8
 
@@ -98,7 +96,7 @@ def page(data: TraceData) -> Page:
     return Page(data.title, blocks, {"trace": rows}, methods=methods, documents={"replay.html": data.replay})
 
 
-def _paint_steps(run: Run, names: list[str], count: int, figure: "Figure") -> None:
+def _paint_steps(run: Run, names: list[str], count: int, figure: Figure) -> None:
     losses: dict[str, list[float]] = {}
     for time, (event, *_) in zip(run.time[:count], run.happened, strict=False):
         if event.endswith(".lost"):
@@ -118,7 +116,7 @@ def _paint_steps(run: Run, names: list[str], count: int, figure: "Figure") -> No
         panels[-1].set(xlim=panels[0].get_xlim(), ylim=(len(losses) - 0.5, -0.5))
 
 
-def _paint_course(courses: CoursesData, name: str, label: str, figure: "Figure") -> None:
+def _paint_course(courses: CoursesData, name: str, label: str, figure: Figure) -> None:
     axes, time = figure.subplots(), np.array(courses.times)
     settled = time > 0.02 * time[-1]  # before that, one event would swamp the scale
     axes.plot(time[settled], np.array(courses.values[name])[settled], color=style.BLUE, lw=1, label="This run")

@@ -2,16 +2,13 @@
 
 import math
 from functools import partial
-from typing import TYPE_CHECKING
 
 from remansim.output import style
 from remansim.output.numbers import amount, counted, defined, listed, percent, subject
 from remansim.output.page import Block, Page, Plot, Table, Text
+from remansim.output.style import Figure
 from remansim.views import metrics
 from remansim.views.shapes import EstimateData, Number, PolicyData, SimulatedData, SystemData
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _MOST_SHOWN = 12
 
@@ -63,7 +60,7 @@ def page(data: TransientData) -> Page:
     return Page(title, blocks, {"transient": [row.cells for row in data.rows]})
 
 
-def _paint(series: dict[str, list[MomentData]], labels: dict[str, str], figure: "Figure") -> None:
+def _paint(series: dict[str, list[MomentData]], labels: dict[str, str], figure: Figure) -> None:
     panels = style.panels(figure, len(series), 2, "Time")
     for axes, (name, rows) in zip(panels, series.items(), strict=True):
         points = [(row.time, row.value, row.ci_low, row.ci_high, row.exact) for row in rows]

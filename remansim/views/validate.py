@@ -3,16 +3,13 @@
 import math
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING
 
 from remansim.output import style
 from remansim.output.numbers import MISSING, amount, defined, fixed, interval, metric_name, percent, subject
 from remansim.output.page import Block, Heading, Page, Plot, Table, Text, tone_of
+from remansim.output.style import Figure
 from remansim.views import diagnostics, metrics, waits
 from remansim.views.shapes import EstimateData, Number, Shape, SimulationData, WaitData
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _MOST_ROWS = 60
 _WORDS = {"agrees": "agrees", "differs": "DIFFERS", "inconclusive": "too few runs", None: MISSING}
@@ -131,7 +128,7 @@ def _varying(data: ValidationData) -> dict[str, VerdictData]:
     return {name: row for name, row in rows.items() if name in largest}
 
 
-def _paint_errors(data: ValidationData, figure: "Figure") -> None:
+def _paint_errors(data: ValidationData, figure: Figure) -> None:
     axes, rows = figure.subplots(), _varying(data)
     axes.axvspan(-1, 1, color=style.SKY, alpha=0.2, lw=0)
     for place, row in enumerate(rows.values()):

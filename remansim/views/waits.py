@@ -3,15 +3,13 @@
 import math
 from collections.abc import Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from modelling.waits import PERCENTILES, percentile_names
 from remansim.output import style
 from remansim.output.page import Block, Plot, Text
+from remansim.output.style import Figure
 from remansim.views.shapes import MetricsData, WaitData
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 def sentences(data: MetricsData) -> list[Block]:
@@ -32,7 +30,7 @@ def plots(data: MetricsData, exact: Mapping[str, WaitData] | None = None) -> lis
     return [Plot("waits", caption, partial(_paint, data, curves, exact or {}), size)] if curves else []
 
 
-def _paint(data: MetricsData, curves: dict[str, WaitData], exact: Mapping[str, WaitData], figure: "Figure") -> None:
+def _paint(data: MetricsData, curves: dict[str, WaitData], exact: Mapping[str, WaitData], figure: Figure) -> None:
     panels = style.panels(figure, len(curves), 2)
     for axes, (stock, curve) in zip(panels, curves.items(), strict=True):
         axes.plot(curve.times, curve.longer, color=style.BLUE, label="Simulated")

@@ -1,18 +1,14 @@
 """The plots of the reproduction report."""
 
 from operator import attrgetter
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from modelling.plant.metrics import COSTS
 from remansim.output import style
+from remansim.output.style import Axes, Figure
 from remansim.views.optimize import SHORTFALL, paint_convergence
 from remansim.views.paper.reproduce_shapes import ProblemData, ReproductionData
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 _SCORES = (
     ("simpy", "SimPy, counted", -0.2, "s", style.ORANGE),
@@ -36,14 +32,14 @@ def scores_in(rows: list[ProblemData]) -> list[tuple[str, str, float, str, str]]
     return [score for score in _SCORES if getattr(rows[0], score[0])]
 
 
-def _by_problem(figure: "Figure", axes: "Axes", rows: list[ProblemData], ylabel: str) -> None:
+def _by_problem(figure: Figure, axes: Axes, rows: list[ProblemData], ylabel: str) -> None:
     axes.set_xticks(range(len(rows)), [row.problem for row in rows], fontsize=8.5 if len(rows) > 16 else 10)
     axes.set(xlabel="Problem", ylabel=ylabel, xlim=(-0.7, len(rows) - 0.3))
     axes.grid(visible=False, axis="x")
     figure.legend(loc="outside upper center", ncols=4)
 
 
-def profits(rows: list[ProblemData], figure: "Figure") -> None:
+def profits(rows: list[ProblemData], figure: Figure) -> None:
     axes, printed = figure.subplots(), _column(rows, "paper.by_abc.profit")
     axes.plot(printed, "s", color=style.ORANGE, ms=9, mfc="none", mew=1.6, label="As printed")
     axes.plot(_column(rows, "exact_at_paper_abc"), "x", color=style.INK, ms=6, label="What the printed policy earns")
@@ -51,7 +47,7 @@ def profits(rows: list[ProblemData], figure: "Figure") -> None:
     _by_problem(figure, axes, rows, style.PROFIT)
 
 
-def against_exact(rows: list[ProblemData], figure: "Figure") -> None:
+def against_exact(rows: list[ProblemData], figure: Figure) -> None:
     axes, places = figure.subplots(), np.arange(len(rows))
     axes.axhline(0, color=style.INK, lw=1)
     for engine, label, shift, marker, colour in scores_in(rows):
@@ -61,7 +57,7 @@ def against_exact(rows: list[ProblemData], figure: "Figure") -> None:
     _by_problem(figure, axes, rows, "Simulated − exact profit")
 
 
-def errors(rows: list[ProblemData], figure: "Figure") -> None:
+def errors(rows: list[ProblemData], figure: Figure) -> None:
     axes, places = figure.subplots(), np.arange(len(rows))
     axes.bar(places, _column(rows, "paper.percent_error"), 0.7, color="#D4D4D4", label="Paper, as printed")
     for engine, label, shift, marker, colour in scores_in(rows):
@@ -70,7 +66,7 @@ def errors(rows: list[ProblemData], figure: "Figure") -> None:
     _by_problem(figure, axes, rows, "%Error")
 
 
-def convergence(data: ReproductionData, figure: "Figure") -> None:
+def convergence(data: ReproductionData, figure: Figure) -> None:
     last = {row.example: row.problem for row in data.rows}
     panels = figure.subplots(1, len(last), sharey=True, squeeze=False)[0]
     for axes, problem in zip(panels, last.values(), strict=True):
@@ -79,7 +75,7 @@ def convergence(data: ReproductionData, figure: "Figure") -> None:
     panels[0].set_ylabel(SHORTFALL)
 
 
-def breakdown(data: ReproductionData, figure: "Figure") -> None:
+def breakdown(data: ReproductionData, figure: Figure) -> None:
     axes, problems, rows = figure.subplots(), list(data.breakdowns), list(data.breakdowns.values())
     spent = np.zeros(len(rows))
     colours = style.SKY, style.RED, style.YELLOW, style.GREEN, style.PURPLE

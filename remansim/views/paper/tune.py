@@ -2,15 +2,13 @@
 
 import math
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from remansim.output import style
 from remansim.output.numbers import defined, fixed, levels_text
 from remansim.output.page import Block, Page, Plot, Table, Text
+from remansim.output.style import Figure
 from remansim.views.shapes import Number, PolicyData, ResultData, Row, SystemData
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _COLUMNS = ["S/N (dB)", "Evaluations", "Seconds"]
 
@@ -114,7 +112,7 @@ def _all_overlap(data: TuningData, scale: _Scale, setting: str) -> bool:
     return bool(max(mean - half for mean, half in intervals) <= min(mean + half for mean, half in intervals))
 
 
-def _paint(data: TuningData, scale: _Scale, figure: "Figure") -> None:
+def _paint(data: TuningData, scale: _Scale, figure: Figure) -> None:
     responses = {scale.mean: scale.label, "signal_to_noise": "S/N ratio (dB)", "evaluations": "Evaluations per run"}
     panels = figure.subplots(3, 3, sharex="col", sharey="row")
     for row, (response, label) in zip(panels, responses.items(), strict=True):
