@@ -146,7 +146,7 @@ def read_rows(data: bytes, wanted: Wanted) -> list[Line]:
     text = text.strip().strip("[]")
     if mark or not re.search(r"(?m)^[\[(]?(?:[-+\d.,e>]+ +)+[-+\d.,e>]+[\])]?$", sample):
         return [line for line in delimited.lines_of(text, mark or "\t", 1) if line.cells]
-    return [Line(n, [*row.split()]) for n, row in enumerate(text.split("\n"), start=1)]
+    return [Line(n, [*row.split()]) for n, row in enumerate(text.split("\n"), start=1) if row.strip()]
 
 
 def _is_even(found: _Found) -> bool:

@@ -33,12 +33,13 @@ _MOST_TRIED = 5
 
 
 def _named_values(vary: Any) -> list[tuple[str, Any]]:
-    pairs = []
-    for item in vary.items() if hasattr(vary, "items") else [vary] if isinstance(vary, str) else vary:
-        if isinstance(item, str) and "=" not in item:
-            raise FieldError("vary", f"'{item}' must be NAME=VALUES, such as c1=5:15:11.")
-        name, values = item.split("=", 1) if isinstance(item, str) else item
-        pairs.append((name, values))
+    pairs, is_a_list = [], isinstance(vary, Iterable) and not isinstance(vary, str)
+    for item in vary.items() if hasattr(vary, "items") else vary if is_a_list else [vary]:
+        try:
+            name, values = item.split("=", 1) if isinstance(item, str) else item
+        except (TypeError, ValueError):
+            raise FieldError("vary", f"'{item}' must be NAME=VALUES, such as c1=5:15:11.") from None
+        pairs.append((str(name), values))
     return pairs
 
 

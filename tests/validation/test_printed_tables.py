@@ -329,3 +329,14 @@ def test_the_reproductions_tables_give_its_verdicts(tmp_path):
     for file, sheet in (("tables.csv", None), ("tables.tex", "3")):
         assert [row["verdict"] for row in remansim.check(tmp_path / file, sheet=sheet).rows] == expected
     assert [row["verdict"] for row in remansim.check(tmp_path / "tables.tex", sheet="2").rows] == ["agrees", "differs"]
+
+
+def test_each_method_is_optimal_within_its_own_maxima(tmp_path):
+    names, cells = [], []
+    for method, most in (("ABC", 1), ("HJ", 3)):
+        best = remansim.optimize("example1", [most] * 3)
+        names += [f"{method} {name}" for name in f"{NAMES},profit,max R,max S1,max S2".split(",")]
+        cells += [*best.policy.to_dict().values(), best.profit, *[most] * 3]
+    (file := tmp_path / "t.csv").write_text(f"{','.join(names)}\n{','.join(f'{v:.8g}' for v in cells)}")
+    result = remansim.check(file, "example1", optimum=True)
+    assert [claim["verdict"] for claim in result.rows[0]["claims"]] == ["agrees", "agrees"]

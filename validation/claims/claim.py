@@ -22,6 +22,7 @@ class Claim(NamedTuple):
         reach: How far below and above the value its own interval goes, such as from `± 0.5`.
         fixed: The whole tolerance, if a table of ours gives it.
         settings: Whatever the row changes in the scenario, as the columns of a table.
+        maxima: Those within which its policy should be the best, if the row or its scenario gives them.
     """
 
     system: Any
@@ -34,6 +35,7 @@ class Claim(NamedTuple):
     fixed: float | None = None
     method: str = ""
     settings: Settings = ()
+    maxima: Any = None
 
 
 class Finding(NamedTuple):

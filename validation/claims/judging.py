@@ -107,7 +107,7 @@ class Entries:
             return checked, runs, None
         if cause := judge.reference.why_simulated:
             raise InputError(f"whether its policy is optimal cannot be tested, since {cause}. Leave out --optimum.")
-        optimum, fault = _optimum(judge, claims[0], entry.max_levels or tests.max_levels)
+        optimum, fault = _optimum(judge, claims[0], claims[0].maxima or tests.max_levels)
         if fault:
             checked[0].verdict, checked[0].reason = "differs", f"{checked[0].reason} {fault}".strip()
         return checked, runs, optimum

@@ -39,7 +39,6 @@ class Entry(NamedTuple):
     line: int
     label: str
     claims: tuple[Claim, ...] = ()
-    max_levels: Any = None
     fault: str = ""
 
 
@@ -274,7 +273,7 @@ class _Reader:
         return [*gaps, *next(about_clocks, []), *islice(notices, 1)]
 
     def _entry(self, line: Line) -> Entry:
-        every, claims, maxima = self._header.results, list[Claim](), None
+        every, claims = self._header.results, list[Claim]()
         labels = (text_of(line.cell(every[0].columns[role].number)) for role in LABELS if role in every[0].columns)
         label = " ".join(filter(None, labels))
         if fault := self._misfit(line):
@@ -284,13 +283,12 @@ class _Reader:
             values = RowValues(self._subject, self._marks, results, line)
             try:
                 values.fill(around)
-                its_claims, maxima = self._claims(values)
+                claims += self._claims(values)
             except FieldError as error:
                 return Entry(line.number, label, fault=f"{values.place(error.field)}: {error.cause}")
             except InputError as error:
                 return Entry(line.number, label, fault=str(error))
-            claims += its_claims
-        return Entry(line.number, label, tuple(claims), maxima)
+        return Entry(line.number, label, tuple(claims))
 
     def _misfit(self, line: Line) -> str:
         """Why a row of a text file does not fit under the header, if it does not."""
@@ -303,8 +301,8 @@ class _Reader:
             return ""
         return f"has {len(line.cells)} cells, and the header has {width}. {advice}"
 
-    def _claims(self, values: RowValues) -> tuple[list[Claim], Any]:
-        """One method's claims in one row, and the maxima that go with them."""
+    def _claims(self, values: RowValues) -> list[Claim]:
+        """One method's claims in one row."""
         subject, cells, results = self._subject, values.cells, values.results
         parameters, numbers = dict[str, str | float](), {}
         for role in filter(subject.is_parameter, cells):
@@ -334,8 +332,9 @@ class _Reader:
                 cause = f"'{name}' is not a metric here. {did_you_mean(name, metrics)}" if name else "is empty."
                 raise FieldError(field, cause)
             figure, reach = values.claim(role, subject.labels.metrics[metric].kind)
-            claims.append(Claim(system, policy, *figure, rounding, metric, reach, fixed, results.method, settings))
-        return claims, maxima
+            claim = Claim(system, policy, *figure, rounding, metric, reach, fixed, results.method, settings, maxima)
+            claims.append(claim)
+        return claims
 
     def _build(self, source: str, name: str, parameters: Settings) -> tuple[Any, Any, Settings]:
         """The row's model, any maxima that its file gives, and the columns that would make it again."""
