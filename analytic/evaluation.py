@@ -119,6 +119,8 @@ def evaluate(
     `formula` chooses how profit is counted, for a model that has more than one way. `waits` names stocks.
     """
     result = evaluate_chain(chain := chain_for(model, policy, start, formula))
+    if not waits:
+        return result
     for stock in waits:
         found, curve = waits_for(chain, stock)
         metrics, curves = found | result.metrics, result.waits | {stock: curve}

@@ -6,7 +6,7 @@ import numpy as np
 
 from analytic.model_chain import ModelChain
 from analytic.plant.chain import Chain
-from modelling.arrays import Flags, Floats, Ints
+from modelling.arrays import Floats, Ints
 from modelling.plant.metrics import COSTS, LABELS, METRICS, REVENUES
 from modelling.plant.names import CLOCKS
 from modelling.plant.system import System
@@ -29,17 +29,15 @@ def printed_refurbishing_cost(system: System, distributions: dict[str, Floats]) 
 
 def operations(chain: Chain, rates: Floats, prices: Floats, probabilities: Floats) -> dict[str, float]:
     """Flows, revenues and utilisations. `rates` and `prices` are one row for all states, or a row for each."""
-
-    def mean(values: Floats, where: Flags) -> Floats:
-        return probabilities @ where * values if values.ndim == 1 else probabilities @ (where * values)
-
-    groups = {
-        FLOWS: mean(rates, chain.enabled),
-        # Summed directly, since 1 − 0.999999999999 would lose a rare stock-out's digits.
-        REFUSALS: mean(rates[..., :3], ~chain.enabled[:, :3]),
-        REVENUES: mean(rates[..., 1:3] * prices, chain.enabled[:, 1:3]),
-        UTILISATIONS: np.minimum(probabilities @ chain.enabled[:, 3:], 1),
-    }
+    enabled, refused = chain.enabled, ~chain.enabled[:, :3]  # since 1 − 0.999999999999 would lose a rare one's digits
+    shares = probabilities @ enabled
+    if rates.ndim == 1:
+        flows, refusals = shares * rates, probabilities @ refused * rates[:3]
+        revenues = shares[1:3] * (rates[1:3] * prices)
+    else:
+        flows, refusals = probabilities @ (enabled * rates), probabilities @ (refused * rates[:, :3])
+        revenues = probabilities @ (enabled[:, 1:3] * (rates[:, 1:3] * prices))
+    groups = {FLOWS: flows, REFUSALS: refusals, REVENUES: revenues, UTILISATIONS: np.minimum(shares[3:], 1)}
     return {name: value for names, means in groups.items() for name, value in zip(names, means.tolist(), strict=True)}
 
 
