@@ -10,10 +10,10 @@ from modelling.errors import InputError, did_you_mean
 from modelling.logs.clock_times import files_beside
 from modelling.model import Model
 from modelling.network import overtaking
-from modelling.network.changes import model_with
+from modelling.network.file.changes import model_with
+from modelling.network.file.source import Place, Source
+from modelling.network.file.tables import at, is_model
 from modelling.network.network import Network
-from modelling.network.source import Place, Source
-from modelling.network.tables import at, is_model
 from modelling.plant.as_model import model_document
 from modelling.plant.changes import scenario_with
 from modelling.plant.scenario import EXAMPLES, Scenario, from_document, from_file

@@ -13,7 +13,7 @@ import pytest
 
 import remansim
 from modelling.distributions import NEEDS, Distribution
-from modelling.network.tables import KEYS, TOP_KEYS
+from modelling.network.file.tables import KEYS, TOP_KEYS
 from modelling.plant.metrics import METRICS
 from modelling.reading.toml_text import parse_toml
 from modelling.seasons import Seasons

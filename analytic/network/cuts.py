@@ -17,7 +17,7 @@ from analytic.network.truncation import Truncation
 from modelling.errors import InputError, TooLargeError, UnstableError
 from modelling.lowered.regimes import changes_above, thresholds_of
 from modelling.metrics import Metric
-from modelling.network.limits import MAX_COUNT
+from modelling.network.file.limits import MAX_COUNT
 from modelling.network.network import Network
 
 TOLERANCE = 1e-8

@@ -14,7 +14,7 @@ import numpy as np
 from analytic.network.search import Graph
 from analytic.network.tables import AT_FIRST_INSTANT, SETTLED, Layout
 from modelling.arrays import Flags, Floats, Ints
-from modelling.network.limits import MAX_INSTANT_MOVES
+from modelling.network.file.limits import MAX_INSTANT_MOVES
 
 _NEGLIGIBLE = 1e-18
 _SQUARINGS = MAX_INSTANT_MOVES.bit_length() + 6

@@ -23,7 +23,7 @@ from modelling.arrays import Floats
 from modelling.errors import InputError, SolverError, UnstableError
 from modelling.lowered.activities import Lowered
 from modelling.lowered.regimes import changes_above, stocks_with, thresholds_of
-from modelling.network.limits import MAX_COUNT
+from modelling.network.file.limits import MAX_COUNT
 from modelling.network.network import Network
 
 OFTEN = 1e-3  # a probability at a cut, above which the cut shapes the rest of the chain

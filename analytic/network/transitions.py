@@ -13,7 +13,7 @@ from modelling.expressions.arithmetic import ROUNDING
 from modelling.lowered import rules
 from modelling.lowered.activities import Kind
 from modelling.lowered.tables import ENDLESS, NONE, TOO_MANY_JOBS, Tables
-from modelling.network.limits import MAX_INSTANT_MOVES, MAX_JOBS
+from modelling.network.file.limits import MAX_INSTANT_MOVES, MAX_JOBS
 
 ANYTHING = -2  # in place of the branch that was followed: any check may have something to do
 u = np.uint64  # Numba tests a signed index for wrapping round

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import NamedTuple, NoReturn
 
 from modelling.errors import InputError, did_you_mean
-from modelling.network.limits import MAX_CHARACTERS, MAX_DEPTH, MAX_TERMS
+from modelling.network.file.limits import MAX_CHARACTERS, MAX_DEPTH, MAX_TERMS
 
 # The fewest and the most arguments.
 FUNCTIONS = {"min": (2, MAX_TERMS), "max": (2, MAX_TERMS)} | dict.fromkeys(

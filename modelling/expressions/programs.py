@@ -13,7 +13,7 @@ from modelling.compiling.decorators import inlined, internal
 from modelling.expressions import arithmetic
 from modelling.expressions.arithmetic import HUGE
 from modelling.expressions.parsing import Node
-from modelling.network.limits import MAX_DEPTH
+from modelling.network.file.limits import MAX_DEPTH
 
 STEP = np.dtype([("op", np.int32), ("at", np.int32), ("value", np.float64)], align=True)
 

@@ -10,10 +10,10 @@ from modelling.expressions.parsing import keys_in
 from modelling.expressions.ranges import Range, may_hold, range_of
 from modelling.metrics import Labels
 from modelling.network import derived
+from modelling.network.file.source import Place
+from modelling.network.file.tables import Table, at
 from modelling.network.instance import Amounts, Arrivals, Clock, Instance, Move, Outcome, Station, Stock
 from modelling.network.scope import UNLIMITED, Scope, tree_of
-from modelling.network.source import Place
-from modelling.network.tables import Table, at
 from modelling.reading.text import fold_name
 from modelling.seasons import Seasons
 

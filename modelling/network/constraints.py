@@ -15,8 +15,8 @@ from modelling.expressions.parsing import COMPARISONS, Node, keys_in, name_node,
 from modelling.expressions.ranges import range_of
 from modelling.metrics import Labels
 from modelling.model import Condition
+from modelling.network.file.tables import at
 from modelling.network.scope import Scope, tree_of
-from modelling.network.tables import at
 from modelling.region import EQUAL_WITHIN, Margins
 
 _OPPOSITE = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "==": "!=", "!=": "==", "and": "or", "or": "and"}

@@ -5,12 +5,12 @@ from collections.abc import Iterable
 from modelling.errors import InputError
 from modelling.expressions.parsing import Node, name_node, number_node
 from modelling.metrics import Labels
+from modelling.network.file.limits import MAX_PARTS
+from modelling.network.file.source import Place
+from modelling.network.file.tables import at
 from modelling.network.instance import Formula, Move, Station, Stock
-from modelling.network.limits import MAX_PARTS
 from modelling.network.metrics import OBJECTIVE
 from modelling.network.scope import Scope, tree_of
-from modelling.network.source import Place
-from modelling.network.tables import at
 
 
 def waits(stocks: Iterable[Stock], moves: list[Move]) -> list[tuple[str, Node]]:

@@ -15,8 +15,8 @@ from modelling.errors import InputError, TooLargeError
 from modelling.expressions.arithmetic import Function, Overflow, Undefined, as_function, plus
 from modelling.expressions.parsing import Node, keys_in
 from modelling.fields import LARGEST
-from modelling.network.limits import MAX_INSTANT_MOVES, MAX_JOBS
-from modelling.network.source import Place
+from modelling.network.file.limits import MAX_INSTANT_MOVES, MAX_JOBS
+from modelling.network.file.source import Place
 from modelling.seasons import Seasons
 
 State = Sequence[int]

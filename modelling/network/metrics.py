@@ -2,8 +2,8 @@
 
 from modelling.expressions.parsing import plain_name
 from modelling.metrics import Labels, Metric
-from modelling.network.source import Place
-from modelling.network.tables import Table
+from modelling.network.file.source import Place
+from modelling.network.file.tables import Table
 
 OBJECTIVE = "objective"  # the metric for an objective that is more than one metric's name
 _ACTIVITIES = ("arrivals", "stations", "rules")

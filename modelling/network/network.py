@@ -14,23 +14,23 @@ from modelling.errors import FieldError
 from modelling.fields import whole
 from modelling.lowered.activities import Lowered
 from modelling.lowered.reach import Reach
+from modelling.lowered.structure import structure_of
 from modelling.metrics import Labels
 from modelling.model import Condition, Model, Structure, margins_of
 from modelling.network.binding import bind
-from modelling.network.changes import changed, full_key
-from modelling.network.choices import Choices, named_values
 from modelling.network.constraints import condition_of, pieces_of
-from modelling.network.counters import with_counters
+from modelling.network.file.changes import changed, full_key
+from modelling.network.file.choices import Choices, named_values
+from modelling.network.file.counters import with_counters
+from modelling.network.file.limits import MAX_COUNT
+from modelling.network.file.source import Place, Source
+from modelling.network.file.tables import Table, at, checked, decision_value
 from modelling.network.instance import Clock, Instance
-from modelling.network.limits import MAX_COUNT
 from modelling.network.metrics import labels_of
 from modelling.network.overtaking import overtaking_warnings
 from modelling.network.region import region_of
 from modelling.network.scope import Scope
-from modelling.network.source import Place, Source
 from modelling.network.state_table import StateTable
-from modelling.network.structure import structure_of
-from modelling.network.tables import Table, at, checked, decision_value
 from modelling.network.uses import describe, is_count
 from modelling.reading.text import fold_name
 from modelling.region import Region

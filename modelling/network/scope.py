@@ -11,11 +11,11 @@ from modelling.errors import InputError, did_you_mean
 from modelling.expressions.arithmetic import substitute
 from modelling.expressions.parsing import Node, keys_in, name_node, number_node, parse
 from modelling.fields import number
+from modelling.network.file.limits import MAX_COUNT
+from modelling.network.file.source import Place
+from modelling.network.file.tables import SECTIONS, Table, at
 from modelling.network.instance import Formula
-from modelling.network.limits import MAX_COUNT
 from modelling.network.metrics import metrics_of
-from modelling.network.source import Place
-from modelling.network.tables import SECTIONS, Table, at
 from modelling.reading.text import fold_name, parse_number
 
 UNLIMITED = ("unlimited", "inf", "infinite", "infinity", "∞")

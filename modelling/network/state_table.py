@@ -12,7 +12,7 @@ from modelling.arrays import Ints
 from modelling.errors import FieldError
 from modelling.expressions.parsing import Node, name_node
 from modelling.expressions.trees import tree_for
-from modelling.network.choices import Choices
+from modelling.network.file.choices import Choices
 from modelling.network.instance import Arrivals, Instance, Station
 
 YES, NO, IMPOSSIBLE = 1, 0, -1

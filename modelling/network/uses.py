@@ -6,8 +6,8 @@ from typing import Any
 
 from modelling.errors import InputError
 from modelling.expressions.parsing import Node, keys_in
+from modelling.network.file.tables import Table
 from modelling.network.scope import tree_of
-from modelling.network.tables import Table
 
 _WORDS = {
     "capacity": "capacity of {}",

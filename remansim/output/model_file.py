@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from modelling.network.tables import FORMAT, SECTIONS
+from modelling.network.file.tables import FORMAT, SECTIONS
 from remansim.output.documents import templates
 
 _COMMENTS = {

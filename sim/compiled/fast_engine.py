@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from modelling.arrays import Floats
+from modelling.lowered.structure import Seen
 from modelling.lowered.tables import Tabulated
-from modelling.network.structure import Seen
 from sim.compiled.kernel import run_until
 from sim.compiled.world import new_world, with_more_room
 from sim.network.clocks import Setup

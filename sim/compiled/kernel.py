@@ -13,7 +13,7 @@ from modelling.compiling.decorators import allocation_free, inlined
 from modelling.lowered import rules
 from modelling.lowered.activities import Kind
 from modelling.lowered.tables import ENDLESS, NONE, TOO_MANY_JOBS, Tables
-from modelling.network.limits import MAX_INSTANT_MOVES, MAX_JOBS
+from modelling.network.file.limits import MAX_INSTANT_MOVES, MAX_JOBS
 from sim.compiled.timers import (
     drop_newest,
     due_at,

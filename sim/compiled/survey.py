@@ -3,9 +3,9 @@
 import math
 from functools import lru_cache
 
+from modelling.lowered.structure import Seen
 from modelling.lowered.tables import Tabulated
 from modelling.network.network import Network
-from modelling.network.structure import Seen
 from modelling.seasons import Seasons
 from sim.network.clocks import Setup, streams_of
 

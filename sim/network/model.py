@@ -11,8 +11,8 @@ from heapq import heappop, heappush
 import simpy
 from simpy.events import ProcessGenerator
 
+from modelling.network.file.limits import MAX_INSTANT_MOVES, MAX_JOBS
 from modelling.network.instance import Arrivals, Instance, Move
-from modelling.network.limits import MAX_INSTANT_MOVES, MAX_JOBS
 from sim.network.books import Books
 from sim.network.moves import LiveMove
 from sim.network.timers import PacedTimer, Timer

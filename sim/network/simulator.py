@@ -10,12 +10,12 @@ import numpy as np
 
 from modelling.arrays import Floats
 from modelling.lowered.reach import Reach
+from modelling.lowered.structure import structure_of
 from modelling.lowered.tables import Tabulated
 from modelling.model import Structure
-from modelling.network.choices import Choices
+from modelling.network.file.choices import Choices
 from modelling.network.instance import Instance
 from modelling.network.network import Network
-from modelling.network.structure import structure_of
 from sim.compiled.control_variates import Controls, controls_for
 from sim.compiled.survey import survey
 from sim.diagnostics.rare_levels import tail_warnings

@@ -6,10 +6,10 @@ from functools import cached_property, lru_cache
 from typing import Any, cast
 
 from modelling.errors import FieldError
+from modelling.lowered.structure import structure_of
 from modelling.model import Structure
 from modelling.network.instance import Instance
 from modelling.network.network import Network
-from modelling.network.structure import structure_of
 from sim.compiled.survey import EVENTS, trial_run
 from sim.network.books import Books
 from sim.network.model import Model, Servers

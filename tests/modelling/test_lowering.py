@@ -8,7 +8,7 @@ import remansim
 from modelling.lowered.activities import Kind, Limit, within
 from modelling.lowered.dependencies import Dependencies
 from modelling.lowered.tables import WORD
-from modelling.network.limits import MAX_PARTS
+from modelling.network.file.limits import MAX_PARTS
 
 
 def line(stations):

@@ -5,7 +5,7 @@ from scipy import sparse
 from analytic.network.listing import listing_of
 from analytic.network.model_chain import NetworkChain
 from experiments.execution.tasks import one_thread
-from modelling.network.choices import Choices
+from modelling.network.file.choices import Choices
 from modelling.network.network import Network
 from remansim.output.matrix_files import matrix_files
 from remansim.output.network.prism import Prism

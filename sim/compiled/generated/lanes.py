@@ -14,7 +14,7 @@ from functools import reduce
 
 from modelling.compiling.machine_code import Code, Value, Variable
 from modelling.lowered.activities import Lowered, Timing
-from modelling.network.limits import MAX_JOBS
+from modelling.network.file.limits import MAX_JOBS
 from sim.compiled.generated.moves import BAD_VALUE, TOO_FAST, TOO_HIGH, Below, Moves
 from sim.compiled.generated.rate_bounds import MOST_LEVEL, Bound
 

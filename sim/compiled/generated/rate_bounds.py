@@ -7,7 +7,7 @@ from typing import NamedTuple
 from modelling.errors import FieldError
 from modelling.expressions.ranges import Range, range_of
 from modelling.lowered.activities import Timing
-from modelling.network.limits import MAX_JOBS
+from modelling.network.file.limits import MAX_JOBS
 from modelling.network.network import Network
 from sim.compiled.survey import survey
 

@@ -14,8 +14,8 @@ from modelling.distributions import is_observed
 from modelling.errors import FieldError, InputError, did_you_mean
 from modelling.expressions.parsing import KEYWORDS, NAME, plain_name
 from modelling.fields import number
-from modelling.network.limits import MAX_CHOICES, MAX_NAME, MAX_PARTS
-from modelling.network.source import Place
+from modelling.network.file.limits import MAX_CHOICES, MAX_NAME, MAX_PARTS
+from modelling.network.file.source import Place
 from modelling.reading.text import fold_name
 
 FORMAT = 1

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 from modelling.errors import FieldError, did_you_mean
 from modelling.expressions.parsing import plain_name
-from modelling.network.tables import decision_value
+from modelling.network.file.tables import decision_value
 from modelling.reading.named_rows import columns_of, split_row
 
 

@@ -6,9 +6,9 @@ from typing import Any
 from modelling.distributions import keys_of, with_log_read
 from modelling.errors import FieldError, did_you_mean
 from modelling.expressions.parsing import plain_name
-from modelling.network.choices import named_values
-from modelling.network.source import Place, Source
-from modelling.network.tables import KEYS, SECTIONS, TOP_KEYS, Table, at, known_key, spelt
+from modelling.network.file.choices import named_values
+from modelling.network.file.source import Place, Source
+from modelling.network.file.tables import KEYS, SECTIONS, TOP_KEYS, Table, at, known_key, spelt
 from modelling.reading.settings import structured
 from modelling.reading.text import fold_name
 from modelling.seasons import Seasons

@@ -5,7 +5,7 @@ With that count and the level, the number of items taken is known too. That is a
 
 from collections.abc import Sequence
 
-from modelling.network.tables import SECTIONS, Table
+from modelling.network.file.tables import SECTIONS, Table
 
 
 def with_counters(tables: Table, stocks: Sequence[str]) -> Table:
