@@ -75,6 +75,8 @@ class Control(Result):
         if self.binding:
             limits = f"{'capacity' if labels.title else 'maximum'} of {' and '.join(self.binding)}"
             found.append(f"The rule reaches the {limits}, so a higher one might earn more.")
+        if self.upper_bound < self.usual.profit - 1e-6 * abs(self.usual.profit):
+            found.append("The rule earns less than the usual policy, which has other capacities or another start.")
         if not self.rule.converged:
             found.append(
                 f"The bounds are still {self.upper_bound - self.profit:.3g} apart, so a better rule may exist."

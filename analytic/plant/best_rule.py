@@ -14,6 +14,7 @@ import numpy as np
 
 from analytic.best_rule import TOLERANCE, BestRule, is_at_the_top
 from analytic.evaluation import Evaluation, evaluate_chain
+from analytic.long_run import closed_classes
 from analytic.plant.chain import Chain, build_chain, clock_rates
 from analytic.plant.model_chain import PlantChain
 from modelling.arrays import Flags, Floats, Ints
@@ -40,8 +41,8 @@ def check_controllable(system: System, levels: Triple) -> None:
         raise FieldError("max_levels", f"make {states:,} states, and control takes at most {MAX_STATES:,}. Lower them.")
 
 
-def best_rule(system: System, frame: Policy, pricing: Pricing, start: object = None) -> BestRule:
-    """`frame` holds the maxima, and the prices for wherever they are fixed. The rule is the same for any start."""
+def best_rule(system: System, frame: Policy, pricing: Pricing, start: tuple[int, ...]) -> BestRule:
+    """`frame` holds the maxima, and the prices for wherever they are fixed."""
     system = frame.apply_to(system)
     s, chain = system.symbols, build_chain(frame.levels)
     markets = np.array([_market(system, frame, n, pricing) for n in (0, 1)])
@@ -51,18 +52,19 @@ def best_rule(system: System, frame: Policy, pricing: Pricing, start: object = N
     idle = -(chain.stocks @ [s.h1, s.h2, s.h3]) - s.r * (s.p3 + s.cd)
     tolerance = TOLERANCE * float(rates[1:3] @ markets[:, 4] + np.abs(idle).min() + s.h1 + s.h2 + s.h3)
     values, acts, prices = np.zeros(len(chain)), chain.enabled.copy(), np.empty((len(chain), 2))
-    done, sweeps = 0, 4000
+    reached = np.ones(len(chain), dtype=bool)
+    if any(start):  # items that can never leave keep the plant from some states, which then bound nothing
+        reached = np.isin(np.arange(len(chain)), closed_classes(chain.generator(rates), chain.index(start))[0])
+    process, done, sweeps = (chain.targets, chain.enabled, reached, rates, gains, idle, markets), 0, 4000
     while True:
         count = 0
         for part in slices(sweeps, 60 * len(chain)):
-            made, upper, settled = _iterate(
-                chain.targets, chain.enabled, rates, gains, idle, markets, values, acts, prices, len(part), tolerance
-            )
+            made, upper, settled = _iterate(*process, values, acts, prices, len(part), tolerance)
             count += made
             if settled:
                 break
         done, sweeps = done + count, 2 * sweeps
-        exact = _evaluate(system, frame, chain, acts, prices)
+        exact = _evaluate(PlantChain(system, frame, start), chain, acts, prices)
         converged = upper - exact.profit <= tolerance
         if converged or count < sweeps // 2 or (done + sweeps) * len(chain) > _MOST_UPDATES or done > _MOST_SWEEPS:
             break
@@ -83,12 +85,12 @@ def _market(system: System, frame: Policy, n: int, pricing: Pricing) -> list[flo
     return [demand.intercept, demand.slope, demand.lost_sale_cost, *limits, high if pricing == "always" else fixed]
 
 
-def _evaluate(system: System, frame: Policy, chain: Chain, acts: Flags, prices: Floats) -> Evaluation:
+def _evaluate(ruled: PlantChain, chain: Chain, acts: Flags, prices: Floats) -> Evaluation:
+    system, frame = ruled.model, ruled.policy
     targets = np.where(acts, chain.targets, np.arange(len(chain), dtype=np.int32)[:, None])
     rates = np.tile(clock_rates(system, *frame.prices), (len(chain), 1))
     for n, demand in enumerate((system.demand1, system.demand2)):
         rates[:, 1 + n] = np.vectorize(demand.rate, otypes=[float])(prices[:, n])
-    ruled = PlantChain(system, frame, (0, 0, 0))
     ruled.parts = Chain(chain.levels, chain.stocks, acts.copy(), targets, "table"), rates, prices
     return evaluate_chain(ruled)
 
@@ -97,6 +99,7 @@ def _evaluate(system: System, frame: Policy, chain: Chain, acts: Flags, prices: 
 def _iterate(
     targets: Ints,
     possible: Flags,
+    reached: Flags,
     rates: Floats,
     gains: Floats,
     idle: Floats,
@@ -130,7 +133,8 @@ def _iterate(
             drift[s] = total
         lower, upper = np.inf, -np.inf
         for s in range(len(values)):
-            lower, upper = min(lower, drift[s]), max(upper, drift[s])
+            if reached[s]:
+                lower, upper = min(lower, drift[s]), max(upper, drift[s])
             values[s] += step * (drift[s] - drift[0])
         if upper - lower <= tolerance / 2:
             return sweep + 1, upper, True

@@ -7,6 +7,7 @@ from typing import Any, Unpack
 
 from analytic.network.best_rule import best_rule
 from analytic.plant import best_rule as plant_rule
+from experiments.execution.tasks import one_thread
 from experiments.studies import control as study
 from experiments.studies.control import Problem
 from modelling.errors import FieldError
@@ -67,7 +68,8 @@ def control(
         problem, inputs = _of_a_model(network_from(case, policy), max_levels, None, decide)
     else:
         problem, inputs = _of_a_model(case, max_levels, policy, decide)
-    plan, options = plan_from(problem.model, problem.frame, runs, usual_count=_REPLICATIONS, many_cases=True)
+    timed_by = problem.usual if isinstance(problem.model, Network) else problem.frame  # as saved studies record it
+    plan, options = plan_from(problem.model, timed_by, runs, usual_count=_REPLICATIONS, many_cases=True)
     with execution("control", inputs | plan_inputs(plan), seed, options) as run:
         return run.finish(confirm(study.control(problem, plan, run.seed, run.workers)))
 
@@ -86,7 +88,8 @@ def _of_a_model(network: Network, max_levels: Any, policy: Any, decide: Any) -> 
 def _of_the_plant(case: Scenario, max_levels: Any, policy: Any, state_prices: bool) -> tuple[Problem, dict[str, Any]]:
     maxima, priced = maxima_from(case, max_levels), None if policy is None else policy_from(case, policy)
     plant_rule.check_controllable(case.system, maxima.levels)
-    usual = best_base_stock(case.system, maxima, priced)
+    with one_thread():
+        usual = best_base_stock(case.system, maxima, priced)
     frame, gains = usual.replace(**maxima.to_dict()), list(_PRICINGS) if state_prices else ["decisions"]
     solvers = {gain: partial(plant_rule.best_rule, case.system, frame, _PRICINGS[gain]) for gain in gains}
     inputs = {"scenario": case.to_dict(), "max_levels": maxima.to_dict(), "policy": priced and priced.to_dict()}

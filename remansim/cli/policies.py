@@ -73,7 +73,7 @@ def validate(
     formula: FormulaName = None,
     waits: Waits = None,
     tolerance: Annotated[
-        str | None, option("SHARE", "The largest relative error that counts as agreement. Default 1%.")
+        str | None, option("SHARE", "The largest error that agrees, as a share of the metric's scale. Default 1%.")
     ] = None,
     runs: EstimationFlags | None = None,
     flags: SeededFlags = SEEDED,
@@ -149,7 +149,7 @@ def control(
         option("LEVELS", "The whole decisions that bound the best rule, such as R,S1,S2. Default: the file's."),
     ] = None,
     policy: Annotated[
-        str | None, option("VALUES", "A model file's own rule. For the plant, its prices. Default: the best prices.")
+        str | None, option("VALUES", "A model file's own rule. The plant uses only its prices, by default the best.")
     ] = None,
     state_prices: Annotated[bool, Parameter(help="Let the plant's prices depend on the state too.")] = False,
     sets: Sets = None,

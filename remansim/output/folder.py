@@ -19,7 +19,7 @@ _ALWAYS = {
     "sweep": ("sweep.csv",),
     "sensitivity": ("claims.csv", "points.csv"),
     "tune": ("trials.csv", "effects.csv"),
-    "control": ("decisions.csv", "metrics.csv", "distributions.csv"),
+    "control": ("decisions.csv", "switching_curves.csv", "metrics.csv", "distributions.csv"),
     "transient": ("transient.csv",),
     "check": ("checked.csv", "checked.xlsx", "tables.tex"),
     "fit": ("fits.csv",),

@@ -85,7 +85,7 @@ def _summary(data: ControlData) -> list[Block]:
     usual, rival = data.own_rule, data.rule.rival
     share = f" ({100 * data.gain / abs(usual.profit):z.1f}%)" if usual.profit else ""
     gain = 0.0 if abs(data.gain) < min(1e-9 * abs(usual.profit), 1e-3) else data.gain
-    if usual.policy != data.policy:
+    if usual.policy != data.policy or data.base_stock:
         rival += f", {policy_text(usual.policy, data.labels)}"
     profit = (
         f"Profit {amount(data.lower_bound, 3)} per unit of time: {amount(gain)}{share} more than the "

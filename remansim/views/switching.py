@@ -34,7 +34,8 @@ class Switching:
         for part in (part for part in self._states if part in shares):
             self._weights *= np.append(shares[part], 0)[np.minimum(self._states[part], len(shares[part]))] + 1e-3
         # The parts of the state, with those that best explain the action first.
-        self._order = sorted(self._states, key=lambda part: self._unexplained([part]))
+        varying = [part for part, column in states.items() if np.ptp(column)]
+        self._order = sorted(varying, key=lambda part: self._unexplained([part]))
         self._order[1:] = sorted(self._order[1:], key=lambda part: self._unexplained([self._order[0], part]))
 
     def _groups(self, parts: Sequence[str]) -> Ints:

@@ -151,3 +151,13 @@ def test_the_short_run_beyond_markov_is_only_simulated(cli):
     done = cli("transient example1 --policy 2,2,2,40,50 --set returns.distribution=deterministic --json --out a")
     assert {row["exact"] for row in done.json["rows"]} == {None}
     assert "returns.distribution is deterministic" in done.err
+
+
+@pytest.mark.filterwarnings("ignore::remansim.RemansimWarning")
+@pytest.mark.parametrize(("maxima", "changes"), [((3, 0, 0), {}), ((3, 2, 2), {"mu1": 0, "mu2": 0})])
+def test_returns_that_can_never_leave_the_start_are_paid_for(maxima, changes):
+    plant, policy = remansim.load_scenario("example1", **changes), (*maxima, 35.34, 52.14)
+    empty, full = (remansim.control(plant, maxima, policy=policy, start=(n, 0, 0), **QUICK) for n in (0, 3))
+    assert full.profit == pytest.approx(empty.profit - 3 * plant.system.symbols.h1, abs=1e-6)
+    assert full.upper_bound == pytest.approx(full.profit, abs=1e-4)
+    assert any("another start" in warning for warning in full.warnings)

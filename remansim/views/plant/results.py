@@ -35,7 +35,8 @@ def _rule(saved: dict[str, Any]) -> Rule:
     prices = {name: columns[name] for name in ("p1", "p2") if table.sets_prices}
     levels = {name: column.tolist() for name, column in states.items()}
     fixed = f"at prices {amount(table.frame.p1)} and {amount(table.frame.p2)}"
-    scope = f"within {levels_text(saved['policy'], LABELS)}, {'with prices by the state' if prices else fixed}"
+    pricing = "with prices that depend on the state" if prices else fixed
+    scope = f"within {levels_text(saved['policy'], LABELS)}, {pricing}"
     return Rule(levels, actions, prices, columns, "the best base-stock policy", scope)
 
 
