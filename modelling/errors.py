@@ -55,3 +55,9 @@ def one_of(field: str, value: object, choices: Iterable[str]) -> str:
     if word not in choices:
         raise FieldError(field, f"'{value}' is not known. {did_you_mean(word, choices)}")
     return word
+
+
+def some_of(names: Iterable[str], joint: str = " and ", most: int = 5) -> str:
+    """The first few, and how many more there are. A large model would otherwise fill the screen."""
+    listed = list(names)
+    return joint.join(listed if len(listed) <= most + 1 else [*listed[:most], f"{len(listed) - most:,} more"])

@@ -12,7 +12,7 @@ from typing import Any, Protocol, Self
 
 from modelling.clock_units import of_mixed_units
 from modelling.distributions import Distribution
-from modelling.errors import InputError
+from modelling.errors import InputError, some_of
 from modelling.logs.clock_times import GAPS
 from modelling.metrics import Labels
 from modelling.region import Margins, Region
@@ -364,7 +364,7 @@ class Model(ABC):
     def _causes(self, wanted: str, is_so: Callable[[Distribution], bool]) -> str:
         shapes = self.distributions.items()
         causes = [f"{clock}.distribution is {d.name}, not {wanted}" for clock, d in shapes if not is_so(d)]
-        return "; ".join([*causes, *(f"{clock}.seasons makes the rate change with time" for clock in self.seasons)])
+        return some_of([*causes, *(f"{clock}.seasons makes the rate change with time" for clock in self.seasons)], "; ")
 
     @property
     def beyond_markov(self) -> str:

@@ -15,6 +15,7 @@ from experiments.runs.warmup import Pilot, watched_metrics
 from experiments.statistics.quantiles import Binned
 from experiments.statistics.series import Autocorrelation, autocorrelation
 from modelling.arrays import Floats
+from modelling.errors import some_of
 from modelling.metrics import Estimate
 from modelling.model import Decisions, Model, Structure
 from modelling.result import Frame, Result, frame
@@ -229,7 +230,7 @@ def run_warnings(sample: Sample, plan: Plan, length: RunLength, pilot: Pilot | N
             rare = {part.removesuffix(".mean") for part in sample.rare_weights(name)}
             if warnings and rare and rare <= simulator.fixed_for_good(tallies):  # a longer horizon would show no more
                 continue
-            causes = " and ".join(sample.rare_weights(name))
+            causes = some_of(sample.rare_weights(name))
             verb = "was" if causes in (name, f"the mean in {name}") else f"depends on {causes}, which the runs have"
             warnings.append(
                 f"{name} {verb} seldom or never seen. So it is known only to lie between {estimate.ci_low:.6g} and "

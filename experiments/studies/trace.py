@@ -10,7 +10,7 @@ import numpy as np
 from analytic.evaluation import evaluate
 from analytic.models import states_limited_to
 from experiments.runs.estimators import own_values
-from experiments.runs.replications import default_horizon, whole_cycles
+from experiments.runs.replications import cuts_a_cycle, default_horizon, whole_cycles
 from modelling.errors import FieldError, InputError, SolverError
 from modelling.model import Model
 from modelling.result import Frame, Result, frame
@@ -19,7 +19,8 @@ from sim.simulator import MAX_TRACED, Simulator
 
 _GROWTH = 0.015  # of the time, from one point of a course to the next
 _MOST_STATES = 200_000
-_ROUGH = 1.12
+_MANY_EVENTS = 40
+_RATE_UNCERTAINTY = 1.12  # the rate of events that a traced simulator finds is within this factor of the survey's
 
 
 class Courses(NamedTuple):
@@ -47,13 +48,13 @@ def usual_horizon(model: Model, traced: Simulator) -> float:
         usual = default_horizon(model, error * simulator.typical_rate(model))
         return min(whole_cycles(model, usual / 10), _longest(error * simulator.event_rate))
 
-    if horizon(traced, _ROUGH) == horizon(traced, 1 / _ROUGH):
+    if horizon(traced, _RATE_UNCERTAINTY) == horizon(traced, 1 / _RATE_UNCERTAINTY):
         return horizon(traced)
     return horizon(simulator_for(model, traced.policy, 0, start=traced.start))
 
 
-def courses_of(simulator: Simulator, horizon: float, events: int) -> Courses:
-    """On the first replication's path. The points are closest at the start, where a metric moves most."""
+def courses_of(simulator: Simulator, horizon: float, events: int) -> tuple[Courses, list[str]]:
+    """On the first replication's path. The points are closest at the start. Also the exact solution's warnings."""
     times = [least := horizon / max(2 * events, 20)]
     while times[-1] < horizon:
         times.append(min(times[-1] + max(least, _GROWTH * times[-1]), horizon))
@@ -64,8 +65,14 @@ def courses_of(simulator: Simulator, horizon: float, events: int) -> Courses:
         with states_limited_to(_MOST_STATES):
             exact = evaluate(simulator.system, simulator.policy, start=simulator.start)
     except (InputError, SolverError) as error:
-        return Courses(times, used, {}, math.nan, str(error).partition(". ")[0].rstrip(".") + ".")
-    return Courses(times, used, {name: exact.metrics[name] for name in used}, exact.residual, "")
+        return Courses(times, used, {}, math.nan, str(error).partition(". ")[0].rstrip(".") + "."), []
+    return Courses(times, used, {name: exact.metrics[name] for name in used}, exact.residual, ""), exact.warnings
+
+
+def _as_columns(steps: Any) -> dict[str, list[Any]]:
+    if isinstance(steps, dict):
+        return steps
+    return dict(zip(steps[0]._fields, map(list, zip(*steps, strict=True)), strict=True))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -86,12 +93,11 @@ class Trace(Result):
     limits: dict[str, int | None]
     courses: Courses
     seed: int
+    doubts: list[str]
 
     @cached_property
     def _columns(self) -> dict[str, list[Any]]:
-        if isinstance(self.steps, dict):
-            return self.steps
-        return dict(zip(self.steps[0]._fields, map(list, zip(*self.steps, strict=True)), strict=True))
+        return _as_columns(self.steps)
 
     @property
     def events(self) -> int:
@@ -113,7 +119,7 @@ class Trace(Result):
 
     @property
     def warnings(self) -> list[str]:
-        return list(self.system.clock_warnings(self.policy))
+        return self.doubts
 
     def to_dict(self) -> dict[str, Any]:
         names = "events", "profit", "exact_profit", "residual", "seed", "limits", "warnings"
@@ -131,16 +137,36 @@ class Trace(Result):
         return frame(self.steps)
 
 
-def trace(simulator: Simulator, horizon: float) -> Trace:
-    if (expected := simulator.event_rate * horizon) > MAX_TRACED:
+def _check_length(simulator: Simulator, horizon: float) -> None:
+    rate = simulator.event_rate * _RATE_UNCERTAINTY
+    if MAX_TRACED < rate * horizon < 2 * MAX_TRACED:
+        rate = simulator_for(simulator.system, simulator.policy, 0, start=simulator.start).event_rate
+    if (expected := rate * horizon) > MAX_TRACED:
         raise FieldError(
             "horizon",
             f"{horizon:g} makes up to {expected:,.0f} events, and a trace holds at most {MAX_TRACED:,}. "
-            f"Keep it to {_longest(simulator.event_rate):g}, or use simulate.",
+            f"Keep it to {_longest(rate):g}, or use simulate.",
         )
+
+
+def _doubts(simulator: Simulator, times: list[float]) -> list[str]:
+    """Why this run may say little about the long run."""
+    model, (*_, last, horizon) = simulator.system, times
+    doubts = model.warnings_for(simulator.policy, simulator.start) + model.clock_warnings(simulator.policy)
+    if last < horizon / 2 and simulator.event_rate * horizon > _MANY_EVENTS:
+        doubts.append(f"Nothing happens after the time {last:.4g}, though the run goes on to {horizon:g}.")
+    if cuts_a_cycle(model.cycle, horizon):
+        doubts.append("The run ends part of the way through a cycle of the seasons, so its averages leave some out.")
+    return doubts
+
+
+def trace(simulator: Simulator, horizon: float) -> Trace:
+    _check_length(simulator, horizon)
     steps, structure = simulator.record(horizon), simulator.structure
     sizes = {name: stock.capacity for name, stock in structure.stocks.items()}
     sizes |= {name: clock.servers for name, clock in structure.clocks.items() if clock.utilisation}
     limits = {name: None if math.isinf(size) else int(size) for name, size in sizes.items()}
-    courses = courses_of(simulator, horizon, len(steps["time"] if isinstance(steps, dict) else steps))
-    return Trace(simulator.system, simulator.policy, steps, limits, courses, simulator.seed)
+    times = _as_columns(steps)["time"]
+    courses, of_the_chain = courses_of(simulator, horizon, len(times))
+    doubts = list(dict.fromkeys([*_doubts(simulator, times), *of_the_chain]))
+    return Trace(simulator.system, simulator.policy, steps, limits, courses, simulator.seed, doubts)

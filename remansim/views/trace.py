@@ -2,6 +2,7 @@
 
 import math
 from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -54,7 +55,8 @@ def _run(saved: dict[str, Any]) -> Run:
 
 def _first_events(run: Run) -> tuple[list[Plot], Table]:
     drawn = min(len(run.time), _MOST_DRAWN)
-    moving = [name for name, column in run.state.items() if len(set(column[:drawn])) > 1][:_MOST_PANELS]
+    lasting = np.diff(run.time[:drawn]) > 0  # a state that takes no time would not show
+    moving = [name for name, column in run.state.items() if len(set(compress(column, lasting))) > 1][:_MOST_PANELS]
     span = "The run" if drawn == len(run.time) else f"The first {drawn} events"
     caption = f"{span}: stocks and busy servers. A dashed line is a limit, and a cross is an arrival that was lost."
     plot = Plot("trace", caption, partial(_paint_steps, run, moving, drawn), (9, 1.4 + 1.1 * len(moving)))

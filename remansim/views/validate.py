@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 
 from remansim.output import style
-from remansim.output.numbers import MISSING, amount, defined, fixed, interval, metric_name, percent, subject
+from remansim.output.numbers import MISSING, amount, counted, defined, fixed, interval, metric_name, percent, subject
 from remansim.output.page import Block, Heading, Page, Plot, Table, Text, tone_of
 from remansim.output.style import Figure
 from remansim.views import diagnostics, metrics, waits
@@ -68,7 +68,7 @@ def page(data: ValidationData) -> Page:
     how = f"{metrics.run_text(data)} The exact solution has residual {data.residual:.1e}."
     if path := data.path:
         verb = "followed" if path.is_same else "left"
-        how += f" In a run of {path.events:,} events, the fast engine {verb} SimPy's path."
+        how += f" In a run of {counted(path.events, 'event')}, the fast engine {verb} SimPy's path."
     blocks: list[Block] = [
         Text(_verdict(data, verdicts), strong=True, tone=tone_of(data.verdict)),
         Text(how),

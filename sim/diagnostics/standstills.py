@@ -6,6 +6,7 @@ from itertools import compress
 import numpy as np
 
 from modelling.arrays import Floats
+from modelling.errors import some_of
 from modelling.lowered.activities import Lowered, Timing, within
 from modelling.network.instance import State
 from sim.network.totals import Extras
@@ -34,19 +35,15 @@ def standstill_warnings(
     found = []
     if unseen := [name for name, count in counts.items() if count == 0]:
         found.append(
-            f"{_listed(unseen)} never happened in the time observed. If that is not a mistake in the model, the "
+            f"{some_of(unseen, ', ')} never happened in the time observed. If that is not a mistake in the model, the "
             "results leave out its effect, and a longer horizon may show it."
         )
     if seldom := [name for name, count in counts.items() if 0 < count < _FEW_EVENTS and len(tallies) > 1]:
         found.append(
-            f"{_listed(seldom)} happened fewer than {_FEW_EVENTS} times in all runs together, so the intervals may "
+            f"{some_of(seldom, ', ')} happened fewer than {_FEW_EVENTS} times in all runs together, so the intervals may "
             "miss much of its effect. Give a longer horizon."
         )
     return found
-
-
-def _listed(names: list[str]) -> str:
-    return ", ".join(names[:5]) + f" and {len(names) - 5} more" * (len(names) > 5)
 
 
 def _is_stuck(lowered: Lowered, state: State) -> bool:

@@ -76,7 +76,7 @@ class _TracedRun(SimPyRun):
 
 @lru_cache(maxsize=16)
 def _event_rate(network: Network, start: tuple[int, ...]) -> float:
-    """On the path of the survey, which stops up to a tenth later."""
+    """Events per unit of time in a SimPy trial run with the survey's random numbers."""
     steady, setup = trial_run(network, start)
     run = SimPyRun(steady.instance, setup)
     while run.model.events <= EVENTS and run.env.peek() < math.inf:

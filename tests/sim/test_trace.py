@@ -41,3 +41,27 @@ def test_results_display_in_a_notebook_and_print_as_the_command_does(cli):
     assert str(result) + "\n" == cli("evaluate example1 --policy 16,6,4,35.34,52.14").out
     assert all(part in result._repr_html_() for part in ("468.03", "<table>", "data:image/png"))
     assert remansim.plot(result)["distributions"]._repr_png_().startswith(b"\x89PNG")
+
+
+def doubts(model, **options):
+    with pytest.warns(remansim.RemansimWarning):
+        return " ".join(remansim.trace(model, seed=1, **options).warnings)
+
+
+def test_a_trace_says_when_it_ends_in_a_deadlock():
+    model = {"stocks": {"jobs": {"start": 3}}, "stations": {"desk": {"rate": 1, "takes": {"jobs": 1}}}}
+    said = doubts(model)
+    assert "deadlock" in said
+    assert "Nothing happens after" in said
+
+
+def test_a_trace_says_when_it_leaves_out_some_seasons():
+    seasons = {"durations": [5000, 2000], "factors": [0.5, 1]}
+    assert "cycle of the seasons" in doubts(
+        remansim.load_scenario("queue", **{"customers.seasons": seasons}), horizon=99
+    )
+
+
+def test_a_long_line_names_only_its_first_few_causes():
+    stations = {f"s{n}": {"rate": 1, "distribution": "deterministic"} for n in range(60)}
+    assert len(remansim.Network({"stocks": {}, "stations": stations}).why_not_exact) < 600
