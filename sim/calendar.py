@@ -6,6 +6,7 @@ This is the only file that touches SimPy's private names.
 """
 
 import math
+from collections.abc import Iterator
 from heapq import heapify, heappush
 from typing import Any
 
@@ -118,14 +119,13 @@ class TiedEnvironment(simpy.Environment):
     def peek(self) -> float:
         queue: list[Any] = self._queue
         if queue and isinstance(queue[0][3], DiscreteClock):
-            instant, places, moved = common_instant(queue[0][0], self._now, self.until), [0], False
-            for place in places:  # down the heap, only as far as entries tie
-                if place < len(queue) and (due := queue[place][0]) <= instant * (1 + TOLERANCE):
-                    places += 2 * place + 1, 2 * place + 2
-                    if due != instant and isinstance(clock := queue[place][3], DiscreteClock):
-                        clock.move(place, instant, clock.carry + (due - instant))
-                        moved = True
-            if moved:
+            instant = common_instant(queue[0][0], self._now, self.until)
+            inexact = [n for n in _places_up_to(queue, instant * (1 + TOLERANCE)) if queue[n][0] != instant]
+            for place in inexact:
+                due, _, _, clock = queue[place]
+                if isinstance(clock, DiscreteClock):
+                    clock.move(place, instant, clock.carry + (due - instant))
+            if inexact:
                 heapify(queue)
         return super().peek()
 
@@ -133,6 +133,16 @@ class TiedEnvironment(simpy.Environment):
         self.peek()
         self.carry = getattr(self._queue[0][3], "carry", 0.0)
         super().step()
+
+
+def _places_up_to(heap: list[Any], time: float) -> Iterator[int]:
+    """Those of the entries that are due by this time. It looks at no others but their children."""
+    pending = [0]
+    while pending:
+        place = pending.pop()
+        if place < len(heap) and heap[place][0] <= time:
+            pending += 2 * place + 1, 2 * place + 2
+            yield place
 
 
 def alarm(env: simpy.Environment, time: float) -> simpy.Event:

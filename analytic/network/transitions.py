@@ -108,7 +108,7 @@ def _fallback(t: Tables, number: int, x: Ints) -> int:
 @inlined
 def settle(c: Chain, sc: Scratch, y: Ints, followed: int, flow: float) -> None:
     """Make the instant moves, as far as chance has no part in them, and set the stage. `flow` is how often."""
-    t, marks, moves, stage = c.tables, c.tables.marks[0], 0, SETTLED
+    t, offsets, moves, stage = c.tables, c.tables.offsets[0], 0, SETTLED
     for word in range(len(t.awake) if followed == ANYTHING else 0):
         t.awake[u(word)] = c.all_awake[u(word)]
     if followed >= 0:
@@ -117,11 +117,11 @@ def settle(c: Chain, sc: Scratch, y: Ints, followed: int, flow: float) -> None:
         check = rules.next_check(t.awake)
         if check == NONE:
             break
-        number = check - marks["first_instant"]
-        if number < 0 or check >= marks["first_rate"] or stage != SETTLED or t.fault[0]:
+        number = check - offsets["first_instant"]
+        if number < 0 or check >= offsets["first_rate"] or stage != SETTLED or t.fault[0]:
             continue  # the chain keeps no timers, and a choice or a fault leaves the other checks undone
-        if check >= marks["first_shared"]:
-            _share(c, check - marks["first_shared"] + marks["first_instant"], y)
+        if check >= offsets["first_shared"]:
+            _share(c, check - offsets["first_shared"] + offsets["first_instant"], y)
             continue
         activity = t.activities[u(number)]
         branch = _unblock_a_job(c, number, y) if activity["kind"] == _DELIVERY else activity["branches"]
@@ -147,7 +147,7 @@ def settle(c: Chain, sc: Scratch, y: Ints, followed: int, flow: float) -> None:
 @inlined
 def _check_limits(t: Tables, activity: int, moves: int, y: Ints) -> None:
     jobs = 0
-    for clock in range(t.marks[0]["first_instant"], len(t.clocks)):
+    for clock in range(t.offsets[0]["first_instant"], len(t.clocks)):
         jobs += y[u(t.clocks[u(clock)]["busy"])]
     if jobs > MAX_JOBS or moves > MAX_INSTANT_MOVES + jobs:
         rules.note_fault(t.fault, TOO_MANY_JOBS if jobs > MAX_JOBS else ENDLESS, activity, y)

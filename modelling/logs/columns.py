@@ -144,7 +144,7 @@ class LogTable:
 
     Attributes:
         stamped, dated: The columns that hold stamps, and those whose stamps have dates.
-        marks: The columns whose headers say that they may mark unfinished jobs.
+        flag_columns: The columns whose headers say that they may mark unfinished jobs.
     """
 
     def __init__(self, data: bytes, options: LogOptions) -> None:
@@ -154,7 +154,7 @@ class LogTable:
         self._samples = [[text for text in texts_in(some, n) if re.search(r"\d", text)] for n in every]
         self.stamped = [n for n in every if self._mostly(n, is_stamp)]
         self.dated = [n for n in self.stamped if self._mostly(n, is_date)]
-        self.marks = [n for kind in ("unfinished", "finished", "status") for n in self.named(kind)]
+        self.flag_columns = [n for kind in ("unfinished", "finished", "status") for n in self.named(kind)]
 
     def place_of(self, field: str, name: str) -> int:
         name = str(name).strip()
@@ -200,7 +200,7 @@ class LogTable:
 
     def _guessed(self, timed: list[int], days: list[int]) -> dict[str, int]:
         timed = [n for n in timed if n not in self.named("count") or len(timed) == 1]
-        flags = [n for n in self.marks if set(self._samples[n]) <= {"0", "1"}]
+        flags = [n for n in self.flag_columns if set(self._samples[n]) <= {"0", "1"}]
         clocked = [n for n in timed if n not in days and n not in flags] or timed
         starts, ends = self.named("start", clocked), self.named("end", clocked)
         if len(starts) == len(ends) == 1 and starts != ends:

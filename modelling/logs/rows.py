@@ -101,7 +101,9 @@ class Rows:
         table, given, taken = self.table, self.options.unfinished, self.columns.values()
         if given and "=" in given:
             return np.array(self._matching("unfinished", given))
-        for column in [table.place_of("unfinished", given)] if given else [n for n in table.marks if n not in taken]:
+        for column in (
+            [table.place_of("unfinished", given)] if given else [n for n in table.flag_columns if n not in taken]
+        ):
             name, texts = table.names[column], self.texts(column)
             words = {text: _folded(text) for text in set(texts)}
             signs = _NO if says("finished", name) else _YES if given or says("unfinished", name) else set()

@@ -80,6 +80,11 @@ class Activity:
     when: Formula | None
     branches: tuple[Branch, ...]
 
+    @property
+    def is_loss(self) -> bool:
+        """Whether it only loses an arrival."""
+        return self.branches[0].pays
+
     def is_enabled(self, state: State) -> bool:
         return within(self.needs, state) and (self.when is None or self.when(state) != 0)
 

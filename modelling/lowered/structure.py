@@ -37,11 +37,10 @@ class Seen(NamedTuple):
     counts: Mapping[str, float]
 
 
-def structure_of(reach: Reach, start: Sequence[int], seen: Seen | float = 0.0) -> Structure:
-    """`seen` may be only the rate of events, or zero if nothing has been run."""
+def structure_of(reach: Reach, start: Sequence[int], seen: Seen | None = None, event_rate: float = 0) -> Structure:
+    """If no trial run was `seen`, the rate of events may still be known."""
     first = [*start, *[0] * (len(reach.ranges) - len(start))]
-    seen = seen if isinstance(seen, Seen) else Seen(seen, {}, first, first, {})
-    return _Facts(reach, seen).structure()
+    return _Facts(reach, seen or Seen(event_rate, {}, first, first, {})).structure()
 
 
 class _Facts:
@@ -58,7 +57,7 @@ class _Facts:
             (timing.part.name, activity, rate)
             for timing, rate in zip(self.lowered.clocks, rings, strict=True)
             for activity in timing.activities
-            if not activity.branches[0].pays
+            if not activity.is_loss
         ]
         self._moves += [(rule.move.name, rule, self._event_rate) for rule in self.lowered.rules]
 
@@ -81,7 +80,7 @@ class _Facts:
         timings = self.lowered.clocks
         averages = {key: self._range(formula) for key, formula in self.instance.averages}
         averages["running_cost"] = self._range(self.instance.running_cost)
-        averages |= {f"{own.part.name}.blocked": self._likely[own.blocked] for own in timings if own.blocked}
+        averages |= {f"{t.part.name}.blocked": self._likely[t.blocked] for t in timings if t.blocked is not None}
         return Structure(
             {timing.part.name: self._clock(timing, rate) for timing, rate in zip(timings, self._rates, strict=True)},
             self._stocks(),

@@ -37,20 +37,20 @@ BRANCH = record("chance cash more_cash room room_end updates updates_end wakes w
 ACTIVITY = record("kind clock when needs needs_end branches branches_end")
 # `taken` and `freed` are branches that add a job and take one away. `held` blocks one, and `let_go` unblocks it.
 CLOCK = record("activities rate servers busy blocked taken freed held let_go")
-MARKS = record("first_instant first_shared first_rate")
+OFFSETS = record("first_instant first_shared first_rate")
 
 
 class Tables(NamedTuple):
     """See the records above. The branches of the events come first, in their order. The last three are working room.
 
     Attributes:
-        marks: One record, with where each run of checks begins.
+        offsets: One record, with where each run of checks begins.
         averages: The value of each expression that is averaged over time.
         awake: From its second word on, a bit for each check. The first says which of those are not zero.
         fault: The kind of the first fault, its value or activity, and the state in which it was met.
     """
 
-    marks: np.ndarray
+    offsets: np.ndarray
     steps: np.ndarray
     values: np.ndarray
     limits: np.ndarray
@@ -89,7 +89,7 @@ class Tabulated:
             first += len(timing.activities)
         averages, own = [self._value(formula) for formula in lowered.instance.averaged], self.dependencies
         self._tables = Tables(
-            np.array([(own.first_instant, own.first_shared, own.first_rate)], MARKS),
+            np.array([(own.first_instant, own.first_shared, own.first_rate)], OFFSETS),
             self._programs.steps(),
             np.array(self._values, VALUE),
             np.array(self._limits, LIMIT),

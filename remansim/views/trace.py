@@ -53,7 +53,7 @@ def _run(saved: dict[str, Any]) -> Run:
     return Run(steps["time"], happened, state, steps["cash"], steps["cumulative_profit"], saved["limits"], courses, {})
 
 
-def _first_events(run: Run) -> tuple[list[Plot], Table]:
+def _first_events(run: Run, *, has_money: bool) -> tuple[list[Plot], Table]:
     drawn = min(len(run.time), _MOST_DRAWN)
     lasting = np.diff(run.time[:drawn]) > 0  # a state that takes no time would not show
     moving = [name for name, column in run.state.items() if len(set(compress(column, lasting))) > 1][:_MOST_PANELS]
@@ -63,9 +63,10 @@ def _first_events(run: Run) -> tuple[list[Plot], Table]:
     listed, cells = moving[:3], []
     for n, (event, *then) in enumerate(run.happened[:_MOST_LISTED]):
         levels = (str(run.state[name][n]) for name in listed)
-        cells.append([f"{run.time[n]:.4g}", run.words.get(event, event), *levels, "; ".join(then)])
-    names = [name.removesuffix(".level") for name in listed]
-    table = Table("The first events.", ["Time", "Event", *names, "Then"], cells, f"rl{'r' * len(listed)}w")
+        cash = [amount(run.cash[n], 2, 3)] if has_money else []
+        cells.append([f"{run.time[n]:.4g}", run.words.get(event, event), *levels, *cash, "; ".join(then)])
+    names = [name.removesuffix(".level") for name in listed] + (["Cash"] if has_money else [])
+    table = Table("The first events.", ["Time", "Event", *names, "Then"], cells, f"rl{'r' * len(names)}w")
     return [plot] if moving else [], table
 
 
@@ -79,7 +80,7 @@ def page(data: TraceData) -> Page:
     else:
         found = f"gave {name} = {amount(value)}. "
         found += f"Its exact long-run value is {amount(exact)}." if defined(exact) else "It has no exact value."
-    plots, table = _first_events(run)
+    plots, table = _first_events(run, has_money=bool(data.labels.of_kind("profit")))
     course = partial(_paint_course, run.courses, name, axis_label(name, data.labels))
     blocks: list[Block] = [
         Text(f"{counted(data.events, 'event')} in time {horizon:g} {found}", strong=True),

@@ -36,7 +36,7 @@ _DELIVERY, _RULE, _ARRIVAL = int(Kind.DELIVERY), int(Kind.RULE), int(Kind.ARRIVA
 def run_until(w: World, until: float, steps: int) -> bool:
     """Take at most so many steps. Return whether the window has ended, or nothing more can ever happen."""
     t, c, books = w
-    run, marks, ends_a_step = c.run[0], t.marks[0], True
+    run, offsets, ends_a_step = c.run[0], t.offsets[0], True
     while not (ends_a_step and (steps == 0 or run["stop"] or t.fault[0])):
         # Each pass finds an activity that must choose its branch, or a branch to follow, or a clock to start.
         activity, branch, starting, clock, job, ends_a_step = NONE, NONE, NONE, NONE, 0, True
@@ -46,22 +46,22 @@ def run_until(w: World, until: float, steps: int) -> bool:
             if clock == NONE:
                 return True
             job, activity = finish(c, clock), t.clocks[u(clock)]["activities"]
-            if clock < marks["first_instant"]:
+            if clock < offsets["first_instant"]:
                 rules.wake(t.awake, clock)
         elif check == NONE:
             run["unsettled"] = 0
-        elif check < marks["first_instant"]:
+        elif check < offsets["first_instant"]:
             starting, ends_a_step = check, False
-        elif check < marks["first_shared"]:
-            activity, branch, starting = _instant_move(t, c, books, check - marks["first_instant"])
+        elif check < offsets["first_shared"]:
+            activity, branch, starting = _instant_move(t, c, books, check - offsets["first_instant"])
             ends_a_step = activity != NONE or branch != NONE
-        elif check < marks["first_rate"]:
-            clock = check - marks["first_shared"] + marks["first_instant"]
+        elif check < offsets["first_rate"]:
+            clock = check - offsets["first_shared"] + offsets["first_instant"]
             branch, starting, ends_a_step = _start_or_drop_a_job(t, c, books, clock)
         else:
-            ends_a_step = False
-            if c.heaps[u(check - marks["first_rate"])]["size"]:
-                keep_pace(c, check - marks["first_rate"], rules.rate_of(t, check - marks["first_rate"], books.state))
+            ends_a_step, paced = False, check - offsets["first_rate"]
+            if c.heaps[u(paced)]["size"]:
+                keep_pace(c, paced, rules.rate_of(t, paced, books.state))
         if ends_a_step and check != NONE and (starting == NONE or t.clocks[u(starting)]["servers"] > 1):
             rules.wake(t.awake, check)  # it may find more to do
         if activity != NONE:
@@ -70,13 +70,13 @@ def run_until(w: World, until: float, steps: int) -> bool:
             start(c, starting)
             clock = starting
         if clock != NONE and c.timers[u(clock)]["paced"]:
-            rules.wake(t.awake, marks["first_rate"] + clock)
+            rules.wake(t.awake, offsets["first_rate"] + clock)
         if branch != NONE:
             _follow(t, books, branch, run["now"])
             run["jobs"] += t.branches[u(branch)]["jobs"]
             if run["jobs"] > MAX_JOBS or run["instant_moves"] > MAX_INSTANT_MOVES + run["jobs"]:
                 kind = TOO_MANY_JOBS if run["jobs"] > MAX_JOBS else ENDLESS
-                rules.note_fault(t.fault, kind, check - marks["first_instant"], books.state)
+                rules.note_fault(t.fault, kind, check - offsets["first_instant"], books.state)
         steps -= ends_a_step
     return False
 

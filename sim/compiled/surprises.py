@@ -127,7 +127,7 @@ def _find_products(w: World, ledger: Ledger) -> None:
     t = w.tables
     for stock in range(len(ledger.centres)):
         ledger.levels[u(stock)] = w.books.state[u(stock)] - ledger.centres[u(stock)]
-    for number in range(t.marks[0]["first_shared"] - t.marks[0]["first_instant"]):
+    for number in range(t.offsets[0]["first_shared"] - t.offsets[0]["first_instant"]):
         activity = t.activities[u(number)]
         for event in range(activity["branches"], activity["branches_end"] if activity["clock"] != NONE else 0):
             is_start, branch = activity["kind"] == _START, t.branches[u(event)]

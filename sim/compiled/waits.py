@@ -30,12 +30,12 @@ class Line(NamedTuple):
 
     Attributes:
         places: In the state: that of the stock, and that of its counter.
-        marks: The first entry, the number of entries, and the items that have come and that have left.
+        ring: The first entry, the number of entries, and the items that have come and that have left.
         unit: The shortest wait that has a bin of its own.
     """
 
     places: Ints
-    marks: Ints
+    ring: Ints
     times: Floats
     items: Ints
     unit: float
@@ -54,17 +54,17 @@ class WaitingRun(FastRun):
     def __init__(self, model: Tabulated, setup: Setup, place: int, event_rate: float) -> None:
         start = setup.start  # the items that are there at the start count as given then
         super().__init__(model, setup._replace(start=(*start, start[place]), tops=[0] * (len(start) + 1)))
-        ring, unit = (np.zeros(64), np.zeros(64, dtype=np.int64)), 2.0**-DOUBLINGS_BELOW / (event_rate or 1)
+        entries, unit = (np.zeros(64), np.zeros(64, dtype=np.int64)), 2.0**-DOUBLINGS_BELOW / (event_rate or 1)
         books = np.zeros(BINS), np.zeros(1), np.full(BINS, math.inf), np.zeros(BINS)
-        self._line = Line(np.array([place, len(start)]), np.zeros(4, dtype=np.int64), *ring, unit, *books)
+        self._line = Line(np.array([place, len(start)]), np.zeros(4, dtype=np.int64), *entries, unit, *books)
 
     def _take_steps(self, until: float, steps: int) -> bool:
         line = self._line
-        if line.marks[_SIZE] == len(line.times):
+        if line.ring[_SIZE] == len(line.times):
             if len(line.times) >= MAX_WAITING:
                 raise FieldError("waits", f"cannot follow more than {MAX_WAITING:,} waiting items. Is it unstable?")
-            order = np.tile(np.roll(np.arange(len(line.times)), -line.marks[_FIRST]), 2)
-            self._line, line.marks[_FIRST] = line._replace(times=line.times[order], items=line.items[order]), 0
+            order = np.tile(np.roll(np.arange(len(line.times)), -line.ring[_FIRST]), 2)
+            self._line, line.ring[_FIRST] = line._replace(times=line.times[order], items=line.items[order]), 0
         return _run_until(self._world, self._line, until, steps // 2 + 1)
 
     def follow(self, until: float, found: WaitCounts | None = None, group: int = 0) -> None:
@@ -76,8 +76,8 @@ class WaitingRun(FastRun):
             found.totals[group] += line.total[0]
             np.minimum(found.shortest, line.shortest, out=found.shortest)
             np.maximum(found.longest, line.longest, out=found.longest)
-            if line.marks[_SIZE]:
-                found.still_waiting[0] = max(found.still_waiting[0], until - line.times[line.marks[_FIRST]])
+            if line.ring[_SIZE]:
+                found.still_waiting[0] = max(found.still_waiting[0], until - line.times[line.ring[_FIRST]])
         line.counts[:], line.total[:], line.shortest[:], line.longest[:] = 0, 0, math.inf, 0
 
 
@@ -85,7 +85,7 @@ class WaitingRun(FastRun):
 def _run_until(w: World, line: Line, until: float, steps: int) -> bool:
     run, state = w.timers.run[0], w.books.state
     for _ in range(steps):
-        if run["stop"] or w.tables.fault[0] or line.marks[_SIZE] == len(line.times):
+        if run["stop"] or w.tables.fault[0] or line.ring[_SIZE] == len(line.times):
             break
         if not run["unsettled"]:
             _catch_up(line, state[u(line.places[1])], state[u(line.places[0])], run["now"])
@@ -97,14 +97,14 @@ def _run_until(w: World, line: Line, until: float, steps: int) -> bool:
 @inlined
 def _catch_up(line: Line, came: int, level: int, now: float) -> None:
     """Enter the items that have come in this instant, and then let the oldest leave."""
-    marks, mask = line.marks, len(line.times) - 1
-    if came > marks[_CAME]:
-        at = u((marks[_FIRST] + marks[_SIZE]) & mask)
-        line.times[at], line.items[at] = now, came - marks[_CAME]
-        marks[_SIZE], marks[_CAME] = marks[_SIZE] + 1, came
-    while marks[_LEFT] < came - level:
-        at = u(marks[_FIRST])
-        items, wait, place = min(line.items[at], came - level - marks[_LEFT]), now - line.times[at], 0
+    ring, mask = line.ring, len(line.times) - 1
+    if came > ring[_CAME]:
+        at = u((ring[_FIRST] + ring[_SIZE]) & mask)
+        line.times[at], line.items[at] = now, came - ring[_CAME]
+        ring[_SIZE], ring[_CAME] = ring[_SIZE] + 1, came
+    while ring[_LEFT] < came - level:
+        at = u(ring[_FIRST])
+        items, wait, place = min(line.items[at], came - level - ring[_LEFT]), now - line.times[at], 0
         if wait > TOLERANCE * now:
             place = int(min(max(2 + PER_DOUBLING * math.log2(wait / line.unit), 1), BINS - 1))
         else:
@@ -114,6 +114,6 @@ def _catch_up(line: Line, came: int, level: int, now: float) -> None:
         line.shortest[u(place)] = min(line.shortest[u(place)], wait)
         line.longest[u(place)] = max(line.longest[u(place)], wait)
         line.items[at] -= items
-        marks[_LEFT] += items
+        ring[_LEFT] += items
         if line.items[at] == 0:
-            marks[_FIRST], marks[_SIZE] = (marks[_FIRST] + 1) & mask, marks[_SIZE] - 1
+            ring[_FIRST], ring[_SIZE] = (ring[_FIRST] + 1) & mask, ring[_SIZE] - 1

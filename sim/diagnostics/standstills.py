@@ -40,8 +40,8 @@ def standstill_warnings(
         )
     if seldom := [name for name, count in counts.items() if 0 < count < _FEW_EVENTS and len(tallies) > 1]:
         found.append(
-            f"{some_of(seldom, ', ')} happened fewer than {_FEW_EVENTS} times in all runs together, so the intervals may "
-            "miss much of its effect. Give a longer horizon."
+            f"{some_of(seldom, ', ')} happened fewer than {_FEW_EVENTS} times in all runs together, so the intervals "
+            "may miss much of its effect. Give a longer horizon."
         )
     return found
 

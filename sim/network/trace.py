@@ -89,7 +89,7 @@ class TracedNetwork(NetworkSimulator):
 
     @cached_property
     def structure(self) -> Structure:
-        return structure_of(self.system.reach(self.start), self.start, _event_rate(self.system, self.start))
+        return structure_of(self.system.reach(self.start), self.start, event_rate=_event_rate(self.system, self.start))
 
     def record(self, horizon: float) -> dict[str, list[Any]]:
         """Columns that show the model just after each event, and all that `then` followed in no time.

@@ -24,7 +24,11 @@ SOLVES = {
     "elimination": (banded, "_eliminate", lambda system: remansim.evaluate(system, BEST).profit),
     "bicgstab": (krylov, "_iterate", lambda system: remansim.evaluate(system, (12, 12, 12, *BEST[3:])).profit),
     "smoothing": (krylov, "_gauss_seidel", lambda system: remansim.evaluate(system, (80, 10, 10, *BEST[3:])).profit),
-    "best rule": (control, "_iterate", lambda system: control.best_rule(system, Policy(*SMALL), "always").upper_bound),
+    "best rule": (
+        control,
+        "_iterate",
+        lambda plant: control.best_rule(plant, Policy(*SMALL), "always", (0, 0, 0)).upper_bound,
+    ),
 }
 
 

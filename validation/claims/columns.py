@@ -56,15 +56,15 @@ class Naming:
 
 @dataclass(eq=False, kw_only=True)
 class Column(Meaning):
-    """`number` counts from 0, and `place` names it in a message. If it is left out, `seemed` is what it may hold."""
+    """`number` counts from 0, and `place` names it in a message. If it is left out, `suspected` is what it may hold."""
 
     number: int
     name: str
     place: str
-    seemed: str = ""
+    suspected: str = ""
 
     def leave_out(self, *, may_be_meant: bool = False) -> None:
-        self.seemed = self.role if may_be_meant else ""
+        self.suspected = self.role if may_be_meant else ""
         self.roles, self.part = (), ""
 
 
@@ -93,7 +93,7 @@ class Header:
         for theirs in (name for name in (*naming.renamed, *naming.ignore) if name not in self.names):
             alike = next((name for name, texts in zip(self.names, parts, strict=True) if theirs in texts), theirs)
             raise self.fault(f"there is no column '{theirs}'. {did_you_mean(alike, self.names)}")
-        self._ours = self._subject.own_columns(self.names)
+        self._we_wrote = self._subject.own_columns(self.names)
         self.columns: list[Column] = []
         for n, name in enumerate(self.names):
             meaning, place = self._meaning(n, parts[n]), f"{sheet.words[1]} {n + 1} ('{name}')"
@@ -106,7 +106,7 @@ class Header:
         readings = {column: how for results in self.results for column, how in self._readings(results)}
         self.used = {column: readings[column] for column in self.columns if column in readings}
         self.ignored = [column.name for column in self.columns if column.name and column not in self.used]
-        if not self._ours:
+        if not self._we_wrote:
             self._warn_of_unused()
         self._warn_of_units()
 
@@ -122,8 +122,8 @@ class Header:
             return Meaning(roles, unit="%" if usual.unit == "%" and self._is_share(roles[0]) else "")
         if name in naming.ignore or naming.taken.intersection(usual.roles):
             return Meaning()
-        if self._ours and not naming.renamed:
-            return Meaning((self._ours[name][0],), self._ours[name][1]) if name in self._ours else Meaning()
+        if self._we_wrote and not naming.renamed:
+            return Meaning((self._we_wrote[name][0],), self._we_wrote[name][1]) if name in self._we_wrote else Meaning()
         has_spreads = any(any(with_spread(line.cell(number))[1:]) for line in self._sheet.lines[:50])
         if usual.roles and has_spreads:
             return replace(usual, doubt="", part="")  # such as `Profit (SD)` over `280.03 (0.4)`
@@ -205,10 +205,10 @@ class Header:
 
     def _is_statistic(self, column: Column) -> bool:
         """Whether it is about a claim, as `Profit (SD)` is, and so was left out."""
-        return bool(column.doubt) and self._subject.is_claim(column.seemed)
+        return bool(column.doubt) and self._subject.is_claim(column.suspected)
 
     def _missing(self, role: str) -> InputError:
-        seeming = [column for column in self.columns if column.seemed == role]
+        seeming = [column for column in self.columns if column.suspected == role]
         unused = [column.name for column in self.columns if column.name and not column.roles]
         for column in filter(self._is_statistic, seeming):
             advice = self._naming_flag(role, ["HEADER", *(name for name in unused if name != column.name)][-1])
@@ -222,8 +222,8 @@ class Header:
 
     def _results(self) -> list[Results]:
         if not self._claims:
-            seemed = (column.seemed for column in self.columns)
-            raise self._missing(next(filter(self._subject.is_claim, seemed), self._subject.labels.main))
+            suspected = (column.suspected for column in self.columns)
+            raise self._missing(next(filter(self._subject.is_claim, suspected), self._subject.labels.main))
         groups, first = dict.fromkeys((column.method, column.settings) for column in self._claims), self._claims[0]
         results = [self._results_of(*group) for group in groups]
         if len(results) > 1:
@@ -313,7 +313,7 @@ class Header:
                     plain = f"plain {subject.short_name(column.role)}"
                     self.warnings.append(f"The column '{name}' is read as {plain}, whatever '{column.method}' means.")
             elif name and name not in self._naming.ignore:
-                role = "" if self._is_statistic(column) else column.seemed
+                role = "" if self._is_statistic(column) else column.suspected
                 if not role and (near := get_close_matches(fold_name(name), by_fold, n=1, cutoff=0.8)):
                     role = role_of(by_fold[near[0]], subject)
                 if role and role not in self._naming.taken and not (self._is_long and subject.is_claim(role)):
