@@ -76,9 +76,8 @@ class NetworkChain(ModelChain):
         return LongRun(classes.probabilities, classes.residual, classes.solver, classes.is_confirmed)
 
     def metrics(self, probabilities: Floats) -> dict[str, float]:
-        cut = self.truncation
-        values = cut.long_run_values if probabilities is cut.classes.probabilities else cut.values(probabilities)
-        return {name: values[name] for name in self.model.labels.metrics}
+        """Those of its own long run."""
+        return {name: self.truncation.long_run_values[name] for name in self.model.labels.metrics}
 
     def distributions(self, probabilities: Floats) -> dict[str, Floats]:
         columns = zip(self.model.labels.stocks, self.truncation.folded.packed.T, strict=False)

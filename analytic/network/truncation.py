@@ -4,7 +4,6 @@ A move that would pass a cut is left out, so whatever the model conserves is sti
 a corner where every move would pass a cut. So states that can no longer get back to low levels are left out too.
 """
 
-import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -14,10 +13,10 @@ import numpy as np
 from analytic.network.folding import Folded
 from analytic.network.search import search, sums, terms
 from analytic.network.tables import Layout, Scratch
+from analytic.network.values import Totals, all_values
 from analytic.solvers.classes import Classes, solve_classes
 from modelling.arrays import Flags, Floats
 from modelling.lowered.activities import Lowered
-from modelling.network.instance import with_derived
 
 _BLOCK = 4096  # states, whose levels as real numbers fit in the cache
 
@@ -134,32 +133,14 @@ class Truncation:
         found = self.folded.per_settled_state(terms(self._layout, self.folded.every_state))
         return dict(zip(names, found.T, strict=True))
 
-    def values(self, probabilities: Floats) -> dict[str, float]:
-        """Every metric, and each average within a measure."""
-        instance = self.instance
-        found = self._long_run_sums if probabilities is self.classes.probabilities else self._sums(probabilities)
-        values = dict(zip(self._layout.events, found.flows.tolist(), strict=True))
-        values |= zip(("running_cost", *dict(instance.averages)), found.averages.tolist(), strict=True)
-        parts = [-values["running_cost"]]
-        blocks = (slice(first, first + _BLOCK) for first in range(0, len(self) + 1, _BLOCK))
-        means = np.sum([probabilities[block] @ self.folded.states[block] for block in blocks], axis=0)
-        for name, mean in zip(instance.state_names, means.tolist(), strict=True):
-            values[name if "." in name else f"{name}.mean"] = mean
-        for stock in instance.stocks:
-            values[f"{stock.name}.cost"] = cost = stock.holding_cost * values[f"{stock.name}.mean"] + 0.0
-            parts.append(-cost)
-        cash: dict[str, list[float]] = {}
-        for event, amount in zip(self._layout.events, found.cash.tolist(), strict=False):
-            cash.setdefault(event.partition(".")[0], []).append(amount)
-        for move in (*(part.move for part in instance.clocked), *instance.rules):
-            values[f"{move.name}.flow"] = math.fsum(values[outcome.metric] for outcome in move.outcomes)
-            values[f"{move.name}.cash"] = math.fsum(cash[move.name])
-            parts += cash[move.name]
-        return with_derived(instance.derived, values | {"profit": math.fsum(parts) + 0.0})
-
     @cached_property
     def long_run_values(self) -> dict[str, float]:
-        return self.values(self.classes.probabilities)
+        """Every metric, and each average within a measure."""
+        shares, sums = self.classes.probabilities, self._long_run_sums
+        blocks = (slice(first, first + _BLOCK) for first in range(0, len(self) + 1, _BLOCK))
+        means = np.sum([shares[block] @ self.folded.states[block] for block in blocks], axis=0)
+        totals = Totals(sums.flows.tolist(), sums.cash[:-1].tolist(), sums.averages.tolist(), means.tolist())
+        return all_values(self.instance, totals)
 
 
 def _can_reach(rates: Any, goals: Flags) -> Flags:
