@@ -8,6 +8,7 @@ from typing import Any, cast
 from analytic.differences import finite_differences
 from analytic.model_chain import ModelChain
 from analytic.network.model_chain import NetworkChain
+from analytic.network.product_form.model_chain import ProductFormOrChain
 from analytic.network.search import states_limited_to as states_limited_to
 from analytic.plant.bounded_profit import BoundedProfit
 from analytic.plant.model_chain import PlantChain
@@ -23,7 +24,7 @@ from modelling.plant.system import System
 from modelling.region import Assessment, Margins, Point, SmoothObjective, Unsolved
 from modelling.waits import WaitCurve
 
-CHAINS: dict[type[Model], type[ModelChain]] = {System: PlantChain, Network: NetworkChain}
+CHAINS: dict[type[Model], type[ModelChain]] = {System: PlantChain, Network: ProductFormOrChain}
 _FASTER_OBJECTIVES: dict[type[Model], Callable[[Any], SmoothObjective]] = {System: ExactProfit}
 
 

@@ -5,6 +5,8 @@ import pytest
 from hypothesis import settings
 
 import remansim
+from analytic.models import CHAINS
+from analytic.network.model_chain import NetworkChain
 from remansim.cli import run
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
@@ -14,6 +16,12 @@ settings.load_profile("seeded")
 @pytest.fixture
 def example1():
     return remansim.load_scenario("example1").system
+
+
+@pytest.fixture
+def by_chain(monkeypatch):
+    """Solve even a network with a product form by its Markov chain."""
+    monkeypatch.setitem(CHAINS, remansim.Network, NetworkChain)
 
 
 class Outcome(NamedTuple):

@@ -23,6 +23,7 @@ STUDIES = sorted([*DATA.glob("format?/*.sqlite"), *DATA.glob("fit_*/*.sqlite"), 
 
 # These keys must stay, but their values are times, words, rounding errors, or which of two equal engines ran.
 FREE = ("engine", "seconds", "warnings", "note", "reason", "residual", "labels.execution")
+FREE_IN_PRODUCT_FORM = ("solver", "states", "cuts")
 
 
 def differences(old, new, path=""):
@@ -34,6 +35,10 @@ def differences(old, new, path=""):
             new.get("seldom_seen") is True and "seldom_seen" not in old
         ):  # release 0.1.0 gave these too narrow an interval
             old = {"value": old["value"]}
+        if str(new.get("solver")).startswith("product form"):  # it lists each distribution further into its tail
+            old = old | {key: new[key] for key in FREE_IN_PRODUCT_FORM if key in old}
+            listed = {stock: new["distributions"][stock][: len(own)] for stock, own in old["distributions"].items()}
+            new = new | {"distributions": listed}
         missing = [f"{path}.{key} is missing" for key in old if key not in new]
         return missing + [d for key in old if key in new for d in differences(old[key], new[key], f"{path}.{key}")]
     if isinstance(old, list) and isinstance(new, list) and len(old) == len(new):

@@ -38,7 +38,7 @@ def findings_of(network: Network, start: tuple[int, ...], solved: Truncation) ->
         "practice."
         for place, level in solved.second_regimes.items()
     ]
-    warnings += _on_a_step(instance, solved.long_run_values)
+    warnings += on_a_step(instance, solved.long_run_values)
     if len(stuck) < len(ends):
         warnings += _idle(network, start, solved)
     return Findings(
@@ -49,7 +49,7 @@ def findings_of(network: Network, start: tuple[int, ...], solved: Truncation) ->
     )
 
 
-def _on_a_step(instance: Instance, values: dict[str, float]) -> list[str]:
+def on_a_step(instance: Instance, values: dict[str, float]) -> list[str]:
     """Such as floor(x) where x is 1, but for the solver's last digits."""
     found = []
     for name, tree in instance.derived:

@@ -43,8 +43,8 @@ class _Moves(NamedTuple):
 
 def exact_waits(chain: NetworkChain, place: int, stock: str) -> tuple[dict[str, float], WaitCurve]:
     """The mean wait and the percentiles for the stock at this place, which is called `stock`, and its curve."""
-    if len(chain) > MAX_WAIT_STATES:
-        raise _too_large(stock, f"the chain has {len(chain):,} states, and the limit is {MAX_WAIT_STATES:,}")
+    if (states := len(chain.truncation)) > MAX_WAIT_STATES:
+        raise _too_large(stock, f"the chain has {states:,} states, and the limit is {MAX_WAIT_STATES:,}")
     moves, mean_level, residual = _moves_of(chain, place)
     if not (total := float(moves.flows @ moves.given)):
         return dict.fromkeys([f"{stock}.wait", *percentile_names(stock)], math.nan), WaitCurve([], [])

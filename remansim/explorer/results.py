@@ -45,7 +45,8 @@ def _values_or_error(setting: Setting) -> Values | str:
             cause = f"it has more than {MOST_STATES:,} states, or is hard to solve"
             with suppress(TooLargeError, SolverError), states_limited_to(MOST_STATES):
                 exact = evaluate(case.system, case.policy)
-                evidence = f"Exact, from {counted(exact.states, 'state')}, with residual {exact.residual:.1e}."
+                how = f"from {counted(exact.states, 'state')}" if exact.states else f"in {exact.solver}"
+                evidence = f"Exact, {how}, with residual {exact.residual:.1e}."
                 shares = {stock: own[:400].tolist() for stock, own in exact.distributions.items()}
                 return Values(
                     {name: Estimate(own) for name, own in exact.metrics.items()}, shares, evidence, exact.warnings

@@ -46,10 +46,12 @@ def headline(data: MetricsData) -> list[Block]:
     main, template = data.metrics[name], "Profit {} per unit of time" if name == "profit" else f"{name} is {{}}"
     if isinstance(data, EvaluationData):
         note = f" {notes[0]}" if (notes := data.labels.formula_notes.get(data.formula)) else ""
-        solved = f"{counted(data.states, 'state')}, {data.solver} solver, residual {data.residual:.1e}."
+        how = f"{counted(data.states, 'state')}, {data.solver} solver" if data.states else f"Solved in {data.solver}"
+        solved = f"{how}, residual {data.residual:.1e}."
         cuts = [
             f"{stock} is cut off at {cut.level:,}, where the probability is {cut.probability:.1e}."
             for stock, cut in data.cuts.items()
+            if data.states
         ]
         return [Text(f"{template.format(amount(main.value, 4))}.{note}", strong=True), Text(" ".join([solved, *cuts]))]
     assert isinstance(data, SimulationData)

@@ -8,6 +8,8 @@ from analytic.models import states_limited_to
 from modelling.errors import TooLargeError
 from remansim import UnstableError, evaluate, load_scenario
 
+pytestmark = pytest.mark.usefixtures("by_chain")
+
 FAULTS = DATA / "faults"
 
 

@@ -9,6 +9,8 @@ from scipy import stats
 import remansim
 from remansim import InputError, UnstableError, evaluate, load_scenario
 
+pytestmark = pytest.mark.usefixtures("by_chain")
+
 CLOSE = 2e-8  # the cuts' tolerance, and a little for the tail beyond
 H2 = {"name": "hyperexponential", "cv": 2}
 COXIAN = {"name": "phase_type", "start": [0.8, 0.2], "rates": [[-3, 1], [0.5, -1]]}

@@ -6,6 +6,8 @@ import pytest
 import remansim
 from experiments.runs import settling
 
+pytestmark = pytest.mark.usefixtures("by_chain")
+
 FAST = {"engine": "fast", "seed": 1, "workers": 1}
 
 

@@ -1,0 +1,48 @@
+"""A model file as the exact methods see it: its long run in product form if it has one, and all else from its chain."""
+
+from functools import cached_property
+
+import numpy as np
+
+from analytic.long_run import LongRun
+from analytic.model_chain import Findings
+from analytic.network.findings import on_a_step
+from analytic.network.model_chain import NetworkChain
+from analytic.network.product_form.solution import Solution, product_form
+from modelling.arrays import Floats
+
+_ACCURACY = 1e-12
+
+
+class ProductFormOrChain(NetworkChain):
+    """In product form it has no states."""
+
+    @cached_property
+    def _solution(self) -> Solution | None:
+        return product_form(self.model.lowered, self.start)
+
+    def __len__(self) -> int:
+        return 0 if self._solution else super().__len__()
+
+    def long_run(self) -> LongRun:
+        if not self._solution:
+            return super().long_run()
+        return LongRun(np.zeros(0), self._solution.residual, f"product form ({self._solution.method})")
+
+    def metrics(self, probabilities: Floats) -> dict[str, float]:
+        if not self._solution:
+            return super().metrics(probabilities)
+        return {name: self._solution.values[name] for name in self.model.labels.metrics}
+
+    def distributions(self, probabilities: Floats) -> dict[str, Floats]:
+        return self._solution.distributions if self._solution else super().distributions(probabilities)
+
+    @property
+    def accuracy(self) -> float:
+        return _ACCURACY if self._solution else super().accuracy
+
+    def findings(self) -> Findings:
+        if not self._solution:
+            return super().findings()
+        steps = on_a_step(self.model.instance, self._solution.values)
+        return Findings(self._solution.cuts, 1, [], [*self.model.warnings_for(self.policy, self.start), *steps])
