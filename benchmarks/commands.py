@@ -10,6 +10,7 @@ from functools import partial
 from pathlib import Path
 
 import remansim
+from benchmarks.lines import line_of
 from benchmarks.measuring import SYSTEM, Row, duration, in_turn, timed
 
 # A command, part of its answer, and the most that its first and later uses may take, in times the time of the imports.
@@ -39,6 +40,21 @@ def _with_an_empty_cache(line: str) -> str:
         return _python("-m", "remansim", *line.split(), NUMBA_CACHE_DIR=folder)
 
 
+def _product_form() -> Iterator[Row]:
+    tables = line_of(50)
+    for station in tables["stations"].values():
+        del station["distribution"]
+    with tempfile.TemporaryDirectory() as folder:
+        file = remansim.init(Path(folder, "line.toml"), source=tables)
+        for name, line in (("50 stations", str(file)), ("1,000 circulating jobs", "closed_network --set users=1000")):
+            both = (partial(command, f"evaluate {model}") for model in (line, "queue"))
+            (ours, printed), (theirs, _) = in_turn(*both, repeats=3)
+            shown = f"`evaluate`, {name}", duration(ours), f"`evaluate queue`, {duration(theirs)}"
+            yield Row(
+                *shown, f"{ours / theirs:.1f}× the time", "about 1×", ours < 1.5 * theirs, "product form" in printed
+            )
+
+
 def measure() -> Iterator[Row]:
     imports = partial(_python, "-c", "import numpy, scipy.sparse.linalg")
     for line, expected, *targets in _FIRST_ANSWERS:
@@ -47,6 +63,7 @@ def measure() -> Iterator[Row]:
             beside, ratio = f"importing NumPy and SciPy's sparse solvers, {duration(theirs)}", ours / theirs
             shown = f"{name} `{line}`", duration(ours), beside, f"{ratio:.1f}× the time", f"{most}×"
             yield Row(*shown, ratio <= most, expected in printed)
+    yield from _product_form()
     plant = "example1 --policy 16,6,4,35.34,52.14"
     for line, expected in (
         (f"evaluate {plant}", "468.03"),
