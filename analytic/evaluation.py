@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal
 
-from analytic.model_chain import Cut, Deadlock, Findings, ModelChain
+from analytic.model_chain import Cut, Deadlock, Findings, ModelChain, SingleQueue
 from analytic.models import chain_for, waits_for
 from modelling.arrays import Floats
 from modelling.loading import overtaking_warnings
@@ -61,6 +61,11 @@ class Evaluation(Result):
         return self.findings.deadlocks if self.findings else []
 
     @property
+    def single_queue(self) -> SingleQueue | None:
+        """L, Lq, W, Wq and the like, if the model is one queue."""
+        return self.findings.single_queue if self.findings else None
+
+    @property
     def warnings(self) -> list[str]:
         broken = self.system.broken_by(self.metrics)
         found = [
@@ -88,6 +93,8 @@ class Evaluation(Result):
         }
         if self.waits:
             data["waits"] = {stock: asdict(curve) for stock, curve in self.waits.items()}
+        if self.single_queue:
+            data["single_queue"] = self.single_queue._asdict()
         if self.findings:
             data |= {
                 "cuts": {name: cut._asdict() for name, cut in self.cuts.items()},

@@ -27,6 +27,27 @@ class Deadlock(NamedTuple):
     probability: float
 
 
+class SingleQueue(NamedTuple):
+    """The measures of a model that is one queue.
+
+    Attributes:
+        L, Lq: The mean number in the system, and the mean number that wait.
+        W, Wq: The mean time in the system, and the mean wait, of those who join.
+        rho: The utilisation of a server. NaN if they are unlimited.
+        P0, in_system: The share of time with nobody in the system, and with each number from zero.
+        p_wait: The share of those who join that find every server busy.
+    """
+
+    L: float
+    Lq: float
+    W: float
+    Wq: float
+    rho: float
+    P0: float
+    p_wait: float
+    in_system: list[float]
+
+
 class Findings(NamedTuple):
     """What a solved chain shows, besides its metrics."""
 
@@ -34,6 +55,7 @@ class Findings(NamedTuple):
     closed_classes: int
     deadlocks: list[Deadlock]
     warnings: list[str]
+    single_queue: SingleQueue | None = None
 
 
 class ShortChain(NamedTuple):

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from analytic.model_chain import Cut, Deadlock, Findings
+from analytic.network.single_queue import is_a_single_queue, of_a_chain
 from analytic.network.truncation import Truncation
 from modelling.arrays import Ints
 from modelling.expressions.parsing import COMPARISONS, keys_in
@@ -46,6 +47,7 @@ def findings_of(network: Network, start: tuple[int, ...], solved: Truncation) ->
         len(ends),
         [Deadlock(dict(zip(instance.state_names, state, strict=True)), p) for p, state in stuck[:_MOST_DEADLOCKS]],
         warnings,
+        of_a_chain(solved) if is_a_single_queue(instance) else None,
     )
 
 

@@ -11,7 +11,7 @@ from remansim.output import style
 from remansim.output.numbers import amount, counted, defined, interval, levels_text, metric_name, percent, subject
 from remansim.output.page import Block, Heading, Page, Plot, Table, Text
 from remansim.output.style import Figure
-from remansim.views import diagnostics, waits
+from remansim.views import diagnostics, single_queue, waits
 from remansim.views.diagram import diagram_blocks
 from remansim.views.shapes import EstimateData, EvaluationData, MetricsData, SimulatedData, SimulationData, SystemData
 
@@ -37,7 +37,10 @@ def page(data: MetricsData) -> Page:
     if data.uses_table:
         scope = f"for {rule}" if data.labels.title else f"within {levels_text(data.policy, data.labels)}"
         rule = f"a decision table {scope}"
-    return Page(f"{kind} of {rule}", [*headline(data), *waits.sentences(data), *details(data)], sheets(data))
+    blocks = [*headline(data), *waits.sentences(data)]
+    if isinstance(data, EvaluationData) and data.single_queue:
+        blocks += single_queue.blocks(data.single_queue)
+    return Page(f"{kind} of {rule}", blocks + details(data), sheets(data))
 
 
 def headline(data: MetricsData) -> list[Block]:

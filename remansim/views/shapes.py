@@ -144,7 +144,19 @@ class DeadlockData(Shape):
     probability: Number
 
 
+class SingleQueueData(Shape):
+    L: Number
+    Lq: Number
+    W: Number
+    Wq: Number
+    rho: Number
+    P0: Number
+    p_wait: Number
+    in_system: list[float]
+
+
 class EvaluationData(MetricsData):
+    single_queue: SingleQueueData | None = None
     cuts: dict[str, CutData] = {}
     closed_classes: int = 1
     deadlocks: list[DeadlockData] = []

@@ -9,6 +9,7 @@ from analytic.model_chain import Findings
 from analytic.network.findings import on_a_step
 from analytic.network.model_chain import NetworkChain
 from analytic.network.product_form.solution import Solution, product_form
+from analytic.network.single_queue import is_a_single_queue, single_queue
 from modelling.arrays import Floats
 
 _ACCURACY = 1e-12
@@ -44,5 +45,7 @@ class ProductFormOrChain(NetworkChain):
     def findings(self) -> Findings:
         if not self._solution:
             return super().findings()
-        steps = on_a_step(self.model.instance, self._solution.values)
-        return Findings(self._solution.cuts, 1, [], [*self.model.warnings_for(self.policy, self.start), *steps])
+        instance, values = self.model.instance, self._solution.values
+        warnings = [*self.model.warnings_for(self.policy, self.start), *on_a_step(instance, values)]
+        queue = single_queue(instance, values, self._solution.at_queues[0]) if is_a_single_queue(instance) else None
+        return Findings(self._solution.cuts, 1, [], warnings, queue)

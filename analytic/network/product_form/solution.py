@@ -27,12 +27,14 @@ class Solution(NamedTuple):
     """The long run.
 
     Attributes:
+        at_queues: The distribution of the items at each station, waiting or in service.
         cuts: Where the listed distribution of each open queue ends.
         residual: How far the flows in and out of the queues are from balance, as a share of all flows.
     """
 
     values: dict[str, float]
     distributions: dict[str, Floats]
+    at_queues: list[Floats]
     cuts: dict[str, Cut]
     residual: float
     method: str
@@ -76,7 +78,7 @@ def product_form(lowered: Lowered, start: Sequence[int]) -> Solution | None:
             cuts[instance.state_names[place]] = Cut(int(own.levels[place][-1]), float(own.shares[-1]))
     values = all_values(instance, Totals(list(flows.values()), cash, averages, means.tolist()))
     residual = _imbalance(network, np.array(finished), sum(float(own @ np.arange(len(own))) for own in shares))
-    return Solution(values, distributions, cuts, residual, "Gordon–Newell" if network.population else "Jackson")
+    return Solution(values, distributions, shares, cuts, residual, "Gordon–Newell" if network.population else "Jackson")
 
 
 def _shares_of(network: QueueingNetwork, lowered: Lowered, start: Sequence[int]) -> list[Floats] | None:
