@@ -29,10 +29,10 @@ class VerdictData(EstimateData):
     def allowed(self) -> float:
         return self.allowed_error if defined(self.allowed_error) else self.joint_half_width
 
-    def allowed_range(self, digits: int) -> str:
+    def allowed_range(self, digits: int, *, is_money: bool) -> str:
         """The interval that decides the verdict. What cannot be negative is not shown so."""
         low = self.value - self.allowed
-        is_floored = low < 0 <= min(self.ci_low, self.exact) and self.allowed > self.value
+        is_floored = low < 0 <= min(self.ci_low, self.exact) and self.allowed > self.value and not is_money
         return interval(0 if is_floored else low, self.value + self.allowed, digits)
 
 
@@ -69,6 +69,7 @@ def page(data: ValidationData) -> Page:
     if path := data.path:
         verb = "followed" if path.is_same else "left"
         how += f" In a run of {counted(path.events, 'event')}, the fast engine {verb} SimPy's path."
+    money = data.labels.of_kind("profit", "cash")
     blocks: list[Block] = [
         Text(_verdict(data, verdicts), strong=True, tone=tone_of(data.verdict)),
         Text(how),
@@ -76,7 +77,9 @@ def page(data: ValidationData) -> Page:
         *metrics.distributions_plot(data, exact),
         *diagnostics.plots(data),
         Heading("Metrics"),
-        *metrics.metric_tables(data.labels, header, lambda name: _cells(data.metrics[name]), "rrrrrl"),
+        *metrics.metric_tables(
+            data.labels, header, lambda name: _cells(data.metrics[name], is_money=name in money), "rrrrrl"
+        ),
         Table("", level_header, [[name, *_cells(row)] for name, row in levels.items()], "lrrrrrl", "report"),
         *([Table("", level_header, differing[:20], "lrrrrrl", "terminal")] if differing else []),
         Text(
@@ -92,8 +95,8 @@ def page(data: ValidationData) -> Page:
     return Page(f"Validation of {subject(data.policy, data.labels)}", blocks, metrics.sheets(data))
 
 
-def _cells(row: VerdictData) -> list[str]:
-    values = amount(row.exact, 4), amount(row.value, 4), row.allowed_range(4)
+def _cells(row: VerdictData, *, is_money: bool = False) -> list[str]:
+    values = amount(row.exact, 4), amount(row.value, 4), row.allowed_range(4, is_money=is_money)
     return [*values, amount(row.error, 4, 1), fixed(row.percent_error), _WORDS[row.verdict]]
 
 
@@ -101,7 +104,8 @@ def _verdict(data: ValidationData, verdicts: list[str | None]) -> str:
     name, total = data.labels.main, data.comparisons
     main, called = data.metrics[name], "Profit" if name == "profit" else name
     both = f"{called} is {amount(main.exact)} exactly, and {amount(main.value)} by simulation"
-    both += f", which allows {main.allowed_range(2)}." if defined(main.allowed) else "."
+    allowed = main.allowed_range(2, is_money=name in data.labels.of_kind("profit", "cash"))
+    both += f", which allows {allowed}." if defined(main.allowed) else "."
     notes = data.labels.formula_notes.get(data.formula)
     if data.path and not data.path.is_same:
         return f"Differs, since the two engines do not follow one path. {both}"
