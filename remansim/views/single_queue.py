@@ -26,13 +26,14 @@ def blocks(queue: SingleQueueData) -> list[Block]:
     values = {name: getattr(queue, name) for name in _MEASURES}
     rows = [[*_MEASURES[name], amount(value, 4)] for name, value in values.items() if defined(value)]
     shares = np.array(queue.in_system)
-    first, last = np.searchsorted(np.cumsum(shares), (_SHOWN_TAIL, 1 - _SHOWN_TAIL)).tolist()
+    last = int(np.searchsorted(np.cumsum(shares), 1 - _SHOWN_TAIL))
+    first = int(np.convolve(shares, np.ones(min(_LISTED, len(shares))), "valid").argmax())
     listed = range(first, min(first + _LISTED, last + 1))
     chances = ["P(n)", *(f"{shares[n]:.4f}" for n in listed)]
     caption = "The share of time with each number in the system."
     return [
         Table("", ["Symbol", "Measure", "Value"], rows, "llr"),
-        Table("", ["In the system, n", *map(str, listed)], [chances], "l" + "r" * len(listed), "terminal"),
+        Table("", ["Likeliest n in the system", *map(str, listed)], [chances], "l" + "r" * len(listed), "terminal"),
         Plot("in_system", caption, partial(_paint, shares[: last + 1]), (8, 3.2)),
     ]
 

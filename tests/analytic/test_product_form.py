@@ -8,6 +8,7 @@ import pytest
 
 import remansim
 from analytic.evaluation import evaluate_chain
+from analytic.models import states_limited_to
 from analytic.network.model_chain import NetworkChain
 
 pytestmark = pytest.mark.filterwarnings("ignore::remansim.RemansimWarning")
@@ -112,8 +113,10 @@ def test_a_ring_with_many_servers_against_exact_fractions(rates):
 
 
 def test_the_built_in_open_network():
-    machining = 2.5 + erlang_c(2.5, 3) * 2.5 / 0.5
-    assert solved("open_network", "Jackson")["lead_time"] == pytest.approx((machining + 3 + 4) / 4, rel=1e-12)
+    machining = 1.5 + erlang_c(1.5, 3)
+    assert solved("open_network", "Jackson")["lead_time"] == pytest.approx(
+        (machining + 9 / 11 + 12 / 13) / 2.4, rel=1e-12
+    )
 
 
 def test_the_built_in_closed_network_by_mean_value_analysis():
@@ -155,3 +158,25 @@ def test_a_model_that_only_nearly_qualifies_goes_to_the_chain(change):
 def test_a_cost_that_grows_nearly_as_fast_as_the_tail_falls_is_not_cut_short():
     result = remansim.evaluate(line([1], [1], arrivals=0.5).replace(running_cost="1.8 ** (b0 + s0.busy)"))
     assert result.metrics["running_cost"] == pytest.approx(0.5 / (1 - 0.9), rel=1e-7)
+
+
+def test_a_share_of_time_too_small_for_a_float_stays_in_product_form():
+    model = line([2] * 8, [1] * 8, arrivals=1).replace(
+        **{"measures.a": "mean(b0 > 1000)", "measures.b": "mean(b0 > 1)"}
+    )
+    metrics = solved(model, "Jackson")
+    assert (metrics["a"], metrics["b"]) == pytest.approx((0.5**1002, 0.5**3), rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("model", "waits", "cause"),
+    [
+        (line([1] * 8, [1] * 8, arrivals=0.99999), None, "s0 is too near full load"),
+        (line([1] * 50, [1] * 50, jobs=20_000), None, "20,000 items"),
+        (line([2] * 8, [1] * 8, arrivals=1).replace(running_cost="b0 * b1"), None, "running_cost"),
+        (line([2] * 8, [1] * 8, arrivals=1), "b0", "only means"),
+    ],
+)
+def test_a_large_network_says_why_its_product_form_is_no_help(model, waits, cause):
+    with states_limited_to(2000), pytest.raises(remansim.InputError, match=f"has a product form, but .*{cause}"):
+        remansim.evaluate(model, waits=waits)

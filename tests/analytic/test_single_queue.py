@@ -57,3 +57,8 @@ def test_they_are_left_out_where_the_usual_meanings_do_not_hold(change):
 def test_the_summary_gives_p0_and_not_the_chance_of_an_empty_line(cli):
     rows = [line.split() for line in cli("evaluate queue").out.splitlines()]
     assert [row[-1] for row in rows if row[:1] == ["P0"]] == ["0.3913"]
+
+
+def test_the_summary_lists_the_likeliest_numbers(cli):
+    out = cli("evaluate queue --set c=1 --set arrival_rate=2 --set service_time=1 --set line.capacity=19").out
+    assert next(line for line in out.splitlines() if line.startswith("P(n)")).endswith("0.2500  0.5000")

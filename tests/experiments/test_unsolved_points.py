@@ -26,7 +26,7 @@ def growing(base, **decisions):
 
 
 @pytest.fixture
-def few_states():
+def few_states(by_chain):
     with states_limited_to(400_000):
         yield
 

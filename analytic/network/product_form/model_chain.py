@@ -8,9 +8,11 @@ from analytic.long_run import LongRun
 from analytic.model_chain import Findings
 from analytic.network.findings import on_a_step
 from analytic.network.model_chain import NetworkChain
-from analytic.network.product_form.solution import Solution, product_form
+from analytic.network.product_form.solution import NoHelp, Solution, product_form
 from analytic.network.single_queue import is_a_single_queue, single_queue
+from analytic.network.truncation import Truncation
 from modelling.arrays import Floats
+from modelling.errors import TooLargeError
 
 _ACCURACY = 1e-12
 
@@ -18,9 +20,26 @@ _ACCURACY = 1e-12
 class ProductFormOrChain(NetworkChain):
     """In product form it has no states."""
 
+    _why_the_chain = ""
+
     @cached_property
     def _solution(self) -> Solution | None:
-        return product_form(self.model.lowered, self.start)
+        try:
+            solution = product_form(self.model.lowered, self.start)
+        except NoHelp as cause:
+            self._why_the_chain = str(cause)
+            return None
+        self._why_the_chain = "that gives only means and the distributions of stocks" if solution else ""
+        return solution
+
+    @cached_property
+    def truncation(self) -> Truncation:
+        try:
+            return super().truncation
+        except TooLargeError as error:
+            if not self._why_the_chain:
+                raise
+            raise TooLargeError(f"The network has a product form, but {self._why_the_chain}. {error}") from None
 
     def __len__(self) -> int:
         return 0 if self._solution else super().__len__()

@@ -47,12 +47,12 @@ class _Marginal(NamedTuple):
     levels: dict[int, Ints]
 
 
-class _NotSeparable(Exception):
-    """The distributions at single queues do not give a mean."""
+class NoHelp(Exception):
+    """The model has a product form, but that cannot give its metrics. The message says why."""
 
 
 def product_form(lowered: Lowered, start: Sequence[int]) -> Solution | None:
-    """None if the model has none, or needs more than it gives. Raises `UnstableError` if a queue is overloaded."""
+    """None if the model has none. Raises `NoHelp`, or `UnstableError` if a queue is overloaded."""
     network = recognise(lowered, start)
     shares = network and _shares_of(network, lowered, start)
     if not (network and shares):
@@ -65,10 +65,7 @@ def product_form(lowered: Lowered, start: Sequence[int]) -> Solution | None:
     flows = dict.fromkeys(lowered.counted, 0.0)
     flows |= {route.event: float(finished[route.source] * route.weight) for route in network.routes}
     cash = [flow and flow * sum(amount(()) for amount in lowered.counted[event].cash) for event, flow in flows.items()]
-    try:
-        averages = [_mean(own.tree, own, marginals, is_open=network.population is None) for own in instance.averaged]
-    except _NotSeparable:
-        return None
+    averages = [_mean(own.tree, own, marginals, is_open=network.population is None) for own in instance.averaged]
     distributions, cuts = {}, {}
     for queue, own in sorted(zip(network.queues, marginals, strict=True), key=lambda pair: pair[0].stock):
         name = instance.stocks[queue.stock].name
@@ -92,7 +89,9 @@ def _shares_of(network: QueueingNetwork, lowered: Lowered, start: Sequence[int])
         return None
     loads = visits.probabilities[: len(queues)] / [queue.rate for queue in queues]
     if network.population is not None:
-        return of_a_closed_network(loads, [queue.servers for queue in queues], network.population)
+        if marginals := of_a_closed_network(loads, [queue.servers for queue in queues], network.population):
+            return marginals
+        raise NoHelp(f"{network.population:,} items are too many for it")
     loads, thresholds, found = loads / visits.probabilities[-1], thresholds_of(lowered), []
     busiest, load = max(zip(queues, loads.tolist(), strict=True), key=lambda pair: pair[1] / pair[0].servers)
     if load >= _FULL * busiest.servers:
@@ -106,7 +105,7 @@ def _shares_of(network: QueueingNetwork, lowered: Lowered, start: Sequence[int])
         in_service = queue.servers if queue.servers <= _HIGHEST_THRESHOLD else 0
         at_least = int(in_service + min(start[queue.stock], _HIGHEST_THRESHOLD) + 2.5 * named + _FEWEST_LISTED)
         if (shares := of_an_open_queue(load, queue.servers, at_least)) is None:
-            return None
+            raise NoHelp(f"{queue.name} is too near full load, or too large")
         found.append(shares)
     return found
 
@@ -126,7 +125,7 @@ def _mean(tree: Node, whole: Formula, marginals: Sequence[_Marginal], *, is_open
     varying = [part for part in tree.args if part.op != "number"]
     is_scaled = len(varying) == 1 and (tree.op in ("neg", "*") or (tree.op == "/" and tree.args[1].value != 0))
     if not (is_scaled or tree.op == "+"):
-        raise _NotSeparable
+        raise NoHelp(f"{whole.place.key} ties several queues together")
     parts = (Node("number", value=_mean(part, whole, marginals, is_open=is_open)) for part in tree.args)
     return Formula(tree._replace(args=tuple(parts)), whole.place, whole.names)(())
 
@@ -136,14 +135,15 @@ def _mean_at(formula: Formula, involved: Sequence[_Marginal], *, is_open: bool) 
     state = [0] * len(formula.names)
     if not involved:
         return formula(state)
-    (shares, levels), terms = involved[0], []
+    shares, levels = involved[0]
+    terms = np.zeros(len(shares))
     for items in np.flatnonzero(shares).tolist():
         for place, level in levels.items():
             state[place] = int(level[items])
-        terms.append(shares[items] * formula(state))
+        terms[items] = shares[items] * formula(state)
     sizes = np.abs(terms)
     if is_open and sizes[-max(len(sizes) // 10, 1) :].sum() > _UNSETTLED * sizes.sum():
-        raise _NotSeparable  # it grows about as fast as the tail falls
+        raise NoHelp(f"{formula.place.key} grows about as fast as the chance of a long queue falls")
     return math.fsum(terms)
 
 
