@@ -22,11 +22,11 @@ from modelling.network.network import Network
 
 TOLERANCE = 1e-8
 MAX_CUT = 2**20  # above the start
+HIGHEST_THRESHOLD = 100_000
 _LARGE_CAPACITY = 5000  # a limit above this is treated like none, until the cut comes up to it
 _FIRST = 16
 _AIM = 1e-12  # the probability at a cut that the next cut aims for
 _ENOUGH_TO_JUDGE = 50_000  # states, before a system is called unstable
-_HIGHEST_THRESHOLD = 100_000
 _MOST_CUT_STATES = 1_500_000
 
 
@@ -65,7 +65,7 @@ class Cuts:
 
     def is_below_a_threshold(self, place: int) -> bool:
         """Whether the model treats some higher level differently, so that the cut may hide what happens there."""
-        return self.level(place) < min(1.25 * self.thresholds.get(place, 0), _HIGHEST_THRESHOLD)
+        return self.level(place) < min(1.25 * self.thresholds.get(place, 0), HIGHEST_THRESHOLD)
 
     def is_unlimited(self, place: int) -> bool:
         return self._ranges[place][1] == math.inf

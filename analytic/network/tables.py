@@ -99,7 +99,7 @@ class Layout:
             np.empty(self._successors, dtype=np.int64),
             np.zeros(len(self.events)),
             np.zeros(len(self.events) + 1),
-            np.zeros(len(self.model.lowered.instance.averaged)),
+            np.zeros(len(self.instance.averaged)),
             np.zeros(len(self.instance.state_names) if self._cuts else 0),
         )
 

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -94,10 +93,7 @@ class Trace(Result):
     courses: Courses
     seed: int
     doubts: list[str]
-
-    @cached_property
-    def _columns(self) -> dict[str, list[Any]]:
-        return _as_columns(self.steps)
+    _columns: dict[str, list[Any]]
 
     @property
     def events(self) -> int:
@@ -166,7 +162,8 @@ def trace(simulator: Simulator, horizon: float) -> Trace:
     sizes = {name: stock.capacity for name, stock in structure.stocks.items()}
     sizes |= {name: clock.servers for name, clock in structure.clocks.items() if clock.utilisation}
     limits = {name: None if math.isinf(size) else int(size) for name, size in sizes.items()}
-    times = _as_columns(steps)["time"]
+    columns = _as_columns(steps)
+    times = columns["time"]
     courses, of_the_chain = courses_of(simulator, horizon, len(times))
     doubts = list(dict.fromkeys([*_doubts(simulator, times), *of_the_chain]))
-    return Trace(simulator.system, simulator.policy, steps, limits, courses, simulator.seed, doubts)
+    return Trace(simulator.system, simulator.policy, steps, limits, courses, simulator.seed, doubts, columns)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from modelling.expressions.parsing import Node, keys_in
 from modelling.expressions.ranges import Range, range_of
-from modelling.lowered.activities import Activity, Branch, Timing
+from modelling.lowered.activities import Activity, Timing
 from modelling.lowered.reach import Reach
 from modelling.model import ClockFacts, DerivedFacts, FlowFacts, StockFacts, Structure
 from modelling.network.instance import Formula, Instance, with_derived
@@ -114,8 +114,8 @@ class _Facts:
         movers: dict[int, dict[str, float]] = defaultdict(dict)
         for _, activity, rate in self._moves:
             held = dict(self.lowered.at_the_start(activity))  # for a while, even if they are given back
-            for branch in activity.branches:
-                share = self._chance(activity, branch) * (branch.event in self.reach.flows)
+            for branch, chance in zip(activity.branches, self._chances(activity), strict=True):
+                share = chance * (branch.event in self.reach.flows)
                 for place in held.keys() | {place for place, change in branch.changes.items() if change}:
                     movers[place][branch.event] = rate * share
         stocks = {}
@@ -125,11 +125,12 @@ class _Facts:
             stocks[stock.name] = StockFacts(highest, tuple(movers[place]), sum(movers[place].values()), int(counted))
         return stocks
 
-    def _chance(self, activity: Activity, branch: Branch) -> float:
-        """An upper bound on the chance of this branch."""
+    def _chances(self, activity: Activity) -> list[float]:
+        """An upper bound on the chance of each branch."""
         chances = {own.event: range_of(own.chance.tree, self._likely) for own in activity.branches if own.chance}
-        most = chances[branch.event][1] if branch.chance else 1 - sum(max(low, 0) for low, _ in chances.values())
-        return min(most, 1.0) if most > 0 else 1.0
+        rest = 1 - sum(max(low, 0) for low, _ in chances.values())
+        bounds = (chances[own.event][1] if own.chance else rest for own in activity.branches)
+        return [min(most, 1.0) if most > 0 else 1.0 for most in bounds]
 
     def _flows(self) -> dict[str, FlowFacts]:
         flows, stocks = {}, self.instance.stocks

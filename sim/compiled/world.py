@@ -63,9 +63,7 @@ def new_world(model: Tabulated, start: Sequence[int], tops: Sequence[int]) -> Wo
     levels["top"] = [*tops, *idle]
     levels["time_at"] = np.cumsum(levels["top"] + 1) - levels["top"] - 1
     state, time_at = np.array([*start, *idle], dtype=np.int64), np.zeros(sum(tops) + len(levels))
-    books = Books(
-        state, levels, time_at, np.zeros(events), np.zeros(events), np.zeros(len(model.lowered.instance.averaged))
-    )
+    books = Books(state, levels, time_at, np.zeros(events), np.zeros(events), np.zeros(len(model.instance.averaged)))
     return World(model.tables(), _new_timers(model), books)
 
 

@@ -20,26 +20,27 @@ _ACCURACY = 1e-12
 class ProductFormOrChain(NetworkChain):
     """In product form it has no states."""
 
-    _why_the_chain = ""
-
     @cached_property
-    def _solution(self) -> Solution | None:
+    def _product_form(self) -> Solution | str | None:
+        """The solution, or why it is no help, or None if the model has no product form."""
         try:
-            solution = product_form(self.model.lowered, self.start)
+            return product_form(self.model.lowered, self.start)
         except NoHelp as cause:
-            self._why_the_chain = str(cause)
-            return None
-        self._why_the_chain = "that gives only means and the distributions of stocks" if solution else ""
-        return solution
+            return str(cause)
+
+    @property
+    def _solution(self) -> Solution | None:
+        return self._product_form if isinstance(self._product_form, Solution) else None
 
     @cached_property
     def truncation(self) -> Truncation:
         try:
             return super().truncation
         except TooLargeError as error:
-            if not self._why_the_chain:
+            if self._product_form is None:
                 raise
-            raise TooLargeError(f"The network has a product form, but {self._why_the_chain}. {error}") from None
+            why = "that gives only means and the distributions of stocks" if self._solution else self._product_form
+            raise TooLargeError(f"The network has a product form, but {why}. {error}") from None
 
     def __len__(self) -> int:
         return 0 if self._solution else super().__len__()

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analytic.model_chain import Cut
+from analytic.network.cuts import HIGHEST_THRESHOLD
 from analytic.network.product_form.marginals import of_a_closed_network, of_an_open_queue
 from analytic.network.product_form.recognition import Queue, QueueingNetwork, recognise
 from analytic.network.values import Totals, all_values
@@ -19,7 +20,7 @@ from modelling.lowered.regimes import thresholds_of
 from modelling.network.instance import Formula
 
 _FULL = 1 - 1e-13  # a share of the capacity that is all of it, but for rounding
-_FEWEST_LISTED, _HIGHEST_THRESHOLD = 50, 100_000
+_FEWEST_LISTED = 50
 _UNSETTLED = 1e-10  # the part of a mean that its last levels may hold
 
 
@@ -101,9 +102,9 @@ def _shares_of(network: QueueingNetwork, lowered: Lowered, start: Sequence[int])
             f"most {busiest.servers * busiest.rate:.6g}. Lower the load, or give it a capacity."
         )
     for queue, load in zip(queues, loads.tolist(), strict=True):
-        named = min(max(thresholds.get(queue.stock, 0), thresholds.get(queue.busy, 0)), _HIGHEST_THRESHOLD)
-        in_service = queue.servers if queue.servers <= _HIGHEST_THRESHOLD else 0
-        at_least = int(in_service + min(start[queue.stock], _HIGHEST_THRESHOLD) + 2.5 * named + _FEWEST_LISTED)
+        named = min(max(thresholds.get(queue.stock, 0), thresholds.get(queue.busy, 0)), HIGHEST_THRESHOLD)
+        in_service = queue.servers if queue.servers <= HIGHEST_THRESHOLD else 0
+        at_least = int(in_service + min(start[queue.stock], HIGHEST_THRESHOLD) + 2.5 * named + _FEWEST_LISTED)
         if (shares := of_an_open_queue(load, queue.servers, at_least)) is None:
             raise NoHelp(f"{queue.name} is too near full load, or too large")
         found.append(shares)
