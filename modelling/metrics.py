@@ -34,6 +34,7 @@ class Labels:
     Attributes:
         metrics: Every metric, in the order of a table. One of them is called `profit`.
         stocks: The label of each stock.
+        kinds: The kinds of item that a model file names.
         mean_stocks: For each stock, the metric that is its average over time.
         ratios: Each metric that is the first of two flows over the sum of both.
         whole_decisions, continuous_decisions: What a policy can hold.
@@ -66,6 +67,7 @@ class Labels:
     objective: str = "profit"
     minimises: bool = False
     main: str = "profit"
+    kinds: tuple[str, ...] = ()
 
     @property
     def decisions(self) -> tuple[str, ...]:
@@ -86,7 +88,7 @@ class Labels:
 
     def to_dict(self) -> dict[str, Any]:
         data: dict[str, Any] = json.loads(json.dumps(asdict(self)))
-        return data
+        return {key: value for key, value in data.items() if value or key != "kinds"}
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,7 +1,7 @@
-"""How the waiting times in a stock are named and held, whether they are simulated or exact.
+"""How the time that items stay is named and held, whether it is simulated or exact.
 
-Items leave a stock first in, first out. An item's wait ends when it is taken, so a reserved station's job time is not
-part of it.
+A *stay* is the wait in a stock, or the time in the system of a kind of item. An item's wait ends when it is taken, so a
+reserved station's job time is not part of it.
 """
 
 from collections.abc import Iterable
@@ -34,32 +34,44 @@ class WaitCurve:
     residual: float | None = None
 
 
-def percentile_names(stock: str) -> dict[str, float]:
-    """The name of each percentile's metric, with the share of items that wait longer."""
-    return {f"{stock}.wait_p{percent}": (100 - percent) / 100 for percent in PERCENTILES}
+def mean_name(labels: Labels, subject: str) -> str:
+    """The metric for the mean stay of a stock or a kind."""
+    return f"{subject}.time" if subject in labels.kinds else f"{subject}.wait"
+
+
+def percentile_names(labels: Labels, subject: str) -> dict[str, float]:
+    """The name of each percentile's metric, with the share of items that stay longer."""
+    return {f"{mean_name(labels, subject)}_p{percent}": (100 - percent) / 100 for percent in PERCENTILES}
+
+
+def percentile_label(percent: int, words: str, *, is_kind: bool) -> str:
+    return f"{percent}th percentile of the {'time in the system:' if is_kind else 'wait in'} {words}"
 
 
 def stocks_named(labels: Labels, given: Any) -> tuple[str, ...]:
-    """The stocks in a list, or in text with commas. A name may be in any letter case, or be that of a wait's metric."""
+    """The stocks and kinds in a list, or in text with commas. A name may be in any letter case, or be a metric's."""
     items = [] if given is None else given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-    folded, found = {fold_name(stock): stock for stock in labels.stocks}, []
+    known = [*labels.stocks, *labels.kinds]
+    folded, found = {fold_name(subject): subject for subject in known}, []
     for word in filter(None, (word.strip() for item in items for word in str(item).split(","))):
-        name = word.partition(".wait")[0]
-        if (stock := name if name in labels.stocks else folded.get(fold_name(name))) is None:
-            advice = did_you_mean(name, labels.stocks) if labels.stocks else "It has none."
-            raise FieldError("waits", f"'{word}' is not a stock of this model. {advice}")
-        found.append(stock)
+        name = word.partition(".wait")[0].partition(".time")[0]
+        if (subject := name if name in known else folded.get(fold_name(name))) is None:
+            advice = did_you_mean(name, known) if known else "It has none."
+            raise FieldError(
+                "waits", f"'{word}' is not a stock{' or a kind' * bool(labels.kinds)} of this model. {advice}"
+            )
+        found.append(subject)
     return tuple(dict.fromkeys(found))
 
 
-def with_waits(labels: Labels, stocks: Iterable[str]) -> Labels:
-    """The labels, with the mean wait and its percentiles for these stocks."""
+def with_waits(labels: Labels, subjects: Iterable[str]) -> Labels:
+    """The labels, with the mean stay and its percentiles for these stocks and kinds."""
     added = {}
-    for stock in stocks:
-        words = stock.replace("_", " ")
-        added[f"{stock}.wait"] = labels.metrics.get(f"{stock}.wait", Metric(f"Mean wait in {words}", "time"))
-        for name, percent in zip(percentile_names(stock), PERCENTILES, strict=True):
-            added[name] = Metric(f"{percent}th percentile of the wait in {words}", "time")
+    for subject in subjects:
+        words, mean = subject.replace("_", " "), mean_name(labels, subject)
+        added[mean] = labels.metrics.get(mean, Metric(f"Mean wait in {words}", "time"))
+        for name, percent in zip(percentile_names(labels, subject), PERCENTILES, strict=True):
+            added[name] = Metric(percentile_label(percent, words, is_kind=subject in labels.kinds), "time")
     metrics: dict[str, Metric] = {}
     for name, metric in labels.metrics.items():
         metrics |= {name: metric} | {own: item for own, item in added.items() if own.startswith(f"{name}_p")}

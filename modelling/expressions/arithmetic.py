@@ -70,6 +70,12 @@ def _sqrt(x: float) -> float:
     return math.sqrt(x)
 
 
+def _count(x: float) -> float:
+    if not (whole := floor(x + 0.5)) >= 0 or plus(x, -whole):
+        raise Undefined(f"is {x:.12g}, and not a whole number from 0,")
+    return whole
+
+
 UNARY: dict[str, Callable[[float], float]] = {
     "neg": operator.neg,
     "not": lambda x: float(x == 0),
@@ -79,6 +85,7 @@ UNARY: dict[str, Callable[[float], float]] = {
     "exp": lambda x: _bounded(math.exp(min(x, 700))),
     "log": _log,
     "sqrt": _sqrt,
+    "count": _count,  # which a model adds, and a user cannot write
 }
 BINARY: dict[str, Callable[[float, float], float]] = {
     "+": plus,

@@ -23,6 +23,7 @@ _TOKEN = re.compile(
     rf"(?P<number>([0-9]+(_[0-9]+)*\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?)|(?P<name>{NAME}(\.{NAME})*)"
     r"|\*\*|//|[<>=!]=|&&|\|\||\S"
 )
+_SPACED_SIGN = re.compile(r" ?([^\w .]) ?")
 _INSTEAD = {
     "=": "Write == to compare.",
     "&&": "Write 'and'.",
@@ -65,6 +66,12 @@ def keys_in(tree: Node) -> Iterator[str | int]:
         yield tree.key
     for argument in tree.args:
         yield from keys_in(argument)
+
+
+def nodes_of(tree: Node) -> Iterator[Node]:
+    yield tree
+    for argument in tree.args:
+        yield from nodes_of(argument)
 
 
 def plain_name(text: str) -> str:
@@ -193,11 +200,26 @@ class _Parser:
             if float(word) > 1e100:
                 raise InputError(f"has a number that is too large, {word[:40]}.")
             return number_node(float(word))
-        return self._call(word) if self._take("(") else name_node(word)
+        if not self._take("("):
+            return name_node(word)
+        return self._within() if word == "within" else self._call(word)
+
+    def _within(self) -> Node:
+        """`within(X, T)` is the name of a metric. It gets one spelling, whatever spaces were typed."""
+        subject, has_time = self._expression(_IF), self._take(",") and self._next
+        if subject.op != "name" or not has_time:
+            raise InputError("within takes a stock or a kind of item, and then a time, as in within(line, 2).")
+        first = self._tokens[self._at].start()
+        self._expression(_IF)
+        time = " ".join(self._text[first : self._tokens[self._at - 1].end()].split())
+        self._expect(")")
+        return name_node(f"within({subject.key}, {_SPACED_SIGN.sub(lambda sign: sign[1], time)})")
 
     def _call(self, function: str) -> Node:
         if function not in FUNCTIONS:
-            advice = "The natural logarithm is log." if function == "ln" else did_you_mean(function, FUNCTIONS)
+            advice = (
+                "The natural logarithm is log." if function == "ln" else did_you_mean(function, [*FUNCTIONS, "within"])
+            )
             raise InputError(f"'{function[:40]}' is not a function. {advice}")
         arguments = [self._expression(_IF)]
         while self._take(","):

@@ -19,11 +19,11 @@ STEP = np.dtype([("op", np.int32), ("at", np.int32), ("value", np.float64)], ali
 
 _OPS = (
     *("end", "number", "name", "jump", "jump if zero"),
-    *("neg", "not", "abs", "floor", "ceil", "exp", "log", "sqrt"),
+    *("neg", "not", "abs", "floor", "ceil", "exp", "log", "sqrt", "count"),
     *("+", "*", "/", "<", "<=", ">", ">=", "==", "!=", "min", "max", "//", "%", "**"),
 )
-_END, _NUMBER, _NAME, _JUMP, _JUMP_IF_ZERO, _NEG, _NOT, _ABS, _FLOOR, _CEIL, _EXP, _LOG, _SQRT = range(13)
-_PLUS, _TIMES, _OVER, _LESS, _AT_MOST, _MORE, _AT_LEAST, _EQUAL, _UNEQUAL, _MIN, _MAX, _WHOLE, _REST = range(13, 26)
+_END, _NUMBER, _NAME, _JUMP, _JUMP_IF_ZERO, _NEG, _NOT, _ABS, _FLOOR, _CEIL, _EXP, _LOG, _SQRT, _COUNT = range(14)
+_PLUS, _TIMES, _OVER, _LESS, _AT_MOST, _MORE, _AT_LEAST, _EQUAL, _UNEQUAL, _MIN, _MAX, _WHOLE, _REST = range(14, 27)
 _plus, _floor = inlined(arithmetic.plus), inlined(arithmetic.floor)
 
 
@@ -85,7 +85,7 @@ class Programs:
 
 def new_stack() -> Floats:
     """Working room for `value_of`. The model adds a few levels of its own to a user's expression."""
-    return np.zeros(MAX_DEPTH + 8)
+    return np.zeros(MAX_DEPTH + 16)
 
 
 @internal
@@ -136,6 +136,9 @@ def _unary(op: int, x: float) -> float:
         return _floor(x)
     if op == _CEIL:
         return -_floor(-x)
+    if op == _COUNT:
+        whole = _floor(x + 0.5)
+        return whole if whole >= 0 and _plus(x, -whole) == 0 else math.nan
     if op == _EXP:
         return _bounded(math.exp(x))
     return _bounded(math.log(x)) if op == _LOG else math.sqrt(x)

@@ -34,6 +34,8 @@ def range_of(tree: Node, state: Sequence[Range]) -> Range:
             return float(combined(map(must_hold, parts))), float(combined(map(may_hold, parts)))
         case "not":
             return float(not may_hold(parts[0])), float(not must_hold(parts[0]))
+        case "count":
+            return max(low, 0.0), max(high, 0.0)
         case "neg":
             return -high, -low
         case "abs":

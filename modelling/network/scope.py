@@ -11,11 +11,13 @@ from modelling.errors import InputError, did_you_mean
 from modelling.expressions.arithmetic import substitute
 from modelling.expressions.parsing import Node, keys_in, name_node, number_node, parse
 from modelling.fields import number
+from modelling.network.customers.names import question_in
 from modelling.network.file.limits import MAX_COUNT
 from modelling.network.file.source import Place
 from modelling.network.file.tables import SECTIONS, Table, at
 from modelling.network.instance import Formula
 from modelling.network.metrics import metrics_of
+from modelling.network.schedules import Schedule, looked_up
 from modelling.reading.text import fold_name, parse_number
 
 UNLIMITED = ("unlimited", "inf", "infinite", "infinity", "∞")
@@ -45,11 +47,35 @@ class Scope:
     def __init__(self, tables: Table, decisions: Mapping[str, float], place: Place) -> None:
         self.tables, self.place = tables, place
         stations = tables.get("stations", {})
-        self.names = (*tables["stocks"], *(f"{name}.{count}" for count in ("busy", "blocked") for name in stations))
+        self.names: tuple[str, ...] = (
+            *tables["stocks"],
+            *(f"{name}.{count}" for count in ("busy", "blocked") for name in stations),
+        )
         self.state = {name: name_node(n) for n, name in enumerate(self.names)}
+        self.names += tuple(f"{name}.step" for name in tables.get("schedules", ()))
         self.numbers = {name: number_node(value) for name, value in decisions.items()}
         for name, value, here in self.parts("parameters"):
             self.numbers[name] = number_node(self.constant(value, here))
+        self.schedules = tuple(self._schedule(*part) for part in self.parts("schedules"))
+        steps = enumerate(self.schedules, len(self.state))
+        self.state |= {schedule.name: looked_up(place, schedule.values) for place, schedule in steps}
+
+    def _schedule(self, name: str, table: Table, place: Place) -> Schedule:
+        given, values = table.get("durations", ()), table.get("values", ())
+        if not given or len(given) != len(values):
+            raise place.error(f"needs as many durations as values, and has {len(given)} and {len(values)}.")
+        durations = []
+        for n, item in enumerate(given, start=1):
+            here = place.child(f"durations.{n}")
+            if self._is_unlimited(item) and n < len(given):
+                raise here.error("only the last duration can be unlimited.")
+            durations.append(math.inf if self._is_unlimited(item) else self.constant(item, here))
+            if durations[-1] < 0:
+                raise here.error(f"is negative, {durations[-1]:g}.")
+        numbers = (self.constant(item, place.child(f"values.{n}")) for n, item in enumerate(values, start=1))
+        if not (steps := [step for step in zip(durations, numbers, strict=True) if step[0]]):
+            raise place.child("durations").error("needs at least one above zero.")
+        return Schedule(name, *zip(*steps if steps[1:] else [(math.inf, steps[0][1])], strict=True))
 
     def parts(self, section: str) -> list[tuple[str, Any, Place]]:
         parts = self.tables.get(section, {})
@@ -77,11 +103,16 @@ class Scope:
         if section == "parameters" or (section == "measures" and "profit" in known):
             return f"'{name}' is used before it is defined. Only earlier {section} may be named here."
         if name in self.state and "profit" in known:
-            return f"'{name}' changes with time. Write mean({name})" + (f" or {name}.mean." if section else ".")
+            return f"'{name}' changes with time. Write mean({name})" + f" or {name}.mean" * (section == "stocks") + "."
+        if section == "schedules":
+            return f"'{name}' changes with time, and this value may name only parameters and decisions."
         if name in self.state:
             return f"'{name}' changes with the state, and this value may name only parameters and decisions."
-        if name in metrics:
-            return f"'{name}' is a metric, which only measures, constraints and the objective may name."
+        if name in metrics or question_in(self.tables, name):
+            where = "measures, constraints and the objective may name, outside any mean(...) or within(...)"
+            return f"'{name}' is a metric, which only {where}."
+        if section == "items":
+            return f"'{name}' is a kind of item. Name its stocks, or in a measure {name}.mean or {name}.time."
         if section == "stations" and in_state:
             return f"'{name}' is a station. Did you mean '{name}.busy'?"
         return f"'{name[:80]}' is not a known name. " + (
@@ -99,19 +130,27 @@ class Scope:
                 number("", amount)
         return formula
 
-    def constant(self, value: Any, place: Place) -> float:
-        return self._checked(self.tree(value, place, {}), place).tree.value + 0.0
+    def constant(self, value: Any, place: Place, others: Mapping[str, Node] | None = None) -> float:
+        """It may name `others` only where they make no difference, as a schedule with one value does."""
+        return self._checked(self.tree(value, place, others or {}), place).tree.value + 0.0
 
-    def count(self, value: Any, place: Place) -> int:
-        amount = self.constant(value, place)
+    def count(self, value: Any, place: Place, others: Mapping[str, Node] | None = None) -> int:
+        amount = self.constant(value, place, others)
         shown = f"{value} = {amount:.12g}" if isinstance(value, str) else f"{amount:.12g}"
         if not (math.isclose(amount, round(amount), rel_tol=1e-12) and 0 <= amount <= MAX_COUNT):
             raise place.error(f"must be a whole number from 0 to {MAX_COUNT:,}, not {shown}.")
         return round(amount)
 
-    def limit(self, value: Any, place: Place) -> int | None:
-        is_word = isinstance(value, str) and value not in self.numbers
-        return None if is_word and fold_name(value) in UNLIMITED else self.count(value, place)
+    def limit(self, value: Any, place: Place, others: Mapping[str, Node] | None = None) -> int | None:
+        return None if self._is_unlimited(value) else self.count(value, place, others)
+
+    def _is_unlimited(self, value: Any) -> bool:
+        return isinstance(value, str) and value not in self.numbers and fold_name(value) in UNLIMITED
+
+    def varying_count(self, value: Any, place: Place) -> Formula | None:
+        """None if it is the same in every state."""
+        tree = self.tree(0 if self._is_unlimited(value) else value, place, self.state)
+        return Formula(Node("count", (tree,)), place, self.names) if [*keys_in(tree)] else None
 
 
 def _has_mean(tree: Node) -> bool:

@@ -89,7 +89,7 @@ class StateTable:
 
     def applied_to(self, instance: Instance) -> Instance:
         """The model with this table in place of each decided activity's `when`."""
-        decidable = {own.name for own in instance.clocked if isinstance(own, Arrivals) or own.shared}
+        decidable = {own.name for own in instance.arrivals} | {own.name for own in instance.stations if own.shared}
         if unknown := [*(self.states.keys() - instance.state_names), *(self.actions.keys() - decidable)]:
             raise FieldError("table", f"was made for another model: it names {unknown[0]}.")
         capacities = {stock.name: stock.capacity for stock in instance.stocks}

@@ -5,8 +5,8 @@ from contextlib import suppress
 from typing import Any
 
 from modelling.errors import InputError
-from modelling.expressions.parsing import Node, keys_in
-from modelling.network.file.tables import Table
+from modelling.expressions.parsing import COMPARISONS, Node, keys_in, nodes_of
+from modelling.network.file.tables import ACTIVITIES, Table
 from modelling.network.scope import tree_of
 
 _WORDS = {
@@ -25,17 +25,24 @@ _WORDS = {
     "distribution": "distribution of {}",
     "seasons": "seasons of {}",
     "work_in_process": "work-in-process rule of {}",
+    "durations": "durations of {}",
+    "values": "values of {}",
+    "order": "order of {}",
+    "serves": "who is served first by {}",
+    "interrupts": "stations that {} interrupts",
+    "interrupted": "fate of an interrupted job at {}",
     "min": "lowest {}",
     "max": "highest {}",
 }
 _COUNTS = ("capacity", "start", "servers", "takes", "gives")
+_NO_EXPRESSIONS = ("name", "work_in_process", "order", "serves", "interrupts", "interrupted")
 _SYMBOL = 3  # characters, up to which a name needs explaining
 
 
 def _expressions(value: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Node]]:
     if isinstance(value, dict):
         for key, item in value.items():
-            yield from _expressions(item, (*path, key)) if key not in ("name", "work_in_process") else ()
+            yield from _expressions(item, (*path, key)) if key not in _NO_EXPRESSIONS else ()
     elif isinstance(value, list):
         for item in value:
             yield from _expressions(item, (*path, item["name"]) if isinstance(item, dict) and "name" in item else path)
@@ -45,7 +52,7 @@ def _expressions(value: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple
 
 
 def _uses(tables: Table, name: str) -> list[tuple[tuple[str, ...], Node]]:
-    parts = {section: tables.get(section, {}) for section in ("stocks", "arrivals", "stations", "rules")}
+    parts = {section: tables.get(section, {}) for section in ("schedules", "stocks", *ACTIVITIES)}
     return [(path[1:], tree) for path, tree in _expressions(parts) if name in keys_in(tree)]
 
 
@@ -72,6 +79,12 @@ def describe(tables: Table, name: str) -> str:
     else:
         return f"{name}, in the {_in_words(uses[0][0])}"
     return words[0].upper() + words[1:]
+
+
+def is_compared(tables: Table, name: str) -> bool:
+    """Whether it stands in a comparison, as a threshold does."""
+    tests = (node for _, tree in _uses(tables, name) for node in nodes_of(tree) if node.op in COMPARISONS)
+    return any(name in keys_in(test) for test in tests)
 
 
 def is_count(tables: Table, name: str) -> bool:

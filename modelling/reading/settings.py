@@ -5,7 +5,7 @@ from typing import Any
 from modelling.errors import FieldError, InputError
 from modelling.reading.toml_text import parse_toml
 
-_LISTS = (".factors", ".durations", ".times", ".parameters", ".chances", ".means")
+_LISTS = (".factors", ".durations", ".values", ".times", ".parameters", ".chances", ".means")
 
 
 def structured(key: str, value: Any) -> Any:

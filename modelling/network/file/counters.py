@@ -5,7 +5,7 @@ With that count and the level, the number of items taken is known too. That is a
 
 from collections.abc import Sequence
 
-from modelling.network.file.tables import SECTIONS, Table
+from modelling.network.file.tables import ACTIVITIES, SECTIONS, Table
 
 
 def with_counters(tables: Table, stocks: Sequence[str]) -> Table:
@@ -20,6 +20,6 @@ def with_counters(tables: Table, stocks: Sequence[str]) -> Table:
         given = {counters[stock]: count for stock, count in move.get("gives", {}).items() if stock in counters}
         return move | found | ({"gives": move["gives"] | given} if given else {})
 
-    sections = [section for section in ("arrivals", "stations", "rules") if section in tables]
+    sections = [section for section in ACTIVITIES if section in tables]
     changed = {section: {name: counted(part) for name, part in tables[section].items()} for section in sections}
     return tables | changed | {"stocks": tables["stocks"] | {name: {} for name in counters.values()}}

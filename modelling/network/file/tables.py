@@ -14,7 +14,7 @@ from modelling.distributions import is_observed
 from modelling.errors import FieldError, InputError, did_you_mean
 from modelling.expressions.parsing import KEYWORDS, NAME, plain_name
 from modelling.fields import number
-from modelling.network.file.limits import MAX_CHOICES, MAX_NAME, MAX_PARTS
+from modelling.network.file.limits import MAX_CHOICES, MAX_NAME, MAX_PARTS, MAX_STEPS
 from modelling.network.file.source import Place
 from modelling.reading.text import fold_name
 
@@ -25,14 +25,18 @@ _CLOCK = ("rate", "mean_time", "distribution", "seasons")
 _MOVE = ("when", "takes", "gives", "cash")
 KEYS = {
     "decisions": ("value", "min", "max", "whole"),
-    "stocks": ("capacity", "start", "holding_cost"),
+    "schedules": ("durations", "values"),
+    "stocks": ("capacity", "start", "holding_cost", "order", "serves"),
     "arrivals": (*_CLOCK, *_MOVE, "outcomes", "otherwise", "lost_cost"),
-    "stations": ("servers", "work_in_process", *_CLOCK, *_MOVE, "outcomes"),
+    "stations": ("servers", "work_in_process", *_CLOCK, *_MOVE, "outcomes", "interrupts", "interrupted"),
     "rules": (*_MOVE, "outcomes"),
+    "timeouts": (*_CLOCK, *_MOVE, "outcomes"),
     "outcomes": ("name", "chance", "gives", "cash"),
     "otherwise": ("name", *_MOVE),
 }
-SECTIONS = ("parameters", "decisions", "stocks", "arrivals", "stations", "rules", "measures")
+CLOCKED = ("arrivals", "stations", "timeouts")
+ACTIVITIES = ("arrivals", "stations", "rules", "timeouts")
+SECTIONS = ("parameters", "decisions", "schedules", "stocks", "items", *ACTIVITIES, "measures")
 TOP_KEYS = ("format", "name", "running_cost", "maximize", "minimize", "constraints", *SECTIONS)
 _OTHER_SPELLINGS = {"maximise": "maximize", "minimise": "minimize"}
 _RESERVED = (*KEYWORDS, "profit", "running_cost", "unlimited")
@@ -80,7 +84,7 @@ def checked(document: Mapping[str, Any], place: Place) -> Table:
             tables[key] = str(value) if key == "name" else _value(value, here)
     if "stocks" not in tables:
         raise place.child("stocks").error("is missing. Every model file has a [stocks] table, even an empty one.")
-    if not (tables.get("arrivals") or tables.get("stations")):
+    if not any(tables.get(section) for section in CLOCKED):
         raise place.error("has no arrivals and no stations, so nothing ever happens.")
     if "maximize" in tables and "minimize" in tables:
         raise place.child("minimize").error("cannot go with maximize. Give one of them.")
@@ -155,7 +159,7 @@ def _name(given: object, place: Place) -> str:
 def _section(section: str, table: Any, place: Place, used: dict[str, str]) -> Table:
     if len(_table(table, place, f"[{section}]")) > MAX_PARTS:
         raise place.error(f"has {len(table):,} parts, and may have at most {MAX_PARTS}.")
-    found = {}
+    found: Table = {}
     for given, value in table.items():
         name = _name(given, here := place.child(str(given)[:MAX_NAME]))
         if name in used:
@@ -164,11 +168,13 @@ def _section(section: str, table: Any, place: Place, used: dict[str, str]) -> Ta
             raise here.error(f"is not a name to use in [{section}]. {_TO_THE_TOP}")
         if name in _RESERVED:
             raise here.error(f"'{name}' has a meaning of its own. Choose another name.")
-        if section in ("arrivals", "stations", "rules") and not isinstance(value, Mapping):
+        if section in ACTIVITIES and not isinstance(value, Mapping):
             raise here.error(f"needs the name of its part. Write the heading as [{section}.NAME].")
         used[name] = section
         if section == "decisions":
             found[name] = _decision(value, here)
+        elif section == "items":
+            found[name] = _names(value, here)
         else:
             found[name] = _part(section, value, here) if section in KEYS else _value(value, here)
     return found
@@ -213,11 +219,24 @@ def _value(value: Any, place: Place) -> Any:
         return value
     if not isinstance(value, Real):
         raise place.error(f"must be a number or an expression in quotes, not {str(value)[:40]}.")
-    if value == math.inf and place.key.endswith((".capacity", ".servers")):
+    if value == math.inf and re.search(r"\.(capacity|servers|durations\.\d+)$", place.key):
         return "unlimited"
     with at(place):
         amount = number("", value)
     return int(amount) if amount.is_integer() else amount
+
+
+def _values(given: Any, place: Place) -> list[Any]:
+    listed = _list(given.tolist() if hasattr(given, "tolist") else given, place, MAX_STEPS)
+    return [_value(item, place.child(n)) for n, item in enumerate(listed, start=1)]
+
+
+def _names(given: Any, place: Place) -> list[str]:
+    """A list of names. The brackets may be left out."""
+    listed = given.split(",") if isinstance(given, str) else _list(given, place, MAX_PARTS)
+    if not all(isinstance(name, str) for name in listed):
+        raise place.error('must be a list of names, such as ["a", "b"].')
+    return [plain_name(name)[:MAX_NAME] for name in listed if name.strip()]
 
 
 def _amounts(table: Any, place: Place) -> Table:
@@ -253,6 +272,9 @@ def _plain(value: Any, place: Place, depth: int = 0) -> Any:
 
 _READERS: dict[str, Callable[[Any, Place], Any]] = {
     "name": _name,
+    "durations": _values,
+    "values": _values,
+    "interrupts": _names,
     "takes": _amounts,
     "gives": _amounts,
     "outcomes": _choices,
