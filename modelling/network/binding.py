@@ -2,6 +2,7 @@
 
 import math
 import re
+from dataclasses import replace
 from typing import Any
 
 from modelling.distributions import Distribution
@@ -10,9 +11,13 @@ from modelling.expressions.parsing import keys_in
 from modelling.expressions.ranges import Range, may_hold, range_of
 from modelling.metrics import Labels
 from modelling.network import derived
+from modelling.network.customers import binding as customers
+from modelling.network.customers.derived import with_item_metrics
+from modelling.network.customers.names import own_event
+from modelling.network.file.limits import MAX_COUNT
 from modelling.network.file.source import Place
 from modelling.network.file.tables import Table, at
-from modelling.network.instance import Amounts, Arrivals, Clock, Instance, Move, Outcome, Station, Stock
+from modelling.network.instance import Amounts, Arrivals, Clock, Instance, Move, Outcome, Station, Stock, Timeout
 from modelling.network.scope import UNLIMITED, Scope, tree_of
 from modelling.reading.text import fold_name
 from modelling.seasons import Seasons
@@ -23,21 +28,28 @@ _EXPONENTIAL = Distribution()
 
 def bind(scope: Scope, labels: Labels) -> Instance:
     """The model's parts, with the numbers of this scope. Raises `InputError` for any that cannot be used."""
-    stocks = tuple(_stock(scope, *part) for part in scope.parts("stocks"))
+    kinds = customers.kinds_of(scope)
+    stocks = tuple(customers.with_discipline(_stock(scope, *part), *part[1:], kinds) for part in scope.parts("stocks"))
     arrivals = tuple(_arrivals(scope, *part) for part in scope.parts("arrivals"))
     stations = tuple(_station(scope, *part) for part in scope.parts("stations"))
     rules = tuple(_move(scope, *part) for part in scope.parts("rules"))
+    timeouts = tuple(_timeout(scope, *part) for part in scope.parts("timeouts"))
     everywhere: list[Range] = [(0, math.inf if stock.capacity is None else stock.capacity) for stock in stocks]
     everywhere += [(0, math.inf if station.servers is None else station.servers) for station in stations] * 2
+    everywhere += [(0, len(schedule.values) - 1) for schedule in scope.schedules]
+    stations = tuple(_with_most_servers(station, everywhere) for station in stations)
     stations = tuple(
         station._replace(starts_jobs=station.shared or may_hold(range_of(station.clock.rate, everywhere)))
-        for station in stations
+        for station in customers.with_interruptions(scope, stocks, stations)
     )
     running_cost = scope.formula(scope.tables.get("running_cost", 0), scope.place.child("running_cost"))
-    moves = [*(m for a in arrivals for m in (a.move, *a.otherwise)), *(s.move for s in stations), *rules]
     measures, averages = derived.measures(scope, labels)
-    others = (*derived.waits(stocks, moves), *map(derived.utilisation, stations), *measures)
-    return Instance(stocks, arrivals, stations, rules, running_cost, tuple(averages), others)
+    averages += [(derived.mean_servers(station), station.staffing) for station in stations if station.staffing]
+    instance = Instance(stocks, arrivals, stations, rules, running_cost, tuple(averages), (), timeouts)
+    instance = replace(instance, schedules=scope.schedules)
+    instance = with_item_metrics(instance, scope, labels)
+    of_parts = (*derived.waits(stocks, instance.moves), *map(derived.utilisation, stations))
+    return replace(instance, derived=(*of_parts, *instance.derived, *measures))
 
 
 def _stock(scope: Scope, name: str, table: Table, place: Place) -> Stock:
@@ -60,11 +72,15 @@ def _amounts(scope: Scope, table: Table, key: str, place: Place, earlier: Amount
     return tuple((stock, count) for stock, count in counts.items() if count)
 
 
+def _refuse_shared_jobs(scope: Scope, value: Any, place: Place) -> None:
+    for named in map(str, keys_in(tree_of(value))):
+        if "." in named and _is_shared(scope, named.partition(".")[0]):
+            raise place.error(f"cannot name {named}, since a shared station's jobs follow from the `when`s.")
+
+
 def _move(scope: Scope, name: str, table: Table, place: Place, metric: str = "") -> Move:
     when = scope.formula(table.get("when", 1), place.child("when"))
-    for named in map(str, keys_in(tree_of(table.get("when", 1)))):
-        if "." in named and _is_shared(scope, named.partition(".")[0]):
-            raise when.place.error(f"cannot name {named}, since a shared station's jobs follow from the `when`s.")
+    _refuse_shared_jobs(scope, table.get("when", 1), when.place)
     gives, outcomes = _amounts(scope, table, "gives", place), []
     listed: list[Table] = table.get("outcomes") or [{}]
     for n, item in enumerate(listed, start=1):
@@ -131,6 +147,11 @@ def _arrivals(scope: Scope, name: str, table: Table, place: Place) -> Arrivals:
     return Arrivals(name, _clock(scope, table, place), _move(scope, name, table, place), otherwise, lost_cost)
 
 
+def _timeout(scope: Scope, name: str, table: Table, place: Place) -> Timeout:
+    customers.check_timeout(move := _move(scope, name, table, place))
+    return Timeout(name, _clock(scope, table, place), move, own_event(name, table, "failed"))
+
+
 def _is_shared(scope: Scope, station: str) -> bool:
     rule = scope.tables["stations"][station].get("work_in_process", "reserved")
     with at(scope.place.child(f"stations.{station}")):
@@ -138,8 +159,16 @@ def _is_shared(scope: Scope, station: str) -> bool:
 
 
 def _station(scope: Scope, name: str, table: Table, place: Place) -> Station:
-    servers, move = scope.limit(table.get("servers", 1), place.child("servers")), _move(scope, name, table, place)
+    given, here = table.get("servers", 1), place.child("servers")
+    if staffing := scope.varying_count(given, here):
+        _refuse_shared_jobs(scope, given, here)
+    servers, move = None if staffing else scope.limit(given, here, scope.state), _move(scope, name, table, place)
     shared = _is_shared(scope, name)
-    if servers is None and not move.takes and (shared or move.when.constant):
-        raise place.child("servers").error("are unlimited and take nothing, so jobs would start without end.")
-    return Station(name, _clock(scope, table, place), move, servers, shared, True)
+    if not staffing and servers is None and not move.takes and (shared or move.when.constant):
+        raise here.error("are unlimited and take nothing, so jobs would start without end.")
+    return Station(name, _clock(scope, table, place), move, servers, shared, True, staffing=staffing)
+
+
+def _with_most_servers(station: Station, everywhere: list[Range]) -> Station:
+    most = range_of(station.staffing.tree, everywhere)[1] if station.staffing else math.inf
+    return station._replace(servers=math.ceil(most)) if most <= MAX_COUNT else station

@@ -27,11 +27,15 @@ def waits(stocks: Iterable[Stock], moves: list[Move]) -> list[tuple[str, Node]]:
     ]
 
 
+def mean_servers(station: Station) -> str:
+    """The name of that average, for a station whose servers vary."""
+    return f"the mean servers of {station.name}"
+
+
 def utilisation(station: Station) -> tuple[str, Node]:
     """With unlimited servers it is undefined, as it is with none."""
-    return f"{station.name}.utilisation", Node(
-        "/", (name_node(f"{station.name}.busy"), number_node(station.servers or 0))
-    )
+    servers = name_node(mean_servers(station)) if station.staffing else number_node(station.servers or 0)
+    return f"{station.name}.utilisation", Node("/", (name_node(f"{station.name}.busy"), servers))
 
 
 def measures(scope: Scope, labels: Labels) -> tuple[list[tuple[str, Node]], list[tuple[str, Formula]]]:

@@ -1,12 +1,14 @@
 """The names and labels of a model file's metrics. They follow from its tables, whatever its numbers are."""
 
+from collections.abc import Iterable
+
 from modelling.expressions.parsing import plain_name
 from modelling.metrics import Labels, Metric
+from modelling.network.customers import names
 from modelling.network.file.source import Place
-from modelling.network.file.tables import Table
+from modelling.network.file.tables import ACTIVITIES, Table
 
 OBJECTIVE = "objective"  # the metric for an objective that is more than one metric's name
-_ACTIVITIES = ("arrivals", "stations", "rules")
 
 
 def objective_key(tables: Table) -> str | None:
@@ -17,9 +19,12 @@ def _words(name: str) -> str:
     return name.replace("_", " ")
 
 
-def metrics_of(tables: Table, place: Place) -> dict[str, Metric]:
-    """Every metric, in the order of a table. Raises `InputError` if two would have one name."""
-    activities = [(section, name, part) for section in _ACTIVITIES for name, part in tables.get(section, {}).items()]
+def metrics_of(tables: Table, place: Place, asked: Iterable[str] = ()) -> dict[str, Metric]:
+    """Every metric, in the order of a table. Raises `InputError` if two would have one name.
+
+    A percentile or a `within` is one only if the file names it, or a study has `asked` for it.
+    """
+    activities = [(section, name, part) for section in ACTIVITIES for name, part in tables.get(section, {}).items()]
     found = {"profit": Metric("Profit", "profit")}
     for _, name, part in activities:
         moves = (part, *part.get("outcomes", ()), *part.get("otherwise", ()))
@@ -30,9 +35,17 @@ def metrics_of(tables: Table, place: Place) -> dict[str, Metric]:
     found["running_cost"] = Metric("Running cost", "cost", unused=not tables.get("running_cost"))
     if all(metric.unused for name, metric in found.items() if name != "profit"):
         found["profit"] = Metric("Profit", "profit", unused=True)
-    for name in tables["stocks"]:
-        found[f"{name}.mean"] = Metric(f"Mean level of {_words(name)}", "stock")
-        found[f"{name}.wait"] = Metric(f"Mean time in {_words(name)}", "time")
+    questions = names.questions(tables, [*names.places_of_names(tables, place), *asked])
+    for name in (*tables.get("items", ()), *tables["stocks"]):
+        if name in tables["stocks"]:
+            found[f"{name}.mean"] = Metric(f"Mean level of {_words(name)}", "stock")
+            found[f"{name}.wait"] = Metric(f"Mean time in {_words(name)}", "time")
+        else:
+            found[f"{name}.mean"] = Metric(f"Mean number in the system: {_words(name)}", "stock")
+            found[f"{name}.flow"] = Metric(f"Flow out of the system: {_words(name)}", "flow")
+            found[f"{name}.time"] = Metric(f"Mean time in the system: {_words(name)}", "time")
+        about_it = sorted((question, metric) for metric, question in questions.items() if question.subject == name)
+        found |= {metric: names.metric_for(question, tables) for question, metric in about_it}
     for name in tables.get("stations", ()):
         found[f"{name}.busy"] = Metric(f"Busy servers at {_words(name)}", "servers")
         found[f"{name}.blocked"] = Metric(f"Blocked servers at {_words(name)}", "servers", unwanted=True)
@@ -47,6 +60,7 @@ def metrics_of(tables: Table, place: Place) -> dict[str, Metric]:
                 found[metric] = Metric(f"Flow of {_words(name)}: {_words(item['name'])}", "flow")
         if section == "arrivals":
             found[f"{name}.lost"] = Metric(f"Lost {_words(name)}", "flow", unwanted=True)
+        found |= _of_customers(tables, section, name, part, found)
     for name in tables.get("measures", ()):
         found[name] = Metric(_words(name[0].upper() + name[1:]), "measure")
     if (aim := objective_key(tables)) and plain_name(str(tables[aim])) not in found:
@@ -56,8 +70,21 @@ def metrics_of(tables: Table, place: Place) -> dict[str, Metric]:
     return found
 
 
+def _of_customers(tables: Table, section: str, name: str, part: Table, earlier: Iterable[str]) -> dict[str, Metric]:
+    found, words = {}, _words(name)
+    if section == "timeouts":
+        may_fail = "when" in part or any(own.get("gives") for own in (part, *part.get("outcomes", ())))
+        failed = Metric(f"Failed tries of {words}", "flow", unwanted=True, unused=not may_fail)
+        found[names.own_event(name, part, "failed")] = failed
+    if names.is_interrupted(tables, name):
+        found[names.own_event(name, part, "interrupted")] = Metric(f"Interruptions of {words}", "flow", unwanted=True)
+    if names.may_let_items_out(tables, part) and f"{name}.time" not in earlier:
+        found[f"{name}.time"] = Metric(f"Mean time in the system of those who leave by {words}", "time")
+    return found
+
+
 def _most_telling(tables: Table) -> str:
-    """The main metric of a model with no money and no objective: its first measure, or else its first queue."""
+    """The main metric of a model with no money and no objective: its first measure, kind of item, or queue."""
     stations, arrivals = tables.get("stations", {}), tables.get("arrivals", {})
     conditions = " ".join(str(part.get("when")) for part in arrivals.values())
     # Nobody waits for unlimited servers, nor where arrivals are turned away when the servers are busy.
@@ -65,11 +92,14 @@ def _most_telling(tables: Table) -> str:
     passed = {stock for station in at_once.values() for stock in station.get("takes", ())}
     queues = [name for name, stock in tables["stocks"].items() if not (stock.get("start") or name in passed)]
     others = [*(f"{name}.busy" for name in at_once), *(f"{name}.flow" for name in (*stations, *arrivals))]
-    return next(iter([*tables.get("measures", ()), *(f"{name}.mean" for name in queues), *others]))
+    others += [f"{name}.flow" for name in tables.get("timeouts", ())]
+    has_exits = any(names.may_let_items_out(tables, own) for key in ACTIVITIES for own in tables.get(key, {}).values())
+    times = [f"{kind}.time" for kind in tables.get("items", ()) if has_exits]
+    return next(iter([*tables.get("measures", ()), *times, *(f"{name}.mean" for name in queues), *others]))
 
 
-def labels_of(tables: Table, place: Place) -> Labels:
-    metrics, key, decisions = metrics_of(tables, place), objective_key(tables), tables.get("decisions", {})
+def labels_of(tables: Table, place: Place, asked: Iterable[str] = ()) -> Labels:
+    metrics, key, decisions = metrics_of(tables, place, asked), objective_key(tables), tables.get("decisions", {})
     named = plain_name(str(tables[key])) if key else "profit"
     objective = named if named in metrics else OBJECTIVE
     return Labels(
@@ -82,7 +112,8 @@ def labels_of(tables: Table, place: Place) -> Labels:
         continuous_noun="continuous decision",
         execution=(
             "Next-event simulation with a process for each source of arrivals and each station (SimPy), or compiled "
-            "code on the same sample path. Simultaneous events go in the order of the file: arrivals, then stations."
+            "code on the same sample path. Simultaneous events go in the order of the file: arrivals, then stations"
+            + (", then timeouts." if tables.get("timeouts") else ".")
         ),
         variance_reduction=(
             "Each count is replaced by the integral of its rate. The result is regressed on up to 20 control variates "
@@ -93,4 +124,5 @@ def labels_of(tables: Table, place: Place) -> Labels:
         objective=objective,
         minimises=key == "minimize",
         main=_most_telling(tables) if metrics[objective].unused else objective,
+        kinds=tuple(tables.get("items", ())),
     )
