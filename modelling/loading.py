@@ -9,7 +9,7 @@ from typing import Any
 from modelling.errors import InputError, did_you_mean
 from modelling.logs.clock_times import files_beside
 from modelling.model import Model
-from modelling.network import overtaking
+from modelling.network.customers import overtaking
 from modelling.network.file.changes import model_with
 from modelling.network.file.source import Place, Source
 from modelling.network.file.tables import at, is_model
@@ -107,12 +107,17 @@ def from_tables(tables: Mapping[str, Any]) -> Scenario | Network:
     return Network(tables) if is_model(tables) else from_document(dict(tables))
 
 
-def overtaking_warnings(model: Model, policy: Any, start: Sequence[int], stocks: Collection[str]) -> list[str]:
-    """Warnings for those of these stocks whose items may leave out of order, under this policy."""
-    if not stocks:
+def overtaking_warnings(model: Model, policy: Any, start: Sequence[int], subjects: Collection[str]) -> list[str]:
+    """Warnings for those of these stocks and kinds whose items may leave out of order, under this policy."""
+    if not subjects:
         return []
-    network, places = as_network(model, policy), {stock: list(model.labels.stocks).index(stock) for stock in stocks}
-    return overtaking.overtaking_warnings(network.instance, network.reach(tuple(start)).ranges, places)
+    network = as_network(model, policy)
+    if isinstance(model, Network):
+        return network.overtaking_warnings(subjects, tuple(start))
+    shown = {
+        own: name for own, name in zip(network.labels.stocks, model.labels.stocks, strict=True) if name in subjects
+    }
+    return overtaking.overtaking_warnings(network.instance, network.reach(tuple(start)).ranges, shown, None)
 
 
 def as_network(model: Model, policy: Any) -> Network:

@@ -5,7 +5,7 @@ A model is a system of stocks and clocks. A policy holds the values of its decis
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import lru_cache
 from typing import Any, Protocol, Self
@@ -39,6 +39,7 @@ class ClockFacts:
         utilisation: The metric for the mean number of its `servers` that are busy. None if it always runs.
         drops_jobs: Whether it can be stopped before it rings.
         steady: Whether it runs at this very rate for all the time that `utilisation` counts.
+        likely_busy: More servers than this are hardly ever busy.
     """
 
     rate: float
@@ -48,6 +49,7 @@ class ClockFacts:
     drops_jobs: bool = False
     steady: bool = True
     servers: float = 1
+    likely_busy: float = 1
 
 
 @dataclass(frozen=True)
@@ -109,6 +111,7 @@ class Structure:
             pilot runs. None means that they never do.
         averages: Any time averages besides mean stocks and busy servers, with the range of what is averaged.
         has_chances: Whether anything but the clocks is random.
+        percentiles: For each stock or kind that has such metrics, their names, with the share that stays longer.
     """
 
     clocks: dict[str, ClockFacts]
@@ -120,6 +123,7 @@ class Structure:
     averages: dict[str, tuple[float, float]] = field(default_factory=dict)
     derived: dict[str, DerivedFacts] = field(default_factory=dict)
     has_chances: bool = False
+    percentiles: dict[str, dict[str, float]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -224,6 +228,14 @@ class Model(ABC):
         """The model whose rates set the default run length under this policy."""
         return self
 
+    def measuring(self, names: Iterable[str]) -> Self:
+        """The model that also has these metrics, if they are of the sort that is computed only when it is named."""
+        return self
+
+    def untimed(self) -> Self:
+        """The same sample paths, with no item timed. That is quicker, but leaves some metrics undefined."""
+        return self
+
     def table_from(self, given: Any) -> Any:
         """A decision table for this kind of model, from a `control` result's table or its JSON."""
         raise NotImplementedError
@@ -244,6 +256,11 @@ class Model(ABC):
     def conditions(self) -> Sequence[Condition]:
         """Its constraints on metrics."""
         return ()
+
+    @property
+    def telling_metric(self) -> str:
+        """The main metric, unless the decisions alone fix that. It is then the first that a constraint names."""
+        return self.labels.main
 
     def broken_by(self, metrics: Mapping[str, float]) -> list[str]:
         """The constraints on metrics that these values break."""
@@ -300,8 +317,27 @@ class Model(ABC):
 
     @property
     def cycle(self) -> float | None:
-        """The longest period of any seasons."""
-        return max((seasons.cycle for seasons in self.seasons.values()), default=None)
+        """The longest period of any seasons or schedules."""
+        return max((seasons.cycle for seasons in self.repeating), default=None)
+
+    @property
+    def repeating(self) -> list[Seasons]:
+        """Its seasons, and any schedules that repeat as if they were seasons."""
+        return list(self.seasons.values())
+
+    @property
+    def last_change(self) -> float:
+        """The time from which every schedule that does not repeat stays as it is."""
+        return 0.0
+
+    def after_its_last_change(self) -> Self:
+        """A copy in which those schedules have their last values from the start."""
+        return self
+
+    @property
+    def fixed_arrivals(self) -> Collection[str]:
+        """The arrivals that come at fixed times."""
+        return ()
 
     @property
     def distributions(self) -> dict[str, Distribution]:
@@ -337,8 +373,8 @@ class Model(ABC):
         for name, shape in scaled.items():
             if mean := means[name]:
                 found.append(shape.mean_warning(name, mean))
-            elif usual_rate := self.structure(policy, self.start_of(policy)).clocks[name].rate:
-                found.append(shape.mean_warning(name, 1 / usual_rate, is_rough=True))
+            elif (usual := self.structure(policy, self.start_of(policy)).clocks.get(name)) and usual.rate:
+                found.append(shape.mean_warning(name, 1 / usual.rate, is_rough=True))
         return [*filter(None, found), *self.doubts_of_observed(policy)]
 
     def doubts_of_observed(self, policy: Any) -> list[str]:
@@ -361,20 +397,52 @@ class Model(ABC):
             found += [f"In the observed times of {name}: {doubt}" for doubt in self.distributions[name].doubts or ()]
         return found
 
-    def _causes(self, wanted: str, is_so: Callable[[Distribution], bool]) -> str:
+    def _other_shapes(self, wanted: str, is_so: Callable[[Distribution], bool]) -> dict[str, str]:
         shapes = self.distributions.items()
-        causes = [f"{clock}.distribution is {d.name}, not {wanted}" for clock, d in shapes if not is_so(d)]
-        return some_of([*causes, *(f"{clock}.seasons makes the rate change with time" for clock in self.seasons)], "; ")
+        return {clock: f"{clock}.distribution is {d.name}, not {wanted}" for clock, d in shapes if not is_so(d)}
+
+    @property
+    def _without_phases(self) -> dict[str, str]:
+        return self._other_shapes("exponential or made of exponential phases", lambda d: d.phase_count is not None)
+
+    @property
+    def _changes_with_time(self) -> list[str]:
+        return [f"{clock}.seasons makes the rate change with time" for clock in self.seasons]
 
     @property
     def beyond_markov(self) -> str:
         """Which clocks are not exponential at a rate that is the same at all times. Empty if there are none."""
-        return self._causes("exponential", lambda shape: shape.is_exponential)
+        shapes = self._other_shapes("exponential", lambda shape: shape.is_exponential)
+        return some_of([*shapes.values(), *self._changes_with_time], "; ")
 
     @property
     def why_not_exact(self) -> str:
-        """Which clocks rule out an exact solution. Empty if there is one."""
-        return self._causes("exponential or made of exponential phases", lambda shape: shape.phase_count is not None)
+        """Why a study that was not told to solve the model simulates it. Empty if it solves it.
+
+        Releases simulated seasons and arrivals at fixed times, and programs rely on the intervals that they gave.
+        """
+        return self.why_no_single_chain
+
+    @property
+    def why_no_single_chain(self) -> str:
+        """Why it is no Markov chain whose rates are the same at all times. Empty if it is one."""
+        return some_of([*self._without_phases.values(), *self._changes_with_time, *self._beyond_counts], "; ")
+
+    @property
+    def why_unsolved(self) -> str:
+        """What rules out an exact long run, even over a cycle. Empty if nothing does."""
+        shapes = (cause for clock, cause in self._without_phases.items() if clock not in self.fixed_arrivals)
+        return some_of([*shapes, *self._beyond_counts], "; ")
+
+    @property
+    def _beyond_counts(self) -> list[str]:
+        """What else a chain of counts and phases cannot hold."""
+        return []
+
+    @property
+    def why_no_control_variates(self) -> str:
+        """What rules out control variates. Empty if nothing does."""
+        return self.beyond_markov
 
     @property
     def exact_by_default(self) -> bool:
@@ -383,12 +451,20 @@ class Model(ABC):
 
     def require_exact(self, instead: str = "Simulate it instead.") -> None:
         """Raise `InputError` if there is no exact solution, with advice on what to do `instead`."""
-        if self.why_not_exact:
-            raise InputError(f"This system has no exact solution: {self.why_not_exact}. {instead}")
+        if self.why_not_exact and self.why_unsolved:
+            raise InputError(f"This system has no exact solution: {self.why_unsolved}. {instead}")
+
+    def require_a_single_chain(self, instead: str) -> None:
+        """Like `require_exact`, for a method that also needs rates that are the same at all times."""
+        self.require_exact(instead)
+        if self.why_no_single_chain:
+            raise InputError(
+                f"This needs rates that do not change with time, but {self.why_no_single_chain}. {instead}"
+            )
 
     def require_markov(self, instead: str = "Simulate it instead.") -> None:
         """Like `require_exact`, for a method that also needs every clock to be exponential."""
-        self.require_exact(instead)
+        self.require_a_single_chain(instead)
         if self.beyond_markov:
             raise InputError(f"This needs exponential times, but {self.beyond_markov}. {instead}")
 

@@ -1,7 +1,8 @@
 """A model with a number for each parameter and decision. This is what `sim` and `analytic` each read.
 
 A *state* is a list of whole numbers: the level of each stock, then each station's busy servers, then each station's
-blocked servers. Blocked servers count as busy too. Stocks are known by their place in that list.
+blocked servers, and then the step that each schedule is at. Blocked servers count as busy too. Stocks are known by
+their place in that list.
 """
 
 import math
@@ -15,8 +16,9 @@ from modelling.errors import InputError, TooLargeError
 from modelling.expressions.arithmetic import Function, Overflow, Undefined, as_function, plus
 from modelling.expressions.parsing import Node, keys_in
 from modelling.fields import LARGEST
-from modelling.network.file.limits import MAX_INSTANT_MOVES, MAX_JOBS
+from modelling.network.file.limits import MAX_INSTANT_MOVES, MAX_ITEMS, MAX_JOBS
 from modelling.network.file.source import Place
+from modelling.network.schedules import Schedule
 from modelling.seasons import Seasons
 
 State = Sequence[int]
@@ -70,10 +72,15 @@ class Formula:
 
 
 class Stock(NamedTuple):
+    """`kind` is that of its items, or empty."""
+
     name: str
     capacity: int | None
     start: int
     holding_cost: float
+    order: str = "first_come"
+    serves_first_come: bool = False
+    kind: str = ""
 
 
 @dataclass(frozen=True)
@@ -140,6 +147,16 @@ class Move:
     place: Place = field(compare=False, repr=False)
     follows_a_table: bool = field(default=False, compare=False, repr=False)
 
+    @property
+    def activity(self) -> str:
+        """Its name, or for a fallback that of its arrivals."""
+        return self.name.partition(".")[0]
+
+    @property
+    def borrowed(self) -> set[int]:
+        """The stocks that it takes from and always gives back to, such as workers."""
+        return {stock for stock, _ in self.takes if all(stock in dict(outcome.gives) for outcome in self.outcomes)}
+
     def chances_in(self, state: State) -> list[float]:
         """The chance of each outcome. Raises `InputError` if one is negative, or they add up to more than 1."""
         chances, total = [], 0.0
@@ -154,21 +171,29 @@ class Move:
 
 
 class Arrivals(NamedTuple):
-    """Each move in `otherwise` has one outcome. `lost_cost` is worked out only when an arrival is lost."""
+    """Each move in `otherwise` has one outcome. `lost_cost` is worked out only when an arrival is lost.
+
+    Each arrival `always` adds these amounts to the state, even if it is lost. Only `timeline.py` uses that.
+    """
 
     name: str
     clock: Clock
     move: Move
     otherwise: tuple[Move, ...]
     lost_cost: Formula
+    always: Amounts = ()
 
 
 class Station(NamedTuple):
     """Its rate is worked out only while it has a job that is not finished.
 
     Attributes:
-        servers: None if they are unlimited.
+        servers: None if they are unlimited. With a `staffing`, it is the most that there can be.
+        staffing: The number of servers, if that depends on the state.
         starts_jobs: False for a reserved station whose rate is zero in every state.
+        interrupts: The numbers of the stations whose jobs it may stop.
+        stopped: The event that counts its own stopped jobs. It is empty if no station lists it.
+        item: The stock whose first item carries a job's work, if the job is stopped or is ranked by its work.
     """
 
     name: str
@@ -177,11 +202,42 @@ class Station(NamedTuple):
     servers: int | None
     shared: bool
     starts_jobs: bool
+    interrupts: tuple[int, ...] = ()
+    stopped: str = ""
+    resumes: bool = True
+    item: int | None = None
+    staffing: Formula | None = None
+
+
+class Timeout(NamedTuple):
+    """Each item in its stock has such a clock. `failed` is the event that counts rings with no move."""
+
+    name: str
+    clock: Clock
+    move: Move
+    failed: str
+
+    @property
+    def stock(self) -> int:
+        return self.move.takes[0][0]
+
+
+class Stay(NamedTuple):
+    """A stock or a kind whose items are timed one by one.
+
+    Attributes:
+        percentiles: For each such metric, the share of items that stay longer.
+        limits: For each `within`, its time. The flows `NAME met` and `NAME missed` count the items that leave.
+    """
+
+    subject: str
+    percentiles: tuple[tuple[str, float], ...]
+    limits: tuple[tuple[str, float], ...]
 
 
 def with_derived(derived: Iterable[tuple[str, Node]], values: Mapping[str, float]) -> dict[str, float]:
     """These values, and the metrics derived from them. One that divides by zero, or rests on one that does, is NaN."""
-    known, undefined = dict(values), set[str]()
+    known, undefined = dict(values), {name for name, value in values.items() if math.isnan(value)}
     for name, tree in derived:
         try:
             known[name] = math.nan if undefined and undefined & {*keys_in(tree)} else function_of(tree)(known)
@@ -199,6 +255,7 @@ class Instance:
     Attributes:
         averages: Each expression within a `mean(...)`, by the key under which `derived` looks its average up.
         derived: Each metric that follows from the others: waits, utilisations, measures and the objective.
+        exits: The activities for which the time in the system of those who leave is added up, as `NAME total time`.
     """
 
     stocks: tuple[Stock, ...]
@@ -208,27 +265,88 @@ class Instance:
     running_cost: Formula
     averages: tuple[tuple[str, Formula], ...]
     derived: tuple[tuple[str, Node], ...]
+    timeouts: tuple[Timeout, ...] = ()
+    stays: tuple[Stay, ...] = ()
+    exits: tuple[str, ...] = ()
+    schedules: tuple[Schedule, ...] = ()
 
     @property
     def state_names(self) -> tuple[str, ...]:
         return self.running_cost.names
 
     @property
-    def clocked(self) -> list[Arrivals | Station]:
+    def clocked(self) -> list[Arrivals | Station | Timeout]:
         """The parts that have a clock, in the order of the clocks' numbers."""
-        return [*self.arrivals, *self.stations]
+        return [*self.arrivals, *self.stations, *self.timeouts]
+
+    @property
+    def own_moves(self) -> list[Move]:
+        """The move of each clock, and then of each rule."""
+        return [*(part.move for part in self.clocked), *self.rules]
 
     @property
     def moves(self) -> list[Move]:
-        """Every move: each source's own and then its fallbacks, then the stations', then the rules'."""
+        """Every move: each source's own and then its fallbacks, then those of stations, timeouts and rules."""
         of_arrivals = [move for arrivals in self.arrivals for move in (arrivals.move, *arrivals.otherwise)]
-        return [*of_arrivals, *(station.move for station in self.stations), *self.rules]
+        return [*of_arrivals, *self.own_moves[len(self.arrivals) :]]
 
     @property
     def events(self) -> tuple[str, ...]:
-        """What is counted, by the name of its metric: each outcome of each move, and then lost arrivals."""
-        lost = (f"{arrivals.name}.lost" for arrivals in self.arrivals)
-        return (*(outcome.metric for move in self.moves for outcome in move.outcomes), *lost)
+        """What is counted, by the name of its metric: each outcome of each move, and then all that fails."""
+        failures = [f"{arrivals.name}.lost" for arrivals in self.arrivals] + [own.failed for own in self.timeouts]
+        failures += [station.stopped for station in self.stations if station.stopped]
+        return (*(outcome.metric for move in self.moves for outcome in move.outcomes), *failures)
+
+    @property
+    def stream_names(self) -> tuple[str, ...]:
+        """What draws random numbers, in the order in which the streams are numbered."""
+        timeouts = [timeout.name for timeout in self.timeouts]
+        others = (move.name for move in self.own_moves if move.name not in timeouts)
+        return (*others, *timeouts, *(stock.name for stock in self.stocks if stock.order == "random"))
+
+    @property
+    def item_sums(self) -> list[str]:
+        """What is added up as items leave a stock or the system. Each is then a rate, per unit of time."""
+        counts = (f"{name} {end}" for stay in self.stays for name, _ in stay.limits for end in ("met", "missed"))
+        return [*counts, *(f"{name} total time" for name in self.exits)]
+
+    @property
+    def timed(self) -> set[str]:
+        """The stocks and kinds whose single items are timed."""
+        return {stay.subject for stay in self.stays}.union(*map(self.kinds_leaving_by, self.exits))
+
+    @property
+    def swaps(self) -> list[str]:
+        """The events that count the stopped jobs of each station that interrupts itself."""
+        return [station.stopped for number, station in enumerate(self.stations) if number in station.interrupts]
+
+    def kinds_leaving_by(self, activity: str) -> set[str]:
+        moves = (move for move in self.moves if move.activity == activity)
+        return {kind for move in moves for outcome in move.outcomes for kind in self.leaving(move, outcome)}
+
+    @cached_property
+    def lined(self) -> list[int]:
+        """The stocks whose items must be followed one by one. For any other, a count will do."""
+        timed, found = self.timed, {timeout.stock for timeout in self.timeouts}
+        found |= {n for n, own in enumerate(self.stocks) if timed & {own.name, own.kind} or own.order == "shortest"}
+        for station in self.stations:
+            taken = [stock for stock, _ in station.move.takes]
+            found |= {station.item} if station.stopped and station.item is not None else set()
+            for worker in (stock for stock in taken if self.stocks[stock].serves_first_come):
+                found |= {*[stock for stock in taken if stock != worker][:1]}
+        return sorted(found)
+
+    @property
+    def follows_items(self) -> bool:
+        """Whether a run needs more than the counts of items and jobs."""
+        return bool(self.lined) or any(station.stopped for station in self.stations)
+
+    def leaving(self, move: Move, outcome: Outcome) -> dict[str, int]:
+        """How many items of each kind leave the system with this outcome."""
+        net: dict[str, int] = {}
+        for stock, count in (*move.takes, *((stock, -count) for stock, count in outcome.gives)):
+            net[self.stocks[stock].kind] = net.get(self.stocks[stock].kind, 0) + count
+        return {kind: count for kind, count in net.items() if kind and count > 0}
 
     @property
     def averaged(self) -> list[Formula]:
@@ -242,6 +360,18 @@ class Instance:
     def blocked_place(self, station: int) -> int:
         return len(self.stocks) + len(self.stations) + station
 
+    def step_place(self, schedule: int) -> int:
+        return len(self.stocks) + 2 * len(self.stations) + schedule
+
+    def whole_state(self, stocks: Sequence[int]) -> list[int]:
+        """With these stocks, no jobs, and each schedule at its first step."""
+        return [*stocks, *[0] * (len(self.state_names) - len(stocks))]
+
+    @property
+    def is_staffed_steadily(self) -> bool:
+        """Whether nothing is scheduled, and each station always has the same servers."""
+        return not (self.schedules or any(station.staffing for station in self.stations))
+
     def state_text(self, state: State) -> str:
         return state_text(self.state_names, state)
 
@@ -250,6 +380,13 @@ class Instance:
         return move.place.error(
             f"happens again and again with no time passing: more than {MAX_INSTANT_MOVES:,} moves in a row, up to the "
             f"state {self.state_text(state)}. Give it a `when`, or something to take, that runs out."
+        )
+
+    def too_many_items(self, state: State) -> InputError:
+        """The error for more than `MAX_ITEMS` items that are followed."""
+        return InputError(
+            f"A run cannot follow more than {MAX_ITEMS:,} items one by one, as it must in the state "
+            f"{self.state_text(state)}. The system may be unstable."
         )
 
     def too_many_jobs(self, state: State) -> InputError:

@@ -4,34 +4,39 @@ import copy
 import hashlib
 import json
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, Self
 
 from modelling.clock_units import in_one_unit
 from modelling.distributions import Distribution
-from modelling.errors import FieldError
+from modelling.errors import FieldError, did_you_mean
 from modelling.fields import whole
 from modelling.lowered.activities import Lowered
 from modelling.lowered.reach import Reach
 from modelling.lowered.structure import structure_of
 from modelling.metrics import Labels
 from modelling.model import Condition, Model, Structure, margins_of
+from modelling.network.aims import telling_metrics
 from modelling.network.binding import bind
 from modelling.network.constraints import condition_of, pieces_of
+from modelling.network.customers.derived import without_timing
+from modelling.network.customers.doubts import beyond_a_chain, likely_mistakes
+from modelling.network.customers.names import places_of_names, question_in
+from modelling.network.customers.overtaking import overtaking_warnings
 from modelling.network.file.changes import changed, full_key
 from modelling.network.file.choices import Choices, named_values
 from modelling.network.file.counters import with_counters
 from modelling.network.file.limits import MAX_COUNT
 from modelling.network.file.source import Place, Source
-from modelling.network.file.tables import Table, at, checked, decision_value
+from modelling.network.file.tables import CLOCKED, Table, at, checked, decision_value
 from modelling.network.instance import Clock, Instance
 from modelling.network.metrics import labels_of
-from modelling.network.overtaking import overtaking_warnings
 from modelling.network.region import region_of
 from modelling.network.scope import Scope
 from modelling.network.state_table import StateTable
-from modelling.network.uses import describe, is_count
+from modelling.network.timeline import Timeline, fixed_arrivals, on_a_timeline
+from modelling.network.uses import describe, is_compared, is_count
 from modelling.reading.text import fold_name
 from modelling.region import Region
 from modelling.seasons import Seasons
@@ -44,6 +49,7 @@ class Network(Model):
 
     Attributes:
         policy: The value of each decision.
+        asked: The metrics that `measuring` has added.
     """
 
     def __init__(self, tables: Mapping[str, Any], source: Source | None = None) -> None:
@@ -56,6 +62,8 @@ class Network(Model):
         self._read_objects()
         decisions = self._tables.get("decisions", {})
         self.policy = Choices(tuple((name, decision.pop("value")) for name, decision in decisions.items()))
+        self.asked: tuple[str, ...] = ()
+        self._is_timed = True
         self._labels = labels_of(self._tables, self._place)
         self._pieces = pieces_of(self._bind(), self._labels)
         text = json.dumps(self._tables, default=lambda record: record.to_dict())
@@ -63,7 +71,7 @@ class Network(Model):
 
     def _read_objects(self) -> None:
         """Read a SciPy object, a log or a list of times once, and not again for each policy."""
-        sections = [section for section in self._tables if section in ("arrivals", "stations")]
+        sections = [section for section in self._tables if section in CLOCKED]
         clocks = {name: (section, part) for section in sections for name, part in self._tables[section].items()}
         names_a_file, with_means = False, {}
         for name, (section, part) in clocks.items():
@@ -84,6 +92,7 @@ class Network(Model):
     def _bind(self) -> Scope:
         self._scope = scope = Scope(self._tables, self.policy, self._place)
         instance = bind(scope, self._labels)
+        instance = instance if self._is_timed else without_timing(instance)
         self.instance: Instance = self._table.applied_to(instance) if self._table else instance
         self.lowered = Lowered(self.instance)
         self._reaches: dict[tuple[int, ...], Reach] = {}
@@ -91,13 +100,18 @@ class Network(Model):
         return scope
 
     def __repr__(self) -> str:
-        return f"Network({self.name!r}, {self.policy!r}, digest={self._digest!r})"
+        digest = " ".join([self._digest, *self.asked, *["untimed"] * (not self._is_timed)])
+        return f"Network({self.name!r}, {self.policy!r}, digest={digest!r})"
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Network) and (self._digest, self.policy) == (other._digest, other.policy)
+        return isinstance(other, Network) and self._identity == other._identity
 
     def __hash__(self) -> int:
-        return hash((self._digest, self.policy))
+        return hash(self._identity)
+
+    @property
+    def _identity(self) -> tuple[object, ...]:
+        return self._digest, self.policy, self.asked, self._is_timed
 
     @property
     def name(self) -> str:
@@ -138,9 +152,41 @@ class Network(Model):
     def replace(self, /, **changes: Any) -> Self:
         """A copy with some values changed, each named as a parameter, a decision or a dotted key."""
         keyed = {full_key(self._tables, name): value for name, value in changes.items()}
-        source = self._place.source
-        other = type(self)(changed(self._with_values(), keyed), source._replace(changed=(*source.changed, *keyed)))
-        return other.following(self._table) if self._table else other
+        return self._with_tables(changed(self._with_values(), keyed), keyed)
+
+    def _with_tables(self, tables: Table, keys: Iterable[str]) -> Self:
+        """`keys` are those that have changed. It keeps any decision table, and the metrics that were asked for."""
+        other = type(self)(tables, self.source._replace(changed=(*self.source.changed, *keys)))
+        return (other.following(self._table) if self._table else other).measuring(self.asked)
+
+    def measuring(self, names: Iterable[str]) -> Self:
+        """A copy that also has any percentile or `within` among these names as a metric.
+
+        Naming a metric that has no exact value rules out an exact solution.
+        """
+        with at(Place(Source(), "metric")):
+            known = self.labels.metrics.keys() - self.instance.swaps | {*self.asked}
+            new = [n for n in names if n not in known and (n in self.instance.swaps or question_in(self._tables, n))]
+        if not new:
+            return self
+        variant = copy.copy(self)
+        variant.asked = (*self.asked, *dict.fromkeys(new))
+        variant._labels = labels_of(self._tables, self._place, variant.asked)
+        variant._bind()
+        return variant
+
+    @property
+    def names_in_use(self) -> Collection[str]:
+        """The names in its measures, its objective and its constraints, and those that were `asked` for."""
+        return {*places_of_names(self._tables, self._place), *self.asked}
+
+    def untimed(self) -> Self:
+        if not (self.instance.timed or self.asked):
+            return self
+        variant = copy.copy(self)
+        variant.asked, variant._is_timed, variant._labels = (), False, labels_of(self._tables, self._place)
+        variant._bind()
+        return variant
 
     def table_from(self, given: Any) -> StateTable:
         return StateTable.read(given)
@@ -154,7 +200,7 @@ class Network(Model):
 
     def counting(self, stocks: Sequence[str]) -> Self:
         """A copy that ends with a further stock for each of these, which counts all the items that are given to it."""
-        return type(self)(with_counters(self._with_values(), stocks), self._place.source)
+        return self._with_tables(with_counters(self._with_values(), stocks), ())
 
     def with_policy(self, policy: Any) -> Self:
         """A copy that has this policy as its own."""
@@ -181,7 +227,7 @@ class Network(Model):
 
     @property
     def stream_names(self) -> tuple[str, ...]:
-        return (*self._clocks, *(rule.name for rule in self.instance.rules))
+        return self.instance.stream_names
 
     def under(self, policy: Choices) -> Self:
         """A copy whose decisions have these values. Raises `InputError` if they make no valid model."""
@@ -225,12 +271,15 @@ class Network(Model):
             self._reaches[start] = Reach(self.lowered, start)
         return self._reaches[start]
 
-    def overtaking_warnings(self, stocks: Collection[str]) -> list[str]:
-        places = {stock: list(self.labels.stocks).index(stock) for stock in stocks}
-        return overtaking_warnings(self.instance, self.reach(self.start_of(self.policy)).ranges, places)
+    def overtaking_warnings(self, stocks: Collection[str], start: tuple[int, ...] = ()) -> list[str]:
+        """Kinds may be named too."""
+        shown, start = {subject: subject for subject in stocks}, start or self.start_of(self.policy)
+        return overtaking_warnings(self.instance, self.reach(start).ranges, shown, self._tables) if shown else []
 
     def warnings_for(self, policy: Choices, start: tuple[int, ...]) -> list[str]:
-        return self.under(policy).reach(start).warnings()
+        own = self.under(policy)
+        mistakes = likely_mistakes(own.instance, own.names_in_use if own.instance.follows_items else ())
+        return [*own.reach(start).warnings(), *mistakes, *own.overtaking_warnings(own.instance.timed, start)]
 
     def structure(self, policy: Choices, start: tuple[int, ...]) -> Structure:
         return structure_of(self.under(policy).reach(start), start)
@@ -260,6 +309,31 @@ class Network(Model):
     @property
     def conditions(self) -> list[Condition]:
         return [condition_of(piece, self._scope) for piece in self._pieces if piece.parts]
+
+    @property
+    def telling_metric(self) -> str:
+        return telling_metrics(self._tables, self.labels)[0]
+
+    def choosing(self, bounds: Mapping[str, tuple[float, float, bool | None]]) -> Self:
+        """A copy in which these parameters or decisions are decisions: with these bounds, and whole or not.
+
+        If that is not said, it follows from the file.
+        """
+        tables = self._with_values()
+        values, decisions = self.parameters | self.policy.to_dict(), dict(tables.get("decisions", {}))
+        for name, (low, high, is_whole) in bounds.items():
+            if name not in values:
+                raise FieldError(name, f"is not a parameter or a decision of this model. {did_you_mean(name, values)}")
+            decisions[name] = {"value": min(max(values[name], low), high), "min": low, "max": high}
+            if is_whole is None and name not in self.policy and not self.is_whole(name) and is_compared(tables, name):
+                cause = (
+                    f"is compared with something, so it may be a count. Add :whole or :real, as in {name}=1:9:whole."
+                )
+                raise FieldError(f"choose {name}", cause)
+            decisions[name] |= {"whole": self.is_whole(name) if is_whole is None else is_whole}
+        kept = {name: value for name, value in tables.get("parameters", {}).items() if name not in bounds}
+        keys = (f"decisions.{name}" for name in bounds)
+        return self._with_tables(tables | {"parameters": kept, "decisions": decisions}, keys)
 
     def maxima(self, given: Any = None) -> Choices:
         """The highest value of each whole decision. Others can be `given`: any by name, or all whole ones in order."""
@@ -298,6 +372,59 @@ class Network(Model):
     def distributions(self) -> dict[str, Distribution]:
         return {name: clock.distribution for name, clock in self._clocks.items()}
 
+    @property
+    def why_not_exact(self) -> str:
+        return self.why_unsolved if self.instance.schedules else self.why_no_single_chain
+
+    @property
+    def _beyond_counts(self) -> list[str]:
+        named = [name for name in self.instance.swaps if name in self.names_in_use]
+        found = [f"{name} is named, and the chain cannot count a station's own interruptions" for name in named]
+        stays = (name for stay in self.instance.stays for name, _ in (*stay.percentiles, *stay.limits))
+        found += [f"{name} is named, and the model changes with time" for name in stays if self.changes_with_time]
+        return [*beyond_a_chain(self.instance), *found]
+
+    @property
+    def _changes_with_time(self) -> list[str]:
+        return [*super()._changes_with_time, *(f"{own.name} is a schedule" for own in self.instance.schedules)]
+
+    @property
+    def changes_with_time(self) -> bool:
+        """Whether it has schedules, seasons or arrivals at fixed times."""
+        return bool(self._changes_with_time or self.fixed_arrivals)
+
+    @property
+    def fixed_arrivals(self) -> Collection[str]:
+        return fixed_arrivals(self.instance).keys()
+
+    @property
+    def repeating(self) -> list[Seasons]:
+        return [*self.seasons.values(), *(own.as_seasons() for own in self.instance.schedules if own.repeats)]
+
+    @property
+    def last_change(self) -> float:
+        return max((schedule.last_change for schedule in self.instance.schedules), default=0.0)
+
+    def after_its_last_change(self) -> Self:
+        changes: dict[str, Any] = {}
+        for name, _, values in (schedule for schedule in self.instance.schedules if schedule.last_change):
+            changes |= {f"schedules.{name}.durations": ["unlimited"], f"schedules.{name}.values": [values[-1]]}
+        return self.replace(**changes) if changes else self
+
+    def along(self, timeline: Timeline) -> Self:
+        """A copy whose moves depend on its state alone, for the exact solver. See `timeline.py`."""
+        variant = copy.copy(self)
+        variant.instance = on_a_timeline(self.instance, timeline)
+        variant.lowered, variant._reaches, variant._digest = Lowered(variant.instance), {}, f"{self._digest} timeline"
+        return variant
+
+    @property
+    def why_no_control_variates(self) -> str:
+        return (
+            super().why_no_control_variates
+            or "this model's items are followed one by one" * self.instance.follows_items
+        )
+
     def mean_times(self, policy: Choices) -> dict[str, float | None]:
         rates = {name: clock.steady_rate for name, clock in self.under(policy)._clocks.items()}
         return {name: 1 / rate if rate else None for name, rate in rates.items()}
@@ -305,7 +432,7 @@ class Network(Model):
     def with_times(self, shapes: Mapping[str, Distribution], stretches: Mapping[str, float]) -> Self:
         changes: dict[str, Any] = {}
         for name, shape in shapes.items():
-            section = "arrivals" if name in self._tables.get("arrivals", ()) else "stations"
+            section = next(section for section in CLOCKED if name in self._tables.get(section, ()))
             changes[f"{section}.{name}.distribution"], part = shape, self._tables[section][name]
             for key, sign in (("rate", "/"), ("mean_time", "*")):
                 changes |= (

@@ -110,6 +110,11 @@ class System(Parameters, Model):
         return super().why_not_exact
 
     @property
+    def fixed_arrivals(self) -> list[str]:
+        steady = (clock for clock in CLOCKS[:3] if clock not in self.seasons and clock in self.distributions)
+        return [clock for clock in steady if self.distributions[clock].name == "deterministic"]
+
+    @property
     def exact_by_default(self) -> bool:
         """Release 0.1.0 simulated Erlang times, and programs rely on the intervals that it then gave."""
         return not self.beyond_markov
