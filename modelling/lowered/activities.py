@@ -16,18 +16,21 @@ from typing import NamedTuple
 import numpy as np
 
 from modelling.arrays import Ints
-from modelling.network.instance import Amounts, Arrivals, Formula, Instance, Move, State, Station
+from modelling.expressions.arithmetic import substitute
+from modelling.expressions.parsing import Node, name_node, number_node
+from modelling.network.instance import Amounts, Arrivals, Formula, Instance, Move, State, Station, Timeout
 
 
 class Kind(IntEnum):
-    """The first three are instant, and are tried in this order."""
+    """The first four are instant, and are tried in this order."""
 
     DELIVERY = 0  # the oldest blocked job whose branch has room leaves its server
     RULE = 1  # it happens if every branch has room
     START = 2  # a job starts on its clock
-    ARRIVAL = 3  # if its guard fails or its branch has no room, the clock's next activity is tried
-    FINISH = 4  # if its branch has no room, the job is blocked
-    SHARED = 5  # its clock runs only while the guard holds and every branch has room
+    STOP = 3  # a job of its clock stops and gives back what it took, and then another starts
+    ARRIVAL = 4  # or a timeout. If its guard fails or its branch has no room, the clock's next activity is tried
+    FINISH = 5  # if its branch has no room, the job is blocked
+    SHARED = 6  # its clock runs only while the guard holds and every branch has room
 
 
 class Limit(NamedTuple):
@@ -70,7 +73,8 @@ class Activity:
 
     Attributes:
         move: The part of the file that it comes from.
-        clock: The number of the clock that makes it happen, or that it starts. A rule has none.
+        clock: The number of the clock that makes it happen, or that it starts or stops. A rule has none.
+        then: For a stop, the start that follows it at once.
     """
 
     kind: Kind
@@ -79,10 +83,11 @@ class Activity:
     needs: tuple[Limit, ...]
     when: Formula | None
     branches: tuple[Branch, ...]
+    then: "Activity | None" = None
 
     @property
     def is_loss(self) -> bool:
-        """Whether it only loses an arrival."""
+        """Whether it only loses an arrival, or counts a timeout that failed."""
         return self.branches[0].pays
 
     def is_enabled(self, state: State) -> bool:
@@ -95,17 +100,28 @@ class Timing(NamedTuple):
     Attributes:
         servers: The most jobs that it can time at once.
         busy, blocked: The places that count its jobs. Arrivals always have one job, and no such places.
+        each: For a timeout, the stock that has one of its jobs for each item.
     """
 
-    part: Arrivals | Station
+    part: Arrivals | Station | Timeout
     activities: tuple[Activity, ...]
     servers: float = 1
     busy: int | None = None
     blocked: int | None = None
+    each: int | None = None
 
     @property
     def is_shared(self) -> bool:
         return self.activities[0].kind == Kind.SHARED
+
+    @property
+    def staffing(self) -> Formula | None:
+        """Its servers, if they vary."""
+        return self.part.staffing if isinstance(self.part, Station) else None
+
+    @property
+    def may_be_stopped(self) -> bool:
+        return isinstance(self.part, Station) and bool(self.part.stopped)
 
     @property
     def can_block(self) -> bool:
@@ -130,7 +146,7 @@ class Lowered:
     """The activities of one model.
 
     Attributes:
-        clocks: Those of the arrivals and then of the stations, in file order.
+        clocks: Those of the arrivals, the stations and the timeouts, in file order.
         instant: The instant activities, in order of priority.
     """
 
@@ -138,6 +154,7 @@ class Lowered:
         self.instance = instance
         self.clocks = [self._arrivals(number, part) for number, part in enumerate(instance.arrivals)]
         self.clocks += [self._station(number, part) for number, part in enumerate(instance.stations)]
+        self.clocks += [self._timeout(number, part) for number, part in enumerate(instance.timeouts, len(self.clocks))]
         reserved = [timing for timing in self.clocks if timing.activities[0].kind == Kind.FINISH]
         self.rules = [self._whole(Kind.RULE, rule, None) for rule in instance.rules]
         self._starts = {timing.activities[0].clock: _start(timing) for timing in reserved}
@@ -145,6 +162,7 @@ class Lowered:
             *(replace(timing.activities[0], kind=Kind.DELIVERY) for timing in reserved if timing.can_block),
             *self.rules,
             *self._starts.values(),
+            *(self._stop(other, n) for n, part in enumerate(instance.stations) for other in part.interrupts),
         ]
 
     @cached_property
@@ -160,24 +178,24 @@ class Lowered:
 
     @property
     def largest_step(self) -> int:
-        """The most that one update adds or takes."""
+        """The most items or jobs that one update adds or takes."""
         updates = (update for activity in self.activities for branch in activity.branches for update in branch.updates)
-        return max((abs(change) for _, change in updates), default=1)
+        return max((abs(change) for place, change in updates if place < self.instance.step_place(0)), default=1)
 
     def has_a_running_job(self, state: State) -> bool:
         """Whether some station has a job that is neither blocked nor paused."""
-        stations = self.clocks[len(self.instance.arrivals) :]
+        stations = (timing for timing in self.clocks if timing.busy is not None)
         return any(state[own.busy or 0] > state[own.blocked or 0] and own.part.clock.rate_in(state) for own in stations)
 
     def at_the_start(self, activity: Activity) -> Amounts:
         """The updates with which a job of this activity began, if any."""
-        return self._starts[activity.clock].branches[0].updates if activity.clock in self._starts else ()
+        return self._starts[activity.clock].branches[0].updates if activity.kind == Kind.FINISH else ()
 
     def stock_changes(self) -> Ints:
         """A row for each event, with what it adds to each stock. What a job takes as it starts counts with its end."""
         rows = {event: row for row, event in enumerate(self.counted)}
         changes = np.zeros((len(rows), len(self.instance.state_names)), dtype=np.int64)
-        for activity in (own for own in self.activities if own.kind not in (Kind.START, Kind.DELIVERY)):
+        for activity in (own for own in self.activities if own.kind not in (Kind.START, Kind.STOP, Kind.DELIVERY)):
             for branch in activity.branches:
                 for place, change in (*self.at_the_start(activity), *branch.updates):
                     changes[rows[branch.event], place] += change
@@ -201,9 +219,37 @@ class Lowered:
         return Activity(kind, move, clock, _enough(move), _when(move), self._branches(move, move.takes, then))
 
     def _arrivals(self, clock: int, part: Arrivals) -> Timing:
-        choices = (self._whole(Kind.ARRIVAL, move, clock) for move in (part.move, *part.otherwise))
-        loss = Branch(f"{part.name}.lost", None, (), (part.lost_cost,), (), pays=True)
+        choices = (self._whole(Kind.ARRIVAL, move, clock, part.always) for move in (part.move, *part.otherwise))
+        loss = Branch(f"{part.name}.lost", None, (), (part.lost_cost,), part.always, pays=True)
         return Timing(part, (*choices, Activity(Kind.ARRIVAL, part.move, clock, (), None, (loss,))))
+
+    def _timeout(self, clock: int, part: Timeout) -> Timing:
+        failure = Activity(
+            Kind.ARRIVAL, part.move, clock, (), None, (Branch(part.failed, None, (), (), (), pays=True),)
+        )
+        return Timing(part, (self._whole(Kind.ARRIVAL, part.move, clock), failure), math.inf, each=part.stock)
+
+    def _stop(self, stopped: int, starting: int) -> Activity:
+        """Its guard is that of the start, in the state after the stop. Which of two items ranks first is not in it."""
+        instance, first = self.instance, len(self.instance.arrivals)
+        start, busy, blocked = (
+            self._starts[first + starting],
+            instance.busy_place(stopped),
+            instance.blocked_place(stopped),
+        )
+        move, item = instance.stations[stopped].move, instance.stations[stopped].item
+        back = dict((*move.takes, (busy, -1)))
+        needs = [Limit(place, low - back.get(place, 0), high - back.get(place, 0)) for place, low, high in start.needs]
+        needs += [Limit(item or 0, 1, math.inf)] * (stopped == starting)
+        after = {place: Node("+", (name_node(place), number_node(change))) for place, change in back.items()}
+        is_running = Node(">", (name_node(busy), name_node(blocked)))
+        when = replace(
+            start.move.when, tree=Node("and", (is_running, substitute((start.when or start.move.when).tree, after)))
+        )
+        capacities = ((stock, instance.stocks[stock].capacity, count) for stock, count in move.takes)
+        room = tuple(Limit(stock, 0, most - count) for stock, most, count in capacities if most is not None)
+        branch = Branch(instance.stations[stopped].stopped, None, room, (), tuple(back.items()))
+        return Activity(Kind.STOP, start.move, first + stopped, tuple(needs), when, (branch,), start)
 
     def _station(self, number: int, part: Station) -> Timing:
         clock, busy = len(self.instance.arrivals) + number, self.instance.busy_place(number)
@@ -220,7 +266,16 @@ def _start(timing: Timing) -> Activity:
     move, busy = timing.part.move, timing.busy or 0
     needs = (Limit(busy, 0, timing.servers - 1), *_enough(move))
     branch = Branch("", None, (), (), (*_removed(move.takes), (busy, 1)))
-    return Activity(Kind.START, move, timing.activities[0].clock, needs, _when(move), (branch,))
+    return Activity(Kind.START, move, timing.activities[0].clock, needs, _guard(timing), (branch,))
+
+
+def _guard(timing: Timing) -> Formula | None:
+    """The `when` of a start. If its servers vary, one of them must be free too."""
+    move = timing.part.move
+    if not timing.staffing:
+        return _when(move)
+    is_free = Node("<", (name_node(timing.busy or 0), timing.staffing.tree))
+    return replace(move.when, tree=Node("and", (move.when.tree, is_free)) if _when(move) else is_free)
 
 
 def _enough(move: Move) -> tuple[Limit, ...]:

@@ -44,6 +44,7 @@ class Dependencies:
                 check = self.first_shared + clock - self.first_instant
                 self._read_guard(check, timing.activities[0])
                 self._read(check, [timing.busy or 0], _DOWN)
+                self._read(check, _places(timing.staffing.tree) if timing.staffing else [], _UP, _DOWN)
                 self.at_the_start.append(check)
 
     def _read(self, check: int, places: Iterable[int], *directions: bool) -> None:

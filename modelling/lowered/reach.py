@@ -26,6 +26,9 @@ class Reach:
             n: own.capacity for n, own in enumerate(self._instance.stocks) if own.capacity is not None
         }
         self._tops |= {timing.busy: timing.servers for timing in lowered.clocks if timing.busy is not None}
+        for number, schedule in enumerate(self._instance.schedules):
+            place, last = self._instance.step_place(number), len(schedule.values) - 1
+            self.ranges[place], self._tops[place] = (0 if schedule.repeats else self.ranges[place][0], last), last
         # A station's start is tried just before its finish, so that one pass follows items down a line.
         of_clocks: dict[int | None, list[Activity]] = {}
         for activity in lowered.instant:
@@ -56,7 +59,9 @@ class Reach:
         return self._may_be_enabled(activity) and all(self._may_fit(activity, own.room) for own in activity.branches)
 
     def _is_certain(self, activity: Activity) -> bool:
-        limits = (*activity.needs, *(limit for branch in activity.branches for limit in branch.room))
+        """A timeout rings only for an item that is there."""
+        needs = activity.needs if self.lowered.clocks[activity.clock or 0].each is None else ()
+        limits = (*needs, *(limit for branch in activity.branches for limit in branch.room))
         is_met = all(low <= self.ranges[place][0] and self.ranges[place][1] <= high for place, low, high in limits)
         return is_met and (not activity.when or must_hold(range_of(activity.when.tree, self.ranges)))
 
@@ -71,7 +76,8 @@ class Reach:
         for branch, chance in zip(activity.branches, chances, strict=True):
             if may_hold(chance) and self._may_fit(activity, branch.room):
                 self.flows |= {branch.event} if branch.event else set()
-                self.flows |= {f"{activity.move.name}.flow"} if branch.event and not branch.pays else set()
+                is_made = branch.event and not branch.pays and activity.kind != Kind.STOP
+                self.flows |= {f"{activity.move.name}.flow"} if is_made else set()
                 for place, change in branch.changes.items():
                     self._widen(place, change)
 
@@ -88,7 +94,8 @@ class Reach:
     def _try_clock(self, timing: Timing) -> None:
         first = timing.activities[0]
         if timing.busy is None or timing.blocked is None:
-            for activity in timing.activities if self._may_ring(timing) else ():
+            has_jobs = timing.each is None or self.ranges[timing.each][1]
+            for activity in timing.activities if has_jobs and self._may_ring(timing) else ():
                 if self._may_be_enabled(activity):
                     self._follow(activity)
                 if self._is_certain(activity):

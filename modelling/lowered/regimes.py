@@ -1,11 +1,11 @@
 """Whether a model may act differently at levels far above its usual ones, as when a server tires of a long queue."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from modelling.expressions.parsing import COMPARISONS, Node, keys_in
+from modelling.expressions.parsing import COMPARISONS, Node, keys_in, nodes_of
 from modelling.expressions.ranges import Range, range_of
 from modelling.lowered.activities import Lowered
 from modelling.network.instance import Formula
@@ -15,7 +15,8 @@ def _of_motion(lowered: Lowered) -> list[Formula]:
     """The expressions that decide what happens, and how fast."""
     guards = (activity.when for activity in lowered.activities)
     chances = (branch.chance for branch in lowered.counted.values())
-    return [*(timing.part.clock.given for timing in lowered.clocks), *filter(None, (*guards, *chances))]
+    servers = (timing.staffing for timing in lowered.clocks)
+    return [*(timing.part.clock.given for timing in lowered.clocks), *filter(None, (*guards, *chances, *servers))]
 
 
 def changes_above(lowered: Lowered, place: int, level: float, ranges: Sequence[Range]) -> bool:
@@ -27,7 +28,11 @@ def changes_above(lowered: Lowered, place: int, level: float, ranges: Sequence[R
             return False
         return not tree.args or any(map(depends, tree.args))
 
-    return any(depends(formula.tree) for formula in _of_motion(lowered))
+    # More items ring more often. That can turn no tail upward if they only leave.
+    timeouts = (timeout.move for timeout in lowered.instance.timeouts if timeout.stock == place)
+    return any(outcome.gives for move in timeouts for outcome in move.outcomes) or any(
+        depends(formula.tree) for formula in _of_motion(lowered)
+    )
 
 
 def thresholds_of(lowered: Lowered) -> dict[int, float]:
@@ -42,12 +47,6 @@ def thresholds_of(lowered: Lowered) -> dict[int, float]:
             largest = max(abs(node.value) for node in nodes_of(test))
             thresholds |= {int(place): max(thresholds.get(int(place), 0), largest) for place in keys_in(test)}
     return thresholds
-
-
-def nodes_of(tree: Node) -> Iterator[Node]:
-    yield tree
-    for argument in tree.args:
-        yield from nodes_of(argument)
 
 
 def stocks_with(lowered: Lowered, start: Sequence[int], place: int, level: int) -> tuple[int, ...] | None:

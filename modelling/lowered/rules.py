@@ -74,6 +74,9 @@ def is_possible(t: Tables, number: int, state: Ints) -> bool:
 def jobs_allowed(t: Tables, clock: int, state: Ints) -> int:
     """For a shared station whose activity is possible: a job on each server for which there is enough to take."""
     jobs: int = t.clocks[u(clock)]["servers"]
+    if t.clocks[u(clock)]["staffing"] != NONE:
+        staff = value(t, t.clocks[u(clock)]["staffing"], state)
+        jobs = int(min(staff, jobs)) if staff >= 0 else 0
     activity = t.activities[u(t.clocks[u(clock)]["activities"])]
     for row in range(activity["needs"], activity["needs_end"] if jobs > 1 else 0):
         jobs = min(jobs, state[u(t.limits[u(row)]["place"])] // t.limits[u(row)]["low"])

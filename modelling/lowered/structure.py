@@ -49,7 +49,8 @@ class _Facts:
         # States well beyond those that were seen are taken to be too rare to matter.
         self._likely, self._near = self._ranges(lambda level: 3 * level + 30), self._ranges(lambda level: level + 1)
         self._rates = [self._usual_rate(timing) for timing in self.lowered.clocks]
-        running = (1 if timing.busy is None else max(seen.means[timing.busy], 1) for timing in self.lowered.clocks)
+        counts = (timing.busy if timing.each is None else timing.each for timing in self.lowered.clocks)
+        running = (1 if place is None else max(seen.means[place], 1) for place in counts)
         rings = [rate * jobs for rate, jobs in zip(self._rates, running, strict=True)]
         self._event_rate = seen.event_rate or sum(rings)
         # Each activity that makes a move, with the name of its part and how often it could happen.
@@ -63,7 +64,8 @@ class _Facts:
 
     def _ranges(self, beyond: Callable[[int], int]) -> list[Range]:
         pairs = zip(self.reach.ranges, self.seen.highest, strict=True)
-        return [(low, min(high, beyond(seen))) for (low, high), seen in pairs]
+        steps = self.instance.step_place(0)
+        return [(low, min(high, beyond(seen))) for (low, high), seen in pairs][:steps] + self.reach.ranges[steps:]
 
     def _usual_rate(self, timing: Timing) -> float:
         name, clock = timing.part.name, timing.part.clock
@@ -81,16 +83,27 @@ class _Facts:
         averages = {key: self._range(formula) for key, formula in self.instance.averages}
         averages["running_cost"] = self._range(self.instance.running_cost)
         averages |= {f"{t.part.name}.blocked": self._likely[t.blocked] for t in timings if t.blocked is not None}
+        # A timeout's clocks seldom ring, and start with their items. What is known of other clocks does not hold.
+        clocks = ((timing, rate) for timing, rate in zip(timings, self._rates, strict=True) if timing.each is None)
+        is_random = any(own.clock.distribution.variance_and_skewness[0] for own in self.instance.timeouts)
+        is_random |= any(stock.order == "random" for stock in self.instance.stocks)
         return Structure(
-            {timing.part.name: self._clock(timing, rate) for timing, rate in zip(timings, self._rates, strict=True)},
+            {timing.part.name: self._clock(timing, rate) for timing, rate in clocks},
             self._stocks(),
             self._flows(),
             self._money(),
             self._event_rate,
-            averages=averages,
+            averages=averages | self._item_sums(),
             derived=_derived(self.instance),
-            has_chances=any(len(activity.branches) > 1 for activity in self.lowered.activities),
+            has_chances=is_random or any(len(activity.branches) > 1 for activity in self.lowered.activities),
+            percentiles={stay.subject: dict(stay.percentiles) for stay in self.instance.stays if stay.percentiles},
         )
+
+    def _item_sums(self) -> dict[str, Range]:
+        """Items leave about as often as events happen. Their times add up to at most the number that is present."""
+        present = sum(high for _, high in self._likely)
+        leaving = self._event_rate * max((count for move in self.instance.moves for _, count in move.takes), default=1)
+        return {name: (0, present if name.endswith("time") else 2 * leaving) for name in self.instance.item_sums}
 
     def _range(self, formula: Formula) -> Range:
         """An unbounded expression is given a range of 1, for want of any scale."""
@@ -106,9 +119,13 @@ class _Facts:
         if timing.blocked is None:
             return ClockFacts(rate, clock.distribution, flows, steady=steady)
         steady = steady and not (self.reach.ranges[timing.blocked][1] or clock.seasons)
+        item = getattr(timing.part, "item", None)
+        is_picked = item is not None and self.instance.stocks[item].order == "shortest"
+        steady = steady and not (is_picked or timing.may_be_stopped)  # long jobs may never finish
         servers = getattr(timing.part, "servers", None)
         limit = math.inf if servers is None else servers
-        return ClockFacts(rate, clock.distribution, flows, f"{name}.busy", timing.is_shared, steady, limit)
+        likely = self._likely[timing.busy or 0][1]
+        return ClockFacts(rate, clock.distribution, flows, f"{name}.busy", timing.is_shared, steady, limit, likely)
 
     def _stocks(self) -> dict[str, StockFacts]:
         movers: dict[int, dict[str, float]] = defaultdict(dict)
@@ -143,6 +160,8 @@ class _Facts:
             refuser = next((stocks[place].name for place in read if place < len(stocks)), None)
             for metric in _refusals(timing):
                 flows[metric] = FlowFacts(rate * (metric in self.reach.flows), refuser, usual.event)
+        for metric in (station.stopped for station in self.instance.stations if station.stopped):
+            flows[metric] = FlowFacts(self._event_rate * (metric in self.reach.flows))
         return flows
 
     def _money(self) -> dict[str, dict[str, float]]:

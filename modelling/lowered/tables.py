@@ -34,9 +34,11 @@ WAKE = record("word bits")  # for `awake`
 # If its cash is the same in every state, that is `fixed_cash`. Otherwise it is `sign` times the sum of two values.
 # `jobs` is what it adds to the busy servers.
 BRANCH = record("chance cash more_cash room room_end updates updates_end wakes wakes_end jobs", "fixed_cash sign")
-ACTIVITY = record("kind clock when needs needs_end branches branches_end")
+ACTIVITY = record("kind clock when needs needs_end branches branches_end then")
 # `taken` and `freed` are branches that add a job and take one away. `held` blocks one, and `let_go` unblocks it.
-CLOCK = record("activities rate servers busy blocked taken freed held let_go")
+CLOCK = record("activities rate staffing servers busy blocked each taken freed held let_go")
+# For a schedule: branches that go to the next step and back to the first, and rows in the ends of its steps.
+SCHEDULE = record("place onward back ends ends_end")
 OFFSETS = record("first_instant first_shared first_rate")
 
 
@@ -59,6 +61,8 @@ class Tables(NamedTuple):
     branches: np.ndarray
     activities: np.ndarray
     clocks: np.ndarray
+    schedules: np.ndarray
+    ends: Floats
     averages: Ints
     stack: Floats
     awake: Ints
@@ -87,6 +91,12 @@ class Tabulated:
         for timing in lowered.clocks:
             clocks.append(self._clock(timing, first))
             first += len(timing.activities)
+        schedules, ends = [], list[float]()
+        for number, schedule in enumerate(self.instance.schedules):
+            place, steps = self.instance.step_place(number), len(schedule.durations)
+            branches = (self._add_branch(Branch("", None, (), (), ((place, by),))) for by in (1, 1 - steps))
+            schedules.append((place, *branches, len(ends), len(ends) + steps))
+            ends += schedule.ends
         averages, own = [self._value(formula) for formula in lowered.instance.averaged], self.dependencies
         self._tables = Tables(
             np.array([(own.first_instant, own.first_shared, own.first_rate)], OFFSETS),
@@ -98,6 +108,8 @@ class Tabulated:
             np.array(self._branches, BRANCH),
             np.array(activities, ACTIVITY),
             np.array(clocks, CLOCK),
+            np.array(schedules, SCHEDULE),
+            np.array(ends, dtype=float),
             np.array(averages, dtype=np.int64),
             new_stack(),
             np.zeros(own.end // WORD + 2, dtype=np.int64),
@@ -152,14 +164,39 @@ class Tabulated:
         branch = activity.branches[0]
         first = self._add_branch(branch) if activity.kind == Kind.START else self._events[branch.event]
         clock, needs = NONE if activity.clock is None else activity.clock, self._add_limits(activity.needs)
-        return activity.kind, clock, self._value(activity.when), *needs, first, first + len(activity.branches)
+        starts = activity.then or activity
+        staffing = self.lowered.clocks[starts.clock or 0].staffing if starts.kind == Kind.START else None
+
+        def check(state: State) -> object:
+            """A fault in the servers is reported as theirs, and not as one of the `when` that holds them."""
+            return staffing and staffing(state), activity.when and activity.when(state)
+
+        then = self.lowered.instant.index(activity.then) if activity.then else NONE
+        return (
+            activity.kind,
+            clock,
+            self._value(activity.when, check),
+            *needs,
+            first,
+            first + len(activity.branches),
+            then,
+        )
 
     def _clock(self, timing: Timing, first_activity: int) -> tuple[int, ...]:
         places = [NONE if place is None else place for place in (timing.busy, timing.blocked)]
         counts: list[Amounts] = [((place, change),) if place != NONE else () for place in places for change in (1, -1)]
         branches = [self._add_branch(Branch("", None, (), (), updates)) for updates in counts]
         rate = self._program(timing.part.clock.rate, timing.part.clock.rate_in)
-        return first_activity, rate, int(min(timing.servers, UNLIMITED)), *places, *branches
+        each = NONE if timing.each is None else timing.each
+        return (
+            first_activity,
+            rate,
+            self._value(timing.staffing),
+            int(min(timing.servers, UNLIMITED)),
+            *places,
+            each,
+            *branches,
+        )
 
 
 def _as_bits(checks: Iterable[int]) -> list[tuple[int, int]]:
