@@ -16,6 +16,7 @@ from sim.streams import Stream, one_by_one
 from sim.ties import TOLERANCE, common_instant, later
 
 _BEFORE_ANY_CLOCK = -1
+_step = simpy.Environment.step  # quicker than super()
 
 
 class Clock(simpy.Event):
@@ -111,28 +112,40 @@ class DiscreteClock(Clock):
 
 
 class TiedEnvironment(simpy.Environment):
-    """Moves discrete clocks that tie to one instant before any of them rings. `until` is the end of the window."""
+    """Moves discrete clocks that tie to one instant before any of them rings. `until` is the end of the window.
 
-    until = math.inf
+    `next_step` is when a schedule changes next. A clock that ties with either of those is moved to it.
+    """
+
+    until = next_step = math.inf
     carry = 0.0  # of the clock that rang last
 
     def peek(self) -> float:
-        queue: list[Any] = self._queue
-        if queue and isinstance(queue[0][3], DiscreteClock):
-            instant = common_instant(queue[0][0], self._now, self.until)
-            inexact = [n for n in _places_up_to(queue, instant * (1 + TOLERANCE)) if queue[n][0] != instant]
-            for place in inexact:
-                due, _, _, clock = queue[place]
-                if isinstance(clock, DiscreteClock):
-                    clock.move(place, instant, clock.carry + (due - instant))
-            if inexact:
-                heapify(queue)
+        self._gather_ties()
         return super().peek()
 
+    def _gather_ties(self) -> None:
+        queue: list[Any] = self._queue
+        if not (queue and isinstance(queue[0][3], DiscreteClock)):
+            return
+        instant = common_instant(queue[0][0], self._now, min(self.until, self.next_step))
+        reach = instant * (1 + TOLERANCE)
+        if instant == queue[0][0] and len(queue) > 2 and queue[1][0] > reach < queue[2][0]:  # the usual case
+            return
+        inexact = [n for n in _places_up_to(queue, reach) if queue[n][0] != instant]
+        for place in inexact:
+            due, _, _, clock = queue[place]
+            if isinstance(clock, DiscreteClock):
+                clock.move(place, instant, clock.carry + (due - instant))
+        if inexact:
+            heapify(queue)
+
     def step(self) -> None:
-        self.peek()
-        self.carry = getattr(self._queue[0][3], "carry", 0.0)
-        super().step()
+        self.carry = 0.0
+        if isinstance(self._queue[0][3], DiscreteClock):
+            self._gather_ties()
+            self.carry = getattr(self._queue[0][3], "carry", 0.0)
+        _step(self)
 
 
 def _places_up_to(heap: list[Any], time: float) -> Iterator[int]:

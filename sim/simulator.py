@@ -42,6 +42,13 @@ class Level(NamedTuple):
     variances: Floats
 
 
+class QueueSeries(NamedTuple):
+    """For each window of a single queue: its textbook measures as two sides of a ratio, and its time at each number."""
+
+    ratios: dict[str, tuple[Floats, Floats]]
+    in_system: Floats
+
+
 @dataclass(frozen=True)
 class Simulator(ABC):
     """Everything that decides a sample path, except the number of the replication. Each kind of model has a subclass.
@@ -130,6 +137,15 @@ class Simulator(ABC):
         """How many numbers of its own it keeps in a tally row."""
         return 0
 
+    @property
+    def busy_levels(self) -> int:
+        """See `Layout`."""
+        return 0
+
+    def single_queue(self, tallies: Tallies) -> QueueSeries | None:
+        """If the model is one queue."""
+        return None
+
     @cached_property
     def structure(self) -> Structure:
         return self.system.structure(self.policy, self.start)
@@ -138,7 +154,7 @@ class Simulator(ABC):
     def layout(self) -> Layout:
         servers = tuple(name for name, clock in self.structure.clocks.items() if clock.utilisation)
         tops = {name: stock.top for name, stock in self.structure.stocks.items()}
-        return Layout(self.events, servers, tops, self.extras)
+        return Layout(self.events, servers, tops, self.extras, tuple(self.structure.percentiles), self.busy_levels)
 
     @property
     def event_rate(self) -> float:

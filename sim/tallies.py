@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from modelling.arrays import Floats
+from sim.wait_counts import WIDTH, WaitCounts
 
 
 def tally(
@@ -23,9 +24,11 @@ def tally(
     time_at: ArrayLike,
     moments: ArrayLike,
     extras: ArrayLike = (),
+    bins: ArrayLike = (),
 ) -> Floats:
     """One window as a flat row, which is cheap to send between processes."""
-    return np.concatenate([[duration], counts, cash, busy, first, last, dropped, time_at, extras, np.ravel(moments)])
+    parts = counts, cash, busy, first, last, dropped, time_at, extras, np.ravel(bins), np.ravel(moments)
+    return np.concatenate([[duration], *parts])
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,25 +38,30 @@ class Layout:
     Attributes:
         capacities: Each stock's highest counted level. Any time above it is counted with it.
         extras: How many further numbers the model's own simulator keeps.
+        busy_levels: For a single queue, how many numbers of busy servers have their time kept, from zero.
+        binned: The stocks and kinds whose stays are counted in bins.
     """
 
     events: tuple[str, ...]
     servers: tuple[str, ...]
     capacities: dict[str, int]
     extras: int = 0
+    binned: tuple[str, ...] = ()
+    busy_levels: int = 0
 
     @cached_property
     def columns(self) -> dict[str, slice]:
         events, servers, stocks = len(self.events), len(self.servers), len(self.capacities)
         sizes = {"counts": events, "cash": events, "busy": servers, "first": stocks, "last": stocks}
-        sizes |= {"dropped": servers, "time_at": sum(self.capacities.values()) + stocks, "extras": self.extras}
+        sizes |= {"dropped": servers, "time_at": sum(self.capacities.values()) + stocks}
+        sizes |= {"busy_levels": self.busy_levels, "extras": self.extras, "bins": WIDTH * len(self.binned)}
         edges = itertools.pairwise(itertools.accumulate(sizes.values(), initial=1))
         return {name: slice(*edge) for name, edge in zip(sizes, edges, strict=True)}
 
     @property
     def row_length(self) -> int:
         """Without the moments, which come last."""
-        return int(self.columns["extras"].stop)
+        return int(self.columns["bins"].stop)
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +110,20 @@ class Tallies:
         """What the model's control variates need. Empty unless the run was asked for them."""
         return self.rows[:, self.layout.row_length :]
 
+    def bins(self, subject: str) -> Floats:
+        """The part of each row for one stock or kind that is `binned`."""
+        return self._part("bins")[:, self.layout.binned.index(subject) * WIDTH :][:, :WIDTH]
+
+    def stays(self) -> dict[str, WaitCounts]:
+        return {subject: WaitCounts.of(self.bins(subject)) for subject in self.layout.binned}
+
+    def accumulated(self) -> "Tallies":
+        """Each row is for its own window and all before it. The first and last states then mean nothing."""
+        rows = np.cumsum(self.rows, axis=0)
+        if self.layout.binned:
+            rows[:, self.layout.columns["bins"]] = np.hstack([own.accumulated() for own in self.stays().values()])
+        return Tallies(self.layout, rows)
+
     def with_events(self, counts: Floats, cash: Floats) -> "Tallies":
         copy = Tallies(self.layout, self.rows.copy())
         copy.counts[:], copy.cash[:] = counts, cash
@@ -112,6 +134,11 @@ class Tallies:
         capacities, shares = self.layout.capacities, self._part("time_at") / self.duration[:, None]
         ends = np.cumsum([most + 1 for most in capacities.values()])
         return dict(zip(capacities, np.split(shares, ends[:-1].astype(int), axis=1), strict=False))
+
+    @property
+    def busy_shares(self) -> Floats:
+        """The share of each window spent at each of the `busy_levels`."""
+        return self._part("busy_levels") / self.duration[:, None]
 
     def dropped_shares(self) -> dict[str, float]:
         """For each server, the share of its busy time in all rows that went on dropped jobs. NaN if it was never busy.

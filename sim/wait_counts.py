@@ -1,4 +1,8 @@
-"""Waiting times, counted in bins of fixed number. So their memory does not grow with the length of a run."""
+"""How long items stayed, counted in bins of fixed number. So their memory does not grow with the length of a run.
+
+A stay is counted in the window in which it ends, wherever it began. So the stays that reach into a window from the
+warm-up make up for those that reach past its end, and long stays are counted as often as they happen.
+"""
 
 import math
 from typing import NamedTuple
@@ -9,38 +13,37 @@ from modelling.arrays import Floats
 
 PER_DOUBLING = 32  # so a bin is 2.2% wide
 DOUBLINGS_BELOW = 20  # the mean time between events
-BINS = 2 + 60 * PER_DOUBLING  # the first is for waits of zero, and the second for any that are too short for the rest
+BINS = 2 + 60 * PER_DOUBLING  # the first is for stays of zero, and the second for any that are too short for the rest
+WIDTH = 2 + 3 * BINS  # of one stock's or kind's part of a tally row
+
+
+def as_row(total: float, still_waiting: float, bins: Floats) -> Floats:
+    """`bins` has three rows: the counts, and the shortest and the longest stay in each bin that is not empty."""
+    return np.concatenate([[total, still_waiting], bins.ravel()])
 
 
 class WaitCounts(NamedTuple):
-    """The waits of the items that left one stock. `counts` and `totals` have a row for each group of windows.
+    """The stays in one stock or of one kind. Each array has a row for each window, or group of windows.
 
     Attributes:
-        counts, totals: The number of items in each bin, and the sum of all the waits.
-        shortest, longest: For each bin, over all the groups.
-        still_waiting: The longest that any item had waited when its run ended.
+        totals: The sum of all the stays.
+        still_waiting: The longest that any item had waited when the window ended.
+        counts, shortest, longest: For each bin.
     """
 
-    counts: Floats
     totals: Floats
+    still_waiting: Floats
+    counts: Floats
     shortest: Floats
     longest: Floats
-    still_waiting: Floats
 
     @classmethod
-    def empty(cls, groups: int) -> "WaitCounts":
-        return cls(np.zeros((groups, BINS)), np.zeros(groups), np.full(BINS, math.inf), np.zeros(BINS), np.zeros(1))
+    def of(cls, rows: Floats) -> "WaitCounts":
+        counts, shortest, longest = np.split(rows[:, 2:], 3, axis=1)
+        return cls(rows[:, 0], rows[:, 1], counts, np.where(counts > 0, shortest, math.inf), longest)
 
-    def as_array(self) -> Floats:
-        """For sending and saving."""
-        return np.concatenate([self.shortest, self.longest, self.still_waiting, self.totals, self.counts.ravel()])
-
-    @classmethod
-    def joined(cls, arrays: list[Floats]) -> "WaitCounts":
-        """From some results of `as_array` that have equally many groups."""
-        rows = np.array(arrays)
-        groups = (rows.shape[1] - 2 * BINS - 1) // (BINS + 1)
-        shortest, longest, left, totals, counts = np.split(rows, np.cumsum([BINS, BINS, 1, groups]), axis=1)
-        return cls(
-            counts.reshape(-1, BINS), totals.ravel(), shortest.min(axis=0), longest.max(axis=0), left.max(axis=0)
-        )
+    def accumulated(self) -> Floats:
+        """Rows again. Each is for its own window and all before it."""
+        shortest = np.nan_to_num(np.minimum.accumulate(self.shortest), posinf=0)
+        waiting, longest = np.maximum.accumulate(self.still_waiting), np.maximum.accumulate(self.longest)
+        return np.column_stack([self.totals.cumsum(), waiting, self.counts.cumsum(axis=0), shortest, longest])

@@ -13,9 +13,10 @@ class Books:
     """`state` holds each stock's level, and each station's busy and blocked servers. Change it only through here."""
 
     def __init__(self, instance: Instance, start: Sequence[int], tops: Sequence[int]) -> None:
-        self.state = [*start, *[0] * 2 * len(instance.stations)]
+        self.state = instance.whole_state(start)
         self.now, self.agenda = 0.0, Agenda(len(self.state))
-        self._instance, self._tops = instance, [*tops, *[_FEW_SERVERS] * 2 * len(instance.stations)]
+        self._instance, self._counted = instance, len(tops)
+        self._tops = [*tops, *[_FEW_SERVERS] * (len(self.state) - len(tops))]
         self._since = [0.0] * len(self.state)
         self._averaged = [(n, formula) for n, formula in enumerate(instance.averaged) if formula.constant != 0]
         self._open()
@@ -59,7 +60,7 @@ class Books:
             self.change(place, 0)
             self._areas[place] += sum(level * time for level, time in enumerate(times[:-1]))
             self._squares[place] += sum(level * time * level for level, time in enumerate(times[:-1]))
-        time_at = [time for times in self._time_at[: len(self._instance.stocks)] for time in times]
+        time_at = [time for times in self._time_at[: self._counted] for time in times]
         counts, cash = list(self._counts.values()), list(self._cash.values())
         totals = Totals(counts, cash, self.dropped, time_at, self._areas, self._squares, self._averages)
         self._open()

@@ -10,14 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from modelling.arrays import Floats
-from modelling.network.instance import Arrivals, Instance, Station
+from modelling.network.instance import Arrivals, Instance, Station, Timeout
 from modelling.seasons import Seasons
 from sim.streams import Stream, stream, uniform_stream
 from sim.ties import TOLERANCE
 
 
 class Streams(NamedTuple):
-    """A stream of times for each clock, and one for the outcomes of each source of arrivals, station and rule."""
+    """A stream of times for each clock. One of `outcomes` for each clock, each rule and each stock in random order."""
 
     times: list[Stream]
     outcomes: list[Stream]
@@ -28,28 +28,38 @@ class Setup(NamedTuple):
 
     Attributes:
         start: The stocks at time zero.
-        tops: Each stock's highest counted level.
+        tops: The highest counted level of each stock, and of any further places of the state whose levels are counted.
         most_events: How many events there may be by a given time, before the run is stopped as a runaway.
+        unit: The shortest stay that has a bin of its own.
     """
 
     start: tuple[int, ...]
     tops: Sequence[int]
     streams: Streams
     most_events: Callable[[float], float]
+    unit: float = 1.0
 
 
-def is_paced(part: Arrivals | Station) -> bool:
+def is_paced(part: Arrivals | Station | Timeout) -> bool:
     """Steady arrivals get their seasons from their stream, as the paper's plant does."""
-    return part.clock.steady_rate is None or (isinstance(part, Station) and part.clock.seasons is not None)
+    return part.clock.steady_rate is None or (not isinstance(part, Arrivals) and part.clock.seasons is not None)
 
 
 def streams_of(instance: Instance, seed: int, replication: int, numbers: Sequence[int] = ()) -> Streams:
-    """`numbers` has one for each clock, and then each rule. By default they count from zero."""
-    times, numbers = [], numbers or range(len(instance.clocked) + len(instance.rules))
-    for number, part in zip(numbers, instance.clocked, strict=False):
+    """`numbers` has one for each of the instance's `stream_names`. By default they count from zero."""
+    times, names = [], instance.stream_names
+    numbered = dict(zip(names, numbers or range(len(names)), strict=True))
+    for part in instance.clocked:
         rate, seasons = (1.0, None) if is_paced(part) else (part.clock.steady_rate or 0.0, part.clock.seasons)
+        number = numbered[part.name]
         times.append(stream(part.clock.distribution, rate, seasons, seed=seed, replication=replication, clock=number))
+    numbers = [numbered[name] for name in choosers_of(instance)]
     return Streams(times, [uniform_stream(seed=seed, replication=replication, clock=number) for number in numbers])
+
+
+def choosers_of(instance: Instance) -> list[str]:
+    """Whose each of the streams of `outcomes` is."""
+    return list(dict.fromkeys([*(move.name for move in instance.own_moves), *instance.stream_names]))
 
 
 def season_table(seasons: Seasons | None) -> Floats:

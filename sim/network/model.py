@@ -11,11 +11,13 @@ from heapq import heappop, heappush
 import simpy
 from simpy.events import ProcessGenerator
 
+from modelling.expressions.parsing import keys_in
 from modelling.network.file.limits import MAX_INSTANT_MOVES, MAX_JOBS
-from modelling.network.instance import Arrivals, Instance, Move
+from modelling.network.instance import Arrivals, Instance, Move, State
 from sim.network.books import Books
 from sim.network.moves import LiveMove
 from sim.network.timers import PacedTimer, Timer
+from sim.network.timetable import keep_time
 from sim.network.totals import runaway
 
 
@@ -25,13 +27,25 @@ class Servers:
     def __init__(self, instance: Instance, number: int, timer: Timer, move: LiveMove) -> None:
         station = instance.stations[number]
         self.number, self.timer, self.move, self.is_shared = number, timer, move, station.shared
+        self.staffing = staffing = station.staffing
+        self.named = [*move.named, *map(int, keys_in(staffing.tree) if staffing else ())]  # by `when` and `servers`
         self.count = math.inf if station.servers is None else station.servers * station.starts_jobs
         self.busy, self.blocked = instance.busy_place(number), instance.blocked_place(number)  # places in the state
         self.waiting: list[list[int]] = [[] for _ in station.move.outcomes]
+        self.given, self.start_bit = station, 0  # the bit is that of the task that starts its jobs
+
+    def can_start(self, state: State) -> bool:
+        """For a reserved station. If its servers have fallen below its jobs, it finishes those first."""
+        if state[self.busy] >= self.count or not self.move.may_begin():
+            return False
+        return self.staffing is None or state[self.busy] < self.staffing(state)
 
 
 class Model:
-    """`timers` has one for each clock. `uniforms` gives each activity its own random numbers for outcomes."""
+    """`timers` has one for each clock. `uniforms` gives each activity its own random numbers for outcomes.
+
+    It only counts the items. `customers.py` adds all that needs to tell them apart, and the use of `unit`.
+    """
 
     def __init__(
         self,
@@ -40,12 +54,13 @@ class Model:
         books: Books,
         timers: list[Timer],
         uniforms: dict[str, Callable[[], float]],
+        unit: float,
     ) -> None:
         def live(move: Move, *, takes_at_start: bool = False) -> LiveMove:
             return LiveMove(move, instance.stocks, books, uniforms.get(move.name), takes_at_start=takes_at_start)
 
         self.env, self.instance, self.books, self.state = env, instance, books, books.state
-        stations = [
+        self.stations = stations = [
             Servers(instance, n, timers[len(instance.arrivals) + n], live(own.move, takes_at_start=not own.shared))
             for n, own in enumerate(instance.stations)
         ]
@@ -57,7 +72,8 @@ class Model:
             timer.start(0.0)
         for servers in stations:
             env.process(self.work(servers))
-        self.settle(0.0)
+        if instance.schedules:
+            env.process(keep_time(env, instance, books, self.settle))
 
     def plan_instant_work(self, stations: list[Servers], rules: list[LiveMove], timers: list[Timer]) -> None:
         """Deliver, follow rules, start jobs, and then suit the clocks to the new state, in that order of priority."""
@@ -68,21 +84,30 @@ class Model:
         for rule in rules:
             agenda.repeating |= agenda.add((self.follow_a_rule, rule), rule.taken, rule.limited, rule.named)
         for servers in reserved:
-            bit = agenda.add((self.start_a_job, servers), servers.move.taken, [servers.busy], servers.move.named)
-            agenda.repeating |= bit if servers.count > 1 else 0
+            task, move = (self.start_a_job, servers), servers.move
+            servers.start_bit = agenda.add(task, move.taken, [servers.busy], servers.named)
+            agenda.repeating |= servers.start_bit if servers.count > 1 else 0
+        self.plan_interruptions()
         for servers in (servers for servers in stations if servers.is_shared):
-            read = [*servers.move.taken, *servers.move.limited, *servers.move.named]
+            read = [*servers.move.taken, *servers.move.limited, *servers.named]
             agenda.add((self.share, servers), falling=[servers.busy], changing=read)
         own_jobs = {servers.timer: [servers.busy, servers.blocked] for servers in stations}
-        self.paces = {
+        self.paces: dict[Timer, int] = {
             timer: agenda.add((timer.keep_pace, self.state), changing=[*timer.named, *own_jobs.get(timer, ())])
             for timer in timers
             if isinstance(timer, PacedTimer)
         }
 
+    def plan_interruptions(self) -> None:
+        pass
+
+    def make(self, move: LiveMove, outcome: int, servers: Servers | None = None, job: int = 0) -> None:
+        """Make a move. At a station, that ends the job with this number."""
+        move.make(outcome)
+
     def arrive(self, arrivals: Arrivals, timer: Timer, moves: list[LiveMove]) -> ProcessGenerator:
         """An arrival makes its own move, or else the first possible fallback, or else is lost."""
-        pace = self.paces[timer] if isinstance(timer, PacedTimer) else 0
+        pace = self.paces.get(timer, 0)
         while True:
             yield timer.first_job_done()
             self.books.move_on(now := self.env.now)
@@ -92,7 +117,7 @@ class Model:
             uniform = moves[0].uniform()
             for move in moves:
                 if move.may_begin() and move.has_room(outcome := move.draw(uniform) if move.is_random else 0):
-                    move.make(outcome)
+                    self.make(move, outcome)
                     break
             else:
                 self.books.enter(f"{arrivals.name}.lost", -arrivals.lost_cost(self.state))
@@ -106,7 +131,7 @@ class Model:
             books.move_on(now := self.env.now)
             job, outcome = timer.finish(now), move.draw(move.uniform()) if move.is_random else 0
             if move.has_room(outcome):
-                move.make(outcome)
+                self.make(move, outcome, servers, job)
                 self.free(servers)
             else:
                 heappush(servers.waiting[outcome], job)
@@ -134,29 +159,31 @@ class Model:
             return
         waiting = [(jobs[0], own) for own, jobs in enumerate(servers.waiting) if jobs and servers.move.has_room(own)]
         if waiting:
-            heappop(servers.waiting[outcome := min(waiting)[1]])
+            job = heappop(servers.waiting[outcome := min(waiting)[1]])
             self.books.change(servers.blocked, -1)
-            servers.move.make(outcome)
+            self.make(servers.move, outcome, servers, job)
             self.free(servers)
 
     def follow_a_rule(self, rule: LiveMove, now: float) -> Move | None:
         if not rule.times_possible(1):
             return None
-        rule.make(rule.draw(rule.uniform()))
+        self.make(rule, rule.draw(rule.uniform()))
         return rule.given
 
     def start_a_job(self, servers: Servers, now: float) -> Move | None:
+        is_free = self.state[servers.busy] < servers.count  # this only saves time
+        return self.start(servers, now) if is_free and servers.can_start(self.state) else None
+
+    def start(self, servers: Servers, now: float) -> Move:
         """A reserved station takes what a job needs as it starts."""
-        move = servers.move
-        if self.state[servers.busy] >= servers.count or not move.may_begin():
-            return None
-        for stock, count in move.takes:
+        for stock, count in servers.move.takes:
             self.books.change(stock, -count)
         self.occupy(servers, now)
-        return move.given
+        return servers.move.given
 
     def share(self, servers: Servers, now: float) -> None:
         wanted = servers.move.times_possible(servers.count)
+        wanted = min(wanted, servers.staffing(self.state)) if wanted and servers.staffing else wanted
         if wanted != self.state[servers.busy]:
             self.start_or_drop_jobs(servers, wanted, now)
 
@@ -165,11 +192,15 @@ class Model:
         while self.state[servers.busy] < wanted:
             self.occupy(servers, now)
         while self.state[servers.busy] > wanted:
-            self.books.dropped[servers.number] += now - servers.timer.drop_newest(now)
+            servers.timer.stop(job := servers.timer.newest(), now)
+            self.books.dropped[servers.number] += now - job[3]
             self.free(servers)
 
-    def occupy(self, servers: Servers, now: float) -> None:
+    def begin_job(self, servers: Servers, now: float) -> None:
         servers.timer.start(now)
+
+    def occupy(self, servers: Servers, now: float) -> None:
+        self.begin_job(servers, now)
         self.books.change(servers.busy, +1)
         self.jobs += 1
         if self.jobs > MAX_JOBS:

@@ -1,6 +1,8 @@
 """A move in a SimPy run: whether it is possible now, and making it."""
 
+from bisect import bisect_right
 from collections.abc import Callable, Sequence
+from itertools import accumulate
 
 from modelling.expressions.parsing import keys_in
 from modelling.network.instance import Move, Stock
@@ -38,6 +40,8 @@ class LiveMove:
             ]
             for outcome in move.outcomes
         ]
+        is_steady = all(own.chance is None or own.chance.constant is not None for own in move.outcomes)
+        self._bounds = list(accumulate(move.chances_in(())[:-1])) if is_steady else None
         self._events = [own.metric for own in move.outcomes]
         self._all_limits = [limit for limits in self._limits for limit in limits]
         self.taken, self.limited = [stock for stock, _ in move.takes], [stock for stock, _ in self._all_limits]
@@ -77,13 +81,8 @@ class LiveMove:
 
     def draw(self, uniform: float) -> int:
         """The outcome that this random number picks."""
-        if not self.is_random:
-            return 0
-        total = 0.0
-        for outcome, chance in enumerate(self.given.chances_in(self._state)):
-            if uniform < (total := total + chance):
-                return outcome
-        return len(self._changes) - 1
+        bounds = list(accumulate(self.given.chances_in(self._state)[:-1])) if self._bounds is None else self._bounds
+        return bisect_right(bounds, uniform)
 
     def make(self, outcome: int) -> None:
         """Cash is worked out in the state before the move."""

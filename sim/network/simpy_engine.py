@@ -6,7 +6,8 @@ from modelling.arrays import Floats
 from modelling.network.instance import Instance
 from sim.calendar import TiedEnvironment, alarm
 from sim.network.books import Books
-from sim.network.clocks import Setup, is_paced
+from sim.network.clocks import Setup, choosers_of, is_paced
+from sim.network.customers import CustomersModel
 from sim.network.model import Model
 from sim.network.timers import PacedTimer, Timer
 from sim.streams import one_by_one
@@ -16,7 +17,7 @@ from sim.ties import is_discrete
 class SimPyRun:
     """One replication."""
 
-    books_class, model_class = Books, Model
+    books_class, model_class, customers_class = Books, Model, CustomersModel
 
     def __init__(self, instance: Instance, setup: Setup) -> None:
         parts, streams = instance.clocked, setup.streams
@@ -26,12 +27,13 @@ class SimPyRun:
             (PacedTimer if is_paced(part) else Timer)(env, rank, part.clock, streams.times[rank])
             for rank, part in enumerate(parts)
         ]
-        names = [*(part.name for part in parts), *(rule.name for rule in instance.rules)]
-        uniforms = dict(zip(names, map(one_by_one, streams.outcomes), strict=True))
+        uniforms = dict(zip(choosers_of(instance), map(one_by_one, streams.outcomes), strict=True))
         self._instance, self._most_events = instance, setup.most_events
         self._books = self.books_class(instance, setup.start, setup.tops)
         self._first = list(self._books.state)
-        self.model = self.model_class(env, instance, self._books, timers, uniforms)
+        kind = self.customers_class if instance.follows_items else self.model_class
+        self.model = kind(env, instance, self._books, timers, uniforms, setup.unit)
+        self.model.settle(0.0)
 
     def advance(self, until: float) -> Floats:
         began, first = self.env.now, self._first
@@ -40,4 +42,5 @@ class SimPyRun:
             self.env.until = until
         self.env.run(alarm(self.env, until))
         self._first = last = list(self._books.state)
-        return self._books.close(until).as_row(self._instance, until - began, first, last)
+        of_items = self.model.items.close(until) if isinstance(self.model, CustomersModel) else ((), ())
+        return self._books.close(until).as_row(self._instance, until - began, first, last, *of_items)

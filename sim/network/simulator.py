@@ -1,7 +1,7 @@
 """Runs any model file on any engine, and turns its tallies into its metrics."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -13,22 +13,25 @@ from modelling.lowered.reach import Reach
 from modelling.lowered.structure import structure_of
 from modelling.lowered.tables import Tabulated
 from modelling.model import Structure
+from modelling.network.customers.doubts import never_empty
 from modelling.network.file.choices import Choices
 from modelling.network.instance import Instance
 from modelling.network.network import Network
+from modelling.network.single_queue import is_a_single_queue
 from sim.compiled.control_variates import Controls, controls_for
 from sim.compiled.survey import survey
 from sim.diagnostics.rare_levels import tail_warnings
 from sim.diagnostics.second_regimes import regime_warnings
 from sim.diagnostics.standstills import standstill_warnings
 from sim.network.clocks import Setup, streams_of
+from sim.network.single_queue import queue_series
 from sim.network.totals import Extras
-from sim.simulator import Level, SamplePath, Simulator
+from sim.simulator import Level, QueueSeries, SamplePath, Simulator
 from sim.tallies import Tallies
+from sim.wait_counts import DOUBLINGS_BELOW
 
 if TYPE_CHECKING:
     from sim.compiled.generated.one_path import OnePath
-    from sim.compiled.waits import WaitingRun
 
 # A run is stopped if it has so many times the events that the survey found, and more than a few seconds' worth.
 _RUNAWAY, _FEW_EVENTS = 300, 2e7
@@ -72,6 +75,20 @@ class NetworkSimulator(Simulator):
         return Extras.length(self._instance)
 
     @cached_property
+    def busy_levels(self) -> int:
+        """Those of the busy servers of a single queue, which give the number in the system."""
+        if self.engine == "vector" or not is_a_single_queue(self._instance) or self._instance.stations[0].shared:
+            return 0
+        return 1 + int(self.structure.clocks[self._instance.stations[0].name].likely_busy)
+
+    def single_queue(self, tallies: Tallies) -> QueueSeries | None:
+        if not (is_a_single_queue(self._instance) and (self.busy_levels or self._instance.stations[0].shared)):
+            return None
+        if self.busy_levels - 1 != self._instance.stations[0].servers and tallies.busy_shares[:, -1:].any():
+            return None  # more were busy than were counted
+        return queue_series(self._instance, tallies, self.measure(tallies))
+
+    @cached_property
     def structure(self) -> Structure:
         return structure_of(self.system.reach(self.start), self.start, survey(self.system, self.start))
 
@@ -79,13 +96,21 @@ class NetworkSimulator(Simulator):
     def _tabulated(self) -> Tabulated:
         return Tabulated(self.system.lowered)
 
+    @cached_property
+    def _early_rate(self) -> float:
+        """Of events, before the last change of a schedule."""
+        return survey(self.system, self.start, early=True).event_rate if self.system.last_change else 0.0
+
     def _most_events(self, until: float) -> float:
         peak = max((max(own.factors) / own.mean_factor for own in self.system.seasons.values()), default=1)
-        return _FEW_EVENTS + _RUNAWAY * peak * self.event_rate * until
+        early = min(until, self.system.last_change) * self._early_rate
+        return _FEW_EVENTS + _RUNAWAY * peak * (self.event_rate * until + early)
 
     def setup(self, replication: int) -> Setup:
         streams = streams_of(self._instance, self.seed, replication, self.streams)
-        return Setup(self.start, list(self.layout.capacities.values()), streams, self._most_events)
+        unit = 2.0**-DOUBLINGS_BELOW / (self.event_rate or 1)
+        tops = [*self.layout.capacities.values(), *[self.busy_levels - 1] * bool(self.busy_levels)]
+        return Setup(self.start, tops, streams, self._most_events, unit)
 
     def begin(self, replication: int) -> SamplePath:
         readable = None
@@ -108,7 +133,7 @@ class NetworkSimulator(Simulator):
 
         if not suits(self.system.lowered):
             return self.begin(replication)
-        start, tops, streams, _ = self.setup(replication)
+        start, tops, streams, *_ = self.setup(replication)
         return OnePathRun(_one_path(self.system, start, tuple(tops)), streams, partial(self.begin, replication))
 
     def _vector_steps(self) -> float:
@@ -123,13 +148,6 @@ class NetworkSimulator(Simulator):
         found = observe(self.system, self.start, counted, self.seed, numbers, (warmup, horizon))
         return np.array([totals.as_row(self._instance, horizon, first, last) for totals, first, last in found])
 
-    def waiting_runs(self, place: int) -> Callable[[int], "WaitingRun"]:
-        """A function that starts a replication in which the items of the stock at this place are followed."""
-        from sim.compiled.waits import WaitingRun
-
-        model = Tabulated(self.system.counting([self._instance.stocks[place].name]).lowered)
-        return lambda replication: WaitingRun(model, self.setup(replication), place, self.event_rate)
-
     @cached_property
     def _controls(self) -> Controls:
         seen = survey(self.system, self.start)
@@ -142,13 +160,14 @@ class NetworkSimulator(Simulator):
         instance, extras = self._instance, Extras.of(self._instance, tallies)
         values = dict(zip(self.events, tallies.counts.T / tallies.duration, strict=True))
         income = dict(zip(self.events, tallies.cash.T / tallies.duration, strict=True))
-        values |= zip(instance.state_names[len(instance.stocks) :], extras.means.T[len(instance.stocks) :], strict=True)
-        values |= zip(["running_cost", *dict(instance.averages)], extras.averages.T, strict=True)
+        jobs = slice(len(instance.stocks), instance.step_place(0))
+        values |= zip(instance.state_names[jobs], extras.means.T[jobs], strict=True)
+        values |= zip(["running_cost", *dict(instance.averages), *instance.item_sums], extras.averages.T, strict=True)
         profit = 0.0 - values["running_cost"]
         for stock, mean in zip(instance.stocks, extras.means.T, strict=False):
             values |= {f"{stock.name}.mean": mean, f"{stock.name}.cost": stock.holding_cost * mean}
             profit = profit - stock.holding_cost * mean
-        for move in (*(part.move for part in instance.clocked), *instance.rules):
+        for move in instance.own_moves:
             values[f"{move.name}.flow"] = np.sum([values[outcome.metric] for outcome in move.outcomes], axis=0)
             values[f"{move.name}.cash"] = np.zeros(len(tallies))
         for event, cash in income.items():
@@ -189,6 +208,7 @@ class NetworkSimulator(Simulator):
         return [
             *self.system.warnings_for(self.policy, self.start),
             *standstill_warnings(self.system.lowered, reach.flows, tallies, values),
+            *never_empty(self._instance, lambda place: bool([*tallies.distributions().values()][place][:, 0].any())),
             *regime_warnings(self.system, self.start, tallies),
             *tail_warnings(self.system.lowered, reach.ranges, tallies, values),
         ]

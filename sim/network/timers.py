@@ -1,7 +1,7 @@
 """A timer holds the jobs of one clock, and rings in SimPy when the first of them is done."""
 
 import math
-from heapq import heapify, heappop, heappush
+from heapq import heappop, heappush
 from operator import itemgetter
 
 import simpy
@@ -25,7 +25,8 @@ class Timer:
     def __init__(self, env: simpy.Environment, rank: int, clock: instance.Clock, stream: Stream) -> None:
         self._env, self._discrete = env, is_discrete(clock.distribution)
         self._bell = (DiscreteClock if self._discrete else Clock)(env, rank, stream)
-        self._started, self._draw = 0, self._bell.draw
+        self._started, self.draw = 0, self._bell.draw
+        self._stopped: set[int] = set()  # the numbers of jobs that are still in the heap, though never first
         self.jobs: list[Job] = []
         self.first_job_done = self._bell.when_it_rings
 
@@ -33,32 +34,53 @@ class Timer:
     def _carry(self) -> float:
         return getattr(self._env, "carry", 0.0)
 
-    def start(self, now: float) -> None:
-        end, carry = later(now, self._carry, self._draw()) if self._discrete else (now + self._draw(), 0.0)
+    def start(self, now: float, work: float | None = None) -> Job:
+        """Its time is drawn, unless its `work` is known."""
+        time = self.draw() if work is None else work
+        end, carry = later(now, self._carry, time) if self._discrete else (now + time, 0.0)
         self._started += 1
         heappush(self.jobs, job := (end, self._started, carry, now))
         if self.jobs[0] is job:
             self._bell.ring_at(end if end > now else now, carry)
+        return job
 
     def finish(self, now: float) -> int:
         """Take out the job that has just rung, and return its number."""
         self._bell.has_rung()
         job = heappop(self.jobs)
+        if self._stopped:
+            self._clear_away()
         if self.jobs:
             self._first_job_changed(now)
         return job[1]
 
-    def drop_newest(self, now: float) -> float:
-        """Return the time at which it began."""
-        job = max(self.jobs, key=itemgetter(1))
-        was_first = job is self.jobs[0]
-        self.jobs.remove(job)
-        heapify(self.jobs)
+    def newest(self) -> Job:
+        return max(self.running(), key=itemgetter(1))
+
+    def running(self) -> list[Job]:
+        return [job for job in self.jobs if job[1] not in self._stopped]
+
+    def left(self, job: Job, now: float) -> float:
+        """The work that this job still needs."""
+        return max((job[0] - now) + (job[2] - self._carry if self._discrete else 0.0), 0.0)
+
+    def stop(self, job: Job, now: float) -> float:
+        """Take out any job, and return the work that it still needs."""
+        left, was_first = self.left(job, now), job is self.jobs[0]
+        self._stopped.add(job[1])
+        self._clear_away()
         if was_first:
             self._bell.cancel()
             if self.jobs:
                 self._first_job_changed(now)
-        return job[3]
+        return left
+
+    def _clear_away(self) -> None:
+        """Drop stopped jobs as they come to the top, and all of them once they outnumber the others."""
+        if 2 * len(self._stopped) > len(self.jobs):
+            self.jobs, self._stopped = sorted(self.running()), set()
+        while self.jobs and self.jobs[0][1] in self._stopped:
+            self._stopped.remove(heappop(self.jobs)[1])
 
     def _first_job_changed(self, now: float) -> None:
         end, _, carry, _ = self.jobs[0]
@@ -74,12 +96,17 @@ class PacedTimer(Timer):
         self._rate = self._work = self._since = self._since_carry = 0.0
         self._is_set, self.named = False, list(map(int, keys_in(clock.rate)))  # the places that its rate reads
 
-    def start(self, now: float) -> None:
+    def start(self, now: float, work: float | None = None) -> Job:
         self._catch_up(now)
         self._started += 1
-        heappush(self.jobs, job := (self._work + self._draw(), self._started, 0.0, now))
+        heappush(self.jobs, job := (self._work + (self.draw() if work is None else work), self._started, 0.0, now))
         if self.jobs[0] is job:
             self._first_job_changed(now)
+        return job
+
+    def left(self, job: Job, now: float) -> float:
+        self._catch_up(now)
+        return max(job[0] - self._work, 0.0)
 
     def finish(self, now: float) -> int:
         self._catch_up(now)

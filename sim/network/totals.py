@@ -23,7 +23,10 @@ class Totals(NamedTuple):
     squares: ArrayLike
     averages: ArrayLike
 
-    def as_row(self, instance: Instance, duration: float, first: State, last: State) -> Floats:
+    def as_row(
+        self, instance: Instance, duration: float, first: State, last: State, sums: ArrayLike = (), bins: ArrayLike = ()
+    ) -> Floats:
+        """`sums` are the instance's `item_sums`, and `bins` has a row for each stay that has percentiles."""
         stocks = len(instance.stocks)
         return tally(
             duration,
@@ -34,13 +37,17 @@ class Totals(NamedTuple):
             last=last[:stocks],
             dropped=self.dropped,
             time_at=self.time_at,
-            extras=np.concatenate([first, last, self.areas, self.squares, self.averages]),
+            extras=np.concatenate([first, last, self.areas, self.squares, self.averages, sums]),
+            bins=bins,
             moments=(),
         )
 
 
 class Extras(NamedTuple):
-    """A row for each window. The first four have a column for each part of the state."""
+    """A row for each window. The first four have a column for each part of the state.
+
+    `averages` has the averaged expressions, and then the sums over items.
+    """
 
     first: Floats
     last: Floats
@@ -50,7 +57,7 @@ class Extras(NamedTuple):
 
     @staticmethod
     def length(instance: Instance) -> int:
-        return 4 * len(instance.state_names) + len(instance.averaged)
+        return 4 * len(instance.state_names) + len(instance.averaged) + len(instance.item_sums)
 
     @classmethod
     def of(cls, instance: Instance, tallies: Tallies) -> "Extras":

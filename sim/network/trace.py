@@ -12,6 +12,7 @@ from modelling.network.instance import Instance
 from modelling.network.network import Network
 from sim.compiled.survey import EVENTS, trial_run
 from sim.network.books import Books
+from sim.network.customers import CustomersModel
 from sim.network.model import Model, Servers
 from sim.network.simpy_engine import SimPyRun
 from sim.network.simulator import NetworkSimulator
@@ -38,6 +39,9 @@ class _TracedBooks(Books):
     def change(self, place: int, by: int) -> None:
         if by > 0 and place in self._blocked:
             self.happened.append(f"{self._blocked[place]} is blocked")
+        if (number := place - self._instance.step_place(0)) >= 0 and by:
+            name, _, values = self._instance.schedules[number]
+            self.happened.append(f"{name} becomes {values[self.state[place] + by]:g}")
         super().change(place, by)
 
     def enter(self, event: str, cash: float) -> None:
@@ -70,15 +74,18 @@ class _TracedModel(Model):
         super().start_or_drop_jobs(servers, wanted, now)
 
 
+class _TracedCustomers(_TracedModel, CustomersModel):
+    pass
+
+
 class _TracedRun(SimPyRun):
-    books_class, model_class = _TracedBooks, _TracedModel
+    books_class, model_class, customers_class = _TracedBooks, _TracedModel, _TracedCustomers
 
 
 @lru_cache(maxsize=16)
 def _event_rate(network: Network, start: tuple[int, ...]) -> float:
     """Events per unit of time in a SimPy trial run with the survey's random numbers."""
-    steady, setup = trial_run(network, start)
-    run = SimPyRun(steady.instance, setup)
+    run = SimPyRun(*trial_run(network, start))
     while run.model.events <= EVENTS and run.env.peek() < math.inf:
         run.env.step()
     return (run.model.events - 1) / run.env.now if run.env.now else 0.0
@@ -90,6 +97,8 @@ class TracedNetwork(NetworkSimulator):
     @cached_property
     def structure(self) -> Structure:
         return structure_of(self.system.reach(self.start), self.start, event_rate=_event_rate(self.system, self.start))
+
+    _early_rate = 0.0  # a trace is too short to run away
 
     def record(self, horizon: float) -> dict[str, list[Any]]:
         """Columns that show the model just after each event, and all that `then` followed in no time.
@@ -104,4 +113,7 @@ class TracedNetwork(NetworkSimulator):
         books.note()
         state = (name if "." in name else f"{name}.level" for name in self.system.instance.state_names)
         names = "time", "event", "then", *state, "cash", "cumulative_profit"
-        return dict(zip(names, map(list, zip(*books.rows, strict=True)), strict=True))
+        columns = dict(zip(names, map(list, zip(*books.rows, strict=True)), strict=True))
+        for name, _, values in self.system.instance.schedules:
+            columns[f"{name}.value"] = [values[step] for step in columns.pop(f"{name}.step")]
+        return columns
