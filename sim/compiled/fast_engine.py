@@ -7,6 +7,7 @@ import numpy as np
 from modelling.arrays import Floats
 from modelling.lowered.structure import Seen
 from modelling.lowered.tables import Tabulated
+from sim.compiled.item_tables import ItemKeeper
 from sim.compiled.kernel import run_until
 from sim.compiled.world import new_world, with_more_room
 from sim.network.clocks import Setup
@@ -20,13 +21,16 @@ class FastRun:
     """One replication."""
 
     def __init__(self, model: Tabulated, setup: Setup) -> None:
-        start, tops, streams, self._most_events = setup
-        self._model, self._instance = model, model.instance
-        self._world = tables, timers, self._books = new_world(model, start, tops)
+        start, tops, streams, self._most_events, unit = setup
+        self._model, self._instance, self._counted = model, model.instance, len(tops)
+        self._keeper = keeper = ItemKeeper(model, start, unit) if model.instance.follows_items else None
+        self._world = tables, timers, self._books = new_world(model, start, tops, keeper.heaps if keeper else 0)
         self._streams, self._run = [*streams.times, *streams.outcomes], timers.run[0]
         self._steps = max(_WORK_PER_CALL // (len(self._instance.moves) + len(tables.steps)), 10)
-        moves = (*(part.move for part in self._instance.clocked), *self._instance.rules)
-        timers.used[[True] * len(streams.times) + [len(move.outcomes) > 1 for move in moves]] = BLOCK
+        timers.used[:] = BLOCK
+        timers.used[
+            [n for n, own in enumerate(self._instance.own_moves, len(streams.times)) if not own.outcomes[1:]]
+        ] = 0
         self._supply()
 
     def _supply(self) -> None:
@@ -37,10 +41,12 @@ class FastRun:
             timers.draws[stream, first:BLOCK] = block
         if (timers.heaps["size"] == timers.heaps["room"]).any():
             self._world = with_more_room(self._world)
+        if self._keeper:
+            self._world = self._keeper.with_enough_lots(self._world)
         self._run["stop"] = 0
 
     def _take_steps(self, until: float, steps: int) -> bool:
-        return run_until(self._world, until, steps)
+        return run_until(self._world, self._keeper.items if self._keeper else None, until, steps)
 
     def _go(self, until: float, steps: int) -> bool:
         ended = self._take_steps(float(until), steps)
@@ -56,7 +62,8 @@ class FastRun:
         while not self._go(until, self._steps):
             if self._run["events"] > most:
                 raise runaway(self._instance, books.state.tolist(), float(self._run["now"]))
-        row = self._close().as_row(self._instance, until - began, first, books.state.tolist())
+        of_items = self._keeper.close(self._world) if self._keeper else ((), ())
+        row = self._close().as_row(self._instance, until - began, first, books.state.tolist(), *of_items)
         books.counts[:] = books.cash[:] = books.time_at[:] = books.integrals[:] = 0
         self._world.timers.timers["dropped"] = books.levels["area"] = books.levels["square"] = 0
         return row
@@ -68,9 +75,9 @@ class FastRun:
         levels["square"] += state * time * state
         levels["since"], levels["highest"] = self._run["now"], np.maximum(levels["highest"], state)
         time_at[levels["time_at"] + np.minimum(state, levels["top"])] += time
-        dropped = self._world.timers.timers["dropped"][len(self._instance.arrivals) :]
-        of_stocks = time_at[: len(time_at) - len(state) + len(self._instance.stocks)]  # the other places have one each
-        return Totals(counts, cash, dropped, of_stocks, levels["area"], levels["square"], integrals)
+        dropped = self._world.timers.timers["dropped"][len(self._instance.arrivals) :][: len(self._instance.stations)]
+        counted = time_at[: len(time_at) - len(state) + self._counted]  # the other places have one each
+        return Totals(counts, cash, dropped, counted, levels["area"], levels["square"], integrals)
 
     def survey(self, events: int) -> Seen:
         """Run for about this many events, however long they take, and say what was seen."""
@@ -80,9 +87,10 @@ class FastRun:
         counts, rates = dict(zip(self._model.lowered.counted, self._books.counts.tolist(), strict=True)), {}
         for number, timing in enumerate(self._model.lowered.clocks):
             ran = time if timing.busy is None else areas[timing.busy] - areas[timing.blocked]
+            ran = ran if timing.each is None else areas[timing.each]
             rings = timers.timers[number]["started"] - timers.heaps[number]["size"]
-            if timing.is_shared:  # its dropped jobs never rang
-                rings = sum(counts[outcome.metric] for outcome in timing.part.move.outcomes)
+            if timing.is_shared or timing.each is not None or timing.may_be_stopped:  # some never rang
+                rings = sum(counts[branch.event] for activity in timing.activities for branch in activity.branches)
             if rings and ran > 0:
                 rates[timing.part.name] = float(rings / ran)
         means, highest = (areas / time if time else self._books.state).tolist(), self._books.levels["highest"].tolist()

@@ -14,35 +14,52 @@ from modelling.lowered import rules
 from modelling.lowered.activities import Kind
 from modelling.lowered.tables import ENDLESS, NONE, TOO_MANY_JOBS, Tables
 from modelling.network.file.limits import MAX_INSTANT_MOVES, MAX_JOBS
+from sim.compiled import items as following
+from sim.compiled.item_tables import Items
 from sim.compiled.timers import (
-    drop_newest,
     due_at,
     finish,
     gather_ties,
     keep_pace,
+    newest,
     next_draw,
     push,
     remove,
     replay,
     start,
+    stop,
 )
 from sim.compiled.world import Books, Timers, World
+from sim.ties import TOLERANCE
 
 u = np.uint64
-_DELIVERY, _RULE, _ARRIVAL = int(Kind.DELIVERY), int(Kind.RULE), int(Kind.ARRIVAL)
+_DELIVERY, _RULE, _STOP, _ARRIVAL = int(Kind.DELIVERY), int(Kind.RULE), int(Kind.STOP), int(Kind.ARRIVAL)
 
 
 @allocation_free
-def run_until(w: World, until: float, steps: int) -> bool:
-    """Take at most so many steps. Return whether the window has ended, or nothing more can ever happen."""
+def run_until(w: World, items: Items | None, until: float, steps: int) -> bool:
+    """Take at most so many steps. Return whether the window has ended, or nothing more can ever happen.
+
+    Numba compiles it apart for models with no `items` to follow, and leaves out all that only those need.
+    """
     t, c, books = w
     run, offsets, ends_a_step = c.run[0], t.offsets[0], True
     while not (ends_a_step and (steps == 0 or run["stop"] or t.fault[0])):
         # Each pass finds an activity that must choose its branch, or a branch to follow, or a clock to start.
         activity, branch, starting, clock, job, ends_a_step = NONE, NONE, NONE, NONE, 0, True
-        check = rules.next_check(t.awake) if run["unsettled"] else NONE
+        forced = NONE
+        if items is not None:
+            if items.run[0]["entering"]:
+                following.enter_one(t, c, items)
+                continue
+            forced, items.run[0]["then"] = items.run[0]["then"], NONE
+        check = forced if forced != NONE else rules.next_check(t.awake) if run["unsettled"] else NONE
         if not run["unsettled"]:
             clock = _next_to_ring(t, c, books, until)
+            if clock == NONE and run["next_step"] < until:
+                _step_schedules(t, c, books)
+                steps -= 1
+                continue
             if clock == NONE:
                 return True
             job, activity = finish(c, clock), t.clocks[u(clock)]["activities"]
@@ -53,7 +70,10 @@ def run_until(w: World, until: float, steps: int) -> bool:
         elif check < offsets["first_instant"]:
             starting, ends_a_step = check, False
         elif check < offsets["first_shared"]:
-            activity, branch, starting = _instant_move(t, c, books, check - offsets["first_instant"])
+            number = check - offsets["first_instant"]
+            if items is not None and forced == NONE:
+                number = following.in_place_of(t, c, books, items, number)
+            activity, branch, starting = _instant_move(t, c, books, number) if number != NONE else (NONE, NONE, NONE)
             ends_a_step = activity != NONE or branch != NONE
         elif check < offsets["first_rate"]:
             clock = check - offsets["first_shared"] + offsets["first_instant"]
@@ -66,8 +86,11 @@ def run_until(w: World, until: float, steps: int) -> bool:
             rules.wake(t.awake, check)  # it may find more to do
         if activity != NONE:
             branch = _choose(t, c, books, activity, job)
+        tag, time = 0, math.nan
+        if items is not None and branch != NONE:
+            tag, time = following.move(t, c, items, branch)
         if starting != NONE:
-            start(c, starting)
+            start(c, starting, next_draw(c, starting) if items is None or math.isnan(time) else time, tag)
             clock = starting
         if clock != NONE and c.timers[u(clock)]["paced"]:
             rules.wake(t.awake, offsets["first_rate"] + clock)
@@ -83,8 +106,9 @@ def run_until(w: World, until: float, steps: int) -> bool:
 
 @inlined
 def _next_to_ring(t: Tables, c: Timers, books: Books, until: float) -> int:
-    """Let time pass until a clock rings, and return it. Return NONE if the window ends first."""
+    """Let time pass until a clock rings, and return it. Return NONE if the window or a schedule's step ends first."""
     run, first = c.run[0], c.tournament[1]
+    until = min(until, run["next_step"])
     replay(c.tournament, run["rung"])
     if due_at(c.tournament, 1) < math.inf and c.timers[u(first["clock"])]["discrete"]:
         gather_ties(c.tournament, c.timers, run["now"], until)
@@ -102,6 +126,23 @@ def _next_to_ring(t: Tables, c: Timers, books: Books, until: float) -> int:
 
 
 @inlined
+def _step_schedules(t: Tables, c: Timers, books: Books) -> None:
+    """Steps that fall together are made together."""
+    run = c.run[0]
+    run["carry"], run["unsettled"], run["instant_moves"], run["events"] = 0.0, 1, 0, run["events"] + 1
+    run["next_step"] = math.inf
+    for number in range(len(t.schedules)):
+        schedule, turn = t.schedules[u(number)], c.turns[u(number)]
+        if turn["due"] <= run["now"] * (1 + TOLERANCE):
+            is_last = schedule["ends"] + books.state[u(schedule["place"])] + 1 == schedule["ends_end"]
+            _follow(t, books, schedule["back"] if is_last else schedule["onward"], run["now"])
+            turn["cycles"] += is_last
+            before = turn["cycles"] * t.ends[u(schedule["ends_end"] - 1)] if turn["cycles"] else 0.0
+            turn["due"] = t.ends[u(schedule["ends"] + books.state[u(schedule["place"])])] + before
+        run["next_step"] = min(run["next_step"], turn["due"])
+
+
+@inlined
 def _instant_move(t: Tables, c: Timers, books: Books, number: int) -> tuple[int, int, int]:
     """What this instant activity does now: the rule to follow, or else its branch, and any clock that it starts."""
     activity = t.activities[u(number)]
@@ -112,7 +153,7 @@ def _instant_move(t: Tables, c: Timers, books: Books, number: int) -> tuple[int,
     c.run[0]["instant_moves"] += 1
     if activity["kind"] == _RULE:
         return number, NONE, NONE
-    return NONE, activity["branches"], activity["clock"]
+    return NONE, activity["branches"], NONE if activity["kind"] == _STOP else activity["clock"]
 
 
 @inlined
@@ -125,6 +166,7 @@ def _unblock_a_job(t: Tables, c: Timers, books: Books, number: int) -> int:
         if waiting["size"] and (chosen == NONE or job < oldest) and rules.has_room(t, branch, books.state):
             chosen, oldest = branch, job
     if chosen != NONE:
+        c.run[0]["tag"] = c.jobs[u(c.heaps[u(len(c.timers) + chosen)]["first"])]["tag"]
         remove(c, len(c.timers) + chosen, 0)
         clock = t.clocks[u(activity["clock"])]
         _change(books, clock["blocked"], -1, c.run[0]["now"])
@@ -138,7 +180,9 @@ def _start_or_drop_a_job(t: Tables, c: Timers, books: Books, number: int) -> tup
     clock, jobs = t.clocks[u(number)], c.heaps[u(number)]["size"]
     wanted = rules.jobs_allowed(t, number, books.state) if rules.is_possible(t, clock["activities"], books.state) else 0
     if jobs > wanted:
-        drop_newest(c, number)
+        at = newest(c, number)
+        c.timers[u(number)]["dropped"] += c.run[0]["now"] - c.jobs[u(c.heaps[u(number)]["first"] + at)]["began"]
+        stop(c, number, at)
         return clock["freed"], NONE, jobs - 1 > wanted
     if jobs < wanted:
         return clock["taken"], number, jobs + 1 < wanted
@@ -163,7 +207,7 @@ def _choose(t: Tables, c: Timers, books: Books, number: int, job: int) -> int:
             if rules.has_room(t, drawn, books.state):
                 return int(drawn)
             if activity["kind"] != _ARRIVAL:
-                push(c, len(c.timers) + drawn, 0.0, job, 0.0)
+                push(c, len(c.timers) + drawn, 0.0, job, 0.0, c.run[0]["tag"])
                 return int(t.clocks[u(activity["clock"])]["held"])
         number += 1
 

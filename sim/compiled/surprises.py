@@ -65,7 +65,7 @@ def _run_until(w: World, ledger: Ledger, until: float, steps: int) -> bool:
             _find_products(w, ledger)
             for event in range(len(ledger.rung)):
                 ledger.rung[u(event)] = _times_rung(w, event)
-        ended = run_until(w, until, _ONE)
+        ended = run_until(w, None, until, _ONE)
         for event in range(len(ledger.rung) if is_timed else 0):
             surprise = _times_rung(w, event) - ledger.rung[u(event)] - ledger.rates[u(event)] * (run["now"] - before)
             if surprise != 0:

@@ -76,13 +76,17 @@ def gather_ties(tournament: np.ndarray, timers: np.ndarray, now: float, until: f
 
 
 @internal
-def _sift(jobs: np.ndarray, first: int, size: int, at: int, end: float, number: int, carry: float, began: float) -> int:
-    """Put a job into a heap that has a hole at `at`, and return where it lands."""
+def _sift(jobs: np.ndarray, places: np.ndarray, first: int, size: int, at: int, spare: int) -> int:
+    """Fill the hole at `at` in a heap with the job at `spare`, which may be the hole's own. Return where that lands."""
+    job = jobs[u(first + spare)]
+    end, number, tag, carry, began = job["end"], job["number"], job["tag"], job["carry"], job["began"]
     while at > 0:
         parent = jobs[u(first + (at - 1 >> 1))]
         if parent["end"] < end or (parent["end"] == end and parent["number"] < number):
             break
         jobs[u(first + at)] = parent
+        if tag:  # in a heap whose places matter, all jobs have one
+            places[u(parent["tag"])] = at
         at = at - 1 >> 1
     while 2 * at + 1 < size:
         child = 2 * at + 1
@@ -93,23 +97,30 @@ def _sift(jobs: np.ndarray, first: int, size: int, at: int, end: float, number: 
         if end < below["end"] or (end == below["end"] and number < below["number"]):
             break
         jobs[u(first + at)] = below
+        if tag:
+            places[u(below["tag"])] = at
         at = child
-    job = jobs[u(first + at)]
-    job["end"], job["number"], job["carry"], job["began"] = end, number, carry, began
+    job, places[u(tag)] = jobs[u(first + at)], at
+    job["end"], job["number"], job["tag"], job["carry"], job["began"] = end, number, tag, carry, began
     return at
 
 
 @inlined
-def push(c: Timers, number: int, end: float, job: int, carry: float) -> bool:
-    """Add a job to the heap with this number. Return whether it is now the first."""
+def append(c: Timers, number: int, end: float, job: int, carry: float, tag: int) -> int:
+    """Put a job at the end of the heap with this number, and return its place."""
     heap, run = c.heaps[u(number)], c.run[0]
-    heap["size"] += 1
-    if heap["size"] == 1:  # the usual case, with no call
-        first = c.jobs[u(heap["first"])]
-        first["end"], first["number"], first["carry"], first["began"] = end, job, carry, run["now"]
-        return True
-    run["stop"] |= heap["size"] == heap["room"]
-    return _sift(c.jobs, heap["first"], heap["size"], heap["size"] - 1, end, job, carry, run["now"]) == 0
+    at = c.places[u(tag)] = heap["size"]
+    last, heap["size"] = c.jobs[u(heap["first"] + at)], at + 1
+    last["end"], last["number"], last["tag"], last["carry"], last["began"] = end, job, tag, carry, run["now"]
+    run["stop"] |= at + 1 == heap["room"]
+    return int(at)
+
+
+@inlined
+def push(c: Timers, number: int, end: float, job: int, carry: float, tag: int) -> bool:
+    """Add a job to the heap with this number. Return whether it is now the first."""
+    at = append(c, number, end, job, carry, tag)
+    return at == 0 or _sift(c.jobs, c.places, c.heaps[u(number)]["first"], at + 1, at, at) == 0
 
 
 @inlined
@@ -117,8 +128,7 @@ def remove(c: Timers, number: int, at: int) -> None:
     heap = c.heaps[u(number)]
     heap["size"] -= 1
     if at < heap["size"]:
-        last = c.jobs[u(heap["first"] + heap["size"])]
-        _sift(c.jobs, heap["first"], heap["size"], at, last["end"], last["number"], last["carry"], last["began"])
+        _sift(c.jobs, c.places, heap["first"], heap["size"], at, heap["size"])
 
 
 @inlined
@@ -133,8 +143,8 @@ def _first_job_changed(c: Timers, clock: int) -> None:
 
 
 @inlined
-def start(c: Timers, clock: int) -> None:
-    timer, run, time = c.timers[u(clock)], c.run[0], next_draw(c, clock)
+def start(c: Timers, clock: int, time: float, tag: int) -> None:
+    timer, run = c.timers[u(clock)], c.run[0]
     end, carry = run["now"] + time, 0.0
     if timer["paced"]:
         _catch_up(c.run, c.timers, c.heaps, c.jobs, c.seasons, clock)
@@ -142,7 +152,7 @@ def start(c: Timers, clock: int) -> None:
     elif timer["discrete"]:
         end, carry = _later(run["now"], run["carry"], time)
     timer["started"] += 1
-    if push(c, clock, end, timer["started"], carry):
+    if push(c, clock, end, timer["started"], carry, tag):
         _first_job_changed(c, clock)
 
 
@@ -150,7 +160,7 @@ def start(c: Timers, clock: int) -> None:
 def finish(c: Timers, clock: int) -> int:
     """Take out the job that has just rung, and return its number."""
     timer, first = c.timers[u(clock)], c.jobs[u(c.heaps[u(clock)]["first"])]
-    end, job = first["end"], int(first["number"])
+    end, job, c.run[0]["tag"] = first["end"], int(first["number"]), first["tag"]
     if timer["paced"]:
         _catch_up(c.run, c.timers, c.heaps, c.jobs, c.seasons, clock)
     remove(c, clock, 0)
@@ -162,14 +172,30 @@ def finish(c: Timers, clock: int) -> int:
 
 
 @inlined
-def drop_newest(c: Timers, clock: int) -> None:
-    heap, newest = c.heaps[u(clock)], 0
+def newest(c: Timers, clock: int) -> int:
+    """The place in its heap of the job that started last."""
+    heap, found = c.heaps[u(clock)], 0
     for at in range(1, heap["size"]):
-        if c.jobs[u(heap["first"] + at)]["number"] > c.jobs[u(heap["first"] + newest)]["number"]:
-            newest = at
-    c.timers[u(clock)]["dropped"] += c.run[0]["now"] - c.jobs[u(heap["first"] + newest)]["began"]
-    remove(c, clock, newest)
-    if newest == 0:
+        if c.jobs[u(heap["first"] + at)]["number"] > c.jobs[u(heap["first"] + found)]["number"]:
+            found = at
+    return found
+
+
+@inlined
+def work_left(c: Timers, clock: int, at: int) -> float:
+    timer, run, job = c.timers[u(clock)], c.run[0], c.jobs[u(c.heaps[u(clock)]["first"] + at)]
+    left = (job["end"] - run["now"]) + (job["carry"] - run["carry"] if timer["discrete"] else 0.0)
+    if timer["paced"]:
+        _catch_up(c.run, c.timers, c.heaps, c.jobs, c.seasons, clock)
+        left = job["end"] - timer["work"]
+    return float(max(left, 0.0))
+
+
+@inlined
+def stop(c: Timers, clock: int, at: int) -> None:
+    """Take out the job at this place in the heap."""
+    remove(c, clock, at)
+    if at == 0:
         _first_job_changed(c, clock)
 
 

@@ -17,17 +17,22 @@ _PADDING = 72  # draws, so that streams which keep pace do not compete for one l
 
 # `seasons` and `seasons_end` mark a run of columns in the table of seasons.
 TIMER = record("paced discrete seasons seasons_end started is_set", "carry pace work since since_carry dropped")
-JOB = record("number", "end carry began")
-HEAP = record("first size room")  # of jobs: one for each clock, then one for those blocked with each event
+JOB = record("number tag", "end carry began")  # with a `tag` above zero it stands for items: see `items.py`
+# Of jobs: one for each clock, then one for those blocked with each event, and then any for items.
+HEAP = record("first size room")
 # A node of a tournament has the first to ring of the two below it. The leaves are the clocks. A time is kept as the
 # whole number with the same bits, which sorts the same way and is quicker to compare.
 NODE = record("clock due")
 LEVEL = record("time_at top highest", "since area square")
-RUN = record("first_rule rung stop unsettled instant_moves jobs events", "now carry")
+RUN = record("first_rule rung stop unsettled instant_moves jobs events tag", "now carry next_step")
+TURN = record("cycles", "due")  # of a schedule
 
 
 class Timers(NamedTuple):
-    """All that decides when the clocks ring. `run` has one record, and `used` the next draw of each stream."""
+    """All that decides when the clocks ring. `run` has one record, and `used` the next draw of each stream.
+
+    `places` says where in its heap the job with each tag is. The run's `tag` is that of the last job that ended.
+    """
 
     run: np.ndarray
     timers: np.ndarray
@@ -37,6 +42,8 @@ class Timers(NamedTuple):
     seasons: Floats
     draws: Floats
     used: Ints
+    places: Ints
+    turns: np.ndarray
 
 
 class Books(NamedTuple):
@@ -56,19 +63,19 @@ class World(NamedTuple):
     books: Books
 
 
-def new_world(model: Tabulated, start: Sequence[int], tops: Sequence[int]) -> World:
-    """A run at time zero, before any clock has started. `tops` is each stock's highest counted level."""
+def new_world(model: Tabulated, start: Sequence[int], tops: Sequence[int], more_heaps: int) -> World:
+    """A run at time zero, before any clock has started. For `tops`, see `Setup`."""
     idle = [0] * (len(model.instance.state_names) - len(start))
     levels, events = np.zeros(len(start) + len(idle), LEVEL), len(model.lowered.counted)
-    levels["top"] = [*tops, *idle]
+    levels["top"] = [*tops, *[0] * (len(levels) - len(tops))]
     levels["time_at"] = np.cumsum(levels["top"] + 1) - levels["top"] - 1
     state, time_at = np.array([*start, *idle], dtype=np.int64), np.zeros(sum(tops) + len(levels))
     books = Books(state, levels, time_at, np.zeros(events), np.zeros(events), np.zeros(len(model.instance.averaged)))
-    return World(model.tables(), _new_timers(model), books)
+    return World(model.tables(), _new_timers(model, more_heaps), books)
 
 
-def _new_timers(model: Tabulated) -> Timers:
-    parts, rules = model.instance.clocked, len(model.instance.rules)
+def _new_timers(model: Tabulated, more_heaps: int) -> Timers:
+    parts = model.instance.clocked
     run, timers = np.zeros(1, RUN), np.zeros(len(parts), TIMER)
     run["unsettled"], run["first_rule"] = 1, sum(timing.can_block for timing in model.lowered.clocks)
     timers["paced"] = list(map(is_paced, parts))
@@ -76,12 +83,14 @@ def _new_timers(model: Tabulated) -> Timers:
     seasons = [season_table(part.clock.seasons if is_paced(part) else None) for part in parts]
     timers["seasons_end"] = np.cumsum(lengths := [table.shape[1] for table in seasons])
     timers["seasons"] = timers["seasons_end"] - lengths
-    heaps = np.zeros(len(parts) + len(model.lowered.counted), HEAP)
+    heaps = np.zeros(len(parts) + len(model.lowered.counted) + more_heaps, HEAP)
     heaps["first"], heaps["room"] = _FIRST_ROOM * np.arange(len(heaps)), _FIRST_ROOM
     tournament = np.zeros(2 << (len(parts) - 1).bit_length(), NODE)
     tournament["due"] = np.float64(math.inf).view(np.int64)
     tournament["clock"][len(tournament) // 2 :] = np.arange(len(tournament) // 2)
-    streams = 2 * len(parts) + rules
+    turns = np.array([(0, schedule.ends[0]) for schedule in model.instance.schedules], TURN)
+    run["next_step"] = turns["due"].min(initial=math.inf)
+    streams = len(parts) + len(model.instance.stream_names)
     return Timers(
         run,
         timers,
@@ -91,6 +100,8 @@ def _new_timers(model: Tabulated) -> Timers:
         np.ascontiguousarray(np.concatenate(seasons, axis=1)),
         np.empty((streams, BLOCK + _PADDING)),
         np.zeros(streams, dtype=np.int64),
+        np.zeros(1, dtype=np.int64),
+        turns,
     )
 
 

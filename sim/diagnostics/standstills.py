@@ -22,13 +22,14 @@ def standstill_warnings(
     """`possible` names the flows that the file itself does not rule out."""
     instance = lowered.instance
     ends, runs = np.unique(Extras.of(instance, tallies).last.astype(np.int64), axis=0, return_counts=True)
+    may_change = any(len(schedule.values) > 1 for schedule in instance.schedules)
     both = zip(runs.tolist()[:_MOST_LOOKED_AT], ends.tolist(), strict=False)
-    if stuck := [(count, state) for count, state in both if state and _is_stuck(lowered, state)]:
+    if stuck := [(count, state) for count, state in both if state and not may_change and _is_stuck(lowered, state)]:
         return [
             f"{sum(count for count, _ in stuck):,} of {len(tallies):,} runs or batches ended in a deadlock, from which "
             f"no stock can change. The most common is {instance.state_text(max(stuck)[1])}."
         ]
-    moves = [*(part.move for part in instance.clocked), *instance.rules]
+    moves = instance.own_moves
     names = {move.name: f"{move.name}.flow" for move in moves}
     names |= {own.metric: own.metric for move in moves if len(move.outcomes) > 1 for own in move.outcomes if own.gives}
     counts = {name: np.rint(values[flow] @ tallies.duration) for name, flow in names.items() if flow in possible}
@@ -47,8 +48,9 @@ def standstill_warnings(
 
 
 def _is_stuck(lowered: Lowered, state: State) -> bool:
-    """Whether no job is running, and no arrival can change this settled state."""
-    arrivals = (timing for timing in lowered.clocks if timing.busy is None and timing.part.clock.rate_in(state))
+    """Whether no job is running, and no arrival or timeout can change this settled state."""
+    running = (own for own in lowered.clocks if own.busy is None and (own.each is None or state[own.each]))
+    arrivals = (timing for timing in running if timing.part.clock.rate_in(state))
     return not (lowered.has_a_running_job(state) or any(_may_change(timing, state) for timing in arrivals))
 
 

@@ -32,7 +32,9 @@ def suits(lowered: Lowered) -> bool:
         return has_few_servers and is_steady and not timing.order_matters
 
     outcomes = len(lowered.counted) - len(lowered.instance.arrivals)
-    return all(map(is_simple, lowered.clocks)) and len(lowered.instance.stocks) + outcomes <= _MOST_PARTS
+    is_small = len(lowered.instance.stocks) + outcomes <= _MOST_PARTS
+    is_plain = lowered.instance.is_staffed_steadily and not lowered.instance.follows_items
+    return is_small and is_plain and all(map(is_simple, lowered.clocks))
 
 
 class OnePath:
@@ -50,7 +52,7 @@ class OnePath:
         self._due = [[code.variable("whole", _NEVER) for _ in range(size)] for size in sizes]
         self._running, self._began = ([code.variable("whole") for _ in range(clocks)] for _ in range(2))
         # For each stream that is used, by its number, the place of its next draw.
-        moves = (*(part.move for part in instance.clocked), *instance.rules)
+        moves = instance.own_moves
         is_used = [True] * clocks + [len(move.outcomes) > 1 for move in moves]
         self.used = {n: code.variable("whole", BLOCK) for n, is_so in enumerate(is_used) if is_so}
         sizes = [len(instance.stations), len(self.moves.state), len(self.moves.state), len(lowered.instance.averaged)]
@@ -59,7 +61,7 @@ class OnePath:
         )
         # If each level of a stock has its own tally, its areas follow from those.
         self.is_tallied = [
-            own.capacity is not None and own.capacity <= top for own, top in zip(instance.stocks, tops, strict=True)
+            own.capacity is not None and own.capacity <= top for own, top in zip(instance.stocks, tops, strict=False)
         ]
         with code.loop() as go_on_if:
             has_draws = reduce(Value.__or__, [used.value for used in self.used.values()]) < BLOCK  # a power of two
@@ -110,7 +112,8 @@ class OnePath:
     def _move_on(self, now: Value) -> None:
         code, moves, time = self._code, self.moves, now - self.now.value
         for place, top in enumerate(self.tops):
-            level = moves.seen[place] if self.is_tallied[place] else moves.seen[place].least(code.given(top))
+            is_tallied = place < len(self.is_tallied) and self.is_tallied[place]
+            level = moves.seen[place] if is_tallied else moves.seen[place].least(code.given(top))
             code.tally_at(level + code.given(sum(self.tops[:place]) + place), time)
         for place in [place for place, is_so in enumerate(self.is_tallied) if not is_so] + moves.job_places:
             self.areas[place].add(area := moves.seen[place] * time)
@@ -172,8 +175,9 @@ class OnePathRun:
         counts = np.array(self._read([*moves.counts.values()]), float)
         varying = [of(moves.cash[event])[0] if event in moves.cash else 0.0 for event in moves.counts]
         dropped, areas, squares, averages = map(self._read, (path.dropped, path.areas, path.squares, path.averages))
-        for place, times in enumerate(np.split(self._time_at, np.cumsum(np.add(path.tops, 1, dtype=int)))[:-1]):
-            if path.is_tallied[place]:
+        each = np.split(self._time_at, np.cumsum(np.add(path.tops, 1, dtype=int)))
+        for place, (times, is_tallied) in enumerate(zip(each, path.is_tallied, strict=False)):
+            if is_tallied:
                 areas[place], squares[place] = (float(times @ np.arange(len(times)) ** power) for power in (1, 2))
         totals = Totals(counts, counts * moves.fixed_cash + varying, dropped, self._time_at, areas, squares, averages)
         first, self._first = self._first, self._read(moves.state)

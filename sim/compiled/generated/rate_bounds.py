@@ -31,6 +31,10 @@ def bounds_of(network: Network, start: tuple[int, ...]) -> list[Bound]:
     instance, ranges = network.instance, network.reach(start).ranges
     if network.beyond_markov:
         raise refusal(f"it needs exponential times, and {network.beyond_markov}")
+    if not instance.is_staffed_steadily:
+        raise refusal("it needs servers that do not change with the state")
+    if instance.follows_items:
+        raise refusal("it only counts items, and this model's are followed one by one")
     if max(start, default=0) >= MOST_LEVEL or network.lowered.largest_step > MOST_AMOUNT:
         raise refusal(f"it takes stocks of fewer than {MOST_LEVEL:,} items, and moves of at most {MOST_AMOUNT:,}")
     for timing in network.lowered.clocks:
