@@ -10,29 +10,13 @@ from analytic.network.truncation import Truncation
 from modelling.arrays import Floats
 from modelling.network.instance import Instance
 
-_ONE_ITEM = ((0, 1),)  # of the only stock
-
-
-def is_a_single_queue(instance: Instance) -> bool:
-    """Customers come one by one, and leave only by being served at the one station, as soon as a server is free."""
-    if len(instance.stocks) != 1 or len(instance.stations) != 1 or instance.rules:
-        return False
-    (station,), moves = instance.stations, [arrivals.move for arrivals in instance.arrivals]
-    return bool(
-        station.move.takes == _ONE_ITEM
-        and station.move.when.constant
-        and not any(outcome.gives for outcome in station.move.outcomes)
-        and not any(arrivals.otherwise or arrivals.move.takes for arrivals in instance.arrivals)
-        and all(outcome.gives in ((), _ONE_ITEM) for move in moves for outcome in move.outcomes)
-    )
-
 
 def of_a_chain(solved: Truncation) -> SingleQueue | None:
     """Arrivals may be likelier in some states than in others, so those who wait are counted by their flows."""
     instance, states, shares = solved.instance, solved.folded.states, solved.classes.probabilities
     (station,), values = instance.stations, solved.long_run_values
     present = states[:, 0] if station.shared else states[:, 0] + states[:, 1]
-    at_a_full_desk = solved.flows(shares * (present >= (station.servers or math.inf)))
+    at_a_full_desk = solved.flows(solved.weights * (present >= (station.servers or math.inf)))
     joining = [outcome.metric for arrivals in instance.arrivals for outcome in arrivals.move.outcomes if outcome.gives]
     waiting, everyone = (math.fsum(flows[event] for event in joining) for flows in (at_a_full_desk, values))
     in_system = np.bincount(present, shares).astype(float)
@@ -42,9 +26,9 @@ def of_a_chain(solved: Truncation) -> SingleQueue | None:
 def single_queue(
     instance: Instance, values: Mapping[str, float], in_system: Floats, p_wait: float | None = None
 ) -> SingleQueue | None:
-    """None if nobody is served. By default arrivals are Poisson, and so see the queue as it usually is."""
+    """None if nobody leaves. By default arrivals are Poisson, and so see the queue as it usually is."""
     (station,), present = instance.stations, np.arange(len(in_system))
-    if not (flow := values[f"{station.name}.flow"]):
+    if not (flow := math.fsum(values[f"{part.name}.flow"] for part in instance.clocked[len(instance.arrivals) :])):
         return None
     servers = station.servers or math.inf
     mean, in_line = float(in_system @ present), float(in_system @ np.maximum(present - servers, 0))
