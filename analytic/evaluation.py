@@ -75,7 +75,9 @@ class Evaluation(Result):
         ]
         idle = [stock for stock, curve in self.waits.items() if not curve.times]
         found += [f"No items pass through {stock} in the long run, so it has no waiting times." for stock in idle]
-        return found + [f"The values do not meet the constraint {' or '.join(broken)}."] * bool(broken)
+        return [*dict.fromkeys(found)] + [f"The values do not meet the constraint {' or '.join(broken)}."] * bool(
+            broken
+        )
 
     def to_dict(self) -> dict[str, Any]:
         data = {
@@ -123,7 +125,7 @@ def evaluate(
 ) -> Evaluation:
     """Solve the model's chain. `start`, the stocks at time zero, matters only if some states cannot reach others.
 
-    `formula` chooses how profit is counted, for a model that has more than one way. `waits` names stocks.
+    `formula` chooses how profit is counted, for a model that has more than one way. `waits` names stocks or kinds.
     """
     result = evaluate_chain(chain := chain_for(model, policy, start, formula))
     if not waits:
@@ -145,7 +147,7 @@ def evaluate_chain(chain: ModelChain) -> Evaluation:
         chain.policy,
         metrics,
         shares,
-        solved.residual,
+        max(solved.residual, chain.further_residual),
         solved.solver,
         len(chain),
         chain.formula,

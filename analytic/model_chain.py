@@ -113,6 +113,15 @@ class ModelChain(ABC):
     def metrics(self, probabilities: Floats) -> dict[str, float]:
         """Every metric in the model's labels, from the share of time spent in each state."""
 
+    def metrics_for_search(self, probabilities: Floats) -> dict[str, float]:
+        """At least those that the objective and the constraints rest on."""
+        return self.metrics(probabilities)
+
+    @property
+    def further_residual(self) -> float:
+        """That of any equations that the metrics needed, besides those of the long run."""
+        return 0.0
+
     @classmethod  # noqa: B027
     def check_size(cls, whole: tuple[int, ...]) -> None:
         """Raise `InputError` if these whole decisions are known to make too many states."""

@@ -22,7 +22,7 @@ from modelling.model import Decisions, Model, margins_of
 from modelling.network.network import Network
 from modelling.plant.system import System
 from modelling.region import Assessment, Margins, Point, SmoothObjective, Unsolved
-from modelling.waits import WaitCurve
+from modelling.waits import WaitCurve, mean_name, percentile_names
 
 CHAINS: dict[type[Model], type[ModelChain]] = {System: PlantChain, Network: ProductFormOrChain}
 _FASTER_OBJECTIVES: dict[type[Model], Callable[[Any], SmoothObjective]] = {System: ExactProfit}
@@ -49,13 +49,16 @@ def chain_for(
     return kind(model, policy, model.start_of(policy) if start is None else start, formula)
 
 
-def waits_for(chain: ModelChain, stock: str) -> tuple[dict[str, float], WaitCurve]:
-    """The mean and the percentiles of the wait in one of a chain's stocks, and their curve."""
-    from analytic.network.waits import exact_waits
-
-    network = as_network(chain.model, chain.policy)
+def waits_for(chain: ModelChain, subject: str) -> tuple[dict[str, float], WaitCurve]:
+    """The mean and the percentiles of the stay in one of a chain's stocks, or of a kind, and their curve."""
+    network, labels = as_network(chain.model, chain.policy), chain.model.labels
     general = chain if isinstance(chain, NetworkChain) else NetworkChain(network, network.policy, chain.start)
-    return exact_waits(general, list(chain.model.labels.stocks).index(stock), stock)
+    mean, shares = mean_name(labels, subject), percentile_names(labels, subject)
+    if not (
+        tail := general.stays.tail(dict(zip(labels.stocks, network.labels.stocks, strict=True)).get(subject, subject))
+    ):
+        return dict.fromkeys([mean, *shares], math.nan), WaitCurve([], [])
+    return {mean: tail.mean} | {name: tail.time_at(share) for name, share in shares.items()}, tail.curve()
 
 
 def profit_objective(model: Model) -> SmoothObjective:
@@ -100,7 +103,7 @@ class ChainObjective:
         labels, policy = self.model.labels, self.model.policy_at(whole, continuous)
         try:
             chain = chain_for(self.model, policy)
-            metrics = chain.metrics(chain.long_run().probabilities)
+            metrics = chain.metrics_for_search(chain.long_run().probabilities)
         except (TooLargeError, SolverError) as error:
             self.unsolved.append(Unsolved(Point(whole, tuple(continuous)), str(error)))
             return Assessment(-math.inf)

@@ -35,9 +35,13 @@ class _Choices(NamedTuple):
     rewards: Floats
 
 
+def _by_name(instance: Instance) -> dict[str, Arrivals | Station]:
+    return {part.name: part for part in instance.arrivals} | {part.name: part for part in instance.stations}
+
+
 def _check(network: Network, names: Sequence[str]) -> None:
     """Raise `InputError` unless the best rule can be found for these activities."""
-    parts = {part.name: part for part in network.instance.clocked}
+    parts = _by_name(network.instance)
     allowed = [name for name, part in parts.items() if isinstance(part, Arrivals) or part.shared]
     if not names:
         advice = f"Choose from {', '.join(allowed)}." if allowed else "This model has neither."
@@ -64,7 +68,7 @@ def best_rule(network: Network, names: Sequence[str], start: tuple[int, ...]) ->
     # Blocked jobs' outcomes are not in the model's state. Where they would change the action, the bounds stay apart.
     first, _ = distinct_rows(choices.states)
     states = choices.states[first]
-    parts = {part.name: part for part in instance.clocked}
+    parts = _by_name(instance)
     table = StateTable(
         network.policy,
         start,

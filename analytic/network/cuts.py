@@ -11,6 +11,7 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from analytic.network.cycles import CyclicTruncation
 from analytic.network.instability import OFTEN, Instability
 from analytic.network.search import MAX_STATES, TooManyStates
 from analytic.network.truncation import Truncation
@@ -19,6 +20,7 @@ from modelling.lowered.regimes import changes_above, thresholds_of
 from modelling.metrics import Metric
 from modelling.network.file.limits import MAX_COUNT
 from modelling.network.network import Network
+from modelling.network.timeline import Timeline, timeline_of
 
 TOLERANCE = 1e-8
 MAX_CUT = 2**20  # above the start
@@ -41,8 +43,8 @@ class Rising(NamedTuple):
 class Cuts:
     """The levels of the cuts, each as a height above its place's start."""
 
-    def __init__(self, network: Network, start: tuple[int, ...]) -> None:
-        instance = network.instance
+    def __init__(self, network: Network, start: tuple[int, ...], timeline: Timeline | None = None) -> None:
+        instance, self._timeline = network.instance, timeline
         self._lowered, self._start, self._ranges = network.lowered, start, network.reach(start).ranges
         self._first = [*start, *[0] * len(instance.stations)]
         # A shared station's jobs are bounded by its stocks, but a list of their phases needs a length.
@@ -61,7 +63,8 @@ class Cuts:
         return int(min(self._first[place] + self.heights[place], self._ranges[place][1]))
 
     def truncation(self, most: int = MAX_STATES) -> Truncation:
-        return Truncation(self._lowered, self._start, {place: self.level(place) for place in self.heights}, most)
+        chain = self._lowered, self._start, {place: self.level(place) for place in self.heights}, most
+        return CyclicTruncation(*chain, self._timeline) if self._timeline else Truncation(*chain)
 
     def is_below_a_threshold(self, place: int) -> bool:
         """Whether the model treats some higher level differently, so that the cut may hide what happens there."""
@@ -117,7 +120,9 @@ class Cuts:
 
 def converged(network: Network, start: tuple[int, ...]) -> Truncation:
     """The chain at cuts that are high enough. Raises `UnstableError` or `TooLargeError` if there are none."""
-    cuts, before = Cuts(network, start), None
+    timeline = timeline_of(network.instance) if network.changes_with_time else None
+    network = network.along(timeline) if timeline else network
+    cuts, before = Cuts(network, start, timeline), None
     try:
         last = cuts.truncation()
     except TooManyStates as error:

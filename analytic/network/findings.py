@@ -5,23 +5,28 @@ import math
 import numpy as np
 
 from analytic.model_chain import Cut, Deadlock, Findings
-from analytic.network.single_queue import is_a_single_queue, of_a_chain
+from analytic.network.single_queue import of_a_chain
 from analytic.network.truncation import Truncation
 from modelling.arrays import Ints
-from modelling.expressions.parsing import COMPARISONS, keys_in
-from modelling.lowered.regimes import nodes_of
+from modelling.expressions.parsing import COMPARISONS, keys_in, nodes_of
 from modelling.model import ACCURACY
 from modelling.network.constraints import Margin
+from modelling.network.customers.doubts import never_empty
 from modelling.network.instance import Instance
 from modelling.network.network import Network
+from modelling.network.single_queue import is_a_single_queue
 
 _MOST_DEADLOCKS = 10
 
 
 def findings_of(network: Network, start: tuple[int, ...], solved: Truncation) -> Findings:
-    instance, classes, states = network.instance, solved.classes, solved.folded.packed
+    instance, classes, states = solved.instance, solved.classes, solved.folded.packed
     ends = sorted(zip(classes.weights.tolist(), classes.members, strict=True), key=lambda end: -end[0])
-    stuck = [(weight, states[own[0]].tolist()) for weight, own in ends if _is_deadlock(network, states[own])]
+    stuck = [
+        (weight, states[own[0]].tolist())
+        for weight, own in ends
+        if not network.changes_with_time and _is_deadlock(network, states[own])
+    ]
     warnings = network.warnings_for(network.policy, start)
     if stuck:
         warnings.append(
@@ -39,7 +44,7 @@ def findings_of(network: Network, start: tuple[int, ...], solved: Truncation) ->
         "practice."
         for place, level in solved.second_regimes.items()
     ]
-    warnings += on_a_step(instance, solved.long_run_values)
+    warnings += never_empty(instance, lambda place: not states[np.concatenate(classes.members), place].all())
     if len(stuck) < len(ends):
         warnings += _idle(network, start, solved)
     return Findings(
@@ -47,7 +52,7 @@ def findings_of(network: Network, start: tuple[int, ...], solved: Truncation) ->
         len(ends),
         [Deadlock(dict(zip(instance.state_names, state, strict=True)), p) for p, state in stuck[:_MOST_DEADLOCKS]],
         warnings,
-        of_a_chain(solved) if is_a_single_queue(instance) else None,
+        of_a_chain(solved) if is_a_single_queue(network.instance) else None,
     )
 
 
@@ -74,7 +79,7 @@ def _is_deadlock(network: Network, states: Ints) -> bool:
 
 def _idle(network: Network, start: tuple[int, ...], solved: Truncation) -> list[str]:
     instance, known = network.instance, network.reach(start).never
-    moves = (*(part.move for part in instance.clocked), *instance.rules)
+    moves = instance.own_moves
     idle = [move for move in moves if move.name not in known and solved.long_run_values[f"{move.name}.flow"] == 0]
     if not idle:
         return []

@@ -117,10 +117,11 @@ class Instability:
         return stays and all(last.cuts[other] >= 1.25 * thresholds.get(other, 0) for other in high)
 
     def _rates_change_above(self, place: int, level: int) -> bool:
-        """They do so by an expression, or by more servers setting to work."""
+        """They do so by an expression, by timeouts, or by more servers setting to work."""
         shared = (station for station in self._instance.stations if station.shared)
         return (
             place >= len(self._start)
+            or any(timeout.stock == place for timeout in self._instance.timeouts)
             or changes_above(self._lowered, place, level, self._reach.ranges)
             or any(
                 count * (station.servers or math.inf) > level

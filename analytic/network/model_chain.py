@@ -8,7 +8,8 @@ import numpy as np
 from analytic.long_run import LongRun
 from analytic.model_chain import Findings, ModelChain, ShortChain
 from analytic.network.cuts import Cuts, converged
-from analytic.network.findings import findings_of
+from analytic.network.findings import findings_of, on_a_step
+from analytic.network.stays.metrics import Stays
 from analytic.network.truncation import Truncation
 from analytic.solvers.classes import generator_of
 from analytic.solvers.generator import Generator
@@ -77,7 +78,27 @@ class NetworkChain(ModelChain):
 
     def metrics(self, probabilities: Floats) -> dict[str, float]:
         """Those of its own long run."""
-        return {name: self.truncation.long_run_values[name] for name in self.model.labels.metrics}
+        return {name: self._values[name] for name in self.model.labels.metrics}
+
+    def _means(self) -> dict[str, float]:
+        """All values but those that need an item to be followed."""
+        return self.truncation.long_run_values
+
+    @cached_property
+    def stays(self) -> Stays:
+        return Stays(self.model, self.start, self._means(), lambda: self.truncation)
+
+    @cached_property
+    def _values(self) -> dict[str, float]:
+        return self._with_stays(and_others=True)
+
+    def _with_stays(self, *, and_others: bool) -> dict[str, float]:
+        if not self.model.instance.follows_items:
+            return self._means()
+        return self.stays.values(self.model.names_in_use, and_others=and_others)
+
+    def metrics_for_search(self, probabilities: Floats) -> dict[str, float]:
+        return self._with_stays(and_others=False)
 
     def distributions(self, probabilities: Floats) -> dict[str, Floats]:
         columns = zip(self.model.labels.stocks, self.truncation.folded.packed.T, strict=False)
@@ -86,7 +107,18 @@ class NetworkChain(ModelChain):
     @property
     def accuracy(self) -> float:
         """With no cut, elimination leaves only rounding."""
-        return 1e-13 if self.truncation.classes.solver == "banded" and not self.truncation.reached else super().accuracy
+        is_eliminated = self.truncation.classes.solver == "banded" and not self.truncation.reached
+        return 1e-13 if is_eliminated and not self.model.instance.timed else super().accuracy
+
+    @property
+    def further_residual(self) -> float:
+        return self.stays.residual
 
     def findings(self) -> Findings:
+        found = self._findings()
+        return found._replace(
+            warnings=[*found.warnings, *on_a_step(self.model.instance, self._values), *self.stays.doubts]
+        )
+
+    def _findings(self) -> Findings:
         return findings_of(self.model, self.start, self.truncation)

@@ -39,7 +39,8 @@ class Graph(NamedTuple):
     """The states, and from each its moves in compressed rows. `sizes` has the number of states found so far.
 
     A move past the cut on some part of the state has the target −1 − that part's place. `rewards` is each state's
-    cash, less its running cost: per unit of time, or for a state that takes no time, per visit.
+    cash, less its running cost: per unit of time, or for a state that takes no time, per visit. `scripts` has
+    that of each move, or is empty.
     """
 
     sizes: Ints
@@ -49,6 +50,7 @@ class Graph(NamedTuple):
     targets: Ints
     rates: Floats
     rewards: Floats
+    scripts: Ints
 
 
 def search(layout: Layout, start: Sequence[int], most: int = MAX_STATES) -> tuple[Graph, Scratch]:
@@ -80,7 +82,13 @@ def search(layout: Layout, start: Sequence[int], most: int = MAX_STATES) -> tupl
         if layout.chain.tables.fault[0]:
             layout.model.raise_fault(layout.chain.tables, TooLargeError)
     moves = int(graph.rows[done])
-    parts = graph.rows[: done + 1], graph.targets[:moves], graph.rates[:moves], graph.rewards[:done]
+    parts = (
+        graph.rows[: done + 1],
+        graph.targets[:moves],
+        graph.rates[:moves],
+        graph.rewards[:done],
+        graph.scripts[:moves],
+    )
     return Graph(graph.sizes, graph.states[:done], graph.slots[:0].copy(), *parts), sc
 
 
@@ -92,7 +100,7 @@ def _is_small(states: int) -> bool:
 def _without_moves(states: Ints) -> Graph:
     """Enough of a graph to visit these states again."""
     none, rows = np.empty(0, dtype=np.int32), np.zeros(len(states), dtype=np.int64)
-    return Graph(np.array([len(states)], dtype=np.int64), states, none, rows, none, np.empty(0), np.empty(0))
+    return Graph(np.array([len(states)], dtype=np.int64), states, none, rows, none, np.empty(0), np.empty(0), none)
 
 
 def sums(layout: Layout, states: Ints, weights: Floats) -> Scratch:
@@ -129,6 +137,7 @@ def _with_room(old: Graph | None, layout: Layout, states: int, moves: int) -> Gr
         np.empty(moves, dtype=np.int32),
         np.empty(moves),
         np.empty(states),
+        np.empty(moves if len(layout.notes) else 0, dtype=np.int32),
     )
     if old:  # only what is used is copied, since memory that is never touched costs nothing
         found, made = int(old.sizes[0]), int(old.rows.max())
@@ -138,6 +147,7 @@ def _with_room(old: Graph | None, layout: Layout, states: int, moves: int) -> Gr
             "targets": made,
             "rates": made,
             "rewards": found,
+            "scripts": made,
         }.items():
             getattr(graph, name)[:used] = getattr(old, name)[:used]
         if not keeps_slots:
@@ -191,10 +201,12 @@ def _visit(c: Chain, sc: Scratch, graph: Graph, weights: Floats, first: int, end
             slot = u(_slot(graph.states, graph.slots, y, c.telling) if building and is_plain else 0)
             is_known = is_plain and (not building or graph.slots[slot] != 0)
             if not is_known:
-                settle(c, sc, y, sc.followed[n], weight * sc.rates[n])
+                settle(c, sc, n, weight * sc.rates[n])
             if building:
                 graph.targets[move] = graph.slots[slot] if is_known else _number_of(c, graph, y)
                 graph.rates[move] = sc.rates[n]
+                if len(graph.scripts):
+                    graph.scripts[move] = sc.scripts[n]
                 move += 1
             for place in range(0 if building else min(len(sc.drifts), c.telling)):
                 sc.drifts[u(place)] += weight * sc.rates[n] * (y[u(place)] - x[u(place)])

@@ -5,24 +5,29 @@ known by its kind: its phase, or the branch with which it is blocked. A list is 
 can matter. Otherwise it is sorted, so that the chain has fewer states.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from modelling.arrays import Floats, Ints
 from modelling.errors import TooLargeError
-from modelling.lowered.activities import Lowered, Timing
+from modelling.lowered.activities import Activity, Branch, Lowered, Timing
 from modelling.lowered.tables import UNLIMITED, Tables, Tabulated, record
 
 MAX_PHASES = 10_000
 MAX_LIST = 5000
+_MOST_NOTES = 100_000
 # The stages of a state. At the last, and those after it, the instant activity with that number is about to draw.
 SETTLED, CHOOSING_PHASE, AT_FIRST_INSTANT = range(3)
 # The kinds of a clock's jobs are 1 to its number of phases, and then these two, counted on from there.
 UNDECIDED, FIRST_BLOCKED = 1, 2
 
 JOBS = record("phases first_phase list list_end ordered")  # of one clock. Its list is a run of places in the state
+# A *script* lists the branches of one move. The scripts make a tree: each note has its own `step`, the note before it,
+# its first `child` and its next `sibling`. A step below zero says that the next branch is for the job at −1 − step in a
+# list. Note 0 is the empty script, and its step counts the notes. A script for which there was no room is NONE.
+NOTE = record("step before child sibling")
 
 
 class Chain(NamedTuple):
@@ -52,7 +57,7 @@ class Scratch(NamedTuple):
 
     Each successor has a rate, and the branch that was `followed` to it. `flows` and `cash` have a place for each event.
     `cash` then has the reward of the last state. `drifts` has how fast each part of the state changes, by all moves,
-    whether they pass a cut or not. With no cuts it is empty.
+    whether they pass a cut or not. With no cuts it is empty. So is `notes`, unless each successor's script is wanted.
     """
 
     successors: Ints
@@ -62,15 +67,26 @@ class Scratch(NamedTuple):
     cash: Floats
     averages: Floats
     drifts: Floats
+    scripts: Ints
+    notes: np.ndarray
 
 
 class Layout:
     """Makes the tables for one model, with some parts of its state cut off above a level, or below one.
 
     The stock at the place `counter` is emptied whenever a clock rings, so it shows what the last event gave.
+    If `noted` is given, each move gets its script, and the jobs that these places count are kept in order.
     """
 
-    def __init__(self, lowered: Lowered, cuts: Mapping[int, int], floors: Mapping[int, int], counter: int = -1) -> None:
+    def __init__(
+        self,
+        lowered: Lowered,
+        cuts: Mapping[int, int],
+        floors: Mapping[int, int],
+        counter: int = -1,
+        noted: Collection[int] | None = None,
+    ) -> None:
+        self._noted, self.notes = noted or (), np.zeros(0 if noted is None else _MOST_NOTES, NOTE)
         self.instance, self.model, self._cuts = (instance := lowered.instance), Tabulated(lowered), cuts
         tables, places = self.model.tables(), range(len(instance.state_names))
         self.events = list(lowered.counted)
@@ -81,7 +97,7 @@ class Layout:
         self.chain = Chain(
             tables,
             counter,
-            self.width if has_lists or lowered.instant else len(instance.stocks),
+            self.width if has_lists or lowered.instant or instance.schedules else len(instance.stocks),
             has_lists,
             np.array(jobs, JOBS),
             np.array(self._phase_rows, dtype=np.int64),
@@ -101,7 +117,22 @@ class Layout:
             np.zeros(len(self.events) + 1),
             np.zeros(len(self.instance.averaged)),
             np.zeros(len(self.instance.state_names) if self._cuts else 0),
+            np.zeros(self._successors, dtype=np.int64),
+            self.notes,
         )
+
+    def script(self, note: int) -> list[tuple[Activity, Branch, int | None]]:
+        """Each branch with its activity, and its job if that is in a list. A job that gets blocked moves no items."""
+        steps, found, job = [], list[tuple[Activity, Branch, int | None]](), None
+        while note > 0:
+            steps.append(int(self.notes[note]["step"]))
+            note = int(self.notes[note]["before"])
+        rows = zip(self.model.lowered.activities, self.chain.tables.activities["branches"].tolist(), strict=True)
+        known = {first + n: (own, branch) for own, first in rows for n, branch in enumerate(own.branches)}
+        for step in reversed(steps):
+            found += [(*known[step], job)] if step in known else []
+            job = -1 - step if step < 0 else None
+        return found
 
     def _jobs(self, timing: Timing) -> tuple[int, ...]:
         part, branches = timing.part, timing.activities[0].branches
@@ -114,9 +145,9 @@ class Layout:
             self._phase_steps += [(phase + 1, rate) for phase, rate in steps]
             self._phase_rows.append(len(self._phase_steps))
         # The counts of busy and blocked servers do not say in which phases the jobs are, or with which branches.
-        needs_a_list = count > 1 or (timing.can_block and len(branches) > 1)
+        needs_a_list = count > 1 or (timing.can_block and (len(branches) > 1 or timing.busy in self._noted))
         drops_the_newest = timing.is_shared and count > 1 and timing.servers != 1
-        ordered = drops_the_newest or timing.order_matters
+        ordered = drops_the_newest or timing.order_matters or timing.busy in self._noted
         servers = min(timing.servers, self._cuts.get(-1 if timing.busy is None else timing.busy, UNLIMITED))
         if (length := int(servers) * needs_a_list) > MAX_LIST:
             raise TooLargeError(f"{part.name} has too many jobs in process to follow each exactly. Simulate it.")

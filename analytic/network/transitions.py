@@ -8,7 +8,7 @@ import numpy as np
 
 from analytic.network.tables import AT_FIRST_INSTANT, CHOOSING_PHASE, FIRST_BLOCKED, SETTLED, UNDECIDED, Chain, Scratch
 from modelling.arrays import Ints
-from modelling.compiling.decorators import inlined
+from modelling.compiling.decorators import inlined, internal
 from modelling.expressions.arithmetic import ROUNDING
 from modelling.lowered import rules
 from modelling.lowered.activities import Kind
@@ -17,7 +17,7 @@ from modelling.network.file.limits import MAX_INSTANT_MOVES, MAX_JOBS
 
 ANYTHING = -2  # in place of the branch that was followed: any check may have something to do
 u = np.uint64  # Numba tests a signed index for wrapping round
-_DELIVERY, _START, _ARRIVAL = int(Kind.DELIVERY), int(Kind.START), int(Kind.ARRIVAL)
+_DELIVERY, _START, _STOP, _ARRIVAL = int(Kind.DELIVERY), int(Kind.START), int(Kind.STOP), int(Kind.ARRIVAL)
 
 
 @inlined
@@ -42,6 +42,7 @@ def expand(c: Chain, sc: Scratch, x: Ints, weight: float) -> int:
         clock, jobs = t.clocks[u(number)], c.jobs[u(number)]
         first, end, phases = jobs["list"], jobs["list_end"], jobs["phases"]
         working = 1 if clock["busy"] == NONE else x[u(clock["busy"])] - x[u(clock["blocked"])]
+        working = working if clock["each"] == NONE else x[u(clock["each"])]
         pace = 0.0 if working == 0 else rules.rate_of(t, number, x) if stage == SETTLED else 1.0
         at = first
         while pace > 0 and at < max(end, first + 1):
@@ -85,6 +86,9 @@ def _draw_branch(c: Chain, sc: Scratch, x: Ints, weight: float, rate: float, num
         y = sc.successors[u(count)]
         count += 1
         _follow(t, sc, chosen, y, weight * rate * chance)
+        if job != NONE:
+            _note(sc, count - 1, c.jobs[u(activity["clock"])]["list"] - 1 - job)
+        _note(sc, count - 1, chosen)
         if job == NONE:
             continue
         if is_arrival:
@@ -106,15 +110,16 @@ def _fallback(t: Tables, number: int, x: Ints) -> int:
 
 
 @inlined
-def settle(c: Chain, sc: Scratch, y: Ints, followed: int, flow: float) -> None:
-    """Make the instant moves, as far as chance has no part in them, and set the stage. `flow` is how often."""
-    t, offsets, moves, stage = c.tables, c.tables.offsets[0], 0, SETTLED
+def settle(c: Chain, sc: Scratch, n: int, flow: float) -> None:
+    """Make the instant moves of a successor until chance has a part, and set its stage. `flow` is how often."""
+    y, followed = sc.successors[n], sc.followed[n]
+    t, offsets, moves, stage, forced = c.tables, c.tables.offsets[0], 0, SETTLED, NONE
     for word in range(len(t.awake) if followed == ANYTHING else 0):
         t.awake[u(word)] = c.all_awake[u(word)]
     if followed >= 0:
         rules.wake_after(t, followed)
     while True:
-        check = rules.next_check(t.awake)
+        check, forced = rules.next_check(t.awake) if forced == NONE else forced, NONE
         if check == NONE:
             break
         number = check - offsets["first_instant"]
@@ -124,17 +129,23 @@ def settle(c: Chain, sc: Scratch, y: Ints, followed: int, flow: float) -> None:
             _share(c, check - offsets["first_shared"] + offsets["first_instant"], y)
             continue
         activity = t.activities[u(number)]
-        branch = _unblock_a_job(c, number, y) if activity["kind"] == _DELIVERY else activity["branches"]
+        branch = _unblock_a_job(c, sc, n, number) if activity["kind"] == _DELIVERY else activity["branches"]
         if branch == NONE or (activity["kind"] != _DELIVERY and not rules.is_possible(t, number, y)):
             continue
         if activity["kind"] != _DELIVERY and activity["branches_end"] - branch > 1:
             stage = AT_FIRST_INSTANT + number
             continue
+        if activity["kind"] == _STOP:
+            if t.activities[u(activity["then"])]["clock"] == activity["clock"]:
+                continue  # one job in place of another changes nothing here
+            _stop_newest(c, sc, n, activity["clock"])
+            forced = offsets["first_instant"] + activity["then"]
         if activity["kind"] == _START and c.has_lists:
             jobs, busy = c.jobs[u(activity["clock"])], y[u(t.clocks[u(activity["clock"])]["busy"])]
             if jobs["list"] + busy < jobs["list_end"]:  # otherwise it has no list, or the state is past the cut
                 y[u(jobs["list"] + busy)] = _first_kind(c, activity["clock"])
         _follow(t, sc, branch, y, flow)
+        _note(sc, n, branch)
         rules.wake_after(t, branch)
         rules.wake(t.awake, check)
         moves += activity["kind"] != _DELIVERY
@@ -147,16 +158,16 @@ def settle(c: Chain, sc: Scratch, y: Ints, followed: int, flow: float) -> None:
 @inlined
 def _check_limits(t: Tables, activity: int, moves: int, y: Ints) -> None:
     jobs = 0
-    for clock in range(t.offsets[0]["first_instant"], len(t.clocks)):
-        jobs += y[u(t.clocks[u(clock)]["busy"])]
+    for clock in range(len(t.clocks)):
+        jobs += 0 if t.clocks[u(clock)]["busy"] == NONE else y[u(t.clocks[u(clock)]["busy"])]
     if jobs > MAX_JOBS or moves > MAX_INSTANT_MOVES + jobs:
         rules.note_fault(t.fault, TOO_MANY_JOBS if jobs > MAX_JOBS else ENDLESS, activity, y)
 
 
 @inlined
-def _unblock_a_job(c: Chain, number: int, y: Ints) -> int:
+def _unblock_a_job(c: Chain, sc: Scratch, n: int, number: int) -> int:
     """Return the branch of the first blocked job that has room, or NONE."""
-    activity = c.tables.activities[u(number)]
+    activity, y = c.tables.activities[u(number)], sc.successors[n]
     clock, jobs = c.tables.clocks[u(activity["clock"])], c.jobs[u(activity["clock"])]
     has_list, first = jobs["list"] < jobs["list_end"], activity["branches"]
     for job in range(jobs["list"], max(jobs["list_end"], jobs["list"] + 1) if y[u(clock["blocked"])] else 0):
@@ -165,8 +176,20 @@ def _unblock_a_job(c: Chain, number: int, y: Ints) -> int:
             y[u(clock["blocked"])] -= 1
             rules.wake_after(c.tables, clock["let_go"])
             _remove_job(y, job, jobs["list_end"])
+            _note(sc, n, jobs["list"] - 1 - job)
             return int(branch)
     return NONE
+
+
+@inlined
+def _stop_newest(c: Chain, sc: Scratch, n: int, clock: int) -> None:
+    """Take the last job that is not blocked out of the clock's list, if it has one."""
+    jobs, y = c.jobs[u(clock)], sc.successors[n]
+    for job in range(jobs["list_end"] - 1, jobs["list"] - 1, -1):
+        if 0 < y[u(job)] < jobs["phases"] + FIRST_BLOCKED:
+            _remove_job(y, job, jobs["list_end"])
+            _note(sc, n, jobs["list"] - 1 - job)
+            break
 
 
 @inlined
@@ -214,7 +237,27 @@ def _add_successor(sc: Scratch, x: Ints, rate: float, count: int, followed: int)
     y = sc.successors[u(count)]
     for place in range(len(x)):
         y[u(place)] = x[u(place)]
-    sc.rates[u(count)], sc.followed[u(count)] = rate, followed
+    sc.rates[u(count)], sc.followed[u(count)], sc.scripts[u(count)] = rate, followed, 0
+
+
+@inlined
+def _note(sc: Scratch, n: int, step: int) -> None:
+    """Add a step to the script of a successor, if scripts are wanted."""
+    if len(sc.notes) and sc.scripts[u(n)] != NONE:
+        sc.scripts[u(n)] = _note_after(sc.notes, sc.scripts[u(n)], step)
+
+
+@internal
+def _note_after(notes: np.ndarray, before: int, step: int) -> int:
+    note = notes[u(before)]["child"]
+    while note and notes[u(note)]["step"] != step:
+        note = notes[u(note)]["sibling"]
+    if note == 0 and notes[0]["step"] + 1 < len(notes):
+        note = notes[0]["step"] = notes[0]["step"] + 1
+        new = notes[u(note)]
+        new["step"], new["before"], new["sibling"] = step, before, notes[u(before)]["child"]
+        notes[u(before)]["child"] = note
+    return int(note) if note else NONE
 
 
 @inlined

@@ -4,7 +4,7 @@ A move that would pass a cut is left out, so whatever the model conserves is sti
 a corner where every move would pass a cut. So states that can no longer get back to low levels are left out too.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -24,10 +24,12 @@ _BLOCK = 4096  # states, whose levels as real numbers fit in the cache
 class Truncation:
     """`cuts` gives the highest level for some places of the state. `most` limits the number of states.
 
-    `floors` gives the lowest level for some, and a move below one is left out too. For `counter`, see `Layout`.
+    `floors` gives the lowest level for some, and a move below one is left out too. For `counter` and `noted`,
+    see `Layout`.
 
     Attributes:
         folded: The chain of settled states.
+        graph: If its moves are `noted`: every state and move, before they are folded.
         possible: The flows that happen in some reachable state.
         second_regimes: For some stocks, a level far above the first cut, at which they tend to rise again.
     """
@@ -40,14 +42,17 @@ class Truncation:
         most: int,
         floors: Mapping[int, int] | None = None,
         counter: int = -1,
+        noted: Collection[int] | None = None,
     ) -> None:
         instance = lowered.instance
         self.second_regimes: dict[int, int] = {}
-        self.instance, self.cuts, self._start = instance, dict(cuts), [*start, *[0] * 2 * len(instance.stations)]
-        self._layout = Layout(lowered, cuts, floors or {}, counter)
+        self.instance, self.cuts, self._start = instance, dict(cuts), instance.whole_state(start)
+        self._layout = Layout(lowered, cuts, floors or {}, counter, noted)
         graph, seen = search(self._layout, start, most)
         self.possible = {event for event, flow in zip(self._layout.events, seen.flows, strict=True) if flow}
-        self.folded = Folded(self._layout, graph)
+        if noted is not None:
+            self.graph = graph._replace(targets=graph.targets.copy(), rates=graph.rates.copy())
+        self.lowered, self.script, self.folded = lowered, self._layout.script, Folded(self._layout, graph)
 
     def __len__(self) -> int:
         return len(self.folded.packed)
@@ -78,6 +83,7 @@ class Truncation:
         halfway = [(self._start[place] + self.cuts[place]) / 2 for place in self.reached]
         is_low = (folded.packed[:, self.reached] <= halfway).all(axis=1)
         at_a_cut = np.diff(folded.over.indptr) > 0
+        is_low &= ~at_a_cut | (np.diff(folded.rates.indptr) > 0)  # a dead end can be at a floor too
         return _can_reach(folded.rates, is_low | ~_can_reach(folded.rates, at_a_cut) | (folded.start > 0))
 
     @cached_property
@@ -106,6 +112,11 @@ class Truncation:
     @property
     def classes(self) -> Classes:
         return self._solved[0]
+
+    @property
+    def weights(self) -> Floats:
+        """What the rates of each state are multiplied by, to give flows."""
+        return self.classes.probabilities
 
     def at_cut(self, place: int) -> float:
         """The share of time at this cut, or if larger, the chance of passing it on the way to a closed class."""

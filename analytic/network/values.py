@@ -16,10 +16,16 @@ class Totals(NamedTuple):
     means: Sequence[float]
 
 
+def only_by_following(instance: Instance) -> list[str]:
+    """The values that the counts in a state do not give."""
+    return [*instance.item_sums, *(name for stay in instance.stays for name, _ in stay.percentiles), *instance.swaps]
+
+
 def all_values(instance: Instance, totals: Totals) -> dict[str, float]:
-    """Every metric, and each average within a measure."""
+    """Every metric, and each average within a measure. Those that need an item to be followed are NaN."""
     values = dict(zip(instance.events, map(float, totals.flows), strict=True))
     values |= zip(("running_cost", *dict(instance.averages)), totals.averages, strict=True)
+    values |= dict.fromkeys(only_by_following(instance), math.nan)
     money = [-values["running_cost"]]
     for name, mean in zip(instance.state_names, totals.means, strict=True):
         values[name if "." in name else f"{name}.mean"] = mean
@@ -29,7 +35,7 @@ def all_values(instance: Instance, totals: Totals) -> dict[str, float]:
     cash: dict[str, list[float]] = {}
     for event, amount in zip(instance.events, totals.cash, strict=True):
         cash.setdefault(event.partition(".")[0], []).append(amount)
-    for move in (*(part.move for part in instance.clocked), *instance.rules):
+    for move in instance.own_moves:
         values[f"{move.name}.flow"] = math.fsum(values[outcome.metric] for outcome in move.outcomes)
         values[f"{move.name}.cash"] = math.fsum(cash[move.name])
         money += cash[move.name]

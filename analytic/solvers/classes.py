@@ -56,12 +56,9 @@ def solve_classes(rates: Any, stocks: Ints, start: Floats, ways_out: Floats) -> 
     if count == 1 and len(labels) > 1:
         shares, error, solver, is_confirmed = _stationary(rates, stocks)
         return Classes(shares, [np.arange(len(labels))], np.ones(1), np.zeros(len(labels)), error, solver, is_confirmed)
-    sources = np.repeat(labels, np.diff(rates.indptr))
-    is_closed = np.bincount(sources[sources != labels[rates.indices]], minlength=count) == 0
-    recurrent = np.flatnonzero(is_closed[labels])
-    recurrent = recurrent[np.argsort(labels[recurrent], kind="stable")]
-    firsts = np.flatnonzero(np.diff(labels[recurrent], prepend=-1))
-    members, passing = np.split(recurrent, firsts[1:]), np.flatnonzero(~is_closed[labels])
+    members = closed_classes(rates, labels)
+    recurrent, firsts = np.concatenate(members), np.cumsum([0, *map(len, members[:-1])])
+    passing = np.flatnonzero(np.bincount(recurrent, minlength=len(labels)) == 0)
     weights, escapes, worst, all_confirmed = np.ones(1), np.zeros(len(start)), 0.0, True
     if len(members) > 1 or ways_out[passing].any():
         times, worst, all_confirmed = _passing_times(rates, passing, stocks[passing], start[passing], ways_out[passing])
@@ -77,6 +74,18 @@ def solve_classes(rates: Any, stocks: Ints, start: Floats, ways_out: Floats) -> 
             probabilities[states], worst = weight * shares, max(worst, error)
             all_confirmed &= is_confirmed
     return Classes(probabilities, members, weights, escapes, worst, solver, all_confirmed)
+
+
+def closed_classes(rates: Any, labels: Ints | None = None) -> list[Ints]:
+    """The states of each. `labels` has each state's strongly connected component, if that is known."""
+    from scipy.sparse import csgraph
+
+    parts = csgraph.connected_components(rates, connection="strong")[1] if labels is None else labels
+    sources = np.repeat(parts, np.diff(rates.indptr))
+    is_closed = np.bincount(sources[sources != parts[rates.indices]], minlength=len(parts)) == 0
+    recurrent = np.flatnonzero(is_closed[parts])
+    recurrent = recurrent[np.argsort(parts[recurrent], kind="stable")]
+    return np.split(recurrent, np.flatnonzero(np.diff(parts[recurrent])) + 1)
 
 
 def _telling_columns(stocks: Ints) -> Ints:

@@ -6,13 +6,13 @@ import numpy as np
 
 from analytic.long_run import LongRun
 from analytic.model_chain import Findings
-from analytic.network.findings import on_a_step
 from analytic.network.model_chain import NetworkChain
 from analytic.network.product_form.solution import NoHelp, Solution, product_form
-from analytic.network.single_queue import is_a_single_queue, single_queue
+from analytic.network.single_queue import single_queue
 from analytic.network.truncation import Truncation
 from modelling.arrays import Floats
 from modelling.errors import TooLargeError
+from modelling.network.single_queue import is_a_single_queue
 
 _ACCURACY = 1e-12
 
@@ -50,22 +50,20 @@ class ProductFormOrChain(NetworkChain):
             return super().long_run()
         return LongRun(np.zeros(0), self._solution.residual, f"product form ({self._solution.method})")
 
-    def metrics(self, probabilities: Floats) -> dict[str, float]:
-        if not self._solution:
-            return super().metrics(probabilities)
-        return {name: self._solution.values[name] for name in self.model.labels.metrics}
+    def _means(self) -> dict[str, float]:
+        return self._solution.values if self._solution else super()._means()
 
     def distributions(self, probabilities: Floats) -> dict[str, Floats]:
         return self._solution.distributions if self._solution else super().distributions(probabilities)
 
     @property
     def accuracy(self) -> float:
-        return _ACCURACY if self._solution else super().accuracy
+        return _ACCURACY if self._solution and not self.model.instance.timed else super().accuracy
 
-    def findings(self) -> Findings:
+    def _findings(self) -> Findings:
         if not self._solution:
-            return super().findings()
+            return super()._findings()
         instance, values = self.model.instance, self._solution.values
-        warnings = [*self.model.warnings_for(self.policy, self.start), *on_a_step(instance, values)]
+        warnings = self.model.warnings_for(self.policy, self.start)
         queue = single_queue(instance, values, self._solution.at_queues[0]) if is_a_single_queue(instance) else None
         return Findings(self._solution.cuts, 1, [], warnings, queue)

@@ -53,7 +53,9 @@ class QueueingNetwork(NamedTuple):
 
 def recognise(lowered: Lowered, start: Sequence[int]) -> QueueingNetwork | None:
     instance, outside = lowered.instance, len(lowered.instance.stations)
-    if instance.rules or not outside or not all(map(_is_plain, lowered.clocks)):
+    if instance.rules or instance.timeouts or not outside or not all(map(_is_plain, lowered.clocks)):
+        return None
+    if any(station.interrupts for station in instance.stations) or not instance.is_staffed_steadily:
         return None
     population = None if instance.arrivals else sum(start)
     queues = [_queue(timing) for timing in lowered.clocks if timing.busy is not None]
