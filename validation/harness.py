@@ -23,7 +23,7 @@ from experiments.statistics.intervals import t_quantile
 from experiments.studies.simulate import Simulation, estimate_frame
 from modelling.metrics import Estimate, percent_error
 from modelling.result import Frame, Result
-from modelling.waits import percentile_names
+from modelling.waits import mean_name, percentile_names
 from validation.same_path import PathCheck
 
 Verdict = Literal["agrees", "differs", "inconclusive"]
@@ -175,10 +175,10 @@ def validate(
 
 
 def _main(exact: Evaluation) -> str:
-    """The model's main metric, or if that is undefined the first that the model uses."""
+    """The model's most telling metric, or if that is undefined the first that the model uses."""
     labels = exact.system.labels
     used = (name for name, metric in labels.metrics.items() if not metric.unused)
-    return str(next(name for name in (labels.main, *used) if not math.isnan(exact.metrics[name])))
+    return str(next(name for name in (exact.system.telling_metric, *used) if not math.isnan(exact.metrics[name])))
 
 
 def _level_names(simulation: Simulation, stock: str) -> list[str]:
@@ -209,9 +209,10 @@ def _pairs(exact: Evaluation, simulation: Simulation) -> dict[str, _Pair]:
 
 
 def _wait_pairs(exact: Evaluation, simulation: Simulation) -> dict[str, _Pair]:
-    pairs = {}
-    for stock, bins in simulation.binned_waits.items():
-        tails, mean = percentile_names(stock), f"{stock}.wait"
+    pairs, labels = {}, exact.system.labels
+    for subject, bins in simulation.binned_waits.items():
+        tails = {name: tail for name, tail in percentile_names(labels, subject).items() if name in exact.metrics}
+        mean = mean_name(labels, subject)
         longest = max(exact.metrics[name] for name in (mean, *tails))
         for name, tail in tails.items():
             # With hardly any long waits seen, the interval ends at the longest of them, and proves nothing.
@@ -219,7 +220,7 @@ def _wait_pairs(exact: Evaluation, simulation: Simulation) -> dict[str, _Pair]:
             value, seen = exact.metrics[name], simulation.metrics[name]
             allowance = min(unseen, max(value - seen.value, 0)) + _BIN_ERROR * value
             pairs[name] = _Pair(value, seen, max(value, longest / 4), allowance, at_level=partial(bins.quantile, tail))
-        if mean not in exact.system.labels.metrics:
+        if mean not in labels.metrics:
             few = _FEW_EVENTS * longest / max(bins.total, 1)
             pairs[mean] = _Pair(exact.metrics[mean], simulation.metrics[mean], exact.metrics[mean], few)
     return pairs

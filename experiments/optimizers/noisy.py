@@ -7,7 +7,8 @@ that are clearly worse drop out, so the long runs go to those that are hard to t
 standard error is within `precision` of its value, or when another stage would overrun the budget.
 
 A constraint on what is estimated gets a quadratic too, and the peak is sought two standard errors within it. A point
-that is only just feasible does not make others drop out.
+that is only just feasible does not make others drop out. For a model file, a compass search then looks at finer scales,
+and the search is made again in a narrow region if that finds a far better point.
 
 Reference: Wang, Pasupathy and Schmeiser (2013), "Integer-ordered simulation optimization using R-SPLINE", ACM
 Transactions on Modeling and Computer Simulation 23, for retrospective search over whole decisions.
@@ -31,6 +32,7 @@ _GROWTH = 4
 _CLEARLY = 4  # standard errors
 _WITHIN = 2  # standard errors inside a constraint
 _MOST_MOVES = 40
+_FINEST = 0.01  # a share of a value, below which a step or a gain is not worth another search
 _BEYOND = 1.5  # how far past its design a quadratic is trusted, in radii
 
 
@@ -69,6 +71,21 @@ def staged_search(
     objective: NoisyObjective, region: Region, seed: int, budget: float, precision: float
 ) -> SearchResult:
     """`budget` is the total effort. The first stage always finishes, whatever it costs."""
+    found = _in_stages(objective, region, seed, budget, precision)
+    if not isinstance(region, ConstrainedRegion) or not any(region.widths) or found.best.violation:
+        return found
+    # The designs are shares of the bounds, which a user may have set far wider than the range that matters.
+    stage = _Stage(objective, region, effort=1)
+    if not (better := stage.clearly_better(found.best.point)):
+        return found
+    reach = np.maximum(np.abs(better.continuous) / 4, np.multiply(region.widths, 1e-4))
+    lower, upper = (region.repair((better.continuous + side * reach).tolist()) for side in (-1, 1))
+    closer = _in_stages(objective, replace(region, lower=lower, upper=upper, given=better), seed, budget, precision)
+    best = found if closer.best.violation else closer
+    return best._replace(evaluations=found.evaluations + len(stage.known) + closer.evaluations)
+
+
+def _in_stages(objective: NoisyObjective, region: Region, seed: int, budget: float, precision: float) -> SearchResult:
     stage = _Stage(objective, region, effort=1)
     leader = stage.rough_start(np.random.default_rng(seed))
     pool, dropped = [leader], set[Whole]()
@@ -149,6 +166,29 @@ class _Stage:
                 break
             fit = fit._replace(whole=whole)
         return fit
+
+    def clearly_better(self, start: Point) -> Point | None:
+        """Step along each continuous decision, with ever shorter steps. Return the end, if it is far better."""
+        region, here, steps = self._region, start, np.diag(self._region.widths) / 4
+        (first,) = self._estimate([start])
+        for _ in range(2 * _MOST_MOVES):
+            rows = (np.add(here.continuous, [*steps, *-steps])).tolist()
+            trials = [region.mended(Point(here.whole, region.repair(row))) for row in rows]
+            sure = [
+                point
+                for point, read in zip(trials, self._estimate(trials), strict=True)
+                if not read.violation(-_WITHIN)
+            ]
+            best = max([here, *sure], key=lambda point: self.known[point].value)
+            if (
+                best == here
+                and (steps.diagonal() <= _FINEST * np.abs(here.continuous) + 1e-6 * np.array(region.widths)).all()
+            ):
+                break
+            here, steps = best, steps / 2 if best == here else steps
+        last = self.known[here]
+        noise = _CLEARLY * math.hypot(first.standard_error, last.standard_error)
+        return here if last.value - first.value > max(noise, _FINEST * abs(last.value)) else None
 
     def climb(self, pool: list[_Fit], dropped: set[Whole]) -> list[_Fit]:
         """Fit the pool, then the leader's neighbours, until the lead stops changing. Best first."""

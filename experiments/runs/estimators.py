@@ -4,10 +4,12 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from experiments.runs.regular_clocks import miscount
+from experiments.runs.stays import own_percentiles, pooled
 from experiments.statistics.delta_method import Linearised
 from experiments.statistics.intervals import (
     controlled_intervals,
@@ -16,6 +18,7 @@ from experiments.statistics.intervals import (
     mean_intervals,
     with_bias,
 )
+from experiments.statistics.quantiles import Binned
 from experiments.statistics.rare_events import (
     FEW_EVENTS,
     clump_size,
@@ -38,6 +41,8 @@ _FAR = 6  # standard errors
 def observations(simulator: Simulator, tallies: Tallies) -> dict[str, Floats]:
     """For every metric, one number per window whose mean is the estimate. Any other time averages come last."""
     values, labels = simulator.measure(tallies), simulator.system.labels
+    for subject, bins in _binned(tallies).items():
+        values |= {name: bins.observations(tail) for name, tail in simulator.structure.percentiles[subject].items()}
     for name, (part, rest) in labels.ratios.items():
         values[name] = linearised_ratio(values[part], values[part] + values[rest])
     for name, derived in simulator.structure.derived.items():
@@ -48,6 +53,8 @@ def observations(simulator: Simulator, tallies: Tallies) -> dict[str, Floats]:
 def own_values(simulator: Simulator, tallies: Tallies) -> dict[str, Floats]:
     """Every metric, as each window would give it by itself."""
     values, labels = simulator.measure(tallies), simulator.system.labels
+    for subject, counted in tallies.stays().items():
+        values |= own_percentiles(counted, simulator.structure.percentiles[subject])
     with np.errstate(invalid="ignore"):
         for name, (part, rest) in labels.ratios.items():
             values[name] = values[part] / (values[part] + values[rest])
@@ -55,6 +62,10 @@ def own_values(simulator: Simulator, tallies: Tallies) -> dict[str, Floats]:
         rows = np.reshape([values[part] for part in derived.parts], (-1, len(tallies))).T.tolist()
         values[name] = np.array([derived.function(dict(zip(derived.parts, row, strict=True))) for row in rows])
     return {name: values[name] for name in labels.metrics}
+
+
+def _binned(tallies: Tallies) -> dict[str, Binned]:
+    return {subject: pooled(counted) for subject, counted in tallies.stays().items()}
 
 
 def _linearised(derived: DerivedFacts, values: dict[str, Floats], reach: dict[str, float]) -> Linearised:
@@ -94,6 +105,11 @@ class Sample:
         return observations(self.simulator, self.tallies)
 
     @cached_property
+    def binned(self) -> dict[str, Binned]:
+        """The stays of each stock or kind that has percentiles."""
+        return _binned(self.tallies)
+
+    @cached_property
     def _estimated(self) -> tuple[dict[str, Floats], Floats | None]:
         """The observations to estimate from, and the control variates if the simulator recorded what they need."""
         if not self.simulator.moments:
@@ -121,7 +137,10 @@ class Sample:
                 if not (math.isnan(value) or math.isnan(usual[name].value)):
                     usual[name] = replace(usual[name], value=value)
         names = self.simulator.system.labels.metrics
-        return {name: with_bias(self._allowing_for_rare(name, usual[name]), self.bias(name)) for name in names}
+        found = {name: with_bias(self._allowing_for_rare(name, usual[name]), self.bias(name)) for name in names}
+        for subject, tails in self.simulator.structure.percentiles.items():
+            found |= {name: self.binned[subject].quantile(tail, self.confidence) for name, tail in tails.items()}
+        return found
 
     @cached_property
     def _miscount(self) -> float:
@@ -132,6 +151,18 @@ class Sample:
         return miscount(self.simulator, self.window, self.warmup, busy)
 
     def bias(self, metric: str) -> float:
+        """A bound on the error that is the same in every window."""
+        return self.blur(metric) + self.regular_bias(metric)
+
+    def blur(self, metric: str) -> float:
+        """How far the width of the bins may put off the percentiles that it rests on."""
+        percentiles = self.simulator.structure.percentiles.items()
+        blurs = {
+            name: self.binned[subject].blur(tail) for subject, tails in percentiles for name, tail in tails.items()
+        }
+        return sum(abs(weight) * blurs.get(name, 0) for name, weight in self.weights(metric).items()) if blurs else 0.0
+
+    def regular_bias(self, metric: str) -> float:
         """The most that one event more or fewer in every window would add, where regular clocks allow that."""
         if self._miscount < 1e-6 / self.window:
             return 0.0
@@ -187,6 +218,22 @@ class Sample:
                     rare = near_a_limit(shares[:, level], 1, self.clumps[stock], self.confidence) if seen else never
                     means[stock][level] = rare or means[stock][level]
         return means
+
+    @cached_property
+    def single_queue(self) -> dict[str, Any] | None:
+        """If the model is one queue: L, Lq, W and the like, and `in_system`, the share of time with each number."""
+        if not (series := self.simulator.single_queue(self.tallies)):
+            return None
+        shares = series.in_system[:, : np.flatnonzero(series.in_system.max(axis=0) > 1e-12)[-1] + 1]
+        columns = {name: linearised_ratio(*sides) for name, sides in series.ratios.items()}
+        found = {name: mean_interval(column, self.confidence) for name, column in columns.items()}
+        clump = max([*self.clumps.values(), 2 / (self.simulator.event_rate * self.window or 1)])
+        for name, ceiling in {"P0": 1, "p_wait": 1, "Lq": math.inf, "Wq": math.inf}.items():
+            above, below = (np.where(side > 1e-12, side, 0) for side in series.ratios[name])
+            if len(shares) > 1 and below.any() and is_seldom(above):
+                size = float(below.mean())
+                found[name] = near_a_limit(above / size, ceiling, clump / size, self.confidence) or found[name]
+        return found | {"in_system": mean_intervals(np.maximum(shares, 0), self.confidence)}
 
     @cached_property
     def clumps(self) -> dict[str, float]:

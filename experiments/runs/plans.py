@@ -74,9 +74,9 @@ class Plan:
         return self.batches or 1
 
     def simulator(self, system: Model, policy: Decisions, seed: int) -> Simulator:
-        if self.control_variates and system.beyond_markov:
-            cause = f"need exponential clocks at steady rates, but {system.beyond_markov}."
-            raise FieldError("control_variates", cause)
+        if self.control_variates and system.why_no_control_variates:
+            needs = "need exponential clocks at steady rates, and only counts of items"
+            raise FieldError("control_variates", f"{needs}. But {system.why_no_control_variates}.")
         start = self.start if self.named_start is None else system.start_of(policy, dict(self.named_start) or None)
         return simulator_for(system, policy, seed, self.engine, start, self.control_variates, self.table)
 

@@ -39,9 +39,13 @@ class RunLength:
 
 
 def default_horizon(system: Model, rate: float | None = None) -> float:
+    return whole_cycles(system, usual_time(system, rate))
+
+
+def usual_time(system: Model, rate: float | None = None) -> float:
     """The power of ten nearest to the time of 50,000 arrivals, so that any unit of time works."""
     arrivals = simulator_class(system).typical_rate(system) if rate is None else rate
-    return whole_cycles(system, 10.0 ** min(round(math.log10(50_000 / arrivals)), 14) if arrivals else 1000.0)
+    return 10.0 ** min(round(math.log10(50_000 / arrivals)), 14) if arrivals else 1000.0
 
 
 def whole_cycles(system: Model, time: float) -> float:
@@ -78,7 +82,12 @@ def seconds_to_simulate(simulator: Simulator, time: float) -> float:
 def most_replications(simulator: Simulator, length: RunLength) -> int:
     """The most replications of this length that the limits on time and memory allow."""
     by_events = MAX_EVENTS[simulator.engine] / max(simulator.step_rate * length.end, 1)
-    return int(min(MAX_REPLICATIONS, by_events, MAX_NUMBERS_KEPT / simulator.layout.row_length))
+    return int(min(MAX_REPLICATIONS, by_events, MAX_NUMBERS_KEPT / _numbers_kept(simulator)))
+
+
+def _numbers_kept(simulator: Simulator) -> int:
+    """For each replication. Busy servers are left out, so that no study is refused for them."""
+    return simulator.layout.row_length - simulator.layout.busy_levels
 
 
 def real_share(simulator: Simulator) -> float:
@@ -99,10 +108,10 @@ def check_effort(simulator: Simulator, length: RunLength, replications: int) -> 
             f"{events:.1e} events, and the {simulator.engine} engine takes at most {limit:.0e}. "
             f"Please {other}shorten the runs or make fewer."
         )
-    if replications * simulator.layout.row_length > MAX_NUMBERS_KEPT:
+    if replications * _numbers_kept(simulator) > MAX_NUMBERS_KEPT:
+        kept = "percentiles" if simulator.layout.binned else f"levels {tuple(simulator.layout.capacities.values())}"
         raise InputError(
-            f"{replications:,} replications with levels {tuple(simulator.layout.capacities.values())} are too many "
-            "to keep in memory. Make fewer, longer runs."
+            f"{replications:,} replications with {kept} are too many to keep in memory. Make fewer, longer runs."
         )
 
 

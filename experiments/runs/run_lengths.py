@@ -72,6 +72,9 @@ def choose_length(simulators: Sequence[Simulator], plan: Plan, workers: Workers)
             if longer != length:
                 length = longer
                 causes.append(f"{_name(simulator, pilot.slowest.name)} settles slowly")
+    if "warmup" in plan.defaults and (late := max(simulator.system.last_change for simulator in simulators)):
+        length = RunLength(length.horizon, length.warmup + rounded_up(late, simulators[0].system.cycle))
+        causes.append(f"a schedule changes until the time {late:g}")
     if length == asked:
         return Chosen(length, "", pilots)
     parts = ("horizon", asked.horizon, length.horizon), ("warm-up", asked.warmup, length.warmup)
@@ -120,6 +123,11 @@ def length_warnings(
         warnings.append(
             f"An observed time of {window:g} is not whole cycles of {cycle:g}, after which all seasons repeat, so "
             f"some seasons count extra. Give a horizon of {rounded_up(window, cycle) * plan.windows:.12g}."
+        )
+    if (late := simulator.system.last_change) > length.warmup:
+        warnings.append(
+            f"A schedule changes until the time {late:g}, which is after the warm-up of {length.warmup:g}. So these "
+            "are not the long-run values. Give a longer warm-up, or follow the early times with transient."
         )
     if slow := slow_period(simulator, window, length.warmup):
         warnings.append(
@@ -243,7 +251,7 @@ def _settling(
 
 
 def cycle_of(simulators: Sequence[Simulator]) -> float | None:
-    return common_cycle([seasons for simulator in simulators for seasons in simulator.system.seasons.values()])
+    return common_cycle([seasons for simulator in simulators for seasons in simulator.system.repeating])
 
 
 def _name(simulator: Simulator, part: str) -> str:

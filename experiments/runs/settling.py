@@ -16,7 +16,7 @@ from functools import lru_cache
 import numpy as np
 
 from experiments.execution.seeds import derive
-from experiments.runs.replications import default_horizon, rounded_up
+from experiments.runs.replications import rounded_up, usual_time
 from modelling.arrays import Floats
 from modelling.seasons import Seasons
 from sim.simulator import Level, Simulator
@@ -106,7 +106,7 @@ def settling(simulator: Simulator, most_events: float, period: float | None = No
     Its windows are whole cycles of any seasons, or else of the `period`.
     """
     simulator = _for_pilot(simulator)
-    usual = default_horizon(simulator.system.with_seasons({}))
+    usual = usual_time(simulator.system.with_seasons({}))
     cycle = simulator.system.cycle or period
     window = rounded_up(usual / (2 * _WINDOWS), cycle)
 
@@ -128,13 +128,13 @@ def settling(simulator: Simulator, most_events: float, period: float | None = No
 
 def _for_pilot(simulator: Simulator) -> Simulator:
     """Each season's period is nudged to divide the longest, so that all windows of the pilot are alike."""
-    system, nudged = simulator.system, {}
+    system, nudged = simulator.system.after_its_last_change(), {}
     for clock, seasons in system.seasons.items():
         longest = system.cycle or seasons.cycle
         stretch = longest / round(longest / seasons.cycle) / seasons.cycle
         nudged[clock] = Seasons(factors=seasons.factors, durations=tuple(stretch * time for time in seasons.lengths))
     system = system.with_seasons(nudged) if nudged else system
-    return replace(simulator, system=system, seed=derive(0, "settling"), engine="fast", moments=False)
+    return replace(simulator, system=system.untimed(), seed=derive(0, "settling"), engine="fast", moments=False)
 
 
 def _memories_from_rates(simulator: Simulator, levels: dict[str, Level], forgetful: set[str]) -> list[Memory]:

@@ -73,6 +73,7 @@ def watched_metrics(model: Model) -> list[str]:
 def mser_pilot(simulator: Simulator, horizon: float, workers: Workers) -> Pilot:
     """Choose a warm-up from pilot runs. They are as long as the horizon, or up to 64 times that if they must be."""
     simulator = replace(simulator, seed=derive(simulator.seed, "pilot"), engine="fast", moments=False)
+    simulator = replace(simulator, system=simulator.system.untimed())
     for attempt in range(_ATTEMPTS):
         end = _WINDOWS * whole_cycles(simulator.system, horizon / _WINDOWS) * _LONGER**attempt
         check_effort(simulator, RunLength(end, 0), _PILOTS)

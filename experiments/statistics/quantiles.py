@@ -40,11 +40,28 @@ class Binned:
         part = (1 - side) / 2 if side and self._is_spike[place] else part
         return float(self._highest[place] - part * (self._highest[place] - self._lowest[place]))
 
+    def blur(self, tail: float) -> float:
+        """How far the quantile may be off because its bin is a spike, whose values need not be evenly spread."""
+        if not self.total:
+            return 0.0
+        value = self.value_at(tail)
+        return max(abs(self.value_at(tail, side) - value) for side in (-1, 1))
+
+    def _misses(self, weights: Floats) -> Floats:
+        """For each group, how many more values these parts of the bins hold than its size would suggest."""
+        above = self._counts @ weights
+        misses: Floats = above - above.sum() / self.total * self._sizes
+        return misses
+
     def _error(self, weights: Floats) -> float:
         """The standard error of the share of all values that these parts of the bins hold."""
-        above, groups = self._counts @ weights, len(self._sizes)
-        misses = above - above.sum() / self.total * self._sizes
+        misses, groups = self._misses(weights), len(self._sizes)
         return math.sqrt(groups / (groups - 1) * (misses @ misses)) / self.total if groups > 1 else math.nan
+
+    def _beyond(self, tail: float) -> Floats:
+        """The part of each bin that is above the quantile."""
+        place, part = self._place(tail)
+        return np.clip(np.arange(len(self._shares)) - place + part, 0, 1)
 
     def _reach(self, confidence: float) -> float:
         return t_quantile(confidence, len(self._sizes) - 1) if len(self._sizes) > 1 else math.nan
@@ -58,11 +75,9 @@ class Binned:
 
     def tail_doubt(self, tail: float, confidence: float) -> float:
         """The half-width of the share above a quantile, over that share. At 1 the quantile has no upper limit."""
-        place, part = self._place(tail)
-        weights = np.clip(np.arange(len(self._shares)) - place + part, 0, 1)
         # Even independent values could do no better than this, though a few groups may seem to.
         least = math.sqrt(tail * (1 - tail) / self.total)
-        return self._reach(confidence) * max(self._error(weights), least) / tail
+        return self._reach(confidence) * max(self._error(self._beyond(tail)), least) / tail
 
     def quantile(self, tail: float, confidence: float) -> Estimate:
         """The value that this share exceeds."""
@@ -75,3 +90,10 @@ class Binned:
         low, high = self.value_at(tail * math.exp(min(doubt, 10)), -1), self.value_at(tail * (1 - doubt), +1)
         error = (high - low) / (2 * self._reach(confidence))
         return Estimate(value, max(value - low, high - value), error, (low, high), is_rare=False)
+
+    def observations(self, tail: float) -> Floats:
+        """A number for each group. Their mean is the quantile, and their variance gives its standard error."""
+        found, groups = self.quantile(tail, 0.95), len(self._sizes)
+        if math.isnan(found.standard_error) or not (misses := self._misses(self._beyond(tail))).any():
+            return np.full(groups, found.value)
+        return found.value + misses * found.standard_error * math.sqrt(groups) / float(misses.std(ddof=1))

@@ -125,4 +125,5 @@ def with_input_uncertainty(result: Simulation, workers: Workers) -> Simulation:
         )
     if fewest < 20:
         warnings.append(f"A clock has only {fewest} observations, so even these intervals may be too narrow.")
-    return replace(result, metrics=metrics, input_uncertainty=summary, start_warnings=warnings)
+    # The intervals of a single queue's own measures do not allow for the data, so those are left out.
+    return replace(result, metrics=metrics, input_uncertainty=summary, start_warnings=warnings, single_queue=None)

@@ -154,7 +154,7 @@ def optimize(model: Model, max_levels: Decisions, settings: SearchSettings, work
     score: Evaluation | Simulation
     if settings.simulates:
         plan = settings.plan(model.timed_by(policy), _SCORING_REPLICATIONS)
-        plan = replace(plan, control_variates=not model.beyond_markov, used=settings.used)
+        plan = replace(plan, control_variates=not model.why_no_control_variates, used=settings.used)
         score = simulate(model, policy, plan, derive(settings.seed, "score"), workers)
         warnings += _misled(report.search.best.value, score, settings.method)
     else:

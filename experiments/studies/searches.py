@@ -228,10 +228,12 @@ def _search_runs(
     if settings.method == "random":
         literal = SimulatedObjective(model, region, length, seed, settings.engine, False, workers)
         return random_draws(literal, region, settings.draws, derive(seed, "draws"))
-    if cuts_a_cycle(cycle := common_cycle(list(model.seasons.values())), length.horizon):
+    if cuts_a_cycle(cycle := common_cycle(model.repeating), length.horizon):
         cycle = model.cycle
     first = RunLength(PLAIN_BATCHES * rounded_up(2 * length.horizon / PLAIN_BATCHES, cycle), length.warmup)
-    objective = SimulatedObjective(model, region, first, seed, settings.engine, not model.beyond_markov, workers)
+    objective = SimulatedObjective(
+        model, region, first, seed, settings.engine, not model.why_no_control_variates, workers
+    )
     typical = settings.plan(model, 1).simulator(model, model.policy_at(*region.home), seed)
     events_per_effort = typical.event_rate * first.horizon
     budget = settings.max_events / max(events_per_effort, 1e4)

@@ -11,6 +11,7 @@ from experiments.runs.plans import Plan
 from experiments.runs.precision import Stop, replicate_until
 from experiments.runs.replications import BatchRun, RunLength, check_effort, cuts_a_cycle, real_share, replicate
 from experiments.runs.run_lengths import choose_length, cycle_of, length_warnings
+from experiments.runs.stays import stay_warnings
 from experiments.runs.warmup import Pilot, watched_metrics
 from experiments.statistics.quantiles import Binned
 from experiments.statistics.series import Autocorrelation, autocorrelation
@@ -63,6 +64,9 @@ class Simulation(Result):
     input_uncertainty: dict[str, Any] | None = None  # if the intervals allow for having few observed times
     waits: dict[str, WaitCurve] = field(default_factory=dict)  # for each stock whose items were followed
     binned_waits: dict[str, Binned] = field(default_factory=dict)
+    single_queue: dict[str, Any] | None = (
+        None  # estimates of L, Lq, W, Wq, rho, P0, p_wait and in_system, for one queue
+    )
 
     @property
     def horizon(self) -> float:
@@ -137,6 +141,7 @@ class Simulation(Result):
             **self.system.observed_keys(self.policy),
             **({"input_uncertainty": self.input_uncertainty} if self.input_uncertainty else {}),
             **({"waits": {stock: asdict(curve) for stock, curve in self.waits.items()}} if self.waits else {}),
+            **({"single_queue": _as_data(self.single_queue)} if self.single_queue else {}),
             **({"pooled_from": self.pooled_from} if self.pooled_from else {}),
             **({"main_values": self.samples[main].tolist()} if (main := self.system.labels.main) != "profit" else {}),
         }
@@ -158,6 +163,12 @@ class Simulation(Result):
     def replication_frame(self) -> Frame:
         """A row per replication, or batch, and a column per metric."""
         return frame(self.samples).rename_axis("replication")
+
+
+def _as_data(named: dict[str, Any]) -> dict[str, Any]:
+    return {
+        name: [one.to_dict() for one in own] if isinstance(own, list) else own.to_dict() for name, own in named.items()
+    }
 
 
 def simulate(system: Model, policy: Decisions, plan: Plan, seed: int, workers: Workers, metric: str = "") -> Simulation:
@@ -199,6 +210,8 @@ def simulate(system: Model, policy: Decisions, plan: Plan, seed: int, workers: W
         pilot=pilot,
         autocorrelation=correlation,
         start_warnings=run_warnings(sample, plan, length, pilot, metric),
+        binned_waits=sample.binned,
+        single_queue=sample.single_queue,
     )
 
 
@@ -208,6 +221,8 @@ def run_warnings(sample: Sample, plan: Plan, length: RunLength, pilot: Pilot | N
     whole_cycles = not cuts_a_cycle(cycle_of([simulator]), sample.window)
     warnings = simulator.warnings(tallies) + clock_warnings(simulator, tallies, whole_cycles=whole_cycles)
     warnings += length_warnings(simulator, plan, length, tallies, pilot)
+    for subject, counted in tallies.stays().items():
+        warnings += stay_warnings(subject, simulator.structure.percentiles[subject], counted, length, plan.confidence)
     if (share := real_share(simulator)) < _MOSTLY_IDLE:
         idle = f"The engine vector was idle in all but {share:.1%} of its steps"
         warnings.append(f"{idle}, so the engine fast suits this model better.")
@@ -236,10 +251,17 @@ def run_warnings(sample: Sample, plan: Plan, length: RunLength, pilot: Pilot | N
                 f"{name} {verb} seldom or never seen. So it is known only to lie between {estimate.ci_low:.6g} and "
                 f"{estimate.ci_high:.6g}. A longer horizon narrows that."
             )
-        elif sample.bias(name) > estimate.half_width / 2 and not any("regular" in warning for warning in warnings):
+        elif sample.blur(name) > estimate.half_width / 2:
+            warnings.append(
+                f"Many stays are nearly equal, and they are counted in bins that are 2% wide. That can put {name} off "
+                f"by {sample.blur(name):.2g}. The interval allows for that, and more runs do not narrow it."
+            )
+        elif sample.regular_bias(name) > estimate.half_width / 2 and not any(
+            "regular" in warning for warning in warnings
+        ):
             warnings.append(
                 f"A regular clock rings at the same times in every run, which can put {name} off by "
-                f"{sample.bias(name):.2g}. The interval allows for that. Only a longer horizon narrows it."
+                f"{sample.regular_bias(name):.2g}. The interval allows for that. Only a longer horizon narrows it."
             )
     return warnings
 

@@ -4,8 +4,6 @@ import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from analytic.evaluation import evaluate
 from analytic.models import states_limited_to
 from experiments.runs.estimators import own_values
@@ -57,9 +55,11 @@ def courses_of(simulator: Simulator, horizon: float, events: int) -> tuple[Cours
     times = [least := horizon / max(2 * events, 20)]
     while times[-1] < horizon:
         times.append(min(times[-1] + max(least, _GROWTH * times[-1]), horizon))
-    values = own_values(simulator, simulator.tallies(np.cumsum(simulator.observe(0, 0, times), axis=0)))
+    values = own_values(simulator, simulator.tallies(simulator.observe(0, 0, times)).accumulated())
     metrics = simulator.system.labels.metrics
     used = {name: course.tolist() for name, course in values.items() if not metrics[name].unused}
+    if (cause := simulator.system.why_not_exact) and not simulator.system.why_unsolved:
+        return Courses(times, used, {}, math.nan, f"Only evaluate and validate solve it exactly, since {cause}."), []
     try:
         with states_limited_to(_MOST_STATES):
             exact = evaluate(simulator.system, simulator.policy, start=simulator.start)

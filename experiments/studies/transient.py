@@ -79,15 +79,16 @@ class Transient(Result):
 def transient(system: Model, policy: Decisions, plan: Plan, steps: int, seed: int, workers: Workers) -> Transient:
     """Estimate the stocks and the profit so far at `steps` even times, and solve for them where that is possible."""
     simulator, numbers = plan.simulator(system, policy, seed), range(plan.replications)
+    system, simulator = simulator.system, replace(simulator, system=simulator.system.untimed())
     check_effort(simulator, RunLength(plan.horizon, 0), plan.replications)
     if steps * plan.replications > _MOST_POINTS:
         raise InputError(f"Replications × points must be at most {_MOST_POINTS:,}. Lower one of them.")
-    if "cumulative_profit" in (system := simulator.system).followed:
+    if "cumulative_profit" in system.followed:
         raise InputError("The short run has its own row called cumulative_profit. Give that stock another name.")
     quantities, notes = [*system.followed, "cumulative_profit"], system.warnings_for(policy, simulator.start)
     notes += system.clock_warnings(policy)
     exact, residual = np.full((steps + 1, len(quantities)), np.nan), float("nan")
-    if cause := system.why_not_exact:
+    if cause := system.why_no_single_chain:
         notes.append(f"The short run is only simulated, since it has no exact solution: {cause}.")
     else:
         try:

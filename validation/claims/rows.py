@@ -325,10 +325,12 @@ class _Reader:
             maxima = subject.read_maxima(tops)
             settings += tuple((subject.maxima[name], top) for name, top in tops.items())
         fixed = values.figure("@tolerance").value if "@tolerance" in cells else None
-        claims, metrics = [], system.labels.metrics
-        for role in [role for role in results.claims if role in cells] or list(results.claims)[:1]:
+        roles = [role for role in results.claims if role in cells] or list(results.claims)[:1]
+        named = [role_of(values.text("@metric"), subject) if role == "@claimed" else role for role in roles]
+        system, claims = system.measuring(filter(subject.is_claim, named)), []
+        for role, metric in zip(roles, named, strict=True):
             field, name = ("@metric", values.text("@metric")) if role == "@claimed" else (role, role)
-            if (metric := role_of(name, subject) if role == "@claimed" else role) not in metrics:
+            if metric not in (metrics := system.labels.metrics):
                 cause = f"'{name}' is not a metric here. {did_you_mean(name, metrics)}" if name else "is empty."
                 raise FieldError(field, cause)
             figure, reach = values.claim(role, subject.labels.metrics[metric].kind)

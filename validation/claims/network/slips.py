@@ -6,6 +6,7 @@ from contextlib import suppress
 from typing import Any
 
 from modelling.errors import InputError
+from modelling.network.file.tables import CLOCKED
 from modelling.network.network import Network
 from validation.claims.reference import Case, Reference
 
@@ -50,7 +51,7 @@ def _each_and_all(words: str, changes: dict[str, dict[str, Any]]) -> Iterator[Ch
 
 def _clocks(network: Network) -> Iterator[Changes]:
     tables, swapped = network.to_dict(), dict[str, dict[str, Any]]()
-    for section in ("arrivals", "stations"):
+    for section in CLOCKED:
         for name, part in tables.get(section, {}).items():
             for key, other in (("rate", "mean_time"), ("mean_time", "rate")):
                 if key in part:

@@ -7,6 +7,7 @@ from typing import Any
 
 from modelling.errors import FieldError, InputError
 from modelling.expressions.parsing import plain_name
+from modelling.network.customers.names import metric_spelling
 from modelling.network.network import Network
 from modelling.reading.printed_numbers import Figure
 from modelling.reading.text import fold_name
@@ -14,12 +15,13 @@ from validation.claims.network import cases, slips
 from validation.claims.reference import Case, Reference
 from validation.claims.subject import Rounding, Settings, Subject
 
-_WORDS = ("work_in_process", "distribution", "seasons", "when", "running_cost")
+_WORDS = ("work_in_process", "distribution", "seasons", "when", "running_cost", "order", "serves", "interrupted")
 _CLOCK = ("rate", "mean_time", "distribution")
 _USUAL_KEYS = {
     "stocks": ("capacity", "start", "holding_cost"),
     "arrivals": (*_CLOCK, "lost_cost"),
     "stations": (*_CLOCK, "servers", "work_in_process"),
+    "timeouts": _CLOCK,
 }
 
 
@@ -71,8 +73,18 @@ class NetworkSubject(Subject):
     def role(self, name: str) -> str | None:
         if (name := plain_name(name)) in self.names:
             return name
-        role = self._spellings.get(_folded(name))
+        role = self._spellings.get(_folded(name)) or self._asked(name)
         return role if role or "." not in name else self._dotted_key(name)
+
+    def _asked(self, name: str) -> str | None:
+        """A percentile or a `within` becomes a metric when a table names it."""
+        spelling = metric_spelling(name, self.labels)
+        for network in self.networks:
+            with suppress(InputError):
+                if metric := network.measuring([spelling]).labels.metrics.get(spelling):
+                    self.labels.metrics[spelling] = metric
+                    return spelling
+        return None
 
     def _dotted_key(self, name: str) -> str | None:
         """Each step may be in any letter case, unless that leaves it open which part is meant."""
