@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from modelling.errors import FieldError, RemansimWarning, one_of
-from modelling.expressions.parsing import plain_name
 from modelling.loading import Unopened, as_network, from_tables
 from modelling.model import Model
+from modelling.network.customers.names import metric_spelling
 from modelling.network.network import Network
 from modelling.plant.constraints import broken_constraints, check_demand
 from modelling.plant.policy import MaxLevels, Policy, Triple
@@ -70,16 +70,29 @@ def network_from(scenario: Scenario, policy: PolicyLike | None) -> Network:
     return as_network(scenario.system, policy_from(scenario, policy))
 
 
+def measuring(case: Case, metric: str | None) -> Case:
+    """The case with this metric, if it is a percentile or a `within`, which are computed only when they are named."""
+    return (
+        case.measuring([metric_spelling(metric, case.system.labels)])
+        if metric is not None and isinstance(case, Network)
+        else case
+    )
+
+
+def asked_for(case: Case) -> dict[str, str]:
+    """For a study's record: the argument that made `measuring` add a metric."""
+    return {"metric": case.asked[0]} if isinstance(case, Network) and case.asked else {}
+
+
 def metric_from(model: Model, given: str | None) -> str:
     """The metric of this name, or by default the model's main one. Letter case matters only between two metrics."""
     if given is None:
         return model.labels.main
-    if (name := plain_name(str(given))) in model.labels.metrics:
+    if (name := metric_spelling(given, model.labels)) in model.labels.metrics:
         return name
     if re.search(r"\.wait_p\d+$", name):
-        raise FieldError(
-            "metric", f"cannot be '{given}'. Percentiles come from --waits in evaluate, simulate and validate."
-        )
+        cause = "A scenario has percentiles only with --waits. To have them in any study, use the model file 'paper'."
+        raise FieldError("metric", f"cannot be '{given}'. {cause}")
     by_lower = {known.lower(): known for known in model.labels.metrics}
     return by_lower[one_of("metric", given, by_lower)]
 

@@ -8,7 +8,7 @@ from experiments.execution.seeds import choose_seed
 from experiments.execution.tasks import one_thread
 from modelling.errors import FieldError, RemansimWarning
 from modelling.fields import positive, whole
-from remansim.api.arguments import ScenarioLike, case_from, metric_from, warn
+from remansim.api.arguments import ScenarioLike, case_from, measuring, metric_from, warn
 from validation.claims.functions import Examiner, Function, FunctionCheck
 from validation.claims.subjects import subject_of
 
@@ -41,7 +41,7 @@ def check_function(
         inspect.signature(function).bind("system", "policy")
     except (TypeError, ValueError):
         raise FieldError("function", "must be a function of two arguments, (system, policy).") from None
-    base = case_from(scenario)
+    base = measuring(case_from(scenario), metric)
     base = base if work_in_process is None else base.replace(work_in_process=work_in_process)
     subject, chosen = subject_of([base]), choose_seed(seed)
     count = (20 if base.system.why_not_exact else 200) if cases is None else whole("cases", cases, 1, 100_000)

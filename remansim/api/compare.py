@@ -12,6 +12,7 @@ from experiments.studies import compare as study
 from experiments.studies.compare import MAX_ALTERNATIVES, Alternative, PairedComparison, Selecting
 from modelling.errors import FieldError, did_you_mean
 from modelling.fields import positive, whole
+from modelling.network.file.tables import ACTIVITIES
 from modelling.plant.scenario import Scenario
 from modelling.reading.named_rows import columns_of
 from remansim.api.arguments import (
@@ -20,6 +21,7 @@ from remansim.api.arguments import (
     ScenarioLike,
     case_from,
     each_policy,
+    measuring,
     metric_from,
     policy_from,
     warn,
@@ -53,7 +55,7 @@ def compare(
     """
     sources: Any = scenario if isinstance(scenario, list | tuple) else [scenario]
     listed = each_policy(policies)
-    cases = [case_from(source, listed[0]) for source in sources]
+    cases = [measuring(case_from(source, listed[0]), metric) for source in sources]
     pairs = [(case, policy_from(case, policy)) for case, policy in itertools.product(cases, listed)]
     if not 2 <= len(pairs) <= MAX_ALTERNATIVES:
         raise FieldError("policies", f"compare takes 2 to {MAX_ALTERNATIVES} policies or scenarios, not {len(pairs)}.")
@@ -125,8 +127,6 @@ def _values(case: Case) -> dict[str, str]:
     if isinstance(case, Scenario):
         return {name: f"{value:g}" for name, value in case.system.symbols._asdict().items()}
     tables = case.to_dict()
-    parts = (
-        item for section in ("stocks", "arrivals", "stations", "rules") for item in tables.get(section, {}).items()
-    )
+    parts = (item for section in ("schedules", "stocks", *ACTIVITIES) for item in tables.get(section, {}).items())
     found = tables.get("parameters", {}) | {f"{name}.{key}": own[key] for name, own in parts for key in own}
     return {name: f"{value:g}" if isinstance(value, float) else str(value)[:30] for name, value in found.items()}

@@ -28,7 +28,7 @@ def evaluate(
         policy: The decisions, by name or in order: (R, S1, S2, p1, p2) for the plant. By default the file's own.
         start: The stocks at time zero, by name or in order. They matter only if some states cannot reach others.
         formula: `"printed"` charges refurbishing as the paper's misprinted equation 2.5 does.
-        waits: Stocks whose waiting times to find, first in, first out. Each gets `STOCK.wait_p50` to `STOCK.wait_p99`.
+        waits: Stocks, or kinds of item, whose times to plot. Each gets four percentiles, such as `STOCK.wait_p90`.
         out: A folder for the report and tables.
     """
     case = case_from(scenario, policy)

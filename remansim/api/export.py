@@ -22,7 +22,7 @@ def export(
     from remansim.output.plant import chain_files as of_the_plant
 
     case = case_from(scenario, policy)
-    case.system.require_exact("So there is no chain to export.")
+    case.system.require_a_single_chain("So there is no chain to export.")
     if not isinstance(case, Network) and case.system.beyond_markov:
         case, policy = network_from(case, policy), None
     chosen, stem = policy_from(case, policy), "model" if isinstance(case, Network) else "plant"

@@ -1,5 +1,6 @@
 """The best policy."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any, Unpack, cast
 
@@ -13,6 +14,7 @@ from modelling.errors import one_of
 from modelling.fields import positive, whole
 from remansim.api.arguments import LevelsLike, ScenarioLike, case_from, maxima_from, warn_of_unused
 from remansim.api.execution import ExecutionOptions, execution
+from remansim.api.problems import with_problem
 from remansim.api.reruns import saved_lengths
 from remansim.api.simulation_options import engine_from
 from sim.simulator import Engine
@@ -30,6 +32,10 @@ def optimize(
     scenario: ScenarioLike,
     max_levels: LevelsLike | None = None,
     *,
+    choose: Mapping[str, Any] | str | Iterable[str] | None = None,
+    minimize: str | None = None,
+    maximize: str | None = None,
+    constraints: str | Iterable[str] = (),
     method: Method = "auto",
     price_search: ContinuousMethod = "newton",
     runs: int = SearchSettings.runs,
@@ -49,6 +55,9 @@ def optimize(
     Args:
         scenario: A scenario or a model, in any form that `evaluate` takes.
         max_levels: The highest whole decisions, such as (R, S1, S2), in order or by name. By default the file's own.
+        choose: For a model file: parameters or decisions to choose, each with its bounds, as in `"c=1:20"`.
+        minimize, maximize: For a model file: an objective in place of its own.
+        constraints: For a model file: comparisons to keep to, besides its own.
         method: `"auto"`, `"complete"` or `"abc"` on exact values; `"simulation"` or `"random"` on simulated ones.
         price_search: How `auto` and `complete` search continuous decisions: `"newton"`, or `"hooke-jeeves"`.
         runs, sources, cycles, limit: For `abc`: independent runs, and the colony's settings.
@@ -57,7 +66,7 @@ def optimize(
         max_events: For `simulation`: it begins no stage that would take it past this many events.
         seed, workers, scheduler, progress, out: As for `simulate`.
     """
-    case = case_from(scenario)
+    case = with_problem(case_from(scenario), choose, minimize, maximize, constraints)
     maxima, length = maxima_from(case, max_levels), run_length(case.system, horizon, warmup)
     settings = SearchSettings(
         method=cast(Method, one_of("method", method, METHODS)),

@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from experiments.execution.machines import this_machine
+from modelling.network.file.tables import ACTIVITIES
 from remansim import __version__
 from remansim.output.formats import as_json
 from sim.streams import GENERATOR
@@ -59,7 +60,7 @@ def describe_difference(saved: dict[str, Any], wanted: dict[str, Any], *, compar
 
 
 def _parts_in_order(flat: dict[str, Any]) -> list[list[str]]:
-    sections = ("decisions", "stocks", "arrivals", "stations", "rules")
+    sections = ("decisions", "schedules", "stocks", *ACTIVITIES)
     patterns = (rf"inputs\.scenario\.(\d+\.)?{section}\.[^.]+" for section in sections)
     return [list(dict.fromkeys(found[0] for key in flat if (found := re.match(p, key)))) for p in patterns]
 

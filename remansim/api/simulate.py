@@ -16,7 +16,17 @@ from modelling.model import Model
 from modelling.network.state_table import StateTable
 from modelling.plant.decision_table import DecisionTable
 from modelling.waits import stocks_named
-from remansim.api.arguments import Case, Folder, PolicyLike, ScenarioLike, case_from, policy_from, warn
+from remansim.api.arguments import (
+    Case,
+    Folder,
+    PolicyLike,
+    ScenarioLike,
+    asked_for,
+    case_from,
+    measuring,
+    policy_from,
+    warn,
+)
 from remansim.api.execution import execution
 from remansim.api.load_study import load_study
 from remansim.api.simulation_options import SimulationOptions, plan_from, plan_inputs, precision_from
@@ -65,10 +75,11 @@ def simulate(
         confidence: The level of each interval. By default 0.95.
         precision: Add replications until `metric` has this half-width, such as `0.5` or `"0.1%"`,
             or until there are `max_replications`. The default metric is the model's main one, such as profit.
+            Naming a percentile or a `within` here is enough to have it computed.
         batches: Make one long run and cut its horizon into this many batches.
         control_variates: Narrow the intervals by regression on quantities of known mean.
         input_uncertainty: Widen the intervals for having few observed times, by resampling those.
-        waits: Stocks whose items to follow, first in, first out. Each gets `STOCK.wait_p50` to `STOCK.wait_p99`.
+        waits: Stocks, or kinds of item, whose times to plot. Each gets four percentiles, such as `STOCK.wait_p90`.
         table: In place of a policy, the `table` of a `control` result, or the folder in which that was saved.
         seed: Drawn, and kept in the result, if not given.
         workers: The number of processes. By default every core, if the job is long enough to gain.
@@ -77,7 +88,7 @@ def simulate(
         out: A folder for the study. Work is saved there as it arrives, and the same call resumes it.
         force: Replace files in `out` even if remansim did not write them, or they have changed since.
     """
-    case = case_from(scenario, policy)
+    case = measuring(case_from(scenario, policy), metric)
     if table is not None and (policy is not None or control_variates):
         raise FieldError("table", "goes with neither a policy nor control variates.")
     system: Model = case.system
@@ -91,7 +102,7 @@ def simulate(
     plan, options = plan_from(system, chosen, runs, control_variates=control_variates, precision=goal, batches=batches)
 
     decisions = {"table": rule.to_dict()} if rule else {"policy": chosen.to_dict()}
-    inputs = {"scenario": case.to_dict(), **decisions, **plan_inputs(plan)}
+    inputs = {"scenario": case.to_dict(), **decisions, **plan_inputs(plan), **asked_for(case)}
     if followed := stocks_named(system.labels, waits):
         if rule or input_uncertainty:
             raise FieldError("waits", "goes with neither a decision table nor input uncertainty.")

@@ -115,9 +115,12 @@ def plan_inputs(plan: Plan) -> dict[str, Any]:
 def precision_from(
     model: Model, precision: float | str | None, metric: str | None, max_replications: int
 ) -> Precision | None:
-    budget, measured = whole("max_replications", max_replications, 2, MAX_REPLICATIONS), metric_from(model, metric)
+    budget = whole("max_replications", max_replications, 2, MAX_REPLICATIONS)
+    measured = metric_from(model, metric or model.telling_metric)
     if precision is not None:
         return Precision.read(precision, measured, budget)
-    defaults = vars(Precision) | {"metric": model.labels.main}
+    defaults = vars(Precision) | {
+        "metric": measured if measured in getattr(model, "asked", ()) else model.telling_metric
+    }
     warn_of_unused({"metric": measured, "max_replications": budget}, defaults, "a precision")
     return None

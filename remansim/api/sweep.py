@@ -21,6 +21,7 @@ from remansim.api.arguments import (
     ScenarioLike,
     case_from,
     maxima_from,
+    measuring,
     metric_from,
     policy_from,
     warn,
@@ -98,7 +99,7 @@ def sweep(
         replications, horizon, warmup, start, confidence, seed, workers, scheduler, progress, out: As for `simulate`.
     """
     varied = _named_values(vary)
-    case = _case_from(scenario, policy, varied)
+    case = measuring(_case_from(scenario, policy, varied), metric)
     for name, values in varied:
         if design == "lhs" and isinstance(values, tuple) and len(values) == 2:
             warn(f"{name} takes only the values {values}. For the range, write '{values[0]}:{values[1]}'.")

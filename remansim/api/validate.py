@@ -12,7 +12,7 @@ from experiments.studies.simulate import simulate
 from experiments.studies.waits import with_waiting_times
 from modelling.fields import share
 from modelling.waits import stocks_named
-from remansim.api.arguments import PolicyLike, ScenarioLike, case_from, policy_from
+from remansim.api.arguments import PolicyLike, ScenarioLike, asked_for, case_from, measuring, policy_from
 from remansim.api.execution import execution
 from remansim.api.simulation_options import SimulationOptions, begun_with, plan_from, plan_inputs, precision_from
 from validation import harness
@@ -45,7 +45,7 @@ def validate(
         confidence: The level of all the comparisons together.
         tolerance: The largest error that counts as agreement, as a share of the quantity's scale.
     """
-    case = case_from(scenario, policy)
+    case = measuring(case_from(scenario, policy), metric)
     chosen, goal = policy_from(case, policy), precision_from(case.system, precision, metric, max_replications)
     plan, options = plan_from(
         case.system, chosen, runs, control_variates=control_variates, precision=goal, batches=batches, usual_count=100
@@ -54,7 +54,7 @@ def validate(
     with one_thread():
         exact = evaluate(case.system, chosen, start=plan.start, formula=formula, waits=followed)
 
-    inputs = {"scenario": case.to_dict(), "policy": chosen.to_dict(), **plan_inputs(plan)}
+    inputs = {"scenario": case.to_dict(), "policy": chosen.to_dict(), **plan_inputs(plan), **asked_for(case)}
     inputs |= {"waits": followed} if followed else {}
     began = begun_with(runs)  # a study that began with 100 as a fixed count keeps it
     may_grow = runs.get("replications") is None and not (goal or batches)

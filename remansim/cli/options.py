@@ -56,7 +56,8 @@ Budget = Annotated[str | None, option("N", "The most replications to make. Defau
 Controls = Annotated[bool, Parameter(help="Narrow the intervals by regression on quantities whose mean is known.")]
 FormulaName = Annotated[str | None, option("NAME", "corrected (default), or printed for the paper's equation 2.5.")]
 Waits = Annotated[
-    list[str] | None, option("STOCK", "Add the percentiles of the waiting time in this stock. Repeatable.")
+    list[str] | None,
+    option("NAME", "Add the percentiles of the wait in this stock, or of the time of this kind. Repeatable."),
 ]
 Force = Annotated[bool, Parameter(help="Replace files that remansim did not write, or that have changed since.")]
 

@@ -106,13 +106,22 @@ def optimize(
     /,
     *,
     max_levels: Maxima = None,
+    choose: Annotated[
+        list[str] | None, option("NAME=LOW:HIGH", "Choose this parameter of a model file too. Repeatable.")
+    ] = None,
+    minimize: Annotated[str | None, option("EXPRESSION", "Minimise this, in place of the file's objective.")] = None,
+    maximize: Annotated[str | None, option("EXPRESSION", "Maximise this, in place of the file's objective.")] = None,
+    constraint: Annotated[
+        list[str] | None, option("COMPARISON", "Keep to this too, such as 'line.wait_p90 <= 0.1'. Repeatable.")
+    ] = None,
     sets: Sets = None,
     search: SearchFlags | None = None,
     length: LengthFlags | None = None,
     flags: SeededFlags = SEEDED,
 ) -> None:
     """Find the best policy within the bounds and constraints."""
-    flags.show(remansim.optimize(scenario_of(scenario, sets), max_levels, **given(search, length), **flags.arguments()))
+    options = given(search, length, choose=choose, minimize=minimize, maximize=maximize, constraints=constraint)
+    flags.show(remansim.optimize(scenario_of(scenario, sets), max_levels, **options, **flags.arguments()))
 
 
 def transient(
