@@ -18,6 +18,7 @@ from experiments.studies.searches import SearchSettings
 from modelling.errors import InputError, SolverError
 from modelling.loading import MAX_BYTES, built_in, from_text
 from modelling.logs.clock_times import files_within
+from modelling.network.aims import telling_metrics
 from modelling.network.network import Network
 from modelling.plant.policy import MaxLevels
 from modelling.reading.text import decode_text
@@ -29,7 +30,6 @@ from remansim.output.documents import templates
 from remansim.output.formats import as_json
 from remansim.output.numbers import axis_label, metric_name, policy_text
 from remansim.views import load
-from remansim.views.diagram import KEY
 
 Json = dict[str, Any]
 _KEPT = 200  # settings, for the links to replays
@@ -64,7 +64,7 @@ class Explorer:
             "sliders": [own._asdict() for own in setting.sliders.values()],
             "clocks": {name: shape.label() for name, shape in setting.base.system.distributions.items()},
             "metrics": {name: {"label": metric_name(name, labels), "axis": axis_label(name, labels)} for name in used},
-            "main": labels.main,
+            "main": telling_metrics(setting.base.system.to_dict(), labels)[0],
             "stocks": labels.stocks,
             "can_optimise": bool(labels.decisions),
         }
@@ -124,7 +124,7 @@ def build(first: Case) -> flask.Flask:
 
     def home() -> str:
         start = {"name": f"{explorer.path.stem}.toml", "text": explorer.text, "shapes": list(SHAPES)}
-        return templates().get_template("explorer.html").render(start=start, models=remansim.models(), key=KEY)
+        return templates().get_template("explorer.html").render(start=start, models=remansim.models())
 
     def answer(question: str) -> flask.Response:
         # Only JSON is taken, which a page from another site cannot send without leave.

@@ -13,7 +13,7 @@ from modelling.metrics import Estimate
 from remansim.explorer.results import values_at
 from remansim.explorer.setting import Setting
 
-_SECONDS = 3.0
+_SECONDS, _FEWEST_POINTS = 3.0, 5
 _NONE = Estimate(math.nan)
 
 
@@ -54,7 +54,9 @@ def chart(
             for key in ("value", "ci_low", "ci_high")
         }
         found |= {"axes": axes, "doubted": len(doubted)}
-        if time.perf_counter() - began > (_SECONDS / 2 if size > 9 else _SECONDS) / len(ranges):
+        # Unstable points may have used up the time, and left too few others to make a curve.
+        is_bare = len(ranges) == 1 and 0 < sum(not math.isnan(e.value) for e in estimates) < _FEWEST_POINTS
+        if not is_bare and time.perf_counter() - began > (_SECONDS / 2 if size > 9 else _SECONDS) / len(ranges):
             break
     return found
 

@@ -12,11 +12,12 @@ from experiments.execution.workers import HERE
 from experiments.runs.plans import usual_plan
 from experiments.studies.simulate import simulate
 from modelling.errors import InputError, SolverError, TooLargeError
-from modelling.metrics import Estimate
+from modelling.metrics import Estimate, Labels
 from remansim.explorer import plant
 from remansim.explorer.setting import Setting, sliders_at
 from remansim.output.numbers import amount, counted, metric_name, plus_minus
-from remansim.views.diagram import diagram
+from remansim.views.customers import events_of_customers, metrics_of_customers
+from remansim.views.diagram import diagram, key_of
 
 MOST_STATES = 120_000
 _FEW_RUNS, _MANY_RUNS, _BUDGET, _SEED = 10, 100, 2e7, 1
@@ -104,10 +105,18 @@ def _rows(case: Any, metrics: dict[str, Estimate]) -> dict[str, list[dict[str, A
     return {"stocks": stocks, "stations": stations}
 
 
+def _customers(tables: dict[str, Any], labels: Labels, metrics: dict[str, Estimate]) -> list[dict[str, Any]]:
+    """A row for each event of a timeout or an interruption, and for each metric of customers."""
+    events = {name: own for name, own in events_of_customers(tables).items() if not labels.metrics[name].unused}
+    words = {name: f"Rate at which {own.words}" for name, own in events.items()}
+    words |= {name: labels.metrics[name].label for name in metrics_of_customers(labels)}
+    return [{"cells": [label, text(metrics[name])]} for name, label in words.items()]
+
+
 def shown(setting: Setting, found: Values) -> dict[str, Any]:
     """Everything for the page."""
     case: Any = setting.case()
-    labels, metrics = case.system.labels, found.metrics
+    tables, labels, metrics = case.system.to_dict(), case.system.labels, found.metrics
     broken = case.system.check_policy(case.policy)
     listed = {
         name: {"text": text(metrics[name]), "is_loss": metric.kind in ("profit", "cash") and metrics[name].value < 0}
@@ -119,8 +128,10 @@ def shown(setting: Setting, found: Values) -> dict[str, Any]:
         "values": {own.name: own.value for own in sliders_at(case)},
         "metrics": listed,
         **_rows(case, metrics),
+        "customers": _customers(tables, labels, metrics),
         "distributions": found.distributions,
         "evidence": found.evidence,
         "warnings": [f"This setting breaks the constraint {own}." for own in broken] + found.warnings,
-        "diagram": diagram(case.system.to_dict(), labels, (900, 480), live=True),
+        "diagram": diagram(tables, labels, (900, 480), live=True),
+        "key": key_of(tables, labels),
     }

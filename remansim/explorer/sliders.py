@@ -10,6 +10,7 @@ _PLAIN_NUMBERS = {
     "stocks": ("capacity",),
     "arrivals": ("rate", "mean_time"),
     "stations": ("servers", "rate", "mean_time"),
+    "timeouts": ("rate", "mean_time"),
 }
 
 

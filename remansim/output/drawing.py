@@ -14,17 +14,17 @@ _ONE_AT_A_TIME = threading.Lock()  # Graphviz keeps global state
 
 class Box(NamedTuple):
     key: str
-    kind: Literal["source", "stock", "station", "rule", "end", "loss"]
+    kind: Literal["source", "stock", "station", "rule", "timeout", "schedule", "end", "loss"]
     title: str
     notes: tuple[str, ...] = ()
 
 
 class Arrow(NamedTuple):
-    """`events` are those that send an item along it."""
+    """`events` are those that send an item along it. "A; B" stands for A with B straight after it."""
 
     source: str
     target: str
-    kind: Literal["flow", "fallback", "loss", "influence"]
+    kind: Literal["flow", "fallback", "loss", "influence", "interrupt", "return"]
     events: tuple[str, ...] = ()
     label: str = ""
 
@@ -42,7 +42,7 @@ class Layout(NamedTuple):
 def as_svg(boxes: Sequence[Box], arrows: Sequence[Arrow], room: tuple[int, int], *, live: bool = False) -> str:
     """HTML with one picture for a wide screen that has this much `room`, and one for a phone.
 
-    If `live`, each box has a place for a script to show its state.
+    If `live`, each box and each arrow that returns an item has a place for a script to show its state.
     """
     from remansim.output.documents import templates
 
@@ -51,7 +51,8 @@ def as_svg(boxes: Sequence[Box], arrows: Sequence[Arrow], room: tuple[int, int],
     across, down = (_layout(boxes, arrows, direction, live=live) for direction in ("LR", "TB"))
     # A picture that is too tall can be scrolled, so height counts for less.
     wide = across if across.scale_in(*room) >= min(0.8, down.scale_in(room[0], 1.25 * room[1])) else down
-    words = "; ".join(f"{arrow.source} to {arrow.target}" for arrow in arrows if arrow.kind != "influence")
+    said = ((a.source, a.label if a.kind == "interrupt" else "to", a.target) for a in arrows if a.kind != "influence")
+    words = "; ".join(map(" ".join, said))
     pictures = {"wide": wide, "narrow": down}
     return templates().get_template("drawing.html").render(pictures=pictures, live=live, words=words[:2000])
 
@@ -64,19 +65,26 @@ def _size(box: Box, *, live: bool) -> tuple[float, float]:
     width = max(_TITLE_WIDTH * _length(box.title), *(_NOTE_WIDTH * _length(note) for note in ("", *box.notes)))
     has_slots = live and box.kind in ("stock", "station")
     height = 26 + _NOTE_HEIGHT * len(box.notes) + (_LIVE_HEIGHT if has_slots else _NOTE_HEIGHT * live)
-    return max(width + (22 if box.kind in ("station", "source") else 14), 116 if has_slots else 44 + 14 * live), height
+    return max(
+        width + (22 if box.kind in ("station", "source", "timeout") else 14), 116 if has_slots else 44 + 14 * live
+    ), height
 
 
 def _layout(boxes: Sequence[Box], arrows: Sequence[Arrow], direction: str, *, live: bool) -> Layout:
     import pygraphviz
 
     numbers, sizes = {box.key: n for n, box in enumerate(boxes)}, [_size(box, live=live) for box in boxes]
+    gap = 0.34 if any(arrow.kind in ("interrupt", "return") for arrow in arrows) else 0.17  # it sizes a loop too
     with _ONE_AT_A_TIME:
-        graph = pygraphviz.AGraph(directed=True, strict=False, rankdir=direction, nodesep=0.17, ranksep=0.36)
+        graph = pygraphviz.AGraph(directed=True, strict=False, rankdir=direction, nodesep=gap, ranksep=0.36)
         for n, (width, height) in enumerate(sizes):
             graph.add_node(n, shape="box", fixedsize="true", label="", width=width / 72, height=height / 72)
         for n, arrow in enumerate(arrows):
-            room = f'FIXEDSIZE="TRUE" WIDTH="{_NOTE_WIDTH * _length(arrow.label) + 8:.0f}" HEIGHT="15" BORDER="0"'
+            width, height = (
+                _NOTE_WIDTH * _length(arrow.label) + 8,
+                15 + _NOTE_HEIGHT * (live and arrow.kind == "return"),
+            )
+            room = f'FIXEDSIZE="TRUE" WIDTH="{width:.0f}" HEIGHT="{height}" BORDER="0"'
             label = {"label": f'<<TABLE {room} CELLPADDING="0"><TR><TD></TD></TR></TABLE>>'} if arrow.label else {}
             ends, weight = (numbers[arrow.source], numbers[arrow.target]), 1 + 2 * (arrow.kind == "flow")
             graph.add_edge(*ends, key=str(n), arrowsize=0.8, weight=weight, **label)

@@ -4,15 +4,19 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from modelling.network.file.tables import FORMAT, SECTIONS
+from modelling.network.file.tables import ACTIVITIES, FORMAT, SECTIONS
+from modelling.reading.toml_lines import as_lines, key_text, setting
 from remansim.output.documents import templates
 
 _COMMENTS = {
     "parameters": "Numbers with names. Change one for a single run with --set NAME=VALUE.",
     "decisions": "Parameters that an optimiser may choose. Their values are the policy.",
+    "schedules": "Numbers that change with the time, and repeat unless the last duration is unlimited.",
     "stocks": "Whole numbers of items. The holding cost is for one item and one unit of time.",
     "arrivals": "A clock that always runs. An arrival that cannot make its move is lost.",
     "stations": "Servers, with a clock for each job.",
+    "items": "Each kind of item, with the stocks that hold it.",
+    "timeouts": "Each item in the stock has such a clock. When it rings, that very item is taken.",
 }
 
 
@@ -24,14 +28,14 @@ def with_guide(text: str, origin: str, *, has_format: bool) -> str:
 
 def as_toml(tables: Mapping[str, Any]) -> str:
     """Laid out as people write it: a heading for each activity, and a line for each stock or decision."""
-    lines = [_setting(key, value) for key, value in tables.items() if key not in SECTIONS]
+    lines = [setting(key, value) for key, value in tables.items() if key not in SECTIONS]
     for section in (section for section in SECTIONS if section in tables):
         lines += ["", *([f"# {_COMMENTS[section]}"] if section in _COMMENTS else [])]
-        if section not in ("arrivals", "stations", "rules"):
-            lines += [f"[{section}]", *(_setting(*item) for item in tables[section].items())]
+        if section not in ACTIVITIES:
+            lines += [f"[{section}]", *(setting(*item) for item in tables[section].items())]
             continue
         for name, part in tables[section].items():
-            lines += [f"[{section}.{_key(name)}]", *(_setting(*item) for item in part.items()), ""]
+            lines += [f"[{section}.{key_text(name)}]", *(setting(*item) for item in part.items()), ""]
         lines.pop()
     return "\n".join(lines)
 
@@ -40,24 +44,3 @@ def scenario_as_toml(document: Mapping[str, Any]) -> str:
     sections = {key: value for key, value in document.items() if isinstance(value, Mapping)}
     top = as_lines({key: value for key, value in document.items() if key not in sections})
     return "\n\n".join([top, *(f"[{name}]\n{as_lines(keys)}" for name, keys in sections.items())])
-
-
-def as_lines(keys: Mapping[str, Any]) -> str:
-    """A line for each key, to paste into a section."""
-    return "\n".join(_setting(*item) for item in keys.items())
-
-
-def _key(key: str) -> str:
-    return key if key.isascii() and key.isidentifier() else _value(key)
-
-
-def _setting(key: str, value: Any) -> str:
-    return f"{_key(key)} = {_value(value)}"
-
-
-def _value(value: Any) -> str:
-    if isinstance(value, Mapping):
-        return f"{{ {', '.join(_setting(*item) for item in value.items())} }}" if value else "{}"
-    if isinstance(value, list):
-        return f"[{', '.join(map(_value, value))}]"
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")  # TOML writes these as JSON does

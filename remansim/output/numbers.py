@@ -1,6 +1,7 @@
 """Numbers for people. Files keep full precision; these are for tables and sentences."""
 
 import math
+import textwrap
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -95,4 +96,6 @@ def metric_name(name: str, labels: Labels) -> str:
 
 def axis_label(name: str, labels: Labels) -> str:
     metric = labels.metrics[name]
+    if metric.kind == "time":  # those of customers can be longer than an axis
+        return textwrap.fill(metric.label, 32, break_long_words=False)
     return f"{metric.label} per unit of time" if metric.kind in ("profit", "cash") else metric.label

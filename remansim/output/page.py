@@ -23,6 +23,12 @@ def tone_of(verdict: str) -> Tone:
     return "bad" if words.startswith(("differs", "not ", "does not", "invalid", "rejected", "is broken")) else ""
 
 
+def split_message(message: str) -> tuple[str, str]:
+    """A message's words, and any lines for a model file with which it ends. Those begin with a [heading]."""
+    words, found, lines = message.partition("\n[")
+    return words, found[1:] + lines
+
+
 @dataclass(frozen=True)
 class Heading:
     text: str

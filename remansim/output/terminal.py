@@ -5,7 +5,7 @@ import re
 import textwrap
 import unicodedata
 
-from remansim.output.page import Code, Drawing, Page, Plot, Table
+from remansim.output.page import Code, Drawing, Page, Plot, Table, split_message
 
 _WIDTH = 100
 _IN_ASCII = {"≥": ">=", "≤": "<=", "≠": "!=", "≈": "~", "±": "+/-", "−": "-", "–": "-", "×": "x", "…": "...", "’": "'"}
@@ -27,7 +27,17 @@ def _spell_out(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error(SPELL_OUT, _spell_out)
 
 
-def printable(text: str) -> str:
+def printable(message: str) -> str:
+    """A warning or an error on one line, but for any lines of a model file at its end. Those are indented below it."""
+    words, lines = split_message(message)
+    return f"{_one_line(words)}\n{_indented(lines)}" if lines else _one_line(words)
+
+
+def _indented(lines: str) -> str:
+    return "\n".join(f"    {_one_line(line)}" for line in lines.split("\n"))
+
+
+def _one_line(text: str) -> str:
     """The text with a space for each control character, so that a user's text cannot give commands to a terminal."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
 
@@ -38,18 +48,18 @@ def as_text(page: Page) -> str:
         if isinstance(block, Table):
             parts.append(_table(block))
         elif isinstance(block, Code):
-            parts.append("\n".join(f"    {printable(line)}" for line in block.text.split("\n")))
+            parts.append(_indented(block.text))
         elif not isinstance(block, Plot | Drawing):
             parts.append(_wrapped(block.text))
     return "\n\n".join(parts)
 
 
 def _wrapped(text: str) -> str:
-    return textwrap.fill(printable(text), _WIDTH, break_long_words=False, break_on_hyphens=False)
+    return textwrap.fill(_one_line(text), _WIDTH, break_long_words=False, break_on_hyphens=False)
 
 
 def _table(table: Table) -> str:
-    rows = [[printable(cell) for cell in row] for row in (table.header, *table.rows)]
+    rows = [[_one_line(cell) for cell in row] for row in (table.header, *table.rows)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     if table.align.endswith("w"):
         widths[-1] = min(widths[-1], max(_WIDTH - sum(widths[:-1]) - 2 * len(widths[:-1]), 36))

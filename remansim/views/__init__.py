@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from remansim.output.formats import strict
-from remansim.output.page import Page, Text
+from remansim.output.page import Block, Code, Page, Text, split_message
 
 if TYPE_CHECKING:
     from remansim.views.shapes import ResultData
@@ -47,7 +47,11 @@ def load(command: str, data: dict[str, Any]) -> "ResultData":
 def page_of(command: str, result: "ResultData") -> Page:
     """The page for a loaded result, with its warnings at the top."""
     page: Page = import_module(f"remansim.views.{COMMANDS[command][0]}").page(result)
-    page.blocks[:0] = [Text(f"Warning: {warning}", "report", strong=True, tone="unsure") for warning in result.warnings]
+    warnings: list[Block] = []
+    for words, lines in map(split_message, result.warnings):
+        warnings.append(Text(f"Warning: {words}", "report", strong=True, tone="unsure"))
+        warnings += [Code(lines, "report")] if lines else []
+    page.blocks[:0] = warnings
     return page
 
 

@@ -1,15 +1,17 @@
 """The page of `compare`: the mean of each alternative, and the difference between each pair."""
 
+import shlex
 from functools import partial
 
 from experiments.statistics.selection import Selection
+from modelling.network.aims import telling_metrics
 from remansim.output import style
 from remansim.output.numbers import amount, counted, defined, interval, percent
 from remansim.output.page import Block, Page, Plot, Table, Text
 from remansim.output.style import Figure
 from remansim.views import metrics
 from remansim.views.methods import own_starts
-from remansim.views.shapes import EstimateData, PolicyData, SimulatedData, SystemData
+from remansim.views.shapes import EstimateData, PolicyData, SimulatedData, SystemData, error_bars
 
 _MOST_SHOWN = 28
 
@@ -66,6 +68,9 @@ def page(data: ComparisonData) -> Page:
         Table(together, ["Pair", "Difference", "Interval", "Clear of zero"], [p.row(digits) for p in pairs], "lrrl"),
         Plot("differences", f"Paired differences. {together}", painter, size),
     ]
+    if data.metric == data.labels.main != (telling := telling_metrics(alternatives[0].system, data.labels)[0]):
+        advice = f"To see what they achieve, give --metric {shlex.quote(telling)}."
+        blocks.insert(1, Text(f"The objective follows from the decisions alone. {advice}"))
     if all(one.system == alternatives[0].system for one in alternatives):
         blocks += metrics.system_blocks(alternatives[0].system, data.labels)
     rows = [
@@ -117,6 +122,6 @@ def _paint(pairs: list[PairData], label: str, figure: Figure) -> None:
     for place, pair in enumerate(pairs):
         if defined(pair.value):
             look = {"color": style.BLUE} if pair.significant else {"color": style.GREY, "mfc": "white"}
-            axes.errorbar(pair.value, place, xerr=metrics.error_bars([pair]), fmt="o", **look)  # type: ignore[arg-type]
+            axes.errorbar(pair.value, place, xerr=error_bars([pair]), fmt="o", **look)  # type: ignore[arg-type]
     axes.set_yticks(range(len(pairs)), [pair.name for pair in pairs])
     axes.set(xlabel=f"Difference in {label[0].lower()}{label[1:]}", ylabel="Pair", ylim=(len(pairs) - 0.5, -0.5))

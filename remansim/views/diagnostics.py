@@ -7,6 +7,7 @@ import numpy as np
 
 from experiments.runs.warmup import Pilot
 from modelling.metrics import Labels
+from modelling.network.aims import fixed_objective
 from remansim.output import style
 from remansim.output.numbers import axis_label, percent
 from remansim.output.page import Plot
@@ -35,7 +36,8 @@ def plots(data: SimulationData) -> list[Plot]:
         caption = f"Welch plot: the mean of {pilot.replications} pilot runs, and its moving average."
         size = 9, 1 + 2 * math.ceil(min(len(pilot.series), _MOST_PANELS) / 2)
         shown.append(Plot("welch", caption, partial(_paint_welch, pilot, data.labels), size))
-    if len(data.observations) > 1 and not any(map(math.isnan, data.observations)):
+    varies = len(data.observations) > 1 and not fixed_objective(data.system, data.labels)
+    if varies and not any(map(math.isnan, data.observations)):
         what = "profit as a plain count of money" if data.labels.main == "profit" else data.labels.main
         caption = f"Each observation of {what}, and their mean so far."
         shown.append(Plot("observations", caption, partial(_paint_observations, data), (8, 3.4)))

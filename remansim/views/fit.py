@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from modelling.reading.toml_lines import as_lines
 from remansim.output import style
-from remansim.output.model_file import as_lines
 from remansim.output.numbers import amount, counted, defined, fixed
 from remansim.output.page import Block, Code, Heading, Page, Plot, Table, Text
 from remansim.output.style import Figure

@@ -1,13 +1,23 @@
 """The report's methods section: the experimentation and implementation items of the STRESS-DES checklist."""
 
+import re
 from typing import Any
 
+from modelling.metrics import Labels
 from remansim.output.numbers import counted, listed, percent
 from remansim.output.page import Block, Heading, Table, Text
+from remansim.views.customers import is_within
 from remansim.views.shapes import ResultData, Shape, SimulatedData
 
 _EXACT = "No simulation: values are solved from the Markov chain, and checked by their residual."
 _UNIFORMISED = "The Markov chain is uniformised, and each of its steps stands for the same length of time."
+_POOLED = (
+    "Percentiles come from counts of items in narrow bins of time, pooled over all runs, and have Woodruff intervals."
+)
+_MARKED = (
+    "Exact percentiles and shares within a time come from following one marked item through the Markov chain, which "
+    "gives its wait or its time in the system (sojourn time) a phase-type distribution."
+)
 _TERMINATING = ("transient", "trace")
 
 
@@ -47,10 +57,11 @@ def methods(command: str, data: ResultData, own: dict[str, str], record: RecordD
     software = " ".join(dict.fromkeys([_software(record), *(f"Dask workers: {_software(one)}" for one in workers)]))
     hardware = "".join(dict.fromkeys(f" Dask workers: {one.machine}." for one in workers))
     time = f" The run that finished it took {record.seconds:.1f} s." if record.seconds is not None else ""
+    stays = [] if command in (*_TERMINATING, "fit") else _of_stays(data.labels, command, simulated=simulated)
     rows = [
         ["4.1 Initialisation", start],
         ["4.2 Run length", items.get("run length", "Not applicable.")],
-        ["4.3 Estimation approach", items["estimation"]],
+        ["4.3 Estimation approach", " ".join([items["estimation"], *stays])],
         ["5.1 Software", software],
         ["5.2 Random sampling", f"{_sampling(data.seed, generator, own.get('sampler', ''))} {streams}".strip()],
         ["5.3 Model execution", execution if simulated else "Sparse linear algebra in double precision."],
@@ -62,6 +73,13 @@ def methods(command: str, data: ResultData, own: dict[str, str], record: RecordD
         Text(f"Items are numbered as in the STRESS-DES checklist for reporting simulation studies.{again}", "report"),
         Table("", ["Item", "This study"], rows, "lw", "report"),
     ]
+
+
+def _of_stays(labels: Labels, command: str, *, simulated: bool) -> list[str]:
+    has_percentiles = any(re.search(r"_p\d+$", name) for name in labels.of_kind("time"))
+    is_solved = command == "validate" or not simulated
+    is_marked = is_solved and (has_percentiles or any(map(is_within, labels.metrics)))
+    return [_POOLED] * (simulated and has_percentiles) + [_MARKED] * is_marked
 
 
 def _software(place: MachineData) -> str:

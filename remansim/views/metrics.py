@@ -7,13 +7,24 @@ from typing import Any
 
 from modelling.metrics import Kind, Labels
 from modelling.model import ObservedClock
+from modelling.network.aims import fixed_objective, telling_metrics
+from modelling.network.file.tables import ACTIVITIES
 from remansim.output import style
 from remansim.output.numbers import amount, counted, defined, interval, levels_text, metric_name, percent, subject
 from remansim.output.page import Block, Heading, Page, Plot, Table, Text
 from remansim.output.style import Figure
 from remansim.views import diagnostics, single_queue, waits
+from remansim.views.customers import metrics_of_customers
 from remansim.views.diagram import diagram_blocks
-from remansim.views.shapes import EstimateData, EvaluationData, MetricsData, SimulatedData, SimulationData, SystemData
+from remansim.views.shapes import (
+    EstimateData,
+    EvaluationData,
+    MetricsData,
+    SimulatedData,
+    SimulationData,
+    SystemData,
+    error_bars,
+)
 
 _GROUPS: dict[str, tuple[Kind, ...]] = {
     "Money per unit of time": ("profit", "revenue", "cost"),
@@ -24,6 +35,7 @@ _GROUPS: dict[str, tuple[Kind, ...]] = {
 _OWN_GROUPS: dict[str, tuple[Kind, ...]] = {
     "Measures": ("measure",),
     "Money per unit of time": ("profit", "cash", "cost"),
+    "Customers": (),  # these go by name
     "Stocks": ("stock", "time"),
     "Stations": ("servers", "share"),
     "Events per unit of time": ("flow",),
@@ -38,15 +50,14 @@ def page(data: MetricsData) -> Page:
         scope = f"for {rule}" if data.labels.title else f"within {levels_text(data.policy, data.labels)}"
         rule = f"a decision table {scope}"
     blocks = [*headline(data), *waits.sentences(data)]
-    if isinstance(data, EvaluationData) and data.single_queue:
+    if data.single_queue:
         blocks += single_queue.blocks(data.single_queue)
     return Page(f"{kind} of {rule}", blocks + details(data), sheets(data))
 
 
 def headline(data: MetricsData) -> list[Block]:
     """The main metric, and how it was found."""
-    name = data.labels.main
-    main, template = data.metrics[name], "Profit {} per unit of time" if name == "profit" else f"{name} is {{}}"
+    name, finding = telling_metrics(data.system, data.labels)[0], _finding(data)
     if isinstance(data, EvaluationData):
         note = f" {notes[0]}" if (notes := data.labels.formula_notes.get(data.formula)) else ""
         how = f"{counted(data.states, 'state')}, {data.solver} solver" if data.states else f"Solved in {data.solver}"
@@ -56,11 +67,9 @@ def headline(data: MetricsData) -> list[Block]:
             for stock, cut in data.cuts.items()
             if data.states
         ]
-        return [Text(f"{template.format(amount(main.value, 4))}.{note}", strong=True), Text(" ".join([solved, *cuts]))]
+        return [Text(finding + note, strong=True), Text(" ".join([solved, *cuts]))]
     assert isinstance(data, SimulationData)
-    alone = "one replication, so no interval" if defined(main.value) else "undefined here"
-    level = f"{percent(data.confidence)} interval" if defined(main.ci_low) else alone
-    blocks: list[Block] = [Text(f"{template.format(main.text())} ({level}).", strong=True), Text(run_text(data))]
+    blocks: list[Block] = [Text(finding, strong=True), Text(run_text(data))]
     if (doubt := data.input_uncertainty) and defined(share := doubt.shares[name]):
         text = (
             f"{share:.0%} of that interval is owed to having few observed times of {' and '.join(doubt.clocks)}, by "
@@ -69,6 +78,22 @@ def headline(data: MetricsData) -> list[Block]:
         )
         blocks.insert(1, Text(text + " More replications would help little: observe more times." * (share > 0.7)))
     return blocks + [Text(_observed_text(name, clock)) for name, clock in data.observed_clocks.items()]
+
+
+def _finding(data: MetricsData) -> str:
+    def sentence(name: str) -> str:
+        own, template = data.metrics[name], "Profit {} per unit of time" if name == "profit" else f"{name} is {{}}"
+        if not isinstance(data, SimulationData):
+            return f"{template.format(amount(own.value, 4))}."
+        alone = "one replication, so no interval" if defined(own.value) else "undefined here"
+        level = f"{percent(data.confidence)} interval" if defined(own.ci_low) else alone
+        return f"{template.format(own.text())} ({level})."
+
+    main, names = data.labels.main, telling_metrics(data.system, data.labels)
+    if not (objective := fixed_objective(data.system, data.labels)):
+        return sentence(main)
+    stated = f"The objective, {objective}, is {data.metrics[main].value:.10g}."
+    return " ".join([stated, *(sentence(name) for name in names if name != main)])
 
 
 def _observed_text(name: str, clock: ObservedClock) -> str:
@@ -92,10 +117,15 @@ def run_text(data: SimulatedData) -> str:
 
 def metric_tables(labels: Labels, header: list[str], cells: Callable[[str], list[str]], align: str) -> list[Table]:
     """A table for each group of metrics that the model has. `cells` gives the row of the metric with a name."""
+    customers = metrics_of_customers(labels)
+    groups = {
+        title: [name for name in labels.of_kind(*kinds) if name not in customers] if kinds else customers
+        for title, kinds in (_OWN_GROUPS if labels.title else _GROUPS).items()
+    }
     return [
         Table("", [title, *header], [[metric_name(name, labels), *cells(name)] for name in names], "l" + align)
-        for title, kinds in (_OWN_GROUPS if labels.title else _GROUPS).items()
-        if (names := labels.of_kind(*kinds))
+        for title, names in groups.items()
+        if names
     ]
 
 
@@ -148,7 +178,7 @@ def system_blocks(system: SystemData, labels: Labels) -> list[Block]:
 
     drawn = diagram_blocks(system, labels)
     if labels.title:  # a row for each part
-        sections = [name for name in ("decisions", "stocks", "arrivals", "stations", "rules") if system.get(name)]
+        sections = [name for name in ("decisions", "schedules", "stocks", "items", *ACTIVITIES) if system.get(name)]
         parts = {f"{section}.{name}": part for section in sections for name, part in system[section].items()}
         system = {key: value for key, value in system.items() if key not in sections} | parts
     rows = [
@@ -174,13 +204,6 @@ def sheets(data: MetricsData) -> dict[str, list[dict[str, Any]]]:
         sheet, column = ("batches", "batch") if data.batch_profits else ("replications", "replication")
         tables[sheet] = [{column: n, data.labels.main: value} for n, value in enumerate(data.observations)]
     return tables | waits.sheets(data)
-
-
-def error_bars(estimates: Sequence[EstimateData], sign: int = 1) -> list[list[float]] | None:
-    """How far each interval reaches down and up from `sign` times its value, or None where there are none."""
-    if not all(defined(estimate.ci_high) for estimate in estimates):
-        return None
-    return [[abs(e.ci_low - e.value) for e in estimates], [abs(e.ci_high - e.value) for e in estimates]][::sign]
 
 
 def _paint_breakdown(data: MetricsData, figure: Figure) -> None:

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 from modelling.metrics import Labels
 from remansim.output.numbers import defined, metric_name
-from remansim.views.diagram import KEY, diagram
+from remansim.views.customers import events_of_customers
+from remansim.views.diagram import diagram, key_of
 from remansim.views.shapes import Number, Shape, SystemData
 
 
@@ -24,7 +25,7 @@ class Run(NamedTuple):
 
     Attributes:
         happened: The event and all that followed it at once, by the names that the diagram's arrows have.
-        state: `STOCK.level`, `STATION.busy` and `STATION.blocked`.
+        state: `STOCK.level`, `STATION.busy`, `STATION.blocked` and `SCHEDULE.value`.
         limits: Each stock's capacity and each station's servers.
         words: What to call an event, if not by its name.
     """
@@ -50,7 +51,8 @@ def _in_words(event: str, labels: Labels) -> str:
     return f"{name} ({end})" if end else event
 
 
-def replay(title: str, run: Run, system: SystemData, labels: Labels, seed: int | None) -> str:
+def replay(title: str, run: Run, system: SystemData, labels: Labels, seed: int | None, main: str) -> str:
+    """`main` is the metric to follow at first."""
     from remansim.output.documents import templates
 
     kinds = {kind: n for n, kind in enumerate(dict.fromkeys(map(tuple, run.happened)))}
@@ -63,11 +65,14 @@ def replay(title: str, run: Run, system: SystemData, labels: Labels, seed: int |
         for name, values in run.courses.values.items()
         if any(map(defined, values))
     }
+    events = events_of_customers(system)
+    words = {event: _in_words(event, labels) for kind in kinds for event in kind}
     data: dict[str, Any] = {
         "time": _short(run.time, 9),
         "kinds": list(kinds),
         "kind": [kinds[tuple(own)] for own in run.happened],
-        "words": {event: _in_words(event, labels) for kind in kinds for event in kind} | run.words,
+        "words": words | {event: own.words for event, own in events.items()} | run.words,
+        "interruptions": {own.activity: event for event, own in events.items() if own.kind == "interrupted"},
         "state": {name: own for name, own in run.state.items() if any(own)},
         "limits": run.limits,
         "cash": _short(run.cash, 7) if labels.of_kind("profit") else None,
@@ -75,5 +80,6 @@ def replay(title: str, run: Run, system: SystemData, labels: Labels, seed: int |
         "courseTimes": _short(run.courses.times, 9),
         "courses": courses,
     }
-    parts = {"diagram": diagram(system, labels, (860, 560), live=True), "key": KEY, "note": run.courses.why_not_exact}
-    return templates().get_template("replay.html").render(title=title, run=data, main=labels.main, seed=seed, **parts)
+    parts = {"diagram": diagram(system, labels, (860, 560), live=True), "key": key_of(system, labels)}
+    parts |= {"note": run.courses.why_not_exact}
+    return templates().get_template("replay.html").render(title=title, run=data, main=main, seed=seed, **parts)

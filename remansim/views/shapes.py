@@ -14,7 +14,7 @@ from experiments.runs.warmup import Pilot
 from experiments.statistics.series import Autocorrelation
 from modelling.metrics import Labels
 from modelling.model import ObservedClock
-from remansim.output.numbers import plus_minus
+from remansim.output.numbers import defined, plus_minus
 
 # JSON has null for an undefined number. As NaN, it can be plotted and used in arithmetic.
 Number = Annotated[float, BeforeValidator(lambda value: math.nan if value is None else value)]
@@ -54,6 +54,13 @@ class EstimateData(Row):
         off_centre = abs(self.ci_high + self.ci_low - 2 * self.value)
         is_uneven = off_centre > 0.01 * (self.ci_high - self.ci_low) + 1e-12 * abs(self.value)
         return plus_minus(self.value, self.ci_low, self.ci_high, digits, lopsided=self.seldom_seen or is_uneven)
+
+
+def error_bars(estimates: Sequence[EstimateData], sign: int = 1) -> list[list[float]] | None:
+    """How far each interval reaches down and up from `sign` times its value, or None where there are none."""
+    if not all(defined(estimate.ci_high) for estimate in estimates):
+        return None
+    return [[abs(e.ci_low - e.value) for e in estimates], [abs(e.ci_high - e.value) for e in estimates]][::sign]
 
 
 class ResultData(Shape):
@@ -103,6 +110,22 @@ class SimulatedData(PlanData, ResultData):
 _Ends = Annotated[list[Number], BeforeValidator(lambda ends: ends or [])]
 
 
+_Value = Annotated[EstimateData, BeforeValidator(lambda given: given if isinstance(given, dict) else {"value": given})]
+
+
+class SingleQueueData(Shape):
+    """An exact value is saved as a plain number."""
+
+    L: _Value
+    Lq: _Value
+    W: _Value
+    Wq: _Value
+    rho: _Value
+    P0: _Value
+    p_wait: _Value
+    in_system: list[_Value]
+
+
 class WaitData(Shape):
     """The share of items that wait `longer` than each time."""
 
@@ -131,6 +154,7 @@ class MetricsData(ResultData):
     uses_table: bool = False
     pooled_from: dict[str, int] = {}
     waits: dict[str, WaitData] = {}
+    single_queue: SingleQueueData | None = None
     observed_clocks: dict[str, ObservedClock] = {}
 
 
@@ -144,19 +168,7 @@ class DeadlockData(Shape):
     probability: Number
 
 
-class SingleQueueData(Shape):
-    L: Number
-    Lq: Number
-    W: Number
-    Wq: Number
-    rho: Number
-    P0: Number
-    p_wait: Number
-    in_system: list[float]
-
-
 class EvaluationData(MetricsData):
-    single_queue: SingleQueueData | None = None
     cuts: dict[str, CutData] = {}
     closed_classes: int = 1
     deadlocks: list[DeadlockData] = []

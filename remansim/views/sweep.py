@@ -1,6 +1,7 @@
 """The page of `sweep`. It plots a line for one factor, a heat map for two, and a panel per factor for more."""
 
 import math
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 from experiments.runs.replications import RunLength
 from experiments.studies.sweep import NO_VALUE, UNKNOWN
 from modelling.metrics import Labels
+from modelling.network.aims import telling_metrics
 from remansim.output import style
 from remansim.output.numbers import (
     MISSING,
@@ -18,7 +20,6 @@ from remansim.output.numbers import (
     defined,
     levels_text,
     metric_name,
-    plus_minus,
     policy_text,
     subject,
 )
@@ -26,7 +27,7 @@ from remansim.output.page import Block, Page, Plot, Table, Text
 from remansim.output.style import Axes, Figure
 from remansim.views import metrics
 from remansim.views.methods import own_starts, run_length
-from remansim.views.shapes import Cells, PolicyData, ResultData, SimulatedData, SystemData
+from remansim.views.shapes import Cells, EstimateData, PolicyData, ResultData, SimulatedData, SystemData
 
 _MOST_SHOWN, _MOST_NOTES = 60, 10
 # A heat map's colours change at these shares of its points, from the worst. So most colours are near the best.
@@ -106,14 +107,20 @@ def page(data: SweepData) -> Page:
     if len(rows) > _MOST_SHOWN:
         shown = data.ranked()[:20]
         caption = f"The {len(shown)} points with the {data.best_word} {metric}. sweep.csv, or --json, has them all."
-    header, align = [*factors, label], "r" * (len(factors) + 1)
-    cells = [[*(_setting(row[name]) for name in factors), _value(data, row)] for row in shown]
+    telling = telling_metrics(data.system, labels) if metric == labels.main else []
+    others = [data.model_copy(update={"metric": name}) for name in telling if name != metric]
+    header = [*factors, label, *(own.metric for own in others)]
+    align = "r" * len(header)
+    cells = [
+        [*(_setting(row[name]) for name in factors), *(_value(own, row) for own in (data, *others))] for row in shown
+    ]
     if data.max_levels is not None or not labels.title:
         header, align = [*header, "Policy"], align + "l"
         for line, row in zip(cells, shown, strict=True):
             line.append(policy_text(row, labels) if defined(row["profit"]) else MISSING)
     blocks: list[Block] = [
         Text(f"{counted(len(rows), 'point')} {design}, {decision}. {how}"),
+        *(replace(_plot(own), name="constrained") for own in others[:1]),
         _plot(data),
         Table(caption, header, cells, align),
         *_notes(data),
@@ -153,7 +160,8 @@ def _value(data: SweepData, row: Cells) -> str:
     if not isinstance(data, SimulatedSweepData):
         return amount(row[metric], digits)
     rare = metric in (row.get("seldom_seen") or "").split()
-    return plus_minus(row[metric], row[f"{metric}_ci_low"], row[f"{metric}_ci_high"], digits, lopsided=rare)
+    low, high = row[f"{metric}_ci_low"], row[f"{metric}_ci_high"]
+    return EstimateData(value=row[metric], ci_low=low, ci_high=high, seldom_seen=rare).text(digits)
 
 
 def _plot(data: SweepData) -> Plot:

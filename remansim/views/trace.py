@@ -8,15 +8,22 @@ from typing import Any
 import numpy as np
 from pydantic import SkipValidation
 
+from modelling.network.aims import telling_metrics
 from remansim.output import style
 from remansim.output.numbers import amount, axis_label, counted, defined, subject
 from remansim.output.page import Block, Page, Plot, Table, Text
 from remansim.output.style import Figure
 from remansim.views import metrics
+from remansim.views.customers import events_of_customers
 from remansim.views.replay import CoursesData, Run, replay
 from remansim.views.shapes import Cells, PolicyData, ResultData, SystemData
 
 _MOST_DRAWN, _MOST_LISTED, _MOST_PANELS = 400, 12, 8
+_MARKS = {"lost": ("x", style.RED), "timeout": ("v", style.INK), "interrupted": ("d", style.PURPLE)}
+_MEANINGS = {
+    "timeout": " A triangle is an item that gave up or moved on when its timeout rang.",
+    "interrupted": " A diamond is a job that was interrupted.",
+}
 
 
 class TraceData(ResultData):
@@ -41,8 +48,13 @@ class TraceData(ResultData):
     def title(self) -> str:
         return f"One run of {subject(self.policy, self.labels)}"
 
+    @property
+    def main(self) -> str:
+        followed = (name for name in telling_metrics(self.system, self.labels) if name in self.run.courses.values)
+        return next(followed, self.labels.main)
+
     def replay(self) -> str:
-        return replay(self.title, self.run, self.system, self.labels, self.seed)
+        return replay(self.title, self.run, self.system, self.labels, self.seed, self.main)
 
 
 def _run(saved: dict[str, Any]) -> Run:
@@ -53,13 +65,26 @@ def _run(saved: dict[str, Any]) -> Run:
     return Run(steps["time"], happened, state, steps["cash"], steps["cumulative_profit"], saved["limits"], courses, {})
 
 
-def _first_events(run: Run, *, has_money: bool) -> tuple[list[Plot], Table]:
+def _marked(run: Run, system: SystemData, count: int) -> dict[tuple[str, str], list[float]]:
+    """The times of those of the first events that the plot marks, by their names and their keys in `_MARKS`."""
+    kinds = {event: own.kind for event, own in events_of_customers(system).items()}
+    times: dict[tuple[str, str], list[float]] = {}
+    for time, events in zip(run.time[:count], run.happened, strict=False):
+        for n, event in enumerate(events):
+            if (kind := kinds.get(event, "lost" if n == 0 and event.endswith(".lost") else "")) in _MARKS:
+                times.setdefault((run.words.get(event, event), kind), []).append(time)
+    return times
+
+
+def _first_events(run: Run, system: SystemData, *, has_money: bool) -> tuple[list[Plot], Table]:
     drawn = min(len(run.time), _MOST_DRAWN)
     lasting = np.diff(run.time[:drawn]) > 0  # a state that takes no time would not show
     moving = [name for name, column in run.state.items() if len(set(compress(column, lasting))) > 1][:_MOST_PANELS]
     span = "The run" if drawn == len(run.time) else f"The first {drawn} events"
     caption = f"{span}: stocks and busy servers. A dashed line is a limit, and a cross is an arrival that was lost."
-    plot = Plot("trace", caption, partial(_paint_steps, run, moving, drawn), (9, 1.4 + 1.1 * len(moving)))
+    marked = _marked(run, system, drawn)
+    caption += "".join(text for kind, text in _MEANINGS.items() if any(kind == own for _, own in marked))
+    plot = Plot("trace", caption, partial(_paint_steps, run, moving, drawn, marked), (9, 1.4 + 1.1 * len(moving)))
     listed, cells = moving[:3], []
     for n, (event, *then) in enumerate(run.happened[:_MOST_LISTED]):
         levels = (str(run.state[name][n]) for name in listed)
@@ -71,16 +96,18 @@ def _first_events(run: Run, *, has_money: bool) -> tuple[list[Plot], Table]:
 
 
 def page(data: TraceData) -> Page:
-    columns, run, name = data.steps, data.run, data.labels.main
+    columns, run, name = data.steps, data.run, data.main
     rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
     value, exact, horizon = run.courses.values[name][-1], run.courses.exact.get(name), run.time[-1]
     if name == "profit":
         found = f"earned {amount(data.profit)} per unit. "
-        found += f"The exact long-run profit is {amount(exact)}." if defined(exact) else "It has no exact profit."
+        found += (
+            f"The exact long-run profit is {amount(exact)}." if defined(exact) else "It is not solved exactly here."
+        )
     else:
         found = f"gave {name} = {amount(value)}. "
-        found += f"Its exact long-run value is {amount(exact)}." if defined(exact) else "It has no exact value."
-    plots, table = _first_events(run, has_money=bool(data.labels.of_kind("profit")))
+        found += f"Its exact long-run value is {amount(exact)}." if defined(exact) else "It is not solved exactly here."
+    plots, table = _first_events(run, data.system, has_money=bool(data.labels.of_kind("profit")))
     course = partial(_paint_course, run.courses, name, axis_label(name, data.labels))
     blocks: list[Block] = [
         Text(f"{counted(data.events, 'event')} in time {horizon:g} {found}", strong=True),
@@ -99,24 +126,24 @@ def page(data: TraceData) -> Page:
     return Page(data.title, blocks, {"trace": rows}, methods=methods, documents={"replay.html": data.replay})
 
 
-def _paint_steps(run: Run, names: list[str], count: int, figure: Figure) -> None:
-    losses: dict[str, list[float]] = {}
-    for time, (event, *_) in zip(run.time[:count], run.happened, strict=False):
-        if event.endswith(".lost"):
-            losses.setdefault(run.words.get(event, event), []).append(time)
-    panels = style.panels(figure, len(names) + bool(losses), 1, "Time")
+def _paint_steps(
+    run: Run, names: list[str], count: int, marked: dict[tuple[str, str], list[float]], figure: Figure
+) -> None:
+    panels = style.panels(figure, len(names) + bool(marked), 1, "Time")
     for axes, name in zip(panels, names, strict=False):
         part, _, kind = name.partition(".")
-        colour = {"level": style.BLUE, "busy": style.ORANGE, "blocked": style.RED}[kind]
+        colour = {"level": style.BLUE, "busy": style.ORANGE, "blocked": style.RED, "value": style.GREY}[kind]
         axes.fill_between(run.time[:count], run.state[name][:count], step="post", color=colour, alpha=0.75, lw=0)
-        if (limit := run.limits[part]) and limit <= 2 * max(run.state[name][:count]):
+        if (limit := run.limits.get(part)) and limit <= 2 * max(run.state[name][:count]):
             axes.axhline(limit, color=style.GREY, ls="--", lw=1)
         axes.set_title(name.removesuffix(".level"), loc="left", fontsize=9.5, pad=2)
-        axes.set(xlim=(0, run.time[count - 1] or math.ulp(1)), ylim=0)
-        style.whole_ticks(axes.yaxis, 3)
-    for event, times in losses.items():
-        panels[-1].plot(times, [event] * len(times), "x", color=style.RED, ms=5)
-        panels[-1].set(xlim=panels[0].get_xlim(), ylim=(len(losses) - 0.5, -0.5))
+        axes.set(xlim=(0, run.time[count - 1] or math.ulp(1)), ylim=min(*run.state[name][:count], 0))
+        if kind != "value":
+            style.whole_ticks(axes.yaxis, 3)
+    for (event, kind), times in marked.items():
+        marker, colour = _MARKS[kind]
+        panels[-1].plot(times, [event] * len(times), marker, color=colour, ms=5)
+        panels[-1].set(xlim=panels[0].get_xlim(), ylim=(len(marked) - 0.5, -0.5))
 
 
 def _paint_course(courses: CoursesData, name: str, label: str, figure: Figure) -> None:

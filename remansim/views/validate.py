@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from functools import partial
 
+from modelling.network.aims import telling_metrics
 from remansim.output import style
 from remansim.output.numbers import MISSING, amount, counted, defined, fixed, interval, metric_name, percent, subject
 from remansim.output.page import Block, Heading, Page, Plot, Table, Text, tone_of
@@ -101,7 +102,7 @@ def _cells(row: VerdictData, *, is_money: bool = False) -> list[str]:
 
 
 def _verdict(data: ValidationData, verdicts: list[str | None]) -> str:
-    name, total = data.labels.main, data.comparisons
+    name, total = telling_metrics(data.system, data.labels)[0], data.comparisons
     main, called = data.metrics[name], "Profit" if name == "profit" else name
     both = f"{called} is {amount(main.exact)} exactly, and {amount(main.value)} by simulation"
     allowed = main.allowed_range(2, is_money=name in data.labels.of_kind("profit", "cash"))

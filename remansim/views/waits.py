@@ -5,10 +5,11 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
-from modelling.waits import PERCENTILES, percentile_names
+from modelling.waits import PERCENTILES, mean_name, percentile_names
 from remansim.output import style
 from remansim.output.page import Block, Plot, Text
 from remansim.output.style import Figure
+from remansim.views.diagram import is_set
 from remansim.views.shapes import MetricsData, WaitData
 
 
@@ -17,7 +18,9 @@ def sentences(data: MetricsData) -> list[Block]:
         error = f" ± {curve.ci_high[0] - curve.longer[0]:.1%}" if curve.has_interval else ""
         share = f"{curve.longer[0]:.1%}{error}"
         evidence = f"{curve.items:,} items were followed" if curve.items else f"The residual is {curve.residual:.1e}"
-        most = data.metrics[f"{stock}.wait_p95"].text()
+        most = data.metrics[f"{mean_name(data.labels, stock)}_p95"].text()
+        if stock in data.labels.kinds:
+            return f"95% of {stock} items are in the system for at most {most}. {evidence}."
         return f"In {stock}, {share} of items have to wait, and 95% wait at most {most}. {evidence}."
 
     return [Text(sentence(stock, curve)) for stock, curve in data.waits.items() if curve.times]
@@ -25,9 +28,25 @@ def sentences(data: MetricsData) -> list[Block]:
 
 def plots(data: MetricsData, exact: Mapping[str, WaitData] | None = None) -> list[Plot]:
     curves = {stock: curve for stock, curve in data.waits.items() if len(curve.times) > 1}
-    caption = "The share of items that wait longer than each time, first in, first out. The dots are the percentiles."
     size = (9 if len(curves) > 1 else 7, 3.4 * math.ceil(len(curves) / 2))
-    return [Plot("waits", caption, partial(_paint, data, curves, exact or {}), size)] if curves else []
+    return (
+        [Plot("waits", _caption(data, [*curves]), partial(_paint, data, curves, exact or {}), size)] if curves else []
+    )
+
+
+def _caption(data: MetricsData, subjects: list[str]) -> str:
+    stocks = {name: data.system.get("stocks", {}).get(name, {}) for name in subjects if name not in data.labels.kinds}
+    deeds = ["wait"] * bool(stocks) + ["stay in the system"] * (len(stocks) < len(subjects))
+    notes = [
+        f"The order of {name} is {own['order']}." for name, own in stocks.items() if is_set(own, "order", "first_come")
+    ]
+    timeouts = data.system.get("timeouts", {}).values()
+    left = {*stocks, *(stock for kind in subjects for stock in data.system.get("items", {}).get(kind, ()))}
+    if any(left.intersection(own["takes"]) for own in timeouts):
+        notes.append("Those that a timeout takes count too.")
+    order = ", first in, first out" if deeds == ["wait"] and not notes else ""
+    share = f"The share of items that {' or '.join(deeds)} longer than each time{order}."
+    return " ".join([share, *notes, "The dots are the percentiles."])
 
 
 def _paint(data: MetricsData, curves: dict[str, WaitData], exact: Mapping[str, WaitData], figure: Figure) -> None:
@@ -38,11 +57,13 @@ def _paint(data: MetricsData, curves: dict[str, WaitData], exact: Mapping[str, W
             axes.fill_between(curve.times, curve.ci_low, curve.ci_high, color=style.SKY, alpha=0.4, lw=0)
         if stock in exact:
             axes.plot(exact[stock].times, exact[stock].longer, "--", color=style.RED, label="Exact")
-        for (name, tail), percent in zip(percentile_names(stock).items(), PERCENTILES, strict=True):
+        for (name, tail), percent in zip(percentile_names(data.labels, stock).items(), PERCENTILES, strict=True):
             if (time := data.metrics[name].value) > 0:
                 axes.plot(time, tail, "o", color=style.INK)
                 axes.annotate(f"p{percent}", (time, tail), (3, 5), textcoords="offset points", fontsize=9)
-        axes.set(xlabel=f"Wait in {data.labels.stocks[stock]}", ylabel="Share that waits longer", xlim=0, ylim=0)
+        is_kind = stock in data.labels.kinds
+        label = f"Time of {stock} in the system" if is_kind else f"Wait in {data.labels.stocks[stock]}"
+        axes.set(xlabel=label, ylabel=f"Share that {'stays' if is_kind else 'waits'} longer", xlim=0, ylim=0)
     if exact:
         figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
 

@@ -45,6 +45,9 @@ function tell(text, isError = false) {
   Object.assign($("message"), { textContent: text, hidden: !text, className: isError ? "error" : "" });
 }
 
+// A warning may end with lines for the model file.
+const joined = (warnings) => [...new Set(warnings)].map((own) => (own.includes("\n") ? `${own.replaceAll("\n", "\n    ")}\n` : `${own} `)).join("").trim();
+
 function fill(id, options, wanted) {
   const kept = $(id).value;
   $(id).replaceChildren(...options.map(([value, text]) => new Option(text, value)));
@@ -157,7 +160,8 @@ function showResults() {
   $("simulated").textContent = simulated ? `simulated ${simulated.metrics[$("metric").value]}` : "";
   $("simulated-title").textContent = simulated ? "Simulated" : "";
   $("evidence").textContent = `${shown.evidence} ${simulated?.evidence ?? ""}`;
-  for (const id of ["stocks", "stations"]) $(id).replaceChildren(...shown[id].map(({ cells }) => row(cells)));
+  for (const id of ["stocks", "stations", "customers"]) $(id).replaceChildren(...shown[id].map(({ cells }) => row(cells)));
+  $("of-customers").hidden = !shown.customers.length;
   const all = Object.entries(shown.metrics);
   $("all").replaceChildren(...all.map(([name, own]) => row([own.label, own.text, simulated?.metrics[name] ?? ""], own.is_loss ? "is-loss" : "")));
   const stock = $("stock").value;
@@ -166,11 +170,14 @@ function showResults() {
 
 function showDiagram() {
   $("diagram").innerHTML = shown.diagram; // the server has escaped the user's text
+  $("key").textContent = shown.key;
+  const rate = (flow) => (flow ? `rate ${Number(flow.value.toPrecision(3))}` : "");
+  for (const text of $("diagram").querySelectorAll(".arrow .live")) text.textContent = rate(shown.metrics[text.parentNode.dataset.events]);
   const parts = Object.fromEntries([...shown.stocks, ...shown.stations].map((own) => [own.key, own]));
   for (const box of $("diagram").querySelectorAll(".box")) {
     const { key } = box.dataset;
     const flow = shown.metrics[`${key}.flow`] ?? shown.metrics[key];
-    box.querySelector(".live").textContent = parts[key]?.note ?? (flow ? `rate ${Number(flow.value.toPrecision(3))}` : "");
+    box.querySelector(".live").textContent = parts[key]?.note ?? rate(flow);
     const bar = (width, colour) => `<rect x="-45" y="-4" width="${90 * width}" height="9" fill="${colour}"/>`;
     if (Number.isFinite(parts[key]?.share)) box.querySelector(".slots").innerHTML = bar(1, "#fff") + bar(parts[key].share, "#E69F00");
   }
@@ -184,7 +191,7 @@ const update = oneAtATime(async (isOvertaken) => {
   dim(Boolean(found.error));
   if (found.error) return tell(found.error, true);
   shown = found;
-  tell([...new Set([searched, ...found.warnings])].join(" ").trim());
+  tell(joined([searched, ...found.warnings]));
   searched = "";
   $("replay").href = found.replay;
   for (const [name, value] of Object.entries(found.values)) {
@@ -238,7 +245,7 @@ whileBusy("optimize", (found) => {
 });
 whileBusy("simulate", (found) => {
   simulated = found;
-  tell([...new Set([...shown.warnings, ...found.warnings])].join(" "));
+  tell(joined([...shown.warnings, ...found.warnings]));
   showResults();
 });
 whileBusy("save", ({ text }) => make("a", { href: URL.createObjectURL(new Blob([text])), download: setting.name }).click());

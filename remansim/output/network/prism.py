@@ -107,7 +107,7 @@ class Prism:
             if "." not in move.name and len(move.outcomes) > 1:
                 found[f"{move.name}.flow"] = self._lines(np.sum([terms[own.metric] for own in move.outcomes], axis=0))
             found |= {own.metric: self._lines(terms[own.metric]) for own in move.outcomes}
-        found |= {f"{own.name}.lost": self._lines(terms[f"{own.name}.lost"]) for own in instance.arrivals}
+        found |= {own: self._lines(terms[own]) for own in instance.events if own not in (*found, *instance.swaps)}
         return {word: found[name] or ["true : 0;"] for name, word in _identifiers(list(found)).items()}
 
     def model(self) -> str:

@@ -8,6 +8,8 @@ const money = (x) => x.toLocaleString("en", { minimumFractionDigits: 2, maximumF
 const short = (x) => String(Number(x.toPrecision(4)));
 const figure = (x) => (x === null ? "–" : Math.abs(x) >= 100 ? money(x) : short(x));
 const happened = (n) => run.kinds[run.kind[n]];
+// "A; B" stands for A with B straight after it.
+const isAmong = (events, n) => happened(n).some((own, k, all) => events.includes(own) || events.includes(`${own}; ${all[k + 1]}`));
 const held = (name) => run.state[name]?.[index] ?? 0;
 
 let index = 0;
@@ -36,17 +38,19 @@ function countUpTo(sorted, most) {
 }
 
 const timesSeen = (event) => countUpTo(occasions[event] ?? [], index);
+const soFar = (events) => `${events.reduce((total, event) => total + timesSeen(event), 0)} so far`;
 
+const arrows = [...document.querySelectorAll(".arrow")].map((node) => ({ node, events: node.dataset.events.split("|"), text: node.querySelector(".live") }));
+const countedOnArrows = arrows.flatMap(({ events, text }) => (text ? events : []));
 const boxes = [...document.querySelectorAll(".box")].map((node) => {
   const [key, row, isStock] = [node.dataset.key, node.querySelector(".slots"), node.classList.contains("stock")];
   const count = row ? Math.min(run.limits[key] ?? MOST_SLOTS, MOST_SLOTS) : 0;
   const slots = Array.from({ length: count }, (_, k) =>
     add(row, "rect", { x: 13 * (k - count / 2) + 1, y: -5, width: 11, height: 11, rx: isStock ? 1 : 6 }));
   const cross = row && !isStock ? add(row, "path", { class: "cross" }) : null;
-  const events = Object.keys(occasions).filter((event) => event === key || event.startsWith(`${key}.`));
+  const events = Object.keys(occasions).filter((event) => (event === key || event.startsWith(`${key}.`)) && !countedOnArrows.includes(event));
   return { node, key, isStock, slots, cross, events, text: node.querySelector(".live") };
 });
-const arrows = [...document.querySelectorAll(".arrow")].map((node) => ({ node, events: node.dataset.events.split("|") }));
 
 function drawStock({ key, slots, text }) {
   const [level, limit] = [held(`${key}.level`), run.limits[key]];
@@ -57,14 +61,14 @@ function drawStock({ key, slots, text }) {
 
 function drawStation({ node, key, slots, cross, text }) {
   const [busy, blocked, dropped] = [held(`${key}.busy`), held(`${key}.blocked`), timesSeen(`${key} drops a job`)];
-  const drops = happened(index).includes(`${key} drops a job`);
+  const stop = isAmong([`${key} drops a job`], index) ? "drops a job" : isAmong([run.interruptions[key]], index) ? "is interrupted" : "";
   slots.forEach((slot, k) => slot.setAttribute("class", `slot ${k < blocked ? "blocked" : k < busy ? "working" : ""}`));
   const x = 13 * (Math.min(busy, slots.length - 1) - slots.length / 2);
-  cross.setAttribute("d", drops ? `M${x} -6l13 13m0 -13l-13 13` : "");
-  node.classList.toggle("dropped", drops);
+  cross.setAttribute("d", stop ? `M${x} -6l13 13m0 -13l-13 13` : "");
+  node.classList.toggle("dropped", Boolean(stop));
   const counted = (count, word) => (count ? [run.limits[key] === 1 ? word : `${count} ${word}`] : []);
   const state = [...counted(busy - blocked, "working"), ...counted(blocked, "blocked")].join(", ") || "idle";
-  text.textContent = drops ? "drops a job" : dropped ? `${state}, ${dropped} dropped` : state;
+  text.textContent = stop || (dropped ? `${state}, ${dropped} dropped` : state);
   text.style.fontSize = text.textContent.length > 18 ? "9.5px" : "";
 }
 
@@ -109,11 +113,11 @@ function drawTokens() {
     if (along > 1) break;
     for (const { node, events } of arrows) {
       const path = node.firstElementChild;
-      if (!events.some((event) => happened(n).includes(event)) || !node.ownerSVGElement.clientWidth) continue;
+      if (!isAmong(events, n) || node.classList.contains("interrupt") || !node.ownerSVGElement.clientWidth) continue;
       const { x, y } = path.getPointAtLength(along * path.getTotalLength());
       const [group, refused] = [node.ownerSVGElement.querySelector(".tokens"), node.classList.contains("loss")];
       if (refused) add(group, "rect", { x: x - 6, y: y - 6, width: 12, height: 12, class: "token refused" });
-      else add(group, "circle", { cx: x, cy: y, r: 7, class: "token" });
+      else add(group, "circle", { cx: x, cy: y, r: 7, class: node.classList.contains("return") ? "token returning" : "token" });
     }
   }
 }
@@ -129,9 +133,13 @@ function draw() {
   for (const box of boxes) {
     if (box.isStock) drawStock(box);
     else if (box.cross) drawStation(box);
-    else box.text.textContent = `${box.events.reduce((total, event) => total + timesSeen(event), 0)} so far`;
+    else if (box.node.classList.contains("schedule")) box.text.textContent = `now ${short(held(`${box.key}.value`))}`;
+    else box.text.textContent = soFar(box.events);
   }
-  for (const { node, events } of arrows) node.classList.toggle("latest", events.some((event) => happened(index).includes(event)));
+  for (const { node, events, text } of arrows) {
+    node.classList.toggle("latest", isAmong(events, index));
+    if (text) text.textContent = soFar(events);
+  }
   drawTokens();
   drawChart();
   $("event").textContent = describe();
