@@ -159,10 +159,11 @@ def test_the_failed_assumption_is_named(line, cli):
 
 @pytest.mark.slow
 def test_exact_optimisers_refuse_and_auto_simulates(example1):
-    system = example1.replace(**{"returns.seasons": {"period": 2, "factors": [1, 1]}})
+    other = example1.replace(**{"returns.distribution": "gamma(shape=2.5)"})
     for method in ("complete", "abc"):
-        with pytest.raises(InputError, match=r"returns\.seasons"):
-            remansim.optimize(system, (2, 2, 5), method=method)
+        with pytest.raises(InputError, match=r"returns\.distribution"):
+            remansim.optimize(other, (2, 2, 5), method=method)
+    system = example1.replace(**{"returns.seasons": {"period": 2, "factors": [1, 1]}})
     result = remansim.optimize(system, (2, 2, 5), max_events=2e8, seed=1)
     assert result.method == "simulation"
     assert remansim.evaluate(example1, result.policy).profit > 0.99 * 280.03

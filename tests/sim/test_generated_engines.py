@@ -42,9 +42,10 @@ def assert_agrees(model, policy=None, **options):
     return result
 
 
-@pytest.mark.parametrize(
-    "name", [name for name in remansim.models() if name not in ("two_grades", "reorder_point")][3:]
-)
+NOT_FOR_VECTOR = ("two_grades", "reorder_point", "call_centre", "clinic", "retrial", "scheduling", "daily_rota")
+
+
+@pytest.mark.parametrize("name", [name for name in remansim.models() if name not in NOT_FOR_VECTOR][3:])
 def test_the_vector_engine_agrees_with_the_chain_of_each_built_in_model(name):
     assert assert_agrees(name, replications=192).verdict == "agrees"
 

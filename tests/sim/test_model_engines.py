@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from random_models import random_model
+from random_models import random_customers, random_model, with_time
 
 import remansim
 from remansim import InputError, Network, load_scenario
@@ -20,6 +20,10 @@ SHARED_MODELS = [
     "changing_market",
     "reorder_point",
     "two_grades",
+    "call_centre",
+    "clinic",
+    "scheduling",
+    "retrial",
 ]
 FIXED = {"distribution": "deterministic"}
 
@@ -52,6 +56,17 @@ def test_both_engines_follow_one_path_on_a_built_in_model(name):
 @pytest.mark.parametrize("seed", range(60))
 def test_both_engines_follow_one_path_on_a_random_model(seed):
     assert_one_path(random_model(seed, exact=False), 1500)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_both_engines_follow_one_path_on_a_random_model_with_customers(seed):
+    assert_one_path(random_customers(seed, exact=False), 1000)
+
+
+@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("make", [random_model, random_customers])
+def test_both_engines_follow_one_path_on_a_random_model_with_schedules(make, seed):
+    assert_one_path(with_time(make(seed, exact=False), seed, exact=False), 800)
 
 
 def test_both_engines_follow_one_path_through_many_blocks_of_draws_and_a_burst_of_starts():
@@ -97,7 +112,9 @@ def test_a_new_model_or_value_is_not_compiled_again():
 
     for model in (load_scenario("queue"), load_scenario("queue", c=5), random_model(1, exact=False)):
         one_run(model, "fast", 10)
-    assert len(run_until.signatures) == 1
+    for model in (load_scenario("clinic"), load_scenario("call_centre"), random_customers(1, exact=False)):
+        one_run(model, "fast", 10)
+    assert len(run_until.signatures) == 2  # with items to follow, and without
 
 
 @pytest.mark.parametrize("engine", ENGINES)
