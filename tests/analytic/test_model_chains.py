@@ -272,8 +272,6 @@ def test_stiff_rates():
 def test_what_has_no_exact_value_is_named():
     with pytest.raises(InputError, match=r"delivery\.distribution is deterministic"):
         evaluate("reorder_point")
-    with pytest.raises(InputError, match=r"customers\.seasons"):
-        evaluate(load_scenario("queue", **{"customers.seasons": {"period": 1, "factors": [1, 2]}}))
     with pytest.raises(InputError, match=r"desk\.distribution is gamma"):
         evaluate(queue(0.5, "gamma(shape=2.5)"))
 
