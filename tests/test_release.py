@@ -22,7 +22,7 @@ RESULTS = [json.loads(line) for folder in RELEASES for line in (folder / "result
 STUDIES = sorted([*DATA.glob("format?/*.sqlite"), *DATA.glob("fit_*/*.sqlite"), *DATA.glob("release_*/*.sqlite")])
 
 # These keys must stay, but their values are times, words, rounding errors, or which of two equal engines ran.
-FREE = ("engine", "seconds", "warnings", "note", "reason", "residual", "labels.execution")
+FREE = ("engine", "seconds", "warnings", "note", "reason", "why_not_exact", "residual", "labels.execution")
 FREE_IN_PRODUCT_FORM = ("solver", "states", "cuts")
 
 

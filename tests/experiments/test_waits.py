@@ -167,7 +167,7 @@ def test_a_stock_that_nothing_passes_has_no_waits():
 
 def test_mistakes_and_limits(cli):
     assert "Did you mean 'line'?" in cli("evaluate queue --waits lane").err
-    assert "--waits" in cli("sweep queue --vary c=2,3 --metric line.wait_p95").err
+    assert "--waits" in cli("sweep example1 --vary c1=2,3 --metric returns.wait_p95").err
     stiff = remansim.load_scenario("unreliable_machines", repair_time=1e7)
     with pytest.raises(remansim.InputError, match="Simulate them instead"):
         remansim.evaluate(stiff, waits="buffer")

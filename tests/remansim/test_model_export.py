@@ -10,7 +10,8 @@ from random_models import random_model
 
 import remansim
 
-EXACT = [name for name in remansim.models() if not name.startswith("example") and name != "reorder_point"]
+NO_SINGLE_CHAIN = ("reorder_point", "clinic", "scheduling", "daily_rota")
+EXACT = [name for name in remansim.models() if not name.startswith("example") and name not in NO_SINGLE_CHAIN]
 FORKED = {
     "stocks": {"μ": {"start": 1}, "init": {"capacity": 3, "holding_cost": -2}, "reward": {"holding_cost": 3e10}},
     "arrivals": {"a": {"rate": "1e-3 * (init > 0)", "gives": {"init": 1}, "cash": "2 - init"}},
