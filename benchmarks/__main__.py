@@ -13,6 +13,7 @@ from pathlib import Path
 GROUPS = (
     "engines",
     "lines",
+    "customers",
     "precision",
     "solvers",
     "searches",

@@ -90,6 +90,25 @@ def ciw_line(
     return run.nodes[0].number_of_individuals + len(served), served.count(3) / horizon
 
 
+def ciw_clinic(horizon: float) -> tuple[int, float]:
+    """The built-in `clinic`. The arrivals and completions, and the mean time in the system of a patient."""
+    import ciw
+
+    rates, shapes = {"urgent": 0.1, "brief": 0.3, "long": 0.1}, ciw.dists
+    times = {"urgent": shapes.Exponential(1), "brief": shapes.Deterministic(0.5), "long": shapes.Erlang(2 / 3.5, 2)}
+    network = ciw.create_network(
+        arrival_distributions={name: [shapes.Exponential(rate)] for name, rate in rates.items()},
+        service_distributions={name: [shape] for name, shape in times.items()},
+        number_of_servers=[1],
+        priority_classes=({"urgent": 0, "brief": 1, "long": 1}, ["resume"]),
+    )
+    ciw.seed(1)
+    (run := ciw.Simulation(network)).simulate_until_max_time(horizon)
+    served = run.get_all_records(only=["service"])
+    stays = [record.exit_date - record.arrival_date for record in served if record.customer_class != "urgent"]
+    return run.nodes[0].number_of_individuals + len(served), float(np.mean(stays))
+
+
 def storm_solver(policy: Policy) -> Callable[[], float]:
     """Build the model now, so that only the solve is timed. One signed reward spares Storm a second solve."""
     import stormpy
