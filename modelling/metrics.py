@@ -5,7 +5,7 @@ import math
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
-Kind = Literal["profit", "revenue", "cost", "cash", "stock", "servers", "time", "share", "flow", "measure"]
+Kind = Literal["profit", "revenue", "cost", "cash", "stock", "servers", "time", "share", "flow", "measure", "value"]
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,7 @@ class Labels:
         metrics: Every metric, in the order of a table. One of them is called `profit`.
         stocks: The label of each stock.
         kinds: The kinds of item that a model file names.
+        run: If the model's runs end, what a run is called in metrics such as `run.time`. Otherwise it is empty.
         mean_stocks: For each stock, the metric that is its average over time.
         ratios: Each metric that is the first of two flows over the sum of both.
         whole_decisions, continuous_decisions: What a policy can hold.
@@ -68,6 +69,12 @@ class Labels:
     minimises: bool = False
     main: str = "profit"
     kinds: tuple[str, ...] = ()
+    run: str = ""
+
+    @property
+    def timed(self) -> tuple[str, ...]:
+        """What has a `time`, as a stock has a `wait`."""
+        return (*self.kinds, self.run) if self.run else self.kinds
 
     @property
     def decisions(self) -> tuple[str, ...]:
@@ -88,7 +95,7 @@ class Labels:
 
     def to_dict(self) -> dict[str, Any]:
         data: dict[str, Any] = json.loads(json.dumps(asdict(self)))
-        return {key: value for key, value in data.items() if value or key != "kinds"}
+        return {key: value for key, value in data.items() if value or key not in ("kinds", "run")}
 
 
 @dataclass(frozen=True, slots=True)

@@ -112,6 +112,7 @@ class Structure:
         averages: Any time averages besides mean stocks and busy servers, with the range of what is averaged.
         has_chances: Whether anything but the clocks is random.
         percentiles: For each stock or kind that has such metrics, their names, with the share that stays longer.
+        chances: The metrics that are shares of the runs, unless they are sure to be 1.
     """
 
     clocks: dict[str, ClockFacts]
@@ -124,6 +125,7 @@ class Structure:
     derived: dict[str, DerivedFacts] = field(default_factory=dict)
     has_chances: bool = False
     percentiles: dict[str, dict[str, float]] = field(default_factory=dict)
+    chances: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -175,7 +177,12 @@ class Model(ABC):
     """Frozen and hashable. Its `repr` names everything that decides a result, since saved work is found by it.
 
     A `policy` or `maxima` argument is the model's own kind of `Decisions`.
+
+    Attributes:
+        asked: The metrics that `measuring` has added.
     """
+
+    asked = tuple[str, ...]()  # with an annotation, it would be a field of the plant
 
     @property
     @abstractmethod
@@ -212,6 +219,11 @@ class Model(ABC):
         """The names of what an optimiser chooses, in the order of the region."""
         return self.labels.decisions
 
+    @property
+    def ends(self) -> bool:
+        """Whether each run goes from the start to an ending, so that a simulation is terminating."""
+        return bool(self.labels.run)
+
     def check_policy(self, policy: Any) -> list[str]:
         """The optimisers' constraints that the policy breaks. Raises `InputError` if it cannot be run at all."""
         return []
@@ -233,7 +245,7 @@ class Model(ABC):
         return self
 
     def untimed(self) -> Self:
-        """The same sample paths, with no item timed. That is quicker, but leaves some metrics undefined."""
+        """The same sample paths, with nothing timed or discounted. That is quicker, but some metrics are undefined."""
         return self
 
     def table_from(self, given: Any) -> Any:

@@ -1,10 +1,10 @@
 """How the time that items stay is named and held, whether it is simulated or exact.
 
-A *stay* is the wait in a stock, or the time in the system of a kind of item. An item's wait ends when it is taken, so a
-reserved station's job time is not part of it.
+A *stay* is the wait in a stock, the time in the system of a kind of item, or the length of a run that ends. An item's
+wait ends when it is taken, so a reserved station's job time is not part of it.
 """
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -36,7 +36,7 @@ class WaitCurve:
 
 def mean_name(labels: Labels, subject: str) -> str:
     """The metric for the mean stay of a stock or a kind."""
-    return f"{subject}.time" if subject in labels.kinds else f"{subject}.wait"
+    return f"{subject}.time" if subject in labels.timed else f"{subject}.wait"
 
 
 def percentile_names(labels: Labels, subject: str) -> dict[str, float]:
@@ -44,14 +44,21 @@ def percentile_names(labels: Labels, subject: str) -> dict[str, float]:
     return {f"{mean_name(labels, subject)}_p{percent}": (100 - percent) / 100 for percent in PERCENTILES}
 
 
-def percentile_label(percent: int, words: str, *, is_kind: bool) -> str:
-    return f"{percent}th percentile of the {'time in the system:' if is_kind else 'wait in'} {words}"
+def stay_words(subject: str, kinds: Collection[str], run: str) -> str:
+    words = subject.replace("_", " ")
+    return (
+        "length of a run"
+        if subject == run
+        else f"time in the system: {words}"
+        if subject in kinds
+        else f"wait in {words}"
+    )
 
 
 def stocks_named(labels: Labels, given: Any) -> tuple[str, ...]:
     """The stocks and kinds in a list, or in text with commas. A name may be in any letter case, or be a metric's."""
     items = [] if given is None else given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-    known = [*labels.stocks, *labels.kinds]
+    known = [*labels.stocks, *labels.timed]
     folded, found = {fold_name(subject): subject for subject in known}, []
     for word in filter(None, (word.strip() for item in items for word in str(item).split(","))):
         name = word.partition(".wait")[0].partition(".time")[0]
@@ -68,10 +75,10 @@ def with_waits(labels: Labels, subjects: Iterable[str]) -> Labels:
     """The labels, with the mean stay and its percentiles for these stocks and kinds."""
     added = {}
     for subject in subjects:
-        words, mean = subject.replace("_", " "), mean_name(labels, subject)
-        added[mean] = labels.metrics.get(mean, Metric(f"Mean wait in {words}", "time"))
+        words, mean = stay_words(subject, labels.kinds, labels.run), mean_name(labels, subject)
+        added[mean] = labels.metrics.get(mean, Metric(f"Mean {words}", "time"))
         for name, percent in zip(percentile_names(labels, subject), PERCENTILES, strict=True):
-            added[name] = Metric(percentile_label(percent, words, is_kind=subject in labels.kinds), "time")
+            added[name] = Metric(f"{percent}th percentile of the {words}", "time")
     metrics: dict[str, Metric] = {}
     for name, metric in labels.metrics.items():
         metrics |= {name: metric} | {own: item for own, item in added.items() if own.startswith(f"{name}_p")}

@@ -14,10 +14,23 @@ from modelling.network import derived
 from modelling.network.customers import binding as customers
 from modelling.network.customers.derived import with_item_metrics
 from modelling.network.customers.names import own_event
+from modelling.network.endings import value_name
 from modelling.network.file.limits import MAX_COUNT
 from modelling.network.file.source import Place
 from modelling.network.file.tables import Table, at
-from modelling.network.instance import Amounts, Arrivals, Clock, Instance, Move, Outcome, Station, Stock, Timeout
+from modelling.network.instance import (
+    Amounts,
+    Arrivals,
+    Clock,
+    Discount,
+    Ending,
+    Instance,
+    Move,
+    Outcome,
+    Station,
+    Stock,
+    Timeout,
+)
 from modelling.network.scope import UNLIMITED, Scope, tree_of
 from modelling.reading.text import fold_name
 from modelling.seasons import Seasons
@@ -26,7 +39,7 @@ _WORDS = ("name", "family", "fingerprint")  # the keys of a distribution whose t
 _EXPONENTIAL = Distribution()
 
 
-def bind(scope: Scope, labels: Labels) -> Instance:
+def bind(scope: Scope, labels: Labels, *, is_sliced: bool = False) -> Instance:
     """The model's parts, with the numbers of this scope. Raises `InputError` for any that cannot be used."""
     kinds = customers.kinds_of(scope)
     stocks = tuple(customers.with_discipline(_stock(scope, *part), *part[1:], kinds) for part in scope.parts("stocks"))
@@ -46,10 +59,31 @@ def bind(scope: Scope, labels: Labels) -> Instance:
     measures, averages = derived.measures(scope, labels)
     averages += [(derived.mean_servers(station), station.staffing) for station in stations if station.staffing]
     instance = Instance(stocks, arrivals, stations, rules, running_cost, tuple(averages), (), timeouts)
-    instance = replace(instance, schedules=scope.schedules)
-    instance = with_item_metrics(instance, scope, labels)
-    of_parts = (*derived.waits(stocks, instance.moves), *map(derived.utilisation, stations))
-    return replace(instance, derived=(*of_parts, *instance.derived, *measures))
+    endings = tuple(_ending(scope, *part) for part in scope.parts("endings"))
+    instance = replace(instance, schedules=scope.schedules, endings=endings, discount=_discount(scope))
+    instance = with_item_metrics(replace(instance, is_sliced=is_sliced), scope, labels)
+    trees = dict((*derived.waits(instance), *map(derived.utilisation, stations), *instance.derived, *measures))
+    return replace(instance, derived=tuple(trees.items()))
+
+
+def _ending(scope: Scope, name: str, condition: Any, place: Place) -> Ending:
+    with at(place):
+        names = {*keys_in(tree_of(condition))} - {*scope.numbers, *scope.state}
+    if clock := names & {"time", "t", "now", "clock", "run.time"}:
+        raise place.error(
+            f"'{min(clock)}' is not part of the state. To end at the time T, add the schedule "
+            f'late = {{ durations = [T, "unlimited"], values = [0, 1] }}, and write {name} = "late".'
+        )
+    return Ending(name, scope.formula(condition, place))
+
+
+def _discount(scope: Scope) -> Discount | None:
+    if not (metric := value_name(scope.tables)):
+        return None
+    rate = scope.constant(scope.tables["discount_rate"], place := scope.place.child("discount_rate"))
+    if rate < 0 or not (rate or scope.tables.get("endings")):
+        raise place.error(f"is {rate:g}. It must be above zero, or in a model with endings at least zero.")
+    return Discount(metric, rate)
 
 
 def _stock(scope: Scope, name: str, table: Table, place: Place) -> Stock:

@@ -1,29 +1,31 @@
 """The metrics that follow from others, as trees: waits, utilisations, measures and the objective."""
 
-from collections.abc import Iterable
-
 from modelling.errors import InputError
 from modelling.expressions.parsing import Node, name_node, number_node
 from modelling.metrics import Labels
+from modelling.network.endings import at_the_end
 from modelling.network.file.limits import MAX_PARTS
 from modelling.network.file.source import Place
 from modelling.network.file.tables import at
-from modelling.network.instance import Formula, Move, Station, Stock
+from modelling.network.instance import Formula, Instance, Station
 from modelling.network.metrics import OBJECTIVE
 from modelling.network.scope import Scope, tree_of
 
 
-def waits(stocks: Iterable[Stock], moves: list[Move]) -> list[tuple[str, Node]]:
-    """Little's law: the mean stay is the mean level over the rate at which items are taken."""
+def waits(instance: Instance) -> list[tuple[str, Node]]:
+    """Little's law: the mean stay is the mean level over the rate at which stays end. An ending ends all of them."""
+    flows = [(move.takes, move.name if "." in move.name else f"{move.name}.flow") for move in instance.moves]
+    if instance.endings:
+        flows += [(((n, 1),), at_the_end(stock.name)) for n, stock in enumerate(instance.stocks)]
+        flows += [(own.move.takes, at_the_end(f"{own.name}.busy")) for own in instance.stations if not own.shared]
     taken: dict[int, list[Node]] = {}
-    for move in moves:
-        flow = name_node(move.name if "." in move.name else f"{move.name}.flow")
-        for stock, count in move.takes:
-            taken.setdefault(stock, []).append(Node("*", (number_node(count), flow)))
+    for amounts, flow in flows:
+        for stock, count in amounts:
+            taken.setdefault(stock, []).append(Node("*", (number_node(count), name_node(flow))))
     zero = number_node(0)
     return [
         (f"{stock.name}.wait", Node("/", (name_node(f"{stock.name}.mean"), Node("+", (zero, *taken.get(n, [zero]))))))
-        for n, stock in enumerate(stocks)
+        for n, stock in enumerate(instance.stocks)
     ]
 
 

@@ -223,16 +223,32 @@ class Timeout(NamedTuple):
 
 
 class Stay(NamedTuple):
-    """A stock or a kind whose items are timed one by one.
+    """A stock or a kind whose items are timed one by one, or else whole runs.
 
     Attributes:
-        percentiles: For each such metric, the share of items that stay longer.
+        percentiles: For each such metric, the share that stays longer.
         limits: For each `within`, its time. The flows `NAME met` and `NAME missed` count the items that leave.
     """
 
     subject: str
-    percentiles: tuple[tuple[str, float], ...]
-    limits: tuple[tuple[str, float], ...]
+    percentiles: tuple[tuple[str, float], ...] = ()
+    limits: tuple[tuple[str, float], ...] = ()
+
+    @property
+    def metrics(self) -> list[str]:
+        return [name for name, _ in (*self.percentiles, *self.limits)]
+
+
+class Ending(NamedTuple):
+    name: str
+    when: Formula
+
+
+class Discount(NamedTuple):
+    """`metric` is the name of the present value."""
+
+    metric: str
+    rate: float
 
 
 def with_derived(derived: Iterable[tuple[str, Node]], values: Mapping[str, float]) -> dict[str, float]:
@@ -256,6 +272,9 @@ class Instance:
         averages: Each expression within a `mean(...)`, by the key under which `derived` looks its average up.
         derived: Each metric that follows from the others: waits, utilisations, measures and the objective.
         exits: The activities for which the time in the system of those who leave is added up, as `NAME total time`.
+        run: What is asked about the length of a run, if there are `endings`.
+        is_sliced: Whether times are found for each slice of a day. Little's law does not hold there, so all times and
+            the `NAME items` that they belong to are added up.
     """
 
     stocks: tuple[Stock, ...]
@@ -269,6 +288,10 @@ class Instance:
     stays: tuple[Stay, ...] = ()
     exits: tuple[str, ...] = ()
     schedules: tuple[Schedule, ...] = ()
+    endings: tuple[Ending, ...] = ()
+    run: Stay | None = None
+    discount: Discount | None = None
+    is_sliced: bool = False
 
     @property
     def state_names(self) -> tuple[str, ...]:
@@ -308,7 +331,23 @@ class Instance:
     def item_sums(self) -> list[str]:
         """What is added up as items leave a stock or the system. Each is then a rate, per unit of time."""
         counts = (f"{name} {end}" for stay in self.stays for name, _ in stay.limits for end in ("met", "missed"))
-        return [*counts, *(f"{name} total time" for name in self.exits)]
+        timed = (*self.exits, *(stay.subject for stay in self.stays if self.is_sliced))
+        return [*counts, *(f"{name} {sum}" for name in timed for sum in ("total time", "items")[: 1 + self.is_sliced])]
+
+    @property
+    def run_chances(self) -> list[str]:
+        """The metrics that are shares of the runs: that of each ending, and then each `within`."""
+        return [f"{ending.name}.chance" for ending in self.endings] + [*dict(self.run.limits if self.run else ())]
+
+    @property
+    def run_sums(self) -> list[str]:
+        """The metrics that are means over runs, other than their length."""
+        return [*self.run_chances, self.discount.metric] if self.discount else self.run_chances
+
+    @property
+    def binned(self) -> list[Stay]:
+        """The stays that have percentiles."""
+        return [stay for stay in (*self.stays, self.run) if stay and stay.percentiles]
 
     @property
     def timed(self) -> set[str]:
@@ -319,6 +358,11 @@ class Instance:
     def swaps(self) -> list[str]:
         """The events that count the stopped jobs of each station that interrupts itself."""
         return [station.stopped for number, station in enumerate(self.stations) if number in station.interrupts]
+
+    def items_through(self, subject: str, values: Mapping[str, float]) -> float:
+        """How many come to this stock, or are of this kind, in a unit of time. Little's law divides by that."""
+        mean = f"{subject}.wait" if subject in self.state_names else f"{subject}.time"
+        return function_of(dict(self.derived)[mean].args[1])(values)
 
     def kinds_leaving_by(self, activity: str) -> set[str]:
         moves = (move for move in self.moves if move.activity == activity)
@@ -380,6 +424,21 @@ class Instance:
         return move.place.error(
             f"happens again and again with no time passing: more than {MAX_INSTANT_MOVES:,} moves in a row, up to the "
             f"state {self.state_text(state)}. Give it a `when`, or something to take, that runs out."
+        )
+
+    def never_ends(self, cause: str) -> InputError:
+        """The error for a run that may go on for ever."""
+        return self.endings[0].when.place.error(
+            f"a run may never end: {cause} Correct the condition, or add an ending for that case. For one at a fixed "
+            'time T, add the schedule late = { durations = [T, "unlimited"], values = [0, 1] } and the ending '
+            'stopped = "late".'
+        )
+
+    def ends_at_once(self) -> InputError:
+        """The error for a model all of whose runs have the length zero."""
+        return self.endings[0].when.place.error(
+            "every run ends at the time zero, since an ending holds at the start. Give the stocks another start, or "
+            "add a condition that holds only later."
         )
 
     def too_many_items(self, state: State) -> InputError:

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from modelling.expressions.parsing import plain_name
 from modelling.metrics import Labels, Metric
 from modelling.network.customers import names
+from modelling.network.endings import run_name, value_name
 from modelling.network.file.source import Place
 from modelling.network.file.tables import ACTIVITIES, Table
 
@@ -36,8 +37,13 @@ def metrics_of(tables: Table, place: Place, asked: Iterable[str] = ()) -> dict[s
     if all(metric.unused for name, metric in found.items() if name != "profit"):
         found["profit"] = Metric("Profit", "profit", unused=True)
     questions = names.questions(tables, [*names.places_of_names(tables, place), *asked])
-    for name in (*tables.get("items", ()), *tables["stocks"]):
-        if name in tables["stocks"]:
+    if value := value_name(tables):
+        found[value] = Metric("Present value", "value")
+    found |= {f"{name}.chance": Metric(f"Chance of {_words(name)}", "share") for name in tables.get("endings", ())}
+    for name in filter(None, (run := run_name(tables), *tables.get("items", ()), *tables["stocks"])):
+        if name == run:
+            found[f"{name}.time"] = Metric("Mean length of a run", "time")
+        elif name in tables["stocks"]:
             found[f"{name}.mean"] = Metric(f"Mean level of {_words(name)}", "stock")
             found[f"{name}.wait"] = Metric(f"Mean time in {_words(name)}", "time")
         else:
@@ -84,7 +90,7 @@ def _of_customers(tables: Table, section: str, name: str, part: Table, earlier: 
 
 
 def _most_telling(tables: Table) -> str:
-    """The main metric of a model with no money and no objective: its first measure, kind of item, or queue."""
+    """The main metric of a model with no money and no objective: its first measure, or else a time or a queue."""
     stations, arrivals = tables.get("stations", {}), tables.get("arrivals", {})
     conditions = " ".join(str(part.get("when")) for part in arrivals.values())
     # Nobody waits for unlimited servers, nor where arrivals are turned away when the servers are busy.
@@ -94,7 +100,7 @@ def _most_telling(tables: Table) -> str:
     others = [*(f"{name}.busy" for name in at_once), *(f"{name}.flow" for name in (*stations, *arrivals))]
     others += [f"{name}.flow" for name in tables.get("timeouts", ())]
     has_exits = any(names.may_let_items_out(tables, own) for key in ACTIVITIES for own in tables.get(key, {}).values())
-    times = [f"{kind}.time" for kind in tables.get("items", ()) if has_exits]
+    times = [f"{kind}.time" for kind in (run_name(tables), *(tables.get("items", ()) if has_exits else ())) if kind]
     return next(iter([*tables.get("measures", ()), *times, *(f"{name}.mean" for name in queues), *others]))
 
 
@@ -125,4 +131,5 @@ def labels_of(tables: Table, place: Place, asked: Iterable[str] = ()) -> Labels:
         minimises=key == "minimize",
         main=_most_telling(tables) if metrics[objective].unused else objective,
         kinds=tuple(tables.get("items", ())),
+        run=run_name(tables),
     )

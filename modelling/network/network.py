@@ -49,7 +49,6 @@ class Network(Model):
 
     Attributes:
         policy: The value of each decision.
-        asked: The metrics that `measuring` has added.
     """
 
     def __init__(self, tables: Mapping[str, Any], source: Source | None = None) -> None:
@@ -62,8 +61,7 @@ class Network(Model):
         self._read_objects()
         decisions = self._tables.get("decisions", {})
         self.policy = Choices(tuple((name, decision.pop("value")) for name, decision in decisions.items()))
-        self.asked: tuple[str, ...] = ()
-        self._is_timed = True
+        self._timing = "timed"
         self._labels = labels_of(self._tables, self._place)
         self._pieces = pieces_of(self._bind(), self._labels)
         text = json.dumps(self._tables, default=lambda record: record.to_dict())
@@ -91,8 +89,8 @@ class Network(Model):
 
     def _bind(self) -> Scope:
         self._scope = scope = Scope(self._tables, self.policy, self._place)
-        instance = bind(scope, self._labels)
-        instance = instance if self._is_timed else without_timing(instance)
+        instance = bind(scope, self._labels, is_sliced=self._timing == "sliced")
+        instance = without_timing(instance) if self._timing == "untimed" else instance
         self.instance: Instance = self._table.applied_to(instance) if self._table else instance
         self.lowered = Lowered(self.instance)
         self._reaches: dict[tuple[int, ...], Reach] = {}
@@ -100,7 +98,7 @@ class Network(Model):
         return scope
 
     def __repr__(self) -> str:
-        digest = " ".join([self._digest, *self.asked, *["untimed"] * (not self._is_timed)])
+        digest = " ".join([self._digest, *self.asked, *{self._timing} - {"timed"}])
         return f"Network({self.name!r}, {self.policy!r}, digest={digest!r})"
 
     def __eq__(self, other: object) -> bool:
@@ -111,7 +109,7 @@ class Network(Model):
 
     @property
     def _identity(self) -> tuple[object, ...]:
-        return self._digest, self.policy, self.asked, self._is_timed
+        return self._digest, self.policy, self.asked, self._timing
 
     @property
     def name(self) -> str:
@@ -165,8 +163,11 @@ class Network(Model):
         Naming a metric that has no exact value rules out an exact solution.
         """
         with at(Place(Source(), "metric")):
-            known = self.labels.metrics.keys() - self.instance.swaps | {*self.asked}
-            new = [n for n in names if n not in known and (n in self.instance.swaps or question_in(self._tables, n))]
+            optional = {*self.instance.swaps, *(f"{name}.time" for name in self.instance.exits)}
+            known = self.labels.metrics.keys() - optional | {*self.asked}
+            new = [
+                name for name in names if name not in known and (name in optional or question_in(self._tables, name))
+            ]
         if not new:
             return self
         variant = copy.copy(self)
@@ -181,10 +182,17 @@ class Network(Model):
         return {*places_of_names(self._tables, self._place), *self.asked}
 
     def untimed(self) -> Self:
-        if not (self.instance.timed or self.asked):
+        if not (self.instance.timed or self.asked or self.instance.binned or self.instance.discount):
             return self
         variant = copy.copy(self)
-        variant.asked, variant._is_timed, variant._labels = (), False, labels_of(self._tables, self._place)
+        variant.asked, variant._timing, variant._labels = (), "untimed", labels_of(self._tables, self._place)
+        variant._bind()
+        return variant
+
+    def sliced(self) -> Self:
+        """A copy whose metrics are those of a slice of a day or a cycle. Its sample paths are the same."""
+        variant = copy.copy(self)
+        variant._timing = "sliced"
         variant._bind()
         return variant
 
@@ -216,7 +224,7 @@ class Network(Model):
         return super().is_whole(name) or (name not in self.policy and is_count(self._tables, name))
 
     def takes_words(self, name: str) -> bool:
-        return "." in name or name in ("running_cost", *self._tables.get("parameters", ()))
+        return "." in name or name in ("running_cost", "discount_rate", *self._tables.get("parameters", ()))
 
     def varied(self, policy: Choices, changes: Mapping[str, Any]) -> tuple[Self, Choices]:
         """All changes are made at once, since some may be valid only together."""
@@ -258,8 +266,9 @@ class Network(Model):
 
     @property
     def followed(self) -> tuple[str, ...]:
-        """The stocks, and the jobs that reserved stations hold."""
-        return (*self.labels.stocks, *(f"{own.name}.busy" for own in self.instance.stations if not own.shared))
+        """The stocks, the jobs that reserved stations hold, and for each ending whether it has come."""
+        busy = (f"{own.name}.busy" for own in self.instance.stations if not own.shared)
+        return (*self.labels.stocks, *busy, *(f"{own.name}.chance" for own in self.instance.endings))
 
     def named_start(self, given: Any) -> dict[str, int]:
         named = {} if given is None else named_values(given, list(self.labels.stocks), "start", "stock")
@@ -374,14 +383,13 @@ class Network(Model):
 
     @property
     def why_not_exact(self) -> str:
-        return self.why_unsolved if self.instance.schedules else self.why_no_single_chain
+        is_new = self.instance.schedules or self.instance.endings or self.instance.discount
+        return self.why_unsolved if is_new else self.why_no_single_chain
 
     @property
     def _beyond_counts(self) -> list[str]:
         named = [name for name in self.instance.swaps if name in self.names_in_use]
         found = [f"{name} is named, and the chain cannot count a station's own interruptions" for name in named]
-        stays = (name for stay in self.instance.stays for name, _ in (*stay.percentiles, *stay.limits))
-        found += [f"{name} is named, and the model changes with time" for name in stays if self.changes_with_time]
         return [*beyond_a_chain(self.instance), *found]
 
     @property
@@ -423,6 +431,7 @@ class Network(Model):
         return (
             super().why_no_control_variates
             or "this model's items are followed one by one" * self.instance.follows_items
+            or "this model's runs end" * self.ends
         )
 
     def mean_times(self, policy: Choices) -> dict[str, float | None]:

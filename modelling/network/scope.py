@@ -111,6 +111,12 @@ class Scope:
         if name in metrics or question_in(self.tables, name):
             where = "measures, constraints and the objective may name, outside any mean(...) or within(...)"
             return f"'{name}' is a metric, which only {where}."
+        if section == "endings":
+            return f"'{name}' is an ending. In a measure, name {name}.chance."
+        if name == "present_value":
+            return "'present_value' needs a discount_rate at the top of the file, before the first [table]."
+        if name == "run.time":
+            return "'run.time' is the mean length of a run, and this model has no [endings]."
         if section == "items":
             return f"'{name}' is a kind of item. Name its stocks, or in a measure {name}.mean or {name}.time."
         if section == "stations" and in_state:

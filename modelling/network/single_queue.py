@@ -9,6 +9,8 @@ def is_a_single_queue(instance: Instance) -> bool:
     """Customers come one by one, and are served at the one station as soon as a server is free. They may give up."""
     if len(instance.stocks) != 1 or len(instance.stations) != 1 or instance.rules or not instance.is_staffed_steadily:
         return False
+    if instance.endings:
+        return False
     (station,), moves = instance.stations, [arrivals.move for arrivals in instance.arrivals]
     leaving = [station.move, *(timeout.move for timeout in instance.timeouts)]
     return bool(

@@ -52,7 +52,7 @@ def _expressions(value: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple
 
 
 def _uses(tables: Table, name: str) -> list[tuple[tuple[str, ...], Node]]:
-    parts = {section: tables.get(section, {}) for section in ("schedules", "stocks", *ACTIVITIES)}
+    parts = {section: tables.get(section, {}) for section in ("schedules", "stocks", *ACTIVITIES, "endings")}
     return [(path[1:], tree) for path, tree in _expressions(parts) if name in keys_in(tree)]
 
 

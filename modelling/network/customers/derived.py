@@ -12,9 +12,11 @@ from typing import NamedTuple
 from modelling.expressions.parsing import Node, name_node, number_node
 from modelling.metrics import Labels
 from modelling.network.customers.names import places_of_names, questions
+from modelling.network.endings import at_the_end
 from modelling.network.file.source import Place, Source
 from modelling.network.instance import Instance, Stay
 from modelling.network.scope import Scope
+from modelling.waits import mean_name
 
 Terms = list[tuple[int, str]]  # each a count times a metric
 
@@ -29,7 +31,8 @@ class Route(NamedTuple):
 def with_item_metrics(instance: Instance, scope: Scope, labels: Labels) -> Instance:
     """The instance with its `stays` and `exits`, and with only these metrics as `derived`."""
     stays, derived, exits = _stays(scope, labels), [], []
-    for name in (name for stay in stays for name, _ in stay.limits):
+    run = stays.pop(labels.run, Stay(labels.run)) if labels.run else None
+    for name in (name for stay in stays.values() for name, _ in stay.limits):
         derived.append((name, _ratio([(1, f"{name} met")], [(1, f"{name} met"), (1, f"{name} missed")])))
     ways_out: dict[Route, dict[str, Terms]] = {route: {} for route in _routes(instance)}
     for move, (route, ways) in itertools.product(instance.moves, ways_out.items()):
@@ -40,7 +43,8 @@ def with_item_metrics(instance: Instance, scope: Scope, labels: Labels) -> Insta
         routes = [route for route in ways_out if route.kind == kind]
         derived.append((f"{kind}.mean", _sum(_present(instance, routes))))
         derived.append((f"{kind}.flow", _sum(t for own in routes for terms in ways_out[own].values() for t in terms)))
-        derived.append((f"{kind}.time", _ratio([(1, f"{kind}.mean")], [(1, f"{kind}.flow")])))
+        left = [(n, at_the_end(name.removesuffix(".mean"))) for n, name in _present(instance, routes) if run]
+        derived.append((f"{kind}.time", _ratio([(1, f"{kind}.mean")], [(1, f"{kind}.flow"), *left])))
     for name in (move.name for move in instance.own_moves if labels.kinds):
         if f"{name}.time" in labels.of_kind("time"):
             routes = [route for route, ways in ways_out.items() if name in ways]
@@ -48,14 +52,33 @@ def with_item_metrics(instance: Instance, scope: Scope, labels: Labels) -> Insta
             exits += [] if is_the_only_way else [name]
             times = _present(instance, routes) if is_the_only_way else [(1, f"{name} total time")]
             derived.append((f"{name}.time", _ratio(times, [term for own in routes for term in ways_out[own][name]])))
-    return replace(instance, stays=stays, exits=tuple(exits), derived=tuple(derived))
+    instance = replace(instance, stays=tuple(stays.values()), run=run, exits=tuple(exits), derived=tuple(derived))
+    return _for_slices(instance, labels) if instance.is_sliced else instance
 
 
 def without_timing(instance: Instance) -> Instance:
-    """The metrics that need items to be timed become undefined."""
+    """The metrics that need items to be timed, or money to be discounted, become undefined."""
     lost = [*instance.item_sums, *(name for stay in instance.stays for name, _ in stay.percentiles)]
-    undefined = [(name, _ratio([], [])) for name in lost]
-    return replace(instance, stays=(), exits=(), derived=(*undefined, *instance.derived))
+    return _without_whole_runs(replace(instance, stays=(), exits=()), lost)
+
+
+def _without_whole_runs(instance: Instance, lost: Iterable[str] = ()) -> Instance:
+    """The present value, and all that is asked about the length of a run but its mean, become undefined too."""
+    run, discount = instance.run, instance.discount
+    lost = [*lost, *(run.metrics if run else ()), *(discount[:1] if discount else ())]
+    derived = (*((name, _ratio([], [])) for name in lost), *instance.derived)
+    return replace(instance, run=run and Stay(run.subject), discount=None, derived=derived)
+
+
+def _for_slices(instance: Instance, labels: Labels) -> Instance:
+    """Every kind is timed, and every stock from which something takes."""
+    stays, taken = {stay.subject: stay for stay in instance.stays}, {n for own in instance.moves for n, _ in own.takes}
+    subjects = [*labels.kinds, *(stock.name for n, stock in enumerate(instance.stocks) if n in taken)]
+    means = {mean_name(labels, name): name for name in subjects} | {f"{name}.time": name for name in instance.exits}
+    derived = dict(instance.derived) | {f"{stock.name}.wait": _ratio([], []) for stock in instance.stocks}
+    derived |= {mean: _ratio([(1, f"{name} total time")], [(1, f"{name} items")]) for mean, name in means.items()}
+    stays |= {name: Stay(name) for name in subjects if name not in stays}
+    return _without_whole_runs(replace(instance, stays=tuple(stays.values()), derived=tuple(derived.items())))
 
 
 def _routes(instance: Instance) -> list[Route]:
@@ -71,18 +94,20 @@ def _routes(instance: Instance) -> list[Route]:
 
 
 def _may_keep(instance: Instance, route: Route) -> bool:
-    """Whether items may lie for good at the bottom of a last-come stock. Little's law would count their time too."""
+    """Whether items may be left at an ending, or at the bottom of a last-come stock. Little's law counts them too."""
+    if instance.endings or instance.is_sliced:
+        return True
     stacks = {stock for stock in route.stocks if instance.stocks[stock].order == "last_come"}
     takes = ((move, count) for move in instance.moves for stock, count in move.takes if stock in stacks)
     return any(count > 1 or move.when.constant is None for move, count in takes)
 
 
-def _stays(scope: Scope, labels: Labels) -> tuple[Stay, ...]:
+def _stays(scope: Scope, labels: Labels) -> dict[str, Stay]:
     stays: dict[str, Stay] = {}
     asked = questions(scope.tables, labels.of_kind("time", "share"))
     places = places_of_names(scope.tables, scope.place) if asked else {}
     for name, (subject, percent, text) in asked.items():
-        _, percentiles, limits = stays.get(subject, Stay(subject, (), ()))
+        _, percentiles, limits = stays.get(subject, Stay(subject))
         if percent:
             percentiles += ((name, (100 - percent) / 100),)
         elif (time := scope.constant(text, place := places.get(name, Place(Source(), "metric")))) < 0:
@@ -90,7 +115,7 @@ def _stays(scope: Scope, labels: Labels) -> tuple[Stay, ...]:
         else:
             limits += ((name, time),)
         stays[subject] = Stay(subject, percentiles, limits)
-    return tuple(stays.values())
+    return stays
 
 
 def _present(instance: Instance, routes: list[Route]) -> Terms:

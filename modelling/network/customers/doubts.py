@@ -1,8 +1,12 @@
 """What in a model's customers rules out an exact solution, and what is likely to be a mistake."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 
-from modelling.network.instance import Instance, Station
+from modelling.errors import some_of
+from modelling.network.endings import at_the_end
+from modelling.network.instance import Instance, Station, with_derived
+
+_MANY_LEFT = 0.05  # a share of the items
 
 
 def beyond_a_chain(instance: Instance) -> Iterator[str]:
@@ -100,3 +104,21 @@ def _of_gaps(instance: Instance) -> Iterator[str]:
                     f"{kind} does not list {stocks[stock].name}. So an item that goes there leaves the system, and "
                     f"{move.name} brings it back as a new one. If it is still in the system, add the stock in [items]."
                 )
+
+
+def left_at_the_end(instance: Instance, values: Mapping[str, float]) -> Iterator[str]:
+    """A warning for each kind and each line of which many items are still present when a run ends."""
+    moves = instance.moves
+    lines = {stock for move in moves for stock, _ in move.takes} - {stock for move in moves for stock in move.borrowed}
+    kinds = dict.fromkeys(stock.kind for stock in instance.stocks if stock.kind)
+    flows = (pair for pair in instance.derived if pair[0].removesuffix(".flow") in kinds)
+    known, found = with_derived(flows, values), []
+    for name in (*kinds, *(own.name for n, own in enumerate(instance.stocks) if n in lines and not own.kind)):
+        if items := instance.items_through(name, known):
+            left = items - known[f"{name}.flow"] if name in kinds else known[at_the_end(name)]
+            found += [f"{left / items:.0%} of those in {name}"] * (left > _MANY_LEFT * items)
+    if found:
+        yield (
+            f"Many items are still present when a run ends: {some_of(found, ', ')}. Each counts with its time so far, "
+            "and as a miss in within(...). So their waits and times are shorter than they would turn out to be."
+        )

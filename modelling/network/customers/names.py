@@ -8,9 +8,10 @@ from typing import NamedTuple
 from modelling.errors import InputError
 from modelling.expressions.parsing import NAME, keys_in, parse, plain_name
 from modelling.metrics import Labels, Metric
+from modelling.network.endings import run_name
 from modelling.network.file.source import Place
 from modelling.network.file.tables import ACTIVITIES, Table
-from modelling.waits import PERCENTILES, percentile_label
+from modelling.waits import PERCENTILES, stay_words
 
 _PERCENTILE = re.compile(rf"({NAME})\.(wait|time)_p(\d+)")
 _WITHIN = re.compile(rf"within\(({NAME}), (.+)\)", re.DOTALL)
@@ -26,7 +27,7 @@ class Question(NamedTuple):
 
 def metric_spelling(text: object, labels: Labels) -> str:
     """A metric's name as a user typed it. A percentile or a `within` gets its own letter case and spaces."""
-    name, subjects = plain_name(str(text)), [*labels.stocks, *labels.kinds]
+    name, subjects = plain_name(str(text)), [*labels.stocks, *labels.timed]
     found = re.fullmatch(rf"(?is)(within\s*\(\s*)({NAME})(\s*,.*)|()({NAME})(\.(?:wait|time)_p\d+)", name)
     if name in labels.metrics or not found:
         return name
@@ -40,12 +41,14 @@ def metric_spelling(text: object, labels: Labels) -> str:
 
 def question_in(tables: Table, name: str) -> Question | None:
     """None if this name is neither a percentile nor a `within`. Raises `InputError` if it is one that cannot be had."""
-    stocks, kinds = tables["stocks"], tables.get("items", {})
+    stocks, kinds = tables["stocks"], [*tables.get("items", ()), *filter(None, [run_name(tables)])]
     if not (found := _WITHIN.fullmatch(name) or _PERCENTILE.fullmatch(name)):
         return None
     if (subject := found[1]) not in stocks and subject not in kinds:
         if any(name == f"{subject}.{own['name']}" for own in _choices_of(tables, subject)):
             return None
+        if subject == "run":
+            raise InputError(f"{name} is about the length of a run, and this model has no [endings].")
         known = ", ".join([*stocks, *kinds])
         raise InputError(f"{name} needs a stock or a kind of item, and '{subject}' is neither. Choose from {known}.")
     if found.re is _WITHIN:
@@ -85,10 +88,13 @@ def questions(tables: Table, names: Iterable[str]) -> dict[str, Question]:
 
 
 def metric_for(question: Question, tables: Table) -> Metric:
-    words = question.subject.replace("_", " ")
-    if question.limit:
-        return Metric(f"Service level of {words}, within {question.limit}", "share")
-    return Metric(percentile_label(question.percent, words, is_kind=question.subject not in tables["stocks"]), "time")
+    subject, percent, limit = question
+    if percent:
+        words = stay_words(subject, tables.get("items", ()), run_name(tables))
+        return Metric(f"{percent}th percentile of the {words}", "time")
+    if subject == run_name(tables):
+        return Metric(f"Chance that a run ends within {limit}", "share")
+    return Metric(f"Service level of {subject.replace('_', ' ')}, within {limit}", "share")
 
 
 def own_event(name: str, part: Table, word: str) -> str:

@@ -31,7 +31,7 @@ def full_key(tables: Table, name: str) -> str:
     if top not in SECTIONS:
         return top
     _, part, *rest = steps
-    if part not in (parts := tables.get(top, {})) and top not in ("measures", "items"):
+    if part not in (parts := tables.get(top, {})) and top not in ("measures", "items", "endings"):
         raise FieldError(name, f"there is no '{part}' in {top}. {did_you_mean(part, parts) if parts else ''}".strip())
     rest = rest or ["value"] * (top == "decisions")
     if bool(rest) != (top in KEYS):

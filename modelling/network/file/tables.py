@@ -36,8 +36,8 @@ KEYS = {
 }
 CLOCKED = ("arrivals", "stations", "timeouts")
 ACTIVITIES = ("arrivals", "stations", "rules", "timeouts")
-SECTIONS = ("parameters", "decisions", "schedules", "stocks", "items", *ACTIVITIES, "measures")
-TOP_KEYS = ("format", "name", "running_cost", "maximize", "minimize", "constraints", *SECTIONS)
+SECTIONS = ("parameters", "decisions", "schedules", "stocks", "items", *ACTIVITIES, "endings", "measures")
+TOP_KEYS = ("format", "name", "running_cost", "discount_rate", "maximize", "minimize", "constraints", *SECTIONS)
 _OTHER_SPELLINGS = {"maximise": "maximize", "minimise": "minimize"}
 _RESERVED = (*KEYWORDS, "profit", "running_cost", "unlimited")
 _TO_THE_TOP = "Move it to the top of the file, before the first [table]."
@@ -164,7 +164,8 @@ def _section(section: str, table: Any, place: Place, used: dict[str, str]) -> Ta
         name = _name(given, here := place.child(str(given)[:MAX_NAME]))
         if name in used:
             raise here.error(f"the name '{name}' is used twice: it is also in {used[name]}.")
-        if known_key(name, ("maximize", "minimize", "constraints", "running_cost")):
+        is_astray = section == "endings" and known_key(name, ["discount_rate"])  # elsewhere it is a free name
+        if is_astray or known_key(name, ("maximize", "minimize", "constraints", "running_cost")):
             raise here.error(f"is not a name to use in [{section}]. {_TO_THE_TOP}")
         if name in _RESERVED:
             raise here.error(f"'{name}' has a meaning of its own. Choose another name.")
