@@ -19,12 +19,13 @@ _UP, _DOWN = True, False
 
 
 class Dependencies:
-    """The checks are numbered in four runs, which begin at these attributes.
+    """The checks are numbered in five runs, which begin at these attributes.
 
     Attributes:
         first_instant: Before it, a check for each source of arrivals: is its next arrival timed? From it on, one for
             each instant activity: can it happen?
         first_shared: One for each station: if it is shared, has it the right number of jobs?
+        first_ending: One for each ending: does it hold?
         first_rate: One for each clock: has its rate changed?
         end: The number of checks.
     """
@@ -32,7 +33,8 @@ class Dependencies:
     def __init__(self, lowered: Lowered) -> None:
         self.first_instant = len(lowered.instance.arrivals)
         self.first_shared = self.first_instant + len(lowered.instant)
-        self.first_rate = self.first_shared + len(lowered.instance.stations)
+        self.first_ending = self.first_shared + len(lowered.instance.stations)
+        self.first_rate = self.first_ending + len(lowered.instance.endings)
         self.end = self.first_rate + len(lowered.clocks)
         self._readers: dict[tuple[int, bool], set[int]] = defaultdict(set)
         self.at_the_start = list(range(self.first_shared))
@@ -46,6 +48,9 @@ class Dependencies:
                 self._read(check, [timing.busy or 0], _DOWN)
                 self._read(check, _places(timing.staffing.tree) if timing.staffing else [], _UP, _DOWN)
                 self.at_the_start.append(check)
+        for check, ending in enumerate(lowered.instance.endings, self.first_ending):
+            self._read(check, _places(ending.when.tree), _UP, _DOWN)
+            self.at_the_start.append(check)
 
     def _read(self, check: int, places: Iterable[int], *directions: bool) -> None:
         for place in places:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from modelling.expressions.ranges import Range, may_hold, must_hold, range_of
 from modelling.lowered.activities import Activity, Kind, Limit, Lowered, Timing
-from modelling.network.instance import Station
+from modelling.network.instance import Ending, Station
 
 
 class Reach:
@@ -123,7 +123,16 @@ class Reach:
         for timing in filter(self._may_ring, self.lowered.clocks):
             unable += [own for own in timing.activities[1:-1] if own.branches[0].event not in self.flows]
         found = [f"{activity.move.place}: can never happen, since {self._cause(activity)}" for activity in unable]
+        found += [f"{own.when.place}: never holds." for own in self._instance.endings if not self.may_hold(own)]
         return found if len(found) <= 5 else [*found[:4], f"{len(found) - 4} more activities can never happen."]
+
+    def may_hold(self, ending: Ending) -> bool:
+        return may_hold(range_of(ending.when.tree, self.ranges))
+
+    def require_an_ending(self) -> None:
+        """Raise `InputError` if no ending can ever hold."""
+        if not any(map(self.may_hold, self._instance.endings)):
+            raise self._instance.never_ends("no ending holds in any state that the start can lead to.")
 
     def _cause(self, activity: Activity) -> str:
         stocks, move = self._instance.stocks, activity.move

@@ -39,7 +39,12 @@ def thresholds_of(lowered: Lowered) -> dict[int, float]:
     """For each place, the largest number that it is compared with, or that one move takes from it."""
     thresholds: dict[int, float] = {}
     cash = (amount for branch in lowered.counted.values() for amount in branch.cash)
-    formulas = [*lowered.instance.averaged, *_of_motion(lowered), *cash]
+    formulas = [
+        *lowered.instance.averaged,
+        *_of_motion(lowered),
+        *cash,
+        *(own.when for own in lowered.instance.endings),
+    ]
     for place, needed, _ in (limit for activity in lowered.activities for limit in activity.needs if limit.low):
         thresholds[place] = max(thresholds.get(place, 0), needed)
     for test in (node for formula in formulas for node in nodes_of(formula.tree)):

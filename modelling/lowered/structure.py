@@ -15,6 +15,7 @@ from modelling.expressions.ranges import Range, range_of
 from modelling.lowered.activities import Activity, Timing
 from modelling.lowered.reach import Reach
 from modelling.model import ClockFacts, DerivedFacts, FlowFacts, StockFacts, Structure
+from modelling.network.endings import at_the_end
 from modelling.network.instance import Formula, Instance, with_derived
 
 _MOST_COUNTED = 10_000  # levels of one stock whose share of time is counted one by one
@@ -87,16 +88,18 @@ class _Facts:
         clocks = ((timing, rate) for timing, rate in zip(timings, self._rates, strict=True) if timing.each is None)
         is_random = any(own.clock.distribution.variance_and_skewness[0] for own in self.instance.timeouts)
         is_random |= any(stock.order == "random" for stock in self.instance.stocks)
+        at_endings = map(at_the_end, self.instance.state_names if self.instance.run else ())
         return Structure(
             {timing.part.name: self._clock(timing, rate) for timing, rate in clocks},
             self._stocks(),
             self._flows(),
             self._money(),
             self._event_rate,
-            averages=averages | self._item_sums(),
+            averages=averages | self._item_sums() | dict.fromkeys(at_endings, (0, 0)),
             derived=_derived(self.instance),
             has_chances=is_random or any(len(activity.branches) > 1 for activity in self.lowered.activities),
-            percentiles={stay.subject: dict(stay.percentiles) for stay in self.instance.stays if stay.percentiles},
+            percentiles={stay.subject: dict(stay.percentiles) for stay in self.instance.binned},
+            chances=tuple(self.instance.run_chances[len(self.instance.endings) == 1 :]),
         )
 
     def _item_sums(self) -> dict[str, Range]:

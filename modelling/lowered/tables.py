@@ -39,7 +39,7 @@ ACTIVITY = record("kind clock when needs needs_end branches branches_end then")
 CLOCK = record("activities rate staffing servers busy blocked each taken freed held let_go")
 # For a schedule: branches that go to the next step and back to the first, and rows in the ends of its steps.
 SCHEDULE = record("place onward back ends ends_end")
-OFFSETS = record("first_instant first_shared first_rate")
+OFFSETS = record("first_instant first_shared first_ending first_rate")
 
 
 class Tables(NamedTuple):
@@ -48,6 +48,7 @@ class Tables(NamedTuple):
     Attributes:
         offsets: One record, with where each run of checks begins.
         averages: The value of each expression that is averaged over time.
+        endings: The value of each ending's condition.
         awake: From its second word on, a bit for each check. The first says which of those are not zero.
         fault: The kind of the first fault, its value or activity, and the state in which it was met.
     """
@@ -64,6 +65,7 @@ class Tables(NamedTuple):
     schedules: np.ndarray
     ends: Floats
     averages: Ints
+    endings: Ints
     stack: Floats
     awake: Ints
     fault: Ints
@@ -98,8 +100,9 @@ class Tabulated:
             schedules.append((place, *branches, len(ends), len(ends) + steps))
             ends += schedule.ends
         averages, own = [self._value(formula) for formula in lowered.instance.averaged], self.dependencies
+        endings = [self._value(ending.when) for ending in lowered.instance.endings]
         self._tables = Tables(
-            np.array([(own.first_instant, own.first_shared, own.first_rate)], OFFSETS),
+            np.array([(own.first_instant, own.first_shared, own.first_ending, own.first_rate)], OFFSETS),
             self._programs.steps(),
             np.array(self._values, VALUE),
             np.array(self._limits, LIMIT),
@@ -111,6 +114,7 @@ class Tabulated:
             np.array(schedules, SCHEDULE),
             np.array(ends, dtype=float),
             np.array(averages, dtype=np.int64),
+            np.array(endings, dtype=np.int64),
             new_stack(),
             np.zeros(own.end // WORD + 2, dtype=np.int64),
             np.zeros(2 + len(self.instance.state_names), dtype=np.int64),
