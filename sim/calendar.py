@@ -164,3 +164,8 @@ def alarm(env: simpy.Environment, time: float) -> simpy.Event:
     event._ok, event._value = True, None
     heappush(env._queue, (time, simpy.events.EventPriority(_BEFORE_ANY_CLOCK), 0, event))
     return event
+
+
+def halt(env: simpy.Environment) -> None:
+    """End `env.run` in this instant, before any other clock rings."""
+    alarm(env, env.now).callbacks.append(simpy.core.StopSimulation.callback)

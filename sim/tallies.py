@@ -66,7 +66,7 @@ class Layout:
 
 @dataclass(frozen=True, eq=False)
 class Tallies:
-    """A row per window. The windows may be replications, or consecutive parts of one run."""
+    """A row per window. The windows may be replications, groups of runs that end, or consecutive parts of one run."""
 
     layout: Layout
     rows: Floats
@@ -122,6 +122,17 @@ class Tallies:
         rows = np.cumsum(self.rows, axis=0)
         if self.layout.binned:
             rows[:, self.layout.columns["bins"]] = np.hstack([own.accumulated() for own in self.stays().values()])
+        return Tallies(self.layout, rows)
+
+    def total(self) -> Floats:
+        """One row for all the windows together."""
+        row: Floats = self.accumulated().rows[-1]
+        return row
+
+    def evenly(self) -> "Tallies":
+        """As if all windows had their mean duration. The mean of a rate is then its total over the total time."""
+        rows = self.rows.copy()
+        rows[:, 0] = self.duration.mean() or math.nan
         return Tallies(self.layout, rows)
 
     def with_events(self, counts: Floats, cash: Floats) -> "Tallies":

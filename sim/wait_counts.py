@@ -22,6 +22,16 @@ def as_row(total: float, still_waiting: float, bins: Floats) -> Floats:
     return np.concatenate([[total, still_waiting], bins.ravel()])
 
 
+def counted(times: Floats, unit: float) -> Floats:
+    """The row for these stays. `unit` is the shortest that has a bin of its own."""
+    bins, ordered = np.zeros((3, BINS)), np.sort(times)
+    with np.errstate(divide="ignore"):
+        places = (np.clip(2 + PER_DOUBLING * np.log2(ordered / unit), 1, BINS - 1) * (ordered > 0)).astype(int)
+    used, first, counts = np.unique(places, return_index=True, return_counts=True)
+    bins[:, used] = counts, ordered[first], ordered[first + counts - 1]
+    return as_row(float(times.sum()), 0.0, bins)
+
+
 class WaitCounts(NamedTuple):
     """The stays in one stock or of one kind. Each array has a row for each window, or group of windows.
 

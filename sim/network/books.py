@@ -1,5 +1,6 @@
 """The state of a SimPy run, with the statistics that it keeps, so that the model need not."""
 
+import math
 from collections.abc import Sequence
 
 from modelling.network.instance import Instance
@@ -26,7 +27,7 @@ class Books:
         self._cash = dict.fromkeys(self._counts, 0.0)
         self._areas, self._squares = [0.0] * len(self.state), [0.0] * len(self.state)
         self._time_at = [[0.0] * (top + 1) for top in self._tops]
-        self._averages = [0.0] * len(self._instance.averaged)
+        self._averages, self.value = [0.0] * len(self._instance.averaged), 0.0
         self.dropped = [0.0] * len(self._instance.stations)
 
     def move_on(self, now: float) -> None:
@@ -65,3 +66,23 @@ class Books:
         totals = Totals(counts, cash, self.dropped, time_at, self._areas, self._squares, self._averages)
         self._open()
         return totals
+
+
+class DiscountedBooks(Books):
+    """`value` is the profit since the last close, with money at the time t weighed by exp(−rt)."""
+
+    def __init__(self, instance: Instance, start: Sequence[int], tops: Sequence[int]) -> None:
+        super().__init__(instance, start, tops)
+        self._rate = instance.discount.rate if instance.discount else 0.0
+        self._held = [(n, stock.holding_cost) for n, stock in enumerate(instance.stocks) if stock.holding_cost]
+
+    def move_on(self, now: float) -> None:
+        if (time := now - self.now) > 0:
+            cost = self._instance.running_cost(self.state) + sum(each * self.state[n] for n, each in self._held)
+            weight = -math.expm1(-self._rate * time) / self._rate if self._rate else time
+            self.value -= cost * weight * math.exp(-self._rate * self.now)
+        super().move_on(now)
+
+    def enter(self, event: str, cash: float) -> None:
+        super().enter(event, cash)
+        self.value += cash * math.exp(-self._rate * self.now)

@@ -5,6 +5,7 @@ at the rate of the moment. Any other clock draws a time.
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +32,7 @@ class Setup(NamedTuple):
         tops: The highest counted level of each stock, and of any further places of the state whose levels are counted.
         most_events: How many events there may be by a given time, before the run is stopped as a runaway.
         unit: The shortest stay that has a bin of its own.
+        discounts: Whether to add up the present value.
     """
 
     start: tuple[int, ...]
@@ -38,23 +40,29 @@ class Setup(NamedTuple):
     streams: Streams
     most_events: Callable[[float], float]
     unit: float = 1.0
+    discounts: bool = False
 
 
-def is_paced(part: Arrivals | Station | Timeout) -> bool:
-    """Steady arrivals get their seasons from their stream, as the paper's plant does."""
-    return part.clock.steady_rate is None or (not isinstance(part, Arrivals) and part.clock.seasons is not None)
+def is_paced(part: Arrivals | Station | Timeout, instance: Instance) -> bool:
+    """Steady arrivals get their seasons from their stream, as the paper's plant does, unless short runs share that."""
+    in_its_stream = isinstance(part, Arrivals) and not (instance.endings or instance.discount)
+    return part.clock.steady_rate is None or (part.clock.seasons is not None and not in_its_stream)
 
 
 def streams_of(instance: Instance, seed: int, replication: int, numbers: Sequence[int] = ()) -> Streams:
     """`numbers` has one for each of the instance's `stream_names`. By default they count from zero."""
-    times, names = [], instance.stream_names
+    streams = [make(replication=replication) for make in stream_makers(instance, seed, numbers)]
+    return Streams(streams[: len(instance.clocked)], streams[len(instance.clocked) :])
+
+
+def stream_makers(instance: Instance, seed: int, numbers: Sequence[int]) -> list[Callable[..., Stream]]:
+    """For each of the `Streams`, with those of times first, a function of the `replication`."""
+    makers, names = list[Callable[..., Stream]](), instance.stream_names
     numbered = dict(zip(names, numbers or range(len(names)), strict=True))
     for part in instance.clocked:
-        rate, seasons = (1.0, None) if is_paced(part) else (part.clock.steady_rate or 0.0, part.clock.seasons)
-        number = numbered[part.name]
-        times.append(stream(part.clock.distribution, rate, seasons, seed=seed, replication=replication, clock=number))
-    numbers = [numbered[name] for name in choosers_of(instance)]
-    return Streams(times, [uniform_stream(seed=seed, replication=replication, clock=number) for number in numbers])
+        pace = (1.0, None) if is_paced(part, instance) else (part.clock.steady_rate or 0.0, part.clock.seasons)
+        makers.append(partial(stream, part.clock.distribution, *pace, seed=seed, clock=numbered[part.name]))
+    return makers + [partial(uniform_stream, seed=seed, clock=numbered[name]) for name in choosers_of(instance)]
 
 
 def choosers_of(instance: Instance) -> list[str]:

@@ -28,7 +28,7 @@ class CustomersModel(Model):
         uniforms: dict[str, Callable[[], float]],
         unit: float,
     ) -> None:
-        super().__init__(env, instance, books, timers, uniforms, unit)
+        super().__init__(env, instance, books, timers, uniforms)
         self.items = items = Items(instance, books, uniforms, unit)
         self._held: list[dict[int, list[Item]]] = [{} for _ in instance.stations]  # by the number of the job
         self._paused: list[list[float]] = [[] for _ in instance.stations]  # stopped work that has no item to carry it
@@ -70,6 +70,16 @@ class CustomersModel(Model):
         elif move.takes:
             items.end_waits(taken := items.take(move.takes, now), now)
         items.pass_on(taken, move.given.outcomes[outcome].gives, now, move.given.activity)
+
+    def end(self, number: int, now: float) -> None:
+        """An item that is still present counts with its time so far, and misses every `within`."""
+        super().end(number, now)
+        items = self.items
+        waiting, served = items.take(tuple((stock, self.state[stock]) for stock in items.lines), now), list[Item]()
+        for servers, held in zip(self.stations, self._held, strict=True):
+            (waiting if servers.given.stopped else served).extend(item for job in held.values() for item in job)
+        items.end_waits(waiting, now, by_timeout=True)
+        items.pass_on(waiting + served, (), now, "", by_timeout=True)
 
     def time_out(self, timeout: Timeout, patience: Patience, move: LiveMove) -> ProcessGenerator:
         """The item whose clock rings makes the move. If it cannot, it keeps its place, and its clock starts afresh."""

@@ -14,6 +14,7 @@ from simpy.events import ProcessGenerator
 from modelling.expressions.parsing import keys_in
 from modelling.network.file.limits import MAX_INSTANT_MOVES, MAX_JOBS
 from modelling.network.instance import Arrivals, Instance, Move, State
+from sim.calendar import halt
 from sim.network.books import Books
 from sim.network.moves import LiveMove
 from sim.network.timers import PacedTimer, Timer
@@ -44,7 +45,8 @@ class Servers:
 class Model:
     """`timers` has one for each clock. `uniforms` gives each activity its own random numbers for outcomes.
 
-    It only counts the items. `customers.py` adds all that needs to tell them apart, and the use of `unit`.
+    It only counts the items, and `customers.py` adds all that needs to tell them apart. `ending` is the number of the
+    one that has ended the run.
     """
 
     def __init__(
@@ -54,7 +56,6 @@ class Model:
         books: Books,
         timers: list[Timer],
         uniforms: dict[str, Callable[[], float]],
-        unit: float,
     ) -> None:
         def live(move: Move, *, takes_at_start: bool = False) -> LiveMove:
             return LiveMove(move, instance.stocks, books, uniforms.get(move.name), takes_at_start=takes_at_start)
@@ -65,6 +66,7 @@ class Model:
             for n, own in enumerate(instance.stations)
         ]
         self.jobs, self.events, self.most_events = 0, 0, math.inf
+        self.ending: int | None = None
         self.plan_instant_work(stations, [live(rule) for rule in instance.rules], timers)
 
         for arrivals, timer in zip(instance.arrivals, timers, strict=False):
@@ -76,7 +78,7 @@ class Model:
             env.process(keep_time(env, instance, books, self.settle))
 
     def plan_instant_work(self, stations: list[Servers], rules: list[LiveMove], timers: list[Timer]) -> None:
-        """Deliver, follow rules, start jobs, and then suit the clocks to the new state, in that order of priority."""
+        """Deliver, follow rules, start jobs, test the endings, and suit the clocks to the new state, in that order."""
         agenda, reserved = self.books.agenda, [servers for servers in stations if not servers.is_shared]
         for servers in reserved:
             if servers.move.limited:
@@ -91,6 +93,8 @@ class Model:
         for servers in (servers for servers in stations if servers.is_shared):
             read = [*servers.move.taken, *servers.move.limited, *servers.named]
             agenda.add((self.share, servers), falling=[servers.busy], changing=read)
+        for number, ending in enumerate(self.instance.endings):
+            agenda.add((self.test_an_ending, number), changing=map(int, keys_in(ending.when.tree)))
         own_jobs = {servers.timer: [servers.busy, servers.blocked] for servers in stations}
         self.paces: dict[Timer, int] = {
             timer: agenda.add((timer.keep_pace, self.state), changing=[*timer.named, *own_jobs.get(timer, ())])
@@ -152,6 +156,14 @@ class Model:
         self.events += 1
         if self.events > self.most_events:
             raise runaway(self.instance, self.state, now)
+
+    def test_an_ending(self, number: int, now: float) -> None:
+        if self.instance.endings[number].when(self.state):
+            self.end(number, now)
+
+    def end(self, number: int, now: float) -> None:
+        self.ending, self.books.agenda.due = number, 0
+        halt(self.env)
 
     def deliver_a_job(self, servers: Servers, now: float) -> None:
         """The oldest blocked job that has room leaves its server."""
