@@ -21,13 +21,18 @@ from sim.wait_counts import BINS, as_row
 
 FIRST_COME, LAST_COME, RANDOM, SHORTEST = range(4)
 _ORDERS = {"first_come": FIRST_COME, "last_come": LAST_COME, "random": RANDOM, "shortest": SHORTEST}
-# What a branch does to items: nothing; takes and gives; the same, with the item that rang; times that item afresh;
-# takes for a job; gives what a job held; puts that back.
-NOTHING, MOVE, TIMEOUT, FAILURE, START, FINISH, STOP = range(7)
+NOTHING = 0  # This and the next six say what a branch does to items.
+MOVE = 1  # takes and gives
+TIMEOUT = 2  # takes the item that rang, and gives
+FAILURE = 3  # times that item afresh
+START = 4  # takes for a job
+FINISH = 5  # gives what a job held
+STOP = 6  # puts back what a job held
 NEW, TO_THE_FRONT, IN_ITS_RANK = range(3)  # how a lot enters its line
 
 # The fields are those of `sim.network.lines.Item`. `work_at` is the clock at which its `work` holds, or NONE.
-LOT = record("next count stock number work_at entry", "born rank came waited work")
+# It came to its stock in a `slice` of the day, and to the system in its `first_slice`.
+LOT = record("next count stock number work_at entry slice first_slice", "born rank came waited work")
 # One for each place of the state. Its `heap` is NONE if it has no line. `source` is the stream that shuffles it, or the
 # clock that draws its work. `is_single` says that each item needs a lot of its own. `wait` and `time` are rows of STAY.
 LINE = record("heap order source kind is_single wait time timeouts timeouts_end")
@@ -35,9 +40,10 @@ ROLE = record("role clock exit")  # one for each branch. `exit` is its place in 
 # One for each clock. `paused` is the heap of stopped work with no item. `rivals` marks rows of RIVAL.
 STATION = record("item resumes may_stop paused rivals rivals_end")
 RIVAL = record("activity stock")
-STAY = record("bins limits limits_end")  # `limits` marks times, each of which has two places in the sums
+# `limits` marks times, each of which has two places in the sums. `total` is a place there too, or NONE.
+STAY = record("bins total limits limits_end")
 # `entering` is the first lot of that list, `then` a check that must come next, and `at` the place of a job to stop.
-ITEM_RUN = record("free spare reserve entering entries then at columns", "unit")
+ITEM_RUN = record("free spare reserve entering entries then at columns is_new is_sliced slice", "unit")
 
 
 class Items(NamedTuple):
@@ -46,7 +52,9 @@ class Items(NamedTuple):
     Attributes:
         patience: By tag, what was left of a timeout's clock when the item was taken.
         timeouts: The clocks of each line's timeouts.
-        bins: For each stay with percentiles, the three rows of `sim.wait_counts`. `totals` has the sum of its times.
+        sums: The instance's `item_sums`, with a row for each slice.
+        bins: For each stay with percentiles and each slice, the three rows of `sim.wait_counts`.
+        totals: For each of those, the sum of the times.
     """
 
     run: np.ndarray
@@ -67,26 +75,33 @@ class Items(NamedTuple):
 class ItemKeeper:
     """Makes the tables for one run, and does for it what compiled code cannot. `heaps` is how many it needs."""
 
-    def __init__(self, model: Tabulated, start: Sequence[int], unit: float) -> None:
+    def __init__(self, model: Tabulated, start: Sequence[int], unit: float, slices: int) -> None:
         self._model, self._instance = model, (instance := model.instance)
         self._first_heap = len(instance.clocked) + len(model.lowered.counted)
         self.heaps = len(instance.lined) + len(instance.clocked)
         lines, timeouts = self._lines()
-        held = [stock for stock in instance.lined if start[stock]]
-        if sum(start[stock] for stock in held if lines[stock]["is_single"]) > MAX_ITEMS:
+        if sum(start[stock] for stock in instance.lined if lines[stock]["is_single"]) > MAX_ITEMS:
             raise instance.too_many_items(instance.whole_state(start))
-        run, lots = np.zeros(1, ITEM_RUN), np.zeros(1 + len(held), LOT)
+        run, lots = np.zeros(1, ITEM_RUN), np.zeros(1, LOT)
         run["columns"], run["then"], run["unit"] = 1 + (lines["timeouts_end"] - lines["timeouts"]).max(), NONE, unit
         # A move needs at most one new lot for each stock that it takes from, and two for each that it gives to.
-        run["reserve"], run["entering"], lots["work_at"] = 3 * len(instance.lined) + 1, bool(held), NONE
-        lots["stock"][1:], lots["count"][1:], lots["next"][1:-1] = held, [start[n] for n in held], range(2, len(lots))
-        stays, limits, binned = [], list[float](), 0
-        for _, percentiles, times in instance.stays:
-            stays.append((binned if percentiles else NONE, len(limits), len(limits) + len(times)))
+        run["reserve"], run["is_new"], lots["work_at"] = 3 * len(instance.lined) + 1, 1, NONE
+        run["is_sliced"], stays, limits, binned = instance.is_sliced, [], list[float](), 0
+        for subject, percentiles, times in instance.stays:
+            total = self._place_of_total(subject)
+            stays.append((binned if percentiles else NONE, total, len(limits), len(limits) + len(times)))
             limits, binned = limits + [time for _, time in times], binned + bool(percentiles)
         tables = lines, timeouts, self._roles(), *self._stations(), np.array(stays, STAY), np.array(limits, float)
-        books = np.zeros(len(instance.item_sums)), np.zeros((binned, 3, BINS)), np.zeros(binned)
+        books = (
+            np.zeros((slices, len(instance.item_sums))),
+            np.zeros((binned * slices, 3, BINS)),
+            np.zeros(binned * slices),
+        )
         self.items = Items(run, lots, np.zeros(0), *tables, *books)
+
+    def _place_of_total(self, name: str) -> int:
+        sums = self._instance.item_sums
+        return sums.index(f"{name} total time") if f"{name} total time" in sums else NONE
 
     def _lines(self) -> tuple[np.ndarray, Ints]:
         instance, clocks = self._instance, self._model.lowered.clocks
@@ -117,10 +132,10 @@ class ItemKeeper:
         return roles.get(activity.kind, MOVE)
 
     def _roles(self) -> np.ndarray:
-        tables, sums = self._model.tables(), {name: n for n, name in enumerate(self._instance.item_sums)}
+        tables = self._model.tables()
         roles = np.zeros(len(tables.branches), ROLE)
         for activity, row in zip(self._model.lowered.activities, tables.activities, strict=True):
-            way_out = sums.get(f"{activity.move.activity} total time", NONE)
+            way_out = self._place_of_total(activity.move.activity)
             roles[row["branches"] : row["branches_end"]] = self._role(activity), activity.clock or 0, way_out
         return roles
 
@@ -150,8 +165,8 @@ class ItemKeeper:
         self.items = self.items._replace(lots=lots, patience=np.resize(self.items.patience, tags))
         return world._replace(timers=world.timers._replace(places=np.resize(world.timers.places, tags)))
 
-    def close(self, world: World) -> tuple[Floats, list[Floats]]:
-        """The sums and the bins since the last close."""
+    def close(self, world: World) -> list[tuple[Floats, list[Floats]]]:
+        """For each slice, the sums and the bins since the last close."""
         items, now, rows = self.items, world.timers.run[0]["now"], list[Floats]()
         for number in np.flatnonzero(items.stays["bins"] != NONE):
             oldest = 0.0
@@ -161,7 +176,8 @@ class ItemKeeper:
                     lots = items.lots[world.timers.jobs["tag"][first : first + size] // items.run[0]["columns"]]
                     times = lots["waited"] + (now - lots["came"]) if line["wait"] == number else now - lots["born"]
                     oldest = max(oldest, float(times.max()))
-            rows.append(as_row(items.totals[len(rows)], oldest, items.bins[len(rows)]))
-        sums = items.sums.copy()
+            for _ in items.sums:
+                rows.append(as_row(items.totals[len(rows)], oldest, items.bins[len(rows)]))
+        found = [(sums.copy(), rows[number :: len(items.sums)]) for number, sums in enumerate(items.sums)]
         items.sums[:] = items.bins[:] = items.totals[:] = 0
-        return sums, rows
+        return found

@@ -21,7 +21,42 @@ from sim.ties import TOLERANCE
 from sim.wait_counts import BINS, PER_DOUBLING
 
 u = np.uint64
-_START, _STOP = int(Kind.START), int(Kind.STOP)
+_START, _STOP, _FINISH = int(Kind.START), int(Kind.STOP), int(Kind.FINISH)
+
+
+@inlined
+def begin(c: Timers, items: Items, state: np.ndarray) -> None:
+    """The items of the start will enter their lines."""
+    last = items.run[0]["is_new"] = 0
+    for stock in range(len(state)):
+        if state[u(stock)] and items.lines[u(stock)]["heap"] != NONE:
+            last = _queue_up(items, last, _pass_on(c, items, 0, stock, state[u(stock)])[1])
+
+
+@inlined
+def end(t: Tables, c: Timers, items: Items) -> None:
+    """An item that is still present counts with its time so far, and misses every `within`."""
+    for line in items.lines:
+        if line["heap"] != NONE:
+            _end_all(c, items, line["heap"], True, True)
+    for clock in range(len(t.clocks)):
+        finish, may_stop = t.activities[u(t.clocks[u(clock)]["activities"])], items.stations[u(clock)]["may_stop"]
+        if finish["kind"] == _FINISH:
+            for branch in range(finish["branches"] - 1, finish["branches_end"]):  # its running jobs, then the blocked
+                _end_all(c, items, clock if branch < finish["branches"] else len(c.timers) + branch, False, may_stop)
+
+
+@inlined
+def _end_all(c: Timers, items: Items, number: int, is_a_line: bool, may_wait: bool) -> None:
+    heap, now = c.heaps[u(number)], c.run[0]["now"]
+    for at in range(heap["size"]):
+        lot = _lot_of(items, c.jobs[u(heap["first"] + at)]["tag"])
+        if is_a_line:
+            own = items.lots[u(lot)]
+            own["waited"], own["next"] = own["waited"] + (now - own["came"]), 0
+        _end_waits(items, lot if may_wait else 0, now, True)
+        _let_out(items, lot, NONE, now, True)
+    heap["size"] = 0
 
 
 @inlined
@@ -103,11 +138,8 @@ def move(t: Tables, c: Timers, items: Items, number: int) -> tuple[int, float]:
     station, by_timeout = items.stations[u(clock)], role == codes.TIMEOUT
     held = _lot_of(items, run["tag"]) if role == codes.FINISH else _take(t, c, items, number, by_timeout)
     # A job that may be stopped may have to wait again, so its waits end only when it does.
-    lot = 0 if role == (codes.START if station["may_stop"] else codes.FINISH) else held
-    while lot:
-        own = items.lots[u(lot)]
-        _record(items, items.lines[u(own["stock"])]["wait"], own["waited"], own["count"], run["now"], by_timeout)
-        lot = own["next"]
+    if role != (codes.START if station["may_stop"] else codes.FINISH):
+        _end_waits(items, held, run["now"], by_timeout)
     if role == codes.START:
         return held * items.run[0]["columns"], _known_work(c, items, clock, held)
     last = 0
@@ -201,7 +233,8 @@ def _pass_on(c: Timers, items: Items, held: int, stock: int, most: int) -> tuple
         before, lot = lot, lots[u(lot)]["next"]
     if lot == 0:
         lot = _new_lot(c.run, items.run, lots)
-        lots[u(lot)]["count"], lots[u(lot)]["born"] = most, c.run[0]["now"]
+        new = lots[u(lot)]
+        new["count"], new["born"], new["first_slice"] = most, c.run[0]["now"], items.run[0]["slice"]
     elif lots[u(lot)]["count"] > most:
         lot = _split(c.run, items.run, lots, lot, most)
     else:
@@ -209,6 +242,7 @@ def _pass_on(c: Timers, items: Items, held: int, stock: int, most: int) -> tuple
         held = held if before else following
     own = lots[u(lot)]
     own["stock"], own["entry"], own["waited"], own["work_at"] = stock, codes.NEW, 0.0, NONE
+    own["slice"] = items.run[0]["slice"]
     return held, lot
 
 
@@ -221,30 +255,50 @@ def _queue_up(items: Items, last: int, lot: int) -> int:
 
 
 @inlined
-def _let_out(items: Items, lot: int, way_out: int, now: float, by_timeout: bool) -> None:
+def _end_waits(items: Items, lot: int, now: float, misses: bool) -> None:
+    """For the lots in this list."""
+    while lot:
+        own = items.lots[u(lot)]
+        _record(items, items.lines[u(own["stock"])]["wait"], own["slice"], own["waited"], own["count"], now, misses)
+        lot = own["next"]
+
+
+@inlined
+def _let_out(items: Items, lot: int, way_out: int, now: float, misses: bool) -> None:
     """The lots in this list leave the system."""
     run = items.run[0]
     while lot:
         own = items.lots[u(lot)]
         line = items.lines[u(own["stock"])]
-        _record(items, line["time"], now - own["born"], own["count"], now, by_timeout)
-        if way_out != NONE and line["kind"] != NONE:
-            items.sums[u(way_out)] += own["count"] * (now - own["born"])
+        _record(items, line["time"], own["first_slice"], now - own["born"], own["count"], now, misses)
+        if line["kind"] != NONE:
+            _add_up(items, way_out, own["first_slice"], now - own["born"], own["count"])
         following, own["next"] = own["next"], run["free"]
         run["free"], run["spare"], lot = lot, run["spare"] + 1, following
 
 
 @inlined
-def _record(items: Items, number: int, time: float, count: int, now: float, by_timeout: bool) -> None:
+def _add_up(items: Items, place: int, came_in: int, time: float, count: int) -> None:
+    """Add to the total time at this place in the sums, if any. In slices, its number of items comes next."""
+    if place != NONE:
+        items.sums[u(came_in), u(place)] += count * time
+        if items.run[0]["is_sliced"]:
+            items.sums[u(came_in), u(place + 1)] += count
+
+
+@inlined
+def _record(items: Items, number: int, came_in: int, time: float, count: int, now: float, misses: bool) -> None:
+    """A stay belongs to the slice that it `came_in`. If it `misses`, it is within no limit."""
     if number == NONE:
         return
     stay, rounding = items.stays[u(number)], TOLERANCE * now
     for row in range(stay["limits"], stay["limits_end"]):
-        items.sums[u(2 * row + (by_timeout or time > items.limits[u(row)] + rounding))] += count
+        items.sums[u(came_in), u(2 * row + (misses or time > items.limits[u(row)] + rounding))] += count
+    _add_up(items, stay["total"], came_in, time, count)
     if stay["bins"] != NONE:
         time = time if time > rounding else 0.0
         place = min(max(2 + PER_DOUBLING * math.log2(time / items.run[0]["unit"]), 1), BINS - 1) if time else 0.0
-        own, at = u(stay["bins"]), u(place)
+        own, at = u(stay["bins"] * len(items.sums) + came_in), u(place)
         items.bins[own, 1, at] = min(items.bins[own, 1, at], time) if items.bins[own, 0, at] else time
         items.bins[own, 2, at] = max(items.bins[own, 2, at], time)
         items.bins[own, 0, at] += count

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from modelling.compiling.decorators import allocation_free, inlined
+from modelling.compiling.decorators import allocation_free, inlined, internal
 from modelling.lowered import rules
 from modelling.lowered.activities import Kind
 from modelling.lowered.tables import ENDLESS, NONE, TOO_MANY_JOBS, Tables
@@ -38,12 +38,16 @@ _DELIVERY, _RULE, _STOP, _ARRIVAL = int(Kind.DELIVERY), int(Kind.RULE), int(Kind
 
 @allocation_free
 def run_until(w: World, items: Items | None, until: float, steps: int) -> bool:
-    """Take at most so many steps. Return whether the window has ended, or nothing more can ever happen.
+    """Take at most so many steps. Return whether the window or the run has ended, or nothing more can ever happen.
 
     Numba compiles it apart for models with no `items` to follow, and leaves out all that only those need.
     """
     t, c, books = w
     run, offsets, ends_a_step = c.run[0], t.offsets[0], True
+    if run["ending"] != NONE:
+        return True
+    if items is not None and items.run[0]["is_new"]:
+        following.begin(c, items, books.state)
     while not (ends_a_step and (steps == 0 or run["stop"] or t.fault[0])):
         # Each pass finds an activity that must choose its branch, or a branch to follow, or a clock to start.
         activity, branch, starting, clock, job, ends_a_step = NONE, NONE, NONE, NONE, 0, True
@@ -75,9 +79,16 @@ def run_until(w: World, items: Items | None, until: float, steps: int) -> bool:
                 number = following.in_place_of(t, c, books, items, number)
             activity, branch, starting = _instant_move(t, c, books, number) if number != NONE else (NONE, NONE, NONE)
             ends_a_step = activity != NONE or branch != NONE
-        elif check < offsets["first_rate"]:
+        elif check < offsets["first_ending"]:
             clock = check - offsets["first_shared"] + offsets["first_instant"]
             branch, starting, ends_a_step = _start_or_drop_a_job(t, c, books, clock)
+        elif check < offsets["first_rate"]:
+            ends_a_step, number = False, check - offsets["first_ending"]
+            if rules.value(t, t.endings[u(number)], books.state) != 0:
+                run["ending"] = number
+                if items is not None:
+                    following.end(t, c, items)
+                return True
         else:
             ends_a_step, paced = False, check - offsets["first_rate"]
             if c.heaps[u(paced)]["size"]:
@@ -95,7 +106,7 @@ def run_until(w: World, items: Items | None, until: float, steps: int) -> bool:
         if clock != NONE and c.timers[u(clock)]["paced"]:
             rules.wake(t.awake, offsets["first_rate"] + clock)
         if branch != NONE:
-            _follow(t, books, branch, run["now"])
+            _follow(t, c, books, branch)
             run["jobs"] += t.branches[u(branch)]["jobs"]
             if run["jobs"] > MAX_JOBS or run["instant_moves"] > MAX_INSTANT_MOVES + run["jobs"]:
                 kind = TOO_MANY_JOBS if run["jobs"] > MAX_JOBS else ENDLESS
@@ -117,12 +128,25 @@ def _next_to_ring(t: Tables, c: Timers, books: Books, until: float) -> int:
     if run["now"] < now < math.inf:
         for n in range(len(t.averages)):
             books.integrals[u(n)] += rules.value(t, t.averages[u(n)], books.state) * (now - run["now"])
+        if run["discounts"]:
+            _discount(c.run, books.levels, books.state, rules.value(t, t.averages[0], books.state), now)
         run["now"] = now
     if due >= until:
         return NONE
     run["carry"], run["unsettled"], run["instant_moves"] = c.timers[u(first["clock"])]["carry"], 1, 0
     run["events"], run["rung"] = run["events"] + 1, first["clock"]
     return int(first["clock"])
+
+
+@internal
+def _discount(runs: np.ndarray, levels: np.ndarray, state: np.ndarray, running_cost: float, now: float) -> None:
+    """Count the costs until now toward the present value."""
+    run, cost = runs[0], running_cost
+    for place in range(len(state)):
+        cost += levels[u(place)]["holding_cost"] * state[u(place)]
+    rate, time = run["discount_rate"], now - run["now"]
+    run["value"] -= cost * (-math.expm1(-rate * time) / rate if rate else time) * run["weight"]
+    run["weight"] = math.exp(-rate * now)
 
 
 @inlined
@@ -135,7 +159,7 @@ def _step_schedules(t: Tables, c: Timers, books: Books) -> None:
         schedule, turn = t.schedules[u(number)], c.turns[u(number)]
         if turn["due"] <= run["now"] * (1 + TOLERANCE):
             is_last = schedule["ends"] + books.state[u(schedule["place"])] + 1 == schedule["ends_end"]
-            _follow(t, books, schedule["back"] if is_last else schedule["onward"], run["now"])
+            _follow(t, c, books, schedule["back"] if is_last else schedule["onward"])
             turn["cycles"] += is_last
             before = turn["cycles"] * t.ends[u(schedule["ends_end"] - 1)] if turn["cycles"] else 0.0
             turn["due"] = t.ends[u(schedule["ends"] + books.state[u(schedule["place"])])] + before
@@ -169,7 +193,7 @@ def _unblock_a_job(t: Tables, c: Timers, books: Books, number: int) -> int:
         c.run[0]["tag"] = c.jobs[u(c.heaps[u(len(c.timers) + chosen)]["first"])]["tag"]
         remove(c, len(c.timers) + chosen, 0)
         clock = t.clocks[u(activity["clock"])]
-        _change(books, clock["blocked"], -1, c.run[0]["now"])
+        change(books, clock["blocked"], -1, c.run[0]["now"])
         rules.wake_after(t, clock["let_go"])
     return chosen
 
@@ -213,18 +237,20 @@ def _choose(t: Tables, c: Timers, books: Books, number: int, job: int) -> int:
 
 
 @inlined
-def _follow(t: Tables, books: Books, number: int, now: float) -> None:
-    branch = t.branches[u(number)]
+def _follow(t: Tables, c: Timers, books: Books, number: int) -> None:
+    branch, run, now = t.branches[u(number)], c.run[0], c.run[0]["now"]
     if number < len(books.counts):
+        cash = rules.cash_of(t, number, books.state)
         books.counts[u(number)] += 1
-        books.cash[u(number)] += rules.cash_of(t, number, books.state)
+        books.cash[u(number)] += cash
+        run["value"] += cash * run["weight"]
     for row in range(branch["updates"], branch["updates_end"]):
-        _change(books, t.updates[u(row)]["place"], t.updates[u(row)]["change"], now)
+        change(books, t.updates[u(row)]["place"], t.updates[u(row)]["change"], now)
     rules.wake_after(t, number)
 
 
 @inlined
-def _change(books: Books, place: int, by: int, now: float) -> None:
+def change(books: Books, place: int, by: int, now: float) -> None:
     sums, level = books.levels[u(place)], books.state[u(place)]
     time = now - sums["since"]
     sums["area"] += level * time

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from functools import lru_cache
+from typing import TYPE_CHECKING
 
 from modelling.lowered.activities import Lowered
 from modelling.lowered.structure import Seen
@@ -11,8 +12,13 @@ from modelling.network.instance import Instance
 from modelling.network.network import Network
 from modelling.seasons import Seasons
 from sim.network.clocks import Setup, streams_of
+from sim.network.run_streams import RunStreams, stream_labels
+
+if TYPE_CHECKING:
+    from sim.compiled.series_engine import RunsSeen
 
 EVENTS = 50_000
+_MOST_RUNS, _FIRST_HEADS = 5000, 64
 
 
 @lru_cache(maxsize=256)
@@ -34,8 +40,23 @@ def survey(network: Network, start: tuple[int, ...], events: int = EVENTS, *, ea
         instance, setup = replace(instance, schedules=tuple(shorter)), _setup(instance, start)
 
 
+@lru_cache(maxsize=256)
+def survey_runs(network: Network, start: tuple[int, ...], until: float) -> "RunsSeen":
+    """Of runs from the start, each to its ending or to the time `until`."""
+    from sim.compiled.series_engine import SeriesRun
+
+    instance = network.untimed().instance
+    instance = replace(instance, discount=network.instance.discount)  # which decides how seasons are drawn
+    streams = RunStreams(instance, 0, (), dict.fromkeys(stream_labels(instance), _FIRST_HEADS))
+    runs = SeriesRun(Tabulated(Lowered(instance)), _setup(instance, start), streams, [math.inf])
+    runs.begin(range(2**32, 2**32 + _MOST_RUNS), is_the_end=until < math.inf)
+    return runs.survey_runs(until, 4 * EVENTS)
+
+
 def trial_run(network: Network, start: tuple[int, ...], *, early: bool = False) -> tuple[Instance, Setup]:
     """It uses the same streams for every seed. It may not last a cycle, so seasons are averaged."""
+    if network.ends:
+        return (instance := network.untimed().instance), _setup(instance, start)
     averaged = {name: Seasons(factors=(own.mean_factor,), period=own.cycle) for name, own in network.seasons.items()}
     instance = (network if early else network.after_its_last_change()).with_seasons(averaged).untimed().instance
     if early:  # the steps that come only once are repeated

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from modelling.arrays import Floats, Ints
-from modelling.lowered.tables import Tables, Tabulated, record
+from modelling.lowered.tables import NONE, Tables, Tabulated, record
 from sim.network.clocks import is_paced, season_table
 from sim.streams import BLOCK
 from sim.ties import is_discrete
@@ -23,8 +23,12 @@ HEAP = record("first size room")
 # A node of a tournament has the first to ring of the two below it. The leaves are the clocks. A time is kept as the
 # whole number with the same bits, which sorts the same way and is quicker to compare.
 NODE = record("clock due")
-LEVEL = record("time_at top highest", "since area square")
-RUN = record("first_rule rung stop unsettled instant_moves jobs events tag", "now carry next_step")
+LEVEL = record("time_at top highest", "since area square holding_cost")
+# `ending` is the one that has ended the run. If it `discounts`, money times its `weight` adds to the present `value`.
+RUN = record(
+    "first_rule rung stop unsettled instant_moves jobs events tag ending discounts",
+    "now carry next_step discount_rate weight value",
+)
 TURN = record("cycles", "due")  # of a schedule
 
 
@@ -69,6 +73,7 @@ def new_world(model: Tabulated, start: Sequence[int], tops: Sequence[int], more_
     levels, events = np.zeros(len(start) + len(idle), LEVEL), len(model.lowered.counted)
     levels["top"] = [*tops, *[0] * (len(levels) - len(tops))]
     levels["time_at"] = np.cumsum(levels["top"] + 1) - levels["top"] - 1
+    levels["holding_cost"][: len(start)] = [stock.holding_cost for stock in model.instance.stocks]
     state, time_at = np.array([*start, *idle], dtype=np.int64), np.zeros(sum(tops) + len(levels))
     books = Books(state, levels, time_at, np.zeros(events), np.zeros(events), np.zeros(len(model.instance.averaged)))
     return World(model.tables(), _new_timers(model, more_heaps), books)
@@ -78,9 +83,12 @@ def _new_timers(model: Tabulated, more_heaps: int) -> Timers:
     parts = model.instance.clocked
     run, timers = np.zeros(1, RUN), np.zeros(len(parts), TIMER)
     run["unsettled"], run["first_rule"] = 1, sum(timing.can_block for timing in model.lowered.clocks)
-    timers["paced"] = list(map(is_paced, parts))
+    run["ending"], run["weight"] = NONE, 1
+    timers["paced"] = [is_paced(part, model.instance) for part in parts]
     timers["discrete"] = [is_discrete(part.clock.distribution) for part in parts]
-    seasons = [season_table(part.clock.seasons if is_paced(part) else None) for part in parts]
+    seasons = [
+        season_table(part.clock.seasons if paced else None) for part, paced in zip(parts, timers["paced"], strict=True)
+    ]
     timers["seasons_end"] = np.cumsum(lengths := [table.shape[1] for table in seasons])
     timers["seasons"] = timers["seasons_end"] - lengths
     heaps = np.zeros(len(parts) + len(model.lowered.counted) + more_heaps, HEAP)

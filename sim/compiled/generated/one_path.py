@@ -28,12 +28,13 @@ _NEVER = int(np.float64(math.inf).view(np.int64))
 def suits(lowered: Lowered) -> bool:
     def is_simple(timing: Timing) -> bool:
         has_few_servers = 1 <= timing.servers <= (1 if timing.is_shared else _MOST_SERVERS)
-        is_steady = not (is_paced(timing.part) or is_discrete(timing.part.clock.distribution))
+        is_steady = not (is_paced(timing.part, lowered.instance) or is_discrete(timing.part.clock.distribution))
         return has_few_servers and is_steady and not timing.order_matters
 
-    outcomes = len(lowered.counted) - len(lowered.instance.arrivals)
-    is_small = len(lowered.instance.stocks) + outcomes <= _MOST_PARTS
-    is_plain = lowered.instance.is_staffed_steadily and not lowered.instance.follows_items
+    instance = lowered.instance
+    outcomes = len(lowered.counted) - len(instance.arrivals)
+    is_small = len(instance.stocks) + outcomes <= _MOST_PARTS
+    is_plain = instance.is_staffed_steadily and not (instance.follows_items or instance.endings)
     return is_small and is_plain and all(map(is_simple, lowered.clocks))
 
 

@@ -29,6 +29,8 @@ def refusal(cause: str) -> FieldError:
 def bounds_of(network: Network, start: tuple[int, ...]) -> list[Bound]:
     """Where the file sets no bound, it is for levels up to twice what a trial run saw. The engine checks that."""
     instance, ranges = network.instance, network.reach(start).ranges
+    if instance.endings:
+        raise refusal("it makes runs of one length, and this model's runs end")
     if network.beyond_markov:
         raise refusal(f"it needs exponential times, and {network.beyond_markov}")
     if not instance.is_staffed_steadily:
