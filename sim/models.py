@@ -6,6 +6,7 @@ from modelling.loading import as_network
 from modelling.model import Decisions, Model
 from modelling.network.network import Network
 from modelling.plant.system import System
+from sim.network.endings import EndingSimulator
 from sim.network.simulator import NetworkSimulator
 from sim.plant.simulator import PlantSimulator
 from sim.simulator import Simulator
@@ -14,6 +15,8 @@ SIMULATORS: dict[type[Model], type[Simulator]] = {System: PlantSimulator, Networ
 
 
 def simulator_class(model: Model) -> type[Simulator]:
+    if model.ends:
+        return EndingSimulator
     return next(simulator for kind, simulator in SIMULATORS.items() if isinstance(model, kind))
 
 
@@ -25,7 +28,8 @@ def simulator_for(model: Model, policy: Decisions, seed: int, *options: Any, **n
 def as_network_simulator(simulator: Simulator) -> NetworkSimulator:
     """The compiled engine for model files, on the same sample path."""
     network = as_network(simulator.system, simulator.policy)
-    return NetworkSimulator(network, network.policy, simulator.seed, "fast", simulator.start, streams=simulator.streams)
+    kind = EndingSimulator if network.ends else NetworkSimulator
+    return kind(network, network.policy, simulator.seed, "fast", simulator.start, streams=simulator.streams)
 
 
 def traced_simulator(model: Model, policy: Decisions, start: tuple[int, ...]) -> Simulator:

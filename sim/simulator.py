@@ -58,6 +58,7 @@ class Simulator(ABC):
         moments: Whether to record what control variates need.
         table: A decision table to follow in place of the policy's rule.
         streams: The number of the random stream for each of the model's `stream_names`, if not 0, 1, 2 and so on.
+        heads: For short runs, the length of the heads in each stream, by its name, if not that which a pilot finds.
     """
 
     events: ClassVar[tuple[str, ...]]
@@ -73,6 +74,7 @@ class Simulator(ABC):
     moments: bool = False
     table: Any = None
     streams: tuple[int, ...] = ()
+    heads: tuple[tuple[str, int], ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "system", self.system.under(self.policy))
@@ -101,6 +103,20 @@ class Simulator(ABC):
     @abstractmethod
     def measure(self, tallies: Tallies) -> dict[str, Floats]:
         """Each window's value of every metric, except ratios and those that are derived from others."""
+
+    def of_runs(self, tallies: Tallies) -> tuple[Floats, dict[str, Floats]]:
+        """How many runs ended in each window, and their total of each metric that is a mean over runs."""
+        return np.zeros(len(tallies)), {}
+
+    @property
+    def pilot_lengths(self) -> Floats:
+        """How long some pilot runs took to end."""
+        return np.zeros(0)
+
+    @property
+    def own_heads(self) -> dict[str, int]:
+        """The `heads` that a pilot finds."""
+        return {}
 
     def controls(self, tallies: Tallies, *, steady: bool = False) -> tuple[Tallies, Floats]:
         """The tallies with expected counts, and columns whose true mean is zero, for control variates.
@@ -178,6 +194,10 @@ class Simulator(ABC):
             )
         return self._vector_steps()
 
+    def steps_in(self, horizon: float, warmup: float = 0.0) -> float:
+        """The work of one replication."""
+        return self.step_rate * (warmup + horizon)
+
     def _vector_steps(self) -> float:
         raise FieldError("engine", "vector needs a scenario or a model file.")
 
@@ -185,11 +205,19 @@ class Simulator(ABC):
         """A tally row for each of these replications, from the vector engine."""
         raise NotImplementedError
 
-    def observe_each(self, numbers: Sequence[int], warmup: float, horizon: float) -> Floats:
-        """A tally row for each of these replications."""
+    def observe_each(self, numbers: range, warmup: float, horizon: float) -> Floats:
+        """A tally row for each of these replications. If runs end, each number begins a group, which has one row."""
         if self.engine == "vector":
             return self._side_by_side(numbers, warmup, horizon)
         return np.concatenate([self.observe(number, warmup, [warmup + horizon]) for number in numbers])
+
+    def observe_batches(self, warmup: float, horizon: float, count: int) -> Floats:
+        """A tally row for each of so many equal parts of the first replication."""
+        return self.observe(0, warmup, np.linspace(warmup, warmup + horizon, count + 1)[1:].tolist())
+
+    def observe_slices(self, numbers: range, warmup: float, ends: Sequence[float], edges: Sequence[float]) -> Floats:
+        """For each window of each of these replications, a tally row for each slice. `edges` says when those end."""
+        raise NotImplementedError
 
     def record(self, horizon: float) -> Any:
         """The first replication in SimPy: its start, each event and its end. See `sim.models.traced_simulator`."""

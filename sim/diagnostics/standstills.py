@@ -1,5 +1,6 @@
 """Warns of runs that came to a standstill, and of activities that the runs hardly saw."""
 
+import math
 from collections.abc import Collection, Mapping
 from itertools import compress
 
@@ -8,7 +9,7 @@ import numpy as np
 from modelling.arrays import Floats
 from modelling.errors import some_of
 from modelling.lowered.activities import Lowered, Timing, within
-from modelling.network.instance import State
+from modelling.network.instance import Instance, State
 from sim.network.totals import Extras
 from sim.tallies import Tallies
 
@@ -29,7 +30,18 @@ def standstill_warnings(
             f"{sum(count for count, _ in stuck):,} of {len(tallies):,} runs or batches ended in a deadlock, from which "
             f"no stock can change. The most common is {instance.state_text(max(stuck)[1])}."
         ]
-    moves = instance.own_moves
+    return unseen_warnings(instance, possible, tallies, values)
+
+
+def unseen_warnings(
+    instance: Instance,
+    possible: Collection[str],
+    tallies: Tallies,
+    values: Mapping[str, Floats],
+    usual: float = math.inf,
+) -> list[str]:
+    """An event that happened the `usual` number of times is not rare, even if that number is small."""
+    moves, more = instance.own_moves, "more replications" if instance.endings else "a longer horizon"
     names = {move.name: f"{move.name}.flow" for move in moves}
     names |= {own.metric: own.metric for move in moves if len(move.outcomes) > 1 for own in move.outcomes if own.gives}
     counts = {name: np.rint(values[flow] @ tallies.duration) for name, flow in names.items() if flow in possible}
@@ -37,12 +49,12 @@ def standstill_warnings(
     if unseen := [name for name, count in counts.items() if count == 0]:
         found.append(
             f"{some_of(unseen, ', ')} never happened in the time observed. If that is not a mistake in the model, the "
-            "results leave out its effect, and a longer horizon may show it."
+            f"results leave out its effect, and {more} may show it."
         )
-    if seldom := [name for name, count in counts.items() if 0 < count < _FEW_EVENTS and len(tallies) > 1]:
+    if seldom := [name for name, count in counts.items() if 0 < count < min(_FEW_EVENTS, usual) and len(tallies) > 1]:
         found.append(
             f"{some_of(seldom, ', ')} happened fewer than {_FEW_EVENTS} times in all runs together, so the intervals "
-            "may miss much of its effect. Give a longer horizon."
+            f"may miss much of its effect. Give {more}."
         )
     return found
 

@@ -14,16 +14,19 @@ from modelling.lowered.structure import structure_of
 from modelling.lowered.tables import Tabulated
 from modelling.model import Structure
 from modelling.network.customers.doubts import never_empty
+from modelling.network.endings import at_the_end
 from modelling.network.file.choices import Choices
 from modelling.network.instance import Instance
 from modelling.network.network import Network
 from modelling.network.single_queue import is_a_single_queue
 from sim.compiled.control_variates import Controls, controls_for
-from sim.compiled.survey import survey
+from sim.compiled.survey import survey, survey_runs
 from sim.diagnostics.rare_levels import tail_warnings
 from sim.diagnostics.second_regimes import regime_warnings
 from sim.diagnostics.standstills import standstill_warnings
 from sim.network.clocks import Setup, streams_of
+from sim.network.run_streams import RunStreams
+from sim.network.short_runs import FIRST_DISCOUNTED, NEGLIGIBLE_AFTER, ShortRuns
 from sim.network.single_queue import queue_series
 from sim.network.totals import Extras
 from sim.simulator import Level, QueueSeries, SamplePath, Simulator
@@ -36,6 +39,7 @@ if TYPE_CHECKING:
 # A run is stopped if it has so many times the events that the survey found, and more than a few seconds' worth.
 _RUNAWAY, _FEW_EVENTS = 300, 2e7
 _LONG = 250_000  # events in a window, from which writing code for the model pays
+_MOST_FOR_A_VALUE = 1000  # short runs for the present value of one window
 _MOST_STATES = 200  # windows whose first states are looked at
 
 
@@ -110,7 +114,67 @@ class NetworkSimulator(Simulator):
         streams = streams_of(self._instance, self.seed, replication, self.streams)
         unit = 2.0**-DOUBLINGS_BELOW / (self.event_rate or 1)
         tops = [*self.layout.capacities.values(), *[self.busy_levels - 1] * bool(self.busy_levels)]
-        return Setup(self.start, tops, streams, self._most_events, unit)
+        return Setup(
+            self.start, tops, streams, self._most_events, unit, bool(self._instance.discount and self.system.ends)
+        )
+
+    @cached_property
+    def short_runs(self) -> ShortRuns:
+        """Those that give a present value. Each goes on until what is left is negligible."""
+        return self._short_runs(NEGLIGIBLE_AFTER / self._discount_rate)
+
+    def _short_runs(self, until: float) -> ShortRuns:
+        return ShortRuns(self, self._tabulated, self.setup, survey_runs(self.system, self.start, until), until)
+
+    @property
+    def _discount_rate(self) -> float:
+        return self._instance.discount.rate if self._instance.discount else 0.0
+
+    @property
+    def own_heads(self) -> dict[str, int]:
+        return self.short_runs.own_heads if self._instance.run_sums else {}
+
+    def _runs_for_a_value(self, window: float) -> int:
+        """They take about as long as the window itself."""
+        return min(max(round(window * self._discount_rate / NEGLIGIBLE_AFTER), 1), _MOST_FOR_A_VALUE)
+
+    def steps_in(self, horizon: float, warmup: float = 0.0) -> float:
+        of_values = (
+            self._runs_for_a_value(horizon) * NEGLIGIBLE_AFTER / self._discount_rate if self._discount_rate else 0
+        )
+        return super().steps_in(horizon, warmup) + self.event_rate * of_values
+
+    def observe_each(self, numbers: range, warmup: float, horizon: float) -> Floats:
+        return self._with_present_values(super().observe_each(numbers, warmup, horizon), numbers, horizon)
+
+    def observe_batches(self, warmup: float, horizon: float, count: int) -> Floats:
+        return self._with_present_values(super().observe_batches(warmup, horizon, count), range(count), horizon / count)
+
+    def _with_present_values(self, rows: Floats, numbers: range, window: float) -> Floats:
+        """A present value depends on the early part of a run alone. So each window gets many short runs of its own."""
+        if self._discount_rate:
+            count = self._runs_for_a_value(window)
+            first, last = (FIRST_DISCOUNTED + count * number for number in (numbers.start, numbers.stop))
+            runs = self.tallies(self.short_runs.in_groups(range(first, last, count)))
+            Extras.of(self._instance, self.tallies(rows)).ended[:] = Extras.of(self._instance, runs).ended
+        return rows
+
+    def observe_slices(self, numbers: range, warmup: float, ends: Sequence[float], edges: Sequence[float]) -> Floats:
+        from sim.compiled.series_engine import SeriesRun
+
+        found, streams = [], RunStreams(self._instance, self.seed, self.streams, {})
+        run = SeriesRun(self._tabulated, self.setup(0), streams, edges)
+        for number in numbers:
+            run.begin(range(number, number + 1))
+            found += [run.go_on(end) for end in (warmup, *ends)][1:]
+        return np.array(found)
+
+    def of_runs(self, tallies: Tallies) -> tuple[Floats, dict[str, Floats]]:
+        if not (instance := self._instance).run_sums:
+            return super().of_runs(tallies)
+        runs, *sums = Extras.of(instance, tallies.evenly()).ended.T
+        lengths = {f"{instance.run.subject}.time": tallies.duration} if instance.run else {}
+        return runs, lengths | dict(zip(instance.run_sums, sums, strict=False))
 
     def begin(self, replication: int) -> SamplePath:
         readable = None
@@ -163,6 +227,9 @@ class NetworkSimulator(Simulator):
         jobs = slice(len(instance.stocks), instance.step_place(0))
         values |= zip(instance.state_names[jobs], extras.means.T[jobs], strict=True)
         values |= zip(["running_cost", *dict(instance.averages), *instance.item_sums], extras.averages.T, strict=True)
+        if instance.endings:
+            left = extras.ended[:, 1 + len(instance.run_sums) :].T / tallies.duration
+            values |= zip(map(at_the_end, instance.state_names), left, strict=True)
         profit = 0.0 - values["running_cost"]
         for stock, mean in zip(instance.stocks, extras.means.T, strict=False):
             values |= {f"{stock.name}.mean": mean, f"{stock.name}.cost": stock.holding_cost * mean}
@@ -176,8 +243,9 @@ class NetworkSimulator(Simulator):
         return values | {"profit": profit}
 
     def followed(self, tallies: Tallies) -> Floats:
-        places = [self._instance.state_names.index(name) for name in self.system.followed]
-        return Extras.of(self._instance, tallies).last[:, places]
+        names, extras = self._instance.state_names, Extras.of(self._instance, tallies.evenly())
+        places = [names.index(name) for name in self.system.followed if name in names]
+        return np.hstack([extras.last[:, places], extras.ended[:, 1 : 1 + len(self._instance.endings)].cumsum(axis=0)])
 
     def levels(self, tallies: Tallies) -> dict[str, Level]:
         """The stocks, and the jobs that each reserved station holds."""

@@ -16,6 +16,7 @@ from sim.network.customers import CustomersModel
 from sim.network.model import Model, Servers
 from sim.network.simpy_engine import SimPyRun
 from sim.network.simulator import NetworkSimulator
+from sim.network.totals import standstill
 from sim.simulator import MAX_TRACED
 
 _MOST_LISTED = 40  # moves in one instant
@@ -82,12 +83,17 @@ class _TracedRun(SimPyRun):
     books_class, model_class, customers_class = _TracedBooks, _TracedModel, _TracedCustomers
 
 
+def _step(run: SimPyRun, events: int) -> None:
+    """Go on for so many events, unless the run ends or stands still before."""
+    while run.model.events <= events and run.model.ending is None and run.env.peek() < math.inf:
+        run.env.step()
+
+
 @lru_cache(maxsize=16)
 def _event_rate(network: Network, start: tuple[int, ...]) -> float:
     """Events per unit of time in a SimPy trial run with the survey's random numbers."""
     run = SimPyRun(*trial_run(network, start))
-    while run.model.events <= EVENTS and run.env.peek() < math.inf:
-        run.env.step()
+    _step(run, EVENTS)
     return (run.model.events - 1) / run.env.now if run.env.now else 0.0
 
 
@@ -104,12 +110,22 @@ class TracedNetwork(NetworkSimulator):
         """Columns that show the model just after each event, and all that `then` followed in no time.
 
         An event is known by the metric that counts it, or by words such as `desk starts`. `cumulative_profit` includes
-        the holding and running costs, which no event pays.
+        the holding and running costs, which no event pays. The last event is `end`, and its `then` names any ending.
         """
-        run = _TracedRun(self.system.instance, self.setup(0))
-        run.advance(horizon)
-        books = cast(_TracedBooks, run.model.books)
-        books.happened = ["end"]
+        run = _TracedRun(self.system.instance, self.setup(0)._replace(discounts=False))
+        books, endings = cast(_TracedBooks, run.model.books), self.system.instance.endings
+        if horizon < math.inf:
+            run.advance(horizon)
+        else:
+            _step(run, MAX_TRACED)
+        if endings and not books.now:
+            self.system.reach(self.start).require_an_ending()
+            raise (
+                self.system.instance.ends_at_once()
+                if run.model.ending is not None
+                else standstill(self.system.instance, books.state, 0)
+            )
+        books.happened = ["end", *([] if run.model.ending is None else [endings[run.model.ending].name])]
         books.note()
         state = (name if "." in name else f"{name}.level" for name in self.system.instance.state_names)
         names = "time", "event", "then", *state, "cash", "cumulative_profit"
