@@ -9,8 +9,7 @@ from analytic.long_run import LongRun
 from analytic.model_chain import ModelChain, ShortChain
 from analytic.network.model_chain import NetworkChain
 from analytic.plant.metrics import FLOWS, REFUSALS, UTILISATIONS, all_metrics
-from analytic.solvers.classes import generator_of
-from analytic.solvers.generator import Generator
+from analytic.solvers.generator import Generator, generator_of
 from modelling.arrays import Floats, Ints
 from modelling.network.network import Network
 from modelling.plant.as_model import model_document

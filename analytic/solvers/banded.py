@@ -21,6 +21,7 @@ _LEAK = 1e-200
 _RARE_ANCHOR = 1e-5
 _PANEL = 4
 MAX_BYTES = 2**30
+CHEAP = 3e9  # operations, below which elimination is used however wide the band
 
 
 def fits(generator: Generator) -> bool:
@@ -28,16 +29,25 @@ def fits(generator: Generator) -> bool:
     return 8 * len(generator) * (sum(generator.reach) + 3 * _PANEL) <= MAX_BYTES
 
 
+def is_cheap(generator: Generator) -> bool:
+    return len(generator) * generator.reach[0] * generator.reach[1] <= CHEAP and fits(generator)
+
+
 class BandedSolver:
-    """The long run of the chain that starts at `anchor`, which need not be irreducible."""
+    """The long run of the chain that starts at `anchor`, which need not be irreducible.
+
+    `from_anchor` has the anchor's rate to each state, if the generator's own row is too short for those.
+    """
 
     name = "banded"
     is_confirmed = True
 
-    def __init__(self, generator: Generator, anchor: int) -> None:
+    def __init__(self, generator: Generator, anchor: int, from_anchor: Floats | None = None) -> None:
         self._generator = generator
         self._factorise(anchor)
-        targets, rates = generator.targets, generator.rates
+        targets, rates = generator.targets[anchor], generator.rates[anchor]
+        if from_anchor is not None:
+            targets, rates = np.arange(len(generator), dtype=np.int32), from_anchor
         self.probabilities = _occupancy(self._band, self._pivots, self._below, anchor, targets, rates)
 
     def _factorise(self, anchor: int) -> None:
@@ -136,13 +146,13 @@ def _eliminate(band: Floats, exits: Floats, pivots: Floats, below: int, above: i
 
 @vectorised
 def _occupancy(band: Floats, pivots: Floats, below: int, anchor: int, targets: Ints, rates: Floats) -> Floats:
-    """The share of time in each state between one visit to the anchor and the next."""
+    """The share of time in each state between two visits to the anchor, which has these moves."""
     u = np.uint64
     n, width = len(pivots), band.shape[1]
     x = np.zeros(n + width)  # state s is x[s + below], so that row s of the band lines up with x[s:]
-    for e in range(targets.shape[1]):
-        if targets[anchor, e] != anchor:
-            x[targets[anchor, e] + below] += rates[anchor, e]
+    for e in range(len(targets)):
+        if targets[e] != anchor:
+            x[targets[e] + below] += rates[e]
     for s in range(n):
         inflow = x[s + below]
         if inflow != 0:

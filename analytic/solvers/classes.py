@@ -1,24 +1,22 @@
 """The long run of a chain that is given as a sparse matrix of rates, and need not be irreducible.
 
 A closed class is a set of states that all reach each other and that the chain never leaves. Each is solved by itself,
-and weighed by the chance of reaching it. Those chances come from one more long run: that of the passing states, when
-the chain starts again whenever it leaves them.
+and weighed by the chance of reaching it. Those chances come from the time spent in the passing states.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from analytic.solvers import banded, small
+from analytic.solvers.absorbing import times_spent
 from analytic.solvers.balance import residual
-from analytic.solvers.generator import Generator, reach_of, spans_of
+from analytic.solvers.generator import generator_of, spans_of
 from analytic.solvers.stationary import solve
 from modelling.arrays import Floats, Ints
 
-_CHEAP = 3e9  # operations, below which elimination is used however wide the band
-_HOPELESS = 1000  # times as many, from which no other order of the states makes it cheap
+_HOPELESS = 1000  # times the operations of a cheap elimination, from which no other order of the states makes it cheap
 _MOST_COLUMNS = 8
 
 
@@ -38,16 +36,6 @@ class Classes(NamedTuple):
     is_confirmed: bool = True
 
 
-def generator_of(rates: Any, stocks: Ints) -> Generator:
-    """A generator from a sparse matrix of rates. Its diagonal is ignored."""
-    lengths, count = np.diff(rates.indptr), rates.shape[0]
-    targets = np.repeat(np.arange(count, dtype=np.int32)[:, None], max(lengths.max(initial=0), 1), axis=1)
-    speeds, used = np.zeros(targets.shape), np.arange(targets.shape[1]) < lengths[:, None]
-    targets[used], speeds[used] = rates.indices, rates.data
-    speeds[targets == np.arange(count)[:, None]] = 0
-    return Generator(np.ascontiguousarray(stocks, dtype=np.int32), targets, speeds, reach_of(targets))
-
-
 def solve_classes(rates: Any, stocks: Ints, start: Floats, ways_out: Floats) -> Classes:
     """`start` has the chance of each first state. `ways_out` has rates out of the chain, which classes ignore."""
     from scipy.sparse import csgraph
@@ -61,8 +49,11 @@ def solve_classes(rates: Any, stocks: Ints, start: Floats, ways_out: Floats) -> 
     passing = np.flatnonzero(np.bincount(recurrent, minlength=len(labels)) == 0)
     weights, escapes, worst, all_confirmed = np.ones(1), np.zeros(len(start)), 0.0, True
     if len(members) > 1 or ways_out[passing].any():
-        times, worst, all_confirmed = _passing_times(rates, passing, stocks[passing], start[passing], ways_out[passing])
-        weights = np.add.reduceat((start + times @ rates[passing])[recurrent], firsts)
+        rows = rates[passing]
+        times, worst, _ = times_spent(
+            rows[:, passing], rows[:, recurrent].sum(axis=1) + ways_out[passing], start[passing]
+        )
+        weights = np.add.reduceat((start + times @ rows)[recurrent], firsts)
         escapes[passing] = times * ways_out[passing]
         weights = weights / weights.sum() if weights.any() else np.full(len(members), 1 / len(members))
     probabilities, solver = np.zeros(len(start)), "banded"
@@ -95,10 +86,6 @@ def _telling_columns(stocks: Ints) -> Ints:
     return stocks.take([axis for axis in longest if spans[axis]], axis=1)
 
 
-def _is_cheap(generator: Generator) -> bool:
-    return len(generator) * generator.reach[0] * generator.reach[1] <= _CHEAP and banded.fits(generator)
-
-
 def _stationary(rates: Any, stocks: Ints) -> tuple[Floats, float, str, bool]:
     """The distribution, its residual, the method's name, and `is_confirmed`.
 
@@ -109,33 +96,14 @@ def _stationary(rates: Any, stocks: Ints) -> tuple[Floats, float, str, bool]:
     generator, order = generator_of(rates, stocks := _telling_columns(stocks)), np.arange(len(stocks))
     if small.suits(generator) and (found := small.solve(generator)):
         return *found, "banded", True
-    if 400 < generator.reach[0] * generator.reach[1] < _HOPELESS * _CHEAP / len(generator):
+    if 400 < generator.reach[0] * generator.reach[1] < _HOPELESS * banded.CHEAP / len(generator):
         other = csgraph.reverse_cuthill_mckee(rates)[::-1]
         place = np.argsort(other)
         steps = place[rates.indices] - np.repeat(place, np.diff(rates.indptr))
         if -int(steps.min()) * int(steps.max()) < 0.5 * generator.reach[0] * generator.reach[1]:
             generator, order = generator_of(rates[other][:, other], stocks[other]), place
-    solution = banded.BandedSolver(generator, 0) if _is_cheap(generator) else solve(generator, may_have_regimes=True)
+    solution = (
+        banded.BandedSolver(generator, 0) if banded.is_cheap(generator) else solve(generator, may_have_regimes=True)
+    )
     shares = solution.probabilities
     return shares[order], residual(generator, shares), solution.name, solution.is_confirmed
-
-
-def _passing_times(
-    rates: Any, passing: Ints, stocks: Ints, start: Floats, ways_out: Floats
-) -> tuple[Floats, float, bool]:
-    """The mean time spent in each passing state, the residual, and `is_confirmed`."""
-    from scipy import sparse
-
-    if not start.any():
-        return np.zeros(len(passing)), 0.0, True
-    rates, elsewhere = rates[passing], np.ones(rates.shape[1])
-    elsewhere[passing] = 0
-    within, leaving, pace = rates[:, passing], rates @ elsewhere + ways_out, float(rates.max())
-    again = sparse.csr_array(pace * start[None, :])
-    whole = sparse.block_array([[None, again], [sparse.csr_array(leaving[:, None]), within]], format="csr")
-    generator = generator_of(whole, _telling_columns(np.concatenate([stocks[[start.argmax()]], stocks])))
-    # Moves to and from the anchor need no room in the band.
-    narrow = replace(generator, reach=generator_of(within, stocks[:, :0]).reach)
-    solution = banded.BandedSolver(narrow, 0) if banded.fits(narrow) else solve(generator, may_have_regimes=True)
-    shares = solution.probabilities
-    return shares[1:] / (pace * shares[0]), residual(generator, shares), solution.is_confirmed

@@ -84,3 +84,13 @@ def reach_of(targets: Ints) -> tuple[int, int]:
 def spans_of(stocks: Ints) -> list[int]:
     """Each column's highest value less its lowest. NumPy is slow down a narrow table, so they are taken one by one."""
     return [int(column.max()) - int(column.min()) for column in stocks.T]
+
+
+def generator_of(rates: Any, stocks: Ints) -> Generator:
+    """A generator from a sparse matrix of rates. Its diagonal is ignored."""
+    lengths, count = np.diff(rates.indptr), rates.shape[0]
+    targets = np.repeat(np.arange(count, dtype=np.int32)[:, None], max(lengths.max(initial=0), 1), axis=1)
+    speeds, used = np.zeros(targets.shape), np.arange(targets.shape[1]) < lengths[:, None]
+    targets[used], speeds[used] = rates.indices, rates.data
+    speeds[targets == np.arange(count)[:, None]] = 0
+    return Generator(np.ascontiguousarray(stocks, dtype=np.int32), targets, speeds, reach_of(targets))
