@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from analytic.network.search import MAX_STATES
-from analytic.network.stays.tails import LEAST_WORK, Tail, check_work, too_large
+from analytic.network.stays.tails import LEAST_WORK, Tail, Uniformised, check_work, too_large
 from analytic.network.truncation import Truncation
 from modelling.arrays import Floats, Ints
 from modelling.network.network import Network
@@ -52,7 +52,7 @@ def first_come_tail(network: Network, start: tuple[int, ...], cuts: Mapping[int,
         check_work(stock, jumps * max(size * min(joining.shape[1], jumps) / 3, LEAST_WORK))
     moves = moves._replace(rates=moves.rates * is_real / pace)
     shares = ((left, max(1 - left_out - left, 0.0)) for left in _jumps(moves, 1 - leaving / pace, joining, stock))
-    return Tail(pace, shares, mean_level / total, max(residual, left_out))
+    return Tail(Uniformised(pace, shares), mean_level / total, max(residual, left_out))
 
 
 def _moves_of(
@@ -84,7 +84,7 @@ def _joining(moves: _Moves, total: float, stock: str) -> tuple[Any, float]:
     places = moves.levels[moves.targets[move]] - 1 - (np.arange(len(move)) - np.repeat(np.cumsum(stay) - stay, stay))
     shares = moves.flows[move] / total
     behind = np.cumsum(np.bincount(places, shares, 1)[::-1])[::-1]
-    width = max(int(np.count_nonzero(behind > 1e3 * _NEGLIGIBLE)), 1)
+    width = max(int(np.count_nonzero(behind > _NEGLIGIBLE)), 1)
     if width * len(moves.levels) > MAX_PAIRS:
         raise too_large(stock, f"{len(moves.levels):,} states times {width:,} places is above {MAX_PAIRS:,}")
     near = places < width

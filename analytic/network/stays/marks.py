@@ -21,6 +21,7 @@ from modelling.network.instance import Amounts, Instance, Move
 
 NEW = -1  # in place of the state that an item comes from
 IN_HAND, OUT = -1, -2  # in place of a location. One that has left by the nth of the `ways_out` is at OUT − n
+ENDING = "an ending"  # the way out of an item that is still present when the run ends
 MAX_MOVES = 30_000_000  # of a marked item
 
 
@@ -40,7 +41,8 @@ class Locations:
     Attributes:
         sizes: For each location, how many positions one of its items or jobs has.
         stacks: For a stock that is one stack with a station, the place of that station's busy servers.
-        ways_out: The names of the activities.
+        ways_out: The names of the activities, and then `ENDING`.
+        is_served: For each of those and for one more, whether an item that leaves so can count in a `within`.
     """
 
     def __init__(self, lowered: Lowered, subject: str) -> None:
@@ -48,7 +50,9 @@ class Locations:
         self.stocks = {n: own for n, own in enumerate(instance.stocks) if subject in (own.name, own.kind)}
         self.is_a_kind = all(own.kind == subject for own in self.stocks.values())
         self.sizes, self.stacks, self.lumped = dict.fromkeys(self.stocks, 1), dict[int, int](), set[int]()
-        self.ways_out = [move.name for move in instance.own_moves]
+        self.ways_out = [*(move.name for move in instance.own_moves), ENDING]
+        misses = {ENDING, *(timeout.name for timeout in instance.timeouts)}
+        self.is_served = np.array([*(name not in misses for name in self.ways_out), False], dtype=float)
         in_order = [move for move in instance.moves if move not in (own.move for own in instance.timeouts)]
         for place, stock in self.stocks.items():
             if stock.order == "random" or not any(place in dict(move.takes) for move in in_order):
