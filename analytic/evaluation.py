@@ -4,11 +4,12 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal
 
 from analytic.model_chain import Cut, Deadlock, Findings, ModelChain, SingleQueue
-from analytic.models import chain_for, waits_for
+from analytic.models import as_network_chain, chain_for, waits_for
 from modelling.arrays import Floats
 from modelling.loading import overtaking_warnings
 from modelling.model import Decisions, Model
 from modelling.result import Frame, Result, frame
+from modelling.slices import Slices, slice_rows
 from modelling.waits import WaitCurve, with_waits
 
 Formula = Literal["corrected", "printed"]
@@ -28,6 +29,7 @@ class Evaluation(Result):
         distributions: For each stock, the share of time at each level from zero.
         residual: How far the solution π is from balancing the generator Q: ‖πQ‖₁ over the total flow of probability.
         waits: For each stock that was asked for, the share of items that wait longer than some times.
+        slices: Every metric in each slice of a day or a cycle, if that was asked for.
         doubts: Why the solution, or the percentiles, may mislead.
     """
 
@@ -45,10 +47,18 @@ class Evaluation(Result):
     findings: Findings | None = None
     waits: dict[str, WaitCurve] = field(default_factory=dict)
     doubts: tuple[str, ...] = ()
+    slices: Slices | None = None
 
     @property
     def profit(self) -> float:
         return self.metrics["profit"]
+
+    @property
+    def totals(self) -> dict[str, float]:
+        """If runs end: the mean of all money and of each flow in a whole run."""
+        labels = self.system.labels
+        names = labels.of_kind("profit", "cash", "cost", "flow") if labels.run else ()
+        return {name: self.metrics[name] * self.metrics[f"{labels.run}.time"] for name in names}
 
     @property
     def cuts(self) -> dict[str, Cut]:
@@ -95,6 +105,10 @@ class Evaluation(Result):
         }
         if self.waits:
             data["waits"] = {stock: asdict(curve) for stock, curve in self.waits.items()}
+        if self.totals:
+            data["totals"] = {name: {"value": value} for name, value in self.totals.items()}
+        if self.slices:
+            data["slices"] = self.slices.to_dict()
         if self.single_queue:
             data["single_queue"] = self.single_queue._asdict()
         if self.findings:
@@ -109,6 +123,10 @@ class Evaluation(Result):
         """A row per metric."""
         return frame({"value": self.metrics}).rename_axis("metric")
 
+    def slice_frame(self) -> Frame:
+        """A row per slice of time and metric, if `by` was given."""
+        return frame(slice_rows(self.slices))[["from", "to", "metric", "value"]]
+
     def distribution_frame(self) -> Frame:
         """A row per stock and level, with the share of time spent there."""
         rows = [(stock, n, p) for stock, shares in self.distributions.items() for n, p in enumerate(shares)]
@@ -122,12 +140,17 @@ def evaluate(
     start: tuple[int, ...] | None = None,
     formula: Formula = "corrected",
     waits: tuple[str, ...] = (),
+    by: float | None = None,
 ) -> Evaluation:
     """Solve the model's chain. `start`, the stocks at time zero, matters only if some states cannot reach others.
 
-    `formula` chooses how profit is counted, for a model that has more than one way. `waits` names stocks or kinds.
+    `formula` chooses how profit is counted, for a model that has more than one way. `waits` names stocks or kinds,
+    and `by` is the length of a slice.
     """
     result = evaluate_chain(chain := chain_for(model, policy, start, formula))
+    if by:
+        slices, doubts = as_network_chain(chain).slices(by)
+        result = replace(result, slices=slices, doubts=(*result.doubts, *doubts))
     if not waits:
         return result
     for stock in waits:

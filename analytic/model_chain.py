@@ -155,6 +155,10 @@ class ModelChain(ABC):
         levels = generator.stocks[:, : len(self.start)]
         return ShortChain(generator.to_sparse(), self.fastest_rate(), start, self.reward_rates(), levels)
 
+    def short_run(self, horizon: float, steps: int) -> tuple[list[list[float]], float, list[float]] | None:
+        """For a model that has no `short_chain`: the rows, the residual and the chance of passing each cut."""
+        return None
+
     def raise_short_cuts(self, passed: Sequence[float]) -> bool:
         """Given the chance of passing each cut of `short_chain`, raise those that matter. Return whether any did."""
         return False

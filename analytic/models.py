@@ -49,14 +49,20 @@ def chain_for(
     return kind(model, policy, model.start_of(policy) if start is None else start, formula)
 
 
+def as_network_chain(chain: ModelChain) -> NetworkChain:
+    """The chain of the same model as a model file."""
+    if isinstance(chain, NetworkChain):
+        return chain
+    network = as_network(chain.model, chain.policy)
+    return NetworkChain(network, network.policy, chain.start)
+
+
 def waits_for(chain: ModelChain, subject: str) -> tuple[dict[str, float], WaitCurve]:
     """The mean and the percentiles of the stay in one of a chain's stocks, or of a kind, and their curve."""
-    network, labels = as_network(chain.model, chain.policy), chain.model.labels
-    general = chain if isinstance(chain, NetworkChain) else NetworkChain(network, network.policy, chain.start)
+    general, labels = as_network_chain(chain), chain.model.labels
     mean, shares = mean_name(labels, subject), percentile_names(labels, subject)
-    if not (
-        tail := general.stays.tail(dict(zip(labels.stocks, network.labels.stocks, strict=True)).get(subject, subject))
-    ):
+    its_names = dict(zip(labels.stocks, general.model.labels.stocks, strict=True))
+    if not (tail := general.stays.tail(its_names.get(subject, subject))):
         return dict.fromkeys([mean, *shares], math.nan), WaitCurve([], [])
     return {mean: tail.mean} | {name: tail.time_at(share) for name, share in shares.items()}, tail.curve()
 

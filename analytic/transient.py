@@ -31,7 +31,7 @@ def expected_course(
     """
     chain = chain_for(model, policy, start)
     while True:
-        course, residual, passed = _follow(chain.short_chain(), horizon, steps)
+        course, residual, passed = chain.short_run(horizon, steps) or _follow(chain.short_chain(), horizon, steps)
         if not chain.raise_short_cuts(passed):
             return np.array([np.pad(start, (0, len(course[0]) - len(start))), *course]), residual
 

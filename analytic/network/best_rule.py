@@ -56,7 +56,10 @@ def _check(network: Network, names: Sequence[str]) -> None:
         raise FieldError("decide", f"names {len(names)} activities, and control takes at most {MOST_DECIDED}.")
     if not network.labels.of_kind("profit"):
         raise InputError("control maximises profit, and this model has no money. Give it some cash or holding costs.")
-    network.require_markov("The best rule can be found only with exponential times and no seasons.")
+    if network.ends or network.labels.objective in network.labels.of_kind("value"):
+        aim = "up to an ending" if network.ends else "as a present value"
+        raise InputError(f"control maximises the profit in the long run, and not {aim}. Use optimize for fixed values.")
+    network.require_markov("The best rule can be found only with exponential times, and with no seasons or schedules.")
 
 
 def best_rule(network: Network, names: Sequence[str], start: tuple[int, ...]) -> BestRule:

@@ -8,11 +8,12 @@ levels are solved out there, and the cut is raised past any in which the stock t
 """
 
 import math
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
+from typing import NamedTuple, TypeVar
 
 from analytic.network.cycles import CyclicTruncation
 from analytic.network.instability import OFTEN, Instability
+from analytic.network.runs import RunTruncation
 from analytic.network.search import MAX_STATES, TooManyStates
 from analytic.network.truncation import Truncation
 from modelling.errors import InputError, TooLargeError, UnstableError
@@ -20,7 +21,7 @@ from modelling.lowered.regimes import changes_above, thresholds_of
 from modelling.metrics import Metric
 from modelling.network.file.limits import MAX_COUNT
 from modelling.network.network import Network
-from modelling.network.timeline import Timeline, timeline_of
+from modelling.network.timeline import timeline_of
 
 TOLERANCE = 1e-8
 MAX_CUT = 2**20  # above the start
@@ -30,6 +31,7 @@ _FIRST = 16
 _AIM = 1e-12  # the probability at a cut that the next cut aims for
 _ENOUGH_TO_JUDGE = 50_000  # states, before a system is called unstable
 _MOST_CUT_STATES = 1_500_000
+_Truncation = TypeVar("_Truncation", bound=Truncation)
 
 
 class Rising(NamedTuple):
@@ -43,8 +45,10 @@ class Rising(NamedTuple):
 class Cuts:
     """The levels of the cuts, each as a height above its place's start."""
 
-    def __init__(self, network: Network, start: tuple[int, ...], timeline: Timeline | None = None) -> None:
-        instance, self._timeline = network.instance, timeline
+    def __init__(self, network: Network, start: tuple[int, ...]) -> None:
+        self._timeline = timeline_of(network.instance) if network.changes_with_time else None
+        network = network.along(self._timeline) if self._timeline else network
+        instance = network.instance
         self._lowered, self._start, self._ranges = network.lowered, start, network.reach(start).ranges
         self._first = [*start, *[0] * len(instance.stations)]
         # A shared station's jobs are bounded by its stocks, but a list of their phases needs a length.
@@ -65,6 +69,10 @@ class Cuts:
     def truncation(self, most: int = MAX_STATES) -> Truncation:
         chain = self._lowered, self._start, {place: self.level(place) for place in self.heights}, most
         return CyclicTruncation(*chain, self._timeline) if self._timeline else Truncation(*chain)
+
+    def whole_runs(self, most: int = MAX_STATES) -> RunTruncation:
+        levels = {place: self.level(place) for place in self.heights}
+        return RunTruncation(self._lowered, self._start, levels, most, self._timeline)
 
     def is_below_a_threshold(self, place: int) -> bool:
         """Whether the model treats some higher level differently, so that the cut may hide what happens there."""
@@ -120,13 +128,8 @@ class Cuts:
 
 def converged(network: Network, start: tuple[int, ...]) -> Truncation:
     """The chain at cuts that are high enough. Raises `UnstableError` or `TooLargeError` if there are none."""
-    timeline = timeline_of(network.instance) if network.changes_with_time else None
-    network = network.along(timeline) if timeline else network
-    cuts, before = Cuts(network, start, timeline), None
-    try:
-        last = cuts.truncation()
-    except TooManyStates as error:
-        raise TooLargeError(f"{error} Lower the capacities, or simulate it instead.") from None
+    cuts, before = Cuts(network, start), None
+    last = _at_the_first_cuts(cuts.truncation)
     while last.reached:
         at_cut = {place: last.at_cut(place) for place in last.reached}
         change = _change(before, last, network.labels.metrics) if before and len(last) else math.inf
@@ -150,6 +153,54 @@ def converged(network: Network, start: tuple[int, ...]) -> Truncation:
             raise _gave_up(last) from None
     last.second_regimes = {place: rising.lowest for place, rising in cuts.rising.items() if rising}
     return last
+
+
+def converged_runs(network: Network, start: tuple[int, ...]) -> RunTruncation:
+    """The same for whole runs. Raises `InputError` if they may never end."""
+    if network.ends:
+        network.reach(start).require_an_ending()
+    cuts, before = Cuts(network, start), None
+    last = _at_the_first_cuts(cuts.whole_runs)
+    while last.reached:
+        at_cut = {place: last.at_cut(place) for place in last.reached}
+        if before and not any(map(cuts.is_below_a_threshold, at_cut)):
+            is_negligible = max(at_cut.values()) <= TOLERANCE and before.may_end
+            if is_negligible and _change(before, last, network.labels.metrics) <= TOLERANCE:
+                break
+            if network.ends and max(len(last), *cuts.heights.values()) >= _ENOUGH_TO_JUDGE:
+                _refuse_an_escape(before, last)
+        try:
+            cuts.raise_by(at_cut)
+            last, before = cuts.whole_runs(_MOST_CUT_STATES if min(at_cut.values()) > TOLERANCE else MAX_STATES), last
+        except TooManyStates:
+            if not last.may_end:
+                raise TooLargeError(
+                    f"No ending holds in the {len(last):,} states nearest the start. Simulate it instead."
+                ) from None
+            raise _gave_up(last) from None
+    return last
+
+
+def _refuse_an_escape(before: RunTruncation, last: RunTruncation) -> None:
+    """Raise `InputError` if higher cuts bring no more runs to an ending."""
+    if not last.may_end:
+        raise last.instance.never_ends(
+            f"no ending holds in any of the {len(last):,} states that are nearest the start."
+        )
+    old, new = (1 - sum(map(own.at_cut, own.reached)) for own in (before, last))
+    place = max(last.reached, key=last.at_cut)
+    name, passed = last.instance.state_names[place], last.at_cut(place)
+    if min(new, passed) > 1e-6 and abs(new - old) < 1e-7 * min(new, passed):
+        raise last.instance.never_ends(
+            f"with the chance {passed:.3g}, {name} grows past {last.cuts[place]:,} first, and seems to go on growing."
+        )
+
+
+def _at_the_first_cuts(make: Callable[[], _Truncation]) -> _Truncation:
+    try:
+        return make()
+    except TooManyStates as error:
+        raise TooLargeError(f"{error} Lower the capacities, or simulate it instead.") from None
 
 
 def _without_held_back(last: Truncation, at_cut: dict[int, float]) -> dict[int, float]:
@@ -184,8 +235,9 @@ def _gave_up(last: Truncation) -> InputError:
     limit = (
         f"{name} would have to pass about {MAX_CUT:,}" if 2 * last.height(place) > MAX_CUT else "it has too many states"
     )
+    doubt = "the mean length of a run is finite" if last.instance.endings else "the system is stable"
     return TooLargeError(
         f"The chain is too large to solve to an accuracy of {TOLERANCE:g}: {limit}. With {name} cut off at {level:,} "
-        f"({len(last):,} states), the probability at the cut is still {p:.2g}. That does not show whether the system "
-        "is stable. Simulate it instead, or give the stocks capacities."
+        f"({len(last):,} states), the probability at the cut is still {p:.2g}. That does not show whether {doubt}. "
+        "Simulate it instead, or give the stocks capacities."
     )

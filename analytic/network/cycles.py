@@ -1,81 +1,101 @@
 """The long run of a model that changes at fixed times, with some parts of its state cut off."""
 
 import math
-from collections.abc import Mapping, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from analytic.network.spanned import SpannedTruncation
 from analytic.network.tables import Scratch
-from analytic.network.truncation import Truncation
 from analytic.solvers.classes import Classes, closed_classes, solve_classes
-from analytic.solvers.periodic import Span, solve_cycle, through
-from modelling.arrays import Floats
+from analytic.solvers.periodic import solve_cycle
+from analytic.solvers.spans import Course, Piece, Span, Walk
+from modelling.arrays import Floats, Ints
 from modelling.errors import TooLargeError
-from modelling.lowered.activities import Lowered
-from modelling.network.timeline import Timeline
 
 
-class CyclicTruncation(Truncation):
-    """For a model that is `on_a_timeline`. A state at an instant has no probability, but it is visited."""
+class CyclicTruncation(SpannedTruncation):
+    """If nothing repeats, its long run is that of its last span."""
 
-    def __init__(
-        self, lowered: Lowered, start: Sequence[int], cuts: Mapping[int, int], most: int, timeline: Timeline
-    ) -> None:
-        super().__init__(lowered, start, cuts, most)
-        self._timeline, self._visits = timeline, np.zeros(len(self))
+    @cached_property
+    def blocks(self) -> list[Ints]:
+        return self.in_spans(self.folded.packed, self.kept)
+
+    @cached_property
+    def _spans(self) -> tuple[list[Span], bool]:
+        """Also whether a change at a fixed time passes a cut."""
+        spans, passes_a_cut = list[Span](), False
+        following = [*self.blocks[1:], self.blocks[self.loop]]
+        for duration, block, next_block in zip(self.durations, self.blocks, following, strict=True):
+            rows, onward = self.folded.rates[block], None
+            if duration < math.inf:
+                onward, passes = _with_none_lost(rows[:, next_block] * (duration or 1))
+                passes_a_cut |= passes and len(spans) >= self.loop
+            spans.append(Span(duration, rows[:, block], onward, np.zeros(len(block))))
+        return spans, passes_a_cut
+
+    @cached_property
+    def _members(self) -> list[Ints]:
+        kept = np.flatnonzero(self.kept)
+        return [kept[own] for own in closed_classes(self.folded.rates[kept][:, kept])]
+
+    @cached_property
+    def _followed(self) -> tuple[list[Piece], list[Piece], float, str]:
+        """The pieces of the lead-in and of the long run, the residual and the method."""
+        (spans, passes_a_cut), first = self._spans, self.folded.start[self.blocks[0]]
+        course = Course(spans, self.loop)
+        early, start = course.through(range(self.loop), first / first.sum())
+        if course.cycle == math.inf:
+            found = solve_classes(spans[-1].within, self.folded.packed[self.blocks[-1]], start, 0 * start)
+            return (
+                early,
+                [Piece(self.loop, 0, 1, found.probabilities, found.probabilities)],
+                found.residual,
+                found.solver,
+            )
+        if passes_a_cut and len(self._members) > 1:
+            raise TooLargeError("The system can end in several ways, and a change at a fixed time passes a cut.")
+        return early, *solve_cycle(course, start, has_one_class=len(self._members) == 1), "periodic"
+
+    @property
+    def pieces(self) -> list[Piece]:
+        return self._followed[1]
+
+    def walk(self) -> Walk:
+        """It begins with the instants that end the cycle before."""
+        last = max(number for number, piece in enumerate(self.pieces) if piece.duration)
+        first = self.pieces[(last + 1) % len(self.pieces)]
+        return Walk(Course(self._spans[0], self.loop), first.start, first.span)
 
     @cached_property
     def _solved(self) -> tuple[Classes, Floats]:
-        folded, (moments, loop, _) = self.folded, self._timeline
-        kept, at = np.flatnonzero(self.kept), folded.packed[self.kept, -1]
-        blocks = np.split(kept[np.argsort(at, kind="stable")], np.cumsum(np.bincount(at, minlength=len(moments)))[:-1])
-        if not all(map(len, blocks)):  # every run passes a cut before the cycle ends
-            shares = np.zeros(len(self))
-            return Classes(shares, [], shares[:0], shares, 0.0, ""), np.ones(folded.over.shape[1])
-        spans, members = [], [kept[own] for own in closed_classes(folded.rates[kept][:, kept])]
-        for moment, block, following in zip(moments, blocks, [*blocks[1:], blocks[loop]], strict=True):
-            rows = folded.rates[block]
-            spans.append(Span(moment.duration, rows[:, block], rows[:, following] * (moment.duration or 1)))
+        folded, nothing = self.folded, np.zeros(len(self))
+        if not all(map(len, self.blocks)):  # every run passes a cut before the cycle ends
+            return Classes(nothing, [], nothing[:0], nothing, 0.0, ""), np.ones(folded.over.shape[1])
         try:
-            before, start = through(spans[:loop], folded.start[blocks[0]] / folded.start[blocks[0]].sum())
-            times, residual, solver = self._from_then_on(spans[loop:], blocks[loop], start, len(members))
+            lead_in, pieces, residual, solver = self._followed
         except TooLargeError as error:
             raise TooLargeError(f"{error} Simulate it instead.") from None
-        shares, early, length = (
-            np.zeros(len(self)),
-            np.zeros(len(self)),
-            math.fsum(own.duration for own in moments[loop:]),
-        )
-        for moment, block, time in zip(moments[loop:], blocks[loop:], times, strict=False):
-            (shares if moment.duration else self._visits)[block] = time / length
-        for moment, block, time in zip(moments, blocks, before, strict=False):
-            early[block] = time / (moment.duration or 1)
-        passes = (folded.over > 0).astype(float)
-        to_a_lost_state = (folded.rates @ ~self.kept > 0) @ (shares + self._visits * length)
-        matters = np.maximum((shares + self._visits * length + early) @ passes, to_a_lost_state) + folded.start_over
-        recurs = np.bincount(np.concatenate(members), minlength=len(self))  # what is left elsewhere is rounding
-        shares, self._visits = shares * recurs, self._visits * recurs
-        weights = np.array([shares[own].sum() for own in members])
-        return Classes(shares, members, weights, 0 * shares, residual, solver), matters
-
-    def _from_then_on(
-        self, spans: list[Span], first: np.ndarray, start: Floats, classes: int
-    ) -> tuple[list[Floats], float, str]:
-        """The time in each state in a cycle, the residual and the method. With no cycle, the first span has all."""
-        if self._timeline.repeats:
-            return *solve_cycle(spans, start, has_one_class=classes == 1), "periodic"
-        found = solve_classes(self.folded.rates[first][:, first], self.folded.packed[first], start, 0 * start)
-        return [found.probabilities * spans[0].duration], found.residual, found.solver
-
-    @property
-    def weights(self) -> Floats:
-        weights: Floats = self.classes.probabilities + self._visits
-        return weights
+        (times, visits), length = self.spread(pieces), math.fsum(piece.duration for piece in pieces)
+        early = np.add(*self.spread(piece._replace(times=piece.times / (piece.duration or 1)) for piece in lead_in))
+        to_a_lost_state = (folded.rates @ ~self.kept > 0) @ (times / length + visits)
+        at_a_cut = (times / length + visits + early) @ (folded.over > 0).astype(float)
+        recurs = np.bincount(np.concatenate(self._members), minlength=len(self))  # what is left elsewhere is rounding
+        shares, self._visits = times / length * recurs, visits / length * recurs
+        weights = np.array([shares[own].sum() for own in self._members])
+        matters = np.maximum(at_a_cut, to_a_lost_state) + folded.start_over
+        return Classes(shares, self._members, weights, nothing, residual, solver), matters
 
     @cached_property
     def _long_run_sums(self) -> Scratch:
-        """What happens at instants adds to the flows and the cash, and to no average over time."""
-        in_spans, at_instants = self._sums(self.classes.probabilities), self._sums(self._visits)
-        sums = {name: getattr(in_spans, name) + getattr(at_instants, name) for name in ("flows", "cash", "drifts")}
-        return in_spans._replace(**sums)
+        return self._with_instants(self.classes.probabilities, self._visits, 0.0)
+
+
+def _with_none_lost(onward: Any) -> tuple[Any, bool]:
+    """The little probability that has passed a cut goes to the next span's last state, the farthest from the start."""
+    from scipy import sparse
+
+    (rows,) = np.nonzero((lost := 1 - onward.sum(axis=1)) > 1e-12)
+    last = sparse.csr_array((lost[rows], (rows, 0 * rows + onward.shape[1] - 1)), shape=onward.shape)
+    return onward + last, bool(len(rows))

@@ -11,7 +11,7 @@ from modelling.arrays import Ints
 from modelling.expressions.parsing import COMPARISONS, keys_in, nodes_of
 from modelling.model import ACCURACY
 from modelling.network.constraints import Margin
-from modelling.network.customers.doubts import never_empty
+from modelling.network.customers.doubts import left_at_the_end, never_empty
 from modelling.network.instance import Instance
 from modelling.network.network import Network
 from modelling.network.single_queue import is_a_single_queue
@@ -48,12 +48,31 @@ def findings_of(network: Network, start: tuple[int, ...], solved: Truncation) ->
     if len(stuck) < len(ends):
         warnings += _idle(network, start, solved)
     return Findings(
-        {instance.state_names[place]: Cut(solved.cuts[place], solved.at_cut(place)) for place in solved.reached},
+        _cuts_of(solved),
         len(ends),
         [Deadlock(dict(zip(instance.state_names, state, strict=True)), p) for p, state in stuck[:_MOST_DEADLOCKS]],
         warnings,
         of_a_chain(solved) if is_a_single_queue(network.instance) else None,
     )
+
+
+def findings_of_runs(network: Network, start: tuple[int, ...], solved: Truncation) -> Findings:
+    """For a model with endings."""
+    instance, reach, values = network.instance, network.reach(start), solved.long_run_values
+    moves = (move for move in instance.own_moves if move.name not in reach.never)
+    idle = [move.place for move in moves if solved.possible.isdisjoint(outcome.metric for outcome in move.outcomes)]
+    warnings = [*network.warnings_for(network.policy, start), *left_at_the_end(instance, values)]
+    warnings += [f"{place}: can never happen before a run ends." for place in idle[:5]]
+    for number, ending in enumerate(instance.endings):
+        if number not in solved.folded.endings and reach.may_hold(ending):
+            warnings.append(f"{ending.when.place}: never ends a run, in any state that the start can reach.")
+    return Findings(_cuts_of(solved), 1, [], warnings)
+
+
+def _cuts_of(solved: Truncation) -> dict[str, Cut]:
+    return {
+        solved.instance.state_names[place]: Cut(solved.cuts[place], solved.at_cut(place)) for place in solved.reached
+    }
 
 
 def on_a_step(instance: Instance, values: dict[str, float]) -> list[str]:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from analytic.network.search import Graph
-from analytic.network.tables import AT_FIRST_INSTANT, SETTLED, Layout
+from analytic.network.tables import AT_FIRST_INSTANT, FIRST_ENDING, SETTLED, Layout
 from modelling.arrays import Flags, Floats, Ints
 from modelling.network.file.limits import MAX_INSTANT_MOVES
 
@@ -20,11 +20,17 @@ _NEGLIGIBLE = 1e-18
 _SQUARINGS = MAX_INSTANT_MOVES.bit_length() + 6
 
 
+def is_settled(states: Ints) -> Flags:
+    settled: Flags = (states[:, -1] == SETTLED) | (states[:, -1] <= FIRST_ENDING)
+    return settled
+
+
 class Folded:
     """The chain of settled states. It takes over the graph's arrays, and changes them.
 
     Attributes:
         packed: `states`, in the smallest kind of whole number. Arithmetic on it could overflow.
+        endings: For each state, the number of the ending that holds in it, or less than zero if none does.
         rates: A sparse matrix of the rates between them.
         over: For each settled state, its rate of moves that would pass the cut on each part of the state.
         start, start_over: The chance of starting in each settled state, and past each cut.
@@ -35,11 +41,13 @@ class Folded:
         from scipy import sparse
 
         total, parts = len(graph.states), len(layout.instance.state_names)
-        self._settled = settled = graph.states[:, -1] == SETTLED
-        count = int(settled.sum())
+        self._settled = settled = is_settled(graph.states)
+        count, self.endings = int(settled.sum()), FIRST_ENDING - graph.states[settled, -1]
         self._powers, self._parts = list[Any](), parts
         # A large table of states stays packed while the solver needs the memory.
-        self._table = graph.states.astype(np.min_scalar_type(-1 - int(graph.states.max(initial=0))))
+        self._table = graph.states.astype(
+            np.min_scalar_type(min(-1 - int(graph.states.max()), int(graph.states[:, -1].min())))
+        )
         if count == total - 1 and graph.targets.min() > 0:  # nothing to fold, and the arrays can be shared
             self._rows: slice | Flags = slice(1, None)
             self.packed, rows = self._table[1:, :parts], (graph.rows[1:] - 1).astype(np.int32)
@@ -85,17 +93,23 @@ class Folded:
         """The rest of each settled state, which is the lists of its jobs' phases and outcomes."""
         return self.every_state[self._rows, self._parts : -1]
 
-    def per_settled_state(self, terms: Floats) -> Floats:
-        """From a row for every state of the graph, a row for each settled one, with the instant moves after it."""
+    def per_settled_state(self, terms: Any) -> tuple[Any, Any]:
+        """From a row for every state of the graph, a row for each settled one, with the instant moves after it.
+
+        Also the one row for the instant moves at time zero.
+        """
         instant = terms[~self._settled]
         for power in self._powers:
             instant = instant + power @ instant
-        found: Floats = terms[self._settled] + self._into @ instant
-        return found
+        return terms[self._settled] + self._into @ instant, instant[[0]]
 
-    def weights(self, probabilities: Floats) -> Floats:
-        """For every state of the graph: its probability, or how often it is visited if it takes no time."""
+    def weights(self, probabilities: Floats, starts: float = 0.0) -> Floats:
+        """For every state of the graph: its probability, or how often it is visited if it takes no time.
+
+        `starts` says how often a run begins.
+        """
         visits = probabilities @ self._into
+        visits[0] += starts
         for power in self._powers:
             visits = visits + visits @ power
         weights = np.empty(len(self._settled))

@@ -20,6 +20,7 @@ MAX_LIST = 5000
 _MOST_NOTES = 100_000
 # The stages of a state. At the last, and those after it, the instant activity with that number is about to draw.
 SETTLED, CHOOSING_PHASE, AT_FIRST_INSTANT = range(3)
+FIRST_ENDING = -2  # the stage of a state in which the first ending holds. Those of the others go down from it
 # The kinds of a clock's jobs are 1 to its number of phases, and then these two, counted on from there.
 UNDECIDED, FIRST_BLOCKED = 1, 2
 
@@ -94,10 +95,11 @@ class Layout:
         self._phase_rows, self._phase_steps = [0], list[tuple[int, float]]()
         jobs = [self._jobs(timing) for timing in lowered.clocks]
         has_lists, self.width = self.width > len(places), self.width + 1
+        is_plain = not (has_lists or lowered.instant or instance.schedules or instance.endings)
         self.chain = Chain(
             tables,
             counter,
-            self.width if has_lists or lowered.instant or instance.schedules else len(instance.stocks),
+            len(instance.stocks) if is_plain else self.width,
             has_lists,
             np.array(jobs, JOBS),
             np.array(self._phase_rows, dtype=np.int64),

@@ -6,7 +6,16 @@ or until chance must choose. Such a choice is a state too, which takes no time a
 
 import numpy as np
 
-from analytic.network.tables import AT_FIRST_INSTANT, CHOOSING_PHASE, FIRST_BLOCKED, SETTLED, UNDECIDED, Chain, Scratch
+from analytic.network.tables import (
+    AT_FIRST_INSTANT,
+    CHOOSING_PHASE,
+    FIRST_BLOCKED,
+    FIRST_ENDING,
+    SETTLED,
+    UNDECIDED,
+    Chain,
+    Scratch,
+)
 from modelling.arrays import Ints
 from modelling.compiling.decorators import inlined, internal
 from modelling.expressions.arithmetic import ROUNDING
@@ -27,6 +36,8 @@ def expand(c: Chain, sc: Scratch, x: Ints, weight: float) -> int:
     What happens on the way is added to the sums, as if the state had this probability.
     """
     t, count, stage = c.tables, 0, x[-1]
+    if stage <= FIRST_ENDING:
+        return 0
     if stage >= AT_FIRST_INSTANT:
         count = _draw_branch(c, sc, x, weight, 1.0, stage - AT_FIRST_INSTANT, NONE, 0)
         for n in range(count):
@@ -124,7 +135,11 @@ def settle(c: Chain, sc: Scratch, n: int, flow: float) -> None:
             break
         number = check - offsets["first_instant"]
         if number < 0 or check >= offsets["first_rate"] or stage != SETTLED or t.fault[0]:
-            continue  # the chain keeps no timers, and a choice or a fault leaves the other checks undone
+            continue  # the chain keeps no timers, and a choice, an ending or a fault leaves the other checks undone
+        if check >= offsets["first_ending"]:
+            number = check - offsets["first_ending"]
+            stage = FIRST_ENDING - number if rules.value(t, t.endings[u(number)], y) != 0 else stage
+            continue
         if check >= offsets["first_shared"]:
             _share(c, check - offsets["first_shared"] + offsets["first_instant"], y)
             continue

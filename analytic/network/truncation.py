@@ -47,12 +47,17 @@ class Truncation:
         instance = lowered.instance
         self.second_regimes: dict[int, int] = {}
         self.instance, self.cuts, self._start = instance, dict(cuts), instance.whole_state(start)
+        self.stocks_at_first = start
         self._layout = Layout(lowered, cuts, floors or {}, counter, noted)
         graph, seen = search(self._layout, start, most)
         self.possible = {event for event, flow in zip(self._layout.events, seen.flows, strict=True) if flow}
         if noted is not None:
             self.graph = graph._replace(targets=graph.targets.copy(), rates=graph.rates.copy())
         self.lowered, self.script, self.folded = lowered, self._layout.script, Folded(self._layout, graph)
+
+    def with_notes(self, noted: Collection[int], most: int) -> "Truncation":
+        """The same chain, with its moves `noted`."""
+        return Truncation(self.lowered, self.stocks_at_first, self.cuts, most, noted=noted)
 
     def __len__(self) -> int:
         return len(self.folded.packed)
@@ -84,7 +89,7 @@ class Truncation:
         is_low = (folded.packed[:, self.reached] <= halfway).all(axis=1)
         at_a_cut = np.diff(folded.over.indptr) > 0
         is_low &= ~at_a_cut | (np.diff(folded.rates.indptr) > 0)  # a dead end can be at a floor too
-        return _can_reach(folded.rates, is_low | ~_can_reach(folded.rates, at_a_cut) | (folded.start > 0))
+        return can_reach(folded.rates, is_low | ~can_reach(folded.rates, at_a_cut) | (folded.start > 0))
 
     @cached_property
     def _solved(self) -> tuple[Classes, Floats]:
@@ -122,8 +127,13 @@ class Truncation:
         """The share of time at this cut, or if larger, the chance of passing it on the way to a closed class."""
         return min(float(self._solved[1][place]), 1.0)
 
-    def _sums(self, probabilities: Floats) -> Scratch:
-        return sums(self._layout, self.folded.every_state, self.folded.weights(probabilities))
+    @property
+    def starts(self) -> float:
+        """How often a run begins, in a unit of time."""
+        return 0.0
+
+    def _sums(self, probabilities: Floats, starts: float = 0.0) -> Scratch:
+        return sums(self._layout, self.folded.every_state, self.folded.weights(probabilities, starts))
 
     @cached_property
     def _long_run_sums(self) -> Scratch:
@@ -141,20 +151,22 @@ class Truncation:
         """For each state: the rate of each event, that of its cash as `EVENT cash`, and each average's value."""
         events = self._layout.events
         names = [*events, *(f"{event} cash" for event in events), "running_cost", *dict(self.instance.averages)]
-        found = self.folded.per_settled_state(terms(self._layout, self.folded.every_state))
+        found, _ = self.folded.per_settled_state(terms(self._layout, self.folded.every_state))
         return dict(zip(names, found.T, strict=True))
 
     @cached_property
     def long_run_values(self) -> dict[str, float]:
         """Every metric, and each average within a measure."""
-        shares, sums = self.classes.probabilities, self._long_run_sums
+        return self._values(self.classes.probabilities, self._long_run_sums)
+
+    def _values(self, shares: Floats, sums: Scratch, of_runs: Mapping[str, float] | None = None) -> dict[str, float]:
         blocks = (slice(first, first + _BLOCK) for first in range(0, len(self) + 1, _BLOCK))
         means = np.sum([shares[block] @ self.folded.states[block] for block in blocks], axis=0)
         totals = Totals(sums.flows.tolist(), sums.cash[:-1].tolist(), sums.averages.tolist(), means.tolist())
-        return all_values(self.instance, totals)
+        return all_values(self.instance, totals, of_runs or {})
 
 
-def _can_reach(rates: Any, goals: Flags) -> Flags:
+def can_reach(rates: Any, goals: Flags) -> Flags:
     from scipy.sparse import csgraph
 
     if not goals.any() or goals.all():

@@ -1,7 +1,7 @@
 """Every metric of a model file, from what any exact method adds up."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from modelling.network.instance import Instance, with_derived
@@ -18,14 +18,15 @@ class Totals(NamedTuple):
 
 def only_by_following(instance: Instance) -> list[str]:
     """The values that the counts in a state do not give."""
-    return [*instance.item_sums, *(name for stay in instance.stays for name, _ in stay.percentiles), *instance.swaps]
+    percentiles = (name for stay in instance.binned for name, _ in stay.percentiles)
+    return [*instance.item_sums, *percentiles, *instance.swaps, *instance.run_sums]
 
 
-def all_values(instance: Instance, totals: Totals) -> dict[str, float]:
-    """Every metric, and each average within a measure. Those that need an item to be followed are NaN."""
+def all_values(instance: Instance, totals: Totals, of_runs: Mapping[str, float]) -> dict[str, float]:
+    """Every metric, and each average within a measure. Those that need an item or a run to be followed are NaN."""
     values = dict(zip(instance.events, map(float, totals.flows), strict=True))
     values |= zip(("running_cost", *dict(instance.averages)), totals.averages, strict=True)
-    values |= dict.fromkeys(only_by_following(instance), math.nan)
+    values |= dict.fromkeys(only_by_following(instance), math.nan) | dict(of_runs)
     money = [-values["running_cost"]]
     for name, mean in zip(instance.state_names, totals.means, strict=True):
         values[name if "." in name else f"{name}.mean"] = mean

@@ -58,7 +58,7 @@ class ProductFormOrChain(NetworkChain):
 
     @property
     def accuracy(self) -> float:
-        return _ACCURACY if self._solution and not self.model.instance.timed else super().accuracy
+        return _ACCURACY if self._solution and not (self.model.instance.timed or self._discounted) else super().accuracy
 
     def _findings(self) -> Findings:
         if not self._solution:

@@ -53,7 +53,13 @@ class QueueingNetwork(NamedTuple):
 
 def recognise(lowered: Lowered, start: Sequence[int]) -> QueueingNetwork | None:
     instance, outside = lowered.instance, len(lowered.instance.stations)
-    if instance.rules or instance.timeouts or not outside or not all(map(_is_plain, lowered.clocks)):
+    if (
+        instance.rules
+        or instance.timeouts
+        or instance.endings
+        or not outside
+        or not all(map(_is_plain, lowered.clocks))
+    ):
         return None
     if any(station.interrupts for station in instance.stations) or not instance.is_staffed_steadily:
         return None

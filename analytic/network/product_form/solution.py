@@ -74,7 +74,7 @@ def product_form(lowered: Lowered, start: Sequence[int]) -> Solution | None:
         if network.population is None:  # with servers for all, it is their number that has no end
             place = queue.stock if len(listed) > 1 else queue.busy
             cuts[instance.state_names[place]] = Cut(int(own.levels[place][-1]), float(own.shares[-1]))
-    values = all_values(instance, Totals(list(flows.values()), cash, averages, means.tolist()))
+    values = all_values(instance, Totals(list(flows.values()), cash, averages, means.tolist()), {})
     residual = _imbalance(network, np.array(finished), sum(float(own @ np.arange(len(own))) for own in shares))
     return Solution(values, distributions, shares, cuts, residual, "Gordon–Newell" if network.population else "Jackson")
 
