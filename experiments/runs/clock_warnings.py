@@ -20,6 +20,7 @@ def clock_warnings(simulator: Simulator, tallies: Tallies, *, whole_cycles: bool
     system, structure, warnings = simulator.system, simulator.structure, []
     if not system.beyond_markov:
         return []
+    tallies = tallies.evenly() if system.ends else tallies
     values, window, dropped = simulator.measure(tallies), float(tallies.duration[0]), tallies.dropped_shares()
     # Whether each window ends as it began: with the same stocks, and each clock as far from its next ring.
     is_periodic = np.array_equal(tallies.first_state, tallies.last_state)
@@ -47,7 +48,7 @@ def clock_warnings(simulator: Simulator, tallies: Tallies, *, whole_cycles: bool
             )
         # A shared server drops its long jobs more often than its short ones, so its finished jobs are no fair sample.
         is_fair = facts.steady and not facts.drops_jobs and (whole_cycles or clock not in system.seasons)
-        if is_fair and variance > 1 and len(tallies) > 1:
+        if is_fair and variance > 1 and len(tallies) > 1 and not system.ends:  # an ending cuts long times short
             excess = mean_interval(rings - facts.rate * running, 1 - _FALSE_ALARMS)
             if abs(excess.value) > excess.half_width + 1 / window:
                 warnings.append(
@@ -55,7 +56,7 @@ def clock_warnings(simulator: Simulator, tallies: Tallies, *, whole_cycles: bool
                     f"{rings.mean() / running.mean():.4g}, not {facts.rate:.4g}. The results are biased by that."
                 )
     variances = [facts.distribution.variance_and_skewness[0] for facts in structure.clocks.values() if facts.rate]
-    if variances and not (any(variances) or structure.has_chances or is_periodic):
+    if variances and not (any(variances) or structure.has_chances or is_periodic or system.ends):
         warnings.append(
             "No clock is random, so every run is the same and the intervals have no width. The values can still be "
             "off by a few events in one horizon."

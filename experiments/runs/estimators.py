@@ -25,6 +25,7 @@ from experiments.statistics.rare_events import (
     clumped_interval,
     is_seldom,
     near_a_limit,
+    rare_chance,
     widened,
 )
 from modelling.arrays import Floats
@@ -40,7 +41,11 @@ _FAR = 6  # standard errors
 
 def observations(simulator: Simulator, tallies: Tallies) -> dict[str, Floats]:
     """For every metric, one number per window whose mean is the estimate. Any other time averages come last."""
-    values, labels = simulator.measure(tallies), simulator.system.labels
+    values, labels = simulator.measure(_even(simulator, tallies)), simulator.system.labels
+    if np.ndim(sizes := _sizes(simulator, tallies)):
+        values = {name: linearised_ratio(own, np.asarray(sizes)) for name, own in values.items()}
+    runs, totals = simulator.of_runs(tallies)
+    values |= {name: linearised_ratio(total, runs) for name, total in totals.items()}
     for subject, bins in _binned(tallies).items():
         values |= {name: bins.observations(tail) for name, tail in simulator.structure.percentiles[subject].items()}
     for name, (part, rest) in labels.ratios.items():
@@ -52,16 +57,30 @@ def observations(simulator: Simulator, tallies: Tallies) -> dict[str, Floats]:
 
 def own_values(simulator: Simulator, tallies: Tallies) -> dict[str, Floats]:
     """Every metric, as each window would give it by itself."""
-    values, labels = simulator.measure(tallies), simulator.system.labels
-    for subject, counted in tallies.stays().items():
-        values |= own_percentiles(counted, simulator.structure.percentiles[subject])
-    with np.errstate(invalid="ignore"):
+    with np.errstate(invalid="ignore", divide="ignore"):  # a run may have the length zero, or not have ended
+        values, labels = simulator.measure(tallies), simulator.system.labels
+        runs, totals = simulator.of_runs(tallies)
+        values |= {name: total / runs for name, total in totals.items()}
+        values = {name: np.where(np.isinf(own), math.nan, own) for name, own in values.items()}
+        for subject, counted in tallies.stays().items():
+            values |= own_percentiles(counted, simulator.structure.percentiles[subject])
         for name, (part, rest) in labels.ratios.items():
             values[name] = values[part] / (values[part] + values[rest])
     for name, derived in simulator.structure.derived.items():
         rows = np.reshape([values[part] for part in derived.parts], (-1, len(tallies))).T.tolist()
         values[name] = np.array([derived.function(dict(zip(derived.parts, row, strict=True))) for row in rows])
     return {name: values[name] for name in labels.metrics}
+
+
+def _sizes(simulator: Simulator, tallies: Tallies) -> Floats | float:
+    """Each window's duration over their mean. It is plain 1 if all are planned to be equally long."""
+    durations = tallies.duration
+    is_even = not simulator.system.ends and np.ptp(durations) <= 1e-6 * durations[0]
+    return 1.0 if is_even else durations / (durations.mean() or math.nan)
+
+
+def _even(simulator: Simulator, tallies: Tallies) -> Tallies:
+    return tallies.evenly() if np.ndim(_sizes(simulator, tallies)) else tallies
 
 
 def _binned(tallies: Tallies) -> dict[str, Binned]:
@@ -88,7 +107,10 @@ def _weighted_sum(terms: Iterable[tuple[float, dict[str, float]]]) -> dict[str, 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """The tallies of some replications or batches, and the estimates that follow from them."""
+    """The tallies of some replications or batches, and the estimates that follow from them.
+
+    Where the windows differ in length, as runs that end do, each estimate is a mean total over the mean length.
+    """
 
     simulator: Simulator
     tallies: Tallies
@@ -97,8 +119,33 @@ class Sample:
 
     @property
     def window(self) -> float:
-        """The time that each replication or batch observed."""
-        return float(self.tallies.duration[0])
+        """The time that each replication, batch or group of runs observed, on average."""
+        return float(self._even.duration[0])
+
+    @cached_property
+    def _even(self) -> Tallies:
+        return _even(self.simulator, self.tallies)
+
+    @cached_property
+    def _sizes(self) -> Floats | float:
+        return _sizes(self.simulator, self.tallies)
+
+    @property
+    def replications(self) -> int:
+        return int(self.simulator.of_runs(self.tallies)[0].sum()) if self.simulator.system.ends else len(self.tallies)
+
+    @cached_property
+    def totals(self) -> dict[str, Estimate]:
+        """If runs end: the mean of all money and of each flow in a whole run."""
+        labels, found = self.simulator.system.labels, {}
+        if labels.run:
+            runs, length = self.simulator.of_runs(self.tallies)[0], self.metrics[f"{labels.run}.time"].value
+            for name in labels.of_kind("profit", "cash", "cost", "flow"):
+                totals = self.values[name] + self.metrics[name].value * (self._sizes - 1)
+                found[name] = mean_interval(linearised_ratio(totals * self.window, runs), self.confidence)
+                if (rate := self.metrics[name]).seldom_seen:
+                    found[name] = found[name].within(length * rate.ci_low, length * rate.ci_high)
+        return found
 
     @cached_property
     def values(self) -> dict[str, Floats]:
@@ -144,7 +191,7 @@ class Sample:
 
     @cached_property
     def _miscount(self) -> float:
-        if not self.simulator.system.beyond_markov:
+        if self.simulator.system.ends or not self.simulator.system.beyond_markov:
             return 0.0
         clocks = self.simulator.structure.clocks.items()
         busy = {name: float(self.values[clock.utilisation].mean()) for name, clock in clocks if clock.utilisation}
@@ -208,16 +255,19 @@ class Sample:
     def distributions(self) -> dict[str, list[Estimate]]:
         """Where a stock is counted only up to some level, the last share is for its level and all above it."""
         means = {}
-        for stock, shares in self.tallies.distributions().items():
+        for stock, shares in self._even.distributions().items():
             if self.simulator.structure.stocks[stock].is_pooled:
                 shares = shares[:, : np.flatnonzero(shares.any(axis=0))[-1] + 2]
-            means[stock] = mean_intervals(shares, self.confidence)
+            means[stock] = mean_intervals(shares - np.outer(self._sizes - 1, shares.mean(axis=0)), self.confidence)
             if stock in self.clumps:
                 never = near_a_limit(np.zeros(len(shares)), 1, self.clumps[stock], self.confidence)
                 for level, seen in enumerate(np.count_nonzero(shares, axis=0).tolist()):
-                    rare = near_a_limit(shares[:, level], 1, self.clumps[stock], self.confidence) if seen else never
+                    rare = self._near_a_limit(shares[:, level], 1, self.clumps[stock]) if seen else never
                     means[stock][level] = rare or means[stock][level]
         return means
+
+    def _near_a_limit(self, amounts: Floats, ceiling: float, clump: float) -> Estimate | None:
+        return near_a_limit(amounts, ceiling, clump, self.confidence, self._sizes)
 
     @cached_property
     def single_queue(self) -> dict[str, Any] | None:
@@ -242,7 +292,7 @@ class Sample:
         That is nearly the same all along a tail, so the levels that were seen speak for those that were not.
         """
         structure, clumps = self.simulator.structure, {}
-        for name, shares in self.tallies.distributions().items():
+        for name, shares in self._even.distributions().items():
             stock = structure.stocks[name]
             if len(shares) > 1 and any(structure.flows[flow].most for flow in stock.moved_by):
                 clumps[name] = max(clump_size(shares), 2 / (stock.pace * self.window))
@@ -254,7 +304,10 @@ class Sample:
         if len(self.tallies) < 2:
             return {}
         values, window, structure = self.values, self.window, self.simulator.structure
-        means: dict[str, Estimate | None] = {}
+        values = values | self.simulator.measure(self._even) if np.ndim(self._sizes) else values
+        means, (runs, totals) = dict[str, Estimate | None](), self.simulator.of_runs(self.tallies)
+        for name in structure.chances:
+            means[name] = rare_chance(float(totals[name].sum()), float(runs.sum()), self.confidence)
         for name, flow in structure.flows.items():
             if flow.most and (is_seldom(values[name]) or values[name].sum() * window < FEW_EVENTS):
                 # Arrivals are turned away in clumps, for as long as a stock stays full or empty.
@@ -262,15 +315,16 @@ class Sample:
                 means[name] = clumped_interval(values[name], clump, self.confidence)
         for stock, clump in self.clumps.items():
             name = self.simulator.system.labels.mean_stocks[stock]
-            means[name] = near_a_limit(values[name], structure.stocks[stock].capacity, clump, self.confidence)
+            means[name] = self._near_a_limit(values[name], structure.stocks[stock].capacity, clump)
         for clock in structure.clocks.values():
             if (busy := clock.utilisation) and any(structure.flows[flow].most for flow in clock.flows):
                 clump = max([*self.clumps.values(), 2 / (clock.rate * window)])
-                means[busy] = near_a_limit(values[busy], clock.servers, clump, self.confidence)
+                means[busy] = self._near_a_limit(values[busy], clock.servers, clump)
         clump = max([*self.clumps.values(), 2 / (structure.event_rate * window or 1)])
         for name, (low, high) in structure.averages.items():
-            above = np.where(np.isclose(values[name], low, rtol=1e-12, atol=0), 0, values[name] - low)
-            if high > low and (rare := near_a_limit(above, high - low, (high - low) * clump, self.confidence)):
+            least = low * self._sizes
+            above = np.where(np.isclose(values[name], least, rtol=1e-12, atol=0), 0, values[name] - least)
+            if high > low and (rare := self._near_a_limit(above, high - low, (high - low) * clump)):
                 shifted = Estimate(float(values[name].mean()), standard_error=rare.standard_error)
                 means[name] = shifted.within(low + rare.ci_low, low + rare.ci_high)
         return {name: estimate for name, estimate in means.items() if estimate}

@@ -43,7 +43,7 @@ class Plan:
     """How to simulate. A warm-up of None is found by a pilot. With a precision, `replications` is the first stage.
 
     `defaults` names those of horizon and warmup that the user left unset. They are lengthened for a plant that
-    needs it, as long as the runs stay within `budget` events.
+    needs it, as long as the runs stay within `budget` events. If runs end, it may name the replications instead.
 
     A study of many cases can give `named_start`. Each case then starts as its own model says, but for those levels.
     """
@@ -75,8 +75,8 @@ class Plan:
 
     def simulator(self, system: Model, policy: Decisions, seed: int) -> Simulator:
         if self.control_variates and system.why_no_control_variates:
-            needs = "need exponential clocks at steady rates, and only counts of items"
-            raise FieldError("control_variates", f"{needs}. But {system.why_no_control_variates}.")
+            needs = "They need exponential clocks at steady rates, and only counts of items"
+            raise FieldError("control_variates", f"cannot be used, since {system.why_no_control_variates}. {needs}.")
         start = self.start if self.named_start is None else system.start_of(policy, dict(self.named_start) or None)
         return simulator_for(system, policy, seed, self.engine, start, self.control_variates, self.table)
 
@@ -86,6 +86,6 @@ class Plan:
 
 
 def usual_plan(system: Model, replications: int, used: UsedLengths = NO_LENGTHS) -> Plan:
-    """The fast engine, with the system's default horizon and warm-up."""
-    length = run_length(system, None, None)
-    return Plan("fast", replications, length.horizon, length.warmup, defaults=("horizon", "warmup"), used=used)
+    """The fast engine, with the system's default horizon and warm-up. If runs end, it makes their usual number."""
+    length, defaults = run_length(system, None, None), ("replications",) if system.ends else ("horizon", "warmup")
+    return Plan("fast", replications, length.horizon, length.warmup, defaults=defaults, used=used)

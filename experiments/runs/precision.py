@@ -51,7 +51,8 @@ def replicate_until(
     budget = min(precision.max_replications, most_replications(simulator, length))
     tallies = replicate(simulator, length, range(first), workers)
     while True:
-        estimate, done = Sample(simulator, tallies, confidence, length.warmup).metrics[precision.metric], len(tallies)
+        sample = Sample(simulator, tallies, confidence, length.warmup)
+        estimate, done = sample.metrics[precision.metric], sample.replications
         if stop := _reason_to_stop(precision, estimate, done, budget):
             return tallies, stop
         wanted = precision.half_width(estimate.value)

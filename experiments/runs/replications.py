@@ -16,7 +16,8 @@ from sim.models import simulator_class
 from sim.simulator import Simulator
 from sim.tallies import Tallies
 
-MAX_REPLICATIONS = 1_000_000
+MAX_REPLICATIONS, MAX_ENDING_RUNS = 1_000_000, 100_000_000
+GROUPS = 200  # runs that end are tallied in so many groups, if there are more
 MAX_EVENTS = {"simpy": 10**10, "fast": 10**12, "vector": 10**14}
 MAX_NUMBERS_KEPT = 200_000_000
 
@@ -28,7 +29,7 @@ _LANES = 16  # the most replications that the vector engine makes at once
 
 @dataclass(frozen=True)
 class RunLength:
-    """Each replication discards `warmup`, and then observes for `horizon`."""
+    """Each replication discards `warmup`, and then observes for `horizon`. If that is infinite, an ending stops it."""
 
     horizon: float
     warmup: float
@@ -36,6 +37,9 @@ class RunLength:
     @property
     def end(self) -> float:
         return self.warmup + self.horizon
+
+
+TO_THE_END = RunLength(math.inf, 0.0)
 
 
 def default_horizon(system: Model, rate: float | None = None) -> float:
@@ -58,6 +62,13 @@ def rounded_up(time: float, cycle: float | None) -> float:
     return cycle * max(math.ceil(time / cycle - 1e-9), 1) if time and cycle and cycle < math.inf else time
 
 
+def round_figure(time: float) -> float:
+    """The next 1, 2, 3 or 5 times a power of ten."""
+    power = math.floor(math.log10(time)) if time > 0 else 0
+    figures = (float(f"{digit}e{power}") for digit in (1, 2, 3, 5, 10))
+    return time and next(figure for figure in figures if figure >= time)
+
+
 def cuts_a_cycle(cycle: float | None, time: float) -> bool:
     """Whether this time ends part of the way through a cycle of the seasons."""
     return cycle == math.inf or not math.isclose(time, rounded_up(time, cycle))
@@ -65,6 +76,9 @@ def cuts_a_cycle(cycle: float | None, time: float) -> bool:
 
 def run_length(system: Model, horizon: float | None, warmup: float | None) -> RunLength:
     """Check the user's values. The default warm-up is a tenth of the default horizon."""
+    if system.ends:
+        refuse_for_endings(horizon=horizon, warmup=warmup)
+        return TO_THE_END
     usual = default_horizon(system)
     length = RunLength(
         usual if horizon is None else positive("horizon", horizon),
@@ -75,14 +89,30 @@ def run_length(system: Model, horizon: float | None, warmup: float | None) -> Ru
     return length
 
 
+def refuse_for_endings(**options: object) -> None:
+    """Raise `FieldError` if any of these options of the long run was given."""
+    for name in (name for name, value in options.items() if value is not None):
+        raise FieldError(
+            name,
+            "does not apply to a model with endings: each run goes from the start to its ending, with no warm-up. For "
+            "a narrower interval, give more replications.",
+        )
+
+
 def seconds_to_simulate(simulator: Simulator, time: float) -> float:
-    return _SECONDS_TO_BEGIN + simulator.step_rate * time / simulator.events_per_second[simulator.engine]
+    to_begin = _SECONDS_TO_BEGIN * (time < math.inf or simulator.engine == "simpy")
+    return to_begin + simulator.steps_in(time) / simulator.events_per_second[simulator.engine]
+
+
+def most_runs(system: Model) -> int:
+    return MAX_ENDING_RUNS if system.ends else MAX_REPLICATIONS
 
 
 def most_replications(simulator: Simulator, length: RunLength) -> int:
     """The most replications of this length that the limits on time and memory allow."""
-    by_events = MAX_EVENTS[simulator.engine] / max(simulator.step_rate * length.end, 1)
-    return int(min(MAX_REPLICATIONS, by_events, MAX_NUMBERS_KEPT / _numbers_kept(simulator)))
+    by_events = MAX_EVENTS[simulator.engine] / max(simulator.steps_in(length.horizon, length.warmup), 1)
+    by_memory = math.inf if length == TO_THE_END else MAX_NUMBERS_KEPT / _numbers_kept(simulator)
+    return int(min(most_runs(simulator.system), by_events, by_memory))
 
 
 def _numbers_kept(simulator: Simulator) -> int:
@@ -100,15 +130,18 @@ def check_effort(simulator: Simulator, length: RunLength, replications: int) -> 
     if simulator.engine == "vector" and (share := real_share(simulator)) < _HOPELESS:
         cause = f"vector would be idle in all but {share:.1e} of its steps, since the rates are far apart."
         raise FieldError("engine", f"{cause} Use the engine fast.")
-    events, limit = simulator.step_rate * length.end * replications, MAX_EVENTS[simulator.engine]
+    events, limit = simulator.steps_in(length.horizon, length.warmup) * replications, MAX_EVENTS[simulator.engine]
     if events > limit:
         other = "use the fast engine, or " if simulator.engine == "simpy" else ""
-        raise InputError(
-            f"{replications:,} replications of horizon {length.horizon:g} and warm-up {length.warmup:g} make up to "
-            f"{events:.1e} events, and the {simulator.engine} engine takes at most {limit:.0e}. "
-            f"Please {other}shorten the runs or make fewer."
+        runs = "" if length == TO_THE_END else f" of horizon {length.horizon:g} and warm-up {length.warmup:g}"
+        runs += ", with the runs for the present value," * (
+            bool(simulator.system.labels.of_kind("value")) and length != TO_THE_END
         )
-    if replications * _numbers_kept(simulator) > MAX_NUMBERS_KEPT:
+        raise InputError(
+            f"{replications:,} replications{runs} make up to {events:.1e} events, and the {simulator.engine} engine "
+            f"takes at most {limit:.0e}. Please {other}shorten the runs or make fewer."
+        )
+    if length != TO_THE_END and replications * _numbers_kept(simulator) > MAX_NUMBERS_KEPT:
         kept = "percentiles" if simulator.layout.binned else f"levels {tuple(simulator.layout.capacities.values())}"
         raise InputError(
             f"{replications:,} replications with {kept} are too many to keep in memory. Make fewer, longer runs."
@@ -117,7 +150,7 @@ def check_effort(simulator: Simulator, length: RunLength, replications: int) -> 
 
 @dataclass(frozen=True)
 class Replications:
-    """A task that runs some consecutive replications, and returns a tally row for each."""
+    """A task that runs some consecutive replications, and returns a tally row for each: see `observe_each`."""
 
     simulator: Simulator
     length: RunLength
@@ -125,7 +158,7 @@ class Replications:
 
     @property
     def seconds(self) -> float:
-        return len(self.numbers) * seconds_to_simulate(self.simulator, self.length.end)
+        return (self.numbers.stop - self.numbers.start) * seconds_to_simulate(self.simulator, self.length.end)
 
     def run(self) -> Floats:
         return self.simulator.observe_each(self.numbers, self.length.warmup, self.length.horizon)
@@ -144,23 +177,29 @@ class BatchRun:
         return seconds_to_simulate(self.simulator, self.length.end)
 
     def run(self) -> Floats:
-        ends = np.linspace(self.length.warmup, self.length.end, self.batches + 1)[1:]
-        return self.simulator.observe(0, self.length.warmup, ends.tolist())
+        return self.simulator.observe_batches(self.length.warmup, self.length.horizon, self.batches)
+
+
+def grouped(numbers: range, length: RunLength, groups: int = GROUPS) -> range:
+    """For runs that end, the number of the first run in each group. A range with a step is grouped already."""
+    is_single = length == TO_THE_END and numbers.step == 1
+    return range(numbers.start, numbers.stop, math.ceil(len(numbers) / groups)) if is_single else numbers
 
 
 def in_chunks(simulator: Simulator, length: RunLength, numbers: range) -> list[Replications]:
-    size = math.ceil(SECONDS_PER_TASK / seconds_to_simulate(simulator, length.end))
+    size = math.ceil(SECONDS_PER_TASK / seconds_to_simulate(simulator, length.end) / numbers.step)
     size += -size % _LANES if simulator.engine == "vector" else 0
-    return [Replications(simulator, length, numbers[at : at + size]) for at in range(0, len(numbers), size)]
+    parts = (range(first, min(first + size * numbers.step, numbers.stop), numbers.step) for first in numbers[::size])
+    return [Replications(simulator, length, part) for part in parts]
 
 
 def replicate_each(
     simulators: Sequence[Simulator], length: RunLength, numbers: range, workers: Workers
 ) -> list[Tallies]:
-    """For each simulator, a tally row for each of these replication numbers."""
+    """For each simulator, a tally row for each of these replication numbers, or for each group of runs that end."""
     for simulator in simulators:
-        check_effort(simulator, length, len(numbers) * len(simulators))
-    groups = [in_chunks(simulator, length, numbers) for simulator in simulators]
+        check_effort(simulator, length, (numbers.stop - numbers.start) * len(simulators))
+    groups = [in_chunks(simulator, length, grouped(numbers, length)) for simulator in simulators]
     chunks = [chunk for group in groups for chunk in group]
     is_slow = simulators[0].engine == "simpy" and sum(chunk.seconds for chunk in chunks) > _LONG_WAIT
     label = "Simulating (the fast engine gives the same numbers much sooner)" if is_slow else "Simulating"

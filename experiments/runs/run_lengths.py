@@ -9,7 +9,7 @@ import numpy as np
 from experiments.execution.workers import Workers
 from experiments.runs.plans import Plan
 from experiments.runs.regular_clocks import ENOUGH_RINGS, common_period, regular_clocks, slow_period
-from experiments.runs.replications import RunLength, cuts_a_cycle, rounded_up
+from experiments.runs.replications import TO_THE_END, RunLength, cuts_a_cycle, round_figure, rounded_up
 from experiments.runs.settling import RUNS, Settling, settling
 from experiments.runs.warmup import Pilot, drifting_stock, mser_pilot
 from modelling.seasons import common_cycle
@@ -42,6 +42,8 @@ class Chosen:
 
 def choose_length(simulators: Sequence[Simulator], plan: Plan, workers: Workers) -> Chosen:
     """One length for all these simulators. What the user gave is kept, and what was left to its default may grow."""
+    if plan.length == TO_THE_END:
+        return Chosen(TO_THE_END, "", [None] * len(simulators))
     batches = plan.windows
     pilots = [mser_pilot(one, plan.horizon / batches, workers) if plan.warmup is None else None for one in simulators]
     if plan.used.runs:
@@ -92,18 +94,18 @@ def _candidates(
     for correlation_times, replications in ((max(barely, _HORIZON), planned), (barely, plan.replications)):
         horizon, warmup = least.horizon, least.warmup
         if "horizon" in plan.defaults and (wanted := correlation_times * pilot.correlation_time) > horizon / batches:
-            horizon = batches * rounded_up(_round_figure(wanted), cycle)
+            horizon = batches * rounded_up(round_figure(wanted), cycle)
         wanted = pilot.warmup(horizon, replications, _AIMED_BIAS / _narrowing(plan))
         if "warmup" in plan.defaults and wanted > warmup:
-            warmup = rounded_up(_round_figure(wanted), simulator.system.cycle)
+            warmup = rounded_up(round_figure(wanted), simulator.system.cycle)
         lengths.append(RunLength(horizon, warmup))
     return lengths
 
 
 def has_settled(simulator: Simulator, plan: Plan, length: RunLength) -> bool:
     """Whether one run of this length is nearly free of its start, and of any cut through the seasons."""
-    if cuts_a_cycle(cycle_of([simulator]), length.horizon):
-        return False
+    if length == TO_THE_END or cuts_a_cycle(cycle_of([simulator]), length.horizon):
+        return length == TO_THE_END
     pilot = _settling(simulator, plan, length, plan.replications)
     return pilot is None or (pilot.settled and pilot.warmup(length.horizon, 1, _AIMED_BIAS) <= length.warmup)
 
@@ -207,10 +209,10 @@ def _too_short(
             f"The start may not have worn off: {name} had not settled in pilot runs of {pilot.length:g}. The means "
             "may be far from their long-run values. Give a much longer warm-up and horizon, or lower the levels."
         )
-    horizon = max(length.horizon, batches * _round_figure(_HORIZON * pilot.correlation_time))
+    horizon = max(length.horizon, batches * round_figure(_HORIZON * pilot.correlation_time))
     bias = 1 / _narrowing(plan)
     if pilot.warmup(length.horizon, replications, _WARNED_BIAS * bias) > length.warmup:
-        warmup = _round_figure(pilot.warmup(horizon, replications, _AIMED_BIAS * bias))
+        warmup = round_figure(pilot.warmup(horizon, replications, _AIMED_BIAS * bias))
         advice = [f"a horizon of {horizon:g}"] if horizon > length.horizon else []
         if warmup > length.warmup or not advice:
             advice.insert(0, f"a warm-up of {max(warmup, length.warmup):g}")
@@ -222,7 +224,7 @@ def _too_short(
         return None
     in_all = replications * length.horizon
     if in_all < max(_IN_ALL, _BATCH * batches) * pilot.correlation_time:
-        horizon = max(horizon, _round_figure(_IN_ALL * pilot.correlation_time / replications))
+        horizon = max(horizon, round_figure(_IN_ALL * pilot.correlation_time / replications))
         return (
             f"The runs are short for this system, where {name} remembers its past for about "
             f"{pilot.correlation_time:.2g}. The intervals may be too narrow. Give a horizon of {horizon:g}."
@@ -234,7 +236,7 @@ def _too_short(
         return (
             f"The runs are short for this system, where {_name(simulator, bursty.name)} is mostly low, with rare long "
             "bursts. Runs that miss those give intervals that are too low and too narrow. Give a horizon of "
-            f"{_round_figure(2 * length.horizon * (error / _SKEWED) ** 2):g}."
+            f"{round_figure(2 * length.horizon * (error / _SKEWED) ** 2):g}."
         )
     return None
 
@@ -263,10 +265,3 @@ def _name(simulator: Simulator, part: str) -> str:
 
 def _narrowing(plan: Plan) -> float:
     return _CONTROLLED if plan.control_variates else 1
-
-
-def _round_figure(time: float) -> float:
-    """The next 1, 2, 3 or 5 times a power of ten."""
-    power = math.floor(math.log10(time)) if time > 0 else 0
-    figures = (float(f"{digit}e{power}") for digit in (1, 2, 3, 5, 10))
-    return time and next(figure for figure in figures if figure >= time)

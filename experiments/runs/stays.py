@@ -8,6 +8,7 @@ import numpy as np
 from experiments.runs.replications import RunLength
 from experiments.statistics.quantiles import Binned
 from modelling.arrays import Floats
+from modelling.metrics import Labels
 from sim.wait_counts import WaitCounts
 
 
@@ -26,20 +27,25 @@ def own_percentiles(counted: WaitCounts, tails: Mapping[str, float]) -> dict[str
 
 
 def stay_warnings(
-    subject: str, tails: Mapping[str, float], counted: WaitCounts, length: RunLength, confidence: float
+    labels: Labels, subject: str, tails: Mapping[str, float], counted: WaitCounts, length: RunLength, confidence: float
 ) -> list[str]:
     """For the percentiles of one stock or kind."""
     bins, still_waiting, warnings = pooled(counted), float(counted.still_waiting.max()), []
-    is_kind = any(".time_p" in name for name in tails)
+    is_kind, more = (
+        subject in labels.timed,
+        "more replications" if labels.run else "a longer horizon, or more replications",
+    )
     if not bins.total:
         left = f"No {subject} left the system" if is_kind else f"No item left {subject}"
         return [f"{left} in these runs, so it has no waiting times."]
     unsure = [name for name, tail in tails.items() if bins.tail_doubt(tail, confidence) >= 0.9]
     if unsure and bins.value_at(0):
         warnings.append(
-            f"The runs saw too few long waits to put an upper limit on {' and '.join(unsure)}. The true value may be "
-            "above the interval. Use a longer horizon, or more replications."
+            f"The runs saw too few long {'times' if is_kind else 'waits'} to put an upper limit on "
+            f"{' and '.join(unsure)}. The true value may be above the interval. Use {more}."
         )
+    if labels.run:
+        return warnings
     # No wait can be longer than the run so far, so early in a run long waits are missing.
     longest = bins.value_at(min(tails.values()))
     missing = max(2 * longest - length.warmup, 0) / length.horizon

@@ -56,6 +56,8 @@ class WindowedRuns:
         watched = watched_metrics(self.simulator.system)
         for number in self.numbers:
             tallies = self.simulator.tallies(self.simulator.observe(number, 0, ends))
+            if self.simulator.system.ends:  # the windows after the ending are empty
+                tallies.duration[:] = self.end / self.windows
             metrics = self.simulator.measure(tallies)
             so_far = np.cumsum(metrics["profit"] * tallies.duration)
             means = [metrics[name] for name in watched]

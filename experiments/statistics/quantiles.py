@@ -94,6 +94,6 @@ class Binned:
     def observations(self, tail: float) -> Floats:
         """A number for each group. Their mean is the quantile, and their variance gives its standard error."""
         found, groups = self.quantile(tail, 0.95), len(self._sizes)
-        if math.isnan(found.standard_error) or not (misses := self._misses(self._beyond(tail))).any():
+        if math.isnan(found.standard_error) or not (misses := self._misses(self._beyond(tail))).std():
             return np.full(groups, found.value)
         return found.value + misses * found.standard_error * math.sqrt(groups) / float(misses.std(ddof=1))

@@ -41,16 +41,35 @@ def clumped_interval(amounts: Floats, least_clump: float, confidence: float) -> 
     return Estimate(mean, high - mean, (high - mean) / -float(ndtri(tail)), (low, high))
 
 
-def near_a_limit(values: Floats, ceiling: float, least_clump: float, confidence: float) -> Estimate | None:
-    """The interval for values that are seldom above zero, or seldom below `ceiling`. Otherwise None."""
+def near_a_limit(
+    values: Floats, ceiling: float, least_clump: float, confidence: float, sizes: Floats | float = 1.0
+) -> Estimate | None:
+    """The interval for values that are seldom above zero, or seldom below `ceiling`. Otherwise None.
+
+    Each value has been multiplied by the size of its window, where those differ. The mean size is 1.
+    """
     if is_seldom(values):
         estimate = clumped_interval(values, least_clump, confidence)
         return estimate.within(estimate.ci_low, min(estimate.ci_high, ceiling))
-    if is_seldom(gaps := np.where(values < ceiling * (1 - 1e-12), ceiling - values, 0)):
+    if ceiling == math.inf:
+        return None
+    if is_seldom(gaps := np.where(values < ceiling * sizes * (1 - 1e-12), ceiling * sizes - values, 0)):
         gap = clumped_interval(gaps, least_clump, confidence)
         estimate = Estimate(float(values.mean()), gap.half_width, gap.standard_error)
         return estimate.within(max(ceiling - gap.ci_high, 0), ceiling - gap.ci_low)
     return None
+
+
+def rare_chance(hits: float, trials: float, confidence: float) -> Estimate | None:
+    """Clopper and Pearson's exact interval, for a chance that seldom came up or seldom failed to. Otherwise None."""
+    from scipy.special import betaincinv, ndtri
+
+    if min(hits, trials - hits) >= min(_ENOUGH_WINDOWS, (1 - _MOST_WINDOWS) * trials):
+        return None
+    chance, tail = hits / trials, (1 - confidence) / 2
+    low = float(betaincinv(hits, trials - hits + 1, tail)) if hits else 0.0
+    high = float(betaincinv(hits + 1, trials - hits, 1 - tail)) if hits < trials else 1.0
+    return Estimate(chance, standard_error=max(high - chance, chance - low) / -float(ndtri(tail))).within(low, high)
 
 
 def seldom_different(counts: Floats, confidence: float) -> Estimate | None:
