@@ -13,10 +13,13 @@ The whole differs if any comparison does, and otherwise takes the verdict of the
 """
 
 import math
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal, NamedTuple
+
+import numpy as np
 
 from analytic.evaluation import Evaluation
 from experiments.statistics.intervals import t_quantile
@@ -28,7 +31,7 @@ from validation.same_path import PathCheck
 
 Verdict = Literal["agrees", "differs", "inconclusive"]
 _FEW_EVENTS = 20
-_ROUNDING = 1e-9
+_ROUNDING, _CUT_ERROR = 1e-9, 1e-7
 _BIN_ERROR = 5e-4  # of a percentile, from taking the waits in a bin to be evenly spread
 _OTHER_PATH = (
     "A short run of the fast engine did not follow the same path as SimPy's. That is a fault in remansim, and the "
@@ -108,6 +111,7 @@ class Validation(Result):
                 for stock in self.simulation.distributions
             },
             **({"exact_waits": self.exact.to_dict()["waits"]} if self.exact.waits else {}),
+            **({"slices": self._slices(rows)} if self.simulation.slices else {}),
             "comparisons": len(rows),
             "tolerance": self.tolerance,
             "replications_needed": self.replications_needed,
@@ -116,6 +120,16 @@ class Validation(Result):
             "formula": self.exact.formula,
             "warnings": self.warnings,
         }
+
+    def _slices(self, rows: dict[str, dict[str, Any]]) -> dict[str, Any]:
+        """A value that was not compared still has its exact value, if there is one."""
+        assert self.simulation.slices
+        assert self.exact.slices
+        found, exact = self.simulation.slices.to_dict(), self.exact.slices.metrics
+        for name in found["metrics"].keys() & exact.keys():
+            for own, value, first in zip(found["metrics"][name], exact[name], self.exact.slices.starts, strict=True):
+                own |= rows.get(_in_slice(name, first), {"exact": value.value})
+        return found | {"residual": self.exact.slices.residual}
 
     def to_frame(self) -> Frame:
         """A row per comparison."""
@@ -170,7 +184,7 @@ def validate(
     more_would_help = not (simulation.plan.batches or simulation.run_warnings)
     if is_wide and more_would_help and main.simulated.standard_error > 0 and main.scale:
         shortfall = t_quantile(joint, 30) * main.simulated.standard_error / (tolerance * main.scale)
-        needed = max(math.ceil(1.2 * n * shortfall**2), 2 * n, 20)
+        needed = max(math.ceil(1.2 * simulation.replications * shortfall**2), 2 * simulation.replications, 20)
     return Validation(exact, simulation, comparisons, tolerance, needed)
 
 
@@ -196,7 +210,7 @@ def _pairs(exact: Evaluation, simulation: Simulation) -> dict[str, _Pair]:
         for name, value in exact.metrics.items()
         if name in labels.metrics
     }
-    pairs |= _wait_pairs(exact, simulation)
+    pairs |= _wait_pairs(exact, simulation) | _slice_pairs(exact, simulation)
     for stock, simulated in simulation.distributions.items():
         shares = exact.distributions[stock].tolist() + [0.0] * len(simulated)
         shares[len(simulated) - 1 :] = [math.fsum(shares[len(simulated) - 1 :])]
@@ -226,6 +240,32 @@ def _wait_pairs(exact: Evaluation, simulation: Simulation) -> dict[str, _Pair]:
     return pairs
 
 
+def _in_slice(metric: str, first: float) -> str:
+    return f"{metric} from {first:.12g}"
+
+
+def _slice_pairs(exact: Evaluation, simulation: Simulation) -> dict[str, _Pair]:
+    """A percentile's interval is no multiple of a standard error, so those of a slice are shown and not judged."""
+    if not (exact.slices and simulation.slices):
+        return {}
+    labels, pairs, starts = exact.slices.labels, {}, exact.slices.starts
+    times = (
+        [own.value for own in exact.slices.metrics[f"{labels.run}.time"]]
+        if labels.run
+        else np.subtract(exact.slices.edges, starts)
+    )
+    for name, values in exact.slices.metrics.items():
+        scale = float(np.nanmax(np.abs([own.value for own in values])))
+        ceiling = 1.0 if labels.metrics[name].kind == "share" and not name.endswith(".utilisation") else math.inf
+        for first, time, value, seen in zip(
+            starts, times, values, simulation.slices.metrics.get(name, ()), strict=False
+        ):
+            if not (math.isnan(seen.value) or re.search(r"\.(wait|time)_p\d+$", name)):
+                few = _FEW_EVENTS / max(simulation.events * time / sum(times), 1)
+                pairs[_in_slice(name, first)] = _Pair(value.value, seen, scale, (few + _CUT_ERROR) * scale, ceiling)
+    return pairs
+
+
 def _carried_over(sizes: dict[str, float], simulation: Simulation) -> dict[str, float]:
     """For each derived metric, the size that follows from these sizes of its parts."""
     slopes = simulation.slopes.items()
@@ -243,6 +283,7 @@ def _scales(exact: Evaluation, simulation: Simulation) -> dict[str, float]:
     by_kind["flow"] = max([arrivals, *(values[name] for name in labels.of_kind("flow"))])
     scales = {name: min(high - low, 1.0) for name, (low, high) in structure.averages.items()}
     scales |= {name: by_kind.get(metric.kind, max(abs(values[name]), 1)) for name, metric in labels.metrics.items()}
+    scales |= {name: abs(values[name]) for name in (*labels.of_kind("value"), f"{labels.run}.time") if name in values}
     limited = {name: stock for name, stock in structure.stocks.items() if not stock.is_pooled}
     scales |= {labels.mean_stocks[name]: max(stock.capacity, 1) for name, stock in limited.items()}
     return scales | {name: max(size, abs(values[name])) for name, size in _carried_over(scales, simulation).items()}
@@ -251,7 +292,7 @@ def _scales(exact: Evaluation, simulation: Simulation) -> dict[str, float]:
 def _allowances(exact: Evaluation, simulation: Simulation) -> dict[str, float]:
     """How much of each metric, and of the time at a stock's levels, a few events more or fewer would account for."""
     labels, structure = simulation.system.labels, simulation.structure
-    time = simulation.replications * simulation.horizon
+    time = simulation.replications * (exact.metrics[f"{labels.run}.time"] if labels.run else simulation.horizon)
 
     def share_of(flows: tuple[str, ...]) -> float:
         return _FEW_EVENTS / max(time * sum(simulation.metrics[flow].value for flow in flows), 1)
@@ -273,5 +314,6 @@ def _allowances(exact: Evaluation, simulation: Simulation) -> dict[str, float]:
     }
     # A term can excuse only as much of profit's error as it has itself.
     sizes["profit"] = sum(min(few, abs(simulation.metrics[n].value - exact.metrics[n])) for n, few in terms.items())
-    sizes |= terms
+    of_runs = [*labels.of_kind("value"), *(name for name in labels.of_kind("share", "time") if labels.run)]
+    sizes |= terms | {name: _CUT_ERROR * abs(exact.metrics[name]) for name in of_runs}
     return sizes | _carried_over(sizes, simulation)

@@ -27,8 +27,14 @@ def check_path(runs: Simulation) -> PathCheck | None:
         return None
     fast = replace(runs.plan, engine="fast", control_variates=False).simulator(runs.system, runs.policy, runs.seed)
     end = min(_EVENTS / (fast.event_rate or 1), runs.warmup + runs.horizon)
+    count = int(_EVENTS / fast.steps_in(runs.horizon)) if fast.system.ends else 0
     # The fast engine takes the form that it takes for the study's own runs.
-    ours, theirs = (own.begin_for(0, runs.horizon).advance(end) for own in (fast, replace(fast, engine="simpy")))
+    ours, theirs = (
+        own.observe_each(range(0, count, count), 0, runs.horizon)[0]
+        if count
+        else own.begin_for(0, runs.horizon).advance(end)
+        for own in (fast, replace(fast, engine="simpy"))
+    )
     is_same = np.allclose(ours, theirs, rtol=1e-7, atol=1e-9 * np.abs(theirs).max())
     counts = fast.tallies(np.array([ours, theirs])).counts
     return PathCheck(int(counts[1].sum()), bool(is_same and np.array_equal(*counts)))

@@ -8,14 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from experiments.execution.workers import Workers
+from experiments.runs.endings import with_usual_runs
 from experiments.runs.estimators import Sample, own_values
 from experiments.runs.plans import Plan
-from experiments.runs.replications import check_effort, most_replications, replicate_each
+from experiments.runs.replications import TO_THE_END, check_effort, most_replications, replicate_each
 from experiments.runs.run_lengths import choose_length
 from experiments.statistics.intervals import mean_interval, with_bias
 from experiments.statistics.rare_events import is_seldom, widened
 from experiments.statistics.selection import Selection, select_best
-from experiments.studies.simulate import estimate_frame, run_warnings
+from experiments.studies.simulate import estimate_frame, narrowing, run_warnings
 from modelling.arrays import Floats
 from modelling.errors import FieldError
 from modelling.metrics import Estimate
@@ -26,6 +27,7 @@ from sim.tallies import Tallies
 
 MAX_ALTERNATIVES = 200
 _MOST_WARNINGS = 5
+_FIRST_GROUPS, _LEAST_GROUP = 20, 100
 
 
 class Alternative(NamedTuple):
@@ -123,6 +125,7 @@ def compare(
     """Simulate every alternative on the same random numbers, and estimate the difference within each pair."""
     simulators = _on_common_streams([plan.simulator(system, policy, seed) for _, system, policy in alternatives])
     sign = -1 if alternatives[0].system.labels.less_is_better(metric) else 1
+    plan = with_usual_runs(plan, simulators)
     check_effort(simulators[0], plan.length, plan.replications * len(simulators))
     chosen = choose_length(simulators, plan, workers)
     length = chosen.length
@@ -136,15 +139,19 @@ def compare(
         return np.column_stack([sign * own_values(simulators[n], t)[metric] for n, t in zip(which, runs, strict=True)])
 
     def more(which: Sequence[int], numbers: range) -> Floats:
-        return scores(which, replicate_each([simulators[n] for n in which], length, numbers, workers))
+        runs = range(numbers.start * size, numbers.stop * size, size)
+        return scores(which, replicate_each([simulators[n] for n in which], length, runs, workers))
 
-    selection = None
+    # A selection takes each observation by itself, and one run that ends gives a biased ratio. So it takes groups.
+    selection, size = None, max(plan.replications // _FIRST_GROUPS, _LEAST_GROUP) if length == TO_THE_END else 1
     if selecting:
         budget = min(selecting.max_replications, *(most_replications(simulator, length) for simulator in simulators))
-        first = scores(range(len(simulators)), tallies)
+        everyone = range(len(simulators))
+        first = more(everyone, range(_FIRST_GROUPS)) if length == TO_THE_END else scores(everyone, tallies)
         if np.isnan(first).any():
             raise FieldError("indifference", f"needs a value of {metric} in every run. Give a longer horizon.")
-        selection = select_best(first, more, selecting.indifference, plan.confidence, budget)
+        selection = select_best(first, more, selecting.indifference, plan.confidence, max(budget // size, len(first)))
+        selection = replace(selection, replications=[size * count for count in selection.replications])
     warned: dict[str, list[str]] = {}
     unmet = []
     for number, (sample, pilot) in enumerate(zip(each, chosen.pilots, strict=True), start=1):
@@ -156,7 +163,7 @@ def compare(
     if rare := [f"{a + 1} and {b + 1}" for (a, b), gap in differences.items() if gap.seldom_seen]:
         warnings.append(
             f"The difference between alternatives {', '.join(rare[:_MOST_WARNINGS])} rests on events that were seldom "
-            "or never seen, so its interval is widened. A longer horizon narrows it."
+            f"or never seen, so its interval is widened. {narrowing(simulators[0].system.labels)} it."
         )
     if selection and warnings:
         selection = replace(selection, guaranteed=False)
@@ -182,10 +189,15 @@ def compare(
 
 
 def _on_common_streams(simulators: list[Simulator]) -> list[Simulator]:
-    """Give clocks of the same name the same stream. A model that cannot renumber its streams is numbered first."""
+    """Give clocks of the same name the same stream, and the longest of their heads.
+
+    A model that cannot renumber its streams is numbered first.
+    """
     ordered = sorted(simulators, key=lambda simulator: simulator.renumbers_streams)
     names = list(dict.fromkeys(name for simulator in ordered for name in simulator.system.stream_names))
     numbers = [tuple(map(names.index, simulator.system.stream_names)) for simulator in simulators]
+    heads = tuple(dict(sorted(item for simulator in simulators for item in simulator.own_heads.items())).items())
+    simulators = [replace(simulator, heads=heads) for simulator in simulators] if heads else simulators
     return [
         simulator if streams == tuple(range(len(streams))) else replace(simulator, streams=streams)
         for simulator, streams in zip(simulators, numbers, strict=True)

@@ -17,7 +17,7 @@ import numpy as np
 from experiments.execution.seeds import derive
 from experiments.execution.workers import HERE, Workers
 from experiments.runs.estimators import observations
-from experiments.runs.replications import RunLength, check_effort, replicate, seconds_to_simulate
+from experiments.runs.replications import RunLength, check_effort, grouped, replicate, seconds_to_simulate
 from experiments.statistics.intervals import t_quantile
 from experiments.studies.objectives import keeps_growing
 from experiments.studies.simulate import Simulation
@@ -58,10 +58,11 @@ class Resamples:
     simulator: Simulator
     length: RunLength
     numbers: range
+    replications: int
 
     @property
     def seconds(self) -> float:
-        return len(self.numbers) * (0.02 + _REPLICATIONS * seconds_to_simulate(self.simulator, self.length.end))
+        return len(self.numbers) * (0.02 + self.replications * seconds_to_simulate(self.simulator, self.length.end))
 
     def run(self) -> Floats:
         return np.array([self._metrics(number) for number in self.numbers])
@@ -78,7 +79,7 @@ class Resamples:
         }
         try:
             simulator = replace(self.simulator, system=model.with_times(shapes, stretches))
-            tallies = replicate(simulator, self.length, range(_REPLICATIONS), HERE)
+            tallies = replicate(simulator, self.length, grouped(range(self.replications), self.length, 20), HERE)
         except (InputError, ZeroDivisionError):
             return [math.nan] * len(names)
         values = observations(simulator, tallies)
@@ -92,9 +93,11 @@ def with_input_uncertainty(result: Simulation, workers: Workers) -> Simulation:
     plan = replace(result.plan, engine="fast", control_variates=False)
     simulator = plan.simulator(result.system, result.policy, result.seed)
     length = RunLength(result.horizon / (plan.batches or 1), result.warmup)
-    check_effort(simulator, length, RESAMPLES * _REPLICATIONS)
+    count = max(result.replications // 8, _REPLICATIONS) if result.system.ends else _REPLICATIONS
+    check_effort(simulator, length, RESAMPLES * count)
+    simulator = replace(simulator, heads=tuple(simulator.own_heads.items()))
     numbers = range(RESAMPLES + 1)
-    tasks = [Resamples(simulator, length, numbers[n : n + _PER_TASK]) for n in numbers[::_PER_TASK]]
+    tasks = [Resamples(simulator, length, numbers[n : n + _PER_TASK], count) for n in numbers[::_PER_TASK]]
     rows = np.concatenate(workers.run(tasks, "Resampling the observations"))
     clocks = list(result.system.observed_clocks(result.policy))
     fewest = max(min(_count(result.system.distributions[name]) for name in clocks), 2)

@@ -10,7 +10,7 @@ from experiments.execution.seeds import derive
 from experiments.execution.workers import Workers
 from experiments.optimizers.noisy import Reading
 from experiments.runs.estimators import observations
-from experiments.runs.replications import BatchRun, RunLength, check_effort, seconds_to_simulate
+from experiments.runs.replications import BatchRun, Replications, RunLength, check_effort, seconds_to_simulate
 from experiments.statistics.delta_method import Linearised
 from experiments.statistics.intervals import controlled_intervals, mean_interval, mean_intervals
 from modelling.constrained_region import ConstrainedRegion
@@ -29,20 +29,25 @@ _EQUAL_WITHIN = 3  # standard errors
 
 @dataclass(frozen=True)
 class ObjectiveRun:
-    """A task: one long run, with standard errors from its batch means. An invalid or unstable run has no value."""
+    """A task: one long run, with standard errors from its batch means. An invalid or unstable run has no value.
+
+    If runs end, it makes so many `runs` in place of each batch.
+    """
 
     simulator: Simulator
     length: RunLength
+    runs: int = 0
 
     @property
     def seconds(self) -> float:
-        return seconds_to_simulate(self.simulator, self.length.end)
+        return seconds_to_simulate(self.simulator, self.length.end) * (PLAIN_BATCHES * self.runs or 1)
 
     def run(self) -> Reading:
         simulator, model = self.simulator, self.simulator.system
         batches = _CONTROLLED_BATCHES if simulator.moments else PLAIN_BATCHES
+        groups = Replications(simulator, self.length, range(0, batches * self.runs, self.runs or 1))
         try:
-            tallies = simulator.tallies(BatchRun(simulator, self.length, batches).run())
+            tallies = simulator.tallies((groups if self.runs else BatchRun(simulator, self.length, batches)).run())
         except InputError:
             return _NO_VALUE
         expected, controls = simulator.controls(tallies, steady=True) if simulator.moments else (tallies, None)
@@ -70,7 +75,7 @@ def keeps_growing(simulator: Simulator, tallies: Tallies) -> bool:
 
 @dataclass(frozen=True)
 class SimulatedObjective:
-    """Estimates the objective at each of some points, from runs of `effort` times the horizon."""
+    """Estimates the objective at each of some points, from `effort` times the horizon, or times the `runs` that end."""
 
     system: Model
     region: Region
@@ -79,14 +84,16 @@ class SimulatedObjective:
     engine: Engine
     control_variates: bool
     workers: Workers
+    runs: int = 0
 
     def __call__(self, points: Sequence[Point], effort: int) -> list[Reading]:
         seed, length = derive(self.seed, "search", effort), RunLength(effort * self.length.horizon, self.length.warmup)
         simulators = [self._simulator(point, seed) for point in points]
-        runs = [ObjectiveRun(simulator, length) for simulator in simulators if simulator]
+        runs = [ObjectiveRun(simulator, length, effort * self.runs) for simulator in simulators if simulator]
         if runs:
             check_effort(max((run.simulator for run in runs), key=lambda s: s.event_rate), length, len(runs))
-        readings = iter(self.workers.run(runs, f"Searching, runs of {length.horizon:g}"))
+        size = f"{PLAIN_BATCHES * effort * self.runs:,} runs" if self.runs else f"runs of {length.horizon:g}"
+        readings = iter(self.workers.run(runs, f"Searching, {size}"))
         return [next(readings) if simulator else _NO_VALUE for simulator in simulators]
 
     def _simulator(self, point: Point, seed: int) -> Simulator | None:

@@ -17,7 +17,7 @@ from experiments.optimizers.climb import climb
 from experiments.optimizers.constrained import ConstrainedSearch
 from experiments.optimizers.continuous import CONTINUOUS_SEARCHES, ContinuousMethod, ContinuousSearch
 from experiments.optimizers.noisy import random_draws, staged_search
-from experiments.runs.plans import NO_LENGTHS, Plan, UsedLengths
+from experiments.runs.plans import NO_LENGTHS, Plan, UsedLengths, usual_plan
 from experiments.runs.replications import RunLength, cuts_a_cycle, rounded_up, run_length
 from experiments.runs.run_lengths import choose_length, has_settled
 from experiments.studies.objectives import PLAIN_BATCHES, SimulatedObjective
@@ -35,6 +35,7 @@ METHODS = get_args(Method)
 MAX_WORK = 5 * 10**9  # states, summed over all the chains that a search solves
 _SEARCH_PRECISION = 4e-4
 _FIRST_STAGE = 300  # about the number of horizons that a staged search simulates before it looks at its budget
+_EVENTS_OF_RUNS = 200_000  # at each policy in the first stage, if runs end. That is about two default horizons
 _MOST_SEARCHES, _MOST_NAMED = 3, 5
 # In solves: `auto` tries every policy if there are few, or if it has found none that is feasible and can afford to.
 _FEW, _AFFORDABLE, _MOST_SOLVES = 150, 20_000, 2_000_000
@@ -70,8 +71,8 @@ class SearchSettings:
 
     def plan(self, model: Model, replications: int) -> Plan:
         """For simulating one policy at these settings. A length of None is left to its default."""
-        length = run_length(model, self.horizon, self.warmup)
-        defaults = tuple(name for name in ("horizon", "warmup") if getattr(self, name) is None)
+        length, usual = run_length(model, self.horizon, self.warmup), usual_plan(model, replications)
+        defaults = tuple(name for name in usual.defaults if getattr(self, name, None) is None)
         return Plan(self.engine, replications, length.horizon, length.warmup, defaults=defaults)
 
 
@@ -224,18 +225,19 @@ def _next_length(leader: Simulator, plan: Plan, done: list[RunLength], used: Use
 def _search_runs(
     model: Model, region: Region, settings: SearchSettings, length: RunLength, workers: Workers
 ) -> SearchResult:
-    seed = settings.seed
-    if settings.method == "random":
-        literal = SimulatedObjective(model, region, length, seed, settings.engine, False, workers)
-        return random_draws(literal, region, settings.draws, derive(seed, "draws"))
-    if cuts_a_cycle(cycle := common_cycle(model.repeating), length.horizon):
-        cycle = model.cycle
-    first = RunLength(PLAIN_BATCHES * rounded_up(2 * length.horizon / PLAIN_BATCHES, cycle), length.warmup)
-    objective = SimulatedObjective(
-        model, region, first, seed, settings.engine, not model.why_no_control_variates, workers
-    )
+    seed, first = settings.seed, length
     typical = settings.plan(model, 1).simulator(model, model.policy_at(*region.home), seed)
-    events_per_effort = typical.event_rate * first.horizon
+    runs = math.ceil(_EVENTS_OF_RUNS / typical.steps_in(length.horizon) / PLAIN_BATCHES) if model.ends else 0
+    if settings.method == "random":
+        literal = SimulatedObjective(model, region, length, seed, settings.engine, False, workers, runs)
+        return random_draws(literal, region, settings.draws, derive(seed, "draws"))
+    if not model.ends:
+        cycle = model.cycle if cuts_a_cycle(common := common_cycle(model.repeating), length.horizon) else common
+        first = RunLength(PLAIN_BATCHES * rounded_up(2 * length.horizon / PLAIN_BATCHES, cycle), length.warmup)
+    objective = SimulatedObjective(
+        model, region, first, seed, settings.engine, not model.why_no_control_variates, workers, runs
+    )
+    events_per_effort = typical.steps_in(first.horizon) * (PLAIN_BATCHES * runs or 1)
     budget = settings.max_events / max(events_per_effort, 1e4)
     return staged_search(objective, region, derive(seed, "screen"), budget, _SEARCH_PRECISION)
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from experiments.execution.workers import Workers
 from experiments.runs.clock_warnings import clock_warnings
+from experiments.runs.endings import skewness_warnings, with_usual_runs
 from experiments.runs.estimators import Sample, own_values
 from experiments.runs.plans import Plan
 from experiments.runs.precision import Stop, replicate_until
@@ -17,9 +18,10 @@ from experiments.statistics.quantiles import Binned
 from experiments.statistics.series import Autocorrelation, autocorrelation
 from modelling.arrays import Floats
 from modelling.errors import some_of
-from modelling.metrics import Estimate
+from modelling.metrics import Estimate, Labels
 from modelling.model import Decisions, Model, Structure
 from modelling.result import Frame, Result, frame
+from modelling.slices import Slices, slice_rows
 from modelling.waits import WaitCurve, with_waits
 
 _FEWEST_TO_STOP = 10
@@ -36,7 +38,10 @@ _UNMET = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Simulation(Result):
-    """The result of `simulate`: means with intervals. `samples` holds each replication's, or batch's, own values."""
+    """The result of `simulate`: means with intervals. `samples` holds each replication's, or batch's, own values.
+
+    If runs end, `totals` has the money and the flows of a whole run, and `samples` pools many runs in groups.
+    """
 
     command = "simulate"
     _shown = ("policy", "profit", "seed")
@@ -64,13 +69,13 @@ class Simulation(Result):
     input_uncertainty: dict[str, Any] | None = None  # if the intervals allow for having few observed times
     waits: dict[str, WaitCurve] = field(default_factory=dict)  # for each stock whose items were followed
     binned_waits: dict[str, Binned] = field(default_factory=dict)
-    single_queue: dict[str, Any] | None = (
-        None  # estimates of L, Lq, W, Wq, rho, P0, p_wait and in_system, for one queue
-    )
+    single_queue: dict[str, Any] | None = None  # estimates of L, Lq, W, Wq, rho, P0, p_wait and in_system
+    totals: dict[str, Estimate] = field(default_factory=dict)
+    slices: Slices | None = None
 
     @property
     def horizon(self) -> float:
-        """The time that each run observed, after any lengthening."""
+        """The time that each run observed, after any lengthening. It is infinite if an ending stops each run."""
         return self.plan.horizon
 
     @property
@@ -142,6 +147,8 @@ class Simulation(Result):
             **({"input_uncertainty": self.input_uncertainty} if self.input_uncertainty else {}),
             **({"waits": {stock: asdict(curve) for stock, curve in self.waits.items()}} if self.waits else {}),
             **({"single_queue": _as_data(self.single_queue)} if self.single_queue else {}),
+            **({"totals": _as_data(self.totals)} if self.totals else {}),
+            **({"slices": self.slices.to_dict()} if self.slices else {}),
             **({"pooled_from": self.pooled_from} if self.pooled_from else {}),
             **({"main_values": self.samples[main].tolist()} if (main := self.system.labels.main) != "profit" else {}),
         }
@@ -160,6 +167,10 @@ class Simulation(Result):
         ]
         return estimate_frame(rows)
 
+    def slice_frame(self) -> Frame:
+        """A row per slice of time and metric, if `by` was given."""
+        return estimate_frame(slice_rows(self.slices))
+
     def replication_frame(self) -> Frame:
         """A row per replication, or batch, and a column per metric."""
         return frame(self.samples).rename_axis("replication")
@@ -177,7 +188,7 @@ def simulate(system: Model, policy: Decisions, plan: Plan, seed: int, workers: W
     `metric` names the one that a study is after, so that it is warned of if it was seldom seen.
     """
     simulator = plan.simulator(system, policy, seed)
-    system = simulator.system
+    system, plan = simulator.system, with_usual_runs(plan, [simulator]) if system.ends else plan
     check_effort(simulator, plan.length, plan.replications)
     chosen, stopped = choose_length([simulator], plan, workers), None
     length, (pilot,) = chosen.length, chosen.pilots
@@ -202,7 +213,7 @@ def simulate(system: Model, policy: Decisions, plan: Plan, seed: int, workers: W
         counts=dict(zip(simulator.events, map(int, tallies.counts.sum(axis=0)), strict=True)),
         dropped_work=tallies.dropped_shares(),
         plan=replace(plan, horizon=length.horizon, start=simulator.start),
-        replications=1 if plan.batches else len(tallies),
+        replications=1 if plan.batches else sample.replications,
         warmup=length.warmup,
         lengthened=chosen.lengthened,
         seed=seed,
@@ -212,6 +223,7 @@ def simulate(system: Model, policy: Decisions, plan: Plan, seed: int, workers: W
         start_warnings=run_warnings(sample, plan, length, pilot, metric),
         binned_waits=sample.binned,
         single_queue=sample.single_queue,
+        totals=sample.totals,
     )
 
 
@@ -220,9 +232,15 @@ def run_warnings(sample: Sample, plan: Plan, length: RunLength, pilot: Pilot | N
     simulator, tallies, labels = sample.simulator, sample.tallies, sample.simulator.system.labels
     whole_cycles = not cuts_a_cycle(cycle_of([simulator]), sample.window)
     warnings = simulator.warnings(tallies) + clock_warnings(simulator, tallies, whole_cycles=whole_cycles)
-    warnings += length_warnings(simulator, plan, length, tallies, pilot)
+    warnings += [] if labels.run else length_warnings(simulator, plan, length, tallies, pilot)
     for subject, counted in tallies.stays().items():
-        warnings += stay_warnings(subject, simulator.structure.percentiles[subject], counted, length, plan.confidence)
+        tails = simulator.structure.percentiles[subject]
+        warnings += stay_warnings(labels, subject, tails, counted, length, plan.confidence)
+    wanted = dict.fromkeys([metric or (plan.precision.metric if plan.precision else labels.main), labels.main])
+    if runs := float(simulator.of_runs(tallies)[0].sum()):
+        means = [*(wanted if labels.run else ()), *labels.of_kind("value")]
+        usual = [name for name in means if not sample.metrics[name].ends]
+        warnings += skewness_warnings(simulator, sample.values, runs, usual)
     if (share := real_share(simulator)) < _MOSTLY_IDLE:
         idle = f"The engine vector was idle in all but {share:.1%} of its steps"
         warnings.append(f"{idle}, so the engine fast suits this model better.")
@@ -240,7 +258,7 @@ def run_warnings(sample: Sample, plan: Plan, length: RunLength, pilot: Pilot | N
         if sample.derived[name].bend
         > _MUCH_BENT * sample.metrics[name].half_width + 1e-9 * abs(sample.derived[name].value)
     ]
-    for name in dict.fromkeys([metric or (plan.precision.metric if plan.precision else labels.main), labels.main]):
+    for name in wanted:
         if (estimate := sample.metrics[name]).seldom_seen:
             rare = {part.removesuffix(".mean") for part in sample.rare_weights(name)}
             if warnings and rare and rare <= simulator.fixed_for_good(tallies):  # a longer horizon would show no more
@@ -249,11 +267,11 @@ def run_warnings(sample: Sample, plan: Plan, length: RunLength, pilot: Pilot | N
             verb = "was" if causes in (name, f"the mean in {name}") else f"depends on {causes}, which the runs have"
             warnings.append(
                 f"{name} {verb} seldom or never seen. So it is known only to lie between {estimate.ci_low:.6g} and "
-                f"{estimate.ci_high:.6g}. A longer horizon narrows that."
+                f"{estimate.ci_high:.6g}. {narrowing(labels)} that."
             )
         elif sample.blur(name) > estimate.half_width / 2:
             warnings.append(
-                f"Many stays are nearly equal, and they are counted in bins that are 2% wide. That can put {name} off "
+                f"Many times are nearly equal, and they are counted in bins that are 2% wide. That can put {name} off "
                 f"by {sample.blur(name):.2g}. The interval allows for that, and more runs do not narrow it."
             )
         elif sample.regular_bias(name) > estimate.half_width / 2 and not any(
@@ -264,6 +282,10 @@ def run_warnings(sample: Sample, plan: Plan, length: RunLength, pilot: Pilot | N
                 f"{sample.regular_bias(name):.2g}. The interval allows for that. Only a longer horizon narrows it."
             )
     return warnings
+
+
+def narrowing(labels: Labels) -> str:
+    return "More replications narrow" if labels.run else "A longer horizon narrows"
 
 
 def estimate_frame(rows: list[dict[str, Any]]) -> Frame:

@@ -92,7 +92,8 @@ class SweepTask:
     def _searched(self, case: SweepCase) -> SearchReport:
         plan, settings = self.plan, SearchSettings()
         if plan:
-            horizon, warmup = (None if name in plan.defaults else getattr(plan, name) for name in ("horizon", "warmup"))
+            unset = ("horizon", "warmup") if case.system.ends else plan.defaults
+            horizon, warmup = (None if name in unset else getattr(plan, name) for name in ("horizon", "warmup"))
             seed = derive(self.seed, "sweep")
             settings = SearchSettings("simulation", seed, engine=plan.engine, horizon=horizon, warmup=warmup)
         return search(case.system, case.decision, replace(settings, used=case.used), HERE)

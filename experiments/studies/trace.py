@@ -40,6 +40,8 @@ def _longest(event_rate: float) -> float:
 
 def usual_horizon(model: Model, traced: Simulator) -> float:
     """A tenth of `simulate`'s. A traced simulator knows its rates only roughly, but that nearly always settles it."""
+    if model.ends:
+        return math.inf
 
     def horizon(simulator: Simulator, error: float = 1) -> float:
         usual = default_horizon(model, error * simulator.typical_rate(model))
@@ -55,7 +57,8 @@ def courses_of(simulator: Simulator, horizon: float, events: int) -> tuple[Cours
     times = [least := horizon / max(2 * events, 20)]
     while times[-1] < horizon:
         times.append(min(times[-1] + max(least, _GROWTH * times[-1]), horizon))
-    values = own_values(simulator, simulator.tallies(simulator.observe(0, 0, times)).accumulated())
+    ends = [*times[:-1], horizon * (1 + 1e-12 * simulator.system.ends)]  # so that the last window has the ending
+    values = own_values(simulator, simulator.tallies(simulator.observe(0, 0, ends)).accumulated())
     metrics = simulator.system.labels.metrics
     used = {name: course.tolist() for name, course in values.items() if not metrics[name].unused}
     if (cause := simulator.system.why_not_exact) and not simulator.system.why_unsolved:
@@ -100,6 +103,11 @@ class Trace(Result):
         return len(self._columns["time"]) - 2
 
     @property
+    def ending(self) -> str | None:
+        """The name of the ending that stopped the run, if any did."""
+        return self._columns["then"][-1] or None if self.system.ends else None
+
+    @property
     def profit(self) -> float:
         """Per unit of time, over this one run."""
         return float(self._columns["cumulative_profit"][-1] / self._columns["time"][-1])
@@ -124,6 +132,7 @@ class Trace(Result):
             "labels": self.system.labels.to_dict(),
             "policy": self.policy.to_dict(),
             **{name: getattr(self, name) for name in names},
+            **({"ending": self.ending} if self.system.ends else {}),
             "courses": self.courses._asdict(),
             "steps": self._columns,
         }
@@ -135,6 +144,8 @@ class Trace(Result):
 
 def _check_length(simulator: Simulator, horizon: float) -> None:
     rate = simulator.event_rate * _RATE_UNCERTAINTY
+    if simulator.system.ends:  # its length is not known, so it is stopped if it gets too long
+        return
     if MAX_TRACED < rate * horizon < 2 * MAX_TRACED:
         rate = simulator_for(simulator.system, simulator.policy, 0, start=simulator.start).event_rate
     if (expected := rate * horizon) > MAX_TRACED:
@@ -145,10 +156,14 @@ def _check_length(simulator: Simulator, horizon: float) -> None:
         )
 
 
-def _doubts(simulator: Simulator, times: list[float]) -> list[str]:
-    """Why this run may say little about the long run."""
-    model, (*_, last, horizon) = simulator.system, times
+def _doubts(simulator: Simulator, columns: dict[str, list[Any]]) -> list[str]:
+    """Why this run may say little about the long run, or about whole runs."""
+    model, (*_, last, horizon) = simulator.system, columns["time"]
     doubts = model.warnings_for(simulator.policy, simulator.start) + model.clock_warnings(simulator.policy)
+    if model.ends:
+        return doubts + [f"The run had come to no ending when the trace stopped, at {horizon:g}."] * (
+            not columns["then"][-1]
+        )
     if last < horizon / 2 and simulator.event_rate * horizon > _MANY_EVENTS:
         doubts.append(f"Nothing happens after the time {last:.4g}, though the run goes on to {horizon:g}.")
     if cuts_a_cycle(model.cycle, horizon):
@@ -164,6 +179,6 @@ def trace(simulator: Simulator, horizon: float) -> Trace:
     limits = {name: None if math.isinf(size) else int(size) for name, size in sizes.items()}
     columns = _as_columns(steps)
     times = columns["time"]
-    courses, of_the_chain = courses_of(simulator, horizon, len(times))
-    doubts = list(dict.fromkeys([*_doubts(simulator, times), *of_the_chain]))
+    courses, of_the_chain = courses_of(simulator, times[-1], len(times))
+    doubts = list(dict.fromkeys([*_doubts(simulator, columns), *of_the_chain]))
     return Trace(simulator.system, simulator.policy, steps, limits, courses, simulator.seed, doubts, columns)

@@ -88,7 +88,7 @@ def transient(system: Model, policy: Decisions, plan: Plan, steps: int, seed: in
     quantities, notes = [*system.followed, "cumulative_profit"], system.warnings_for(policy, simulator.start)
     notes += system.clock_warnings(policy)
     exact, residual = np.full((steps + 1, len(quantities)), np.nan), float("nan")
-    if cause := system.why_no_single_chain:
+    if cause := system.why_not_exact:
         notes.append(f"The short run is only simulated, since it has no exact solution: {cause}.")
     else:
         try:

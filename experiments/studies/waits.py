@@ -4,12 +4,13 @@ The compiled engine goes over those paths again, and pools its bins as it goes. 
 follows single runs, for the paper's plant too, and for more replications than tallies with bins could hold.
 """
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from experiments.execution.workers import Workers
-from experiments.runs.replications import RunLength, seconds_to_simulate
+from experiments.runs.replications import TO_THE_END, RunLength, grouped, in_chunks, seconds_to_simulate
 from experiments.runs.stays import pooled, stay_warnings
 from experiments.statistics.intervals import linearised_ratio, mean_interval
 from experiments.statistics.quantiles import Binned
@@ -27,7 +28,7 @@ MOST_GROUPS = 100  # more replications or batches are pooled in this many groups
 
 @dataclass(frozen=True)
 class WaitRuns:
-    """A task that gives rows of bins for a stock or a kind. Its replications make one group, unless it has batches."""
+    """A task that gives one row of bins for a stock or a kind, or one for each batch or group of runs that end."""
 
     simulator: Simulator
     length: RunLength
@@ -37,9 +38,12 @@ class WaitRuns:
 
     @property
     def seconds(self) -> float:
-        return 2 * len(self.numbers) * seconds_to_simulate(self.simulator, self.length.end)
+        runs = self.numbers.stop - self.numbers.start if self.length == TO_THE_END else len(self.numbers)
+        return 2 * runs * seconds_to_simulate(self.simulator, self.length.end)
 
     def run(self) -> Floats:
+        if self.length == TO_THE_END:
+            return self.simulator.tallies(self.simulator.observe_each(self.numbers, 0, math.inf)).bins(self.subject)
         ends = np.linspace(self.length.warmup, self.length.end, min(self.batches, MOST_GROUPS) + 1)[1:].tolist()
         groups = None
         for number in self.numbers:
@@ -59,6 +63,8 @@ def with_waiting_times(result: Simulation, subjects: tuple[str, ...], workers: W
     length = RunLength(plan.horizon, result.warmup)
     its_names = dict(zip(labels.stocks, simulator.system.labels.stocks, strict=True))
     groups = [range(count)[first::MOST_GROUPS] for first in range(min(count, MOST_GROUPS))]
+    if length == TO_THE_END:
+        groups = [chunk.numbers for chunk in in_chunks(simulator, length, grouped(range(count), length))]
     metrics, curves, binned, warnings = dict(result.metrics), {}, dict(result.binned_waits), list(result.start_warnings)
     for subject in subjects:
         own, tails = its_names.get(subject, subject), percentile_names(labels, subject)
@@ -69,7 +75,7 @@ def with_waiting_times(result: Simulation, subjects: tuple[str, ...], workers: W
         mean = mean_interval(linearised_ratio(counted.totals, counted.counts.sum(axis=1)), plan.confidence)
         found = {name: bins.quantile(tail, plan.confidence) for name, tail in tails.items()}
         metrics, curves[subject] = found | {mean_name(labels, subject): mean} | metrics, _curve(bins, plan.confidence)
-        warnings += stay_warnings(subject, tails, counted, length, plan.confidence)
+        warnings += stay_warnings(labels, subject, tails, counted, length, plan.confidence)
     warnings += overtaking_warnings(result.system, result.policy, simulator.start, subjects)
     metrics = {name: metrics[name] for name in with_waits(labels, subjects).metrics}
     return replace(

@@ -8,16 +8,16 @@ from typing import Any
 from analytic.evaluation import Evaluation, evaluate
 from experiments.execution.seeds import derive
 from experiments.execution.workers import HERE
-from experiments.runs.plans import NO_LENGTHS, UsedLengths, usual_plan
+from experiments.runs.plans import NO_LENGTHS, UsedLengths
 from experiments.studies.searches import SearchSettings, search
-from experiments.studies.simulate import Simulation, simulate
+from experiments.studies.simulate import Simulation
 from modelling.errors import InputError, SolverError
 from modelling.metrics import percent_error
 from modelling.model import Model
 from modelling.region import Unsolved
 from validation.claims.checked_rows import CheckedClaim, CheckedRow
 from validation.claims.claim import MOST_STATES, Claim, Finding, Judge, as_sentence
-from validation.claims.reference import reference_for
+from validation.claims.reference import reference_for, simulated
 from validation.claims.rows import Entry
 from validation.claims.subject import Subject
 
@@ -97,12 +97,13 @@ class Entries:
         checked = [_checked_claim(judge, *pair) for pair in zip(claims, findings, strict=True)]
         runs = judge.reference.result if isinstance(judge.reference.result, Simulation) else None
         if tests.replications and not runs:
-            runs = simulate(system, policy, usual_plan(system.timed_by(policy), tests.replications, used), seed, HERE)
+            runs = simulated(system, policy, seed, tests.replications, used)
         if runs:
             for claim, outcome in zip(claims, checked, strict=True):
                 mean = runs.metrics[claim.metric]
                 outcome.simulated, outcome.ci_low, outcome.ci_high = mean.value, mean.ci_low, mean.ci_high
                 outcome.run_length = {"horizon": runs.plan.horizon, "warmup": runs.warmup}
+                outcome.run_length |= {"replications": runs.replications} if system.ends else {}
         if not tests.optimum:
             return checked, runs, None
         if cause := judge.reference.why_simulated:

@@ -44,7 +44,7 @@ class Reference:
         """How far the true value may be from ours."""
         if isinstance(self.result, Evaluation):
             return 0.0
-        degrees, own = self.result.replications - 1, self.result.plan.confidence
+        degrees, own = len(self.result.samples["profit"]) - 1, self.result.plan.confidence
         return self.result.metrics[metric].half_width * t_quantile(confidence, degrees) / t_quantile(own, degrees)
 
     def at(self, system: Model, policy: Any) -> "Reference":
@@ -57,6 +57,12 @@ class Reference:
         return Reference(simulate(system, policy, plan, runs.seed, HERE), self.why_simulated)
 
 
+def simulated(system: Model, policy: Any, seed: int, replications: int | None, used: UsedLengths) -> Simulation:
+    """A number of replications that is given is kept, even if runs end."""
+    plan = usual_plan(system.timed_by(policy), replications or REPLICATIONS, used)
+    return simulate(system, policy, replace(plan, defaults=()) if replications and system.ends else plan, seed, HERE)
+
+
 def reference_for(
     system: Model, policy: Any, seed: int = 0, replications: int | None = None, used: UsedLengths = NO_LENGTHS
 ) -> Reference:
@@ -66,7 +72,7 @@ def reference_for(
             return Reference(evaluate(system, policy))
         except TooLargeError:
             cause = "the chain has too many states"
-    runs = simulate(system, policy, usual_plan(system.timed_by(policy), replications or REPLICATIONS, used), seed, HERE)
+    runs = simulated(system, policy, seed, replications, used)
     for warning in (warning for warning in runs.run_warnings if "unstable" in warning):
         raise UnstableError(warning)
     return Reference(runs, cause)
