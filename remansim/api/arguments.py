@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from modelling.errors import FieldError, RemansimWarning, one_of
+from modelling.fields import positive
 from modelling.loading import Unopened, as_network, from_tables
 from modelling.model import Model
 from modelling.network.customers.names import metric_spelling
@@ -17,6 +18,7 @@ from modelling.plant.constraints import broken_constraints, check_demand
 from modelling.plant.policy import MaxLevels, Policy, Triple
 from modelling.plant.scenario import Scenario
 from modelling.plant.system import System
+from modelling.slices import require_a_day_or_a_cycle
 
 Case = Scenario | Network
 ScenarioLike = Case | System | str | os.PathLike[str] | Mapping[str, Any]
@@ -95,6 +97,16 @@ def metric_from(model: Model, given: str | None) -> str:
         raise FieldError("metric", f"cannot be '{given}'. {cause}")
     by_lower = {known.lower(): known for known in model.labels.metrics}
     return by_lower[one_of("metric", given, by_lower)]
+
+
+def slice_length(model: Model, given: Any, engine: str = "fast") -> float | None:
+    """The argument `by`, checked."""
+    if given is None:
+        return None
+    if engine == "vector":
+        raise FieldError("by", "cuts up single runs, which the engine vector cannot. Use the engine fast.")
+    require_a_day_or_a_cycle(model)
+    return positive("by", given)
 
 
 def policy_from(case: Case, given: PolicyLike | None, *, checked: bool = True) -> Any:

@@ -6,8 +6,6 @@ from dataclasses import replace
 from typing import Any, Unpack
 
 from experiments.runs.plans import Plan
-from experiments.runs.precision import Precision
-from experiments.runs.replications import MAX_REPLICATIONS
 from experiments.studies import compare as study
 from experiments.studies.compare import MAX_ALTERNATIVES, Alternative, PairedComparison, Selecting
 from modelling.errors import FieldError, did_you_mean
@@ -28,7 +26,7 @@ from remansim.api.arguments import (
     warn_of_unused,
 )
 from remansim.api.execution import ExecutionOptions, execution
-from remansim.api.simulation_options import SimulationOptions, plan_from, plan_inputs
+from remansim.api.simulation_options import SimulationOptions, budget_from, plan_from, plan_inputs
 
 
 def compare(
@@ -37,7 +35,7 @@ def compare(
     *,
     metric: str | None = None,
     indifference: float | None = None,
-    max_replications: int = Precision.max_replications,
+    max_replications: int | None = None,
     seed: int | None = None,
     **runs: Unpack[SimulationOptions],
 ) -> PairedComparison:
@@ -67,10 +65,11 @@ def compare(
     whole("replications", plan.replications, 2)
     measured, selecting = _common_metric(cases, metric), None
     if indifference is not None:
-        budget = whole("max_replications", max_replications, plan.replications, MAX_REPLICATIONS)
+        budget = budget_from(cases[0].system, max_replications, plan.replications)
         selecting = Selecting(positive("indifference", indifference), budget)
     else:
-        warn_of_unused({"max_replications": max_replications}, vars(Precision), "an indifference zone")
+        budgets = ({"max_replications": budget_from(cases[0].system, given)} for given in (max_replications, None))
+        warn_of_unused(next(budgets), next(budgets), "an indifference zone")
 
     inputs = {
         "scenario": [case.to_dict() for case in cases],
@@ -95,6 +94,10 @@ def _as_given(given: Any, pairs: list[tuple[Case, Any]]) -> Any:
 
 def _plan_for_all(pairs: list[tuple[Case, Any]], runs: SimulationOptions) -> tuple[Plan, ExecutionOptions]:
     """The default length is that of the first alternative."""
+    if len({case.system.ends for case, _ in pairs}) > 1:
+        raise FieldError(
+            "scenario", "some of these models have endings and some do not, so their runs cannot be paired."
+        )
     plan, options = plan_from(pairs[0][0].system, pairs[0][1], runs, many_cases=True)
     if plan.named_start is None and any(case.system.named_start(None) is not None for case, _ in pairs):
         if runs.get("start") is not None:
@@ -129,4 +132,5 @@ def _values(case: Case) -> dict[str, str]:
     tables = case.to_dict()
     parts = (item for section in ("schedules", "stocks", *ACTIVITIES) for item in tables.get(section, {}).items())
     found = tables.get("parameters", {}) | {f"{name}.{key}": own[key] for name, own in parts for key in own}
+    found |= tables.get("endings", {}) | {key: tables[key] for key in tables.keys() & {"discount_rate"}}
     return {name: f"{value:g}" if isinstance(value, float) else str(value)[:30] for name, value in found.items()}

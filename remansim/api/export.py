@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from modelling.errors import InputError
 from modelling.network.network import Network
 from remansim.api.arguments import Folder, PolicyLike, ScenarioLike, case_from, network_from, policy_from, warn
 from remansim.output.ownership import OutputFolder
@@ -22,6 +23,8 @@ def export(
     from remansim.output.plant import chain_files as of_the_plant
 
     case = case_from(scenario, policy)
+    if case.system.ends:
+        raise InputError("export writes a chain with its long run, and a model with endings has none.")
     case.system.require_a_single_chain("So there is no chain to export.")
     if not isinstance(case, Network) and case.system.beyond_markov:
         case, policy = network_from(case, policy), None

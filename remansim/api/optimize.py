@@ -89,6 +89,7 @@ def optimize(
     warn_of_unused(others, defaults, f"a method other than {runs_as}")
     inputs: dict[str, Any] = {"scenario": case.to_dict(), "max_levels": maxima.to_dict(), "method": settings.method}
     inputs |= {name: values[name] for name in _OPTIONS[runs_as]}
+    inputs = {name: value for name, value in inputs.items() if not (case.system.ends and name in vars(length))}
     inputs["defaults"] = [name for name in ("horizon", "warmup") if name in inputs and getattr(settings, name) is None]
     with execution("optimize", inputs, seed, options) as run:
         return run.finish(study.optimize(case.system, maxima, replace(settings, seed=run.seed), run.workers))

@@ -60,7 +60,7 @@ def describe_difference(saved: dict[str, Any], wanted: dict[str, Any], *, compar
 
 
 def _parts_in_order(flat: dict[str, Any]) -> list[list[str]]:
-    sections = ("decisions", "schedules", "stocks", *ACTIVITIES)
+    sections = ("decisions", "schedules", "stocks", *ACTIVITIES, "endings")
     patterns = (rf"inputs\.scenario\.(\d+\.)?{section}\.[^.]+" for section in sections)
     return [list(dict.fromkeys(found[0] for key in flat if (found := re.match(p, key)))) for p in patterns]
 

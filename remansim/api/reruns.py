@@ -38,14 +38,17 @@ def _lengths_shown(command: str, inputs: dict[str, Any], result: dict[str, Any])
         case "sweep":
             rows = result["rows"]
             return {
-                number: UsedLengths(_length(row), searches=_each_length(lengths))
+                number: UsedLengths(_length(row), searches=_each_length(lengths), replications=row.get("replications"))
                 for number, (row, lengths) in enumerate(zip(rows, searches or [[]] * len(rows), strict=True))
             }
         case "check":
             return {
-                (row["line"], claim.get("method", "")): UsedLengths(_length(claim.get("run_length", {})))
+                (row["line"], claim.get("method", "")): UsedLengths(
+                    _length(runs), replications=runs.get("replications")
+                )
                 for row in result["rows"]
                 for claim in row["claims"]
+                for runs in [claim.get("run_length", {})]
             }
         case "reproduce":
             return {name: UsedLengths(searches=_each_length(lengths)) for name, lengths in (searches or {}).items()}

@@ -6,10 +6,10 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any, Unpack
 
-from experiments.runs.precision import Precision
 from experiments.studies import simulate as study
 from experiments.studies.input_uncertainty import require_observations, with_input_uncertainty
 from experiments.studies.simulate import Simulation
+from experiments.studies.slices import with_slices
 from experiments.studies.waits import with_waiting_times
 from modelling.errors import FieldError, InputError
 from modelling.model import Model
@@ -25,6 +25,7 @@ from remansim.api.arguments import (
     case_from,
     measuring,
     policy_from,
+    slice_length,
     warn,
 )
 from remansim.api.execution import execution
@@ -51,11 +52,12 @@ def simulate(
     *,
     precision: float | str | None = None,
     metric: str | None = None,
-    max_replications: int = Precision.max_replications,
+    max_replications: int | None = None,
     batches: int | None = None,
     control_variates: bool = False,
     input_uncertainty: bool = False,
     waits: str | Iterable[str] | None = None,
+    by: float | None = None,
     table: DecisionTable | StateTable | Mapping[str, Any] | Folder | None = None,
     seed: int | None = None,
     **runs: Unpack[SimulationOptions],
@@ -67,19 +69,23 @@ def simulate(
         policy: The decisions, by name or in order. By default the file's own.
         engine: `"simpy"` and `"fast"` give the same numbers, and `"auto"`, the default, takes the quicker. `"vector"`
             is faster still, for exponential times, and has random numbers of its own.
-        replications: By default 30, or 100 with control variates. One gives means and no intervals.
+        replications: By default 30, or 100 with control variates. One gives means and no intervals. If runs end, a
+            pilot chooses enough for a few million events, and there is no `horizon`, `warmup` or `batches`.
         horizon: The time observed after the warm-up. By default about 50,000 arrivals' worth.
         warmup: The time discarded first, or `"auto"` for MSER-5. By default a tenth of the default horizon.
             Either default is lengthened for a plant that settles slowly, and the result's `lengthened` says so.
         start: The stocks at time zero, by name or in order. By default empty, or as a model file gives them.
         confidence: The level of each interval. By default 0.95.
         precision: Add replications until `metric` has this half-width, such as `0.5` or `"0.1%"`,
-            or until there are `max_replications`. The default metric is the model's main one, such as profit.
+            or until there are `max_replications`: by default 10,000, or ten million if runs end.
+            The default metric is the model's main one, such as profit.
             Naming a percentile or a `within` here is enough to have it computed.
         batches: Make one long run and cut its horizon into this many batches.
         control_variates: Narrow the intervals by regression on quantities of known mean.
         input_uncertainty: Widen the intervals for having few observed times, by resampling those.
         waits: Stocks, or kinds of item, whose times to plot. Each gets four percentiles, such as `STOCK.wait_p90`.
+        by: Also give every metric for each slice of this length, in the day of a model with endings or in the cycle of
+            its schedules and seasons.
         table: In place of a policy, the `table` of a `control` result, or the folder in which that was saved.
         seed: Drawn, and kept in the result, if not given.
         workers: The number of processes. By default every core, if the job is long enough to gain.
@@ -107,10 +113,14 @@ def simulate(
         if rule or input_uncertainty:
             raise FieldError("waits", "goes with neither a decision table nor input uncertainty.")
         inputs["waits"] = followed
+    if width := slice_length(system.timed_by(chosen), by, plan.engine):
+        if rule or input_uncertainty:
+            raise FieldError("by", "goes with neither a decision table nor input uncertainty.")
+        inputs["by"] = width
     if input_uncertainty:
         require_observations(system, chosen)
         inputs["input_uncertainty"] = True
     with execution("simulate", inputs, seed, options) as run:
         result = study.simulate(system, chosen, replace(plan, table=rule), run.seed, run.workers)
-        result = with_waiting_times(result, followed, run.workers)
+        result = with_slices(with_waiting_times(result, followed, run.workers), width, run.workers)
         return run.finish(with_input_uncertainty(result, run.workers) if input_uncertainty else result)

@@ -1,5 +1,6 @@
 """One run, event by event."""
 
+import math
 from dataclasses import replace
 from typing import Unpack
 
@@ -22,7 +23,7 @@ def trace(
     """Record one run of the SimPy model, event by event. It is `simulate`'s first replication, with no warm-up.
 
     Args:
-        horizon: By default a tenth of `simulate`'s. A trace holds at most 200,000 events.
+        horizon: By default a tenth of `simulate`'s, or up to an ending. A trace holds at most 200,000 events.
         out: A folder for the CSV, the plots and the replay page. The other arguments are as for `simulate`.
     """
     case = case_from(scenario, policy)
@@ -30,6 +31,11 @@ def trace(
     system, first = case.system.timed_by(chosen), case.system.start_of(chosen, start)
     simulator = traced_simulator(system, chosen, first)
     end = study.usual_horizon(system, simulator) if horizon is None else positive("horizon", horizon)
-    inputs = {"scenario": case.to_dict(), "policy": chosen.to_dict(), "horizon": end, "start": first}
+    inputs = {
+        "scenario": case.to_dict(),
+        "policy": chosen.to_dict(),
+        "horizon": end if end < math.inf else None,
+        "start": first,
+    }
     with execution("trace", inputs, seed, options) as run:
         return run.finish(study.trace(replace(simulator, seed=run.seed), end))

@@ -7,12 +7,12 @@ from typing import Unpack
 from analytic.evaluation import Formula, evaluate
 from experiments.execution.tasks import one_thread
 from experiments.runs.plans import Plan
-from experiments.runs.precision import Precision
 from experiments.studies.simulate import simulate
+from experiments.studies.slices import with_slices
 from experiments.studies.waits import with_waiting_times
 from modelling.fields import share
 from modelling.waits import stocks_named
-from remansim.api.arguments import PolicyLike, ScenarioLike, asked_for, case_from, measuring, policy_from
+from remansim.api.arguments import PolicyLike, ScenarioLike, asked_for, case_from, measuring, policy_from, slice_length
 from remansim.api.execution import execution
 from remansim.api.simulation_options import SimulationOptions, begun_with, plan_from, plan_inputs, precision_from
 from validation import harness
@@ -29,10 +29,11 @@ def validate(
     formula: Formula = "corrected",
     precision: float | str | None = None,
     metric: str | None = None,
-    max_replications: int = Precision.max_replications,
+    max_replications: int | None = None,
     batches: int | None = None,
     control_variates: bool = False,
     waits: str | Iterable[str] | None = None,
+    by: float | None = None,
     seed: int | None = None,
     **runs: Unpack[SimulationOptions],
 ) -> Validation:
@@ -51,11 +52,12 @@ def validate(
         case.system, chosen, runs, control_variates=control_variates, precision=goal, batches=batches, usual_count=100
     )
     margin, followed = share("tolerance", tolerance), stocks_named(case.system.labels, waits)
+    width = slice_length(case.system.timed_by(chosen), by, plan.engine)
     with one_thread():
-        exact = evaluate(case.system, chosen, start=plan.start, formula=formula, waits=followed)
+        exact = evaluate(case.system, chosen, start=plan.start, formula=formula, waits=followed, by=width)
 
     inputs = {"scenario": case.to_dict(), "policy": chosen.to_dict(), **plan_inputs(plan), **asked_for(case)}
-    inputs |= {"waits": followed} if followed else {}
+    inputs |= {name: value for name, value in {"waits": followed, "by": width}.items() if value}
     began = begun_with(runs)  # a study that began with 100 as a fixed count keeps it
     may_grow = runs.get("replications") is None and not (goal or batches)
     if may_grow and (not began or "replications" in began.get("defaults", ())):
@@ -64,6 +66,7 @@ def validate(
 
         def judged(stage: Plan) -> Validation:
             simulated = simulate(case.system, chosen, stage, run.seed, run.workers)
+            simulated = with_slices(simulated, width, run.workers, exact.slices.edges if exact.slices else None)
             return harness.validate(exact, with_waiting_times(simulated, followed, run.workers), margin)
 
         result = with_enough_runs(judged, plan) if "replications" in inputs["defaults"] else judged(plan)

@@ -59,6 +59,7 @@ Waits = Annotated[
     list[str] | None,
     option("NAME", "Add the percentiles of the wait in this stock, or of the time of this kind. Repeatable."),
 ]
+By = Annotated[str | None, option("LENGTH", "Also give each metric for each slice of the day or the cycle.")]
 Force = Annotated[bool, Parameter(help="Replace files that remansim did not write, or that have changed since.")]
 
 
@@ -105,7 +106,8 @@ class SimulationFlags(LengthFlags):
         ),
     ] = None
     replications: Annotated[
-        str | None, option("N", "Independent runs. Default 30; validate 100 or more, control 200.")
+        str | None,
+        option("N", "Independent runs. Default 30; validate 100 or more, control 200; with endings, thousands."),
     ] = None
     start: Start = None
     confidence: Confidence = None

@@ -9,6 +9,7 @@ import remansim
 from remansim.cli.options import (
     OUTPUT,
     SEEDED,
+    By,
     Confidence,
     EngineName,
     EstimationFlags,
@@ -38,10 +39,11 @@ def evaluate(
     start: Start = None,
     formula: FormulaName = None,
     waits: Waits = None,
+    by: By = None,
     output: OutputFlags = OUTPUT,
 ) -> None:
-    """Find the exact long-run values of one policy, from its Markov chain."""
-    options = given(start=start, formula=formula, waits=waits) | output.arguments()
+    """Find the exact values of one policy, from its Markov chain."""
+    options = given(start=start, formula=formula, waits=waits, by=by) | output.arguments()
     output.show(remansim.evaluate(scenario_of(scenario, sets), policy, **options))
 
 
@@ -55,12 +57,13 @@ def simulate(
         str | None, option("DIR", "In place of a policy, the decision table that control saved here.")
     ] = None,
     waits: Waits = None,
+    by: By = None,
     input_uncertainty: Annotated[bool, Parameter(help="Widen the intervals for having few observed times.")] = False,
     runs: EstimationFlags | None = None,
     flags: SeededFlags = SEEDED,
 ) -> None:
     """Simulate one policy, with an interval for every metric."""
-    options = given(runs, table=table, waits=waits, input_uncertainty=input_uncertainty) | flags.arguments()
+    options = given(runs, table=table, waits=waits, by=by, input_uncertainty=input_uncertainty) | flags.arguments()
     flags.show(remansim.simulate(scenario_of(scenario, sets), policy, **options))
 
 
@@ -72,6 +75,7 @@ def validate(
     sets: Sets = None,
     formula: FormulaName = None,
     waits: Waits = None,
+    by: By = None,
     tolerance: Annotated[
         str | None, option("SHARE", "The largest error that agrees, as a share of the metric's scale. Default 1%.")
     ] = None,
@@ -79,7 +83,7 @@ def validate(
     flags: SeededFlags = SEEDED,
 ) -> int:
     """Compare simulation with the exact values. The exit code is 1 if they differ."""
-    options = given(runs, formula=formula, tolerance=tolerance, waits=waits) | flags.arguments()
+    options = given(runs, formula=formula, tolerance=tolerance, waits=waits, by=by) | flags.arguments()
     return flags.show(remansim.validate(scenario_of(scenario, sets), policy, **options))
 
 

@@ -15,6 +15,7 @@ _COMMENTS = {
     "stocks": "Whole numbers of items. The holding cost is for one item and one unit of time.",
     "arrivals": "A clock that always runs. An arrival that cannot make its move is lost.",
     "stations": "Servers, with a clock for each job.",
+    "endings": "A run stops as soon as one of these holds.",
     "items": "Each kind of item, with the stocks that hold it.",
     "timeouts": "Each item in the stock has such a clock. When it rings, that very item is taken.",
 }

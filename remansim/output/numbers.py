@@ -41,7 +41,7 @@ def plus_minus(value: float, low: float, high: float, digits: int = 2, *, lopsid
         return amount(value, digits)
     if lopsided:
         return f"{amount(value, digits, 3)} {interval(low, high, digits)}"
-    half_width = high - value
+    half_width = high - value if high - value > 1e-12 * abs(value) else 0.0  # any less is rounding
     needed = 1 - math.floor(math.log10(half_width)) if half_width > 0 else 0
     if needed > 7:
         return f"{amount(value, digits, 6)} ± {half_width:.1e}"

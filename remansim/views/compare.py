@@ -85,7 +85,7 @@ def page(data: ComparisonData) -> Page:
     estimation = f"Paired differences over {data.replications} replications on common random numbers. {together}"
     estimation += " Selection is by Kim and Nelson's fully sequential procedure." if selection else ""
     sheets = {"differences": [pair.cells for pair in data.differences], "alternatives": rows}
-    methods = {"estimation": estimation} | own_starts(data.start_given, data.warmup)
+    methods = {"estimation": estimation} | own_starts(data, data.start_given)
     return Page(f"Comparison of {len(alternatives)} alternatives", blocks, sheets, methods=methods)
 
 

@@ -17,7 +17,18 @@ def metrics_of_customers(labels: Labels) -> list[str]:
     """Those of each kind, each `within`, and the time in the system by each way out."""
     times = [name for name in labels.of_kind("time") if name.endswith(".time")]
     names = (name for name, metric in labels.metrics.items() if not metric.unused)
-    return [name for name in names if name.partition(".")[0] in labels.kinds or name in times or is_within(name)]
+    found = (name for name in names if name.partition(".")[0] in labels.kinds or name in times or is_within(name))
+    return [name for name in found if name not in metrics_of_runs(labels)]
+
+
+def metrics_of_runs(labels: Labels) -> list[str]:
+    """Those that are about a whole run: its length, how it ends, and the present value."""
+    of_the_length = f"{labels.run}.time", f"within({labels.run},"
+    shares = (name for name in labels.of_kind("time", "share") if labels.run)
+    return [
+        *(name for name in shares if name.startswith(of_the_length) or name.endswith(".chance")),
+        *labels.of_kind("value"),
+    ]
 
 
 def is_within(name: str) -> bool:

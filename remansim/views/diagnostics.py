@@ -39,7 +39,7 @@ def plots(data: SimulationData) -> list[Plot]:
     varies = len(data.observations) > 1 and not fixed_objective(data.system, data.labels)
     if varies and not any(map(math.isnan, data.observations)):
         what = "profit as a plain count of money" if data.labels.main == "profit" else data.labels.main
-        caption = f"Each observation of {what}, and their mean so far."
+        caption = f"Each observation of {what}{'' if data.labels.run else ', and their mean so far'}."
         shown.append(Plot("observations", caption, partial(_paint_observations, data), (8, 3.4)))
     return shown
 
@@ -64,9 +64,13 @@ def _paint_observations(data: SimulationData, figure: Figure) -> None:
     axes, values, estimate = figure.subplots(), data.observations, data.metrics[data.labels.main]
     counts = np.arange(1, len(values) + 1)
     axes.plot(counts, values, ".", color=style.SKY, ms=6 if len(values) < 500 else 1.5, label="Observation")
-    axes.plot(counts, np.cumsum(values) / counts, color=style.BLUE, label="Mean so far")
+    if not data.labels.run:  # runs of different lengths do not count equally
+        axes.plot(counts, np.cumsum(values) / counts, color=style.BLUE, label="Mean so far")
     label = f"Final {percent(data.confidence)} interval"
     axes.axhspan(estimate.ci_low, estimate.ci_high, color=style.ORANGE, alpha=0.35, lw=0, label=label, zorder=3)
-    axes.set(xlabel="Batch" if data.batches else "Replication", ylabel=axis_label(data.labels.main, data.labels))
+    axes.set(
+        xlabel="Group of runs" if len(values) < data.replications else "Batch" if data.batches else "Replication",
+        ylabel=axis_label(data.labels.main, data.labels),
+    )
     style.whole_ticks(axes.xaxis)
     figure.legend(loc="outside upper center", ncols=3)

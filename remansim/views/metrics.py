@@ -13,8 +13,8 @@ from remansim.output import style
 from remansim.output.numbers import amount, counted, defined, interval, levels_text, metric_name, percent, subject
 from remansim.output.page import Block, Heading, Page, Plot, Table, Text
 from remansim.output.style import Figure
-from remansim.views import diagnostics, single_queue, waits
-from remansim.views.customers import metrics_of_customers
+from remansim.views import diagnostics, single_queue, slices, waits
+from remansim.views.customers import metrics_of_customers, metrics_of_runs
 from remansim.views.diagram import diagram_blocks
 from remansim.views.shapes import (
     EstimateData,
@@ -32,15 +32,17 @@ _GROUPS: dict[str, tuple[Kind, ...]] = {
     "Waiting times": ("time",),
     "Items per unit of time": ("flow",),
 }
-_OWN_GROUPS: dict[str, tuple[Kind, ...]] = {
+_OWN_GROUPS: dict[str, tuple[Kind, ...]] = {  # those with no kinds go by name
     "Measures": ("measure",),
+    "A whole run": (),
     "Money per unit of time": ("profit", "cash", "cost"),
-    "Customers": (),  # these go by name
+    "Customers": (),
     "Stocks": ("stock", "time"),
     "Stations": ("servers", "share"),
     "Events per unit of time": ("flow",),
 }
 _MOST_PANELS, _MOST_BARS = 18, 40
+_NO_TOTALS: Mapping[str, EstimateData] = {}
 
 
 def page(data: MetricsData) -> Page:
@@ -52,7 +54,7 @@ def page(data: MetricsData) -> Page:
     blocks = [*headline(data), *waits.sentences(data)]
     if data.single_queue:
         blocks += single_queue.blocks(data.single_queue)
-    return Page(f"{kind} of {rule}", blocks + details(data), sheets(data))
+    return Page(f"{kind} of {rule}", blocks + slices.blocks(data) + details(data), sheets(data))
 
 
 def headline(data: MetricsData) -> list[Block]:
@@ -62,8 +64,9 @@ def headline(data: MetricsData) -> list[Block]:
         note = f" {notes[0]}" if (notes := data.labels.formula_notes.get(data.formula)) else ""
         how = f"{counted(data.states, 'state')}, {data.solver} solver" if data.states else f"Solved in {data.solver}"
         solved = f"{how}, residual {data.residual:.1e}."
+        there = "which a run passes with the chance" if data.labels.run else "where the probability is"
         cuts = [
-            f"{stock} is cut off at {cut.level:,}, where the probability is {cut.probability:.1e}."
+            f"{stock} is cut off at {cut.level:,}, {there} {cut.probability:.1e}."
             for stock, cut in data.cuts.items()
             if data.states
         ]
@@ -81,8 +84,9 @@ def headline(data: MetricsData) -> list[Block]:
 
 
 def _finding(data: MetricsData) -> str:
-    def sentence(name: str) -> str:
-        own, template = data.metrics[name], "Profit {} per unit of time" if name == "profit" else f"{name} is {{}}"
+    def sentence(name: str, template: str = "") -> str:
+        own = data.totals[name] if template else data.metrics[name]
+        template = template or ("Profit {} per unit of time" if name == "profit" else f"{name} is {{}}")
         if not isinstance(data, SimulationData):
             return f"{template.format(amount(own.value, 4))}."
         alone = "one replication, so no interval" if defined(own.value) else "undefined here"
@@ -90,10 +94,12 @@ def _finding(data: MetricsData) -> str:
         return f"{template.format(own.text())} ({level})."
 
     main, names = data.labels.main, telling_metrics(data.system, data.labels)
-    if not (objective := fixed_objective(data.system, data.labels)):
-        return sentence(main)
-    stated = f"The objective, {objective}, is {data.metrics[main].value:.10g}."
-    return " ".join([stated, *(sentence(name) for name in names if name != main)])
+    names += [data.precision.metric] if isinstance(data, SimulationData) and data.precision else []
+    names += [name for name in (f"{data.labels.run}.time", *data.labels.of_kind("value")) if name in data.metrics]
+    objective = fixed_objective(data.system, data.labels)
+    said = [f"The objective, {objective}, is {data.metrics[main].value:.10g}." if objective else sentence(main)]
+    said += [sentence(main, "A whole run earns {}")] if main == "profit" and data.totals else []
+    return " ".join([*said, *(sentence(name) for name in dict.fromkeys(names) if name != main)])
 
 
 def _observed_text(name: str, clock: ObservedClock) -> str:
@@ -111,22 +117,29 @@ def run_text(data: SimulatedData) -> str:
     chosen = " (MSER-5)" if data.pilot and data.pilot.warmup == data.warmup else ""
     warmup = "found by MSER-5" if data.warmup is None else f"of {data.warmup:g}{chosen}"
     events = "" if data.events is None else f", {counted(data.events, 'event')}"
-    text = f"{runs} of horizon {data.horizon:g} after a warm-up {warmup}, on the {data.engine} engine{controls}"
+    length = (
+        f" of horizon {data.horizon:g} after a warm-up {warmup}" if defined(data.horizon) else ", each to its ending"
+    )
+    text = f"{runs}{length}, on the {data.engine} engine{controls}"
     return " ".join([f"{text}{events}. Seed {data.seed}.", *diagnostics.sentences(data)])
 
 
-def metric_tables(labels: Labels, header: list[str], cells: Callable[[str], list[str]], align: str) -> list[Table]:
+def metric_tables(
+    labels: Labels,
+    header: list[str],
+    cells: Callable[[str], list[str]],
+    align: str,
+    totals: Mapping[str, EstimateData] = _NO_TOTALS,
+) -> list[Table]:
     """A table for each group of metrics that the model has. `cells` gives the row of the metric with a name."""
-    customers = metrics_of_customers(labels)
-    groups = {
-        title: [name for name in labels.of_kind(*kinds) if name not in customers] if kinds else customers
-        for title, kinds in (_OWN_GROUPS if labels.title else _GROUPS).items()
-    }
-    return [
-        Table("", [title, *header], [[metric_name(name, labels), *cells(name)] for name in names], "l" + align)
-        for title, names in groups.items()
-        if names
-    ]
+    by_name, tables = {"A whole run": metrics_of_runs(labels), "Customers": metrics_of_customers(labels)}, []
+    placed = {name for names in by_name.values() for name in names}
+    for title, kinds in (_OWN_GROUPS if labels.title else _GROUPS).items():
+        if names := [name for name in labels.of_kind(*kinds) if name not in placed] if kinds else by_name[title]:
+            more = ["In a whole run"] if all(name in totals for name in names) else []
+            rows = [[metric_name(name, labels), *cells(name), *(totals[name].text(4) for _ in more)] for name in names]
+            tables.append(Table("", [title, *header, *more], rows, "l" + align + "r" * len(more)))
+    return tables
 
 
 def details(data: MetricsData) -> list[Block]:
@@ -139,7 +152,9 @@ def details(data: MetricsData) -> list[Block]:
     if isinstance(data, SimulationData):
         blocks += [*diagnostics.plots(data), Heading("Metrics"), *_estimates(data)]
     else:
-        tables = metric_tables(data.labels, ["Value"], lambda name: [amount(data.metrics[name].value, 4)], "r")
+        tables = metric_tables(
+            data.labels, ["Value"], lambda name: [amount(data.metrics[name].value, 4)], "r", data.totals
+        )
         blocks += [Heading("Metrics"), *tables]
     return blocks + system_blocks(data.system, data.labels)
 
@@ -153,7 +168,7 @@ def _estimates(data: SimulationData) -> list[Block]:
         row = [amount(mean.value, 4), interval(mean.ci_low, mean.ci_high, 4) + (" *" if mean.seldom_seen else "")]
         return [*row, f"{owed[name]:.0%}" if defined(owed[name]) else "n/a"] if name in owed else row
 
-    blocks: list[Block] = [*metric_tables(data.labels, header, cells, "r" * len(header))]
+    blocks: list[Block] = [*metric_tables(data.labels, header, cells, "r" * len(header), data.totals)]
     if any(mean.seldom_seen for mean in data.metrics.values()):
         blocks.append(Text("* Seldom or never seen. The interval is widened to hold what the runs could have missed."))
     if dropped := [f"{server} {share:.0%}" for server, share in data.dropped_work.items() if share > 0]:
@@ -202,8 +217,9 @@ def sheets(data: MetricsData) -> dict[str, list[dict[str, Any]]]:
     }
     if isinstance(data, SimulationData):
         sheet, column = ("batches", "batch") if data.batch_profits else ("replications", "replication")
+        column = "group" if len(data.observations) < data.replications else column
         tables[sheet] = [{column: n, data.labels.main: value} for n, value in enumerate(data.observations)]
-    return tables | waits.sheets(data)
+    return tables | waits.sheets(data) | slices.sheets(data)
 
 
 def _paint_breakdown(data: MetricsData, figure: Figure) -> None:

@@ -3,7 +3,6 @@
 from functools import partial
 from typing import Any
 
-from experiments.runs.replications import RunLength
 from modelling.metrics import Labels
 from remansim.output import style
 from remansim.output.numbers import amount, counted, defined, levels_text, policy_text
@@ -13,6 +12,7 @@ from remansim.views import metrics
 from remansim.views.shapes import (
     EstimateData,
     EvaluationData,
+    LengthData,
     MetricsData,
     Number,
     PolicyData,
@@ -64,7 +64,7 @@ class OptimumData(MetricsData):
     seconds: float
     score_seed: int | None
     search_lengthened: str = ""
-    search_lengths: list[RunLength] = []
+    search_lengths: list[LengthData] = []
     not_evaluated: list[NotEvaluatedData] = []
     runs: ColonyRunsData | None
 

@@ -85,16 +85,24 @@ class PrecisionData(Shape):
 
 
 class PlanData(Shape):
-    """How the runs were set up. A warm-up of None was chosen anew at each point of a sweep."""
+    """How the runs were set up. A warm-up of None was chosen anew at each point of a sweep.
+
+    If runs end, the horizon is NaN.
+    """
 
     engine: str
     replications: int
-    horizon: float
+    horizon: Number
     warmup: float | None
     start: tuple[int, ...]
     confidence: float
     control_variates: bool
     batches: int | None
+
+
+class LengthData(Shape):
+    horizon: Number
+    warmup: float
 
 
 class SimulatedData(PlanData, ResultData):
@@ -141,10 +149,26 @@ class WaitData(Shape):
         return bool(self.ci_high) and not math.isnan(self.ci_high[0])
 
 
-class MetricsData(ResultData):
-    """The long run under one policy. `distributions` has each stock's share of time at each level from zero.
+class SliceValueData(EstimateData):
+    """The last two are those of a validation."""
 
-    For a stock in `pooled_from`, the last share is for that level and all above it.
+    exact: Number = math.nan
+    verdict: str | None = None
+
+
+class SlicesData(Shape):
+    """`edges` says when each slice ends. It is NaN for one that has no end."""
+
+    edges: list[Number]
+    labels: Labels
+    metrics: dict[str, list[SliceValueData]]
+
+
+class MetricsData(ResultData):
+    """The long run, or whole runs, under one policy.
+
+    `distributions` has each stock's share of time at each level from zero. For a stock in `pooled_from`, the last
+    share is for that level and all above it.
     """
 
     system: SystemData
@@ -155,6 +179,8 @@ class MetricsData(ResultData):
     pooled_from: dict[str, int] = {}
     waits: dict[str, WaitData] = {}
     single_queue: SingleQueueData | None = None
+    totals: dict[str, EstimateData] = {}
+    slices: SlicesData | None = None
     observed_clocks: dict[str, ObservedClock] = {}
 
 

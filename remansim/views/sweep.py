@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from experiments.runs.replications import RunLength
 from experiments.studies.sweep import NO_VALUE, UNKNOWN
 from modelling.metrics import Labels
 from modelling.network.aims import telling_metrics
@@ -27,7 +26,7 @@ from remansim.output.page import Block, Page, Plot, Table, Text
 from remansim.output.style import Axes, Figure
 from remansim.views import metrics
 from remansim.views.methods import own_starts, run_length
-from remansim.views.shapes import Cells, EstimateData, PolicyData, ResultData, SimulatedData, SystemData
+from remansim.views.shapes import Cells, EstimateData, LengthData, PolicyData, ResultData, SimulatedData, SystemData
 
 _MOST_SHOWN, _MOST_NOTES = 60, 10
 # A heat map's colours change at these shares of its points, from the worst. So most colours are near the best.
@@ -82,7 +81,7 @@ class SweepData(ResultData):
 
 
 class SimulatedSweepData(SweepData, SimulatedData):
-    search_lengths: list[list[RunLength]] = []
+    search_lengths: list[list[LengthData]] = []
 
 
 def page(data: SweepData) -> Page:
@@ -96,11 +95,16 @@ def page(data: SweepData) -> Page:
         decision = f"optimising again within {levels_text(data.max_levels, labels)}"
     design = "on a grid" if data.design == "grid" else f"on a Latin hypercube (seed {data.seed})"
     if isinstance(data, SimulatedSweepData):
-        how = f"Each point has {metrics.run_text(data)} The points share their random numbers.{_lengthened(data)}"
+        counts = (
+            sorted({int(row["replications"]) for row in rows if defined(row.get("replications"))}) if labels.run else []
+        )
+        data = data.model_copy(update={"replications": counts[0]}) if counts else data
+        how = f"Each point has {'at least ' * (len(counts) > 1)}{metrics.run_text(data)}"
+        how += f" The points share their random numbers.{_lengthened(data)}"
         if any(row.get("horizon") for row in rows):  # release 0.1.0 had no such column
             longer = "The table gives each point's own horizon and warm-up, which can be longer."
             methods["run length"] = run_length(data, longer)
-        methods |= own_starts(data.start_given, data.warmup)
+        methods |= own_starts(data, data.start_given)
     else:
         how = f"Values are exact. The largest residual is {max(row['residual'] or 0 for row in rows):.1e}."
     shown, caption = rows, ""

@@ -49,6 +49,10 @@ def page(data: TransientData) -> Page:
     if exact:
         cells = [[f"{at[0].time:.4g}", *(amount(row.exact, 4) for row in at)] for at in shown]
         blocks.append(Table("Exact.", header, cells, "r" * len(header)))
+    if data.labels.run:
+        blocks.append(
+            Text("A run that has ended keeps its stocks. An ending's chance is that of having ended so by then.")
+        )
     if left_out:
         blocks.append(Text(f"The other {len(left_out)} quantities are in transient.csv and the JSON."))
     start = f"stocks {listed(data.start)}"

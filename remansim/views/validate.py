@@ -9,7 +9,7 @@ from remansim.output import style
 from remansim.output.numbers import MISSING, amount, counted, defined, fixed, interval, metric_name, percent, subject
 from remansim.output.page import Block, Heading, Page, Plot, Table, Text, tone_of
 from remansim.output.style import Figure
-from remansim.views import diagnostics, metrics, waits
+from remansim.views import diagnostics, metrics, slices, waits
 from remansim.views.shapes import EstimateData, Number, Shape, SimulationData, WaitData
 
 _MOST_ROWS = 60
@@ -64,7 +64,8 @@ def page(data: ValidationData) -> Page:
         for level, row in enumerate(shares)
     }
     differing = [[name, *_cells(row)] for name, row in levels.items() if row.verdict == "differs"]
-    verdicts = [row.verdict for row in (*data.metrics.values(), *levels.values())]
+    of_slices = [own for each in data.slices.metrics.values() for own in each] if data.slices else []
+    verdicts = [row.verdict for row in (*data.metrics.values(), *levels.values())] + [own.verdict for own in of_slices]
     exact = {stock: [row.exact for row in shares] for stock, shares in data.distributions.items()}
     how = f"{metrics.run_text(data)} The exact solution has residual {data.residual:.1e}."
     if path := data.path:
@@ -74,6 +75,7 @@ def page(data: ValidationData) -> Page:
     blocks: list[Block] = [
         Text(_verdict(data, verdicts), strong=True, tone=tone_of(data.verdict)),
         Text(how),
+        *slices.blocks(data),
         *waits.plots(data, data.exact_waits),
         *metrics.distributions_plot(data, exact),
         *diagnostics.plots(data),
@@ -115,14 +117,19 @@ def _verdict(data: ValidationData, verdicts: list[str | None]) -> str:
         outcome = differs if "differs" in verdicts else "Too few runs to tell"
         return f"{outcome}. {both} Deal with the warning first, since it may be the cause."
     if data.verdict == "differs":
-        usual = f"A short warm-up can cause this. So can chance, in up to {percent(1 - data.confidence)} of runs."
+        causes = "Chance can cause this" if data.labels.run else "A short warm-up can cause this. So can chance"
+        usual = f"{causes}, in up to {percent(1 - data.confidence)} of runs."
         return f"{differs}. {both} {notes[1] if notes else usual}"
     if data.verdict == "agrees":
         loose = verdicts.count("inconclusive")
         caveat = f", though {loose} of them would need more runs to settle" if loose else ""
         return f"Agrees: none of the {total} comparisons differs{caveat}. {both}"
     needed = data.replications_needed
-    advice = f"About {needed:,} replications would settle it." if needed else "Make more replications, or longer ones."
+    advice = (
+        f"About {needed:,} replications would settle it."
+        if needed
+        else f"Make more replications{', or longer ones' * (not data.labels.run)}."
+    )
     return f"Too few runs to tell. {both} {advice}"
 
 

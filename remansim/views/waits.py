@@ -19,8 +19,13 @@ def sentences(data: MetricsData) -> list[Block]:
         share = f"{curve.longer[0]:.1%}{error}"
         evidence = f"{curve.items:,} items were followed" if curve.items else f"The residual is {curve.residual:.1e}"
         most = data.metrics[f"{mean_name(data.labels, stock)}_p95"].text()
+        if stock == data.labels.run:
+            return f"95% of the runs end within {most}. {evidence.replace('items', 'runs')}."
         if stock in data.labels.kinds:
             return f"95% of {stock} items are in the system for at most {most}. {evidence}."
+        takers = (own for own in data.system.get("stations", {}).values() if stock in own.get("takes", ()))
+        if any(is_set(own, "work_in_process", "reserved") for own in takers):
+            return f"95% of items stay in {stock} for at most {most}, their service included. {evidence}."
         return f"In {stock}, {share} of items have to wait, and 95% wait at most {most}. {evidence}."
 
     return [Text(sentence(stock, curve)) for stock, curve in data.waits.items() if curve.times]
@@ -35,7 +40,9 @@ def plots(data: MetricsData, exact: Mapping[str, WaitData] | None = None) -> lis
 
 
 def _caption(data: MetricsData, subjects: list[str]) -> str:
-    stocks = {name: data.system.get("stocks", {}).get(name, {}) for name in subjects if name not in data.labels.kinds}
+    if subjects == [data.labels.run]:
+        return "The share of runs that last longer than each time. The dots are the percentiles."
+    stocks = {name: data.system.get("stocks", {}).get(name, {}) for name in subjects if name not in data.labels.timed}
     deeds = ["wait"] * bool(stocks) + ["stay in the system"] * (len(stocks) < len(subjects))
     notes = [
         f"The order of {name} is {own['order']}." for name, own in stocks.items() if is_set(own, "order", "first_come")
@@ -61,9 +68,14 @@ def _paint(data: MetricsData, curves: dict[str, WaitData], exact: Mapping[str, W
             if (time := data.metrics[name].value) > 0:
                 axes.plot(time, tail, "o", color=style.INK)
                 axes.annotate(f"p{percent}", (time, tail), (3, 5), textcoords="offset points", fontsize=9)
-        is_kind = stock in data.labels.kinds
-        label = f"Time of {stock} in the system" if is_kind else f"Wait in {data.labels.stocks[stock]}"
-        axes.set(xlabel=label, ylabel=f"Share that {'stays' if is_kind else 'waits'} longer", xlim=0, ylim=0)
+        label, verb = f"Wait in {data.labels.stocks.get(stock)}", "waits"
+        if stock in data.labels.timed:
+            label, verb = (
+                ("Length of a run", "lasts")
+                if stock == data.labels.run
+                else (f"Time of {stock} in the system", "stays")
+            )
+        axes.set(xlabel=label, ylabel=f"Share that {verb} longer", xlim=0, ylim=0)
     if exact:
         figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
 
