@@ -2,6 +2,8 @@
 
 import random
 
+import remansim
+
 MARKOV = ["exponential", "exponential", {"name": "erlang", "shape": 2}, {"name": "hyperexponential", "cv": 1.5}]
 ANY = [
     "exponential",
@@ -178,3 +180,31 @@ def with_time(model, seed, *, exact):
         next(iter(model["stations"].values()))["seasons"] = {"durations": [1, 3], "factors": [2, 0.5]}
     measures = {"rota": f"mean(staff * {stock})"} | ({} if exact else model["measures"])
     return model | {"schedules": schedules, "measures": measures, "running_cost": "2 * staff"}
+
+
+def with_endings(model, seed):
+    """A random model whose runs end: in some state, at a deadline, or at the latest after two slow arrivals."""
+    rng = random.Random(seed)
+    first, second, *_ = model["stocks"]
+    endings = {"crowded": f"{first} >= {rng.choice([2, 3])} and {second} >= 1", "worn": "wear >= 2"}
+    schedules = dict(model.get("schedules", {}))
+    if rng.random() < 0.4:
+        schedules["late"] = {"durations": [rng.choice([4, 7.5]), "unlimited"], "values": [0, 1]}
+        endings["stopped"] = rng.choice(["late", f"late and {second} == 0"])
+    stocks = model["stocks"] | {first: model["stocks"][first] | {"start": 1}, "wear": {}}
+    more = {"stocks": stocks, "arrivals": model["arrivals"] | {"ageing": {"rate": 0.2, "gives": {"wear": 1}}}}
+    more |= {"measures": model["measures"] | {"quick": "within(run, 4)", "long": "run.time_p90"}}
+    more |= {"discount_rate": rng.choice([0, 0.1, 2])} if rng.random() < 0.5 else {}
+    return model | more | {"endings": endings, "schedules": schedules}
+
+
+def solvable(model):
+    """The model, less its measures of single items if those pass a stated limit of the exact methods."""
+    try:
+        remansim.evaluate(model)
+    except remansim.InputError as error:
+        if not any(limit in str(error) for limit in ("more than the chain's state", "can be interrupted")):
+            raise
+        kept = {name: text for name, text in model["measures"].items() if name not in ("soon", "at_once", "slow")}
+        return model | {"measures": kept}
+    return model

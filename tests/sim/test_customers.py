@@ -389,10 +389,11 @@ def test_memory_does_not_grow_with_the_horizon(engine, order, patience):
     """A patience of 1e12 never rings, so the clocks of items that have left must not pile up."""
     model = queue(0.8, order, interrupts=[] if order == "first_come" else ["desk"])
     model["timeouts"] = {"quit": {"mean_time": patience, "distribution": "gamma(cv=0.5)", "takes": {"line": 1}}}
+    model["measures"] = {"slow": "line.wait_p90 + job.time_p90"}
     short, peaks = 5e4 if engine == "fast" else 1e4, []  # long enough to fill the buffers of a fixed size
     for horizon in (100, short, 3 * short):  # the first call loads what the others need
         tracemalloc.start()
-        one_run(model, engine, horizon, waits="line,job")
+        one_run(model, engine, horizon)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] - peaks[1] < 8 * 0.8 * 2 * short  # less than one number for each further item
