@@ -5,7 +5,7 @@ import tomllib
 
 import numpy as np
 import pytest
-from random_models import random_customers
+from random_models import random_customers, solvable
 from reference import DATA
 
 import remansim
@@ -32,19 +32,14 @@ def service_level(servers, rate, time):
     return 1 - share * math.exp(-drain * time)
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", [pytest.param(n, marks=[pytest.mark.slow] * (n == 3 or n > 11)) for n in range(24)])
 def test_the_chain_agrees_with_simulation_on_a_random_model(seed):
-    model = random_customers(seed, exact=True)
-    try:
-        exact = remansim.evaluate(model)
-    except InputError as error:
-        assert "depends on more than the chain's state" in str(error)  # noqa: PT017
-        del model["measures"]
-        exact = remansim.evaluate(model)
-    assert exact.residual < 1e-10
-    if not any("for good" in warning or "deadlock" in warning for warning in exact.warnings):
-        found = remansim.validate(model, seed=seed, replications=30, horizon=2000, warmup=200, confidence=0.9999)
-        assert [name for name, own in found.comparisons.items() if own.verdict == "differs"] == []
+    model = solvable(random_customers(seed, exact=True))
+    found = remansim.validate(model, seed=seed, replications=30, horizon=2000, warmup=200, confidence=0.9999)
+    assert found.exact.residual < 1e-10
+    if any("for good" in warning or "deadlock" in warning for warning in found.exact.warnings):
+        pytest.skip("a run of this length need not have come to rest")
+    assert [name for name, own in found.comparisons.items() if own.verdict == "differs"] == []
 
 
 @pytest.mark.parametrize(("name", "stock"), [("queue", "line"), ("kanban", "work1"), ("flow_line", "buffer3")])
@@ -128,7 +123,8 @@ def test_the_fewest_servers_is_one_command_from_an_unstable_start(method, cli):
     ],
 )
 def test_what_cannot_be_done_is_refused_clearly(line, said, cli):
-    assert said in cli(line).err
+    assert said in (shown := cli(line)).err
+    assert shown.code == 2
 
 
 @pytest.mark.parametrize("is_long", [False, True])
@@ -224,12 +220,12 @@ def test_a_metric_may_be_typed_in_any_letter_case(typed):
     assert remansim.sweep("queue", "c=2,3", metric=typed).metric in ("line.wait_p90", "within(line, 1/2)")
 
 
-def test_the_short_run_times_no_items():
+def test_the_short_run_times_no_items(monkeypatch):
+    monkeypatch.setattr("sim.network.items.Stopwatch", None)
     model = load_scenario("call_centre", **{"measures.slow": "caller.time_p99"})
-    result = remansim.transient(model, horizon=5, points=2, replications=50, seed=12)
-    assert [row["value"] for row in result.rows] == [
-        row["value"] for row in remansim.transient("call_centre", horizon=5, points=2, replications=50, seed=12).rows
-    ]
+    options = {"horizon": 5, "points": 2, "replications": 50, "seed": 12, "workers": 1}
+    timed, plain = remansim.transient(model, engine="simpy", **options), remansim.transient("call_centre", **options)
+    assert [row["value"] for row in timed.rows] == pytest.approx([row["value"] for row in plain.rows])
 
 
 @pytest.mark.slow

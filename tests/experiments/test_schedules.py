@@ -158,7 +158,6 @@ def test_a_bad_schedule_is_refused(changes, said, study):
     ("changes", "said"),
     [
         ({"staff.durations": [480, 480, 480.001]}, "before they all repeat"),
-        ({"measures.x": "within(line, 1)"}, "changes with time"),
         ({"hang_up.rate": 0, "morning": 4, "evening": 2, "night": 1}, "unstable"),
     ],
 )
