@@ -47,6 +47,9 @@ class LogOptions:
         case: A column whose value joins several rows into one arrival or one job.
         batch_gap: Rows that follow each other within this time are one batch, which counts once.
         as_is: Each row is one arrival or one job, and its number is a time, whatever the log looks like.
+        counts: The number of arrivals in each interval, or `grid` for a table of days by intervals.
+        interval: The length of each interval, if the rows have only one stamp.
+        missing: Whether an interval with no count had `zero` arrivals, or is unknown and one to `skip`.
     """
 
     column: str | None = None
@@ -67,6 +70,9 @@ class LogOptions:
     zeros: str | None = None
     case: str | None = None
     batch_gap: str | None = None
+    counts: str | None = None
+    interval: str | None = None
+    missing: str | None = None
     drop_duplicates: bool = False
     as_is: bool = False
 
@@ -113,7 +119,7 @@ def _has_time_of_day(text: str) -> bool:
     return bool(re.search(r"\d[:h]\d", text.removesuffix(" 00:00:00")))
 
 
-def _table_in(data: bytes, options: LogOptions) -> tuple[list[str], list[Line], str]:
+def table_in(data: bytes, options: LogOptions) -> tuple[list[str], list[Line], str]:
     """The names of the columns, the rows, and what stands between cells. With no header, the names are numbers."""
     wanted = Wanted(_score, lambda _: False, options.sheet, options.encoding, MAX_ROWS)
     with suppress(NoHeaderError):
@@ -143,17 +149,18 @@ class LogTable:
     """The rows of a log, with a name for each column.
 
     Attributes:
-        stamped, dated: The columns that hold stamps, and those whose stamps have dates.
+        stamped, dated, days: The columns that hold stamps, those whose stamps have dates, and those of dates alone.
         flag_columns: The columns whose headers say that they may mark unfinished jobs.
     """
 
-    def __init__(self, data: bytes, options: LogOptions) -> None:
-        self.names, self.lines, self.separator = _table_in(data, options)
+    def __init__(self, names: list[str], lines: list[Line], separator: str) -> None:
+        self.names, self.lines, self.separator = names, lines, separator
         some = self.lines[:60] + self.lines[60 :: len(self.lines) // 60 + 1]
         every = range(len(self.names))
         self._samples = [[text for text in texts_in(some, n) if re.search(r"\d", text)] for n in every]
         self.stamped = [n for n in every if self._mostly(n, is_stamp)]
         self.dated = [n for n in self.stamped if self._mostly(n, is_date)]
+        self.days = [n for n in self.dated if not self._mostly(n, _has_time_of_day)]
         self.flag_columns = [n for kind in ("unfinished", "finished", "status") for n in self.named(kind)]
 
     def place_of(self, field: str, name: str) -> int:
@@ -179,7 +186,7 @@ class LogTable:
         kinds = ("column", "start", "end", "arrivals", "date")
         columns = {kind: self.place_of(kind, name) for kind in kinds if (name := getattr(options, kind)) is not None}
         timed = [n for n in range(len(self.names)) if n in self.stamped or self._mostly(n, is_duration)]
-        days = [n for n in self.dated if not self._mostly(n, _has_time_of_day)]
+        days = self.days
         if columns.get("column") in self.dated:
             columns["arrivals"] = columns.pop("column")
         if not columns.keys() - {"date"}:

@@ -9,7 +9,7 @@ import numpy as np
 
 from modelling.arrays import Flags, Floats, Ints
 from modelling.errors import FieldError, InputError
-from modelling.logs.columns import LogOptions, words_in
+from modelling.logs.columns import LogOptions, LogTable, table_in, words_in
 from modelling.logs.durations import UNITS, read_durations
 from modelling.logs.layouts import Layout, of_batches
 from modelling.logs.lengths import read_lengths
@@ -70,7 +70,11 @@ class Log:
     def __init__(
         self, data: bytes, options: LogOptions, group: str | None = None, *, as_first_released: bool = False
     ) -> None:
-        self._rows = rows = Rows(data, options)
+        if options.counts is not None:
+            raise InputError("A clock cannot draw times from counts. Paste the lines that the command fit prints.")
+        for name in sorted(options.given().keys() & {"interval", "missing"}):
+            raise FieldError(name, "is only for counts per interval. Name their column with --counts.")
+        self._rows = rows = Rows(LogTable(*table_in(data, options)), options)
         self._options, self._drops_doubted = options, not as_first_released
         self._are_gaps = rows.kind == "arrivals"
         times = read_lengths(rows) if rows.kind == "column" else StampReader(rows, self._drops_doubted).times()

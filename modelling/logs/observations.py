@@ -77,3 +77,34 @@ class Reading:
         saved = json.loads(data)
         groups = {name: Observations(**values) for name, values in saved["groups"].items()}
         return cls(**saved | {"whole": Observations(**saved["whole"]), "groups": groups})
+
+
+@dataclass
+class Counts:
+    """All that `fit` takes from a table of counts per interval.
+
+    Attributes:
+        counts, exposure: The arrivals and the seconds of counting, by week, weekday from Monday, and interval.
+        starts, ends: Of each interval, in seconds from the midnight before it.
+        is_open: By weekday and interval, whether there can be arrivals.
+        has_week: Whether there are dates, and they span a week.
+    """
+
+    counts: Floats
+    exposure: Floats
+    starts: Floats
+    ends: Floats
+    is_open: Flags
+    has_week: bool
+    options: dict[str, Any]
+    notes: list[str]
+    warnings: list[str]
+
+    def to_json(self) -> bytes:
+        return json.dumps(vars(self), default=np.ndarray.tolist).encode()
+
+    @classmethod
+    def from_json(cls, data: bytes) -> Self:
+        saved = json.loads(data)
+        arrays = {name: np.array(saved[name]) for name in ("counts", "exposure", "starts", "ends", "is_open")}
+        return cls(**saved | arrays)

@@ -1,19 +1,20 @@
 """Whether observed times drift or depend on each other, and whether arrivals follow the day or the week."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import special
 
-from modelling.arrays import Floats
+from modelling.arrays import Flags, Floats
 from modelling.logs.durations import UNITS
 from modelling.logs.observations import Observations
 from modelling.logs.stamps import DAY
 
-WEEK = 7 * DAY
+WEEK, WEEKDAYS = 7 * DAY, ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 LEVEL = 0.002  # of each test, so that a sound log seldom gets any warning
-_SLOTS, _MONDAY = 96, 4 * DAY  # quarters of an hour; 1970 began on a Thursday
+_SLOTS, MONDAY = 96, 4 * DAY  # quarters of an hour; 1970 began on a Thursday
+_KINDS_OF_DAY = (slice(0, 5), slice(5, 6), slice(6, 7))  # a weekend's days may keep other hours
 _DISTINCT = 12.0  # the likelihood ratio from which two neighbouring rates are kept apart
 
 
@@ -52,9 +53,16 @@ class Pattern(NamedTuple):
     durations: Floats
     factors: Floats
 
+    @classmethod
+    def of(cls, daily_p: float, weekly_p: float, edges: Floats, rates: Floats) -> Self:
+        """From the rate between each two edges of the cycle. Neighbours with the same rate make one season."""
+        factors = rates / np.average(rates, weights=np.diff(edges))
+        firsts = np.flatnonzero(np.abs(np.diff(factors, prepend=-1)) > 1e-9)
+        return cls(daily_p, weekly_p, np.diff(edges[firsts], append=edges[-1]), factors[firsts])
+
     def steady_time(self, moments: Floats) -> Floats:
         """The moments on a clock that runs with the factors, and so stops while the factor is zero."""
-        cycles, within = np.divmod(moments - _MONDAY, self.durations.sum())
+        cycles, within = np.divmod(moments - MONDAY, self.durations.sum())
         steady = np.interp(within, np.cumsum([0, *self.durations]), np.cumsum([0, *(self.durations * self.factors)]))
         return np.asarray((cycles - cycles.min()) * self.durations.sum() + steady)
 
@@ -63,6 +71,8 @@ def _p_value(counts: Floats, exposure: Floats) -> float:
     """Whether the columns have different rates. The rows show how much more than Poisson counts they vary anyway."""
     used = exposure.sum(axis=0) > 0
     counts, exposure = counts[:, used], exposure[:, used]
+    if used.sum() < 2 or not counts.any():
+        return math.nan
     rates, overall = counts.sum(axis=0) / exposure.sum(axis=0), counts.sum() / exposure.sum()
     between = float((exposure.sum(axis=0) * (rates - overall) ** 2).sum() / overall) / (len(rates) - 1)
     free = int((exposure > 0).sum()) - len(rates)
@@ -90,7 +100,7 @@ def _smoothed(counts: Floats, exposure: Floats) -> Floats:
 def pattern_in(arrivals: Floats, step: float) -> Pattern:
     """`arrivals` are in order, in seconds from 1970 on the local clock, and rounded to `step`."""
     slot, none = DAY / _SLOTS, np.zeros(0)
-    moments = arrivals - _MONDAY - (arrivals[0] - _MONDAY) // WEEK * WEEK
+    moments = arrivals - MONDAY - (arrivals[0] - MONDAY) // WEEK * WEEK
     first, last = moments[0], moments[-1] + step
     if len(arrivals) < 20 or last - first < DAY or last - first > 20 * 366 * DAY:
         return Pattern(math.nan, math.nan, none, none)
@@ -105,7 +115,7 @@ def pattern_in(arrivals: Floats, step: float) -> Pattern:
     weekly = _p_value(counts.sum(axis=2), exposure @ profile) if last - first >= 7 * DAY else math.nan
     if weekly < LEVEL:
         rates = np.empty((7, _SLOTS))
-        for days in (slice(0, 5), slice(5, 6), slice(6, 7)):  # a weekend's days may keep other hours
+        for days in _KINDS_OF_DAY:
             seen, time = counts[:, days].sum(axis=0), exposure[:, days].sum(axis=0)
             shape = _smoothed(seen.sum(axis=0), time.sum(axis=0)) if has_days and seen.sum() >= 30 else profile
             rates[days] = np.outer(_smoothed(seen.sum(axis=1), time @ shape), shape)
@@ -113,9 +123,26 @@ def pattern_in(arrivals: Floats, step: float) -> Pattern:
         rates = profile
     else:
         return Pattern(daily, weekly, none, none)
-    factors = np.ravel(rates / rates.mean())
-    firsts = np.flatnonzero(np.abs(np.diff(factors, prepend=-1)) > 1e-9)
-    return Pattern(daily, weekly, slot * np.diff(firsts, append=len(factors)), factors[firsts])
+    return Pattern.of(daily, weekly, slot * np.arange(rates.size + 1.0), rates.ravel())
+
+
+def cycles_in(counts: Floats, exposure: Floats, is_open: Flags, *, has_week: bool) -> tuple[float, float, list[slice]]:
+    """The p-values of a daily and of a weekly pattern in counts, and the runs of weekdays that can share their rates.
+
+    The arrays go by week, weekday and interval. `is_open` has no weeks.
+    """
+    daily = _p_value(counts.reshape(-1, counts.shape[2]), exposure.reshape(-1, counts.shape[2]))
+    if not has_week:
+        return daily, math.nan, [slice(0, 7)]
+    totals, expected = counts.sum(axis=2), exposure @ (counts.sum(axis=(0, 1)) / exposure.sum(axis=(0, 1)))
+
+    def are_alike(days: slice) -> bool:
+        return (
+            bool((is_open[days] == is_open[days][0]).all()) and not _p_value(totals[:, days], expected[:, days]) < LEVEL
+        )
+
+    runs = next((runs for runs in ([slice(0, 7)], _KINDS_OF_DAY) if are_alike(runs[0])), None)
+    return daily, _p_value(totals, expected), list(runs or (slice(day, day + 1) for day in range(7)))
 
 
 class Steady(NamedTuple):

@@ -18,9 +18,9 @@ _BLANKS = frozenset(("", "-", "–", "—", "na", "n/a", "nan", "nat", "null", "
 _FULL_WIDTH = {ord(c) + 0xFEE0: c for c in "0123456789.:/+-"}  # as a Japanese or Chinese keyboard types them
 _YES, _NO = {"1", "true", "yes", "y", "x", "ja"}, {"0", "false", "no", "n", "nein"}
 OPEN = {"open", "running", "inprogress", "unfinished", "censored", "ongoing", "wip", "started", "active", "notfinished"}
-_TOTALS = ("total", "totals", "subtotal", "grand total", "sum", "summe", "gesamt", "mean", "average", "avg", "median")
+TOTALS = ("total", "totals", "subtotal", "grand total", "sum", "summe", "gesamt", "mean", "average", "avg", "median")
 _CASES = (str.lower, str.upper, str.title, str.capitalize)
-_SUMS = {case(word) + end for word in _TOTALS for case in _CASES for end in ("", ":")}
+_SUMS = {case(word) + end for word in TOTALS for case in _CASES for end in ("", ":")}
 
 
 @dataclass
@@ -62,8 +62,8 @@ class Rows:
         notes: What is taken for granted.
     """
 
-    def __init__(self, data: bytes, options: LogOptions) -> None:
-        self.table = table = LogTable(data, options)
+    def __init__(self, table: LogTable, options: LogOptions) -> None:
+        self.table = table
         self.options, self.columns, self.warnings = options, table.chosen(options), list[str]()
         self.lines, self.notes = table.lines, list[str]()
         self.order = options.dates and one_of("dates", options.dates, ORDERS)

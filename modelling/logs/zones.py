@@ -54,6 +54,14 @@ def _offsets(zone: zoneinfo.ZoneInfo, local: Floats) -> tuple[Floats, Floats]:
     return before, after
 
 
+def occurrences(zone: str | None, local: Floats) -> Floats:
+    """How often each moment came on the local clock: twice as the clocks went back, and never as they went forward."""
+    if zone is None:
+        return np.ones(local.shape)
+    before, after = _offsets(zone_named(zone), local.ravel())
+    return np.asarray(1 + np.sign(before - after)).reshape(local.shape)
+
+
 def with_zones(columns: Sequence[Stamps], zone: str | None) -> tuple[list[Floats], list[str]]:
     """The seconds ahead of UTC for the arrivals, or for the starts and the ends, and any warnings."""
     local, names = np.array([stamps.local for stamps in columns]), np.array([stamps.zones for stamps in columns])
