@@ -129,10 +129,10 @@ def _described(seen: Observations, source: dict[str, Any] | None) -> tuple[dict[
     best = min(passed, key=lambda row: row["aic"] + price * row["parameters"] - _FOR_EXACT * row["exact"], default=None)
     exact = best if best and best["exact"] else next((row for row in fits if row["exact"]), None)
     leading = [law for law in laws if law.aic <= laws[:3][-1].aic or (best and law.name == best["name"])]
-    seasons = _seasons(pattern, UNITS.get(seen.unit, 1)) if pattern else {}
+    seasons = seasons_of(pattern, UNITS.get(seen.unit, 1)) if pattern else {}
     observed: dict[str, Any] = {"distribution": source}
     if seasons or not source:
-        observed = {"rate": _short(1 / mean.value), "distribution": _listed(values, chances), **seasons}
+        observed = {"rate": short(1 / mean.value), "distribution": _listed(values, chances), **seasons}
 
     def clock(row: dict[str, Any] | None) -> dict[str, Any] | None:
         return row and {"rate": row["rate"], "distribution": row["distribution"], **seasons}
@@ -160,12 +160,12 @@ def _described(seen: Observations, source: dict[str, Any] | None) -> tuple[dict[
     return described, ([] if best else [_NO_FAMILY]) + of_times(seen, steady)
 
 
-def _short(value: Any) -> Any:
+def short(value: Any) -> Any:
     """With six digits, for pasting."""
     if isinstance(value, dict):
-        return {key: _short(item) for key, item in value.items()}
+        return {key: short(item) for key, item in value.items()}
     if isinstance(value, list):
-        return [_short(item) for item in value]
+        return [short(item) for item in value]
     if isinstance(value, float):
         return int(value) if value.is_integer() and abs(value) < 1e6 else float(f"{value:.6g}")
     return value
@@ -173,7 +173,7 @@ def _short(value: Any) -> Any:
 
 def _is_usable(fit: Fitted) -> bool:
     try:
-        return bool(Distribution.read(_short(fit.distribution)))
+        return bool(Distribution.read(short(fit.distribution)))
     except InputError:  # its shape is beyond what a model takes
         return False
 
@@ -187,11 +187,11 @@ def _verdict(fit: Fitted, widest_gap: float) -> str:
 
 
 def _as_row(fit: Fitted, verdict: str) -> dict[str, Any]:
-    spec = _short(fit.distribution)
+    spec = short(fit.distribution)
     return {name: getattr(fit, name) for name in _FIGURES} | {
         "verdict": verdict,
         "exact": Distribution.read(spec).phase_count is not None,
-        "rate": _short(1 / fit.mean),
+        "rate": short(1 / fit.mean),
         "distribution": spec if len(spec) > 1 else fit.name,
     }
 
@@ -207,7 +207,7 @@ def _listed(values: Floats, chances: Floats, count: int = 40) -> list[float]:
     return [float(f"{mean:.3g}") for mean in np.diff(totals) * count]
 
 
-def _seasons(pattern: patterns.Pattern, seconds: float) -> dict[str, Any]:
+def seasons_of(pattern: patterns.Pattern, seconds: float) -> dict[str, Any]:
     lengths = [float(f"{length / seconds:.12g}") for length in pattern.durations]
     durations = [length if length % 1 else int(length) for length in lengths]
     factors = [float(f"{factor:.4g}") for factor in pattern.factors]

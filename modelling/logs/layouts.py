@@ -127,8 +127,9 @@ class Layout:
         if says_so or is_periodic:
             sign = ", with one row for each period" if is_periodic else ""
             yield Doubt(
-                f"The numbers in {header} look like quantities{sign}, and not like times. Quantities and counts cannot "
-                "be fitted yet. If they are times, give --as-is.",
+                f"The numbers in {header} look like quantities{sign}, and not like times. Quantities cannot be fitted "
+                f"yet. If they count the arrivals in each interval, give --counts '{header}'. If they are times, give "
+                "--as-is.",
                 says_so and is_periodic,
             )
 
@@ -150,7 +151,8 @@ class Layout:
             yield Doubt(
                 f"The rows of {self._rows.header} are at even steps, so {(named or counts)[0]} may be a count for each "
                 f"interval. Each row is read as one {'arrival' if self._kind == 'arrivals' else 'job'}, whatever its "
-                "count. Counts per interval cannot be fitted yet. If each row is really one, give --as-is.",
+                f"count. To fit rates to the counts, give --counts '{(named or counts)[0]}'. If each row is really "
+                "one, give --as-is.",
                 bool(named) and share >= 0.75 and len(values) >= 20,
             )
 

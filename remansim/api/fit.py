@@ -6,18 +6,20 @@ from typing import Any, Literal, Unpack
 
 from experiments.studies import fit as study
 from experiments.studies.fit import Fit
+from experiments.studies.fit_counts import fit_counts
 from modelling.errors import InputError
 from modelling.logs.columns import LogOptions
+from modelling.logs.counts import read_counts
 from modelling.logs.from_python import as_text
 from modelling.logs.log import MAX_BYTES, Log
-from modelling.logs.observations import Reading
+from modelling.logs.observations import Counts, Reading
 from modelling.reading.tables import STANDARD_INPUT, Source
 from remansim.api.arguments import Folder, warn
 from remansim.api.execution import ExecutionOptions, execution
 from remansim.api.load_study import load_study
 
 _FROM_PYTHON = "the given times"
-_TIMES = "times"  # what the record of a study holds in place of the log
+_TIMES, _COUNTS = "times", "counts"  # what the record of a study holds in place of the log
 
 
 def fit(
@@ -28,6 +30,9 @@ def fit(
     end: str | None = None,
     arrivals: str | None = None,
     date: str | None = None,
+    counts: str | None = None,
+    interval: str | None = None,
+    missing: Literal["zero", "skip"] | None = None,
     group: str | None = None,
     where: str | None = None,
     unfinished: str | None = None,
@@ -57,6 +62,10 @@ def fit(
         start, end: The stamps at which each job began and ended. A job with no end is unfinished.
         arrivals: The stamps of arrivals. The gaps between them are fitted.
         date: The dates, if the stamps have only the time of day.
+        counts: The number of arrivals in each interval, or `"grid"` for a table of days by intervals. Rates are then
+            fitted, and `start` and `end` are those of the intervals.
+        interval: The length of each interval, such as `"30min"`, if the stamps do not show it.
+        missing: Whether an interval with no count had `"zero"` arrivals, or is unknown and one to `"skip"`.
         group: Fit the rows for each value of this column apart.
         where: `COLUMN=VALUE`, to use only those rows.
         unfinished: A column that marks the jobs that had not ended, or `COLUMN=VALUE`.
@@ -76,6 +85,7 @@ def fit(
     texts = {"column": column, "start": start, "end": end, "arrivals": arrivals, "date": date, "where": where}
     texts |= {"unfinished": unfinished, "until": until, "unit": unit, "dates": dates, "zone": zone, "clock": clock}
     texts |= {"decimal": decimal, "sheet": sheet, "encoding": encoding, "zeros": zeros, "case": case}
+    texts |= {"counts": counts, "interval": interval, "missing": missing}
     given = LogOptions.read(texts | {"batch_gap": batch_gap, "drop_duplicates": drop_duplicates, "as_is": as_is})
     source, out = _source(file), options.get("out")
     saved = file if isinstance(file, Mapping) else None
@@ -83,20 +93,28 @@ def fit(
     if earlier:
         warn(f"The study in {out} holds the whole log, with all its columns. To share it, write it to a new folder.")
         saved = earlier
+    holds = _TIMES if counts is None else _COUNTS
+    is_read = bool(saved and saved.get("holds") == holds)
+    reading: Reading | Counts
     try:
-        if saved and saved.get("holds") == _TIMES:
-            reading = Reading.from_json(source.data)
+        if counts is None:
+            reading = Reading.from_json(source.data) if is_read else _read_times(source, given, group, bool(saved))
+            result = study.fit(source.name, reading, group, is_a_file=source.name not in (STANDARD_INPUT, _FROM_PYTHON))
         else:
-            log = Log(source.data, given, group, as_first_released=bool(saved))
-            if not saved:
-                log.refuse_if_misread()
-            reading = log.reading()
-        result = study.fit(source.name, reading, group, is_a_file=source.name not in (STANDARD_INPUT, _FROM_PYTHON))
+            reading = Counts.from_json(source.data) if is_read else read_counts(source.data, given, group)
+            result = fit_counts(source.name, reading)
     except InputError as error:
         raise InputError(f"{source.name}: {error}") from None
-    kept = None if out is None else earlier or Source(source.name, reading.to_json()).to_dict() | {"holds": _TIMES}
+    kept = None if out is None else earlier or Source(source.name, reading.to_json()).to_dict() | {"holds": holds}
     with execution("fit", {"file": kept, "group": group, **given.given()}, 0, options) as run:
         return run.finish(result)
+
+
+def _read_times(source: Source, given: LogOptions, group: str | None, is_saved: bool) -> Reading:
+    log = Log(source.data, given, group, as_first_released=is_saved)
+    if not is_saved:
+        log.refuse_if_misread()
+    return log.reading()
 
 
 def _source(given: Any) -> Source:

@@ -75,6 +75,9 @@ class LogFlags:
     date: Annotated[str | None, option("HEADER", "The column of dates, if the stamps have only the time of day.")] = (
         None
     )
+    counts: Annotated[str | None, option("HEADER", "The column of arrivals per interval, or grid.")] = None
+    interval: Annotated[str | None, option("TIME", "The length of each counted interval, such as 30min.")] = None
+    missing: Annotated[str | None, option("CHOICE", "zero or skip, for intervals that have no count.")] = None
     group: Annotated[str | None, option("HEADER", "Fit each value of this column apart.")] = None
     where: Annotated[str | None, option("HEADER=VALUE", "Use only these rows.")] = None
     unfinished: Annotated[str | None, option("HEADER[=VALUE]", "What marks a job that had not ended.")] = None
@@ -98,13 +101,13 @@ class LogFlags:
 
 
 def fit(
-    file: Annotated[str, option("FILE", "A log of durations or stamps, or a bare list. - is standard input.")],
+    file: Annotated[str, option("FILE", "A log of durations, stamps or counts, or a list. - is standard input.")],
     /,
     *,
     log: LogFlags | None = None,
     output: OutputFlags = OUTPUT,
 ) -> None:
-    """Fit distributions to observed times, and print the lines for a model."""
+    """Fit distributions to observed times, or rates to counts, and print the lines for a model."""
     output.show(remansim.fit(file, **given(log), **output.arguments()))
 
 

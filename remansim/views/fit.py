@@ -11,6 +11,7 @@ from remansim.output import style
 from remansim.output.numbers import amount, counted, defined, fixed
 from remansim.output.page import Block, Code, Heading, Page, Plot, Table, Text
 from remansim.output.style import Figure
+from remansim.views import fit_counts
 from remansim.views.shapes import Number, ResultData, Row, Shape
 
 _METHODS = {
@@ -92,8 +93,14 @@ class FitData(TimesData, ResultData):
     notes: list[str]
     groups: dict[str, TimesData]
 
+    @classmethod
+    def load(cls, saved: dict[str, Any]) -> ResultData:
+        return (fit_counts.CountsData if saved["kind"] == "counts" else cls).model_validate(saved)
 
-def page(data: FitData) -> Page:
+
+def page(data: FitData | fit_counts.CountsData) -> Page:
+    if isinstance(data, fit_counts.CountsData):
+        return fit_counts.page(data)
     words = {"column": "Durations", "start": "Starts", "end": "ends", "arrivals": "Arrivals", "date": "dates"}
     read = ", ".join(f"{words[kind]} from '{name}'" for kind, name in data.options.items() if kind in words)
     blocks: list[Block] = [_summary(data)]
@@ -206,8 +213,4 @@ def _paint_seasons(times: TimesData, figure: Figure) -> None:
     axes, seasons = figure.subplots(), times.seasons or {}
     edges, rates = np.cumsum([0, *seasons["durations"]]), np.multiply(seasons["factors"], times.rate)
     axes.stairs(rates, edges / edges[-1] * (7 if times.is_weekly else 24), fill=True, color=style.SKY)
-    if times.is_weekly:
-        axes.set_xticks(range(7), ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"], ha="left")
-    else:
-        axes.set(xticks=range(0, 25, 3), xlabel="Hour of the day")
-    axes.set_ylabel(f"Arrivals per {times.unit[:-1]}")
+    fit_counts.label_cycle(axes, times.unit, is_weekly=times.is_weekly)

@@ -56,7 +56,7 @@ def batches(spread=0):
     ("file", "column", "doubt"),
     [
         ("daily_demand.csv", {"column": "quantity"}, "quantities.*cannot be fitted yet.*--as-is"),
-        ("interval_counts.csv", {"arrivals": "interval_start"}, "calls_offered.*cannot be fitted yet.*--as-is"),
+        ("interval_counts.csv", {"arrivals": "interval_start"}, "--counts 'calls_offered'.*--as-is"),
         ("case_events.csv", {"arrivals": "timestamp"}, "several rows per case.*--case 'case_id'.*--as-is"),
     ],
 )
