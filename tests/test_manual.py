@@ -32,7 +32,8 @@ def text_of(page):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_pages_examples_run_and_its_links_lead_somewhere(page, cli, tmp_path, monkeypatch):
     monkeypatch.setattr("secrets.randbelow", lambda _: 1)  # the seed that is drawn when none is given
-    shutil.copy(ROOT / "examples" / "workshop_log.csv", tmp_path)
+    for name in ("workshop_log.csv", "call_counts.csv"):
+        shutil.copy(ROOT / "examples" / name, tmp_path)
     for language, block in re.findall(r"```(\w*)\n(.*?)```", text_of(page), re.DOTALL):
         if language == "csv":
             (tmp_path / "claims.csv").write_text(block)
