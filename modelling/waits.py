@@ -4,6 +4,7 @@ A *stay* is the wait in a stock, the time in the system of a kind of item, or th
 wait ends when it is taken, so a reserved station's job time is not part of it.
 """
 
+import re
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -42,6 +43,10 @@ def mean_name(labels: Labels, subject: str) -> str:
 def percentile_names(labels: Labels, subject: str) -> dict[str, float]:
     """The name of each percentile's metric, with the share of items that stay longer."""
     return {f"{mean_name(labels, subject)}_p{percent}": (100 - percent) / 100 for percent in PERCENTILES}
+
+
+def is_a_percentile(metric: str) -> bool:
+    return bool(re.search(r"\.(wait|time)_p\d+$", metric))
 
 
 def stay_words(subject: str, kinds: Collection[str], run: str) -> str:

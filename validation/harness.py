@@ -13,7 +13,6 @@ The whole differs if any comparison does, and otherwise takes the verdict of the
 """
 
 import math
-import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -26,7 +25,7 @@ from experiments.statistics.intervals import t_quantile
 from experiments.studies.simulate import Simulation, estimate_frame
 from modelling.metrics import Estimate, percent_error
 from modelling.result import Frame, Result
-from modelling.waits import mean_name, percentile_names
+from modelling.waits import is_a_percentile, mean_name, percentile_names
 from validation.same_path import PathCheck
 
 Verdict = Literal["agrees", "differs", "inconclusive"]
@@ -103,9 +102,12 @@ class Validation(Result):
     def to_dict(self) -> dict[str, Any]:
         rows = {name: comparison.to_dict() for name, comparison in self.comparisons.items()}
         undefined = dict.fromkeys(key for key in rows["profit"] if key != "seldom_seen")
+        only_simulated = {
+            name: own.to_dict() for name, own in self.simulation.metrics.items() if not math.isnan(own.value)
+        }
         return self.simulation.to_dict() | {
             "verdict": self.verdict,
-            "metrics": {name: rows.get(name, undefined) for name in self.exact.metrics},
+            "metrics": {name: rows.get(name, undefined | only_simulated.get(name, {})) for name in self.exact.metrics},
             "distributions": {
                 stock: [rows[name] for name in _level_names(self.simulation, stock)]
                 for stock in self.simulation.distributions
@@ -260,7 +262,7 @@ def _slice_pairs(exact: Evaluation, simulation: Simulation) -> dict[str, _Pair]:
         for first, time, value, seen in zip(
             starts, times, values, simulation.slices.metrics.get(name, ()), strict=False
         ):
-            if not (math.isnan(seen.value) or re.search(r"\.(wait|time)_p\d+$", name)):
+            if not (math.isnan(seen.value) or is_a_percentile(name)):
                 few = _FEW_EVENTS / max(simulation.events * time / sum(times), 1)
                 pairs[_in_slice(name, first)] = _Pair(value.value, seen, scale, (few + _CUT_ERROR) * scale, ceiling)
     return pairs

@@ -18,7 +18,7 @@ from modelling.metrics import Estimate
 from sim.simulator import Simulator
 from sim.tallies import Tallies
 
-Stop = Literal["met", "budget spent", "mean near zero", "undefined"]
+Stop = Literal["met", "budget spent", "mean near zero", "undefined", "bins too wide"]
 _MOST_GROWTH = 8
 
 
@@ -55,7 +55,8 @@ def replicate_until(
         estimate, done = sample.metrics[precision.metric], sample.replications
         if stop := _reason_to_stop(precision, estimate, done, budget):
             return tallies, stop
-        wanted = precision.half_width(estimate.value)
+        if (wanted := precision.half_width(estimate.value)) < sample.blur(precision.metric):
+            return tallies, "bins too wide"
         growth = min(estimate.half_width / wanted, _MOST_GROWTH) ** 2 if wanted else _MOST_GROWTH
         total = min(math.ceil(done * min(max(growth, 1.1), _MOST_GROWTH)), budget)
         more = replicate(simulator, length, range(done, total), workers)

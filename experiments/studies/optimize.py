@@ -16,6 +16,7 @@ from modelling.metrics import Labels
 from modelling.model import Decisions, Model
 from modelling.region import Region, ScoredPoint
 from modelling.result import Frame, Result, frame
+from modelling.waits import is_a_percentile
 
 _SCORING_REPLICATIONS = 100
 _FLATTERED = 0.02  # a share of the profit
@@ -81,6 +82,8 @@ class Optimization(Result):
     def warnings(self) -> list[str]:
         doubts = [
             f"The runs cannot tell whether the policy meets the constraint {met['constraint']}. Simulate it for longer."
+            + " If many times are nearly equal, state it with within(...), which needs no bins."
+            * any(map(is_a_percentile, met["metrics"]))
             for met in self.constraints
             if met["verdict"] == "may be broken"
         ]

@@ -33,6 +33,7 @@ _UNMET = {
     "budget spent": "the budget of replications was spent",
     "mean near zero": "its mean is too near zero for a relative precision, so give an absolute one",
     "undefined": "it is undefined here",
+    "bins too wide": "the bins in which times are counted are too wide for that",
 }
 
 
@@ -272,7 +273,8 @@ def run_warnings(sample: Sample, plan: Plan, length: RunLength, pilot: Pilot | N
         elif sample.blur(name) > estimate.half_width / 2:
             warnings.append(
                 f"Many times are nearly equal, and they are counted in bins that are 2% wide. That can put {name} off "
-                f"by {sample.blur(name):.2g}. The interval allows for that, and more runs do not narrow it."
+                f"by {sample.blur(name):.2g}. The interval allows for that, and more runs do not narrow it. "
+                "within(...) needs no bins."
             )
         elif sample.regular_bias(name) > estimate.half_width / 2 and not any(
             "regular" in warning for warning in warnings

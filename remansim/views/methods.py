@@ -1,10 +1,10 @@
 """The report's methods section: the experimentation and implementation items of the STRESS-DES checklist."""
 
-import re
 from typing import Any
 
 from experiments.runs.replications import GROUPS
 from modelling.metrics import Labels
+from modelling.waits import is_a_percentile
 from remansim.output.numbers import counted, defined, listed, percent
 from remansim.output.page import Block, Heading, Table, Text
 from remansim.views.customers import is_within
@@ -97,7 +97,7 @@ def methods(command: str, data: ResultData, own: dict[str, str], record: RecordD
 
 
 def _of_stays(labels: Labels, command: str, *, simulated: bool) -> list[str]:
-    has_percentiles = any(re.search(r"_p\d+$", name) for name in labels.of_kind("time"))
+    has_percentiles = any(map(is_a_percentile, labels.of_kind("time")))
     is_solved = command == "validate" or not simulated
     is_marked = is_solved and (has_percentiles or any(map(is_within, labels.metrics)))
     return [_POOLED] * (simulated and has_percentiles) + [_MARKED] * is_marked

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from modelling.network.aims import telling_metrics
+from modelling.waits import is_a_percentile
 from remansim.output import style
 from remansim.output.numbers import MISSING, amount, defined
 from remansim.output.page import Block, Heading, Plot, Table, Text
@@ -44,7 +45,7 @@ def _most_telling(data: MetricsData, slices: SlicesData) -> list[str]:
     labels = slices.labels
     wanted = [name for name, each in slices.metrics.items() if any(own.verdict == "differs" for own in each)]
     wanted += [*telling_metrics(data.system, data.labels), *labels.of_kind("measure", "profit")]
-    wanted += [name for name in labels.metrics if name.startswith("within(") or "_p" in name.partition(".")[2]]
+    wanted += [name for name in labels.metrics if name.startswith("within(") or is_a_percentile(name)]
     for ending in (".mean", ".wait", ".utilisation", ".time", ".busy", ".flow"):
         wanted += [name for name in labels.metrics if name.endswith(ending)]
     columns: dict[tuple[str, ...], str] = {}
