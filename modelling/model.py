@@ -463,7 +463,7 @@ class Model(ABC):
 
     def require_exact(self, instead: str = "Simulate it instead.") -> None:
         """Raise `InputError` if there is no exact solution, with advice on what to do `instead`."""
-        if self.why_not_exact and self.why_unsolved:
+        if self.why_not_exact and self.why_unsolved:  # the plant keeps the first, which saves time
             raise InputError(f"This system has no exact solution: {self.why_unsolved}. {instead}")
 
     def require_a_single_chain(self, instead: str) -> None:

@@ -8,15 +8,17 @@ from analytic.model_chain import Cut, Deadlock, Findings
 from analytic.network.single_queue import of_a_chain
 from analytic.network.truncation import Truncation
 from modelling.arrays import Ints
+from modelling.errors import some_of
 from modelling.expressions.parsing import COMPARISONS, keys_in, nodes_of
 from modelling.model import ACCURACY
 from modelling.network.constraints import Margin
 from modelling.network.customers.doubts import left_at_the_end, never_empty
-from modelling.network.instance import Instance
+from modelling.network.instance import Instance, with_derived
 from modelling.network.network import Network
 from modelling.network.single_queue import is_a_single_queue
 
 _MOST_DEADLOCKS = 10
+_SHARE_ERROR = 1e-11
 
 
 def findings_of(network: Network, start: tuple[int, ...], solved: Truncation) -> Findings:
@@ -87,6 +89,23 @@ def on_a_step(instance: Instance, values: dict[str, float]) -> list[str]:
                     f"{name} is on a step, within the accuracy of the values that it names. So it could be "
                     f"{min(seen):.6g} or {max(seen):.6g}."
                 )
+    return found
+
+
+def finer_than_known(network: Network, values: dict[str, float], residual: float) -> list[str]:
+    """Such as 1 − within(line, 100), which is all error: a share is known to some decimal places, not digits."""
+    instance, error, found = network.instance, max(residual, _SHARE_ERROR), []
+    for name in (name for stay in instance.stays for name, _ in stay.limits if values[name] > 1 - 100 * error):
+        moved = {f"{name} missed": values[f"{name} missed"] + error * values[f"{name} met"]}
+        near = with_derived(instance.derived, values | moved)
+        changed = [
+            own for own in network.labels.of_kind("measure") if abs(near[own] - values[own]) > abs(values[own]) / 100
+        ]
+        changed += [
+            own.text for own in network.conditions if abs(own.margin(near) - own.margin(values)) > own.scale / 100
+        ]
+        if changed:
+            found.append(f"{name} is known only to about {error:.0e}, which is too rough for {some_of(changed)}.")
     return found
 
 

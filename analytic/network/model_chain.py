@@ -9,7 +9,7 @@ import numpy as np
 from analytic.long_run import LongRun
 from analytic.model_chain import Findings, ModelChain, ShortChain
 from analytic.network.cuts import Cuts, converged, converged_runs
-from analytic.network.findings import findings_of, findings_of_runs, on_a_step
+from analytic.network.findings import findings_of, findings_of_runs, finer_than_known, on_a_step
 from analytic.network.runs import RunTruncation
 from analytic.network.slices import slices_of
 from analytic.network.spanned import SpannedTruncation
@@ -152,9 +152,9 @@ class NetworkChain(ModelChain):
 
     def findings(self) -> Findings:
         found = self._findings()
-        return found._replace(
-            warnings=[*found.warnings, *on_a_step(self.model.instance, self._values), *self.stays.doubts]
-        )
+        doubts = on_a_step(self.model.instance, self._values)
+        doubts += finer_than_known(self.model, self._values, self.stays.residual)
+        return found._replace(warnings=[*found.warnings, *doubts, *self.stays.doubts])
 
     def _findings(self) -> Findings:
         return (findings_of_runs if self.model.ends else findings_of)(self.model, self.start, self.truncation)

@@ -24,7 +24,7 @@ _MOST_STATES: ContextVar[int] = ContextVar("most_states", default=MAX_STATES)
 @contextmanager
 def states_limited_to(most: int) -> Iterator[None]:
     """For a caller that would rather have no exact value than wait for a large chain."""
-    token = _MOST_STATES.set(most)
+    token = _MOST_STATES.set(min(most, _MOST_STATES.get()))
     try:
         yield
     finally:

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 
 import numpy as np
 
+from analytic.network.search import MAX_STATES
 from analytic.network.tables import Scratch
 from analytic.network.truncation import Truncation
 from analytic.solvers.spans import Piece, Walk
@@ -36,8 +37,8 @@ class SpannedTruncation(Truncation):
             self.durations[self.loop :] = [math.inf]
         self._visits = np.zeros(len(self))
 
-    def with_notes(self, noted: Collection[int], most: int) -> "SpannedTruncation":
-        return type(self)(self.lowered, self.stocks_at_first, self.cuts, most, self.timeline, noted)
+    def with_notes(self, noted: Collection[int]) -> "SpannedTruncation":
+        return type(self)(self.lowered, self.stocks_at_first, self.cuts, MAX_STATES, self.timeline, noted)
 
     def in_spans(self, states: Ints, kept: Flags) -> list[Ints]:
         """For each span, the numbers of those of these states that belong to it and are `kept`."""

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from analytic.network.folding import Folded
-from analytic.network.search import search, sums, terms
+from analytic.network.search import MAX_STATES, search, sums, terms
 from analytic.network.tables import Layout, Scratch
 from analytic.network.values import Totals, all_values
 from analytic.solvers.classes import Classes, solve_classes
@@ -55,9 +55,9 @@ class Truncation:
             self.graph = graph._replace(targets=graph.targets.copy(), rates=graph.rates.copy())
         self.lowered, self.script, self.folded = lowered, self._layout.script, Folded(self._layout, graph)
 
-    def with_notes(self, noted: Collection[int], most: int) -> "Truncation":
+    def with_notes(self, noted: Collection[int]) -> "Truncation":
         """The same chain, with its moves `noted`."""
-        return Truncation(self.lowered, self.stocks_at_first, self.cuts, most, noted=noted)
+        return Truncation(self.lowered, self.stocks_at_first, self.cuts, MAX_STATES, noted=noted)
 
     def __len__(self) -> int:
         return len(self.folded.packed)

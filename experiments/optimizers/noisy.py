@@ -70,7 +70,7 @@ def random_draws(objective: NoisyObjective, region: Region, draws: int, seed: in
 def staged_search(
     objective: NoisyObjective, region: Region, seed: int, budget: float, precision: float
 ) -> SearchResult:
-    """`budget` is the total effort. The first stage always finishes, whatever it costs."""
+    """`budget` is the total effort, and a second search gets as much again. A first stage always finishes."""
     found = _in_stages(objective, region, seed, budget, precision)
     if not isinstance(region, ConstrainedRegion) or not any(region.widths) or found.best.violation:
         return found

@@ -1,4 +1,4 @@
-"""What a page is about when the objective is only made of decisions, such as the staff, and so holds no news."""
+"""What a page is about when the objective is only made of decisions, such as the staff."""
 
 from collections.abc import Mapping
 from typing import Any

@@ -157,6 +157,11 @@ class Move:
         """The stocks that it takes from and always gives back to, such as workers."""
         return {stock for stock, _ in self.takes if all(stock in dict(outcome.gives) for outcome in self.outcomes)}
 
+    @property
+    def used_up(self) -> set[int]:
+        """The other stocks that it takes from."""
+        return {stock for stock, _ in self.takes} - self.borrowed
+
     def chances_in(self, state: State) -> list[float]:
         """The chance of each outcome. Raises `InputError` if one is negative, or they add up to more than 1."""
         chances, total = [], 0.0

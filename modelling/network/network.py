@@ -332,7 +332,8 @@ class Network(Model):
         values, decisions = self.parameters | self.policy.to_dict(), dict(tables.get("decisions", {}))
         for name, (low, high, is_whole) in bounds.items():
             if name not in values:
-                raise FieldError(name, f"is not a parameter or a decision of this model. {did_you_mean(name, values)}")
+                advice = did_you_mean(name, values) if values else "Give the value a name in [parameters] first."
+                raise FieldError(name, f"is not a parameter or a decision of this model. {advice}")
             decisions[name] = {"value": min(max(values[name], low), high), "min": low, "max": high}
             if is_whole is None and name not in self.policy and not self.is_whole(name) and is_compared(tables, name):
                 cause = (

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from random_models import random_customers, solvable
 from reference import DATA
+from scipy import stats
 
 import remansim
 from remansim import InputError, Network, load_scenario
@@ -295,3 +296,67 @@ def test_items_that_stay_at_the_bottom_are_warned_of_and_do_not_count_as_leaving
 def test_what_is_seldom_meant_is_warned_of(name, changes, said):
     model = load_scenario(name, **changes)
     assert said in " ".join(model.warnings_for(model.policy, model.start_of(model.policy)))
+
+
+def alone(distribution, rate=0.25, servers="unlimited", **more):
+    desk = {"servers": servers, "mean_time": 1, "distribution": distribution, "takes": {"line": 1}}
+    door = {"rate": rate, "gives": {"line": 1}}
+    return {
+        "stocks": {"line": {}},
+        "items": {"job": ["line"]},
+        "arrivals": {"door": door},
+        "stations": {"desk": desk},
+    } | more
+
+
+@pytest.mark.parametrize("cv", [0.003, 0.01, 0.011, 0.03, 0.1])
+def test_percentiles_of_times_that_hardly_vary_allow_for_their_bins(cv):
+    """With unlimited servers the time in the system is the service time."""
+    found = remansim.simulate(alone({"name": "gamma", "cv": cv}), waits="job", confidence=0.999, seed=1).metrics
+    for percent in (50, 90, 95, 99):
+        own = found[f"job.time_p{percent}"]
+        assert own.ci_low < stats.gamma.ppf(percent / 100, cv**-2, scale=cv**2) < own.ci_high < own.ci_low + 0.03
+
+
+def test_a_precision_finer_than_the_bins_is_given_up_at_once():
+    found = remansim.simulate(alone("gamma(cv=0.03)"), metric="job.time_p95", precision=1e-4, seed=1)
+    assert (found.stopped, found.replications) == ("bins too wide", 30)
+
+
+def test_a_percentile_on_a_fixed_service_time_is_that_time():
+    """Only 3.5% wait."""
+    found = remansim.simulate(alone("deterministic", 3, 7), waits="job", seed=1).metrics
+    assert [found["job.time_p50"].value, found["job.time_p90"].value] == pytest.approx([1, 1])
+
+
+def test_a_far_tail_is_right_or_is_warned_of():
+    def late(time):
+        return remansim.evaluate(alone("exponential", 0.5, 1, measures={"late": f"1 - within(line, {time})"}))
+
+    assert (late(30).metrics["late"], late(30).warnings) == (pytest.approx(math.exp(-15) / 2, rel=1e-4), [])
+    assert "too rough for late" in " ".join(late(100).warnings)
+
+
+def test_a_way_out_that_is_too_rare_has_no_exact_time():
+    model = alone("exponential", 0.5, 16, timeouts={"quit": {"mean_time": 2, "takes": {"line": 1}}})
+    assert math.isnan(remansim.evaluate(model).metrics["quit.time"])
+    assert "So few items leave by quit" in " ".join(
+        remansim.evaluate(model | {"measures": {"x": "quit.time"}}).warnings
+    )
+
+
+def test_a_network_in_product_form_builds_no_large_chain_for_times_that_nothing_names():
+    lines = [f"q{n}" for n in range(4)]
+    stations = {f"s{n}": {"rate": 1, "takes": {line: 1}} for n, line in enumerate(lines)}
+    for n, line in enumerate(lines[1:]):
+        stations[f"s{n}"]["outcomes"] = [{"name": "out", "chance": 0.01}, {"name": "on", "gives": {line: 1}}]
+    model = {"stocks": {line: {} for line in lines}, "items": {"job": lines}, "stations": stations}
+    found = remansim.evaluate(model | {"arrivals": {"door": {"rate": 0.8, "gives": {"q0": 1}}}})
+    assert found.metrics["job.mean"] == pytest.approx(sum(1 / (1 - 0.8 * 0.99**n) - 1 for n in range(4)))
+    (warning,) = found.warnings
+    assert "s0.time" in warning
+    assert "40,000 states" in warning
+
+
+def test_naming_the_time_of_a_way_out_is_enough_to_need_it():
+    assert load_scenario("call_centre").measuring(["hang_up.time"]).asked == ("hang_up.time",)

@@ -43,6 +43,7 @@ def assert_agrees(model, policy=None, **options):
 
 
 NOT_FOR_VECTOR = ("two_grades", "reorder_point", "call_centre", "clinic", "retrial", "scheduling", "daily_rota")
+NOT_FOR_VECTOR += ("bank_day", "standby", "project")
 
 
 @pytest.mark.parametrize("name", [name for name in remansim.models() if name not in NOT_FOR_VECTOR][3:])

@@ -85,7 +85,7 @@ class Locations:
 def _is_one_stack(instance: Instance, number: int, timing: Timing, in_order: list[Move]) -> bool:
     """Whether a station that interrupts itself always has the newest items. `in_order` are all moves but timeouts."""
     station = instance.stations[number]
-    used_up = dict(station.move.takes).keys() - station.move.borrowed
+    used_up = station.move.used_up
     always_swaps = station.move.when.constant and all(instance.stocks[stock].capacity is None for stock in used_up)
     is_the_only_taker = sum(station.item in dict(move.takes) for move in in_order) == 1
     keeps_its_order = station.servers == 1 or sum(number in other.interrupts for other in instance.stations) == 1

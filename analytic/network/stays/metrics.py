@@ -47,9 +47,9 @@ class Stays:
         return self._solved()
 
     def _noted(self, subject: str, share: float) -> tuple[Truncation, Locations, float]:
-        solved, most = self._not_too_large(subject, share), MAX_STATES if share == 1 else MAX_STATES_FOLLOWED
+        solved = self._not_too_large(subject, share)
         where = Locations(solved.lowered, subject)
-        noted = solved.with_notes(where.sizes.keys() - where.lumped, most)
+        noted = solved.with_notes(where.sizes.keys() - where.lumped)
         return noted, where, self.flow(subject)
 
     def _marked_item(self, subject: str, share: float = 1.0) -> MarkedItem:
@@ -125,6 +125,8 @@ class Stays:
         failures: dict[str, str] = {}
         for name in instance.exits if and_others else [name for name in instance.exits if f"{name}.time" in needed]:
             try:
+                if failures and f"{name}.time" not in needed:  # it would only meet the same limit again
+                    raise TooLargeError(next(iter(failures.values())))
                 found[f"{name} total time"] = self._total_time(name, is_needed=f"{name}.time" in needed)
             except TooLargeError as error:
                 if f"{name}.time" in needed:
@@ -145,7 +147,7 @@ class Stays:
             return math.nan
         if instance.endings and leaving >= everyone * (1 - 1e-10):  # so Little's law holds
             return math.fsum(self._values[f"{kind}.mean"] for kind in kinds)
-        with states_limited_to(MAX_STATES if is_needed else MAX_STATES_FOLLOWED):
+        with states_limited_to(MAX_STATES if is_needed else round(share * MAX_STATES_FOLLOWED)):
             if not self._network.changes_with_time:
                 return math.fsum(self._marked_item(kind, share).total_times[activity] for kind in kinds)
             return math.fsum(self._time_by(kind, share)[activity] for kind in kinds)

@@ -56,7 +56,7 @@ def _of_interruptions(instance: Instance, station: Station, named: Collection[st
                 f"{other.name} stands before {station.name} in the file, so it can start a job that is stopped in the "
                 f"same instant. {other.stopped} counts those too. Put {station.name} first."
             )
-    used_up = (instance.stocks[stock] for stock, _ in move.takes if station.stopped and stock not in move.borrowed)
+    used_up = (instance.stocks[stock] for stock in sorted(move.used_up) if station.stopped)
     for stock in (stock for stock in used_up if stock.capacity is not None):
         yield (
             f"No job of {station.name} can be interrupted while {stock.name} is full, since its item would not fit "
@@ -95,7 +95,7 @@ def _of_gaps(instance: Instance) -> Iterator[str]:
             given = {stock for stock, _ in outcome.gives if not stocks[stock].kind} - move.borrowed
             left_for |= {(kind, stock) for kind in instance.leaving(move, outcome) for stock in given}
     for move in instance.moves:
-        taken, kinds = dict(move.takes).keys() - move.borrowed, {stocks[stock].kind for stock, _ in move.takes}
+        taken, kinds = move.used_up, {stocks[stock].kind for stock, _ in move.takes}
         new = {stocks[stock].kind for outcome in move.outcomes for stock, _ in outcome.gives} - kinds
         is_from_outside = any(move.activity == arrivals.name for arrivals in instance.arrivals)
         for kind, stock in sorted(left_for) if not is_from_outside else ():

@@ -106,7 +106,7 @@ def _own_clocks(instance: Instance, ranges: Sequence[Range], place: int) -> Iter
             )
         elif instance.stocks[place].order != "first_come" and not station.clock.distribution.is_exponential:
             yield f"{station.name} takes its item only at the finish, and that may be a newer one", [station], False
-    triggers = {stock for rule in instance.rules if place in dict(rule.takes) for stock in _passed_on(rule)} - {place}
+    triggers = {stock for rule in instance.rules if place in dict(rule.takes) for stock in rule.used_up} - {place}
     for part in parts:
         if (isinstance(part, Station) and not part.shared) or (is_random and part.clock.distribution.is_exponential):
             continue  # a reserved station takes its item as a job starts
@@ -140,7 +140,7 @@ def _on_the_way(instance: Instance, ranges: Sequence[Range], place: int) -> Iter
         yield from (cause for cause, _, _ in _own_clocks(instance, ranges, stock))
         if instance.stocks[stock].order != "first_come":
             yield f"the order of {instance.stocks[stock].name} is {instance.stocks[stock].order}"
-        if len(takers := [move.name for move in moves if stock in _passed_on(move)]) > 1:
+        if len(takers := [move.name for move in moves if stock in move.used_up]) > 1:
             yield f"they leave {instance.stocks[stock].name} by {takers[0]} or by {takers[1]}"
     for move in moves:
         if len({frozenset(stocks & dict(outcome.gives).keys()) for outcome in move.outcomes}) > 1:
@@ -157,16 +157,16 @@ def _stocks_on_the_way(instance: Instance, place: int) -> tuple[set[int], list[M
     others = [move for move in instance.moves if move not in (*first_moves, *last_moves)]
     ahead, behind = _companions(instance, place), set[int]()
     for move in last_moves:
-        behind |= (_passed_on(move) | set(map(int, keys_in(move.when.tree)))) - {place}
+        behind |= (move.used_up | set(map(int, keys_in(move.when.tree)))) - {place}
     for _ in others:  # no route is longer than that
         for move in others:
             given = {stock for outcome in move.outcomes for stock, _ in outcome.gives} - move.borrowed
-            if _passed_on(move) & ahead:
+            if move.used_up & ahead:
                 ahead |= given
             if given & behind:
-                behind |= _passed_on(move)
+                behind |= move.used_up
     stocks = (ahead & behind) - {place}
-    return stocks, [move for move in instance.moves if _passed_on(move) & stocks]
+    return stocks, [move for move in instance.moves if move.used_up & stocks]
 
 
 def _companions(instance: Instance, place: int) -> set[int]:
@@ -185,14 +185,10 @@ def _opposites(instance: Instance, place: int) -> set[int]:
     for move in instance.moves:
         given = {stock for outcome in move.outcomes for stock, _ in outcome.gives} - move.borrowed
         if place in given:
-            opposites |= _passed_on(move)
-        if place in _passed_on(move):
+            opposites |= move.used_up
+        if place in move.used_up:
             opposites |= given
     return opposites - {place}
-
-
-def _passed_on(move: Move) -> set[int]:
-    return {stock for stock, _ in move.takes} - move.borrowed
 
 
 def _moves_of(instance: Instance, name: str) -> list[Move]:
