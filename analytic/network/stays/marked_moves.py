@@ -12,11 +12,12 @@ from analytic.network.truncation import Truncation
 from modelling.arrays import Flags, Floats, Ints
 
 MAX_MARKED = 4_000_000  # marked states
-_NEGLIGIBLE = 1e-17  # a state is left out if fewer items pass through it than this share of all
 
 
 class MarkedMoves:
     """`solved` must have its moves `noted`. `flow` is how many items enter in a unit of time.
+
+    A state is left out if the share of all items that pass through it is `negligible`.
 
     Attributes:
         moves, births: The rates from each marked state, and those at which each state of the graph brings new items.
@@ -27,10 +28,10 @@ class MarkedMoves:
         is_timed: Whether time in that marked state is part of the stay.
     """
 
-    def __init__(self, solved: Truncation, where: Locations, flow: float) -> None:
+    def __init__(self, solved: Truncation, where: Locations, flow: float, negligible: float = 1e-17) -> None:
         from scipy import sparse
 
-        self._solved, self._where, self._flow = solved, where, flow
+        self._solved, self._where, self._least = solved, where, negligible * flow
         self._number_states()
         sources, targets, rates = map(np.concatenate, zip(*self._moves(), strict=True))
         count = len(self.present)
@@ -50,7 +51,7 @@ class MarkedMoves:
         self._from = np.repeat(np.arange(len(states)), np.diff(graph.rows))
         self.weights, counts = weights, np.column_stack([where.positions(states, place) for place in where.sizes])
         passing = weights * np.bincount(self._from, graph.rates, len(states)) * (1 + counts.sum(axis=1))
-        self._matters: Flags = passing > _NEGLIGIBLE * self._flow
+        self._matters: Flags = passing > self._least
         self._counts = counts = counts * self._matters[:, None]
         if counts.sum() > MAX_MARKED:
             raise too_large(

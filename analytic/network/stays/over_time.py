@@ -18,10 +18,12 @@ from analytic.network.spanned import SpannedTruncation
 from analytic.network.stays.marked_moves import MarkedMoves
 from analytic.network.stays.marks import Locations
 from analytic.network.stays.tails import MAX_WORK, Tail, too_large
+from analytic.solvers.quadrature import integral
 from analytic.solvers.spans import Course, Piece, Span, Walk
 from modelling.arrays import Flags, Floats
+from modelling.model import ACCURACY
 
-_ACCURACY, _ALL_GONE = 1e-9, 1e-12
+_ALL_GONE = 1e-12
 
 
 class Cohort(NamedTuple):
@@ -54,7 +56,7 @@ class MarkedOverTime:
     """`solved` must have its moves `noted`. `flow` is how many items enter in a unit of time."""
 
     def __init__(self, solved: SpannedTruncation, where: Locations, flow: float, most: float = MAX_WORK) -> None:
-        marked, self._where, self._most = MarkedMoves(solved, where, flow), where, most
+        marked, self._where, self._most = MarkedMoves(solved, where, flow, _ALL_GONE / 10), where, most
         self._chain, states = solved.walk().course, solved.graph.states[marked.states]
         settled = is_settled(states)
         onward, count = _past_instants(marked.moves, settled), int(settled.sum())
@@ -77,7 +79,7 @@ class MarkedOverTime:
         )
         self._is_served = where.is_served[:-1]
         self._serving = [own.out @ self._is_served for own in self._moves]
-        self.residual = max(solved.classes.residual, _ACCURACY)
+        self.residual = max(solved.classes.residual, ACCURACY)
 
     def _items(self, cohort: Cohort) -> float:
         count = sum(own.sum() for own in self._first) if cohort.is_first else 0.0
@@ -101,17 +103,16 @@ class MarkedOverTime:
 
     def _shares(self, cohort: Cohort, items: float, time: float) -> list[float]:
         found = self._fate(*self._first, 0, 0.0, time) if cohort.is_first else np.zeros(2)
+        spans = sum(piece.duration > 0 for piece in cohort.pieces)
         for piece in cohort.pieces:
             _, onward, out = self._births[piece.span]
             if piece.duration:
-                found += self._of_a_piece(piece, time, _ACCURACY * items / len(cohort.pieces))
+                found += self._of_a_piece(piece, time, ACCURACY * items / spans)
             else:
                 found += self._fate(piece.times @ onward, piece.times @ out, self._chain.after(piece.span), 0.0, time)
         return list((found / items).tolist())
 
     def _of_a_piece(self, piece: Piece, time: float, accuracy: float) -> Floats:
-        from scipy.integrate import quad_vec
-
         (span, into, duration, now, times), (within, _, out) = piece, self._births[piece.span]
         early, found = min(max(self._chain.spans[span].duration - into - time, 0), duration), np.zeros(2)
         if early:
@@ -125,7 +126,9 @@ class MarkedOverTime:
         if early < duration and within.nnz + out.nnz:
             meetings = (change - into - time for change in self._chain.changes(span))
             points = {point for point in itertools.takewhile(duration.__gt__, meetings) if point > early}
-            found += quad_vec(coming_at, early, duration, accuracy, 0, "max", points=[*points], quadrature="gk15")[0]
+            pace, edges = max(own.pace for own in self._marked.spans), sorted({early, *points, duration})
+            for first, last in itertools.pairwise(edges):
+                found += integral(coming_at, first, last, pace, accuracy / len(edges))
         return found
 
     @cached_property
