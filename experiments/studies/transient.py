@@ -102,6 +102,8 @@ def transient(system: Model, policy: Decisions, plan: Plan, steps: int, seed: in
     paths[:, : len(simulator.start), 0] = simulator.start
     moving = set(system.followed) - {name for name, stock in simulator.structure.stocks.items() if not stock.pace}
     means = {name: _intervals(paths[:, n], plan.confidence, moves=name in moving) for n, name in enumerate(quantities)}
+    for name in set(quantities) & {*system.labels.of_kind("share")}:
+        means[name] = [own.within(max(own.ci_low, 0), 1) if own.ci_high > 1 else own for own in means[name]]
     whole = replace(simulator, engine="fast")  # the same paths again, with their events counted
     sample = Sample(whole, replicate(whole, RunLength(plan.horizon, 0), numbers, workers), plan.confidence)
     weights = sample.rare_weights("profit") if sample.metrics["profit"].seldom_seen else {}

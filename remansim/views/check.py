@@ -12,7 +12,8 @@ from validation.claims.checked_rows import CheckedClaim, CheckedRow, each_claim,
 _SIMULATED = {
     "initialisation": "Each run starts as its model says, or empty, and discards the default warm-up for its row's "
     "system.",
-    "run length": "The default horizon for each row's system: about 50,000 arrivals' worth, or more if needed.",
+    "run length": "The default horizon for each row's system: about 50,000 arrivals' worth, or more if needed. "
+    "In a model with endings, each run goes from the start to its ending.",
     "estimation": "Verdicts rest on exact values, or where there are none on a 99.9% interval. The intervals shown "
     "are Student's, at 95%, over independent runs.",
 }

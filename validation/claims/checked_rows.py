@@ -15,7 +15,7 @@ class CheckedClaim:
         error: The claimed value minus the exact one.
         tolerance: The largest error that counts as agreement.
         above_revenue: Whether a claimed profit is more than all possible revenue.
-        run_length: The horizon and the warm-up of the runs behind `simulated`.
+        run_length: The horizon and the warm-up of the runs behind `simulated`, or their number if they end.
         method: The columns that it is from, if the table has several methods' results side by side.
         judged_by: "exact", or "simulation" where there is no exact value. The error is then from the simulated mean.
         settings: The parameters that the row changes, and any scenario and maxima that it names.

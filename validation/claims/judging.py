@@ -102,8 +102,8 @@ class Entries:
             for claim, outcome in zip(claims, checked, strict=True):
                 mean = runs.metrics[claim.metric]
                 outcome.simulated, outcome.ci_low, outcome.ci_high = mean.value, mean.ci_low, mean.ci_high
-                outcome.run_length = {"horizon": runs.plan.horizon, "warmup": runs.warmup}
-                outcome.run_length |= {"replications": runs.replications} if system.ends else {}
+                length = {"horizon": runs.plan.horizon, "warmup": runs.warmup}
+                outcome.run_length = {"replications": runs.replications} if system.ends else length
         if not tests.optimum:
             return checked, runs, None
         if cause := judge.reference.why_simulated:
