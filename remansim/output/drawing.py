@@ -14,7 +14,7 @@ _ONE_AT_A_TIME = threading.Lock()  # Graphviz keeps global state
 
 class Box(NamedTuple):
     key: str
-    kind: Literal["source", "stock", "station", "rule", "timeout", "schedule", "end", "loss"]
+    kind: Literal["source", "stock", "station", "rule", "timeout", "schedule", "ending", "end", "loss"]
     title: str
     notes: tuple[str, ...] = ()
 
@@ -65,9 +65,8 @@ def _size(box: Box, *, live: bool) -> tuple[float, float]:
     width = max(_TITLE_WIDTH * _length(box.title), *(_NOTE_WIDTH * _length(note) for note in ("", *box.notes)))
     has_slots = live and box.kind in ("stock", "station")
     height = 26 + _NOTE_HEIGHT * len(box.notes) + (_LIVE_HEIGHT if has_slots else _NOTE_HEIGHT * live)
-    return max(
-        width + (22 if box.kind in ("station", "source", "timeout") else 14), 116 if has_slots else 44 + 14 * live
-    ), height
+    least = 116 if has_slots or (live and box.kind == "ending") else 44 + 14 * live
+    return max(width + (22 if box.kind in ("station", "source", "timeout") else 14), least), height
 
 
 def _layout(boxes: Sequence[Box], arrows: Sequence[Arrow], direction: str, *, live: bool) -> Layout:

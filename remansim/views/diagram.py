@@ -21,6 +21,7 @@ _BOXES = {
     "rule": ("pink", "rules that take no time"),
     "timeout": ("grey", "timeouts, which give each waiting item a clock of its own"),
     "schedule": ("white", "schedules"),
+    "ending": ("thick-edged", "endings, which stop a run as soon as their condition holds"),
 }
 _ARROWS = {
     ("fallback", "loss"): "A dashed arrow is taken when the usual move is not possible.",
@@ -39,11 +40,16 @@ def diagram_blocks(system: Part, labels: Labels) -> list[Block]:
 
 def key_of(system: Part, labels: Labels) -> str:
     """What the colours and lines of this diagram mean."""
-    boxes, arrows = ({piece.kind for piece in pieces} for pieces in _pieces(tables_of(system, labels)))
+    tables = tables_of(system, labels)
+    boxes, arrows = ({piece.kind for piece in pieces} for pieces in _pieces(tables))
     (colour, meaning), *others = (words for kind, words in _BOXES.items() if kind in boxes)
     said = [f"{colour.capitalize()} boxes are {meaning}", *(" ones ".join(words) for words in others)]
     said[-1] = f"{'and ' * bool(others)}{said[-1]}."
-    return " ".join([", ".join(said), *(text for kinds, text in _ARROWS.items() if arrows.intersection(kinds))])
+    sentences = [", ".join(said), *(text for kinds, text in _ARROWS.items() if arrows.intersection(kinds))]
+    if "discount_rate" in tables:
+        rate = _text(tables["discount_rate"])
+        sentences.append(f"The discount rate is r = {rate}, so the present value weighs money at time t by exp(−rt).")
+    return " ".join(sentences)
 
 
 def tables_of(system: Part, labels: Labels) -> Part:
@@ -84,7 +90,17 @@ def _pieces(tables: Part) -> tuple[list[Box], list[Arrow]]:
     sources = [box for box in boxes if box.kind != "rule" and not any(arrow.target == box.key for arrow in arrows)]
     ordered = list(dict.fromkeys([*sources, *firsts, *boxes, *stocks]))
     ordered += [Box(name, "schedule", name, _steps(own)) for name, own in tables.get("schedules", {}).items()]
-    return ordered, arrows + _influences(tables, arrows)
+    arrows += _influences(tables, arrows)
+    keys = {box.key for box in ordered}
+    for name, condition in tables.get("endings", {}).items():
+        ordered.append(Box(key := f"{name}.chance", "ending", name, _wrapped(f"if {_text(condition)}")))
+        arrows += [Arrow(word, key, "influence") for word in _words_in(condition) if word in keys]
+    return ordered, arrows
+
+
+def _words_in(expression: Any) -> list[str]:
+    """Each name once, without what follows a dot."""
+    return list(dict.fromkeys(re.findall(r"(?<![\w.])[^\W\d]\w*", str(expression))))
 
 
 def _steps(schedule: Part) -> tuple[str, ...]:
@@ -186,7 +202,7 @@ def _influences(tables: Part, arrows: list[Arrow]) -> list[Arrow]:
         join(arrow.source, arrow.target)
     for key in ("rate", "mean_time", "servers", "when"):
         for name, part in parts.items():
-            for word in re.findall(r"(?<![\w.])[^\W\d]\w*", str(part.get(key, ""))):
+            for word in _words_in(part.get(key, "")):
                 is_new = word in pieces and word != name and frozenset((word, name)) not in joined
                 if is_new and (key != "when" or word not in pieces[name]):
                     found.append(Arrow(word, name, "influence"))
