@@ -6,6 +6,7 @@ const meanGap = horizon / last;
 const MOST_SLOTS = 8;
 const money = (x) => x.toLocaleString("en", { minimumFractionDigits: 2, maximumFractionDigits: 2 });
 const short = (x) => String(Number(x.toPrecision(4)));
+const clockTime = (x) => (x < 1000 ? short(x) : x.toFixed(0));
 const figure = (x) => (x === null ? "–" : Math.abs(x) >= 100 ? money(x) : short(x));
 const happened = (n) => run.kinds[run.kind[n]];
 // "A; B" stands for A with B straight after it.
@@ -38,7 +39,8 @@ function countUpTo(sorted, most) {
 }
 
 const timesSeen = (event) => countUpTo(occasions[event] ?? [], index);
-const soFar = (events) => `${events.reduce((total, event) => total + timesSeen(event), 0)} so far`;
+const timesSeenOf = (events) => events.reduce((total, event) => total + timesSeen(event), 0);
+const soFar = (events) => `${timesSeenOf(events)} so far`;
 
 const arrows = [...document.querySelectorAll(".arrow")].map((node) => ({ node, events: node.dataset.events.split("|"), text: node.querySelector(".live") }));
 const countedOnArrows = arrows.flatMap(({ events, text }) => (text ? events : []));
@@ -62,7 +64,8 @@ function drawStock({ key, slots, text }) {
 function drawStation({ node, key, slots, cross, text }) {
   const [busy, blocked, dropped] = [held(`${key}.busy`), held(`${key}.blocked`), timesSeen(`${key} drops a job`)];
   const stop = isAmong([`${key} drops a job`], index) ? "drops a job" : isAmong([run.interruptions[key]], index) ? "is interrupted" : "";
-  slots.forEach((slot, k) => slot.setAttribute("class", `slot ${k < blocked ? "blocked" : k < busy ? "working" : ""}`));
+  const onDuty = Object.hasOwn(run.shifts, key) ? held(`${run.shifts[key]}.value`) : Infinity;
+  slots.forEach((slot, k) => slot.setAttribute("class", `slot ${k < blocked ? "blocked" : k < busy ? "working" : k < onDuty ? "" : "off"}`));
   const x = 13 * (Math.min(busy, slots.length - 1) - slots.length / 2);
   cross.setAttribute("d", stop ? `M${x} -6l13 13m0 -13l-13 13` : "");
   node.classList.toggle("dropped", Boolean(stop));
@@ -70,6 +73,34 @@ function drawStation({ node, key, slots, cross, text }) {
   const state = [...counted(busy - blocked, "working"), ...counted(blocked, "blocked")].join(", ") || "idle";
   text.textContent = stop || (dropped ? `${state}, ${dropped} dropped` : state);
   text.style.fontSize = text.textContent.length > 18 ? "9.5px" : "";
+}
+
+function drawEnding({ node, key, text }) {
+  const isReached = index === last && key === `${run.ending}.chance`;
+  node.classList.toggle("reached", isReached);
+  text.textContent = isReached ? `at ${clockTime(horizon)}` : "";
+}
+
+function stepOf(schedule) {
+  const ends = run.schedules[schedule];
+  const changes = Object.keys(occasions).filter((event) => event.startsWith(`${schedule} becomes `));
+  const count = timesSeenOf(changes);
+  const [step, cycle] = [count % ends.length, Math.floor(count / ends.length)];
+  const at = (end) => clockTime(cycle * ends.at(-1) + end);
+  const span = `from ${at(ends[step - 1] ?? 0)} ${ends[step] === null ? "on" : `to ${at(ends[step])}`}`;
+  return `step ${step + 1} of ${ends.length}${ends.at(-1) === null ? "" : ` in cycle ${cycle + 1}`}, ${span}`;
+}
+
+function drawClock() {
+  $("now").textContent = clockTime(now);
+  for (const node of document.querySelectorAll("[data-schedule]")) {
+    node.querySelector("b").textContent = short(held(`${node.dataset.schedule}.value`));
+    node.querySelector("small").textContent = stepOf(node.dataset.schedule);
+  }
+  if (!run.ends) return;
+  const ending = index === last ? run.ending : null;
+  Object.assign($("ending"), { textContent: ending ?? "none yet", className: ending ? "reached" : "" });
+  for (const cell of document.querySelectorAll("[data-value]")) cell.textContent = ending ? cell.dataset.value : "–";
 }
 
 function ticks(low, high) {
@@ -123,6 +154,9 @@ function drawTokens() {
 }
 
 function describe() {
+  if (run.ends && index === last) {
+    return run.ending ? `The run comes to the ending “${run.ending}” at time ${clockTime(horizon)}.` : "The trace stops here, before any ending.";
+  }
   const [first, ...then] = [...new Set(happened(index))].map((event) => run.words[event]);
   const cash = run.cash?.[index] ? `, ${run.cash[index] < 0 ? "−" : "+"}${money(Math.abs(run.cash[index]))}` : "";
   const event = index % last ? `Event ${index} of ${last - 1}: ${first}${cash}.` : `The ${first} of the run.`;
@@ -134,17 +168,19 @@ function draw() {
     if (box.isStock) drawStock(box);
     else if (box.cross) drawStation(box);
     else if (box.node.classList.contains("schedule")) box.text.textContent = `now ${short(held(`${box.key}.value`))}`;
+    else if (box.node.classList.contains("ending")) drawEnding(box);
     else box.text.textContent = soFar(box.events);
   }
   for (const { node, events, text } of arrows) {
     node.classList.toggle("latest", isAmong(events, index));
     if (text) text.textContent = soFar(events);
   }
+  if ($("clock")) drawClock();
   drawTokens();
   drawChart();
   $("event").textContent = describe();
   $("total").textContent = run.profit ? money(run.profit[index]) : "";
-  $("time").textContent = short(now);
+  $("time").textContent = clockTime(now);
   $("slider").value = (1000 * now) / horizon;
   $("slider").setAttribute("aria-valuetext", `time ${short(now)}`);
 }
