@@ -28,7 +28,7 @@ from remansim.explorer.charts import chart
 from remansim.explorer.setting import SHAPES, Setting, text_of
 from remansim.output.documents import templates
 from remansim.output.formats import as_json
-from remansim.output.numbers import axis_label, metric_name, policy_text
+from remansim.output.numbers import policy_text
 from remansim.views import load
 
 Json = dict[str, Any]
@@ -58,14 +58,14 @@ class Explorer:
     def open(self, asked: Json) -> Json:
         setting = self._setting(asked)
         labels = setting.base.system.labels
-        used = [name for name, metric in labels.metrics.items() if not metric.unused]
         return {
             "title": setting.base.name,
             "sliders": [own._asdict() for own in setting.sliders.values()],
             "clocks": {name: shape.label() for name, shape in setting.base.system.distributions.items()},
-            "metrics": {name: {"label": metric_name(name, labels), "axis": axis_label(name, labels)} for name in used},
+            "metrics": results.offered(labels),
             "main": telling_metrics(setting.base.system.to_dict(), labels)[0],
             "stocks": labels.stocks,
+            "ends": bool(labels.run),
             "can_optimise": bool(labels.decisions),
         }
 

@@ -9,18 +9,21 @@ from typing import Any, NamedTuple
 from analytic.evaluation import evaluate
 from analytic.models import states_limited_to
 from experiments.execution.workers import HERE
-from experiments.runs.plans import usual_plan
+from experiments.runs.endings import usual_runs
+from experiments.runs.plans import Plan, usual_plan
 from experiments.studies.simulate import simulate
 from modelling.errors import InputError, SolverError, TooLargeError
 from modelling.metrics import Estimate, Labels
 from remansim.explorer import plant
 from remansim.explorer.setting import Setting, sliders_at
-from remansim.output.numbers import amount, counted, metric_name, plus_minus
+from remansim.output.numbers import amount, axis_label, counted, metric_name, plus_minus
 from remansim.views.customers import events_of_customers, metrics_of_customers
 from remansim.views.diagram import diagram, key_of
 
 MOST_STATES = 120_000
 _FEW_RUNS, _MANY_RUNS, _BUDGET, _SEED = 10, 100, 2e7, 1
+_FEWEST_ENDED = 3  # pilot runs. With fewer, the work of a run may be many times what they suggest
+_PER_RUN = " per run"
 
 
 class Values(NamedTuple):
@@ -30,12 +33,40 @@ class Values(NamedTuple):
     warnings: list[str]
 
 
+def offered(labels: Labels) -> dict[str, dict[str, str]]:
+    """The label, the axis and the kind of each metric on the page. If runs end, money and flows have totals too."""
+    found, totalled = {}, labels.of_kind("profit", "cash", "cost", "flow") if labels.run else ()
+    for name, metric in labels.metrics.items():
+        if not metric.unused:
+            found[name] = {"label": metric_name(name, labels), "axis": axis_label(name, labels), "kind": metric.kind}
+        if name in totalled:
+            found[name]["label"] += " per unit of time"
+            found[name + _PER_RUN] = {"label": name + _PER_RUN, "axis": name + _PER_RUN, "kind": metric.kind}
+    return found
+
+
+def _with_totals(metrics: dict[str, Any], totals: dict[str, Any]) -> dict[str, Any]:
+    return metrics | {name + _PER_RUN: own for name, own in totals.items()}
+
+
+def _to_the_endings(case: Any, plan: Plan, seed: int) -> Plan:
+    """A plan of `_MANY_RUNS` gets the usual number of runs that end, within the budget. A smaller one gets fewer."""
+    simulator, share = plan.simulator(case.system, case.policy, seed), plan.replications / _MANY_RUNS
+    if len(simulator.pilot_lengths) < _FEWEST_ENDED:
+        raise InputError("A run may never end, or is too long to simulate here. Try the command remansim simulate.")
+    runs = min(usual_runs(simulator), _BUDGET / simulator.steps_in(math.inf))
+    return replace(plan, replications=max(round(share * runs), _FEW_RUNS), defaults=())
+
+
 def simulated(case: Any, replications: int = _MANY_RUNS, seed: int = _SEED) -> Values:
     plan = replace(usual_plan(case.system, replications), start=case.system.start_of(case.policy), budget=_BUDGET)
-    runs = simulate(case.system, case.policy, plan, seed, HERE)
+    runs = simulate(
+        case.system, case.policy, _to_the_endings(case, plan, seed) if case.system.ends else plan, seed, HERE
+    )
     shares = {stock: [share.value for share in own] for stock, own in runs.distributions.items()}
-    evidence = f"Simulated, with 95% intervals: {replications} runs of horizon {runs.horizon:g}, seed {seed}."
-    return Values(runs.metrics, shares, evidence, runs.warnings)
+    length = ", each to its ending" if case.system.ends else f" of horizon {runs.horizon:g}"
+    evidence = f"Simulated, with 95% intervals: {runs.replications:,} runs{length}, seed {seed}."
+    return Values(_with_totals(runs.metrics, runs.totals), shares, evidence, runs.warnings)
 
 
 @lru_cache(maxsize=4096)
@@ -49,9 +80,8 @@ def _values_or_error(setting: Setting) -> Values | str:
                 how = f"from {counted(exact.states, 'state')}" if exact.states else f"in {exact.solver}"
                 evidence = f"Exact, {how}, with residual {exact.residual:.1e}."
                 shares = {stock: own[:400].tolist() for stock, own in exact.distributions.items()}
-                return Values(
-                    {name: Estimate(own) for name, own in exact.metrics.items()}, shares, evidence, exact.warnings
-                )
+                metrics = {name: Estimate(own) for name, own in _with_totals(exact.metrics, exact.totals).items()}
+                return Values(metrics, shares, evidence, exact.warnings)
         found = simulated(case, _FEW_RUNS)
         return found._replace(evidence=f"No exact values here: {cause}. {found.evidence}")
     except InputError as error:
@@ -119,10 +149,10 @@ def shown(setting: Setting, found: Values) -> dict[str, Any]:
     tables, labels, metrics = case.system.to_dict(), case.system.labels, found.metrics
     broken = case.system.check_policy(case.policy)
     listed = {
-        name: {"text": text(metrics[name]), "is_loss": metric.kind in ("profit", "cash") and metrics[name].value < 0}
-        | {"label": metric_name(name, labels), "value": metrics[name].value, "kind": metric.kind}
-        for name, metric in labels.metrics.items()
-        if not metric.unused
+        name: own
+        | {"text": text(metrics[name]), "value": metrics[name].value}
+        | {"is_loss": own["kind"] in ("profit", "cash", "value") and metrics[name].value < 0}
+        for name, own in offered(labels).items()
     }
     return {
         "values": {own.name: own.value for own in sliders_at(case)},

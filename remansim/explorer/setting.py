@@ -7,7 +7,7 @@ from modelling.errors import InputError
 from modelling.network.network import Network
 from remansim.api.arguments import Case
 from remansim.explorer import plant
-from remansim.explorer.sliders import Slider, sliders_of
+from remansim.explorer.sliders import STEP, Slider, sliders_of
 from remansim.output.model_file import as_toml, scenario_as_toml
 
 SHAPES: dict[str, Any] = {
@@ -55,6 +55,10 @@ class Setting:
         changes = dict(self.values) | {f"{clock}.distribution": SHAPES[shape] for clock, shape in self.shapes}
         if not isinstance(base := self.base, Network):
             return plant.changed(base, changes)
+        for name in [name for name in changes if STEP in name]:
+            schedule, _, step = name.partition(STEP)
+            values = changes.setdefault(f"schedules.{schedule}.values", base.to_dict()["schedules"][schedule]["values"])
+            values[int(step) - 1] = changes.pop(name)
         return base.replace(**changes) if changes else base
 
 

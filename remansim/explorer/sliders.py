@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from modelling.network.network import Network
 
+STEP = ".values."  # between a schedule and the number of a step, in the name of a slider
 _PLAIN_NUMBERS = {
     "stocks": ("capacity",),
     "arrivals": ("rate", "mean_time"),
@@ -44,7 +45,7 @@ def slider(
 
 
 def sliders_of(model: Network) -> list[Slider]:
-    """One for each decision and parameter, and for each rate, time or size that the file gives as a plain number."""
+    """One for each decision and parameter, and for each rate, time, size or step that is a plain number."""
     tables, found = model.to_dict(), []
     for name, own in tables.get("decisions", {}).items():
         ends = {"low": own.get("min"), "high": own.get("max")}
@@ -57,4 +58,11 @@ def sliders_of(model: Network) -> list[Slider]:
         for part, own in tables.get(section, {}).items():
             for name, value in ((f"{part}.{key}", own[key]) for key in keys if isinstance(own.get(key), int | float)):
                 found.append(slider(name, model.describe(name), "Other numbers", value, whole=model.is_whole(name)))
+    for name, schedule in tables.get("schedules", {}).items():
+        plain = {n: value for n, value in enumerate(schedule["values"], 1) if isinstance(value, int | float)}
+        for n, value in plain.items():
+            label = f"{model.describe(name)}, in step {n}"
+            found.append(slider(f"{name}{STEP}{n}", label, "Schedules", value, whole=model.is_whole(name)))
+    if isinstance(rate := tables.get("discount_rate"), int | float):
+        found.append(slider("discount_rate", "Discount rate", "Discounting", rate, whole=False))
     return [own for own in found if math.isfinite(own.high)]

@@ -111,7 +111,7 @@ function showEditor(wanted) {
 function dim(isStale) {
   for (const id of ["chart", "details"]) $(id).classList.toggle("stale", isStale);
   if (!isStale) return;
-  $("value").textContent = "–";
+  [$("value").textContent, $("total").textContent] = ["–", ""];
   $("replay").removeAttribute("href");
 }
 
@@ -157,6 +157,8 @@ function showResults() {
   const metric = shown.metrics[$("metric").value];
   $("value").textContent = metric.text + (metric.is_loss && metric.kind === "profit" ? " (a loss)" : "");
   $("value").className = metric.is_loss ? "is-loss" : "";
+  const total = shown.metrics[`${$("metric").value} per run`];
+  $("total").textContent = total ? `or ${total.text} per run` : "";
   $("simulated").textContent = simulated ? `simulated ${simulated.metrics[$("metric").value]}` : "";
   $("simulated-title").textContent = simulated ? "Simulated" : "";
   $("evidence").textContent = `${shown.evidence} ${simulated?.evidence ?? ""}`;
@@ -171,7 +173,7 @@ function showResults() {
 function showDiagram() {
   $("diagram").innerHTML = shown.diagram; // the server has escaped the user's text
   $("key").textContent = shown.key;
-  const rate = (flow) => (flow ? `rate ${Number(flow.value.toPrecision(3))}` : "");
+  const rate = (own) => (own ? `${own.kind === "share" ? "chance" : "rate"} ${Number(own.value.toPrecision(3))}` : "");
   for (const text of $("diagram").querySelectorAll(".arrow .live")) text.textContent = rate(shown.metrics[text.parentNode.dataset.events]);
   const parts = Object.fromEntries([...shown.stocks, ...shown.stations].map((own) => [own.key, own]));
   for (const box of $("diagram").querySelectorAll(".box")) {
@@ -216,11 +218,11 @@ const redraw = oneAtATime(async () => {
   if (found.error) $("chart-note").textContent = found.error;
   if (!found.axes || asked !== model || !shown) return;
   const now = { x: shown.values[x], y: shown.values[y], value: shown.metrics[metric].value };
-  const canLose = ["profit", "cash"].includes(shown.metrics[metric].kind);
+  const canLose = ["profit", "cash", "value"].includes(shown.metrics[metric].kind);
   await (y ? drawMap : drawCurve)(found, now, sliders[x].label, y ? sliders[y].label : model.metrics[metric].axis, canLose);
   $("chart-note").textContent = [
     `Click the ${y ? "map" : "curve"} to set the ${y ? "values" : "value"}.`,
-    found.value.flat().includes(null) ? "A gap is impossible, unstable or undefined." : "",
+    found.value.flat().includes(null) ? `A gap is impossible, ${model.ends ? "may never end, or is" : "unstable or"} undefined.` : "",
     found.doubted ? `${found.doubted} simulated points have warnings. Click one to see.` : "",
   ].join(" ");
   $("chart").removeAllListeners("plotly_click");
@@ -229,11 +231,12 @@ const redraw = oneAtATime(async () => {
 
 // ---- Buttons
 
-function whileBusy(id, task) {
+function whileBusy(id, task, words = "") {
   $(id).onclick = async () => {
-    $(id).disabled = true;
+    const label = $(id).textContent;
+    Object.assign($(id), { disabled: true, textContent: words || label });
     const [before, found] = [JSON.stringify(setting), await ask(id)];
-    $(id).disabled = false;
+    Object.assign($(id), { disabled: false, textContent: label });
     if (found.error) tell(found.error, true);
     else if (before === JSON.stringify(setting)) task(found);
   };
@@ -242,12 +245,12 @@ function whileBusy(id, task) {
 whileBusy("optimize", (found) => {
   searched = found.report;
   set(found.values);
-});
+}, "Searching…");
 whileBusy("simulate", (found) => {
   simulated = found;
   tell(joined([...shown.warnings, ...found.warnings]));
   showResults();
-});
+}, "Simulating…");
 whileBusy("save", ({ text }) => make("a", { href: URL.createObjectURL(new Blob([text])), download: setting.name }).click());
 
 let typing = null;
