@@ -14,6 +14,7 @@ GROUPS = (
     "engines",
     "lines",
     "customers",
+    "endings",
     "precision",
     "solvers",
     "searches",

@@ -109,6 +109,28 @@ def ciw_clinic(horizon: float) -> tuple[int, float]:
     return run.nodes[0].number_of_individuals + len(served), float(np.mean(stays))
 
 
+def ciw_bank_day(runs: int) -> tuple[float, float]:
+    """The built-in `bank_day`. The arrivals and completions in a run, and the mean time in the system of a customer.
+
+    It is for speed only: at a change of shift Ciw brings in a whole new staff, while the old one finishes its jobs.
+    """
+    import ciw
+
+    ciw.seed(1)
+    events, stays = 0, []
+    for _ in range(runs):
+        network = ciw.create_network(  # for each run, since `PoissonIntervals` draws its times as it is made
+            arrival_distributions=[ciw.dists.PoissonIntervals([0.7, 1.2, 0.8], [180, 300, 480], 480)],
+            service_distributions=[ciw.dists.Exponential(1 / 4.5)],
+            number_of_servers=[ciw.Schedule([4, 6, 4], [195, 315, 10_000])],
+        )
+        (run := ciw.Simulation(network)).simulate_until_max_time(5_000)  # nothing happens after the last has left
+        served = run.get_all_records()
+        events += run.nodes[0].number_of_individuals + len(served)
+        stays += [record.exit_date - record.arrival_date for record in served]
+    return events / runs, float(np.mean(stays))
+
+
 def storm_solver(policy: Policy) -> Callable[[], float]:
     """Build the model now, so that only the solve is timed. One signed reward spares Storm a second solve."""
     import stormpy
