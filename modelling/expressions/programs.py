@@ -2,9 +2,13 @@
 
 A program is a list of steps for a stack machine. It gives the same value as `arithmetic.as_function`, to the last
 bit, and NaN where that raises `Undefined`.
+
+A long part that reads only one place of the state, as a schedule does, is worked out beforehand for the lowest levels
+of that place. The machine then looks its value up, and skips its steps.
 """
 
 import math
+from contextlib import suppress
 
 import numpy as np
 
@@ -12,10 +16,16 @@ from modelling.arrays import Floats, Ints
 from modelling.compiling.decorators import inlined, internal
 from modelling.expressions import arithmetic
 from modelling.expressions.arithmetic import HUGE
-from modelling.expressions.parsing import Node
+from modelling.expressions.parsing import Node, keys_in
 from modelling.network.file.limits import MAX_DEPTH
 
-STEP = np.dtype([("op", np.int32), ("at", np.int32), ("value", np.float64)], align=True)
+# The first step of such a part has its `place`, and its `length` in steps. Its value at level n is the `known` of its
+# nth step, unless that is NaN.
+STEP = np.dtype(
+    [("op", np.int32), ("at", np.int32), ("value", float), ("place", np.int32), ("length", np.int32), ("known", float)],
+    align=True,
+)
+_LONG, _MOST_KNOWN = 5, 256  # steps, and levels
 
 _OPS = (
     *("end", "number", "name", "jump", "jump if zero"),
@@ -32,6 +42,7 @@ class Programs:
 
     def __init__(self) -> None:
         self._steps: list[tuple[int, int, float]] = []
+        self._parts: list[tuple[Node, int, int, int]] = []  # each with its place, its first step and its length
 
     def add(self, tree: Node) -> int:
         """Return the number of the program's first step."""
@@ -41,7 +52,14 @@ class Programs:
         return first
 
     def steps(self) -> np.ndarray:
-        return np.array(self._steps, dtype=STEP)
+        steps = np.array([(*step, 0, 0, math.nan) for step in self._steps], dtype=STEP)
+        for tree, place, first, length in self._parts:
+            steps["place"][first], steps["length"][first] = place, length
+            function, known = arithmetic.as_function(tree), steps["known"][first:]
+            for level in range(min(length, _MOST_KNOWN)):
+                with suppress(arithmetic.Undefined):
+                    known[level] = function({place: level})
+        return steps
 
     def _step(self, op: int, at: int = 0, value: float = 0.0) -> int:
         self._steps.append((op, at, value))
@@ -53,6 +71,15 @@ class Programs:
             self._steps[jump] = self._steps[jump][0], len(self._steps), 0.0
 
     def _write(self, tree: Node) -> None:
+        first, parts = len(self._steps), len(self._parts)
+        self._write_operation(tree)
+        if (length := len(self._steps) - first) >= _LONG:
+            places = map(int, keys_in(tree))
+            place = next(places, None)
+            if place is not None and all(other == place for other in places):
+                self._parts[parts:] = [(tree, place, first, length)]  # in place of any parts within it
+
+    def _write_operation(self, tree: Node) -> None:
         op, args = tree.op, tree.args
         if not args:
             self._step(_OPS.index(op), int(tree.key or 0), tree.value)
@@ -103,6 +130,10 @@ def value_of(steps: np.ndarray, first: int, state: Ints, stack: Floats) -> float
             stack[u(depth)] = top
             depth += 1
             top = step["value"] if op == _NUMBER else float(state[u(step["at"])])
+            if step["length"] and 0 <= state[u(step["place"])] < step["length"]:
+                known = steps[u(at - 1 + state[u(step["place"])])]["known"]
+                if not math.isnan(known):
+                    top, at = known, at - 1 + step["length"]
         elif op == _JUMP:
             at = step["at"]
         elif op == _JUMP_IF_ZERO:
