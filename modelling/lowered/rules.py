@@ -121,6 +121,9 @@ def wake_after(t: Tables, number: int) -> None:
 
 @inlined
 def wake(awake: Ints, check: int) -> None:
+    if check < WORD:
+        awake[1] |= 1 << check
+        return
     word = int(u(check) // u(WORD))
     awake[0] |= 1 << word
     awake[u(1 + word)] |= 1 << (check - word * WORD)
@@ -128,10 +131,17 @@ def wake(awake: Ints, check: int) -> None:
 
 @inlined
 def next_check(awake: Ints) -> int:
-    """Put the first check that is awake to sleep, and return it. Return NONE if all sleep."""
-    if awake[0] == 0:
+    """Put the first check that is awake to sleep, and return it. Return NONE if all sleep.
+
+    Most models have one word of checks. So that is read directly, and its bit in the summary means nothing.
+    """
+    bits = awake[1]
+    if bits:
+        awake[1] = bits & (bits - 1)
+        return _lowest_bit(bits)
+    if awake[0] <= 1:
         return NONE
-    word = _lowest_bit(awake[0])
+    word = _lowest_bit(awake[0] & ~1)
     bits = awake[u(1 + word)]
     awake[u(1 + word)] = rest = bits & (bits - 1)
     awake[0] ^= int(rest == 0) << word

@@ -61,11 +61,9 @@ def _end_all(c: Timers, items: Items, number: int, is_a_line: bool, may_wait: bo
 
 @inlined
 def in_place_of(t: Tables, c: Timers, books: Books, items: Items, number: int) -> int:
-    """The instant activity to try when this one's turn has come: itself, a rival whose item came first, or NONE."""
+    """What happens when a possible activity's turn has come: itself, a rival whose item came first, or NONE."""
     activity = t.activities[u(number)]
     if activity["kind"] == _STOP:
-        if not rules.is_possible(t, number, books.state):
-            return NONE
         clock, run = activity["clock"], items.run[0]
         is_a_swap = t.activities[u(activity["then"])]["clock"] == clock
         run["at"] = _outranked(c, items, clock) if is_a_swap else newest(c, clock)
@@ -74,12 +72,11 @@ def in_place_of(t: Tables, c: Timers, books: Books, items: Items, number: int) -
     if activity["kind"] != _START:
         return number
     station, chosen, earliest = items.stations[u(activity["clock"])], number, UNLIMITED + 1
-    if station["rivals"] < station["rivals_end"] and rules.is_enabled(t, number, books.state):
-        for row in range(station["rivals"], station["rivals_end"]):
-            rival = items.rivals[u(row)]
-            if rules.is_enabled(t, rival["activity"], books.state):
-                came = UNLIMITED if rival["stock"] == NONE else _first_in(c, items, rival["stock"])["number"]
-                chosen, earliest = (rival["activity"], came) if came < earliest else (chosen, earliest)
+    for row in range(station["rivals"], station["rivals_end"]):
+        rival = items.rivals[u(row)]
+        if rival["activity"] == number or rules.is_enabled(t, rival["activity"], books.state):
+            came = UNLIMITED if rival["stock"] == NONE else _first_in(c, items, rival["stock"])["number"]
+            chosen, earliest = (rival["activity"], came) if came < earliest else (chosen, earliest)
     if chosen != number:
         rules.wake(t.awake, t.offsets[0]["first_instant"] + number)
     return chosen

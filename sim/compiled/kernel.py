@@ -75,10 +75,16 @@ def run_until(w: World, items: Items | None, until: float, steps: int) -> bool:
             starting, ends_a_step = check, False
         elif check < offsets["first_shared"]:
             number = check - offsets["first_instant"]
-            if items is not None and forced == NONE:
-                number = following.in_place_of(t, c, books, items, number)
-            activity, branch, starting = _instant_move(t, c, books, number) if number != NONE else (NONE, NONE, NONE)
-            ends_a_step = activity != NONE or branch != NONE
+            if t.activities[u(number)]["kind"] == _DELIVERY:
+                branch = _unblock_a_job(t, c, books, number)
+            elif rules.is_possible(t, number, books.state):
+                if items is not None and forced == NONE:
+                    number = following.in_place_of(t, c, books, items, number)
+                if number != NONE:
+                    activity, branch, starting = _instant_move(t, c, number)
+            if activity == NONE and branch == NONE:
+                ends_a_step = False
+                continue
         elif check < offsets["first_ending"]:
             clock = check - offsets["first_shared"] + offsets["first_instant"]
             branch, starting, ends_a_step = _start_or_drop_a_job(t, c, books, clock)
@@ -167,13 +173,9 @@ def _step_schedules(t: Tables, c: Timers, books: Books) -> None:
 
 
 @inlined
-def _instant_move(t: Tables, c: Timers, books: Books, number: int) -> tuple[int, int, int]:
-    """What this instant activity does now: the rule to follow, or else its branch, and any clock that it starts."""
+def _instant_move(t: Tables, c: Timers, number: int) -> tuple[int, int, int]:
+    """What this possible activity does now: the rule to follow, or else its branch, and any clock that it starts."""
     activity = t.activities[u(number)]
-    if activity["kind"] == _DELIVERY:
-        return NONE, _unblock_a_job(t, c, books, number), NONE
-    if not rules.is_possible(t, number, books.state):
-        return NONE, NONE, NONE
     c.run[0]["instant_moves"] += 1
     if activity["kind"] == _RULE:
         return number, NONE, NONE
