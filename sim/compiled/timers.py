@@ -119,8 +119,10 @@ def append(c: Timers, number: int, end: float, job: int, carry: float, tag: int)
 @inlined
 def push(c: Timers, number: int, end: float, job: int, carry: float, tag: int) -> bool:
     """Add a job to the heap with this number. Return whether it is now the first."""
-    at = append(c, number, end, job, carry, tag)
-    return at == 0 or _sift(c.jobs, c.places, c.heaps[u(number)]["first"], at + 1, at, at) == 0
+    at, first = append(c, number, end, job, carry, tag), c.heaps[u(number)]["first"]
+    if at == 0 or c.jobs[u(first + (at - 1 >> 1))]["end"] < end:  # it is in its place, as always under first come
+        return at == 0
+    return _sift(c.jobs, c.places, first, at + 1, at, at) == 0
 
 
 @inlined
