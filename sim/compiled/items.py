@@ -108,7 +108,8 @@ def _outranked(c: Timers, items: Items, clock: int) -> int:
 
 @inlined
 def _lot_of(items: Items, tag: int) -> int:
-    return int(np.uint32(tag) // np.uint32(items.run[0]["columns"]))
+    """It is signed like every other lot, or Numba would compile twice each function that takes one."""
+    return int(np.int64(np.uint32(tag) // np.uint32(items.run[0]["columns"])))
 
 
 @inlined
