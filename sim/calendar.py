@@ -29,6 +29,7 @@ class Clock(simpy.Event):
         self.draw = one_by_one(stream)
         self._queue: list[Any] = env._queue
         self._entry: tuple[float, int, int, Clock] | None = None
+        self.carry = 0.0  # it matters only for a `DiscreteClock`
 
     def next_ring(self) -> simpy.Event:
         """Like `env.timeout(random time)`."""
@@ -54,6 +55,7 @@ class Clock(simpy.Event):
         if self._entry:
             self.stop()
         self._entry = entry = (due, self._rank, 0, self)
+        self.carry = carry
         heappush(self._queue, entry)
 
     def has_rung(self) -> None:
@@ -90,7 +92,6 @@ class DiscreteClock(Clock):
     """A clock that can tie with another, so it keeps what rounding has cut from its due time: see `sim/ties.py`."""
 
     env: "TiedEnvironment"
-    carry = 0.0
 
     def next_ring(self) -> simpy.Event:
         self.start(self.env.now)
@@ -100,10 +101,6 @@ class DiscreteClock(Clock):
         due, self.carry = later(now, self.env.carry, self.draw())
         self._entry = entry = (due, self._rank, 0, self)
         heappush(self._queue, entry)
-
-    def ring_at(self, due: float, carry: float) -> None:
-        super().ring_at(due, carry)
-        self.carry = carry
 
     def move(self, place: int, due: float, carry: float) -> None:
         """Replace the clock's entry, which is at this place in the queue."""
@@ -117,8 +114,10 @@ class TiedEnvironment(simpy.Environment):
     `next_step` is when a schedule changes next. A clock that ties with either of those is moved to it.
     """
 
-    until = next_step = math.inf
-    carry = 0.0  # of the clock that rang last
+    def __init__(self) -> None:
+        super().__init__()
+        self.until = self.next_step = math.inf
+        self.carry = 0.0  # of the clock that rang last
 
     def peek(self) -> float:
         self._gather_ties()
@@ -128,7 +127,7 @@ class TiedEnvironment(simpy.Environment):
         queue: list[Any] = self._queue
         if not (queue and isinstance(queue[0][3], DiscreteClock)):
             return
-        instant = common_instant(queue[0][0], self._now, min(self.until, self.next_step))
+        instant = common_instant(queue[0][0], self._now, self.until if self.until < self.next_step else self.next_step)
         reach = instant * (1 + TOLERANCE)
         if instant == queue[0][0] and len(queue) > 2 and queue[1][0] > reach < queue[2][0]:  # the usual case
             return
@@ -142,7 +141,7 @@ class TiedEnvironment(simpy.Environment):
 
     def step(self) -> None:
         self.carry = 0.0
-        if isinstance(self._queue[0][3], DiscreteClock):
+        if type(self._queue[0][3]) is DiscreteClock:
             self._gather_ties()
             self.carry = getattr(self._queue[0][3], "carry", 0.0)
         _step(self)

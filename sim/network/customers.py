@@ -6,7 +6,7 @@ from collections.abc import Callable
 import simpy
 from simpy.events import ProcessGenerator
 
-from modelling.network.instance import Instance, Move, Timeout
+from modelling.network.instance import Amounts, Instance, Move, Timeout
 from sim.network.books import Books
 from sim.network.items import Items
 from sim.network.lines import Item, Line, Patience
@@ -57,7 +57,8 @@ class CustomersModel(Model):
             for other in (self.stations[number] for number in servers.given.interrupts):
                 limited = [stock for stock in other.move.taken if self.instance.stocks[stock].capacity is not None]
                 rising, falling = [*servers.move.taken, other.busy], [servers.busy, *limited]
-                task = self.interrupt, (servers, other)
+                needs = tuple((stock, count) for stock, count in servers.move.takes if stock not in other.move.taken)
+                task = self.interrupt, (servers, other, needs)
                 self.books.agenda.repeating |= self.books.agenda.add(task, rising, falling, servers.named)
 
     def make(self, move: LiveMove, outcome: int, servers: Servers | None = None, job: int = 0) -> None:
@@ -65,11 +66,11 @@ class CustomersModel(Model):
         items, now, taken = self.items, self.books.now, []
         if servers and not servers.is_shared:
             taken = self._held[servers.number].pop(job)
-            if servers.given.stopped and items.watches:
+            if items.watches and servers.given.stopped:
                 items.end_waits(taken, now)
         elif move.takes:
             items.end_waits(taken := items.take(move.takes, now), now)
-        items.pass_on(taken, move.given.outcomes[outcome].gives, now, move.given.activity)
+        items.pass_on(taken, move.gives[outcome], now, move.activity)
 
     def end(self, number: int, now: float) -> None:
         """An item that is still present counts with its time so far, and misses every `within`."""
@@ -90,7 +91,7 @@ class CustomersModel(Model):
             if move.may_begin() and move.has_room(outcome := move.draw(uniform)):
                 move.make(outcome)
                 self.items.end_waits(taken := self.items.take(move.takes, now, item), now, by_timeout=True)
-                self.items.pass_on(taken, timeout.move.outcomes[outcome].gives, now, timeout.name, by_timeout=True)
+                self.items.pass_on(taken, move.gives[outcome], now, timeout.name, by_timeout=True)
             else:
                 patience.start(item, now)
                 self.books.enter(timeout.failed, 0.0)
@@ -98,12 +99,12 @@ class CustomersModel(Model):
 
     def start_a_job(self, servers: Servers, now: float) -> Move | None:
         """Where workers go by who came first, another station may start in place of this one."""
-        state, first, earliest = self.state, servers, math.inf
-        if not servers.can_start(state):
+        if not servers.can_start(state := self.state):
             return None
+        first, earliest = servers, math.inf
         for own, line in self._queues[servers.number]:
-            if line and line.entries and (came := line.entries[0][1]) < earliest and own.can_start(state):
-                first, earliest = own, came
+            if line and line.entries and line.entries[0][1] < earliest and (own is servers or own.can_start(state)):
+                first, earliest = own, line.entries[0][1]
         if first is not servers:
             self.books.agenda.due |= servers.start_bit
         return self.start(first, now)
@@ -127,9 +128,15 @@ class CustomersModel(Model):
                 return item
         return None
 
-    def interrupt(self, pair: tuple[Servers, Servers], now: float) -> Move | None:
-        """Stop a job of the second station, if that lets the first start, and start the first at once."""
-        servers, other = pair
+    def interrupt(self, pair: tuple[Servers, Servers, Amounts], now: float) -> Move | None:
+        """Stop a job of the second station, if that lets the first start, and start the first at once.
+
+        With the two comes what the first `needs` and the second does not hold.
+        """
+        servers, other, needs = pair
+        for stock, count in needs:
+            if self.state[stock] < count:
+                return None
         if self.state[other.busy] == self.state[other.blocked] or not self._could_start(servers, other):
             return None
         job = self._outranked(servers, now) if other is servers else other.timer.newest()
@@ -152,20 +159,13 @@ class CustomersModel(Model):
 
     def _could_start(self, servers: Servers, other: Servers) -> bool:
         """Whether all that a job of the `other` station holds would fit back, and would let this one start."""
-        state = self.state
-        for stock, count in servers.move.takes:  # this only saves time
-            if state[stock] < count and stock not in other.move.taken:
-                return False
-        after = state.copy()
+        after = self.state.copy()
         after[other.busy] -= 1
         for stock, count in other.move.takes:
             after[stock] += count
             if (capacity := self.instance.stocks[stock].capacity) is not None and after[stock] > capacity:
                 return False
-        has_enough = all(after[stock] >= count for stock, count in servers.move.takes)
-        if not (after[servers.busy] < servers.count and has_enough and servers.move.given.when(after)):
-            return False
-        return servers.staffing is None or after[servers.busy] < servers.staffing(after)
+        return servers.can_start(after)
 
     def _outranked(self, servers: Servers, now: float) -> Job | None:
         """The station's job that ranks last, if a waiting item ranks before it."""

@@ -29,6 +29,7 @@ class Items:
         self.work_drawn_by: dict[int, Timer] = {}
         self._sums, self._entries, self._present = dict.fromkeys(instance.item_sums, 0.0), 0, 0
         self.watches = {stay.subject: Stopwatch(stay, self._sums, unit) for stay in instance.stays}
+        self._totals = {name.removesuffix(" total time"): name for name in self._sums if name.endswith(" total time")}
 
     def take(self, amounts: Amounts, now: float, chosen: Item | None = None) -> list[Item]:
         """The next items in these stocks, or the one that is `chosen`."""
@@ -57,10 +58,10 @@ class Items:
                 items = self._give(items, stock, count, now)
         for item in items if self._is_timing else ():
             if kind := self._stocks[item.stock].kind:
-                if watch := self.watches.get(kind):
-                    watch.record(now - item.born, now, by_timeout=by_timeout)
-                if (total := f"{activity} total time") in self._sums:
-                    self._sums[total] += now - item.born
+                if kind in self.watches:
+                    self.watches[kind].record(now - item.born, now, by_timeout=by_timeout)
+                if activity in self._totals:
+                    self._sums[self._totals[activity]] += now - item.born
 
     def _give(self, items: list[Item], stock: int, count: int, now: float) -> list[Item]:
         """Return the items that are left over."""
@@ -87,7 +88,8 @@ class Items:
             self._enter(item, now)
 
     def _enter(self, item: Item, now: float) -> None:
-        if worker := self.work_drawn_by.get(item.stock):
+        if item.stock in self.work_drawn_by:
+            worker = self.work_drawn_by[item.stock]
             item.work, item.work_at = item.work if item.work_at is worker else worker.draw(), worker
             item.rank = item.work
         item.came = now

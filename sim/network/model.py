@@ -37,7 +37,10 @@ class Servers:
 
     def can_start(self, state: State) -> bool:
         """For a reserved station. If its servers have fallen below its jobs, it finishes those first."""
-        if state[self.busy] >= self.count or not self.move.may_begin():
+        for stock, count in self.move.takes:
+            if state[stock] < count:
+                return False
+        if state[self.busy] >= self.count or (self.move.when and not self.move.when(state)):
             return False
         return self.staffing is None or state[self.busy] < self.staffing(state)
 
@@ -111,20 +114,19 @@ class Model:
 
     def arrive(self, arrivals: Arrivals, timer: Timer, moves: list[LiveMove]) -> ProcessGenerator:
         """An arrival makes its own move, or else the first possible fallback, or else is lost."""
-        pace = self.paces.get(timer, 0)
+        books, pace, lost = self.books, self.paces.get(timer, 0), f"{arrivals.name}.lost"
         while True:
             yield timer.first_job_done()
-            self.books.move_on(now := self.env.now)
-            timer.finish(now)
-            timer.start(now)
-            self.books.agenda.due |= pace
+            books.move_on(now := self.env.now)
+            timer.start_again(now)
+            books.agenda.due |= pace
             uniform = moves[0].uniform()
             for move in moves:
                 if move.may_begin() and move.has_room(outcome := move.draw(uniform) if move.is_random else 0):
                     self.make(move, outcome)
                     break
             else:
-                self.books.enter(f"{arrivals.name}.lost", -arrivals.lost_cost(self.state))
+                books.enter(lost, -arrivals.lost_cost(self.state))
             self.settle(now)
 
     def work(self, servers: Servers) -> ProcessGenerator:
@@ -183,8 +185,7 @@ class Model:
         return rule.given
 
     def start_a_job(self, servers: Servers, now: float) -> Move | None:
-        is_free = self.state[servers.busy] < servers.count  # this only saves time
-        return self.start(servers, now) if is_free and servers.can_start(self.state) else None
+        return self.start(servers, now) if servers.can_start(self.state) else None
 
     def start(self, servers: Servers, now: float) -> Move:
         """A reserved station takes what a job needs as it starts."""

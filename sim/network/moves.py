@@ -14,6 +14,7 @@ class LiveMove:
 
     Attributes:
         uniform: Gives the random number that picks an outcome. A move with one outcome uses none.
+        when: Its condition, or None if that always holds.
         taken, limited, named: The places that it takes from, that it gives to and may find full, and that `when` names.
     """
 
@@ -27,8 +28,9 @@ class LiveMove:
         takes_at_start: bool,
     ) -> None:
         self.given, self.takes, self._books, self._state = move, move.takes, books, books.state
-        self.is_random, self._when = len(move.outcomes) > 1, None if move.when.constant else move.when
+        self.is_random, self.when = len(move.outcomes) > 1, None if move.when.constant else move.when
         self.uniform = uniform if uniform and self.is_random else float
+        self.activity, self.gives = move.activity, [outcome.gives for outcome in move.outcomes]
         taken = {} if takes_at_start else dict(move.takes)
         self._changes = [[*((stock, -count) for stock, count in taken.items()), *own.gives] for own in move.outcomes]
         # For each outcome, the highest level of each limited stock at which there is still room.
@@ -57,7 +59,7 @@ class LiveMove:
         for stock, count in self.takes:
             if state[stock] < count:
                 return False
-        return self._when is None or self._when(state) != 0
+        return self.when is None or self.when(state) != 0
 
     def has_room(self, outcome: int) -> bool:
         state = self._state
@@ -72,7 +74,7 @@ class LiveMove:
         for stock, count in self.takes:
             if (enough := state[stock] // count) < times:
                 times = enough
-        if not times or (self._when and not self._when(state)):
+        if not times or (self.when and not self.when(state)):
             return 0
         for stock, most in self._all_limits:
             if state[stock] > most:
@@ -88,6 +90,7 @@ class LiveMove:
         """Cash is worked out in the state before the move."""
         if (cash := self._fixed_cash[outcome]) is None:
             cash = self.given.cash(self._state) + self.given.outcomes[outcome].cash(self._state)
-        self._books.enter(self._events[outcome], cash)
+        books = self._books
+        books.enter(self._events[outcome], cash)
         for stock, change in self._changes[outcome]:
-            self._books.change(stock, change)
+            books.change(stock, change)

@@ -37,7 +37,10 @@ class Timer:
     def start(self, now: float, work: float | None = None) -> Job:
         """Its time is drawn, unless its `work` is known."""
         time = self.draw() if work is None else work
-        end, carry = later(now, self._carry, time) if self._discrete else (now + time, 0.0)
+        if self._discrete:
+            end, carry = later(now, self._carry, time)
+        else:
+            end, carry = now + time, 0.0
         self._started += 1
         heappush(self.jobs, job := (end, self._started, carry, now))
         if self.jobs[0] is job:
@@ -53,6 +56,12 @@ class Timer:
         if self.jobs:
             self._first_job_changed(now)
         return job[1]
+
+    def start_again(self, now: float) -> None:
+        """For a clock with one job, which has just rung: the next takes its place."""
+        self._bell.has_rung()
+        self.jobs.clear()
+        self.start(now)
 
     def newest(self) -> Job:
         return max(self.running(), key=itemgetter(1))
@@ -113,6 +122,10 @@ class PacedTimer(Timer):
         self._work, number = self.jobs[0][0], super().finish(now)
         self._catch_up(now)
         return number
+
+    def start_again(self, now: float) -> None:
+        self.finish(now)
+        self.start(now)
 
     def _first_job_changed(self, now: float) -> None:
         self._is_set = False
