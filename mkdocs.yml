@@ -26,6 +26,6 @@ plugins:
             docstring_options: {warnings: false}
 nav:
   - index.md
-  - Tutorials: [own_model.md, studies.md, optimising.md, fitting.md, checking.md, teaching.md, recipes.md, customers.md]
+  - Tutorials: [own_model.md, studies.md, optimising.md, fitting.md, checking.md, teaching.md, recipes.md, customers.md, time.md]
   - Reference: [model_files.md, scenarios.md, commands.md, python.md, reference.md]
   - Background: [model.md, reproduction.md, methods.md, performance.md, architecture.md]
