@@ -21,13 +21,15 @@ _PATIENCE = 10  # times the events that a survey was meant to take, if no run ha
 class RunsSeen(NamedTuple):
     """What a survey of runs found, with the length and the events of each that ended.
 
-    `draws` says how many numbers an event takes from each stream, on average.
+    `draws` says how many numbers an event takes from each stream, on average. `all_events` includes those of a last
+    run that did not end.
     """
 
     seen: Seen
     lengths: Floats
     events: Ints
     draws: Floats
+    all_events: int
 
 
 class SeriesRun(FastRun):
@@ -101,4 +103,4 @@ class SeriesRun(FastRun):
         started = self._world.timers.timers["started"].tolist()
         choices = [sum(seen.counts[outcome.metric] for outcome in move.outcomes) for move in moves[len(started) :]]
         draws = [*started, *started, *choices, *[taken] * (len(self._streams) - len(started) - len(moves))]
-        return RunsSeen(seen, series.lengths[:ended], series.events[:ended], np.divide(draws, taken or 1))
+        return RunsSeen(seen, series.lengths[:ended], series.events[:ended], np.divide(draws, taken or 1), taken)

@@ -41,8 +41,8 @@ class EndingSimulator(NetworkSimulator):
         return MAX_RUN_EVENTS + (0 if until == math.inf else 10 * self.event_rate * until)
 
     def steps_in(self, horizon: float, warmup: float = 0.0) -> float:
-        rate, (seen, _, events, _) = self.step_rate, self.short_runs.pilot
-        whole = float(events.mean()) if len(events) else sum(seen.counts.values())
+        rate, pilot = self.step_rate, self.short_runs.pilot
+        whole = pilot.all_events / max(len(pilot.events), 1)
         return _TO_BEGIN + (min(whole, rate * horizon) if rate else whole)
 
     def observe_each(self, numbers: range, warmup: float, horizon: float) -> Floats:
