@@ -1,16 +1,13 @@
 """Models whose items are followed one by one: their speed beside Ciw, and how often their intervals miss in silence."""
 
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
-import loky
-
 import remansim
 from benchmarks import peers
-from benchmarks.measuring import Row, in_turn, ratio_row
+from benchmarks.measuring import Row, in_turn, ratio_row, silent_misses_row
 
-TRIALS, _PATIENT_TIME = 400, 4.322917
+_PATIENT_TIME = 4.322917
 _TIMED = {"measures.p95": "{kind}.time_p95", "measures.soon": "within({kind}, {time})"}
 _LINE = {"items.job": ["line"], "c": 1, "service_time": 1}
 # Each with its kind, a time for `within`, and its changes.
@@ -28,15 +25,6 @@ def _model(case: str) -> Any:
     return remansim.load_scenario(
         name, **changes, **{key: own.format(kind=kind, time=time) for key, own in _TIMED.items()}
     )
-
-
-def _silent_misses(case: str, exact: dict[str, float], seed: int) -> tuple[list[bool], bool]:
-    warnings.simplefilter("ignore", remansim.RemansimWarning)
-    result = remansim.simulate(_model(case), replications=10, seed=seed, workers=1, progress=False)
-    is_warned, found = bool(result.run_warnings), result.metrics
-    return [
-        not (is_warned or found[name].ci_low <= value <= found[name].ci_high) for name, value in exact.items()
-    ], is_warned
 
 
 def speeds() -> Iterator[Row]:
@@ -62,16 +50,8 @@ def speeds() -> Iterator[Row]:
 
 def misses() -> Iterator[Row]:
     for case, (_, kind, time, _) in _CASES.items():
-        with warnings.catch_warnings(action="ignore"):
-            values = remansim.evaluate(_model(case)).metrics
-        exact = {name: values[name] for name in (f"{kind}.time", f"{kind}.time_p95", f"within({kind}, {time})")}
-        trials = list(
-            loky.get_reusable_executor().map(_silent_misses, [case] * TRIALS, [exact] * TRIALS, range(TRIALS))
-        )
-        shares = [100 * sum(column) / TRIALS for column in zip(*(missed for missed, _ in trials), strict=True)]
-        shown, warned = "; ".join(f"{share:.1f}%" for share in shares), sum(is_so for _, is_so in trials) / TRIALS
-        work = f"Silent misses of the time, its p95 and `within`: {case}"
-        yield Row(work, shown, f"exact values, {TRIALS} trials", f"{warned:.0%} warned", "8%", max(shares) <= 8)
+        names = f"{kind}.time", f"{kind}.time_p95", f"within({kind}, {time})"
+        yield silent_misses_row(f"the time, its p95 and `within`: {case}", _model(case), names, 10)
 
 
 def measure() -> Iterator[Row]:

@@ -5,9 +5,13 @@ import statistics
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
+
+import loky
 
 import remansim
 
@@ -44,6 +48,25 @@ def share_row(work: str, hits: int, trials: int, beside: str) -> Row:
     error = 1.96 * (max(rate * (1 - rate), 1 / trials) / trials) ** 0.5
     shown, is_met = f"{100 * rate:.1f}% ± {100 * error:.1f}", abs(rate - 0.95) <= max(error, 0.02)
     return Row(work, shown, f"{beside}, {trials:,} trials", "", "about 95%", is_met)
+
+
+def silent_misses_row(work: str, model: Any, names: Sequence[str], replications: int, trials: int = 400) -> Row:
+    """How often each metric's interval misses its exact value with no warning."""
+    with warnings.catch_warnings(action="ignore"):
+        values = remansim.evaluate(model).metrics
+    trial = partial(_silent_misses, model, {name: values[name] for name in names}, replications)
+    missed, warned = zip(*loky.get_reusable_executor().map(trial, range(trials), chunksize=50), strict=True)
+    shares = [100 * sum(column) / trials for column in zip(*missed, strict=True)]
+    shown, beside = "; ".join(f"{share:.1f}%" for share in shares), f"exact values, {trials} trials"
+    return Row(f"Silent misses of {work}", shown, beside, f"{sum(warned) / trials:.0%} warned", "8%", max(shares) <= 8)
+
+
+def _silent_misses(model: Any, exact: dict[str, float], replications: int, seed: int) -> tuple[list[bool], bool]:
+    warnings.simplefilter("ignore", remansim.RemansimWarning)
+    result = remansim.simulate(model, replications=replications, seed=seed, workers=1, progress=False)
+    is_warned, found = bool(result.run_warnings), result.metrics
+    missed = [not (is_warned or found[name].ci_low <= value <= found[name].ci_high) for name, value in exact.items()]
+    return missed, is_warned
 
 
 def timed(work: Callable[[], _Answer], repeats: int = 1) -> tuple[float, _Answer]:

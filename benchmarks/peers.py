@@ -199,9 +199,6 @@ def scipy_bicgstab(levels: Sequence[int], prices: Sequence[float], tolerance: fl
 
 def storm_kanban(cards: int) -> float:
     """Build and solve, from a PRISM model of four cells as one would write it. It gives the flow of entering jobs."""
-    import stormpy
-
-    stormpy.developer.set_log_level(stormpy.developer.LogLevel.ERR)
     lines = ["ctmc", "module kanban", *(f"{name}{n} : [0..{cards}];" for n in range(4) for name in "wrd")]
     free = [f"w{n} + r{n} + d{n} < {cards}" for n in range(4)]
 
@@ -216,10 +213,28 @@ def storm_kanban(cards: int) -> float:
         lines.append(command("true", 0.3, f"r{n}", f"w{n}"))
     lines += [command(free[0], 1, "", "w0"), command(f"{free[1]} & {free[2]}", 0.4, "d0", "w1 w2")]
     lines += [command(free[3], 0.5, "d1 d2", "w3"), command("true", 0.9, "d3", ""), "endmodule"]
+    return _in_storm(lines, f"LRA=? [ {free[0]} ]")
+
+
+def storm_time_to_failure(units: int, needed: int, failures: Sequence[float]) -> float:
+    """Build and solve. Each group has its own rate of failure and one repairer, and is down with too few units."""
+    groups = range(len(failures))
+    lines = ["ctmc", "module plant", *(f"up{n} : [0..{units}] init {units};" for n in groups)]
+    for n, rate in enumerate(failures):
+        lines.append(f"[] up{n} > 0 -> {rate} * up{n} : (up{n}' = up{n} - 1);")
+        lines.append(f"[] up{n} < {units} -> 1 : (up{n}' = up{n} + 1);")
+    down = " | ".join(f"up{n} < {needed}" for n in groups)
+    return _in_storm([*lines, "endmodule"], f"T=? [ F {down} ]")
+
+
+def _in_storm(lines: Sequence[str], question: str) -> float:
+    import stormpy
+
+    stormpy.developer.set_log_level(stormpy.developer.LogLevel.ERR)
     with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder) / "kanban.sm").write_text("\n".join(lines))
+        (path := Path(folder) / "model.sm").write_text("\n".join(lines))
         program = stormpy.parse_prism_program(str(path), prism_compatibility=True)
-    (query,) = stormpy.parse_properties(f"LRA=? [ {free[0]} ]", program)
+    (query,) = stormpy.parse_properties(question, program)
     model = stormpy.build_model(program, [query])
     return float(stormpy.model_checking(model, query).get_value(model.initial_states[0]))
 
