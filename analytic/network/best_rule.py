@@ -41,6 +41,9 @@ def _by_name(instance: Instance) -> dict[str, Arrivals | Station]:
 
 def _check(network: Network, names: Sequence[str]) -> None:
     """Raise `InputError` unless the best rule can be found for these activities."""
+    if network.ends or network.labels.objective in network.labels.of_kind("value"):
+        aim = "up to an ending" if network.ends else "as a present value"
+        raise InputError(f"control maximises the profit in the long run, and not {aim}. Use optimize for fixed values.")
     parts = _by_name(network.instance)
     allowed = [name for name, part in parts.items() if isinstance(part, Arrivals) or part.shared]
     if not names:
@@ -56,9 +59,6 @@ def _check(network: Network, names: Sequence[str]) -> None:
         raise FieldError("decide", f"names {len(names)} activities, and control takes at most {MOST_DECIDED}.")
     if not network.labels.of_kind("profit"):
         raise InputError("control maximises profit, and this model has no money. Give it some cash or holding costs.")
-    if network.ends or network.labels.objective in network.labels.of_kind("value"):
-        aim = "up to an ending" if network.ends else "as a present value"
-        raise InputError(f"control maximises the profit in the long run, and not {aim}. Use optimize for fixed values.")
     network.require_markov("The best rule can be found only with exponential times, and with no seasons or schedules.")
 
 

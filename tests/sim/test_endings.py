@@ -42,7 +42,7 @@ def test_both_engines_follow_one_path(seed):
 def test_the_chain_agrees_with_simulation_on_a_random_model(seed):
     model = solvable(any_model(seed, exact=True))
     found = remansim.validate(model, by=4, replications=20_000, confidence=0.9999, **ONE)
-    assert found.exact.residual < 1e-8
+    assert found.exact.residual <= 1e-8  # which is the bound for shares that need quadrature
     assert [name for name, own in found.comparisons.items() if own.verdict == "differs"] == []
     assert found.path.is_same
 
