@@ -57,8 +57,7 @@ class Evaluation(Result):
     def totals(self) -> dict[str, float]:
         """If runs end: the mean of all money and of each flow in a whole run."""
         labels = self.system.labels
-        names = labels.of_kind("profit", "cash", "cost", "flow") if labels.run else ()
-        return {name: self.metrics[name] * self.metrics[f"{labels.run}.time"] for name in names}
+        return {name: self.metrics[name] * self.metrics[f"{labels.run}.time"] for name in labels.totalled}
 
     @property
     def cuts(self) -> dict[str, Cut]:

@@ -93,6 +93,11 @@ class Labels:
         """The names of the metrics of these kinds, without those that are unused."""
         return [name for name, metric in self.metrics.items() if metric.kind in kinds and not metric.unused]
 
+    @property
+    def totalled(self) -> list[str]:
+        """The metrics that also have a total for a whole run, if runs end."""
+        return self.of_kind("profit", "cash", "cost", "flow") if self.run else []
+
     def to_dict(self) -> dict[str, Any]:
         data: dict[str, Any] = json.loads(json.dumps(asdict(self)))
         return {key: value for key, value in data.items() if value or key not in ("kinds", "run")}

@@ -20,7 +20,7 @@ IN_THE_LAST = 0.01  # the least share of the runs that gets to the last slice of
 
 @dataclass(frozen=True)
 class Slices:
-    """`edges` says when each slice ends. The last of a day has no end. An exact value has no interval.
+    """`edges` says when each slice ends. With endings, the last edge is infinite. An exact value has no interval.
 
     Attributes:
         labels: Those of the model as a model file.
@@ -72,9 +72,9 @@ def require_a_day_or_a_cycle(model: Model) -> None:
         raise FieldError("by", "needs a cycle, and the periods of the seasons and schedules have none in common.")
 
 
-def edges_for(model: Model, length: float, long_run_length: Callable[[], float]) -> list[float]:
-    """If runs end, `long_run_length` gives the time that the share `IN_THE_LAST` of them exceeds."""
-    whole = long_run_length() if model.ends else common_cycle(model.repeating) or 0.0
+def edges_for(model: Model, length: float, longest_usual_run: Callable[[], float]) -> list[float]:
+    """If runs end, `longest_usual_run` gives the time that the share `IN_THE_LAST` of them exceeds."""
+    whole = longest_usual_run() if model.ends else common_cycle(model.repeating) or 0.0
     if (count := max(math.ceil(whole / length * (1 - 1e-6)), 1)) > MAX_SLICES:
         what = f"runs of up to about {whole:.3g}" if model.ends else f"the cycle of {whole:g}"
         raise FieldError("by", f"{length:g} would cut {what} into {count:,} slices. The most is {MAX_SLICES}.")

@@ -156,7 +156,7 @@ def converged(network: Network, start: tuple[int, ...]) -> Truncation:
 
 
 def converged_runs(network: Network, start: tuple[int, ...]) -> RunTruncation:
-    """The same for whole runs. Raises `InputError` if they may never end."""
+    """The chain of whole runs, truncated high enough not to matter. Raises `InputError` if they may never end."""
     if network.ends:
         network.reach(start).require_an_ending()
     cuts, before = Cuts(network, start), None

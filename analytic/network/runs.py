@@ -108,7 +108,7 @@ class RunTruncation(SpannedTruncation):
         return ended
 
     def chances(self, ended: Floats) -> list[float]:
-        """That of each ending."""
+        """The chance of each ending, from that of ending in each state."""
         return list(
             np.bincount(self.folded.endings[~self.kept], ended[~self.kept], len(self.instance.endings)).tolist()
         )

@@ -68,5 +68,6 @@ def _add_stays(
             values[f"{name} total time"] += means.time_by[name]
         tail = marked.tail(cohort, means.time / means.items) if stay.metrics and means.items else None
         values |= {name: tail.time_at(share) if tail else math.nan for name, share in stay.percentiles}
-        for name, time in stay.limits if tail else ():
-            values |= {f"{name} met": (share := tail.within(time) if tail else 0), f"{name} missed": 1 - share}
+        if tail:
+            for name, time in stay.limits:
+                values |= {f"{name} met": (share := tail.within(time)), f"{name} missed": 1 - share}

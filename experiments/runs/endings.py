@@ -24,7 +24,7 @@ def usual_runs(simulator: Simulator) -> int:
 
 
 def with_usual_runs(plan: Plan, simulators: Sequence[Simulator]) -> Plan:
-    """For a study of many cases, each of which gets its own number of runs, unless they are compared."""
+    """If runs end and no number was given, use the smallest default of these simulators."""
     if "replications" not in plan.defaults:
         return plan
     return replace(plan, replications=plan.used.replications or min(map(usual_runs, simulators)))
@@ -45,7 +45,7 @@ def skewness_warnings(
     more = round_figure((worst / _AIMED_SKEWNESS) ** 2 / 2)
     advice = f"about {round_figure(more * runs):,.0f}" if simulator.system.ends else f"{more:g} times as many"
     return [
-        f"A few runs differ from the rest by far in {max(skews, key=skews.__getitem__)}, and {runs:,.0f} runs are too "
+        f"The distribution of {max(skews, key=skews.__getitem__)} is very skewed, and {runs:,.0f} runs are too "
         f"few for such a long tail. The intervals may be too narrow. Give {advice} replications."
     ]
 

@@ -140,7 +140,7 @@ class Sample:
         labels, found = self.simulator.system.labels, {}
         if labels.run:
             runs, length = self.simulator.of_runs(self.tallies)[0], self.metrics[f"{labels.run}.time"].value
-            for name in labels.of_kind("profit", "cash", "cost", "flow"):
+            for name in labels.totalled:
                 totals = self.values[name] + self.metrics[name].value * (self._sizes - 1)
                 found[name] = mean_interval(linearised_ratio(totals * self.window, runs), self.confidence)
                 if (rate := self.metrics[name]).seldom_seen:

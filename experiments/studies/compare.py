@@ -146,10 +146,13 @@ def compare(
     selection, size = None, max(plan.replications // _FIRST_GROUPS, _LEAST_GROUP) if length == TO_THE_END else 1
     if selecting:
         budget = min(selecting.max_replications, *(most_replications(simulator, length) for simulator in simulators))
+        if length == TO_THE_END and selecting.max_replications < _FIRST_GROUPS * size:
+            raise FieldError("max_replications", f"is below the {_FIRST_GROUPS * size:,} runs of the first stage.")
         everyone = range(len(simulators))
         first = more(everyone, range(_FIRST_GROUPS)) if length == TO_THE_END else scores(everyone, tallies)
         if np.isnan(first).any():
-            raise FieldError("indifference", f"needs a value of {metric} in every run. Give a longer horizon.")
+            advice = "group of runs. Give more replications" if length == TO_THE_END else "run. Give a longer horizon"
+            raise FieldError("indifference", f"needs a value of {metric} in every {advice}.")
         selection = select_best(first, more, selecting.indifference, plan.confidence, max(budget // size, len(first)))
         selection = replace(selection, replications=[size * count for count in selection.replications])
     warned: dict[str, list[str]] = {}

@@ -91,7 +91,8 @@ class SimulatedObjective:
         simulators = [self._simulator(point, seed) for point in points]
         runs = [ObjectiveRun(simulator, length, effort * self.runs) for simulator in simulators if simulator]
         if runs:
-            check_effort(max((run.simulator for run in runs), key=lambda s: s.event_rate), length, len(runs))
+            longest = max((run.simulator for run in runs), key=lambda own: own.steps_in(length.horizon))
+            check_effort(longest, length, len(runs) * (PLAIN_BATCHES * effort * self.runs or 1))
         size = f"{PLAIN_BATCHES * effort * self.runs:,} runs" if self.runs else f"runs of {length.horizon:g}"
         readings = iter(self.workers.run(runs, f"Searching, {size}"))
         return [next(readings) if simulator else _NO_VALUE for simulator in simulators]

@@ -191,7 +191,8 @@ def _misled(seen: float, score: Simulation, method: str) -> tuple[str, ...]:
     flattered = method == "simulation" and excess > _FLATTERED * abs(found.value)
     if not (flattered or found.seldom_seen):
         return ()
-    advice = "Raise max_events" if method == "simulation" else "Give a longer horizon"
+    longer = "Use the method simulation" if labels.run else "Give a longer horizon"
+    advice = "Raise max_events" if method == "simulation" else longer
     return (
         f"The search saw a {labels.objective} of {seen:.6g} for its policy, and new runs give {found}. Its runs were "
         f"too short to rank policies, so a much better one may exist. {advice}.",

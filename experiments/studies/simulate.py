@@ -189,7 +189,7 @@ def simulate(system: Model, policy: Decisions, plan: Plan, seed: int, workers: W
     `metric` names the one that a study is after, so that it is warned of if it was seldom seen.
     """
     simulator = plan.simulator(system, policy, seed)
-    system, plan = simulator.system, with_usual_runs(plan, [simulator]) if system.ends else plan
+    system, plan = simulator.system, with_usual_runs(plan, [simulator])
     check_effort(simulator, plan.length, plan.replications)
     chosen, stopped = choose_length([simulator], plan, workers), None
     length, (pilot,) = chosen.length, chosen.pilots

@@ -48,7 +48,7 @@ def with_slices(result: Simulation, by: float | None, workers: Workers, edges: l
     plan, length = replace(result.plan, control_variates=False), RunLength(result.horizon, result.warmup)
     whole = as_network_simulator(plan.simulator(result.system, result.policy, result.seed))
     simulator = replace(whole, system=whole.system.sliced())
-    edges = edges or edges_for(whole.system, by, lambda: _long_run_length(whole, result))
+    edges = edges or edges_for(whole.system, by, lambda: _longest_usual_run(whole, result))
     numbers = grouped(range(result.replications), length)
     if len(numbers) * plan.windows * len(edges) * simulator.layout.row_length > MAX_NUMBERS_KEPT:
         raise FieldError("by", "makes too many slices to keep in memory. Give a longer one, or fewer replications.")
@@ -65,7 +65,7 @@ def with_slices(result: Simulation, by: float | None, workers: Workers, edges: l
     return replace(result, slices=slices, start_warnings=result.start_warnings + [doubt] * bool(thin))
 
 
-def _long_run_length(simulator: Simulator, result: Simulation) -> float:
+def _longest_usual_run(simulator: Simulator, result: Simulation) -> float:
     """From the pilot, so that the slices do not depend on the seed."""
     lengths = (
         simulator.pilot_lengths if len(simulator.pilot_lengths) else result.samples[f"{result.system.labels.run}.time"]

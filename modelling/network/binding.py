@@ -82,7 +82,7 @@ def _discount(scope: Scope) -> Discount | None:
         return None
     rate = scope.constant(scope.tables["discount_rate"], place := scope.place.child("discount_rate"))
     if rate < 0 or not (rate or scope.tables.get("endings")):
-        raise place.error(f"is {rate:g}. It must be above zero, or in a model with endings at least zero.")
+        raise place.error(f"is {rate:g}. It must be above zero. Zero is allowed only in a model with endings.")
     return Discount(metric, rate)
 
 

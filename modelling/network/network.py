@@ -384,8 +384,8 @@ class Network(Model):
 
     @property
     def why_not_exact(self) -> str:
-        is_new = self.instance.schedules or self.instance.endings or self.instance.discount
-        return self.why_unsolved if is_new else self.why_no_single_chain
+        is_solved_by_default = self.instance.schedules or self.instance.endings or self.instance.discount
+        return self.why_unsolved if is_solved_by_default else self.why_no_single_chain
 
     @property
     def _beyond_counts(self) -> list[str]:

@@ -68,8 +68,8 @@ def compare(
         budget = budget_from(cases[0].system, max_replications, plan.replications)
         selecting = Selecting(positive("indifference", indifference), budget)
     else:
-        budgets = ({"max_replications": budget_from(cases[0].system, given)} for given in (max_replications, None))
-        warn_of_unused(next(budgets), next(budgets), "an indifference zone")
+        budget, usual = (budget_from(cases[0].system, given) for given in (max_replications, None))
+        warn_of_unused({"max_replications": budget}, {"max_replications": usual}, "an indifference zone")
 
     inputs = {
         "scenario": [case.to_dict() for case in cases],

@@ -35,7 +35,7 @@ class Values(NamedTuple):
 
 def offered(labels: Labels) -> dict[str, dict[str, str]]:
     """The label, the axis and the kind of each metric on the page. If runs end, money and flows have totals too."""
-    found, totalled = {}, labels.of_kind("profit", "cash", "cost", "flow") if labels.run else ()
+    found, totalled = {}, labels.totalled
     for name, metric in labels.metrics.items():
         if not metric.unused:
             found[name] = {"label": metric_name(name, labels), "axis": axis_label(name, labels), "kind": metric.kind}

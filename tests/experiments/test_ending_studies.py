@@ -34,6 +34,8 @@ def test_a_comparison_pairs_the_runs_and_selects_the_best():
     assert difference.standard_error < result.means[0].standard_error / 2
     model = load_scenario("standby", maximize="run.time")
     assert remansim.compare(model, [[1], [2]], indifference=500, **ONE).best == "2: (pumps=2)"
+    with pytest.raises(InputError, match="2,000 runs of the first stage"):
+        remansim.compare(model, [[1], [2]], indifference=500, replications=30, max_replications=100, **ONE)
 
 
 @pytest.mark.parametrize("method", ["auto", pytest.param("simulation", marks=pytest.mark.slow)])

@@ -136,6 +136,7 @@ def test_the_plant_with_seasons_has_slices_too():
     plant = load_scenario("example1", **{"returns.seasons": {"period": 2, "factors": [0.2, 1.8]}})
     found = remansim.validate(plant, SMALL, by=1, replications=20, horizon=200, **ONE)
     assert column(found.exact, "profit").mean() == pytest.approx(found.exact.profit)
+    assert any(" from " in name for name in found.comparisons)
     assert found.verdict != "differs"
 
 
@@ -148,7 +149,7 @@ def test_batches_give_slices_too():
     ("model", "options", "said"),
     [
         ("queue", {"by": 1}, "needs a day or a cycle"),
-        ("daily_rota", {"by": 0}, "by"),
+        ("daily_rota", {"by": 0}, "by: must be above zero"),
         ("daily_rota", {"by": 0.01}, "144,000 slices"),
         ("standby", {"by": 1}, "The most is 500"),
         ({"stocks": {}, "arrivals": {"a": {"rate": 1} | FIXED}}, {"by": 1}, "needs a day or a cycle"),

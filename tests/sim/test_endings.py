@@ -12,6 +12,7 @@ import remansim
 from remansim import InputError, Network, load_scenario, simulate
 from sim.models import simulator_for
 from sim.network import endings
+from sim.network.run_streams import RunStreams
 
 pytestmark = pytest.mark.filterwarnings("ignore::remansim.RemansimWarning")
 ONE = {"seed": 1, "workers": 1}
@@ -42,6 +43,7 @@ def test_both_engines_follow_one_path(seed):
 def test_the_chain_agrees_with_simulation_on_a_random_model(seed):
     model = solvable(any_model(seed, exact=True))
     found = remansim.validate(model, by=4, replications=20_000, confidence=0.9999, **ONE)
+    assert any(" from " in name for name in found.comparisons)
     assert found.exact.residual <= 1e-8  # which is the bound for shares that need quadrature
     assert [name for name, own in found.comparisons.items() if own.verdict == "differs"] == []
     assert found.path.is_same
@@ -153,7 +155,12 @@ def test_what_cannot_end_a_run_says_so(option):
         simulate(ruin(0.5, 1, 3), **option)
 
 
-def test_many_runs_take_no_more_memory_than_a_few():
+def test_many_runs_are_kept_in_200_groups():
     found = simulate(busy_period(0.1), replications=300_001, **ONE)
     assert (found.replications, len(found.replication_frame())) == (300_001, 200)
     assert np.isclose(found.totals["desk.flow"].value * 300_001, found.counts["desk.flow"])
+
+
+def test_a_block_of_heads_repeats_no_draw():
+    block = RunStreams(busy_period(0.5).instance, 1, (), {}).block(0, 0)
+    assert len(set(block)) == len(block)
