@@ -21,8 +21,9 @@ from sim.ties import TOLERANCE
 
 u = np.uint64
 # It makes the runs from `first` to before `last`, and is at `run`. That stops at the time `until`, and is then over if
-# it `is_the_end`. The present `slice` has gone on `since` some time, after so many `cycles`.
-PLAN = record("first last run is_new is_the_end slice cycles", "until since")
+# it `is_the_end`. The present `slice` has gone on `since` some time, after so many `cycles`. It `is_at_edge` until
+# all that ties with its start has happened.
+PLAN = record("first last run is_new is_the_end slice cycles is_at_edge", "until since")
 _STEPS_TO_BEGIN = 20
 
 
@@ -49,6 +50,7 @@ class Series(NamedTuple):
             is never used. `blocks` has the number of the block that is in `heads`.
         start, awake: The state and the checks at time zero.
         lengths, events: Those of each run.
+        unused: It takes the sums over time at an edge, which are not kept.
     """
 
     plan: np.ndarray
@@ -61,6 +63,7 @@ class Series(NamedTuple):
     lengths: Floats
     events: Ints
     sheets: Sheets
+    unused: Floats
 
 
 @allocation_free
@@ -83,14 +86,25 @@ def carry_on(w: World, items: Items | None, s: Series, steps: int) -> bool:
             items.run[0]["slice"] = plan["slice"]
         # A slice ends just too soon for a tie, so all that happens at its edge belongs to the next.
         edge = (s.edges[n] + (plan["cycles"] * s.edges[-1] if plan["cycles"] else 0.0)) * (1 - 4 * TOLERANCE)
-        own = Books(books.state, books.levels, sheets.time_at[n], sheets.counts[n], sheets.cash[n], sheets.integrals[n])
+        time_at, integrals = sheets.time_at[n], sheets.integrals[n]
+        if plan["is_at_edge"]:
+            edge, time_at, integrals = plan["since"] * (1 + 8 * TOLERANCE), s.unused, s.unused
+        own = Books(books.state, books.levels, time_at, sheets.counts[n], sheets.cash[n], integrals)
         if not run_until(World(t, c, own), items, min(edge, plan["until"]), steps):
             return False
         steps -= run["events"] - before + _STEPS_TO_BEGIN
+        if plan["is_at_edge"] and run["ending"] == NONE:
+            if edge >= plan["until"]:
+                return True
+            # The slice's time is counted again from its start, so that no sliver of the state before belongs to it.
+            plan["is_at_edge"], run["now"] = 0, plan["since"]
+            for level in books.levels:
+                level["area"], level["square"], level["since"] = 0.0, 0.0, plan["since"]
+            continue
         _close(own, sheets, n, run["now"])
         sheets.durations[n], plan["since"] = sheets.durations[n] + (run["now"] - plan["since"]), run["now"]
         if run["ending"] == NONE and edge < plan["until"]:
-            plan["slice"] = (plan["slice"] + 1) % len(s.edges)
+            plan["slice"], plan["is_at_edge"] = (plan["slice"] + 1) % len(s.edges), 1
             plan["cycles"] += plan["slice"] == 0
         elif run["ending"] == NONE and not plan["is_the_end"]:
             return True
@@ -114,7 +128,7 @@ def _has_heads(s: Series) -> bool:
 def _begin(w: World, s: Series) -> None:
     """Put all back as it is at time zero."""
     (t, c, books), plan, run = w, s.plan[0], w.timers.run[0]
-    plan["is_new"], plan["slice"], plan["cycles"], plan["since"] = 0, 0, 0, 0.0
+    plan["is_new"], plan["slice"], plan["cycles"], plan["is_at_edge"], plan["since"] = 0, 0, 0, 0, 0.0
     run["rung"], run["unsettled"], run["instant_moves"], run["jobs"], run["events"], run["ending"] = 0, 1, 0, 0, 0, NONE
     run["now"], run["carry"], run["weight"], run["next_step"] = 0.0, 0.0, 1.0, math.inf
     for place in range(len(s.start)):

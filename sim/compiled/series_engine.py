@@ -44,7 +44,8 @@ class SeriesRun(FastRun):
         sheets = Sheets(*(np.zeros((len(edges), len(part))) for part in parts))._replace(durations=np.zeros(len(edges)))
         draws = lengths, np.full(len(lengths), NONE), np.empty((len(lengths), HEADS if any(streams.heads) else 0))
         at_zero, of_runs = (books.state.copy(), self._world.tables.awake.copy()), (np.zeros(0), np.zeros(0, np.int64))
-        self._series = Series(self._plan, np.array(edges, float), *draws, *at_zero, *of_runs, sheets)
+        unused = np.zeros(len(books.time_at) + len(books.integrals))
+        self._series = Series(self._plan, np.array(edges, float), *draws, *at_zero, *of_runs, sheets, unused)
 
     @property
     def series(self) -> Series:
@@ -66,7 +67,7 @@ class SeriesRun(FastRun):
 
     def begin(self, numbers: range, *, is_the_end: bool = False) -> None:
         """Make these runs next. If the time that they `go_on` to `is_the_end`, each is over there."""
-        self._plan[0] = numbers.start, numbers.stop, numbers.start, 1, is_the_end, 0, 0, 0.0, 0.0
+        self._plan[0] = numbers.start, numbers.stop, numbers.start, 1, is_the_end, 0, 0, 0, 0.0, 0.0
         self._series = self.series._replace(lengths=np.zeros(len(numbers)), events=np.zeros(len(numbers), np.int64))
         self._supplied = NONE
 

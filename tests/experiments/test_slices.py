@@ -159,3 +159,18 @@ def test_batches_give_slices_too():
 def test_what_cannot_be_sliced_says_why(model, options, said, study):
     with pytest.raises(InputError, match=said):
         study(model, **options)
+
+
+@pytest.mark.parametrize("runs", [{"replications": 4}, {"batches": 10}])
+@pytest.mark.parametrize("shift", [8, 0.1, 0.7])
+def test_no_sliver_of_a_shift_falls_into_the_next_slice(shift, runs):
+    tables = {
+        "schedules": {"staff": {"durations": [shift] * 3, "values": [0, 2, 0]}},
+        "stocks": {"line": {"capacity": 3}},
+        "arrivals": {"door": {"rate": 1 / shift, "gives": {"line": 1}}},
+        "stations": {"desk": {"servers": "staff", "rate": 1 / shift, "takes": {"line": 1}}},
+        "measures": {"on_duty": "mean(staff)"},
+    }
+    found = simulate(tables, by=shift, horizon=3000 * shift, warmup=30 * shift, **runs, **ONE)
+    assert list(column(found, "on_duty")) == [0, pytest.approx(2, rel=1e-12), 0]
+    assert list(np.isnan(column(found, "desk.utilisation"))) == [True, False, True]
