@@ -73,7 +73,8 @@ class _Reader:
         else:
             self._lengths = np.full(len(self._lines), self._common_length(local[has_time]))
             self._starts -= self._lengths * table.marks_ends
-        self._refuse((self._lengths <= 0) | (self._lengths > DAY), "an interval must last over 0 and at most 24 hours.")
+        cause = "an interval must last over 0 and at most 24 hours. On a 12-hour clock, write AM or PM."
+        self._refuse((self._lengths <= 0) | (self._lengths > DAY), cause)
         self._refuse_overlaps(moments[is_used])
 
     def _refuse(self, is_wrong: Flags, cause: str) -> None:
@@ -123,6 +124,12 @@ class _Reader:
         is_twice = occurrences(self._options.zone, self._starts) == 2
         return np.where(is_twice, (lengths - 1) % 3600 + 1, lengths)  # such a start was read as the earlier one
 
+    @staticmethod
+    def _has_one_length(stamps: Floats, length: float) -> bool:
+        """False if a day has several rows, all at one longer step."""
+        days = np.split(stamps, np.flatnonzero(np.diff(stamps // DAY)) + 1)
+        return not any(len(day) > 3 and np.diff(day).min() == np.diff(day).max() > length for day in days)
+
     def _common_length(self, stamps: Floats) -> float:
         """The step between the times of day, if it is the same for all but one gap, which is the night."""
         if (text := self._options.interval) is not None:
@@ -137,6 +144,12 @@ class _Reader:
                 "interval",
                 f"the steps in {self._rows.header} do not show how long each interval is. If they are all equal, and "
                 "at most a day, give the length, as in --interval 30min. If not, name their ends with --end.",
+            )
+        if not self._has_one_length(np.unique(stamps), length):
+            raise FieldError(
+                "interval",
+                f"the steps in {self._rows.header} are {length / 60:g} minutes on some days, and longer on others. "
+                "Fit each part of the file by itself. If the intervals are all equal, give the length with --interval.",
             )
         side = "ends" if self._table.marks_ends else "starts"
         self._rows.notes.append(f"Each stamp {side} an interval of {length / 60:g} minutes.")

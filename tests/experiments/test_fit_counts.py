@@ -234,3 +234,9 @@ def test_a_saved_fit_runs_again_and_keeps_no_other_column(tmp_path, monkeypatch)
     assert b"Secret" not in base64.b64decode(study.record["inputs"]["file"]["content"])
     assert json.dumps(study.rerun().to_dict()) == json.dumps(first.to_dict())
     assert pd.read_csv(tmp_path / "rates.csv")["rate"].tolist() == pytest.approx(first.to_frame()["rate"])
+
+
+def test_intervals_that_change_their_length_are_refused():
+    longer = drawn([40] * 10)
+    with pytest.raises(remansim.InputError, match="30 minutes on some days, and longer on others"):
+        fit(longer[(longer["at"].dt.day < 20) | (longer["at"].dt.minute == 0)], missing="skip")
