@@ -16,7 +16,7 @@ from analytic.plant.objective import ExactProfit
 from analytic.plant.phased_chain import PhasedPlantChain
 from modelling.bounds import BoundedObjective
 from modelling.constrained_region import ConstrainedRegion
-from modelling.errors import InputError, SolverError, TooLargeError, one_of
+from modelling.errors import EndingError, InputError, SolverError, TooLargeError, one_of
 from modelling.loading import as_network
 from modelling.model import Decisions, Model, margins_of
 from modelling.network.network import Network
@@ -97,8 +97,8 @@ class ChainProfit:
 class ChainObjective:
     """A model's exact objective, as a value to maximise, with the margins of all its constraints.
 
-    A policy that is invalid or unstable has no value. Nor has one whose chain cannot be solved, and `unsolved` then
-    lists it with the reason.
+    A policy that is invalid or unstable has no value. Nor has one whose chain cannot be solved, or whose runs may
+    never end or end at once. `unsolved` then lists it with the reason.
     """
 
     model: Model
@@ -110,7 +110,7 @@ class ChainObjective:
         try:
             chain = chain_for(self.model, policy)
             metrics = chain.metrics_for_search(chain.long_run().probabilities)
-        except (TooLargeError, SolverError) as error:
+        except (TooLargeError, SolverError, EndingError) as error:
             self.unsolved.append(Unsolved(Point(whole, tuple(continuous)), str(error)))
             return Assessment(-math.inf)
         except InputError:

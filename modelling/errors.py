@@ -24,6 +24,10 @@ class UnstableError(InputError):
     """A stock grows without limit, so the system has no long run."""
 
 
+class EndingError(InputError):
+    """A run may never end, or ends at once. So it has no metrics, though its policy may be a good one."""
+
+
 class TooLargeError(InputError):
     """The model is sound, but its chain is too large to solve."""
 

@@ -43,6 +43,7 @@ class Reading:
     value: float
     standard_error: float = 0.0
     margins: tuple[Estimate, ...] = ()
+    why_unknown: str = ""  # if it has no value, and yet may be the best
 
     def violation(self, errors: float = 0.0) -> float:
         """How far it is from feasible, if each margin were so many standard errors higher."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -14,10 +14,10 @@ from experiments.runs.replications import BatchRun, Replications, RunLength, che
 from experiments.statistics.delta_method import Linearised
 from experiments.statistics.intervals import controlled_intervals, mean_interval, mean_intervals
 from modelling.constrained_region import ConstrainedRegion
-from modelling.errors import InputError
+from modelling.errors import EndingError, InputError
 from modelling.metrics import Estimate
 from modelling.model import Model
-from modelling.region import Point, Region
+from modelling.region import Point, Region, Unsolved
 from sim.models import simulator_for
 from sim.simulator import Engine, Simulator
 from sim.tallies import Tallies
@@ -48,8 +48,8 @@ class ObjectiveRun:
         groups = Replications(simulator, self.length, range(0, batches * self.runs, self.runs or 1))
         try:
             tallies = simulator.tallies((groups if self.runs else BatchRun(simulator, self.length, batches)).run())
-        except InputError:
-            return _NO_VALUE
+        except InputError as error:
+            return _without_value(error)
         expected, controls = simulator.controls(tallies, steady=True) if simulator.moments else (tallies, None)
         values = observations(simulator, expected)
         series = [values[model.labels.objective] * model.labels.sign]
@@ -65,6 +65,10 @@ class ObjectiveRun:
             sides = [Estimate(_EQUAL_WITHIN * error + side * margin.value, 0, error) for side in (1, -1)]
             margins += sides if condition.is_equality else [margin]
         return Reading(estimates[0].value, estimates[0].standard_error, tuple(margins))
+
+
+def _without_value(error: InputError) -> Reading:
+    return Reading(-math.inf, why_unknown=str(error) if isinstance(error, EndingError) else "")
 
 
 def keeps_growing(simulator: Simulator, tallies: Tallies) -> bool:
@@ -85,25 +89,33 @@ class SimulatedObjective:
     control_variates: bool
     workers: Workers
     runs: int = 0
+    unsolved: list[Unsolved] = field(default_factory=list)
 
     def __call__(self, points: Sequence[Point], effort: int) -> list[Reading]:
         seed, length = derive(self.seed, "search", effort), RunLength(effort * self.length.horizon, self.length.warmup)
         simulators = [self._simulator(point, seed) for point in points]
-        runs = [ObjectiveRun(simulator, length, effort * self.runs) for simulator in simulators if simulator]
+        runs = [
+            ObjectiveRun(simulator, length, effort * self.runs)
+            for simulator in simulators
+            if isinstance(simulator, Simulator)
+        ]
         if runs:
             longest = max((run.simulator for run in runs), key=lambda own: own.steps_in(length.horizon))
             check_effort(longest, length, len(runs) * (PLAIN_BATCHES * effort * self.runs or 1))
         size = f"{PLAIN_BATCHES * effort * self.runs:,} runs" if self.runs else f"runs of {length.horizon:g}"
         readings = iter(self.workers.run(runs, f"Searching, {size}"))
-        return [next(readings) if simulator else _NO_VALUE for simulator in simulators]
+        found = [next(readings) if isinstance(own, Simulator) else own for own in simulators]
+        both = zip(points, found, strict=True)
+        self.unsolved.extend(Unsolved(point, reading.why_unknown) for point, reading in both if reading.why_unknown)
+        return found
 
-    def _simulator(self, point: Point, seed: int) -> Simulator | None:
-        """None where the point breaks a constraint on the decisions, or makes no valid model."""
+    def _simulator(self, point: Point, seed: int) -> Simulator | Reading:
+        """A reading with no value where the point breaks a constraint on the decisions, or makes no valid model."""
         if isinstance(self.region, ConstrainedRegion) and self.region.margins(*point).violation:
-            return None
+            return _NO_VALUE
         try:
             policy = self.system.policy_at(*point)
             simulator = simulator_for(self.system, policy, seed, self.engine, moments=self.control_variates)
-            return simulator if simulator.event_rate >= 0 else None  # asking for that makes a short trial run
-        except InputError:
-            return None
+            return simulator if simulator.event_rate >= 0 else _NO_VALUE  # asking for that makes a short trial run
+        except InputError as error:
+            return _without_value(error)

@@ -31,7 +31,8 @@ class Optimization(Result):
         score: The policy's metrics. They are exact, or after a simulated search come from new random numbers.
         evaluations: How often the search computed or estimated the objective.
         candidates, histories: They hold the value that the search maximised: minus the objective, if that is minimised.
-        not_evaluated: Each policy whose chain was too large or too hard to solve, with the reason. One may be better.
+        not_evaluated: Each policy whose chain was too large or too hard to solve, or whose runs may never end or
+            end at once, with the reason. One may be better.
     """
 
     command = "optimize"

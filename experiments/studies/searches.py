@@ -119,9 +119,10 @@ def search(model: Model, maxima: Decisions, settings: SearchSettings, workers: W
 def _could_not_evaluate(model: Model, unsolved: Sequence[Unsolved]) -> str:
     policies = list(dict.fromkeys(str(model.policy_at(*skipped.point)) for skipped in unsolved))
     more = f" and {len(policies) - _MOST_NAMED:,} more" if len(policies) > _MOST_NAMED else ""
+    advice = "" if model.ends else "The method 'simulation' has no such limit. "
     return (
         f"The search could not evaluate {', '.join(policies[:_MOST_NAMED])}{more}, so it may have missed the best "
-        f"policy. The method 'simulation' has no such limit. At {policies[0]}: {unsolved[0].reason}"
+        f"policy. {advice}At {policies[0]}: {unsolved[0].reason}"
     )
 
 
@@ -198,7 +199,7 @@ def _simulated(model: Model, region: Region, settings: SearchSettings, workers: 
         winner, evaluations = model.policy_at(*found.best.point), evaluations + found.evaluations
         plan = replace(plan, horizon=length.horizon, warmup=length.warmup)
         lengths.append(length)
-    report, last = SearchReport(SearchResult(found.ranking, evaluations), lengths=tuple(lengths)), lengths[-1]
+    report, last = SearchReport(found._replace(evaluations=evaluations), lengths=tuple(lengths)), lengths[-1]
     if last != first:
         note = f"The search lengthened its runs to a horizon of {last.horizon:g} after a warm-up of {last.warmup:g}."
         report = report._replace(lengthened=note)
@@ -230,7 +231,8 @@ def _search_runs(
     runs = math.ceil(_EVENTS_OF_RUNS / typical.steps_in(length.horizon) / PLAIN_BATCHES) if model.ends else 0
     if settings.method == "random":
         literal = SimulatedObjective(model, region, length, seed, settings.engine, False, workers, runs)
-        return random_draws(literal, region, settings.draws, derive(seed, "draws"))
+        found = random_draws(literal, region, settings.draws, derive(seed, "draws"))
+        return found._replace(unsolved=tuple(literal.unsolved))
     if not model.ends:
         cycle = model.cycle if cuts_a_cycle(common := common_cycle(model.repeating), length.horizon) else common
         first = RunLength(PLAIN_BATCHES * rounded_up(2 * length.horizon / PLAIN_BATCHES, cycle), length.warmup)
@@ -239,7 +241,8 @@ def _search_runs(
     )
     events_per_effort = typical.steps_in(first.horizon) * (PLAIN_BATCHES * runs or 1)
     budget = settings.max_events / max(events_per_effort, 1e4)
-    return staged_search(objective, region, derive(seed, "screen"), budget, _SEARCH_PRECISION)
+    found = staged_search(objective, region, derive(seed, "screen"), budget, _SEARCH_PRECISION)
+    return found._replace(unsolved=tuple(objective.unsolved))
 
 
 def _check_work(method: str, region: Region, states: float) -> None:

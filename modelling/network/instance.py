@@ -12,7 +12,7 @@ from functools import cached_property, lru_cache
 from typing import Any, NamedTuple, NoReturn
 
 from modelling.distributions import Distribution
-from modelling.errors import InputError, TooLargeError
+from modelling.errors import EndingError, InputError, TooLargeError
 from modelling.expressions.arithmetic import Function, Overflow, Undefined, as_function, plus
 from modelling.expressions.parsing import Node, keys_in
 from modelling.fields import LARGEST
@@ -436,14 +436,16 @@ class Instance:
         return self.endings[0].when.place.error(
             f"a run may never end: {cause} Correct the condition, or add an ending for that case. For one at a fixed "
             'time T, add the schedule late = { durations = [T, "unlimited"], values = [0, 1] } and the ending '
-            'stopped = "late".'
+            'stopped = "late".',
+            EndingError,
         )
 
     def ends_at_once(self) -> InputError:
         """The error for a model all of whose runs have the length zero."""
         return self.endings[0].when.place.error(
             "every run ends at the time zero, since an ending holds at the start. Give the stocks another start, or "
-            "add a condition that holds only later."
+            "add a condition that holds only later.",
+            EndingError,
         )
 
     def too_many_items(self, state: State) -> InputError:

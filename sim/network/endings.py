@@ -12,6 +12,7 @@ from modelling.lowered.structure import structure_of
 from modelling.model import Structure
 from modelling.network.customers.doubts import left_at_the_end
 from sim.compiled.survey import survey_runs
+from sim.diagnostics.rounding import rounding_warnings
 from sim.diagnostics.standstills import unseen_warnings
 from sim.network.short_runs import ShortRuns
 from sim.network.simulator import NetworkSimulator
@@ -71,6 +72,7 @@ class EndingSimulator(NetworkSimulator):
         runs = float(self.of_runs(tallies)[0].sum())
         return [
             *self.system.warnings_for(self.policy, self.start),
+            *rounding_warnings(self.structure.clocks, float(tallies.duration.sum()) / runs),
             *unseen_warnings(self._instance, flows, even, values, usual=runs / 2),
             *left_at_the_end(self._instance, {name: float(own.mean()) for name, own in values.items()}),
         ]

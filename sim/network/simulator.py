@@ -22,6 +22,7 @@ from modelling.network.single_queue import is_a_single_queue
 from sim.compiled.control_variates import Controls, controls_for
 from sim.compiled.survey import survey, survey_runs
 from sim.diagnostics.rare_levels import tail_warnings
+from sim.diagnostics.rounding import rounding_warnings
 from sim.diagnostics.second_regimes import regime_warnings
 from sim.diagnostics.standstills import standstill_warnings
 from sim.network.clocks import Setup, streams_of
@@ -277,6 +278,7 @@ class NetworkSimulator(Simulator):
             *self.system.warnings_for(self.policy, self.start),
             *standstill_warnings(self.system.lowered, reach.flows, tallies, values),
             *never_empty(self._instance, lambda place: bool([*tallies.distributions().values()][place][:, 0].any())),
+            *rounding_warnings(self.structure.clocks, float(tallies.duration.max())),
             *regime_warnings(self.system, self.start, tallies),
             *tail_warnings(self.system.lowered, reach.ranges, tallies, values),
         ]

@@ -72,3 +72,28 @@ def test_a_transient_follows_the_chance_of_having_ended():
 def test_a_study_of_the_long_run_says_why_it_cannot_take_endings(study, tmp_path):
     with pytest.raises(InputError, match="ending"):
         study("standby", out=tmp_path)
+
+
+@pytest.mark.parametrize("method", ["auto", "simulation"])
+@pytest.mark.parametrize(("pumps", "rate", "said"), [(1, "2 - k", "may never end"), ("2 - k", 1, "at the time zero")])
+def test_a_search_names_a_policy_whose_runs_have_no_length(method, pumps, rate, said):
+    tables = {
+        "maximize": "run.time",
+        "decisions": {"k": {"value": 0, "min": 0, "max": 2, "whole": True}},
+        "stocks": {"up": {"start": pumps}},
+        "arrivals": {"wear": {"rate": rate, "takes": {"up": 1}}},
+        "endings": {"down": "up == 0"},
+    }
+    found = remansim.optimize(tables, method=method, **{"max_events": 1e5} if method == "simulation" else {}, **ONE)
+    ((policy, reason),) = found.not_evaluated
+    assert policy["k"] == 2
+    assert said in reason
+    assert "may have missed the best" in " ".join(found.warnings)
+
+
+@pytest.mark.parametrize(("rate", "is_warned"), [(1, False), (1e5, True), (1e12, True)])
+def test_a_clock_too_fast_for_the_length_of_a_run_is_warned_of(rate, is_warned):
+    stations = {"wear": {"rate": 1e-9, "takes": {"up": 1}, "gives": {"alarm": 1}}}
+    stations["trip"] = {"rate": rate, "takes": {"alarm": 1}, "gives": {"off": 1}}
+    tables = {"stocks": {"up": {"start": 1}, "alarm": {}, "off": {}}, "stations": stations, "endings": {"down": "off"}}
+    assert ("rounding" in " ".join(remansim.simulate(tables, replications=1000, **ONE).warnings)) == is_warned
