@@ -13,7 +13,7 @@ import remansim
 from remansim import InputError, Network, load_scenario
 from sim.models import simulator_for
 
-pytestmark = pytest.mark.filterwarnings("ignore::remansim.RemansimWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::remansim.RemansimWarning")]
 
 
 def waiting(servers, rate, time=1.75):
@@ -33,7 +33,7 @@ def service_level(servers, rate, time):
     return 1 - share * math.exp(-drain * time)
 
 
-@pytest.mark.parametrize("seed", [pytest.param(n, marks=[pytest.mark.slow] * (n == 3 or n > 11)) for n in range(24)])
+@pytest.mark.parametrize("seed", range(24))
 def test_the_chain_agrees_with_simulation_on_a_random_model(seed):
     model = solvable(random_customers(seed, exact=True))
     found = remansim.validate(model, seed=seed, replications=30, horizon=2000, warmup=200, confidence=0.9999)
@@ -79,7 +79,7 @@ def test_a_comparison_holds_the_true_difference(metric, known):
     assert result.best.startswith("2")
 
 
-@pytest.mark.parametrize("engine", ["fast", pytest.param("simpy", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("engine", ["fast", "simpy"])
 def test_a_named_percentile_is_the_one_that_waits_gives(engine):
     runs = {"seed": 3, "replications": 8, "horizon": 2000, "engine": engine}
     named, plotted = (
@@ -102,7 +102,7 @@ def test_a_precision_is_for_the_constraint_if_the_decisions_fix_the_objective():
     assert remansim.simulate("call_centre", precision=0.01, seed=1).plan.precision.metric == "service_level"
 
 
-@pytest.mark.parametrize("method", ["auto", pytest.param("simulation", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("method", ["auto", "simulation"])
 def test_the_fewest_servers_is_one_command_from_an_unstable_start(method, cli):
     fewest = next(c for c in range(6, 20) if percentile(c, 3, 0.1) <= 0.1)
     line = f"optimize queue --set arrival_rate=3 --choose c=1:20 --minimize c --method {method} --seed 5 --json"
@@ -229,7 +229,6 @@ def test_the_short_run_times_no_items(monkeypatch):
     assert [row["value"] for row in timed.rows] == pytest.approx([row["value"] for row in plain.rows])
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("widest", [100, 1000])
 def test_a_search_by_simulation_closes_in_however_wide_the_bounds(widest):
     """In M/M/1 the mean time in the system is 1 / (μ − λ)."""

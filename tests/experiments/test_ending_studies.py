@@ -8,7 +8,7 @@ from ending_models import busy_period, ruin, ruin_answers
 import remansim
 from remansim import InputError, load_scenario
 
-pytestmark = pytest.mark.filterwarnings("ignore::remansim.RemansimWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::remansim.RemansimWarning")]
 ONE = {"seed": 1, "workers": 1}
 
 
@@ -38,7 +38,7 @@ def test_a_comparison_pairs_the_runs_and_selects_the_best():
         remansim.compare(model, [[1], [2]], indifference=500, replications=30, max_replications=100, **ONE)
 
 
-@pytest.mark.parametrize("method", ["auto", pytest.param("simulation", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("method", ["auto", "simulation"])
 def test_the_fewest_pumps_that_last_long_enough(method):
     budget = {"max_events": 3e6} if method == "simulation" else {}
     goal = {"minimize": "pumps", "constraints": "run.time >= 1000", "choose": "pumps=1:3"}

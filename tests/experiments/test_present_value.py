@@ -11,7 +11,7 @@ import remansim
 from remansim import InputError, Network, evaluate, load_scenario, simulate
 from sim.models import simulator_for
 
-pytestmark = pytest.mark.filterwarnings("ignore::remansim.RemansimWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::remansim.RemansimWarning")]
 ONE = {"seed": 1, "workers": 1}
 
 

@@ -12,7 +12,7 @@ from scipy import integrate, optimize
 import remansim
 from remansim import InputError, Network, evaluate, load_scenario, simulate
 
-pytestmark = pytest.mark.filterwarnings("ignore::remansim.RemansimWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::remansim.RemansimWarning")]
 ONE = {"seed": 1, "workers": 1}
 
 
@@ -112,7 +112,7 @@ def test_a_slice_counts_only_the_runs_that_get_to_it():
     assert found.verdict == "agrees"
 
 
-@pytest.mark.parametrize("seed", [2, 3, *(pytest.param(n, marks=pytest.mark.slow) for n in range(4, 14))])
+@pytest.mark.parametrize("seed", range(2, 14))
 def test_the_slices_of_a_cycle_agree_with_simulation_on_a_random_model(seed):
     model = with_time((random_model if seed % 2 else random_customers)(seed, exact=True), seed, exact=True)
     model["measures"] |= {"soon": "within(x, 0.7)"} if "items" in model else {}

@@ -27,7 +27,7 @@ def any_model(seed, *, exact):
     return with_endings(with_time(model, seed, exact=exact) if seed % 3 == 0 else model, seed)
 
 
-@pytest.mark.parametrize("seed", range(48))
+@pytest.mark.parametrize("seed", [pytest.param(n, marks=[pytest.mark.slow] * (n > 9)) for n in range(48)])
 def test_both_engines_follow_one_path(seed):
     """With heads of two draws, nearly every run goes on to streams of its own."""
     model = Network(any_model(seed, exact=False))
@@ -39,7 +39,8 @@ def test_both_engines_follow_one_path(seed):
     assert next(windows) == pytest.approx(next(windows), rel=1e-8, abs=1e-9)
 
 
-@pytest.mark.parametrize("seed", [*range(1, 6), *(pytest.param(n, marks=pytest.mark.slow) for n in range(7, 31))])
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [*range(1, 6), *range(7, 31)])
 def test_the_chain_agrees_with_simulation_on_a_random_model(seed):
     model = solvable(any_model(seed, exact=True))
     found = remansim.validate(model, by=4, replications=20_000, confidence=0.9999, **ONE)

@@ -8,6 +8,7 @@ from modelling.lowered import activities
 SHORT = {"horizon": 300, "warmup": 100, "seed": 1, "workers": 1}
 
 
+@pytest.mark.slow
 def test_too_few_runs_are_added_to_unless_their_number_is_given():
     fixed = remansim.validate("machine_repair", replications=100, tolerance="0.2%", **SHORT)
     grown = remansim.validate("machine_repair", tolerance="0.2%", **SHORT)
@@ -22,6 +23,7 @@ def test_runs_past_the_budget_are_advised_and_not_made():
     assert result.replications_needed > 1e6
 
 
+@pytest.mark.slow
 def test_a_saved_study_keeps_its_count(tmp_path, monkeypatch):
     first = remansim.validate("machine_repair", tolerance="0.2%", out=tmp_path, **SHORT)
     monkeypatch.setattr("validation.more_runs.BUDGET", 0)
