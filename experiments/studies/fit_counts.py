@@ -75,7 +75,7 @@ def fit_counts(file: str, seen: Counts) -> Fit:
         f"The counts vary more from day to day than Poisson arrivals would (overdispersion): their variance is "
         f"{dispersion:.1f} times their mean, and that of the daily totals is {of_totals:.1f} times theirs. The "
         "confidence intervals allow for that. But a model with these rates has no busy or quiet days, so it will make "
-        "queues too short. Look for a trend, holidays, or arrivals in batches.": varies_more,
+        "queues too short. Look for a trend, holidays, days of another shape, or arrivals in batches.": varies_more,
         f"{single:,} of the {len(intervals):,} rates rest on one day alone. Their confidence intervals assume Poisson "
         "arrivals, and are too narrow if some days are busier than others.": single,
         f"{borrowed:,} of the rates have no count on their own weekday, and are those of the other days.": borrowed,

@@ -61,8 +61,8 @@ class ObjectiveRun:
         estimates = mean_intervals(columns, 0.95) if controls is None else controlled_intervals(columns, controls, 0.95)
         margins: list[Estimate] = []
         for condition, margin in zip(model.conditions, estimates[1:], strict=True):
-            error = margin.standard_error
-            sides = [Estimate(_EQUAL_WITHIN * error + side * margin.value, 0, error) for side in (1, -1)]
+            spread = margin.standard_error
+            sides = [Estimate(_EQUAL_WITHIN * spread + side * margin.value, 0, spread) for side in (1, -1)]
             margins += sides if condition.is_equality else [margin]
         return Reading(estimates[0].value, estimates[0].standard_error, tuple(margins))
 
