@@ -124,7 +124,7 @@ def test_where_the_system_ends_depends_on_the_early_steps():
 def test_the_cycle_agrees_with_simulation_on_a_random_model(make, seed):
     model = with_time(make(seed, exact=True), seed, exact=True)
     found = remansim.validate(model, seed=seed, replications=30, horizon=2400, warmup=240, confidence=0.9999)
-    assert found.exact.residual < 1e-10
+    assert found.exact.residual <= (1e-10 if make is random_model else 1e-8)  # the bound of quadrature for waits
     if not any("for good" in warning or "closed classes" in warning for warning in found.exact.warnings):
         assert [name for name, own in found.comparisons.items() if own.verdict == "differs"] == []
 

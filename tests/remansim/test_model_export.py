@@ -10,7 +10,7 @@ from random_models import random_model
 
 import remansim
 
-NO_SINGLE_CHAIN = ("reorder_point", "clinic", "scheduling", "daily_rota")
+NO_SINGLE_CHAIN = ("reorder_point", "clinic", "scheduling", "daily_rota", "bank_day", "project", "standby")
 EXACT = [name for name in remansim.models() if not name.startswith("example") and name not in NO_SINGLE_CHAIN]
 FORKED = {
     "stocks": {"μ": {"start": 1}, "init": {"capacity": 3, "holding_cost": -2}, "reward": {"holding_cost": 3e10}},

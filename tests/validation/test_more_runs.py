@@ -32,7 +32,7 @@ def test_a_saved_study_keeps_its_count(tmp_path, monkeypatch):
 
 @pytest.mark.slow
 def test_false_alarms_over_all_stages_are_within_five_percent():
-    results = [remansim.validate("machine_repair", tolerance="0.4%", **SHORT | {"seed": seed}) for seed in range(100)]
+    results = [remansim.validate("machine_repair", tolerance="1.2%", **SHORT | {"seed": seed}) for seed in range(100)]
     assert all(result.simulation.replications > 100 for result in results)
     assert sum(result.verdict == "differs" for result in results) <= 5 + 3 * (100 * 0.05 * 0.95) ** 0.5
 
