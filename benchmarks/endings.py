@@ -77,9 +77,11 @@ def misses() -> Iterator[Row]:
         ("`standby`, 100 runs", load("standby"), 100, ("run.time", "fails_in_a_month", "good.mean")),
         ("`project`, 100 runs", load("project"), 100, ("run.time", "on_time", "build.busy")),
         ("busy period at 50% load, 2,000 runs", network(_BUSY_PERIOD), 2000, ("run.time", "line.mean", "line.wait")),
+        ("the same, 6,000 runs", network(_BUSY_PERIOD), 6000, ("run.time", "line.mean", "line.wait")),
         ("the same at 90%, 100 runs", near_balance, 100, ("run.time", "line.mean", "line.wait")),
         ("the same at 90%, 20,000 runs", near_balance, 20_000, ("run.time", "line.mean", "line.wait")),
         ("an ending in 1 of 1,000 runs, 2,000 runs", rare, 2000, ("run.time", "full.chance", "line.mean")),
+        ("the same, 6,000 runs", rare, 6000, ("run.time", "full.chance", "line.mean")),
         ("`daily_rota`, 10 replications", load("daily_rota"), 10, ("line.wait", "service_level", "share_lost")),
         ("`queue`, discounted, 10 replications", discounted, 10, ("present_value", "line.mean", "line.wait")),
     ):

@@ -51,7 +51,11 @@ def skewness_warnings(
 
 
 def _skewness_of_lengths(simulator: Simulator) -> float:
-    lengths = simulator.pilot_lengths
+    """With arrivals and no limit, a stock can grow with a run's length. Its area is then as skewed as the square."""
+    facts = simulator.structure
+    has_arrivals = any(clock.utilisation is None for clock in facts.clocks.values())
+    is_unlimited = has_arrivals and any(stock.capacity == math.inf for stock in facts.stocks.values())
+    lengths = simulator.pilot_lengths ** (2 if is_unlimited else 1)
     return abs(_skewness(lengths)) if len(lengths) >= _FEWEST_RUNS else _EXPONENTIAL
 
 
