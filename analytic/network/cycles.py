@@ -19,20 +19,14 @@ class CyclicTruncation(SpannedTruncation):
     """If nothing repeats, its long run is that of its last span."""
 
     @cached_property
-    def blocks(self) -> list[Ints]:
-        return self.in_spans(self.folded.packed, self.kept)
-
-    @cached_property
     def _spans(self) -> tuple[list[Span], bool]:
         """Also whether a change at a fixed time passes a cut."""
         spans, passes_a_cut = list[Span](), False
-        following = [*self.blocks[1:], self.blocks[self.loop]]
-        for duration, block, next_block in zip(self.durations, self.blocks, following, strict=True):
-            rows, onward = self.folded.rates[block], None
-            if duration < math.inf:
-                onward, passes = _with_none_lost(rows[:, next_block] * (duration or 1))
+        for duration, block, within, onward in self._rates_by_span():
+            if onward is not None:
+                onward, passes = _with_none_lost(onward)
                 passes_a_cut |= passes and len(spans) >= self.loop
-            spans.append(Span(duration, rows[:, block], onward, np.zeros(len(block))))
+            spans.append(Span(duration, within, onward, np.zeros(len(block))))
         return spans, passes_a_cut
 
     @cached_property

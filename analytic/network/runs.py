@@ -15,7 +15,7 @@ from analytic.network.truncation import can_reach
 from analytic.solvers.absorbing import to_the_end
 from analytic.solvers.classes import Classes, closed_classes
 from analytic.solvers.spans import Course, Piece, Span, Walk
-from modelling.arrays import Flags, Floats, Ints
+from modelling.arrays import Flags, Floats
 from modelling.errors import TooLargeError
 from modelling.network.endings import at_the_end
 from modelling.network.instance import state_text
@@ -32,10 +32,6 @@ class RunTruncation(SpannedTruncation):
         going: Flags = self.folded.endings < 0
         return going
 
-    @cached_property
-    def blocks(self) -> list[Ints]:
-        return self.in_spans(self.folded.packed, self.kept)
-
     @property
     def may_end(self) -> bool:
         """False if the cuts are too low for any ending. Nothing is solved then."""
@@ -51,11 +47,10 @@ class RunTruncation(SpannedTruncation):
         return exits
 
     def walk(self, discount_rate: float = 0.0) -> Walk:
-        spans, following = [], [*self.blocks[1:], self.blocks[self.loop]]
-        for duration, block, next_block in zip(self.durations, self.blocks, following, strict=True):
-            rows = self.folded.rates[block]
-            onward = rows[:, next_block] * (duration or 1) if duration < math.inf else None
-            spans.append(Span(duration, rows[:, block], onward, self._exits[block] + discount_rate * bool(duration)))
+        spans = [
+            Span(duration, within, onward, self._exits[block] + discount_rate * bool(duration))
+            for duration, block, within, onward in self._rates_by_span()
+        ]
         return Walk(Course(spans, self.loop), self.folded.start[self.blocks[0]])
 
     def _until_the_end(self, discount_rate: float) -> tuple[list[Piece], float, str]:

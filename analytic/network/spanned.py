@@ -1,7 +1,9 @@
 """A model's chain as a course of spans: what the long run over a cycle, and runs that end, have in common."""
 
 import math
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -47,10 +49,18 @@ class SpannedTruncation(Truncation):
         ends = np.cumsum(np.bincount(at, minlength=len(self.durations)))
         return [*np.split(numbers[np.argsort(at, kind="stable")], ends)[: len(self.durations)]]
 
-    @property
+    @cached_property
     def blocks(self) -> list[Ints]:
         """The states of each span."""
-        raise NotImplementedError
+        return self.in_spans(self.folded.packed, self.kept)
+
+    def _rates_by_span(self) -> Iterator[tuple[float, Ints, Any, Any]]:
+        """For each span: its duration, its states, the rates among them, and any chances of the next span's states."""
+        following = [*self.blocks[1:], self.blocks[self.loop]]
+        for duration, block, next_block in zip(self.durations, self.blocks, following, strict=True):
+            rows = self.folded.rates[block]
+            onward = rows[:, next_block] * (duration or 1) if duration < math.inf else None
+            yield duration, block, rows[:, block], onward
 
     @property
     def pieces(self) -> list[Piece]:
